@@ -1,0 +1,94 @@
+//! One error type, with a kind that tells the caller what to do about it.
+
+use std::fmt::Display;
+
+/// What a caller can do about an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The input is malformed. Fix it and send it again.
+    Invalid,
+    /// The input is well formed but contradicts what is stored.
+    Conflict,
+    /// The input is beyond a configured limit.
+    TooLarge,
+    /// The machine failed us (a full disk, say). The same input may succeed later.
+    Unavailable,
+    /// Stored state is damaged and needs an operator.
+    Damaged,
+}
+
+/// A failure, with a message that names the place and the cause.
+///
+/// ```
+/// use realitycheck::{Config, ErrorKind};
+///
+/// let error = Config::from_toml("[[search]]\nname = 'a'\nhorizn = 2").unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::Invalid);
+/// assert!(error.to_string().contains("did you mean `horizon`?"));
+/// ```
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// Whether the input was refused, the failure is passing, or state is damaged.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    /// Names the place on every line, since one error may list several problems.
+    pub(crate) fn at(self, place: impl Display) -> Self {
+        let lines: Vec<_> = self.message.lines().map(|line| format!("{place}: {line}")).collect();
+        Self::new(self.kind, lines.join("\n"))
+    }
+
+    /// All of `problems` as one error, a line each.
+    pub(crate) fn all(problems: Vec<Error>) -> Result<()> {
+        let Some(first) = problems.first() else { return Ok(()) };
+        let lines: indexmap::IndexSet<_> = problems.iter().map(|p| p.message.as_str()).collect();
+        Err(Self::new(first.kind, Vec::from_iter(lines).join("\n")))
+    }
+}
+
+/// Adds the place to a failed result.
+pub trait At<T> {
+    fn at(self, place: impl Display) -> Result<T>;
+}
+
+impl<T> At<T> for Result<T> {
+    fn at(self, place: impl Display) -> Result<T> {
+        self.map_err(|error| error.at(place))
+    }
+}
+
+impl<T> At<T> for std::io::Result<T> {
+    fn at(self, place: impl Display) -> Result<T> {
+        self.map_err(|error| Error::new(ErrorKind::Unavailable, format!("{place}: {error}")))
+    }
+}
+
+/// `fault!(Conflict, "…")` formats an error of that kind.
+macro_rules! fault {
+    ($kind:ident, $($format:tt)+) => {
+        $crate::base::error::Error::new($crate::base::error::ErrorKind::$kind, format!($($format)+))
+    };
+}
+
+/// Returns an error of kind `Invalid`.
+macro_rules! refuse {
+    ($($format:tt)+) => {
+        return Err($crate::base::error::fault!(Invalid, $($format)+))
+    };
+}
+
+pub(crate) use {fault, refuse};

@@ -1,0 +1,125 @@
+//! Rows of numbers in time order: the one shape of data that the engine takes.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::{Result, refuse};
+use super::names::Names;
+use super::time::Axis;
+
+/// Named columns of numbers over strictly increasing times. NaN means missing.
+///
+/// ```
+/// use realitycheck::Frame;
+///
+/// let frame = Frame::new(vec![1, 2, 3], [("close", vec![10.0, f64::NAN, 10.4])])?;
+/// assert_eq!(frame.len(), 3);
+/// assert!(Frame::new(vec![2, 1], [("close", vec![1.0, 2.0])]).is_err());
+/// # Ok::<(), realitycheck::Error>(())
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Frame {
+    pub(crate) axis: Axis,
+    pub(crate) times: Vec<i64>,
+    pub(crate) names: Arc<Names>,
+    /// Column after column.
+    pub(crate) values: Vec<f64>,
+}
+
+impl Frame {
+    /// A frame whose times are plain integers.
+    pub fn new<S: Into<String>>(times: Vec<i64>, columns: impl IntoIterator<Item = (S, Vec<f64>)>) -> Result<Self> {
+        if let Some(row) = times.windows(2).position(|pair| pair[0] >= pair[1]) {
+            refuse!("row {}: time {} does not follow {}", row + 2, times[row + 1], times[row]);
+        }
+        let (mut names, mut values) = (Names::new(), Vec::new());
+        for (name, column) in columns {
+            let name = name.into();
+            if column.len() != times.len() {
+                refuse!("column `{name}` has {} values for {} times", column.len(), times.len());
+            }
+            if let Some(name) = names.replace(name) {
+                refuse!("two columns are named `{name}`");
+            }
+            values.extend(column);
+        }
+        Ok(Self { axis: Axis::Integer, times, names: Arc::new(names), values })
+    }
+
+    /// A frame whose times are nanoseconds since 1970-01-01 UTC.
+    pub fn with_timestamps<S: Into<String>>(
+        nanoseconds: Vec<i64>,
+        columns: impl IntoIterator<Item = (S, Vec<f64>)>,
+    ) -> Result<Self> {
+        let frame = Self::new(nanoseconds, columns)?;
+        Ok(Self { axis: Axis::calendar(&frame.times), ..frame })
+    }
+
+    /// The number of rows.
+    pub fn len(&self) -> usize {
+        self.times.len()
+    }
+
+    /// Whether there are no rows.
+    pub fn is_empty(&self) -> bool {
+        self.times.is_empty()
+    }
+
+    /// A frame in which every value is missing.
+    pub(crate) fn blank(axis: Axis, times: Vec<i64>, names: Arc<Names>) -> Self {
+        Self { axis, values: vec![f64::NAN; times.len() * names.len()], times, names }
+    }
+
+    pub(crate) fn column(&self, name: &str) -> Option<&[f64]> {
+        self.names.get_index_of(name).map(|index| self.column_at(index))
+    }
+
+    pub(crate) fn column_at(&self, index: usize) -> &[f64] {
+        &self.values[index * self.len()..][..self.len()]
+    }
+
+    pub(crate) fn column_at_mut(&mut self, index: usize) -> &mut [f64] {
+        let rows = self.len();
+        &mut self.values[index * rows..][..rows]
+    }
+
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let mut values = Vec::with_capacity(rows.len() * self.names.len());
+        for index in 0..self.names.len() {
+            values.extend_from_slice(&self.column_at(index)[rows.clone()]);
+        }
+        Self { axis: self.axis, times: self.times[rows].to_vec(), names: self.names.clone(), values }
+    }
+
+    /// Copies `source` into the rows from `offset` on, for the columns that both have.
+    pub(crate) fn paste(&mut self, offset: usize, source: &Frame, rows: Range<usize>) {
+        let same_columns = Arc::ptr_eq(&self.names, &source.names);
+        for index in 0..self.names.len() {
+            let from = if same_columns { Some(source.column_at(index)) } else { source.column(&self.names[index]) };
+            if let Some(from) = from {
+                self.column_at_mut(index)[offset..][..rows.len()].copy_from_slice(&from[rows.clone()]);
+            }
+        }
+    }
+
+    /// Whether `next` has the same columns in the same order, and starts after this frame ends.
+    pub(crate) fn is_continued_by(&self, next: &Frame) -> bool {
+        self.axis.is_calendar() == next.axis.is_calendar()
+            && matches!((self.times.last(), next.times.first()), (Some(a), Some(b)) if a < b)
+            && (Arc::ptr_eq(&self.names, &next.names) || self.names.iter().eq(next.names.iter()))
+    }
+
+    /// Joins frames of which each is continued by the next.
+    pub(crate) fn concat(frames: &[&Frame]) -> Self {
+        let times: Vec<_> = frames.iter().flat_map(|frame| &frame.times).copied().collect();
+        let names = frames[0].names.clone();
+        let mut values = Vec::with_capacity(times.len() * names.len());
+        for index in 0..names.len() {
+            frames.iter().for_each(|frame| values.extend_from_slice(frame.column_at(index)));
+        }
+        let axis = frames.iter().map(|frame| frame.axis).fold(frames[0].axis, Axis::max);
+        Self { axis, times, names, values }
+    }
+}

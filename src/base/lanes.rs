@@ -1,0 +1,129 @@
+//! Eight `f64`s that the compiler keeps in vector registers, and run-time CPU dispatch.
+
+use std::array::from_fn;
+use std::ops::{Add, Div, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+pub const LANES: usize = 8;
+
+/// One cache line of numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C, align(64))]
+pub struct Lanes(pub [f64; LANES]);
+
+/// Runs a kernel compiled for the widest vector instructions of this CPU.
+///
+/// Only inlined code is compiled that way, so all that a kernel calls is `#[inline(always)]`.
+macro_rules! vectorised {
+    ($kernel:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $kernel,
+        )
+    };
+}
+pub(crate) use vectorised;
+
+/// How many [`Lanes`] hold `count` numbers.
+pub fn blocks(count: usize) -> usize {
+    count.div_ceil(LANES)
+}
+
+#[inline(always)]
+pub fn flat(lanes: &[Lanes]) -> &[f64] {
+    bytemuck::cast_slice(lanes)
+}
+
+#[inline(always)]
+pub fn flat_mut(lanes: &mut [Lanes]) -> &mut [f64] {
+    bytemuck::cast_slice_mut(lanes)
+}
+
+/// Evaluates an expression for every lane, in a loop that leaves no call behind.
+macro_rules! each_lane {
+    (|$lane:ident| $value:expr) => {{
+        let mut out = $crate::base::lanes::Lanes::ZERO;
+        let mut $lane = 0;
+        while $lane < $crate::base::lanes::LANES {
+            out.0[$lane] = $value;
+            $lane += 1;
+        }
+        out
+    }};
+}
+pub(crate) use each_lane;
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+
+    /// `self × factor + term`, rounded once.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, term: Self) -> Self {
+        each_lane!(|i| self.0[i].mul_add(factor.0[i], term.0[i]))
+    }
+
+    /// `self − a × b`, rounded once.
+    #[inline(always)]
+    pub fn minus_product(self, a: Self, b: Self) -> Self {
+        each_lane!(|i| (-a.0[i]).mul_add(b.0[i], self.0[i]))
+    }
+
+    /// Keeps `self` where `other` is NaN.
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        each_lane!(|i| if other.0[i] > self.0[i] { other.0[i] } else { self.0[i] })
+    }
+
+    /// Keeps `self` where `other` is NaN.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        each_lane!(|i| if other.0[i] < self.0[i] { other.0[i] } else { self.0[i] })
+    }
+
+    #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each_lane!(|i| self.0[i].sqrt())
+    }
+
+    /// `yes` in the lanes where `self > limit`, `no` in the rest.
+    #[inline(always)]
+    pub fn if_above(self, limit: Self, yes: Self, no: Self) -> Self {
+        each_lane!(|i| if self.0[i] > limit.0[i] { yes.0[i] } else { no.0[i] })
+    }
+
+    /// The numbers at eight positions of `values`.
+    #[inline(always)]
+    pub fn gather(values: &[f64], positions: &[u32; LANES]) -> Self {
+        Self(from_fn(|i| values[positions[i] as usize]))
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident) => {
+        impl $name for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                each_lane!(|i| self.0[i].$method(other.0[i]))
+            }
+        }
+        impl $name<f64> for Lanes {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(Self::splat(other))
+            }
+        }
+    };
+}
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
+operator!(Div, div);

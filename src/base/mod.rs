@@ -1,0 +1,9 @@
+//! The vocabulary of every other layer: errors, time, frames and arithmetic.
+
+pub mod double;
+pub mod error;
+pub mod frame;
+pub mod lanes;
+pub mod names;
+pub mod random;
+pub mod time;

@@ -1,0 +1,82 @@
+//! Matching, suggesting and quoting the names that users type.
+
+use indexmap::IndexSet;
+
+pub type Names = IndexSet<String>;
+
+/// The entry spelled `name`, or else the only one that differs from it by letter case.
+pub fn find<'a>(name: &str, known: impl IntoIterator<Item = &'a String>) -> Option<&'a String> {
+    let lower = name.to_lowercase();
+    let alike: Vec<_> = known.into_iter().filter(|entry| entry.to_lowercase() == lower).collect();
+    match alike[..] {
+        [only] => Some(only),
+        _ => alike.into_iter().find(|entry| *entry == name),
+    }
+}
+
+/// "did you mean `x`?" when a known name is close, and otherwise the first few known names.
+pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 12;
+    let known: Vec<S> = known.into_iter().collect();
+    let lower = excerpt(name).to_lowercase();
+    let nearest = known
+        .iter()
+        .map(|entry| (strsim::jaro_winkler(&lower, &excerpt(entry.as_ref()).to_lowercase()), entry))
+        .reduce(|best, next| if next.0 > best.0 { next } else { best });
+    match nearest {
+        None => "there are none".into(),
+        Some((likeness, entry)) if likeness > 0.78 => format!("did you mean `{}`?", entry.as_ref()),
+        Some(_) => {
+            let shown: Vec<_> = known.iter().take(SHOWN).map(|n| format!("`{}`", excerpt(n.as_ref()))).collect();
+            let more = if known.len() > SHOWN { ", …" } else { "" };
+            format!("the choices are {}{more}", shown.join(", "))
+        }
+    }
+}
+
+/// A user's text, cut to a length that suits a one-line message.
+pub fn excerpt(text: &str) -> String {
+    shorten(text, 80)
+}
+
+/// At most `length` characters of `text`, on one line.
+pub fn shorten(text: &str, length: usize) -> String {
+    let mut characters = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let mut short: String = characters.by_ref().take(length).collect();
+    if characters.next().is_some() {
+        short.push('…');
+    }
+    short
+}
+
+/// Whether `text` fits `pattern`, in which `*` is any run of characters and `?` any one.
+pub fn glob(pattern: &str, text: &str) -> bool {
+    let (pattern, text): (Vec<char>, Vec<char>) = (pattern.chars().collect(), text.chars().collect());
+    let (mut p, mut t, mut retry) = (0, 0, None);
+    while t < text.len() {
+        match (pattern.get(p), retry) {
+            (Some('*'), _) => (p, retry) = (p + 1, Some((p + 1, t))),
+            (Some(&c), _) if c == '?' || c == text[t] => (p, t) = (p + 1, t + 1),
+            (_, Some((star, from))) => (p, t, retry) = (star, from + 1, Some((star, from + 1))),
+            _ => return false,
+        }
+    }
+    pattern[p..].iter().all(|&c| c == '*')
+}
+
+/// `1234567` as "1,234,567".
+pub fn grouped(count: impl ToString) -> String {
+    let digits = count.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// A number of bytes in the unit that people would use.
+pub fn bytes(count: f64) -> String {
+    const UNITS: [&str; 7] = ["B", "kB", "MB", "GB", "TB", "PB", "EB"];
+    let power = (count.max(1.0).log10() / 3.0) as i32;
+    match UNITS.get(power as usize) {
+        Some(unit) => format!("{:.1} {unit}", count / 1000f64.powi(power)),
+        None => format!("{count:.1e} B"),
+    }
+}

@@ -1,0 +1,245 @@
+//! Binds the names in a syntax tree to grid parameters, features and columns.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::parse::{Form, Syntax, error_at, parse, too_deep};
+use super::{Binary, Expr, Op, Statistic, Unary};
+use crate::base::error::{At, Error, Result, fault};
+use crate::base::names::{self, Names, excerpt, suggest};
+
+/// Limits on one expression.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub depth: usize,
+    pub window: usize,
+}
+
+/// Bound features, each after those that it uses.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Features {
+    bound: IndexMap<String, Arc<Expr>>,
+    /// The names in the order of declaration, which is the order that globs see.
+    declared: Names,
+}
+
+impl Features {
+    /// Binds `texts`, which may use each other in any order. Reports every problem.
+    pub fn bind(texts: &IndexMap<String, String>, columns: Option<&Names>, sizes: Sizes) -> (Self, Vec<Error>) {
+        let mut features = Self { bound: IndexMap::new(), declared: texts.keys().cloned().collect() };
+        let (mut waiting, mut problems) = (IndexMap::new(), Vec::new());
+        for (name, text) in texts {
+            let scope = Scope { defining: Some(name), ..Scope::new(&features, columns, sizes) };
+            let expr = scope.bind(text).at(format_args!("features.{name}")).unwrap_or_else(|problem| {
+                problems.push(problem);
+                Expr::number(f64::NAN)
+            });
+            waiting.insert(name, expr);
+        }
+        while let Some(&stuck) = waiting.keys().next() {
+            let before = waiting.len();
+            waiting.retain(|name, expr| {
+                let ready = features.has_all_for(expr);
+                if ready {
+                    features.bound.insert((*name).clone(), expr.clone());
+                }
+                !ready
+            });
+            if waiting.len() == before {
+                problems.push(fault!(Invalid, "features.{stuck}: depends on features that are defined in a circle"));
+                features.bound.extend(waiting.drain(..).map(|(name, _)| (name.clone(), Expr::number(f64::NAN))));
+            }
+        }
+        (features, problems)
+    }
+
+    fn has_all_for(&self, expr: &Expr) -> bool {
+        match expr {
+            Expr::Feature(name) => self.bound.contains_key(name),
+            Expr::Apply(_, arguments) => arguments.iter().all(|argument| self.has_all_for(argument)),
+            Expr::Number(_) | Expr::Column(_) => true,
+        }
+    }
+
+    pub fn names(&self) -> &Names {
+        &self.declared
+    }
+
+    /// Names and definitions, each after those that it uses.
+    pub fn definitions(&self) -> &IndexMap<String, Arc<Expr>> {
+        &self.bound
+    }
+}
+
+/// The names that an expression may use.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub features: &'a Features,
+    /// `None` before any data has arrived, when any name may turn out to be a column.
+    pub columns: Option<&'a Names>,
+    pub parameters: &'a [(&'a str, f64)],
+    pub sizes: Sizes,
+    /// Inside its own definition, a feature's name means the column.
+    defining: Option<&'a str>,
+}
+
+/// Name, operator (given the window), operands, and whether a window is `None` (absent),
+/// `Some(0)` (required) or has this default.
+type Function = (&'static str, fn(usize) -> Op, usize, Option<usize>);
+
+const FUNCTIONS: [Function; 17] = [
+    ("if", |_| Op::If, 3, None),
+    ("sign", |_| Op::Unary(Unary::Sign), 1, None),
+    ("abs", |_| Op::Unary(Unary::Abs), 1, None),
+    ("log", |_| Op::Unary(Unary::Log), 1, None),
+    ("sqrt", |_| Op::Unary(Unary::Sqrt), 1, None),
+    ("lag", Op::Lag, 1, Some(1)),
+    ("diff", |n| Op::Change(Binary::Subtract, n), 1, Some(1)),
+    ("return", |n| Op::Change(Binary::Growth, n), 1, Some(1)),
+    ("sum", |n| Op::Window(Statistic::Sum, n), 1, Some(0)),
+    ("mean", |n| Op::Window(Statistic::Mean, n), 1, Some(0)),
+    ("std", |n| Op::Window(Statistic::Std, n), 1, Some(0)),
+    ("min", |n| Op::Window(Statistic::Min, n), 1, Some(0)),
+    ("max", |n| Op::Window(Statistic::Max, n), 1, Some(0)),
+    ("slope", |n| Op::Window(Statistic::Slope, n), 1, Some(0)),
+    ("ema", Op::Ema, 1, Some(0)),
+    ("cumsum", |_| Op::Cumsum, 1, None),
+    ("hold", |_| Op::Hold, 2, None),
+];
+
+impl<'a> Scope<'a> {
+    pub fn new(features: &'a Features, columns: Option<&'a Names>, sizes: Sizes) -> Self {
+        Self { features, columns, parameters: &[], sizes, defining: None }
+    }
+
+    pub fn bind(&self, text: &str) -> Result<Arc<Expr>> {
+        // A plain number is a number even if a column is named "0", as pandas likes to do.
+        let is_number = text.trim().parse::<f64>().is_ok_and(f64::is_finite);
+        if let Some(whole) = self.look_up(text.trim()).filter(|_| !is_number) {
+            return Ok(whole);
+        }
+        match parse(text, self.sizes.depth) {
+            Ok(syntax) => self.resolve(text, &syntax, 0),
+            Err(_) if self.columns.is_none() && could_be_header(text) => Ok(Arc::new(Expr::Column(text.trim().into()))),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The parameter, feature or column of this name, in that order of precedence.
+    pub fn look_up(&self, name: &str) -> Option<Arc<Expr>> {
+        if let Some((_, value)) = self.parameters.iter().find(|(parameter, _)| *parameter == name) {
+            return Some(Expr::number(*value));
+        }
+        if self.features.declared.contains(name) && self.defining != Some(name) {
+            return Some(Arc::new(Expr::Feature(name.into())));
+        }
+        let columns = self.columns?;
+        columns.get(name).or_else(|| names::find(name, columns)).map(|column| Arc::new(Expr::Column(column.clone())))
+    }
+
+    /// Whether `text` uses the grid parameter `name`.
+    pub fn mentions(&self, text: &str, name: &str) -> bool {
+        fn within(syntax: &Syntax, name: &str) -> bool {
+            match &syntax.form {
+                Form::Name(used) => *used == name,
+                Form::Operator(_, operands) => operands.iter().any(|operand| within(operand, name)),
+                Form::Call(_, arguments) => arguments.iter().any(|(_, argument)| within(argument, name)),
+                Form::Number(_) => false,
+            }
+        }
+        // What does not parse is reported when it is bound.
+        parse(text, self.sizes.depth).map_or(true, |syntax| within(&syntax, name))
+    }
+
+    fn resolve(&self, text: &str, syntax: &Syntax, depth: usize) -> Result<Arc<Expr>> {
+        if depth > self.sizes.depth {
+            return Err(too_deep(self.sizes.depth));
+        }
+        match &syntax.form {
+            Form::Number(value) => Ok(Expr::number(*value)),
+            Form::Name(name) => match (self.look_up(name), self.columns) {
+                (Some(expr), _) => Ok(expr),
+                (None, None) => Ok(Arc::new(Expr::Column((*name).into()))),
+                (None, Some(columns)) => Err(self.unknown_name(text, syntax.at, name, columns)),
+            },
+            Form::Operator(op, operands) => self.apply(text, *op, &mut operands.iter(), depth),
+            Form::Call(name, arguments) => {
+                let (op, operands) = self.function(text, syntax.at, name, arguments)?;
+                self.apply(text, op, &mut arguments[..operands].iter().map(|(_, argument)| argument), depth)
+            }
+        }
+    }
+
+    fn apply(
+        &self,
+        text: &str,
+        op: Op,
+        operands: &mut dyn Iterator<Item = &Syntax>,
+        depth: usize,
+    ) -> Result<Arc<Expr>> {
+        let mut bound = Vec::new();
+        for operand in operands {
+            bound.push(self.resolve(text, operand, depth + 1)?);
+        }
+        Ok(Expr::apply(op, &Vec::from_iter(&bound)))
+    }
+
+    fn unknown_name(&self, text: &str, at: usize, name: &str, columns: &Names) -> Error {
+        let hint = suggest(name, columns.iter().chain(&self.features.declared));
+        let cause = format!("the data has no numeric column `{}`; {hint}", excerpt(name));
+        if text == name { fault!(Invalid, "{cause}") } else { error_at(text, at, cause) }
+    }
+
+    /// The operator that a call stands for, and how many of its arguments are operands.
+    fn function(&self, text: &str, at: usize, name: &str, arguments: &[(Option<&str>, Syntax)]) -> Result<(Op, usize)> {
+        let Some(&(_, op, operands, window)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
+            let hint = suggest(name, FUNCTIONS.map(|function| function.0));
+            return Err(error_at(text, at, format_args!("there is no function `{}`; {hint}", excerpt(name))));
+        };
+        let (fewest, most) = (operands + usize::from(window == Some(0)), operands + usize::from(window.is_some()));
+        let misnamed =
+            |(index, (label, _)): (usize, &(Option<&str>, _))| label.is_some_and(|l| l != "n" || index < operands);
+        if !(fewest..=most).contains(&arguments.len()) || arguments.iter().enumerate().any(misnamed) {
+            let parameters = ["x", "enter_long, enter_short", "condition, a, b"][operands - 1];
+            let length = if window.is_some() { ", n" } else { "" };
+            return Err(error_at(text, at, format_args!("write `{name}({parameters}{length})`")));
+        }
+        let Some((_, length)) = arguments.get(operands) else { return Ok((op(window.unwrap_or(0)), operands)) };
+        let shortest = match name {
+            "lag" => 0.0,
+            "std" | "slope" => 2.0,
+            _ => 1.0,
+        };
+        match self.resolve(text, length, 0)?.constant() {
+            Some(rows) if rows > self.sizes.window as f64 => {
+                let limit = self.sizes.window;
+                Err(fault!(
+                    TooLarge,
+                    "in `{}`: a window of {rows} rows is above limits.window ({limit})",
+                    excerpt(text)
+                ))
+            }
+            Some(rows) if rows >= shortest && rows.fract() == 0.0 => Ok((op(rows as usize), operands)),
+            _ => Err(error_at(
+                text,
+                length.at,
+                format_args!("`{name}` needs a whole number of rows, at least {shortest}"),
+            )),
+        }
+    }
+}
+
+/// Tells "Adj Close" and "Change %", which data may yet explain, from a broken formula.
+fn could_be_header(text: &str) -> bool {
+    const OPERATORS: [char; 12] = ['+', '-', '*', '/', '<', '>', '=', '!', ',', '(', '`', '^'];
+    let text = text.trim();
+    let words = text.split_whitespace();
+    !text.is_empty()
+        && !text.ends_with(OPERATORS)
+        && !text.contains(['`', '*', '<', '>', '='])
+        && text.matches('(').count() == text.matches(')').count()
+        && !FUNCTIONS.iter().any(|function| text.contains(&format!("{}(", function.0)))
+        && !words.into_iter().any(|word| word.chars().all(|c| OPERATORS.contains(&c)) && word != "-" || word == "and")
+}

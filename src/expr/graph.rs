@@ -1,0 +1,200 @@
+//! The evaluation graph. Equal subexpressions are one node, with one state.
+
+use std::borrow::Cow;
+use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::window::Window;
+use super::{Expr, Features, Op};
+use crate::base::double::Double;
+use crate::base::frame::Frame;
+use crate::base::lanes::vectorised;
+use crate::base::names::Names;
+
+pub type NodeId = usize;
+
+/// Every node's values over some rows, indexed by [`NodeId`].
+pub type Values<'a> = Vec<Cow<'a, [f64]>>;
+
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+enum Node {
+    Number(u64),
+    Column(String),
+    Apply(Op, Vec<NodeId>),
+}
+
+#[derive(Serialize, Deserialize)]
+enum State {
+    None,
+    Delay(VecDeque<f64>),
+    Window(Box<Window>),
+    /// The running value of `ema`, `cumsum` or `hold`, once there is one.
+    Last(Option<Double>),
+}
+
+/// Nodes stand after their operands, so one sweep evaluates them all.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Graph {
+    #[serde(with = "indexmap::map::serde_seq")]
+    nodes: IndexMap<Node, State>,
+    features: HashMap<String, NodeId>,
+}
+
+impl Graph {
+    /// The node for `expr` as it was `lag` rows earlier.
+    pub fn add(&mut self, expr: &Expr, lag: usize, features: &Features) -> NodeId {
+        self.add_features_of(expr, features);
+        let node = self.add_tree(expr);
+        if lag == 0 || expr.constant().is_some() { node } else { self.intern(Node::Apply(Op::Lag(lag), vec![node])) }
+    }
+
+    /// Works from a list, because a chain of features may be longer than the stack is deep.
+    fn add_features_of(&mut self, expr: &Expr, features: &Features) {
+        let (mut unseen, mut needed) = (vec![expr], std::collections::BTreeSet::new());
+        while let Some(expr) = unseen.pop() {
+            match expr {
+                Expr::Feature(name) if !self.features.contains_key(name) => {
+                    let (index, _, definition) = features.definitions().get_full(name).expect("features are bound");
+                    unseen.extend(needed.insert(index).then_some(&**definition));
+                }
+                Expr::Apply(_, arguments) => unseen.extend(arguments.iter().map(|argument| &**argument)),
+                _ => {}
+            }
+        }
+        for (name, definition) in needed.into_iter().filter_map(|index| features.definitions().get_index(index)) {
+            let node = self.add_tree(definition);
+            self.features.insert(name.clone(), node);
+        }
+    }
+
+    fn add_tree(&mut self, expr: &Expr) -> NodeId {
+        let node = match expr {
+            Expr::Number(bits) => Node::Number(*bits),
+            Expr::Column(name) => Node::Column(name.clone()),
+            Expr::Feature(name) => return self.features[name],
+            Expr::Apply(Op::Change(op, rows), arguments) => {
+                let now = self.add_tree(&arguments[0]);
+                let before = self.intern(Node::Apply(Op::Lag(*rows), vec![now]));
+                Node::Apply(Op::Binary(*op), vec![now, before])
+            }
+            Expr::Apply(op, arguments) => Node::Apply(*op, arguments.iter().map(|a| self.add_tree(a)).collect()),
+        };
+        self.intern(node)
+    }
+
+    fn intern(&mut self, node: Node) -> NodeId {
+        let state = match node {
+            Node::Apply(Op::Lag(_), _) => State::Delay(VecDeque::new()),
+            Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(Window::new(statistic, rows))),
+            Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold, _) => State::Last(None),
+            _ => State::None,
+        };
+        self.insert(node, state)
+    }
+
+    fn insert(&mut self, node: Node, state: State) -> NodeId {
+        let entry = self.nodes.entry(node);
+        let id = entry.index();
+        entry.or_insert(state);
+        id
+    }
+
+    /// Takes in a graph that has seen the same rows. Returns its nodes' new ids.
+    pub fn absorb(&mut self, other: Graph) -> Vec<NodeId> {
+        let mut ids = Vec::with_capacity(other.nodes.len());
+        for (mut node, state) in other.nodes {
+            if let Node::Apply(_, operands) = &mut node {
+                operands.iter_mut().for_each(|operand| *operand = ids[*operand]);
+            }
+            ids.push(self.insert(node, state));
+        }
+        ids
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn columns(&self) -> Names {
+        let name = |node: &Node| if let Node::Column(name) = node { Some(name.clone()) } else { None };
+        self.nodes.keys().filter_map(name).collect()
+    }
+
+    /// Advances every node over the next rows.
+    pub fn run<'a>(&mut self, frame: &'a Frame, rows: Range<usize>) -> Values<'a> {
+        let mut values: Values<'a> = Vec::with_capacity(self.nodes.len());
+        for (node, state) in &mut self.nodes {
+            let next = match node {
+                Node::Number(bits) => vec![f64::from_bits(*bits); rows.len()].into(),
+                Node::Column(name) => match frame.column(name) {
+                    Some(column) => column[rows.clone()].into(),
+                    None => vec![f64::NAN; rows.len()].into(),
+                },
+                Node::Apply(op, operands) => {
+                    let operand = |index: usize| &*values[operands[index.min(operands.len() - 1)]];
+                    let (mut out, b, c) = (operand(0).to_vec(), operand(1), operand(2));
+                    vectorised!(apply(*op, state, &mut out, b, c));
+                    out.into()
+                }
+            };
+            values.push(next);
+        }
+        values
+    }
+}
+
+/// Turns the first operand, `xs`, into the result.
+#[inline(always)]
+fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64]) {
+    match (op, state) {
+        (Op::Unary(op), _) => xs.iter_mut().for_each(|x| *x = op.apply(*x)),
+        (Op::Binary(op), _) => xs.iter_mut().zip(second).for_each(|(x, &y)| *x = op.apply(*x, y)),
+        (Op::If, _) => {
+            for (x, (&yes, &no)) in xs.iter_mut().zip(second.iter().zip(third)).filter(|(x, _)| !x.is_nan()) {
+                *x = if *x != 0.0 { yes } else { no };
+            }
+        }
+        (Op::Lag(rows), State::Delay(queue)) => {
+            for x in xs {
+                let oldest = if queue.len() == rows { queue.pop_front() } else { None };
+                queue.push_back(std::mem::replace(x, oldest.unwrap_or(f64::NAN)));
+            }
+        }
+        (_, State::Window(window)) => {
+            for x in xs {
+                *x = window.push(*x);
+            }
+        }
+        (Op::Hold, State::Last(signal)) => {
+            for (long, &short) in xs.iter_mut().zip(second) {
+                match (long.abs() > 0.0, short.abs() > 0.0) {
+                    (true, false) => *signal = Some(1f64.into()),
+                    (false, true) => *signal = Some((-1f64).into()),
+                    _ if !long.is_nan() && !short.is_nan() => *signal = signal.or(Some(Double::ZERO)),
+                    _ => {}
+                }
+                *long = signal.map_or(f64::NAN, |signal| signal.high);
+            }
+        }
+        (_, State::Last(last)) => {
+            for x in xs {
+                if !x.is_finite() {
+                    *x = f64::NAN;
+                    continue;
+                }
+                let next = match (op, *last) {
+                    (_, None) => Double::from(*x),
+                    (Op::Ema(rows), Some(last)) => {
+                        last + (Double::from(*x) - last) * (2.0 / (rows as f64 + 1.0)).into()
+                    }
+                    (_, Some(last)) => last + (*x).into(),
+                };
+                (*last, *x) = (Some(next), next.high);
+            }
+        }
+        _ => unreachable!("every stateful node is given its state"),
+    }
+}

@@ -1,0 +1,241 @@
+//! From a declaration to the models that it stands for, with every name bound.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Definition, Kind, ModelSpec};
+use crate::base::error::{Result, fault, refuse};
+use crate::base::names::{Names, excerpt, glob, suggest};
+use crate::expr::{Expr, Scope};
+
+/// The most terms in one regression. Its solve is cubic in them, on every row.
+const MOST_TERMS: usize = 500;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Window {
+    Recursive,
+    Fixed,
+    Rolling(usize),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Regression {
+    pub regressors: Vec<Arc<Expr>>,
+    pub augment: Vec<Arc<Expr>>,
+    pub instruments: Vec<Arc<Expr>>,
+    pub window: Window,
+}
+
+/// One model's definition.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Model {
+    Regression(Regression),
+    Expression(Kind, Arc<Expr>),
+}
+
+impl Model {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Regression(_) => Kind::Forecast,
+            Self::Expression(kind, _) => *kind,
+        }
+    }
+
+    pub fn regression(&self) -> Option<&Regression> {
+        if let Self::Regression(regression) = self { Some(regression) } else { None }
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
+        let lists: [&[_]; 3] = match self {
+            Self::Regression(fit) => [&fit.regressors, &fit.augment, &fit.instruments],
+            Self::Expression(_, expr) => [std::slice::from_ref(expr), &[], &[]],
+        };
+        lists.into_iter().flatten()
+    }
+}
+
+impl Scope<'_> {
+    /// The columns and features that match `of` and not `except`, in the order declared.
+    ///
+    /// A pattern that matches nothing as it stands is tried again without regard to case.
+    pub fn matching(&self, of: &[String], except: &[String]) -> Names {
+        let (columns, features) = (self.columns, self.features.names());
+        let known = || columns.into_iter().flatten().chain(features);
+        let select = |pattern: &String| -> Vec<&String> {
+            if let Some(name) = features.get(pattern).or_else(|| columns?.get(pattern)) {
+                return vec![name];
+            }
+            let exact: Vec<_> = known().filter(|name| glob(pattern, name)).collect();
+            let lower = pattern.to_lowercase();
+            if exact.is_empty() { known().filter(|name| glob(&lower, &name.to_lowercase())).collect() } else { exact }
+        };
+        let excluded: std::collections::HashSet<_> = except.iter().flat_map(select).collect();
+        of.iter().flat_map(select).filter(|name| !excluded.contains(name)).cloned().collect()
+    }
+
+    /// Like [`Self::matching`], but every entry must count: one that is no glob may be an expression.
+    pub fn candidates(&self, of: &[String], except: &[String]) -> Result<Names> {
+        let mut names = Names::new();
+        for pattern in of {
+            let pattern_alone = std::slice::from_ref(pattern);
+            if !self.matching(pattern_alone, &[]).is_empty() {
+                names.extend(self.matching(pattern_alone, except));
+            } else if !pattern.contains(['*', '?']) || pattern.contains('(') {
+                self.bind(pattern)?;
+                names.extend((!except.contains(pattern)).then(|| pattern.clone()));
+            } else if let Some(columns) = self.columns {
+                let hint = suggest(pattern, columns.iter().chain(self.features.names()));
+                refuse!("`{}` matches no numeric column or feature; {hint}", excerpt(pattern));
+            }
+        }
+        Ok(names)
+    }
+}
+
+/// A declaration whose size is known, so that it can be refused before any work is done.
+pub struct Expansion<'a> {
+    spec: &'a ModelSpec,
+    scope: Scope<'a>,
+    definition: &'a Definition,
+    /// What `subsets` or `columns` ranges over.
+    names: Names,
+}
+
+impl<'a> Expansion<'a> {
+    pub fn new(spec: &'a ModelSpec, scope: Scope<'a>, definition: &'a Definition) -> Result<Self> {
+        spec.check()?;
+        definition.score.check_fit(spec.kind())?;
+        if definition.target.is_none() && matches!(spec.kind(), Kind::Forecast | Kind::Position) {
+            refuse!("a `{}` model needs the search to have a target", spec.kind());
+        }
+        let names = match (&spec.subsets, &spec.columns) {
+            (Some(subsets), _) => scope.candidates(&subsets.of, &subsets.except)?,
+            (_, Some(columns)) => scope.matching(&columns.of, &columns.except),
+            _ => Names::new(),
+        };
+        let sizes = spec.subsets.iter().flat_map(|subsets| subsets.size.iter());
+        if let Some(size) = sizes.max().filter(|&&size| size > names.len() && scope.columns.is_some()) {
+            refuse!("subsets of size {size} need as many candidates, and `of` gives {}", names.len());
+        }
+        let lists = spec.regressors.iter().chain([&spec.augment, &spec.instruments]);
+        let texts: Vec<&str> = (lists.flat_map(|list| list.iter()).chain(spec.window.iter().map(|window| &window.0)))
+            .map(String::as_str)
+            .chain(spec.expression().map(|(_, text)| text))
+            .collect();
+        if let Some(unused) = spec.grid.keys().find(|name| !texts.iter().any(|text| scope.mentions(text, name))) {
+            refuse!("grid.{} is used by none of the model's expressions", excerpt(unused));
+        }
+        Ok(Self { spec, scope, definition, names })
+    }
+
+    /// The number of models, which may be astronomical.
+    pub fn count(&self) -> f64 {
+        let per_point = match (&self.spec.subsets, &self.spec.columns) {
+            (Some(subsets), _) => subsets.size.iter().map(|&size| Self::subset_count(self.names.len(), size)).sum(),
+            (_, Some(_)) => self.names.len() as f64,
+            _ => 1.0,
+        };
+        self.spec.grid.values().fold(per_point, |count, values| count * values.len() as f64)
+    }
+
+    pub fn subset_count(of: usize, size: usize) -> f64 {
+        let Some(rest) = of.checked_sub(size) else { return 0.0 };
+        (0..size.min(rest)).fold(1.0, |count: f64, i| (count * (of - i) as f64 / (i + 1) as f64).round())
+    }
+
+    /// Visits the subsets of `0..of` in lexicographic order.
+    pub fn each_subset(of: usize, size: usize, mut visit: impl FnMut(&[usize]) -> Result<()>) -> Result<()> {
+        if size > of {
+            return Ok(());
+        }
+        let mut subset: Vec<usize> = (0..size).collect();
+        loop {
+            visit(&subset)?;
+            let Some(last) = (0..size).rfind(|&i| subset[i] < of - size + i) else { return Ok(()) };
+            let start = subset[last] + 1;
+            subset[last..].iter_mut().zip(start..).for_each(|(entry, next)| *entry = next);
+        }
+    }
+
+    /// Visits each model with its id.
+    pub fn each(&self, visit: &mut dyn FnMut(String, Model) -> Result<()>) -> Result<()> {
+        if self.count() == 0.0 {
+            return Ok(());
+        }
+        let grid = &self.spec.grid;
+        let mut point = vec![0; grid.len()];
+        loop {
+            let parameters: Vec<_> =
+                grid.iter().zip(&point).map(|((name, values), &i)| (name.as_str(), values[i])).collect();
+            self.each_at(&parameters, visit)?;
+            let Some(last) = (0..grid.len()).rfind(|&axis| point[axis] + 1 < grid[axis].len()) else { return Ok(()) };
+            point[last] += 1;
+            point[last + 1..].fill(0);
+        }
+    }
+
+    fn each_at(&self, parameters: &[(&str, f64)], visit: &mut dyn FnMut(String, Model) -> Result<()>) -> Result<()> {
+        let spec = self.spec;
+        let mut scope = self.scope;
+        scope.parameters = parameters;
+        let settings: Vec<_> = parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        let suffix = if settings.is_empty() { String::new() } else { format!("[{}]", settings.join(",")) };
+        let id = |default: &str| match &spec.id {
+            Some(id) if spec.subsets.is_some() || spec.columns.is_some() => format!("{}[{default}]{suffix}", id.0),
+            Some(id) => format!("{}{suffix}", id.0),
+            None if default.is_empty() => format!("constant{suffix}"),
+            None => format!("{default}{suffix}"),
+        };
+        let bind_all = |texts: &[String]| texts.iter().map(|text| scope.bind(text)).collect::<Result<Vec<_>>>();
+        let bind_name = |name: &String| self.scope.look_up(name).map_or_else(|| self.scope.bind(name), Ok);
+
+        if let Some((kind, text)) = spec.expression() {
+            return visit(id(text), Model::Expression(kind, scope.bind(text)?));
+        }
+        if spec.columns.is_some() {
+            return self
+                .names
+                .iter()
+                .try_for_each(|name| visit(id(name), Model::Expression(spec.kind(), bind_name(name)?)));
+        }
+        let (augment, instruments) = (bind_all(&spec.augment)?, bind_all(&spec.instruments)?);
+        let window = self.window(&scope)?;
+        let mut regression = |names: &str, regressors: Vec<Arc<Expr>>| {
+            let terms = regressors.len().max(instruments.len()) + augment.len();
+            if terms > MOST_TERMS {
+                return Err(fault!(TooLarge, "a regression may have {MOST_TERMS} terms, and this one has {terms}"));
+            }
+            if matches!(window, Window::Rolling(rows) if rows <= terms) {
+                refuse!("the window is too short to fit {} coefficients", terms + 1);
+            }
+            let (augment, instruments) = (augment.clone(), instruments.clone());
+            visit(id(names), Model::Regression(Regression { regressors, augment, instruments, window }))
+        };
+        if let Some(regressors) = &spec.regressors {
+            return regression(&regressors.join("+"), bind_all(regressors)?);
+        }
+        let candidates = self.names.iter().map(bind_name).collect::<Result<Vec<_>>>()?;
+        spec.subsets.iter().flat_map(|subsets| subsets.size.iter()).try_for_each(|&size| {
+            Self::each_subset(candidates.len(), size, |subset| {
+                let names: Vec<_> = subset.iter().map(|&i| self.names[i].as_str()).collect();
+                regression(&names.join("+"), subset.iter().map(|&i| candidates[i].clone()).collect())
+            })
+        })
+    }
+
+    fn window(&self, scope: &Scope) -> Result<Window> {
+        match self.spec.window.as_ref().map_or("recursive", |text| text.0.trim()) {
+            "recursive" => Ok(Window::Recursive),
+            "fixed" if self.definition.warmup == 0 => refuse!("a fixed window is the warm-up, so set `warmup` above 0"),
+            "fixed" => Ok(Window::Fixed),
+            text => match scope.bind(text).ok().and_then(|rows| rows.constant()) {
+                Some(rows) if rows > scope.sizes.window as f64 => {
+                    Err(fault!(TooLarge, "a window of {rows} rows is above limits.window ({})", scope.sizes.window))
+                }
+                Some(rows) if rows >= 1.0 && rows.fract() == 0.0 => Ok(Window::Rolling(rows as usize)),
+                _ => refuse!("window is `{}`; it must be \"recursive\", \"fixed\" or a number of rows", excerpt(text)),
+            },
+        }
+    }
+}

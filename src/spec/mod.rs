@@ -1,0 +1,17 @@
+//! What a user declares: configs, searches, models and audits.
+
+pub mod audits;
+mod config;
+pub mod decode;
+mod expand;
+mod model;
+mod score;
+mod search;
+
+pub use config::{Config, Limits};
+pub use expand::{Expansion, Model, Regression, Window};
+pub use model::{ColumnsSpec, Kind, ModelSpec};
+pub use score::Score;
+pub use search::{
+    Bootstrap, Bound, Decimal, Definition, InputSettings, Revisions, Scheme, SearchSpec, Shard, check_name,
+};

@@ -1,0 +1,179 @@
+//! A model as it is written, the same in TOML, in JSON and as a row of a table.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::decode::{List, Text, decode};
+use crate::base::error::{Error, Result, fault, refuse};
+use crate::base::names::excerpt;
+
+/// What a model's values are. A regression's are forecasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// The row's own return.
+    Returns,
+    /// The row's own loss.
+    Loss,
+    /// A forecast of the row's own target.
+    Forecast,
+    /// A position that earns the target `horizon` rows later.
+    Position,
+}
+
+impl std::fmt::Display for Kind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SubsetsSpec {
+    pub of: List<String>,
+    pub except: List<String>,
+    pub size: List<usize>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ColumnsSpec {
+    pub of: List<String>,
+    pub except: List<String>,
+    pub kind: Option<Kind>,
+}
+
+/// One declaration, which `subsets`, `columns` or `grid` may expand into many models.
+///
+/// ```
+/// let models = realitycheck::ModelSpec::list_from_json(
+///     r#"[{"id": "trend", "position": "sign(return(close, n))", "grid": {"n": [5, 20]}}]"#,
+/// )?;
+/// assert_eq!(models.len(), 1);
+/// # Ok::<(), realitycheck::Error>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModelSpec {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) id: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) regressors: Option<List<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) subsets: Option<SubsetsSpec>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) window: Option<Text>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub(crate) augment: List<String>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    pub(crate) instruments: List<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) position: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) forecast: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) returns: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) loss: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) columns: Option<ColumnsSpec>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) grid: IndexMap<String, List<f64>>,
+}
+
+impl ModelSpec {
+    /// Parses a JSON array of models, or a single one.
+    pub fn list_from_json(text: &str) -> Result<Vec<Self>> {
+        let values: List<Value> = serde_json::from_str(text).map_err(|error| fault!(Invalid, "not JSON: {error}"))?;
+        Self::list_from_values(values.0)
+    }
+
+    pub(crate) fn list_from_values(values: Vec<Value>) -> Result<Vec<Self>> {
+        let mut problems = Vec::new();
+        let models = Self::inspect_all(values, &mut problems);
+        problems.truncate(20);
+        Error::all(problems).map(|()| models)
+    }
+
+    /// The well-formed ones among `values`.
+    pub(crate) fn inspect_all(values: Vec<Value>, problems: &mut Vec<Error>) -> Vec<Self> {
+        let mut models = Vec::new();
+        for (index, value) in values.into_iter().enumerate() {
+            match Self::from_value(value) {
+                Ok(model) => models.push(model),
+                Err(problem) => problems.push(problem.at(format_args!("model {}", index + 1))),
+            }
+        }
+        models
+    }
+
+    pub(crate) fn from_value(value: Value) -> Result<Self> {
+        let mut problems = Vec::new();
+        let mut model: Self = decode(value, &mut problems);
+        Error::all(problems)?;
+        // A table's row has every struct column, and those of other kinds are all null.
+        model.subsets = model.subsets.filter(|subsets| *subsets != SubsetsSpec::default());
+        model.columns = model.columns.filter(|columns| *columns != ColumnsSpec::default());
+        model.check().map(|()| model)
+    }
+
+    pub(crate) fn expression(&self) -> Option<(Kind, &str)> {
+        self.expressions().next()
+    }
+
+    fn expressions(&self) -> impl Iterator<Item = (Kind, &str)> {
+        let keys = [
+            (Kind::Position, &self.position),
+            (Kind::Forecast, &self.forecast),
+            (Kind::Returns, &self.returns),
+            (Kind::Loss, &self.loss),
+        ];
+        keys.into_iter().filter_map(|(kind, text)| Some((kind, text.as_ref()?.0.as_str())))
+    }
+
+    pub(crate) fn is_regression(&self) -> bool {
+        self.regressors.is_some() || self.subsets.is_some()
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        let of_columns = self.columns.as_ref().and_then(|columns| columns.kind);
+        self.expression().map(|(kind, _)| kind).or(of_columns).unwrap_or(Kind::Forecast)
+    }
+
+    /// How messages refer to this declaration, given its place in its list.
+    pub(crate) fn place(&self, index: usize) -> String {
+        match &self.id {
+            Some(id) => format!("model `{}`", excerpt(&id.0)),
+            None => format!("model {}", index + 1),
+        }
+    }
+
+    /// Checks all that does not depend on a search.
+    pub(crate) fn check(&self) -> Result<()> {
+        let others = [self.regressors.is_some(), self.subsets.is_some(), self.columns.is_some()];
+        if self.expressions().count() + others.into_iter().filter(|&given| given).count() != 1 {
+            refuse!("give exactly one of regressors, subsets, position, forecast, returns, loss and columns");
+        }
+        if !self.is_regression() && (self.window.is_some() || !self.augment.is_empty()) {
+            refuse!("window and augment go with regressors or subsets");
+        }
+        if !self.instruments.is_empty() && self.regressors.as_ref().is_none_or(|r| r.len() > self.instruments.len()) {
+            refuse!("instruments go with regressors, at least one for each; list an exogenous regressor in both");
+        }
+        if self.subsets.as_ref().is_some_and(|subsets| subsets.of.is_empty() || subsets.size.is_empty()) {
+            refuse!("subsets needs `of` and `size`");
+        }
+        if self.columns.as_ref().is_some_and(|columns| columns.of.is_empty() || columns.kind.is_none()) {
+            refuse!("columns needs `of` and `kind`");
+        }
+        if self.id.as_ref().is_some_and(|id| id.0.trim().is_empty()) {
+            refuse!("id is empty");
+        }
+        if let Some((name, _)) = self.grid.iter().find(|(_, values)| values.is_empty()) {
+            refuse!("grid.{} has no values", excerpt(name));
+        }
+        Ok(())
+    }
+}

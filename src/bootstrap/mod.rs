@@ -1,0 +1,21 @@
+//! Resampling: weights, the stored sums, and the tests that read them.
+//!
+//! Throughout, a higher advantage is better and every test is one-sided against
+//! "no model beats the benchmark".
+
+mod anytime;
+mod block_length;
+mod classical;
+mod maxima;
+mod moments;
+mod resampler;
+mod tally;
+pub mod testing;
+mod weights;
+
+pub use anytime::Evidence;
+pub use block_length::block_length;
+pub use classical::{Counts, indexes};
+pub use maxima::Maxima;
+pub use resampler::{Resampler, Stretch};
+pub use tally::{CANDIDATE, Standing, Tally};

@@ -1,0 +1,124 @@
+//! What all models of a search share: the weights, their totals and the benchmark's sums.
+
+use serde::{Deserialize, Serialize};
+
+use super::Counts;
+use super::moments::{Kernel, Spread, sharpe};
+use super::weights::Chain;
+use crate::base::double::Double;
+use crate::base::lanes::{Lanes, blocks, flat_mut};
+use crate::spec::Bootstrap;
+
+/// Some consecutive scored rows, ready for every [`Tally`](super::Tally) to add.
+#[derive(Default)]
+pub struct Stretch {
+    /// Row after row, each padded to whole lanes.
+    pub(super) weights: Vec<Lanes>,
+    pub(super) kernels: Vec<Kernel>,
+    /// Under `sharpe`: the benchmark's return, as it is and standardised.
+    pub(super) benchmark: Vec<[f64; 2]>,
+}
+
+impl Stretch {
+    pub fn rows(&self) -> usize {
+        self.kernels.len()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Resampler {
+    pub(super) replicates: usize,
+    pub(super) kernel: Kernel,
+    /// Σ weight, by replicate.
+    pub(super) totals: Vec<Lanes>,
+    chain: Chain,
+    #[serde(skip)]
+    counts: Option<Counts>,
+    /// The sum of the benchmark's scores, and of their squares.
+    benchmark: [Double; 2],
+    /// Under `sharpe`: the same two sums by replicate, and the benchmark's running spread.
+    weighted: Option<([Vec<Lanes>; 2], Spread)>,
+}
+
+impl Resampler {
+    /// Draws Poisson weights for a classical scheme, until [`Self::count`] gives it a sample size.
+    pub fn new(settings: Bootstrap, is_sharpe: bool) -> Self {
+        let zeros = vec![Lanes::ZERO; blocks(settings.replicates)];
+        Self {
+            replicates: settings.replicates,
+            kernel: Kernel::new(settings.block),
+            chain: Chain::new(settings),
+            counts: None,
+            benchmark: [Double::ZERO; 2],
+            weighted: is_sharpe.then(|| ([zeros.clone(), zeros.clone()], Spread::default())),
+            totals: zeros,
+        }
+    }
+
+    pub fn count(&mut self, counts: Counts) {
+        self.counts = Some(counts);
+    }
+
+    /// Drops the counts, which are large and cannot serve a further row.
+    pub fn stop_counting(&mut self) {
+        self.counts = None;
+    }
+
+    pub fn rows(&self) -> usize {
+        self.kernel.rows
+    }
+
+    pub fn replicates(&self) -> usize {
+        self.replicates
+    }
+
+    pub(super) fn is_sharpe(&self) -> bool {
+        self.weighted.is_some()
+    }
+
+    /// Draws the weights for rows with these benchmark scores.
+    pub fn draw(&mut self, scores: &[f64], stretch: &mut Stretch) {
+        stretch.kernels.clear();
+        stretch.benchmark.clear();
+        stretch.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
+        for (&score, weights) in scores.iter().zip(stretch.weights.chunks_exact_mut(self.totals.len())) {
+            let row = &mut flat_mut(weights)[..self.replicates];
+            match &mut self.counts {
+                Some(counts) => counts.next(row),
+                None => row.copy_from_slice(self.chain.next()),
+            }
+            self.kernel.advance();
+            stretch.kernels.push(self.kernel);
+            self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
+            let add = |sums: &mut [Lanes], value: f64| {
+                sums.iter_mut().zip(&*weights).for_each(|(sum, &weight)| *sum = *sum + weight * value);
+            };
+            add(&mut self.totals, 1.0);
+            if let Some(([first, second], spread)) = &mut self.weighted {
+                add(first, score);
+                add(second, score * score);
+                stretch.benchmark.push([score, spread.standardise(score, self.kernel.rows)]);
+            }
+        }
+    }
+
+    fn benchmark_means(&self) -> [f64; 2] {
+        self.benchmark.map(|sum| sum.high / self.rows() as f64)
+    }
+
+    pub fn benchmark_score(&self) -> Option<f64> {
+        let [mean, square] = self.benchmark_means();
+        (self.rows() > 0).then(|| if self.is_sharpe() { sharpe(mean, square).0 } else { mean })
+    }
+
+    /// Under `sharpe`: rows × the deviation of the benchmark's ratio in one block of replicates.
+    pub(super) fn benchmark_deviation(&self) -> impl Fn(usize) -> Lanes {
+        let [mean, square] = self.benchmark_means();
+        let (_, [by_mean, by_square]) = sharpe(mean, square);
+        let sums = self.weighted.as_ref().map(|(sums, _)| sums).expect("only Sharpe tallies ask");
+        move |block| {
+            let total = self.totals[block];
+            (sums[0][block] - total * mean) * by_mean + (sums[1][block] - total * square) * by_square
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! The bootstrap state of a run of models: Σ weight × advantage for every replicate.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use serde::{Deserialize, Serialize};
+
+use super::anytime::Watch;
+use super::maxima::{Maxima, Terms};
+use super::moments::{Moments, Spread, sharpe};
+use super::testing::poor_threshold;
+use super::{Resampler, Stretch};
+use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
+
+/// Models with a `t` above this are kept out of [`Maxima::of_rest`], so that the step-down
+/// rereads only them.
+pub const CANDIDATE: f64 = 1.5;
+
+/// Where one model stands against the benchmark.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    /// −∞ for a ruined model.
+    pub advantage: f64,
+    /// The replicates' standard deviation; zero for a model whose advantage never varies.
+    pub error: f64,
+    /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
+    pub t: f64,
+}
+
+impl Standing {
+    /// Whether the model has no variance and no advantage, so that studentised tests leave it out.
+    pub fn is_inert(&self) -> bool {
+        self.error == 0.0 && self.t <= 0.0
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+enum Series {
+    Advantages(Vec<Moments<1>>),
+    /// The model's return and its square, then the benchmark's.
+    Returns(Vec<(Moments<4>, Spread)>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Tally {
+    series: Series,
+    ruined: Vec<bool>,
+    watch: Watch,
+    /// By model, then moment, then replicate. Checkpoints write these in place, not through serde.
+    #[serde(skip)]
+    sums: Vec<Lanes>,
+    #[serde(skip)]
+    standings: Vec<Standing>,
+}
+
+impl Tally {
+    pub fn new(models: usize, resampler: &Resampler) -> Self {
+        let series = match resampler.is_sharpe() {
+            true => Series::Returns(vec![(Moments::EMPTY, Spread::default()); models]),
+            false => Series::Advantages(vec![Moments::EMPTY; models]),
+        };
+        Self { series, ruined: vec![false; models], watch: Watch::new(models), sums: Vec::new(), standings: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.ruined.len()
+    }
+
+    fn moments(&self) -> usize {
+        if matches!(self.series, Series::Returns(_)) { 2 } else { 1 }
+    }
+
+    fn sums_len(&self, resampler: &Resampler) -> usize {
+        self.len() * self.moments() * resampler.totals.len()
+    }
+
+    /// The sums, which are empty until the first scored row.
+    pub fn sums(&self) -> &[f64] {
+        flat(&self.sums)
+    }
+
+    /// Room for the sums that a checkpoint holds.
+    pub fn sums_mut(&mut self, resampler: &Resampler) -> &mut [f64] {
+        if resampler.rows() > 0 {
+            self.sums.resize(self.sums_len(resampler), Lanes::ZERO);
+        }
+        flat_mut(&mut self.sums)
+    }
+
+    /// As of the last [`Self::survey`].
+    pub fn standings(&self) -> &[Standing] {
+        &self.standings
+    }
+
+    /// Appends models that have seen the same rows and are not yet watched.
+    pub fn absorb(&mut self, other: Self) {
+        match (&mut self.series, other.series) {
+            (Series::Advantages(mine), Series::Advantages(theirs)) => mine.extend(theirs),
+            (Series::Returns(mine), Series::Returns(theirs)) => mine.extend(theirs),
+            _ => unreachable!("a search has one score"),
+        }
+        self.ruined.extend(other.ruined);
+        self.watch.grow(self.ruined.len());
+        self.sums.reserve_exact(other.sums.len());
+        self.sums.extend(other.sums);
+        self.standings.extend(other.standings);
+    }
+
+    /// Starts the anytime test of the models from `first` on, each with this share of the prior.
+    pub fn start_watching(&mut self, first: usize, mass: f64) {
+        (first..self.len()).for_each(|model| self.watch.start(model, if self.ruined[model] { 0.0 } else { mass }));
+    }
+
+    /// Adds rows to all but the sums, and returns this tally's part of each row's e-value.
+    ///
+    /// `values` has a padded row of advantages (under `sharpe`, returns) for each row of
+    /// `stretch`. `ruins` lists the (row, model) pairs whose score was −∞, in row order.
+    pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], stretch: &Stretch) -> Vec<f64> {
+        let (width, mut ruins) = (blocks(self.len()), ruins.iter().peekable());
+        let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
+        let mut evidence = Vec::with_capacity(stretch.rows());
+        for (row, (kernel, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
+            while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
+                self.ruined[model] = true;
+                self.watch.start(model, 0.0);
+            }
+            match &mut self.series {
+                Series::Advantages(all) => vectorised!(for (moments, &value) in all.iter_mut().zip(flat(values)) {
+                    moments.push([value], kernel);
+                }),
+                Series::Returns(all) => {
+                    let [base, standard_base] = stretch.benchmark[row];
+                    for (((moments, spread), &value), out) in
+                        all.iter_mut().zip(flat(values)).zip(flat_mut(&mut standardised))
+                    {
+                        moments.push([value, value * value, base, base * base], kernel);
+                        let advantage = spread.standardise(value, kernel.rows) - standard_base;
+                        *out = if advantage.abs() > 1e-12 * standard_base.abs() { advantage } else { 0.0 };
+                    }
+                    values = &standardised;
+                }
+            }
+            evidence.push(self.watch.push(values, kernel.decay));
+        }
+        evidence
+    }
+
+    /// Adds rows to the sums, as one matrix product.
+    pub fn accumulate(&mut self, values: &[Lanes], stretch: &Stretch, resampler: &Resampler, par: Par) {
+        let (models, moments, rows) = (self.len(), self.moments(), stretch.rows());
+        let (stride, width) = (resampler.totals.len() * LANES, blocks(models) * LANES);
+        let weights = MatRef::from_column_major_slice(flat(&stretch.weights), stride, rows);
+        let sums = MatMut::from_column_major_slice_mut(self.sums_mut(resampler), stride, models * moments);
+        if moments == 1 {
+            let values = MatRef::from_row_major_slice_with_stride(flat(values), rows, models, width);
+            matmul(sums, Accum::Add, weights, values, 1.0, par);
+        } else {
+            let rows_of_returns = flat(values).chunks_exact(width).take(rows);
+            let powers: Vec<f64> =
+                rows_of_returns.flat_map(|row| row[..models].iter().flat_map(|&r| [r, r * r])).collect();
+            matmul(sums, Accum::Add, weights, MatRef::from_row_major_slice(&powers, rows, 2 * models), 1.0, par);
+        }
+    }
+
+    /// Updates the standings and folds every model into `maxima`. A single `row` that was observed
+    /// but not accumulated is added to the sums in the same pass.
+    pub fn survey(&mut self, resampler: &Resampler, row: Option<(&[Lanes], &Stretch)>, maxima: &mut Maxima) {
+        self.standings = (0..self.len()).map(|model| self.standing(model, resampler)).collect();
+        if resampler.rows() == 0 {
+            return;
+        }
+        self.sums_mut(resampler);
+        let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, poor_threshold(resampler.rows()));
+        let terms = |mean: f64, &Standing { error, t, .. }: &Standing| {
+            let out = f64::NEG_INFINITY;
+            if error == 0.0 {
+                return Terms { mean, scale: 0.0, shifts: [out; 3] };
+            }
+            let shifts = [if t > CANDIDATE { out } else { 0.0 }, if t <= poor { t } else { 0.0 }, t.min(0.0)];
+            Terms { mean, scale: 1.0 / (error * rows), shifts }
+        };
+        let row = row.map(|(values, stretch)| (&stretch.weights[..], flat(values)));
+        if let Series::Advantages(all) = &self.series {
+            let means = all.iter().map(|moments| moments.means(&resampler.kernel)[0]);
+            let terms: Vec<_> = means.zip(&self.standings).map(|(mean, standing)| terms(mean, standing)).collect();
+            return maxima.fold(&mut self.sums, &terms, totals, row);
+        }
+        let mut centred = vec![Lanes::ZERO; totals.len()];
+        for model in 0..self.len() {
+            if let Some((weights, values)) = row {
+                let (first, second) = self.sums[2 * model * totals.len()..].split_at_mut(totals.len());
+                vectorised!(for ((first, second), &weight) in first.iter_mut().zip(second).zip(weights) {
+                    *first = *first + weight * values[model];
+                    *second = *second + weight * (values[model] * values[model]);
+                });
+            }
+            self.centred(model, resampler, 1.0, &mut centred);
+            maxima.fold(&mut centred, &[terms(0.0, &self.standings[model])], totals, None);
+        }
+    }
+
+    pub fn standing(&self, model: usize, resampler: &Resampler) -> Standing {
+        let kernel = &resampler.kernel;
+        let (mut advantage, mut error) = match &self.series {
+            Series::Advantages(all) => (all[model].means(kernel)[0], all[model].error([1.0], kernel)),
+            Series::Returns(all) => {
+                let [mean, square, base_mean, base_square] = all[model].0.means(kernel);
+                let ((own, [a, b]), (base, [c, d])) = (sharpe(mean, square), sharpe(base_mean, base_square));
+                let error = all[model].0.error([a, b, -c, -d], kernel);
+                // Without variance the model is a multiple of the benchmark, with the same ratio.
+                (if error == 0.0 { 0.0 } else { own - base }, error)
+            }
+        };
+        // A constant advantage varies by rounding alone, which must not be studentised.
+        if error <= 1e-11 * advantage.abs() {
+            error = 0.0;
+        }
+        if self.ruined[model] {
+            advantage = f64::NEG_INFINITY;
+        }
+        Standing { advantage, error, t: if advantage == 0.0 { 0.0 } else { advantage / error } }
+    }
+
+    /// Writes `scale` × (replicate's advantage − observed advantage) for every replicate.
+    pub fn deviations(&self, model: usize, resampler: &Resampler, scale: f64, out: &mut Vec<Lanes>) {
+        out.resize(resampler.totals.len(), Lanes::ZERO);
+        self.centred(model, resampler, scale / resampler.rows() as f64, out);
+    }
+
+    /// A Sharpe ratio is a smooth function of two means, and enters through its derivatives, as in
+    /// the proof of White's corollary 2.6.
+    fn centred(&self, model: usize, resampler: &Resampler, scale: f64, out: &mut [Lanes]) {
+        if self.standings[model].error == 0.0 {
+            return out.fill(Lanes::ZERO);
+        }
+        let totals = &resampler.totals;
+        let sums = &self.sums[model * self.moments() * totals.len()..];
+        match &self.series {
+            Series::Advantages(all) => {
+                let [mean] = all[model].means(&resampler.kernel);
+                vectorised!(for ((out, sum), &total) in out.iter_mut().zip(sums).zip(totals) {
+                    *out = sum.minus_product(total, Lanes::splat(mean)) * scale;
+                });
+            }
+            Series::Returns(all) => {
+                let [mean, square, ..] = all[model].0.means(&resampler.kernel);
+                let ((_, [by_mean, by_square]), benchmark) = (sharpe(mean, square), resampler.benchmark_deviation());
+                vectorised!(for (block, (out, &total)) in out.iter_mut().zip(totals).enumerate() {
+                    let own = (sums[block] - total * mean) * by_mean
+                        + (sums[totals.len() + block] - total * square) * by_square;
+                    *out = (own - benchmark(block)) * scale;
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Decides which rows train and which are scored, and scores the benchmark on them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{HUGE, Roster, Sheet};
+use crate::expr::{Expr, Features, Graph, NodeId, Values};
+use crate::spec::{Model, Score};
+
+/// A search's definition, bound to the columns of its data.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rules {
+    pub features: Features,
+    pub target: Option<Arc<Expr>>,
+    pub benchmark: Arc<Model>,
+    pub horizon: usize,
+    /// The first and last time that may train or be scored.
+    pub span: (i64, i64),
+    pub warmup: usize,
+    pub score: Score,
+    pub cost: f64,
+}
+
+impl Rules {
+    pub fn target_node(&self, graph: &mut Graph) -> Option<NodeId> {
+        self.target.as_ref().map(|target| graph.add(target, 0, &self.features))
+    }
+
+    /// The rows of `times` that lie within the span.
+    pub fn inside(&self, times: &[i64]) -> Range<usize> {
+        times.partition_point(|&time| time < self.span.0)..times.partition_point(|&time| time <= self.span.1)
+    }
+}
+
+/// The roles of some consecutive rows.
+pub struct Rows {
+    /// Between `from` and `until`.
+    pub inside: Range<usize>,
+    /// The first row after the warm-up.
+    pub warm_end: usize,
+    /// Those whose values are needed.
+    pub wanted: Vec<usize>,
+}
+
+/// Some consecutive rows; for each scored one, the target and the benchmark's value and score.
+pub struct Round {
+    pub rows: Rows,
+    pub targets: Vec<f64>,
+    pub values: Vec<f64>,
+    pub scores: Vec<f64>,
+    /// A smaller advantage is rounding, which a studentised test must not mistake for a signal.
+    pub rounding: Vec<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Referee {
+    target: Option<NodeId>,
+    benchmark: Roster,
+    warmup_left: usize,
+    scored: usize,
+    /// Σ |benchmark score|.
+    magnitude: f64,
+    /// Rows after the warm-up that had a target but no finite benchmark score.
+    skipped: usize,
+}
+
+impl Referee {
+    pub fn new(rules: &Rules, graph: &mut Graph) -> Self {
+        Self {
+            target: rules.target_node(graph),
+            benchmark: Roster::new(std::slice::from_ref(&rules.benchmark), rules, graph),
+            warmup_left: rules.warmup,
+            scored: 0,
+            magnitude: 0.0,
+            skipped: 0,
+        }
+    }
+
+    /// The nodes that the target and the benchmark read.
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
+        self.target.iter_mut().chain(self.benchmark.nodes_mut())
+    }
+
+    pub fn skipped(&self) -> usize {
+        self.skipped
+    }
+
+    pub fn warmup_left(&self) -> usize {
+        self.warmup_left
+    }
+
+    /// Advances over the rows `inside`.
+    pub fn judge(&mut self, values: &Values, inside: Range<usize>) -> Round {
+        let target = |row: usize| self.target.map_or(0.0, |node| values[node][row]);
+        let mut rows = Rows { warm_end: inside.start, inside: inside.clone(), wanted: Vec::new() };
+        for row in inside.filter(|&row| target(row).abs() < HUGE) {
+            if self.warmup_left > 0 {
+                self.warmup_left -= 1;
+                rows.warm_end = row + 1;
+            } else {
+                rows.wanted.push(row);
+            }
+        }
+        let mut sheet = Sheet::default();
+        self.benchmark.evaluate(values, &rows, &mut sheet);
+        let candidates = std::mem::take(&mut rows.wanted);
+        let mut round =
+            Round { rows, targets: Vec::new(), values: Vec::new(), scores: Vec::new(), rounding: Vec::new() };
+        for (line, row) in candidates.into_iter().enumerate() {
+            let (score, value) = self.benchmark.score_alone(&mut sheet, line, target(row));
+            if score.abs() < HUGE {
+                self.scored += 1;
+                self.magnitude += score.abs();
+                round.rows.wanted.push(row);
+                round.targets.push(target(row));
+                round.values.push(value);
+                round.scores.push(score);
+                round.rounding.push((1e-12 * score.abs().max(self.magnitude / self.scored as f64)).max(1e-100));
+            } else {
+                self.skipped += 1;
+            }
+        }
+        round
+    }
+}

@@ -1,0 +1,84 @@
+//! The scores of one row.
+
+use std::f64::consts::TAU;
+
+use serde::{Deserialize, Serialize};
+
+use super::HUGE;
+use crate::expr::sign;
+use crate::spec::{Kind, Score};
+
+/// What scoring needs to know and remember about a run of models.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Scorer {
+    score: Score,
+    cost: f64,
+    kinds: Vec<Kind>,
+    /// The last position taken in a scored row. Every model starts flat.
+    held: Vec<f64>,
+}
+
+impl Scorer {
+    pub fn new(score: Score, cost: f64, kinds: Vec<Kind>) -> Self {
+        Self { score, cost, held: vec![0.0; kinds.len()], kinds }
+    }
+
+    pub fn score(&self) -> Score {
+        self.score
+    }
+
+    pub fn absorb(&mut self, other: Self) {
+        self.kinds.extend(other.kinds);
+        self.held.extend(other.held);
+    }
+
+    /// Scores one row's `values` into `out`; under `sharpe` these are returns. A missing value
+    /// gives NaN. `benchmark` is the benchmark's value for the row.
+    #[inline(always)]
+    pub fn row(&mut self, target: f64, benchmark: f64, values: &[f64], densities: &[[f64; 2]], out: &mut [f64]) {
+        #[inline(always)]
+        fn each(out: &mut [f64], values: &[f64], score: impl Fn(f64) -> f64) {
+            out.iter_mut().zip(values).for_each(|(out, &value)| *out = score(value));
+        }
+        let out = &mut out[..self.kinds.len()];
+        match self.score {
+            Score::SquaredError => each(out, values, |forecast| -(target - forecast).powi(2)),
+            Score::AbsoluteError => each(out, values, |forecast| -(target - forecast).abs()),
+            Score::Quantile(level) => each(out, values, |forecast| {
+                let error = target - forecast;
+                -error * (level - f64::from(error < 0.0))
+            }),
+            Score::Loss => each(out, values, |loss| -loss),
+            Score::Direction => {
+                each(out, values, |call| if call.is_nan() { call } else { f64::from(call * sign(target) > 0.0) })
+            }
+            // −(y − f)² + (b − f)², factored so that a wild forecast does not cancel against itself.
+            Score::ClarkWest => {
+                each(out, values, |forecast| (benchmark - target) * ((benchmark - forecast) + (target - forecast)))
+            }
+            Score::LogLikelihood | Score::LogLikelihoodAic => {
+                let penalised = f64::from(self.score == Score::LogLikelihoodAic);
+                for ((out, forecast), &[variance, penalty]) in out.iter_mut().zip(values).zip(densities) {
+                    *out = -0.5 * (libm::log(TAU * variance) + (target - forecast).powi(2) / variance)
+                        - penalised * penalty;
+                }
+            }
+            Score::MeanReturn | Score::Sharpe => self.returns(target, values, out),
+            Score::LogReturn => {
+                self.returns(target, values, out);
+                out.iter_mut().for_each(|out| *out = if *out <= -1.0 { f64::NEG_INFINITY } else { libm::log1p(*out) });
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn returns(&mut self, target: f64, values: &[f64], out: &mut [f64]) {
+        for (((out, &value), &kind), held) in out.iter_mut().zip(values).zip(&self.kinds).zip(&mut self.held) {
+            let position = if kind == Kind::Forecast { sign(value) } else { value };
+            let known = position.abs() < HUGE;
+            let earned = if known { position * target - self.cost * (position - *held).abs() } else { f64::NAN };
+            *held = if known { position } else { *held };
+            *out = if kind == Kind::Returns { value } else { earned };
+        }
+    }
+}

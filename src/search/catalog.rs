@@ -1,0 +1,156 @@
+//! What a search knows by name: columns, features and models, and how declarations add to them.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::base::error::{At, Error, ErrorKind, Result, fault};
+use crate::base::names::{Names, excerpt};
+use crate::base::random::{hash_text, mix};
+use crate::base::time::Axis;
+use crate::expr::{Features, Scope};
+use crate::forecast::Rules;
+use crate::spec::decode::as_json;
+use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
+
+pub type Models = IndexMap<Arc<str>, Arc<Model>>;
+
+/// The longest id. Ids are kept for ever, in memory.
+const LONGEST_ID: usize = 10_000;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Catalog {
+    /// `None` until the first rows. Until then `models` is provisional, since any name may be a column.
+    pub axis: Option<Axis>,
+    pub columns: Arc<Names>,
+    /// The columns that every batch of new rows must have.
+    pub required: Names,
+    pub features: IndexMap<String, String>,
+    pub rules: Option<Arc<Rules>>,
+    pub models: Models,
+    /// Declarations to expand again: all of them at the first rows, and after that those of
+    /// `columns`, whenever a column appears.
+    #[serde(with = "as_json")]
+    pub standing: Vec<ModelSpec>,
+    /// A hash of every declaration made.
+    pub declared: BTreeSet<u64>,
+    /// In a shard: a hash of each set of models offered, kept here or not.
+    pub offered: BTreeSet<u64>,
+}
+
+pub fn hash_declaration(spec: &ModelSpec) -> u64 {
+    hash_text(&serde_json::to_string(spec).expect("a model is plain data"))
+}
+
+/// Binds a definition to columns. The rules are complete only if there is no problem.
+pub fn bind_rules(
+    definition: &Definition,
+    features: &IndexMap<String, String>,
+    columns: Option<&Names>,
+    axis: Option<Axis>,
+    limits: &Limits,
+    problems: &mut Vec<Error>,
+) -> Rules {
+    let (features, found) = Features::bind(features, columns, limits.sizes());
+    problems.extend(found);
+    let scope = Scope::new(&features, columns, limits.sizes());
+    let mut note = |problem: Error| problems.push(problem);
+    let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
+    let mut benchmark = Model::Expression(definition.benchmark.kind(), crate::expr::Expr::number(f64::NAN));
+    let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
+        expansion.each(&mut |_, model| {
+            benchmark = model;
+            Ok(())
+        })
+    });
+    bound.at("benchmark").unwrap_or_else(&mut note);
+    let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
+    let Definition { horizon, warmup, score, cost, .. } = *definition;
+    Rules { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost }
+}
+
+/// The models that some declarations add.
+#[derive(Default)]
+pub struct Additions {
+    pub models: Models,
+    /// Models that were already in the test.
+    pub repeated: usize,
+    pub required: Names,
+    pub offered: Vec<u64>,
+}
+
+impl Additions {
+    /// Expands `specs` on top of `existing`, and reports every declaration that fails.
+    pub fn expand(
+        specs: &[ModelSpec],
+        existing: &Models,
+        scope: Scope,
+        definition: &Definition,
+        limits: &Limits,
+        problems: &mut Vec<Error>,
+    ) -> Self {
+        let mut additions = Self::default();
+        for (index, spec) in specs.iter().enumerate() {
+            if let Err(problem) = additions.add(spec, existing, scope, definition, limits) {
+                let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= 50;
+                problems.push(problem.at(spec.place(index)));
+                if stop {
+                    break;
+                }
+            }
+        }
+        additions
+    }
+
+    fn add(
+        &mut self,
+        spec: &ModelSpec,
+        existing: &Models,
+        scope: Scope,
+        definition: &Definition,
+        limits: &Limits,
+    ) -> Result<()> {
+        let expansion = Expansion::new(spec, scope, definition)?;
+        let check_size = |models: f64| {
+            limits.check_cells(models, "models", definition.bootstrap.replicates * definition.score.moments())
+        };
+        check_size((expansion.count() / definition.shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
+        let (mut offered, mut seen) = (0u64, HashSet::new());
+        expansion.each(&mut |id, model| {
+            if id.len() > LONGEST_ID {
+                return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));
+            }
+            // A strategy's own column may stop; a column that a formula reads may not.
+            if spec.columns.is_none() {
+                for expr in model.expressions().filter(|expr| spec.subsets.is_none() || seen.insert(Arc::clone(expr))) {
+                    expr.columns(&mut |name| _ = self.required.insert(name.clone()));
+                }
+            }
+            if let Some(shard) = definition.shard {
+                offered = offered.wrapping_add(mix(0, hash_text(&id)));
+                if !shard.keeps(&id) {
+                    return Ok(());
+                }
+            }
+            match existing.get(id.as_str()).or_else(|| self.models.get(id.as_str())) {
+                Some(known) if **known == model => self.repeated += 1,
+                Some(_) => {
+                    return Err(fault!(
+                        Conflict,
+                        "the id `{}` belongs to a different model; give this one an `id` of its own",
+                        excerpt(&id)
+                    ));
+                }
+                None => {
+                    check_size((existing.len() + self.models.len() + 1) as f64)?;
+                    self.models.insert(id.into(), Arc::new(model));
+                }
+            }
+            Ok(())
+        })?;
+        self.offered.extend((offered != 0).then_some(offered));
+        Ok(())
+    }
+}

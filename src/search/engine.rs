@@ -1,0 +1,291 @@
+//! Runs rows through expressions, models and the bootstrap, a panel of models per core.
+//!
+//! New models are run over the history in an engine of their own, which the live one then
+//! adopts. Both directions of growth therefore share one code path.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use faer::Par;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::History;
+use crate::base::error::Result;
+use crate::base::frame::Frame;
+use crate::base::lanes::{Lanes, blocks};
+use crate::base::random::mix;
+use crate::bootstrap::{Counts, Evidence, Maxima, Resampler, Standing, Stretch, Tally};
+use crate::expr::Graph;
+use crate::forecast::{Referee, Roster, Round, Rules, Sheet};
+use crate::spec::{Bootstrap, Model, Score};
+
+/// Models in a panel: few enough that their scores for one chunk of rows stay in a core's cache.
+pub const PANEL: usize = 256;
+
+/// Told how many more rows are done.
+pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
+
+#[derive(Serialize, Deserialize)]
+pub struct Panel {
+    pub roster: Roster,
+    pub tally: Tally,
+}
+
+/// Running hashes of the scored rows: their times, their targets and the benchmark's scores.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Digests(pub [u64; 3]);
+
+impl Digests {
+    fn add(&mut self, times: &[i64], round: &Round) {
+        // Single precision, so that the last digit of a CSV export does not part two teams.
+        let coarse = |value: f64| u64::from((value as f32 + 0.0).to_bits());
+        for ((&row, &target), &score) in round.rows.wanted.iter().zip(&round.targets).zip(&round.scores) {
+            let values = [times[row] as u64, coarse(target), coarse(score)];
+            self.0 = std::array::from_fn(|part| mix(self.0[part], values[part]));
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Engine {
+    graph: Graph,
+    pub referee: Referee,
+    pub resampler: Resampler,
+    pub panels: Vec<Panel>,
+    pub evidence: Evidence,
+    /// How many of the last models have yet to see their first scored row as a cohort.
+    unwatched: usize,
+    pub digests: Digests,
+    #[serde(skip)]
+    pub maxima: Maxima,
+    /// Single rows sweep the panels up and down in turn, starting with what is still in cache.
+    #[serde(skip)]
+    sweeps_down: bool,
+}
+
+/// The ranges of rows to evaluate at once, given the numbers that each row needs.
+pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range<usize>> {
+    let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, 256);
+    let size = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
+    (0..rows).step_by(size).map(move |start| start..rows.min(start + size))
+}
+
+impl Engine {
+    /// An engine whose models do not take part in the anytime test until they are adopted.
+    pub fn new(rules: &Rules, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+        let mut graph = Graph::default();
+        let referee = Referee::new(rules, &mut graph);
+        let resampler = Resampler::new(bootstrap, rules.score == Score::Sharpe);
+        let panel = |models: &[Arc<Model>]| Panel {
+            roster: Roster::new(models, rules, &mut graph),
+            tally: Tally::new(models.len(), &resampler),
+        };
+        let panels = models.chunks(PANEL).map(panel).collect();
+        let (evidence, digests, maxima) = Default::default();
+        Self { graph, referee, resampler, panels, evidence, unwatched: 0, digests, maxima, sweeps_down: false }
+    }
+
+    /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
+    /// classical scheme draws its own indexes.
+    pub fn backfill(
+        rules: &Rules,
+        bootstrap: Bootstrap,
+        models: &[Arc<Model>],
+        history: &History,
+        scored: Option<usize>,
+        progress: Progress,
+    ) -> Result<Self> {
+        let mut engine = Self::new(rules, bootstrap, models);
+        if let Some(rows) = scored {
+            engine.resampler.count(Counts::new(bootstrap, rows));
+        }
+        for piece in history.scan(&Arc::new(engine.graph.columns()), i64::MIN) {
+            engine.run(rules, &piece?.1, false, progress);
+        }
+        engine.resampler.stop_counting();
+        engine.survey();
+        Ok(engine)
+    }
+
+    /// Takes in the models of an engine that has seen the same rows, without touching its own.
+    pub fn adopt(&mut self, other: Engine) {
+        let ids = self.graph.absorb(other.graph);
+        for mut panel in other.panels {
+            panel.roster.nodes_mut().for_each(|node| *node = ids[*node]);
+            self.unwatched += panel.roster.len();
+            match self.panels.last_mut() {
+                Some(last) if last.roster.len() + panel.roster.len() <= PANEL => {
+                    last.roster.absorb(panel.roster);
+                    last.tally.absorb(panel.tally);
+                }
+                _ => self.panels.push(panel),
+            }
+        }
+        self.maxima = std::mem::take(&mut self.maxima).merge(other.maxima);
+    }
+
+    /// Takes the next rows, and brings the standings and maxima up to date.
+    pub fn advance(&mut self, rules: &Rules, frame: &Frame, progress: Progress) {
+        let (before, fused) = (self.resampler.rows(), frame.len() == 1);
+        self.run(rules, frame, fused, progress);
+        if !fused && self.resampler.rows() > before {
+            self.survey();
+        }
+    }
+
+    fn run(&mut self, rules: &Rules, frame: &Frame, fused: bool, progress: Progress) {
+        let (rows, mut stretch, sheets) = (rules.inside(&frame.times).end, Stretch::default(), Mutex::new(Vec::new()));
+        let par = if self.panels.len() < rayon::current_num_threads() { Par::rayon(0) } else { Par::Seq };
+        let empty = self.no_maxima();
+        for chunk in chunks(rows, self.graph.len() + self.resampler.replicates()) {
+            let (times, values) = (&frame.times[chunk.clone()], self.graph.run(frame, chunk.clone()));
+            let round = self.referee.judge(&values, rules.inside(times));
+            let scored = round.scores.len();
+            if scored > 0 {
+                self.open_cohort();
+            }
+            self.digests.add(times, &round);
+            self.resampler.draw(&round.scores, &mut stretch);
+            if !round.rows.inside.is_empty() {
+                let resampler = &self.resampler;
+                let play = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
+                    let spare = || sheets.lock().expect("nothing panics while holding it");
+                    let mut sheet: Sheet = spare().pop().unwrap_or_default();
+                    panel.roster.play(&values, &round, &mut sheet);
+                    let evidence = panel.tally.observe(&sheet.scores, &sheet.ruins, &stretch);
+                    if scored > 0 && fused {
+                        panel.tally.survey(
+                            resampler,
+                            Some((&sheet.scores, &stretch)),
+                            maxima.get_or_insert_with(|| empty.clone()),
+                        );
+                    } else if scored > 0 {
+                        panel.tally.accumulate(&sheet.scores, &stretch, resampler, par);
+                    }
+                    spare().push(sheet);
+                    evidence
+                };
+                self.sweeps_down ^= fused;
+                let (evidence, maxima) = sweep(&mut self.panels, self.sweeps_down, play);
+                (0..scored).for_each(|row| self.evidence.record(evidence.iter().map(|panel| panel[row]).sum()));
+                if fused && scored > 0 {
+                    self.maxima = maxima.unwrap_or_else(|| empty.clone());
+                }
+            }
+            progress(chunk.len());
+        }
+        progress(frame.len() - rows);
+    }
+
+    fn no_maxima(&self) -> Maxima {
+        Maxima::new(blocks(self.resampler.replicates()))
+    }
+
+    /// Recomputes the standings and maxima from the sums.
+    pub fn survey(&mut self) {
+        let (empty, resampler) = (self.no_maxima(), &self.resampler);
+        let survey = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
+            panel.tally.survey(resampler, None, maxima.get_or_insert_with(|| empty.clone()));
+        };
+        self.maxima = sweep(&mut self.panels, false, survey).1.unwrap_or(empty);
+    }
+
+    fn open_cohort(&mut self) {
+        if self.unwatched == 0 {
+            return;
+        }
+        let mass = self.evidence.open_cohort(self.unwatched);
+        for panel in self.panels.iter_mut().rev() {
+            let members = self.unwatched.min(panel.tally.len());
+            panel.tally.start_watching(panel.tally.len() - members, mass);
+            self.unwatched -= members;
+        }
+    }
+
+    /// Takes the sums of the same models under other weights.
+    pub fn take_sums(&mut self, mut other: Engine) {
+        let mut theirs = other
+            .panels
+            .iter()
+            .flat_map(|panel| panel.tally.sums().chunks(panel.tally.sums().len() / panel.tally.len()));
+        for panel in &mut self.panels {
+            let models = panel.tally.len();
+            let sums = panel.tally.sums_mut(&self.resampler);
+            sums.chunks_mut(sums.len() / models)
+                .zip(&mut theirs)
+                .for_each(|(mine, theirs)| mine.copy_from_slice(theirs));
+        }
+        std::mem::swap(&mut self.resampler, &mut other.resampler);
+        self.survey();
+    }
+
+    /// Every model's standing, in the order of registration.
+    pub fn standings(&self) -> impl Iterator<Item = &Standing> {
+        self.panels.iter().flat_map(|panel| panel.tally.standings())
+    }
+
+    /// Finds models by their number.
+    pub fn index(&self) -> Index<'_> {
+        let ends = self.panels.iter().scan(0, |end, panel| {
+            *end += panel.tally.len();
+            Some(*end)
+        });
+        Index { engine: self, ends: ends.collect() }
+    }
+}
+
+/// Visits every panel on all cores, each core keeping maxima of its own.
+fn sweep<T: Send>(
+    panels: &mut [Panel],
+    downwards: bool,
+    visit: impl Fn(&mut Option<Maxima>, &mut Panel) -> T + Sync,
+) -> (Vec<T>, Option<Maxima>) {
+    let cores = rayon::current_num_threads().min(panels.len());
+    let mut results: Vec<Option<T>> = panels.iter().map(|_| None).collect();
+    let queue = Mutex::new(panels.iter_mut().zip(&mut results));
+    let work = |_| {
+        let mut maxima = None;
+        let next = || {
+            let mut queue = queue.lock().expect("nothing panics while holding it");
+            if downwards { queue.next_back() } else { queue.next() }
+        };
+        while let Some((panel, result)) = next() {
+            *result = Some(visit(&mut maxima, panel));
+        }
+        maxima
+    };
+    let maxima =
+        if cores <= 1 { work(0) } else { (0..cores).into_par_iter().filter_map(work).reduce_with(Maxima::merge) };
+    (results.into_iter().flatten().collect(), maxima)
+}
+
+pub struct Index<'a> {
+    engine: &'a Engine,
+    ends: Vec<usize>,
+}
+
+impl Index<'_> {
+    fn locate(&self, model: usize) -> (&Panel, usize) {
+        let index = self.ends.partition_point(|&end| end <= model);
+        let panel = &self.engine.panels[index];
+        (panel, model + panel.tally.len() - self.ends[index])
+    }
+
+    pub fn standing(&self, model: usize) -> Standing {
+        let (panel, slot) = self.locate(model);
+        panel.tally.standings()[slot]
+    }
+
+    pub fn missing(&self, model: usize) -> u64 {
+        let (panel, slot) = self.locate(model);
+        panel.roster.missing()[slot]
+    }
+
+    /// `scale` × (replicate's advantage − observed advantage), by replicate.
+    pub fn deviations<'b>(&self, model: usize, scale: f64, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
+        let (panel, slot) = self.locate(model);
+        panel.tally.deviations(slot, &self.engine.resampler, scale, buffer);
+        &crate::base::lanes::flat(buffer)[..self.engine.resampler.replicates()]
+    }
+}

@@ -1,0 +1,218 @@
+//! Compares incoming rows with the stored ones, and keeps what is new.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Search;
+use crate::base::error::{Result, fault, refuse};
+use crate::base::frame::Frame;
+use crate::base::names::{self, Names, excerpt, suggest};
+use crate::spec::decode::{List, as_json};
+use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions};
+
+/// One accepted change, with all that was already stored taken out.
+/// Applying the same entries in order always gives the same search.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Entry {
+    pub features: Vec<(String, String)>,
+    /// New columns for stored rows, and the number of the first of those rows.
+    pub series: Option<(usize, Arc<Frame>)>,
+    pub rows: Option<Arc<Frame>>,
+    #[serde(with = "as_json")]
+    pub models: Vec<ModelSpec>,
+}
+
+/// What became of one input.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// Rows that were new.
+    pub accepted_rows: usize,
+    /// Rows that were already stored.
+    pub duplicate_rows: usize,
+    /// Those of the duplicates that differed, and were ignored under `revisions = "keep_first"`.
+    pub revised_rows: usize,
+    /// Models that joined the test.
+    pub accepted_models: usize,
+    /// Models that were already in it.
+    pub duplicate_models: usize,
+}
+
+/// Text round trips lose a last digit, which is no revision.
+fn same(a: f64, b: f64) -> bool {
+    a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
+}
+
+fn show(value: f64) -> String {
+    if value.is_nan() { "missing".into() } else { value.to_string() }
+}
+
+impl Search {
+    /// Rows that continue the history, repeat it, or both.
+    pub(crate) fn admit_observations(&self, frame: Frame) -> Result<(Entry, Receipt)> {
+        let frame = self.conform(frame)?;
+        let stored = self.history.last_time().map_or(0, |last| frame.times.partition_point(|&time| time <= last));
+        let mut receipt = Receipt { accepted_rows: frame.len() - stored, duplicate_rows: stored, ..Receipt::default() };
+        let mut entry = Entry { series: self.reconcile(&frame, stored, &mut receipt)?, ..Entry::default() };
+        if stored < frame.len() {
+            self.check_required(&frame)?;
+            entry.rows = Some(Arc::new(if stored == 0 { frame } else { frame.slice(stored..frame.len()) }));
+        }
+        Ok((entry, receipt))
+    }
+
+    /// New columns for stored rows. Sent to an empty search, they are its first rows.
+    pub(crate) fn admit_series(&self, frame: Frame, kind: Option<Kind>) -> Result<(Entry, Receipt)> {
+        let frame = self.conform(frame)?;
+        if frame.names.is_empty() || frame.is_empty() {
+            refuse!("a series needs a time column, at least one numeric column and at least one row");
+        }
+        if let Some(last) = self.history.last_time()
+            && let Some(&time) = frame.times.iter().find(|&&time| time > last)
+        {
+            let (time, last) = (frame.axis.format(time), frame.axis.format(last));
+            return Err(fault!(
+                Conflict,
+                "the series has a row at {time}, after the last stored one ({last}); send new rows as observations"
+            ));
+        }
+        let columns = kind.map(|kind| ColumnsSpec {
+            of: List(frame.names.iter().cloned().collect()),
+            kind: Some(kind),
+            ..Default::default()
+        });
+        let (mut entry, receipt) = self.admit_observations(frame)?;
+        entry.models.extend(columns.map(|columns| ModelSpec { columns: Some(columns), ..Default::default() }));
+        Ok((entry, receipt))
+    }
+
+    /// Gives columns the stored spelling, and checks that the frame belongs to this search.
+    fn conform(&self, mut frame: Frame) -> Result<Frame> {
+        let known = &self.catalog.columns;
+        if self.catalog.axis.is_some_and(|axis| axis.is_calendar() != frame.axis.is_calendar()) && !frame.is_empty() {
+            let [stored, sent] = [!frame.axis.is_calendar(), frame.axis.is_calendar()]
+                .map(|calendar| if calendar { "dates" } else { "plain integers" });
+            refuse!("the stored times are {stored}, and these are {sent}");
+        }
+        if frame.names.iter().eq(known.iter()) {
+            frame.names = known.clone();
+            return Ok(frame);
+        }
+        let unsent: Vec<&String> = known.iter().filter(|name| !frame.names.contains(*name)).collect();
+        let respelled =
+            |name: &String| if known.contains(name) { None } else { names::find(name, unsent.iter().copied()) };
+        let names: Names = frame.names.iter().map(|name| respelled(name).unwrap_or(name).clone()).collect();
+        if names.len() < frame.names.len() {
+            refuse!("two columns differ only in letter case, and either could be the stored one");
+        }
+        self.spec.limits.check_columns(known.union(&names).count())?;
+        if let Some(name) = names
+            .iter()
+            .find(|name| !known.is_empty() && !known.contains(*name) && self.catalog.features.contains_key(*name))
+        {
+            return Err(fault!(
+                Conflict,
+                "the new column `{}` has the name of a feature, which would hide it",
+                excerpt(name)
+            ));
+        }
+        frame.names = Arc::new(names);
+        Ok(frame)
+    }
+
+    fn check_required(&self, frame: &Frame) -> Result<()> {
+        if Arc::ptr_eq(&frame.names, &self.catalog.columns) {
+            return Ok(());
+        }
+        if let Some(name) = self.catalog.required.iter().find(|name| !frame.names.contains(*name)) {
+            refuse!(
+                "the search needs the column `{}`, which these rows lack; {}",
+                excerpt(name),
+                suggest(name, frame.names.iter())
+            );
+        }
+        if frame.names.is_empty() {
+            refuse!("the rows have no numeric column");
+        }
+        if !self.catalog.columns.is_empty() && frame.names.is_disjoint(&*self.catalog.columns) {
+            refuse!("the rows have none of this search's columns, such as `{}`", excerpt(&self.catalog.columns[0]));
+        }
+        Ok(())
+    }
+
+    /// Checks the first `count` rows against the stored ones, and returns their new columns.
+    fn reconcile(&self, frame: &Frame, count: usize, receipt: &mut Receipt) -> Result<Option<(usize, Arc<Frame>)>> {
+        if count == 0 {
+            return Ok(None);
+        }
+        let (old, new): (Names, Names) =
+            frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name));
+        let (old, times) = (Arc::new(old), &frame.times[..count]);
+        // The stored row number of each of the frame's rows, and the times of all the rows between.
+        let (mut numbers, mut spanned) = (Vec::with_capacity(count), Vec::new());
+        for piece in self.history.scan(&old, times[0]) {
+            let (start, stored) = piece?;
+            let first = numbers.len();
+            let mut matches = Vec::new();
+            for &time in times[first..].iter().take_while(|time| Some(*time) <= stored.times.last()) {
+                matches.push(stored.times.binary_search(&time).map_err(|_| {
+                    let last = frame.axis.format(self.history.last_time().unwrap_or(time));
+                    fault!(
+                        Conflict,
+                        "the row at {} is late: it is not stored, and the stored rows already reach {last}",
+                        frame.axis.format(time)
+                    )
+                })?);
+            }
+            receipt.revised_rows += self.count_revised(frame, first, &stored, &matches, &old)?;
+            numbers.extend(matches.iter().map(|row| start + row));
+            spanned.extend(stored.times.iter().filter(|time| (times[0]..=times[count - 1]).contains(time)));
+            if numbers.len() == count {
+                break;
+            }
+        }
+        if new.is_empty() {
+            return Ok(None);
+        }
+        self.spec.limits.check_decoded(8.0 * spanned.len() as f64 * new.len() as f64)?;
+        let mut series = Frame::blank(frame.axis, spanned, Arc::new(new));
+        for index in 0..series.names.len() {
+            let sent = frame.column(&series.names[index]).unwrap_or_default();
+            let column = series.column_at_mut(index);
+            numbers.iter().zip(sent).for_each(|(number, &value)| column[number - numbers[0]] = value);
+        }
+        Ok(Some((numbers[0], Arc::new(series))))
+    }
+
+    /// Compares the frame's rows from `first` on with the rows `matches` of `stored`.
+    fn count_revised(
+        &self,
+        frame: &Frame,
+        first: usize,
+        stored: &Frame,
+        matches: &[usize],
+        columns: &Names,
+    ) -> Result<usize> {
+        let mut revised = vec![false; matches.len()];
+        for name in columns {
+            let (sent, kept) = (&frame.column(name).unwrap_or_default()[first..], stored.column(name));
+            for (index, (&row, &sent)) in matches.iter().zip(sent).enumerate() {
+                let kept = kept.map_or(f64::NAN, |column| column[row]);
+                if same(sent, kept) {
+                    continue;
+                }
+                if self.spec.revisions == Revisions::Refuse {
+                    let (time, name, sent, kept) =
+                        (frame.axis.format(stored.times[row]), excerpt(name), show(sent), show(kept));
+                    return Err(fault!(
+                        Conflict,
+                        "the row at {time} has changed: `{name}` is {sent}, and was stored as {kept}; set revisions = \"keep_first\" to ignore such changes"
+                    ));
+                }
+                revised[index] = true;
+            }
+        }
+        Ok(revised.into_iter().filter(|&revised| revised).count())
+    }
+}

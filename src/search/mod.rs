@@ -1,0 +1,156 @@
+//! The state machine of one search. It is synchronous and deterministic, and does no I/O.
+
+mod catalog;
+mod change;
+mod engine;
+pub mod history;
+mod intake;
+mod ranking;
+mod report;
+mod snapshot;
+mod summary;
+
+use std::sync::Arc;
+
+pub use catalog::Catalog;
+pub use engine::{Engine, PANEL, Progress, chunks};
+pub use history::History;
+pub use intake::{Entry, Receipt};
+pub use ranking::{ModelResult, Step};
+pub use report::{Advice, Benchmark, Best, CriticalValues, Pvalues, Report};
+pub use snapshot::{Snapshot, Track, Tracker};
+pub use summary::Summary;
+
+use crate::base::error::{At, Error, Result};
+use crate::base::frame::Frame;
+use crate::base::names::Names;
+use crate::expr::Scope;
+use crate::spec::{Kind, ModelSpec, SearchSpec};
+
+/// One specification search: a benchmark, a growing set of models and a growing history.
+///
+/// A call that fails changes nothing. Fixed-sample results do not depend on how rows were
+/// batched, on when models arrived, or on the number of threads.
+///
+/// ```
+/// use realitycheck::{Config, Frame, ModelSpec, Search};
+///
+/// let config = Config::from_toml("[[search]]\nname = 'demo'")?;
+/// let mut search = Search::new(&config.searches()[0])?;
+///
+/// let swings: Vec<f64> = (0..200).map(|t| (t as f64).sin() / 100.0).collect();
+/// search.observe(Frame::new((0..200).collect(), [("swings", swings)])?)?;
+/// search.add_models(ModelSpec::list_from_json(r#"[{"returns": "swings"}]"#)?)?;
+///
+/// let report = search.report();
+/// assert_eq!((report.scored, report.models), (200, 1));
+/// assert!(report.pvalues.reality_check.unwrap() > 0.05);
+/// # Ok::<(), realitycheck::Error>(())
+/// ```
+pub struct Search {
+    pub(crate) spec: Arc<SearchSpec>,
+    pub(crate) catalog: Catalog,
+    pub(crate) history: History,
+    /// `None` until the first rows.
+    pub(crate) engine: Option<Engine>,
+    /// The columns of rows that are about to arrive, if the owner has seen them.
+    pub(crate) expected_columns: Option<Arc<Names>>,
+}
+
+impl Search {
+    /// A search with the features and models of `spec`, and no rows.
+    pub fn new(spec: &SearchSpec) -> Result<Self> {
+        let mut search = Self::blank(Arc::new(spec.clone()));
+        search.configure(&|_| ()).at(spec.place())?;
+        Ok(search)
+    }
+
+    /// A search that has yet to declare the features and models of its config.
+    pub(crate) fn blank(spec: Arc<SearchSpec>) -> Self {
+        Self { spec, catalog: Catalog::default(), history: History::default(), engine: None, expected_columns: None }
+    }
+
+    pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
+        Error::all(Self::problems(&self.spec, self.expected_columns.as_deref(), false))?;
+        self.apply((self.admit_config()?, Receipt::default()), progress)
+    }
+
+    /// All that is wrong with a search's expressions, given the columns if they are known.
+    pub(crate) fn problems(spec: &SearchSpec, columns: Option<&Names>, expand: bool) -> Vec<Error> {
+        let mut problems = Vec::new();
+        let rules = catalog::bind_rules(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
+        if expand || !problems.is_empty() {
+            let scope = Scope::new(&rules.features, columns, spec.limits.sizes());
+            catalog::Additions::expand(
+                &spec.models,
+                &Default::default(),
+                scope,
+                &spec.definition,
+                &spec.limits,
+                &mut problems,
+            );
+        }
+        problems
+    }
+
+    /// Adds rows. Those already stored are skipped; a changed or late one is a conflict.
+    pub fn observe(&mut self, rows: Frame) -> Result<Receipt> {
+        self.settled(self.admit_observations(rows)?)
+    }
+
+    /// Adds models, each scored over the whole history. A model can never be removed.
+    pub fn add_models(&mut self, models: Vec<ModelSpec>) -> Result<Receipt> {
+        self.settled((Entry { models, ..Entry::default() }, Receipt::default()))
+    }
+
+    /// Adds the history of new columns to stored rows. With `kind`, each column becomes a model.
+    pub fn add_series(&mut self, series: Frame, kind: Option<Kind>) -> Result<Receipt> {
+        self.settled(self.admit_series(series, kind)?)
+    }
+
+    fn settled(&mut self, admitted: (Entry, Receipt)) -> Result<Receipt> {
+        if !self.spec.definition.bootstrap.scheme.streams() {
+            self.check_counts(self.history.len() + admitted.1.accepted_rows)?;
+        }
+        let receipt = self.apply(admitted, &|_| ())?;
+        self.resample(&|_| ()).map(|()| receipt)
+    }
+
+    pub(crate) fn apply(&mut self, (entry, mut receipt): (Entry, Receipt), progress: Progress) -> Result<Receipt> {
+        let staged = self.stage(entry, &self.spec.limits, progress)?;
+        self.commit(staged, &mut receipt, progress);
+        Ok(receipt)
+    }
+
+    fn check_counts(&self, rows: usize) -> Result<()> {
+        self.spec.limits.check_cells(rows as f64, "rows", self.spec.definition.bootstrap.replicates)
+    }
+
+    /// Under a classical scheme, whose indexes depend on the sample size, redraws every sum.
+    pub(crate) fn resample(&mut self, progress: Progress) -> Result<()> {
+        let (bootstrap, scored) = (self.spec.definition.bootstrap, self.scored());
+        if bootstrap.scheme.streams() || scored == 0 {
+            return Ok(());
+        }
+        self.check_counts(scored)?;
+        if let (Some(engine), Some(rules)) = (&mut self.engine, &self.catalog.rules) {
+            let models: Vec<_> = self.catalog.models.values().cloned().collect();
+            engine.take_sums(Engine::backfill(rules, bootstrap, &models, &self.history, Some(scored), progress)?);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn scored(&self) -> usize {
+        self.engine.as_ref().map_or(0, |engine| engine.resampler.rows())
+    }
+
+    /// The engine, once it has models and enough rows for a p-value.
+    fn testable(&self) -> Option<&Engine> {
+        let enough = self.scored() >= self.spec.definition.bootstrap.rows_needed() && !self.catalog.models.is_empty();
+        self.engine.as_ref().filter(|_| enough)
+    }
+
+    fn id(&self, model: usize) -> &Arc<str> {
+        self.catalog.models.get_index(model).expect("the engine and the catalog list the same models").0
+    }
+}

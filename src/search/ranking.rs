@@ -1,0 +1,149 @@
+//! Results by model: the leaders, the step-down and the full table.
+
+use std::cmp::Ordering;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::engine::Index;
+use super::{Engine, Search};
+use crate::bootstrap::CANDIDATE;
+use crate::bootstrap::testing::{pvalue, raise, step_down};
+
+/// One row of the per-model table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ModelResult {
+    /// The model's id.
+    pub id: String,
+    /// Its score minus the benchmark's; −∞ once a row has scored −∞.
+    pub advantage: Option<f64>,
+    /// The advantage in standard errors; infinite if the advantage never varies.
+    pub t: Option<f64>,
+    /// The p-value that the model would have if it were the only one tried.
+    pub naive_pvalue: Option<f64>,
+    /// Its Romano–Wolf p-value, which allows for all the others.
+    pub stepdown_pvalue: Option<f64>,
+    /// Scored rows for which it had no value, and so scored as the benchmark did.
+    pub missing: u64,
+}
+
+/// The test as it would stand with only the first `models` models.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    pub models: usize,
+    pub advantage: f64,
+    pub pvalue: f64,
+}
+
+/// Better models first. Ties go by id, so that the order of arrival cannot matter.
+pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
+    b.total_cmp(&a).then_with(|| (a_id.len(), a_id).cmp(&(b_id.len(), b_id)))
+}
+
+fn adjusted_pvalues(index: &Index, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
+    let statistics: Vec<f64> = models.iter().map(|&model| index.standing(model).t).collect();
+    let mut buffer = Vec::new();
+    step_down(&statistics, rest, |position, maxima| {
+        let model = models[position];
+        raise(maxima, index.deviations(model, 1.0 / index.standing(model).error, &mut buffer));
+    })
+}
+
+/// The models that the studentised tests include and whose `t` is above `floor`, or at any level.
+fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
+    let counts =
+        |standing: &crate::bootstrap::Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.t > floor);
+    engine.standings().enumerate().filter(|(_, standing)| counts(standing)).map(|(model, _)| model).collect()
+}
+
+impl Search {
+    /// The numbers of the `count` best models, best first.
+    pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
+        let mut leaders: Vec<(f64, usize)> = Vec::with_capacity(count + 1);
+        for (model, standing) in
+            self.engine.iter().filter(|_| self.scored() > 0).flat_map(Engine::standings).enumerate()
+        {
+            if leaders.len() == count && standing.advantage < leaders[count - 1].0 {
+                continue;
+            }
+            let ahead = |&(other, number): &(f64, usize)| {
+                by_merit((other, self.id(number)), (standing.advantage, self.id(model))).is_lt()
+            };
+            leaders.insert(leaders.partition_point(ahead), (standing.advantage, model));
+            leaders.truncate(count);
+        }
+        leaders.into_iter().map(|(_, model)| model).collect()
+    }
+
+    /// The Romano–Wolf set at the search's level, by falling `t`.
+    pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
+        let (index, level, replicates) = (engine.index(), self.spec.level, engine.resampler.replicates());
+        let (mut models, rest) = (contenders(engine, Some(CANDIDATE)), engine.maxima.of_rest(replicates));
+        let best_of_rest =
+            engine.standings().map(|standing| standing.t).filter(|&t| t <= CANDIDATE).fold(0.0, f64::max);
+        let reaches_rest = best_of_rest > 0.0 && pvalue(best_of_rest, &rest) <= level;
+        let mut pvalues = adjusted_pvalues(&index, &models, rest);
+        if reaches_rest && pvalues.iter().all(|&p| p <= level) {
+            models = contenders(engine, None);
+            pvalues = adjusted_pvalues(&index, &models, vec![f64::NEG_INFINITY; replicates]);
+        }
+        let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
+        let mut ranked: Vec<(f64, &str)> =
+            rejected.map(|(model, _)| (index.standing(model).t, &**self.id(model))).collect();
+        ranked.retain(|&(t, _)| t > 0.0);
+        ranked.sort_by(|&a, &b| by_merit(a, b));
+        ranked.into_iter().map(|(_, id)| id.into()).collect()
+    }
+
+    /// A model's row of the table, without the step-down, which needs every model.
+    fn result(&self, index: Option<&Index>, model: usize) -> ModelResult {
+        let standing = index.filter(|_| self.scored() > 0).map(|index| index.standing(model));
+        let testable = index.zip(standing).filter(|_| self.testable().is_some());
+        ModelResult {
+            id: self.id(model).to_string(),
+            advantage: standing.map(|standing| standing.advantage),
+            t: testable.map(|(_, standing)| standing.t),
+            naive_pvalue: testable
+                .map(|(index, standing)| pvalue(standing.advantage, index.deviations(model, 1.0, &mut Vec::new()))),
+            stepdown_pvalue: None,
+            missing: index.map_or(0, |index| index.missing(model)),
+        }
+    }
+
+    /// The `count` best models, without step-down p-values.
+    pub(crate) fn top(&self, count: usize) -> Vec<ModelResult> {
+        let index = self.engine.as_ref().map(Engine::index);
+        self.leaders(count).into_iter().map(|model| self.result(index.as_ref(), model)).collect()
+    }
+
+    /// Every model's results, in the order of registration.
+    pub fn models(&self) -> Vec<ModelResult> {
+        let index = self.engine.as_ref().map(Engine::index);
+        let mut table: Vec<_> =
+            (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(index.as_ref(), model)).collect();
+        if let (Some(engine), Some(index)) = (self.testable(), &index) {
+            table.iter_mut().for_each(|row| row.stepdown_pvalue = Some(1.0));
+            let models = contenders(engine, None);
+            let pvalues = adjusted_pvalues(index, &models, vec![f64::NEG_INFINITY; engine.resampler.replicates()]);
+            models.into_iter().zip(pvalues).for_each(|(model, p)| table[model].stepdown_pvalue = Some(p));
+        }
+        table
+    }
+
+    /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.
+    pub(crate) fn steps(&self, count: usize) -> Vec<Step> {
+        let Some(engine) = self.testable() else { return Vec::new() };
+        let (index, total) = (engine.index(), self.catalog.models.len());
+        let (mut maxima, mut buffer) = (vec![f64::NEG_INFINITY; engine.resampler.replicates()], Vec::new());
+        let (mut advantage, mut steps) = (f64::NEG_INFINITY, Vec::new());
+        for (model, standing) in engine.standings().enumerate() {
+            raise(&mut maxima, index.deviations(model, 1.0, &mut buffer));
+            advantage = advantage.max(standing.advantage);
+            if model % total.div_ceil(count) == 0 || model + 1 == total {
+                steps.push(Step { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });
+            }
+        }
+        steps
+    }
+}

@@ -1,0 +1,189 @@
+//! The report of a search.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+use serde_json::Value;
+
+use super::Search;
+use crate::base::names::grouped;
+
+/// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Pvalues {
+    /// White's (2000) Reality Check.
+    pub reality_check: Option<f64>,
+    /// The best model alone, ignoring the search.
+    pub naive: Option<f64>,
+    /// The lower bound of Hansen's (2005) test of superior predictive ability.
+    pub spa_lower: Option<f64>,
+    /// Hansen's consistent p-value.
+    pub spa: Option<f64>,
+    /// Its upper bound.
+    pub spa_upper: Option<f64>,
+    /// The only one that stays valid, asymptotically, however often it is looked at.
+    pub anytime: Option<f64>,
+}
+
+impl Pvalues {
+    pub(crate) fn named(&self) -> [(&'static str, Option<f64>); 6] {
+        let Self { reality_check, naive, spa_lower, spa, spa_upper, anytime } = *self;
+        [
+            ("reality_check", reality_check),
+            ("naive", naive),
+            ("spa_lower", spa_lower),
+            ("spa", spa),
+            ("spa_upper", spa_upper),
+            ("anytime", anytime),
+        ]
+    }
+}
+
+/// What a statistic must exceed to be significant at the search's level.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CriticalValues {
+    /// For the best advantage.
+    pub reality_check: Option<f64>,
+    /// For the best advantage, had that model been the only one.
+    pub naive: Option<f64>,
+    /// For the largest `t`, as are the next two.
+    pub spa_lower: Option<f64>,
+    /// Under Hansen's consistent recentring.
+    pub spa: Option<f64>,
+    /// Without recentring.
+    pub spa_upper: Option<f64>,
+}
+
+impl CriticalValues {
+    pub(crate) fn named(&self) -> [(&'static str, Option<f64>); 5] {
+        let Self { reality_check, naive, spa_lower, spa, spa_upper } = *self;
+        [
+            ("reality_check", reality_check),
+            ("naive", naive),
+            ("spa_lower", spa_lower),
+            ("spa", spa),
+            ("spa_upper", spa_upper),
+        ]
+    }
+}
+
+/// The benchmark's results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// Its mean score, or its Sharpe ratio per row.
+    pub score: Option<f64>,
+}
+
+/// The model with the largest advantage.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Best {
+    /// Its id.
+    pub id: String,
+    /// Its score; higher is better.
+    pub score: f64,
+    /// Its score minus the benchmark's.
+    pub advantage: f64,
+}
+
+/// The block length that suits the best model's advantages (Politis and White, 2004).
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Advice {
+    pub configured: f64,
+    pub advised: f64,
+}
+
+/// Where a search stands. It serialises to the JSON that `check --json` prints.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The search's name.
+    pub search: String,
+    /// Rows stored.
+    pub rows: usize,
+    /// Rows that count in the tests.
+    pub scored: usize,
+    /// Models tried.
+    pub models: usize,
+    /// The time of the last stored row.
+    pub last_time: Option<String>,
+    /// The benchmark's results.
+    pub benchmark: Benchmark,
+    /// `None` without a model or a scored row.
+    pub best: Option<Best>,
+    /// The p-values.
+    pub pvalues: Pvalues,
+    /// Why there are no p-values, when there are none.
+    pub reason: Option<String>,
+    /// The level of `critical_values` and `superior`.
+    pub level: f64,
+    /// The critical values.
+    pub critical_values: CriticalValues,
+    /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling `t`.
+    pub superior: Vec<String>,
+    /// How often, over all models, a model had no value for a scored row.
+    pub missing: u64,
+    pub(crate) block_length: Option<Advice>,
+    /// What a careful reader should know about these numbers.
+    pub warnings: Vec<String>,
+    pub(crate) audits: IndexMap<&'static str, Value>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) audit_runs: IndexMap<&'static str, Value>,
+}
+
+impl Report {
+    pub(crate) fn advise(&mut self, advice: Option<Advice>) {
+        self.block_length = advice;
+        if let Some(Advice { configured, advised }) =
+            advice.filter(|advice| advice.advised > (2.0 * advice.configured).max(4.0))
+        {
+            self.warnings.push(format!(
+                "The block length of {configured} is far below the {advised:.0} that suits the best model, so the p-values may be too small. Raise bootstrap.block."
+            ));
+        }
+    }
+}
+
+impl Search {
+    /// The current results. This reads stored maxima, and takes no pass over the history.
+    pub fn report(&self) -> Report {
+        self.report_from(&self.summary())
+    }
+
+    pub(crate) fn report_from(&self, summary: &super::Summary) -> Report {
+        let mut report = summary.report();
+        if let Some(engine) = self.testable().filter(|_| report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level))
+        {
+            report.superior = self.superior(engine);
+        }
+        let Some(engine) = &self.engine else { return report };
+        let definition = &self.spec.definition;
+        if let (Some(reason), left @ 1..) = (&mut report.reason, engine.referee.warmup_left()) {
+            reason.push_str(&format!("; the warm-up needs {} more", grouped(left)));
+        }
+        let ruined = engine.standings().filter(|standing| standing.advantage == f64::NEG_INFINITY).count();
+        let constant = engine.standings().filter(|standing| standing.t == f64::INFINITY).count();
+        let is_estimated = self.catalog.rules.as_ref().is_some_and(|rules| rules.benchmark.regression().is_some())
+            || engine.panels.iter().any(|panel| panel.roster.has_regressions());
+        let warnings = [
+            (engine.referee.skipped(), "Rows left unscored because the benchmark had no finite score"),
+            (ruined, "Models that scored minus infinity in some row, such as by a total loss, and can no longer win"),
+            (
+                constant * usize::from(report.reason.is_none()),
+                "Models that beat the benchmark by the same amount in every row, which is rarely real",
+            ),
+        ];
+        let counted = warnings.into_iter().filter(|(count, _)| *count > 0);
+        report.warnings.extend(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
+        if is_estimated && report.reason.is_none() && 4 * report.scored > definition.warmup {
+            report.warnings.push(format!(
+                "The scored period ({} rows) is long beside the warm-up ({}), so estimation error matters. The live tests ignore it: the refit audit is the one to trust.",
+                grouped(report.scored),
+                grouped(definition.warmup)
+            ));
+        }
+        report
+    }
+}

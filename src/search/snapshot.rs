@@ -1,0 +1,163 @@
+//! Frozen views of a search, for work that rereads the history while the search moves on.
+
+use std::sync::Arc;
+
+use super::{Advice, History, Search, chunks};
+use crate::base::error::{Result, fault};
+use crate::base::names::{Names, excerpt, suggest};
+use crate::bootstrap::block_length;
+use crate::expr::{Graph, Values};
+use crate::forecast::{Referee, Roster, Rules, Sheet};
+use crate::spec::{Model, Score, SearchSpec};
+
+/// The latest rows that the block length is estimated from.
+const ADVICE_ROWS: usize = 1 << 16;
+
+/// A search's rows and models at one moment. It shares their memory, and can cross threads.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub(crate) spec: Arc<SearchSpec>,
+    pub(crate) rules: Option<Arc<Rules>>,
+    pub(crate) columns: Arc<Names>,
+    pub(crate) history: History,
+    pub(crate) ids: Vec<Arc<str>>,
+    pub(crate) models: Vec<Arc<Model>>,
+    pub(crate) scored: usize,
+}
+
+/// One model, scored row by scored row.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Track {
+    /// The rows' times: integers, or nanoseconds since 1970.
+    pub times: Vec<i64>,
+    /// The model's forecasts, positions, returns or losses. NaN where it had none.
+    pub values: Vec<f64>,
+    /// Its score minus the benchmark's. Under `sharpe`, its return minus the benchmark's.
+    pub advantages: Vec<f64>,
+}
+
+/// A snapshot of the best model alone, cheap enough to take at every update.
+#[derive(Clone)]
+pub struct Tracker(Snapshot);
+
+impl Search {
+    /// Freezes the search, for audits or to read a model's track.
+    pub fn snapshot(&self) -> Snapshot {
+        self.freeze(self.catalog.models.iter())
+    }
+
+    pub(crate) fn tracker(&self, id: &str) -> Tracker {
+        Tracker(self.freeze(self.catalog.models.get_key_value(id).into_iter()))
+    }
+
+    fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
+        let (ids, models) = models.map(|(id, model)| (id.clone(), model.clone())).unzip();
+        let (rules, columns) = (self.catalog.rules.clone(), self.catalog.columns.clone());
+        Snapshot {
+            spec: self.spec.clone(),
+            rules,
+            columns,
+            history: self.history.clone(),
+            ids,
+            models,
+            scored: self.scored(),
+        }
+    }
+}
+
+impl Snapshot {
+    /// Replays one model over the history.
+    ///
+    /// ```
+    /// use realitycheck::{Config, Frame, Search};
+    ///
+    /// let config = Config::from_toml(
+    ///     "[[search]]\nname = 'a'\ntarget = 'y'\nwarmup = 2\nmodels = [{ regressors = [] }]",
+    /// )?;
+    /// let mut search = Search::new(&config.searches()[0])?;
+    /// search.observe(Frame::new(vec![1, 2, 3, 4], [("y", vec![1.0, 3.0, 8.0, 0.0])])?)?;
+    /// assert_eq!(search.snapshot().track("constant")?.values, [2.0, 4.0]);
+    /// # Ok::<(), realitycheck::Error>(())
+    /// ```
+    pub fn track(&self, id: &str) -> Result<Track> {
+        let model = self.ids.iter().position(|known| **known == *id);
+        let model =
+            model.ok_or_else(|| fault!(Invalid, "there is no model `{}`; {}", excerpt(id), suggest(id, &self.ids)))?;
+        let mut track = Track::default();
+        self.replay(model, |time, value, advantage| {
+            track.times.push(time);
+            track.values.push(value);
+            track.advantages.push(advantage);
+        })?;
+        Ok(track)
+    }
+
+    pub(crate) fn rules(&self) -> Result<&Rules> {
+        self.rules.as_deref().ok_or_else(|| fault!(Invalid, "there are no rows yet"))
+    }
+
+    /// Runs `graph` over the rows up to `until`, and visits each chunk's times and node values.
+    pub(crate) fn evaluate(&self, graph: &mut Graph, mut visit: impl FnMut(&[i64], &Values)) -> Result<()> {
+        let rules = self.rules()?;
+        for piece in self.history.scan(&Arc::new(graph.columns()), i64::MIN) {
+            let (_, frame) = piece?;
+            for chunk in chunks(rules.inside(&frame.times).end, graph.len()) {
+                visit(&frame.times[chunk.clone()], &graph.run(&frame, chunk));
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits a model's time, value and advantage for each scored row.
+    fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
+        let Some(rules) = &self.rules else { return Ok(()) };
+        let (mut graph, mut sheet) = (Graph::default(), Sheet::default());
+        let (mut referee, mut roster) =
+            (Referee::new(rules, &mut graph), Roster::new(&self.models[model..=model], rules, &mut graph));
+        self.evaluate(&mut graph, |times, values| {
+            let round = referee.judge(values, rules.inside(times));
+            roster.play(values, &round, &mut sheet);
+            for (line, (value, score)) in sheet.values_of(0).zip(sheet.scores_of(0)).enumerate() {
+                let advantage = if rules.score == Score::Sharpe { score - round.scores[line] } else { score };
+                let is_ruin = sheet.ruins.binary_search(&(line, 0)).is_ok();
+                visit(times[round.rows.wanted[line]], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
+            }
+        })
+    }
+}
+
+impl Tracker {
+    /// The model and the rows that the advice is about. In a long history the rows advance in
+    /// steps of at most an eighth, so that the advice is seldom recomputed.
+    pub fn advice_key(&self) -> (Option<Arc<str>>, usize) {
+        let scored = self.0.scored;
+        let coarse = if scored < ADVICE_ROWS / 2 { 0 } else { scored.ilog2() - 3 };
+        (self.0.ids.first().cloned(), scored >> coarse << coarse)
+    }
+
+    pub fn advice(&self) -> Result<Option<Advice>> {
+        let (Some(_), rows) = self.advice_key() else { return Ok(None) };
+        let (mut series, mut row) = (Vec::new(), 0);
+        self.0.replay(0, |_, _, advantage| {
+            series.extend((row < rows && row + ADVICE_ROWS >= rows && advantage.is_finite()).then_some(advantage));
+            row += 1;
+        })?;
+        Ok(block_length(&series).map(|advised| Advice { configured: self.0.spec.definition.bootstrap.block, advised }))
+    }
+
+    /// The cumulative advantage by scored row, at about `count` of them.
+    pub fn cumulative(&self, count: usize) -> Result<Vec<(f64, f64)>> {
+        let (mut points, mut total, mut row) = (Vec::new(), 0.0, 0usize);
+        if !self.0.models.is_empty() {
+            self.0.replay(0, |_, _, advantage| {
+                (total, row) = (total + advantage, row + 1);
+                points.extend(
+                    ((row - 1) % self.0.scored.div_ceil(count) == 0 || row == self.0.scored)
+                        .then_some((row as f64, total)),
+                );
+            })?;
+        }
+        Ok(points)
+    }
+}

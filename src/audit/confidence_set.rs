@@ -1,0 +1,215 @@
+//! The model confidence set of Hansen, Lunde and Nason (2011).
+//!
+//! The order of elimination depends only on observed statistics, so it is found first. Memory is
+//! then models × replicates: no pair of models is ever stored.
+
+use std::collections::BinaryHeap;
+
+use rayon::prelude::*;
+use serde_json::{Map, Value, json};
+
+use super::Progress;
+use crate::base::error::Result;
+use crate::base::lanes::{Lanes, blocks, flat, vectorised};
+use crate::bootstrap::testing::pvalue;
+use crate::search::{Engine, Snapshot};
+use crate::spec::audits::{ConfidenceSet, SetStatistic};
+
+/// Models whose replicates stay in cache while all the others stream past them.
+const TILE: usize = 32;
+
+struct Entrant<'a> {
+    id: &'a str,
+    advantage: f64,
+    /// Each replicate's advantage less the observed one.
+    deviations: Vec<Lanes>,
+    /// Σ deviation².
+    size: f64,
+}
+
+/// The bootstrap standard error of `a` − `b`, or zero if they differ by rounding alone.
+#[inline(always)]
+fn error_between(a: &Entrant, b: &[Lanes], replicates: usize) -> f64 {
+    let mut sums = [Lanes::ZERO; 2];
+    for (a, b) in a.deviations.iter().zip(b) {
+        let gap = *a - *b;
+        sums = [sums[1], gap.mul_add(gap, sums[0])];
+    }
+    let squares: f64 = (sums[0] + sums[1]).0.iter().sum();
+    if squares > 1e-18 * a.size { (squares / replicates as f64).sqrt() } else { 0.0 }
+}
+
+/// By how many standard errors `a` trails an advantage of `other`.
+#[inline(always)]
+fn shortfall(a: &Entrant, other: f64, error: f64, replicates: usize) -> f64 {
+    let rounding = 1e-9 * (a.advantage.abs() + (a.size / replicates as f64).sqrt());
+    if error == 0.0 && (other - a.advantage).abs() <= rounding { 0.0 } else { (other - a.advantage) / error }
+}
+
+/// Each elimination in order: the entrant, and the p-value of the set that it left.
+type Eliminations = Vec<(usize, f64)>;
+
+/// `entrants` are sorted, best first.
+fn by_range(entrants: &[Entrant], replicates: usize, progress: Progress) -> Eliminations {
+    let (count, steps) = (entrants.len(), 2 * entrants.len().div_ceil(TILE));
+    // For each of `some`, its largest shortfall against a better entrant that is still in.
+    let rivals = |some: &[usize], alive: &[bool]| {
+        let mut worst: Vec<(u64, usize, usize)> = some.iter().map(|&entrant| (0, entrant, 0)).collect();
+        vectorised!(for rival in (0..some[some.len() - 1]).filter(|&rival| alive[rival]) {
+            for (bits, entrant, against) in worst.iter_mut().filter(|entry| entry.1 > rival) {
+                let error = error_between(&entrants[*entrant], &entrants[rival].deviations, replicates);
+                // The bits of a non-negative float order as it does.
+                let t = shortfall(&entrants[*entrant], entrants[rival].advantage, error, replicates).abs().to_bits();
+                (*bits, *against) = if t > *bits { (t, rival) } else { (*bits, *against) };
+            }
+        });
+        worst
+    };
+    let (mut alive, all) = (vec![true; count], Vec::from_iter(1..count));
+    let first: Vec<_> =
+        all.par_chunks(TILE).map(|tile| rivals(tile, &alive)).inspect(|_| progress(steps)).flatten().collect();
+    let (mut heap, mut order, mut statistics) = (BinaryHeap::from(first), Vec::new(), Vec::new());
+    while let Some((bits, entrant, rival)) = heap.pop() {
+        if alive[rival] {
+            alive[entrant] = false;
+            order.push(entrant);
+            statistics.push(f64::from_bits(bits));
+        } else {
+            heap.extend(rivals(&[entrant], &alive));
+        }
+    }
+
+    // Backwards, each set is the last plus one entrant, so only that entrant's pairs are new.
+    let survivors: Vec<usize> = [0].into_iter().chain(order.iter().rev().copied()).collect();
+    let ranges = |(tile, some): (usize, &[usize])| {
+        let mut maxima = vec![vec![Lanes::ZERO; blocks(replicates)]; some.len()];
+        vectorised!(for (rank, &other) in survivors[..tile * TILE + some.len()].iter().enumerate() {
+            for (&entrant, maxima) in some.iter().zip(&mut maxima).skip((rank + 1).saturating_sub(tile * TILE)) {
+                let (own, other) = (&entrants[entrant], &entrants[other].deviations);
+                let error = error_between(own, other, replicates);
+                let scale = if error > 0.0 { 1.0 / error } else { 0.0 };
+                for ((maximum, &a), &b) in maxima.iter_mut().zip(&own.deviations).zip(other) {
+                    *maximum = maximum.max((a - b).max(b - a) * scale);
+                }
+            }
+        });
+        progress(steps);
+        maxima
+    };
+    let own: Vec<Vec<Lanes>> = survivors.par_chunks(TILE).enumerate().flat_map_iter(ranges).collect();
+    let mut running = vec![Lanes::ZERO; blocks(replicates)];
+    let mut pvalues = Vec::new();
+    for (own, &statistic) in own[1..].iter().zip(statistics.iter().rev()) {
+        running.iter_mut().zip(own).for_each(|(running, &own)| *running = running.max(own));
+        pvalues.push(pvalue(statistic, &flat(&running)[..replicates]));
+    }
+    order.into_iter().zip(pvalues.into_iter().rev()).collect()
+}
+
+fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Eliminations {
+    let (mut alive, mut eliminations) = (Vec::from_iter(0..entrants.len()), Vec::new());
+    let mut total = vec![Lanes::ZERO; blocks(replicates)];
+    let mut resummed_at = usize::MAX;
+    while alive.len() > 1 {
+        // Subtracting a wild entrant leaves its rounding behind, so the total is redone now and then.
+        if alive.len() <= resummed_at - resummed_at.div_ceil(16) {
+            total.fill(Lanes::ZERO);
+            alive.iter().for_each(|&entrant| {
+                total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum = *sum + part)
+            });
+            resummed_at = alive.len();
+        }
+        let centre: Vec<Lanes> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
+        let average = alive.iter().map(|&entrant| entrants[entrant].advantage).sum::<f64>() / alive.len() as f64;
+        let survey = |some: &[usize]| {
+            let (mut statistics, mut maxima) = (Vec::new(), vec![Lanes::splat(f64::NEG_INFINITY); centre.len()]);
+            vectorised!(for own in some.iter().map(|&entrant| &entrants[entrant]) {
+                let error = error_between(own, &centre, replicates);
+                statistics.push(shortfall(own, average, error, replicates));
+                let scale = if error > 0.0 { 1.0 / error } else { 0.0 };
+                for ((maximum, &centre), &own) in maxima.iter_mut().zip(&centre).zip(&own.deviations) {
+                    *maximum = maximum.max((centre - own) * scale);
+                }
+            });
+            (statistics, maxima)
+        };
+        let (statistics, parts): (Vec<_>, Vec<_>) = alive.par_chunks(8 * TILE).map(survey).unzip();
+        let maxima: Vec<Lanes> =
+            (0..centre.len()).map(|block| parts.iter().fold(parts[0][block], |a, part| a.max(part[block]))).collect();
+        let statistics = statistics.concat();
+        let worst = statistics.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        if worst <= 0.0 {
+            break;
+        }
+        let p = pvalue(worst, &flat(&maxima)[..replicates]);
+        // Duplicates leave together, so that they share a p-value.
+        let mut leaves = statistics.iter().map(|&t| t >= worst * (1.0 - 1e-9));
+        for entrant in alive.extract_if(.., |_| leaves.next().unwrap_or(false)) {
+            total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum = *sum - part);
+            eliminations.push((entrant, p));
+            progress(entrants.len());
+        }
+    }
+    eliminations
+}
+
+pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) -> Result<Value> {
+    let (common, spec) = (settings.common(), &snapshot.spec);
+    let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
+    snapshot.require_tests(&bootstrap)?;
+    spec.limits.check_cells(snapshot.models.len() as f64, "models", 3 * bootstrap.replicates)?;
+    spec.limits.check_cells(snapshot.scored as f64, "rows", bootstrap.replicates)?;
+    let engine = Engine::backfill(
+        snapshot.rules()?,
+        bootstrap,
+        &snapshot.models,
+        &snapshot.history,
+        Some(snapshot.scored),
+        &|_| (),
+    )?;
+    let (index, replicates) = (engine.index(), bootstrap.replicates);
+    let entrant = |(model, id): (usize, _)| {
+        let mut deviations = Vec::new();
+        let size = index.deviations(model, 1.0, &mut deviations).iter().map(|value| value * value).sum();
+        Entrant { id, advantage: index.standing(model).advantage, deviations, size }
+    };
+    let (mut entrants, ruined): (Vec<_>, Vec<_>) =
+        snapshot.ids.iter().map(|id| &**id).enumerate().map(entrant).partition(|entrant| entrant.advantage.is_finite());
+    drop(engine);
+    let mut benchmark = String::from("benchmark");
+    while snapshot.ids.iter().any(|id| **id == benchmark) {
+        benchmark = format!("({benchmark})");
+    }
+    if settings.benchmark.unwrap_or(true) {
+        entrants.push(Entrant {
+            id: &benchmark,
+            advantage: 0.0,
+            deviations: vec![Lanes::ZERO; blocks(replicates)],
+            size: 0.0,
+        });
+    }
+    entrants.sort_by(|a, b| b.advantage.total_cmp(&a.advantage));
+    let eliminations = match settings.statistic {
+        _ if entrants.len() < 2 => Vec::new(),
+        SetStatistic::Range => by_range(&entrants, replicates, progress),
+        SetStatistic::Max => by_max(&entrants, replicates, progress),
+    };
+    let (mut pvalues, mut floor) = (vec![1.0; entrants.len()], 0.0);
+    for (entrant, p) in eliminations {
+        floor = p.max(floor);
+        pvalues[entrant] = floor;
+    }
+    let least = 1.0 / (replicates + 1) as f64;
+    let all: Vec<_> = entrants.iter().zip(pvalues).chain(ruined.iter().map(|entrant| (entrant, least))).collect();
+    let ids = |included: bool| {
+        Vec::from_iter(all.iter().filter(|(_, p)| (*p > level) == included).map(|(entrant, _)| entrant.id))
+    };
+    Ok(json!({
+        "scored": snapshot.scored,
+        "statistic": settings.statistic,
+        "level": level,
+        "included": ids(true),
+        "excluded": ids(false),
+        "pvalues": Map::from_iter(all.iter().map(|(entrant, p)| (entrant.id.to_string(), Value::from(*p)))),
+    }))
+}

@@ -1,0 +1,171 @@
+//! Calhoun's (2015) bootstrap: resample the rows, refit every model, centre on the replicates' mean.
+//!
+//! A row here is the target with the regressors of `horizon` rows earlier, so resampling keeps
+//! each pair together. The models are the live ones, run on other values.
+
+use indexmap::IndexSet;
+use rayon::prelude::*;
+use serde_json::{Map, Value, json};
+
+use super::Progress;
+use super::mixed_window::MixedWindow;
+use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
+use crate::base::error::Result;
+use crate::bootstrap::testing::{critical_value, poor_threshold, pvalue, raise, step_down};
+use crate::bootstrap::{Resampler, Stretch, Tally, indexes};
+use crate::expr::{Graph, Values};
+use crate::forecast::{Referee, Roster, Sheet};
+use crate::search::{PANEL, Snapshot, chunks};
+use crate::spec::audits::Refit;
+use crate::spec::{Bootstrap, Scheme, Score, Window};
+
+/// Untrained models, and the columns that they read.
+struct Experiment {
+    referee: Referee,
+    rosters: Vec<Roster>,
+    columns: Columns,
+    is_sharpe: bool,
+    /// Under `clark_west`: the benchmark's window, and how many of the last columns are its regressors.
+    mixed: Option<(Window, usize)>,
+}
+
+/// One model's mean advantage in one run, and the standard error of that mean.
+#[derive(Clone, Copy)]
+struct Outcome {
+    advantage: f64,
+    error: f64,
+}
+
+impl Experiment {
+    fn new(snapshot: &Snapshot) -> Result<Self> {
+        let (rules, mut graph) = (snapshot.rules()?, Graph::default());
+        let mut referee = Referee::new(rules, &mut graph);
+        let mut rosters: Vec<_> =
+            snapshot.models.chunks(PANEL).map(|models| Roster::new(models, rules, &mut graph)).collect();
+        // The target, if there is one, comes first.
+        let mut nodes = IndexSet::new();
+        for node in referee.nodes_mut().chain(rosters.iter_mut().flat_map(Roster::nodes_mut)) {
+            *node = nodes.insert_full(*node).0;
+        }
+        let benchmark = rules.benchmark.regression().filter(|_| rules.score == Score::ClarkWest);
+        let regressors = benchmark
+            .iter()
+            .flat_map(|fit| &fit.regressors)
+            .map(|expr| graph.add(expr, rules.horizon, &rules.features));
+        let (used, nodes) = (nodes.len(), Vec::from_iter(nodes.into_iter().chain(regressors)));
+        let columns = snapshot.read_nodes(&mut graph, &nodes)?;
+        let rows: Vec<_> =
+            (0..columns[0].len()).filter(|&row| rules.target.is_none() || is_present(columns[0][row])).collect();
+        let mut columns = pick(&columns, &rows);
+        columns[used..].iter_mut().for_each(|column| _ = standardise(column));
+        let mixed = benchmark.map(|fit| (fit.window, fit.regressors.len()));
+        Ok(Self { referee, rosters, columns, is_sharpe: rules.score == Score::Sharpe, mixed })
+    }
+
+    /// Trains and scores every model on these rows. Returns the number scored too.
+    fn run(&self, rows: &[usize]) -> (Vec<Outcome>, usize) {
+        // Only the tallies' moments are used, and a block of 1 makes those the plain variance.
+        let mut resampler =
+            Resampler::new(Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0 }, self.is_sharpe);
+        let (mut referee, mut rosters) = (self.referee.clone(), self.rosters.clone());
+        let mut tallies: Vec<_> = rosters.iter().map(|roster| Tally::new(roster.len(), &resampler)).collect();
+        let models = rosters.iter().map(Roster::len).sum();
+        let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
+        let (mut sheet, mut stretch) = (Sheet::default(), Stretch::default());
+        for chunk in chunks(rows.len(), self.columns.len()) {
+            let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
+            let round = referee.judge(&values, 0..chunk.len());
+            resampler.draw(&round.scores, &mut stretch);
+            if let (Some(mixed), Some((_, regressors))) = (&mut mixed, self.mixed) {
+                mixed.add_round(
+                    &Vec::from_iter(values[values.len() - regressors..].iter().map(|column| &**column)),
+                    &round,
+                );
+            }
+            for (panel, (roster, tally)) in rosters.iter_mut().zip(&mut tallies).enumerate() {
+                roster.play(&values, &round, &mut sheet);
+                tally.observe(&sheet.scores, &sheet.ruins, &stretch);
+                if let Some(mixed) = &mut mixed {
+                    (0..roster.len()).for_each(|slot| mixed.add_model(panel * PANEL + slot, &round, &sheet, slot));
+                }
+            }
+        }
+        let scored = resampler.rows() as f64;
+        let outcome = |model: usize| {
+            let standing = tallies[model / PANEL].standing(model % PANEL, &resampler);
+            let extra =
+                mixed.as_ref().filter(|_| standing.error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
+            let variance = standing.error.powi(2) * scored / (scored - 1.0) + extra / scored;
+            Outcome { advantage: standing.advantage, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
+        };
+        ((0..models).map(outcome).collect(), resampler.rows())
+    }
+}
+
+pub fn run(snapshot: &Snapshot, settings: &Refit, progress: Progress) -> Result<Value> {
+    let (common, spec) = (settings.common(), &snapshot.spec);
+    let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
+    snapshot.require_tests(&bootstrap)?;
+    spec.limits.check_cells(snapshot.models.len() as f64, "models", 2 * bootstrap.replicates)?;
+    let experiment = Experiment::new(snapshot)?;
+    let rows = experiment.columns[0].len();
+    let (observed, scored) = experiment.run(&Vec::from_iter(0..rows));
+    require_rows(scored, bootstrap.rows_needed(), "scored rows")?;
+    let replicate = |number| experiment.run(&Vec::from_iter(indexes(&bootstrap, rows, number))).0;
+    let replicates: Vec<_> =
+        (0..bootstrap.replicates).into_par_iter().map(replicate).inspect(|_| progress(bootstrap.replicates)).collect();
+
+    let studentised = |advantage: f64, error: f64| if advantage == 0.0 { 0.0 } else { advantage / error };
+    let statistic = |advantage: f64, error: f64| match settings.studentize.unwrap_or(true) {
+        true => studentised(advantage, error),
+        false => advantage * (scored as f64).sqrt(),
+    };
+    let sided = |value: f64| if settings.two_sided { value.abs() } else { value };
+    let deviations = |model: usize| -> Vec<f64> {
+        let centre =
+            mean(&Vec::from_iter(replicates.iter().map(|run| run[model].advantage).filter(|value| value.is_finite())));
+        let deviation = |run: &Vec<Outcome>| {
+            let Outcome { advantage, error } = run[model];
+            let error = if error > 0.0 { error } else { observed[model].error };
+            if error > 0.0 && centre.is_finite() { sided(statistic(advantage - centre, error)) } else { 0.0 }
+        };
+        replicates.iter().map(deviation).collect()
+    };
+    let statistics: Vec<f64> = observed.iter().map(|outcome| statistic(outcome.advantage, outcome.error)).collect();
+    let screens = settings.screen.unwrap_or(true) && !settings.two_sided;
+    let is_kept = |&model: &usize| {
+        let Outcome { advantage, error } = observed[model];
+        (error > 0.0 || advantage != 0.0) && (!screens || studentised(advantage, error) > poor_threshold(scored))
+    };
+    let kept: Vec<usize> = (0..observed.len()).filter(is_kept).collect();
+    let tested: Vec<f64> = kept.iter().map(|&model| sided(statistics[model])).collect();
+    let mut maxima = vec![f64::NEG_INFINITY; bootstrap.replicates];
+    let adjusted = step_down(&tested, maxima.clone(), |position, running| {
+        raise(running, &deviations(kept[position]));
+        maxima.copy_from_slice(running);
+    });
+    let mut pvalues = vec![1.0; observed.len()];
+    kept.iter().zip(adjusted).for_each(|(&model, p)| pvalues[model] = p);
+    let mut ranked: Vec<usize> = (0..observed.len()).collect();
+    ranked.sort_by(|&a, &b| sided(statistics[b]).total_cmp(&sided(statistics[a])));
+    let by_id = |values: &[f64]| {
+        Map::from_iter(ranked.iter().map(|&model| (snapshot.ids[model].to_string(), values[model].into())))
+    };
+    let rejected = ranked.iter().filter(|&&model| pvalues[model] <= level);
+    let ids = |better: bool| {
+        Vec::from_iter(
+            rejected.clone().filter(|&&model| (statistics[model] > 0.0) == better).map(|&model| &*snapshot.ids[model]),
+        )
+    };
+    Ok(json!({
+        "scored": scored,
+        "best": &*snapshot.ids[ranked[0]],
+        "critical_value": critical_value(&maxima, level),
+        "pvalue": tested.iter().copied().reduce(f64::max).map_or(1.0, |largest| pvalue(largest, &maxima)),
+        "screened_out": observed.len() - kept.len(),
+        "superior": ids(true),
+        "inferior": ids(false),
+        "statistics": by_id(&statistics),
+        "stepdown_pvalues": by_id(&pvalues),
+    }))
+}

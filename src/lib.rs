@@ -1,0 +1,27 @@
+//! White's Reality Check, live: the p-value of the best of many models, allowing for all that
+//! were tried, kept up to date as rows and models arrive.
+//!
+//! The library is the engine of the `realitycheck` daemon. Parse a [`Config`], make a [`Search`],
+//! feed it [`Frame`]s and [`ModelSpec`]s, and read its [`Report`]. A [`Snapshot`] runs the
+//! [`audit`]s, and [`Summary`]s combine searches that were run apart.
+//!
+//! Scores are such that higher is better, a model's *advantage* is its score minus the
+//! benchmark's, and every p-value tests "no model has a positive expected advantage".
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+pub mod audit;
+mod base;
+mod bootstrap;
+mod expr;
+mod forecast;
+mod search;
+mod spec;
+
+pub use base::error::{Error, ErrorKind};
+pub use base::frame::Frame;
+pub use search::{
+    Benchmark, Best, CriticalValues, ModelResult, Pvalues, Receipt, Report, Search, Snapshot, Summary, Track,
+};
+pub use spec::{Config, Kind, ModelSpec, SearchSpec};

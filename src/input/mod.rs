@@ -1,0 +1,217 @@
+//! Bytes, in any supported format, to a checked frame or a list of models.
+
+mod csv;
+mod ipc;
+mod json;
+mod models;
+mod numbers;
+mod parquet;
+mod table;
+mod text;
+mod time_column;
+mod times;
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use bytes::Bytes;
+pub use ipc::{Messages, Stream};
+pub use models::read_models;
+use rayon::prelude::*;
+use table::Table;
+pub use text::decode_text;
+
+use crate::base::error::{Error, Result, fault, refuse};
+use crate::base::frame::Frame;
+use crate::base::names::{self, Names, excerpt};
+use crate::base::time::Axis;
+use crate::search::Search;
+use crate::spec::{InputSettings, Limits, SearchSpec};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Parquet,
+    ArrowFile,
+    ArrowStream,
+    Text,
+}
+
+impl Format {
+    /// The bytes needed to tell the formats apart.
+    pub const MAGIC: usize = 8;
+
+    pub fn of(bytes: &[u8]) -> Self {
+        match bytes {
+            [b'P', b'A', b'R', b'1', next, ..] if !next.is_ascii_graphic() => Self::Parquet,
+            [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] => Self::ArrowFile,
+            [0xff, 0xff, 0xff, 0xff, ..] => Self::ArrowStream,
+            _ => Self::Text,
+        }
+    }
+
+    /// Whether `bytes` end the way that a finished file of their format does.
+    pub fn looks_finished(bytes: &[u8]) -> bool {
+        match Self::of(bytes) {
+            Self::Parquet => bytes.len() >= 12 && bytes.ends_with(b"PAR1"),
+            Self::ArrowFile => bytes.len() >= 18 && bytes.ends_with(b"ARROW1"),
+            Self::ArrowStream => bytes.ends_with(&[0xff, 0xff, 0xff, 0xff, 0, 0, 0, 0]),
+            Self::Text => decode_text(bytes, None).is_ok_and(|(text, _)| match json::is_json(&text) {
+                true => json::values(&text).is_ok(),
+                false => text.ends_with(['\n', '\r']) && text.lines().nth(1).is_some(),
+            }),
+        }
+    }
+}
+
+thread_local! {
+    static GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether a panic on this thread will become an ordinary error, and so need not be printed.
+pub fn is_guarded() -> bool {
+    GUARDED.get()
+}
+
+/// The Arrow and Parquet decoders can panic on malformed bytes. Here that is just a bad file.
+fn guarded<T, E: std::fmt::Display>(format: &str, decode: impl FnOnce() -> Result<T, E>) -> Result<T> {
+    let before = GUARDED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(decode));
+    GUARDED.set(before);
+    match outcome {
+        Ok(result) => result.map_err(|error| {
+            fault!(Invalid, "the {format} data is damaged: {}", names::shorten(&error.to_string(), 200))
+        }),
+        Err(_) => refuse!("the {format} data is damaged: its parts do not fit together"),
+    }
+}
+
+/// A binary table, or else the text.
+fn open(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Result<Table, (String, Vec<String>)>> {
+    Ok(match Format::of(bytes) {
+        Format::Parquet => Ok(parquet::read(bytes, limits)?),
+        Format::ArrowFile => Ok(ipc::read_file(bytes, limits)?),
+        Format::ArrowStream => Ok(ipc::read_stream(bytes, limits)?),
+        Format::Text => {
+            let (text, note) = decode_text(bytes, settings.encoding.as_deref())?;
+            Err((text.into_owned(), Vec::from_iter(note)))
+        }
+    })
+}
+
+/// A frame, and what the reader has to say about it.
+#[derive(Clone)]
+pub struct Parsed {
+    pub frame: Frame,
+    pub notes: Notes,
+}
+
+#[derive(Clone, Default)]
+pub struct Notes {
+    /// Choices that the user should hear of.
+    pub remarks: Vec<String>,
+    /// The columns that are not numbers, and why not.
+    skipped: Vec<(String, String)>,
+}
+
+impl Notes {
+    /// Adds the cause to an error about a column that is in the file but is not numeric.
+    pub fn explain(&self, error: Error) -> Error {
+        let message = error.to_string().to_lowercase();
+        let is_missed = |(name, _): &&(String, String)| message.contains(&format!("column `{}`", name.to_lowercase()));
+        match self.skipped.iter().find(is_missed) {
+            Some((name, cause)) => fault!(Invalid, "the search needs the column `{name}` as numbers, but {cause}"),
+            None => error,
+        }
+    }
+}
+
+/// Reads observations and series the way one search needs them.
+#[derive(Clone)]
+pub struct Reader {
+    pub spec: Arc<SearchSpec>,
+    axis: Option<Axis>,
+    known: Arc<Names>,
+    /// Whether a table without a time column may be taken in the order of its rows.
+    pub numbers_rows: bool,
+}
+
+impl Reader {
+    pub fn new(search: &Search) -> Self {
+        Self {
+            spec: search.spec.clone(),
+            axis: search.catalog.axis,
+            known: search.catalog.columns.clone(),
+            numbers_rows: false,
+        }
+    }
+
+    /// Reads later files on the same time axis as `frame`.
+    pub fn follow(&mut self, frame: &Frame) {
+        self.axis = self.axis.max((!frame.is_empty()).then_some(frame.axis));
+    }
+
+    pub fn read(&self, bytes: &Bytes) -> Result<Parsed> {
+        let (settings, limits) = (&self.spec.input, &self.spec.limits);
+        let table = open(bytes, settings, limits)?.or_else(|(text, notes)| {
+            let mut table = if json::is_json(&text) {
+                json::read(&text, limits)
+            } else {
+                csv::read(&text, settings, limits, false)
+            }?;
+            table.notes.extend(notes);
+            Ok(table)
+        })?;
+        self.frame(table)
+    }
+
+    fn frame(&self, mut table: Table) -> Result<Parsed> {
+        let ignored = |name: &str| {
+            self.spec.input.ignore.iter().any(|pattern| names::glob(&pattern.to_lowercase(), &name.to_lowercase()))
+        };
+        table.columns.retain(|column| !ignored(&column.name));
+        let mut notes = Notes { remarks: std::mem::take(&mut table.notes), skipped: Vec::new() };
+        if table.rows == 0 {
+            return Ok(Parsed {
+                frame: Frame::blank(self.axis.unwrap_or(Axis::Integer), Vec::new(), Arc::default()),
+                notes,
+            });
+        }
+        let (axis, mut times) = time_column::take(&mut table, self, &mut notes.remarks)?;
+        let order = times::order(&mut times, axis, &table)?;
+        // An index is a label, never a model.
+        table.columns.retain(|column| !column.is_index || self.known.contains(&column.name));
+
+        let marks = numbers::decimal_marks(&table, self.spec.input.decimal);
+        let mut values = vec![0.0; table.rows * table.columns.len()];
+        let outcomes: Vec<_> =
+            (values.par_chunks_mut(table.rows).zip(&table.columns).zip(marks).with_min_len(1 + 50_000 / table.rows))
+                .map(|((out, column), mark)| numbers::read(column, mark, &table, out))
+                .collect();
+        let mut names = Names::with_capacity(outcomes.len());
+        for (index, (outcome, column)) in outcomes.into_iter().zip(&table.columns).enumerate() {
+            let name = || excerpt(&column.name);
+            match outcome? {
+                Some(cause) if names::find(&column.name, self.known.iter()).is_some() => {
+                    refuse!("the column `{}` is stored as numbers, but {cause}", name())
+                }
+                Some(cause) => notes.skipped.push((name(), cause)),
+                None if column.name.is_empty()
+                    && values[index * table.rows..][..table.rows].iter().all(|value| value.is_nan()) => {}
+                None if column.name.is_empty() => refuse!("a column of numbers has no name"),
+                None if !names.insert(column.name.clone()) => refuse!("two columns are named `{}`", name()),
+                None if names.len() <= index => {
+                    values.copy_within(index * table.rows..(index + 1) * table.rows, (names.len() - 1) * table.rows)
+                }
+                None => {}
+            }
+        }
+        values.truncate(names.len() * table.rows);
+        if !notes.skipped.is_empty() {
+            let skipped: Vec<_> = notes.skipped.iter().take(10).map(|(name, _)| format!("`{name}`")).collect();
+            notes.remarks.push(format!("Columns that are not numbers were left out: {}.", skipped.join(", ")));
+        }
+        let frame = order.apply(Frame { axis, times, names: Arc::new(names), values }, &table)?;
+        Ok(Parsed { frame, notes })
+    }
+}

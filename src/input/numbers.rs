@@ -1,0 +1,151 @@
+//! Columns to numbers, as people and programs write them.
+
+use arrow::array::{Array, AsArray};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type};
+
+use super::guarded;
+use super::table::{Column, Table};
+use crate::base::error::{Result, refuse};
+use crate::base::names::excerpt;
+use crate::spec::Decimal;
+
+pub fn is_missing(cell: &str) -> bool {
+    const MARKERS: [&str; 17] =
+        ["", ".", "..", "-", "--", "–", "—", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "nan", "nat", "null", "none"];
+    cell.len() <= 4 && MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker)) || cell == "\\N"
+}
+
+/// Takes a currency sign or code off either end.
+fn strip_currency(text: &str) -> &str {
+    const CODES: [&str; 14] =
+        ["US$", "R$", "C$", "A$", "HK$", "USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "zł", "kr"];
+    let bare =
+        CODES.iter().find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code))).unwrap_or(text);
+    bare.trim_matches(|c: char| c.is_whitespace() || "$€£¥₹₩₽₺¢₿".contains(c))
+}
+
+/// Reads a number with this decimal mark. A percentage becomes a fraction.
+pub fn parse(cell: &str, mark: Decimal) -> Option<f64> {
+    if (mark == Decimal::Point || !cell.contains('.'))
+        && let Ok(value) = cell.parse()
+    {
+        return Some(value);
+    }
+    if let Some(truth) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
+        return Some(truth as f64);
+    }
+    const MINUS: [char; 3] = ['-', '−', '–'];
+    let cell = cell.replace('−', "-");
+    let text = strip_currency(&cell);
+    let negated = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let negated = negated.or_else(|| text.strip_prefix(MINUS)).or_else(|| text.strip_suffix(MINUS));
+    let text = strip_currency(negated.unwrap_or(text.strip_prefix('+').unwrap_or(text)));
+    let suffixes = [('%', -2), ('‰', -3), ('K', 3), ('k', 3), ('M', 6), ('B', 9)];
+    let scaled = suffixes.iter().find_map(|&(suffix, power)| Some((text.strip_suffix(suffix)?.trim_end(), power)));
+    let (text, power) = scaled.unwrap_or((text, 0));
+    let (text, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (point, separator) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let (whole, fraction) = text.split_once(point).unwrap_or((text, ""));
+    let groups: Vec<&str> = whole.split(|c: char| c == separator || c.is_whitespace() || "'’".contains(c)).collect();
+    let is_grouped = match groups[..] {
+        // Groups of two in the middle are the Indian style.
+        [first, ref middle @ .., last] => {
+            (1..=3).contains(&first.len())
+                && !first.starts_with('0')
+                && last.len() == 3
+                && middle.iter().all(|group| matches!(group.len(), 2 | 3))
+        }
+        _ => true,
+    };
+    let digits = groups.concat();
+    let are_digits =
+        digits.len() + fraction.len() > 0 && digits.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit());
+    let exponent = exponent.parse::<i16>().ok().filter(|_| is_grouped && are_digits)?;
+    let size: f64 = format!("0{digits}.{fraction}0e{}", i32::from(exponent) + power).parse().ok()?;
+    Some(if negated.is_some() { -size } else { size })
+}
+
+/// Each column's decimal mark: the setting, else what its own cells prove, else what the other
+/// columns agree on, else a point unless the file is semicolon-separated.
+pub fn decimal_marks(table: &Table, setting: Option<Decimal>) -> Vec<Option<Decimal>> {
+    let proof = |cell: &str| match [Decimal::Point, Decimal::Comma].map(|mark| parse(cell, mark).is_some()) {
+        [true, false] => Some(Decimal::Point),
+        [false, true] => Some(Decimal::Comma),
+        _ => None,
+    };
+    let proven =
+        |column: &Column| setting.or_else(|| column.cells()?.filter(|cell| cell.contains(['.', ','])).find_map(proof));
+    let marks: Vec<_> = table.columns.iter().map(proven).collect();
+    let agreed =
+        marks.iter().flatten().next().copied().filter(|first| marks.iter().flatten().all(|mark| mark == first));
+    let usual = |column: &Column| {
+        table.delimiter != Some(b';') && column.cells().is_none_or(|mut cells| !cells.any(|cell| cell.contains(',')))
+    };
+    // JSON's own numbers have a point, whatever its strings or the setting say.
+    let settle = |(mark, column): (&Option<Decimal>, &Column)| match table.delimiter {
+        None if usual(column) => Some(Decimal::Point),
+        _ => mark.or(agreed).or_else(|| usual(column).then_some(Decimal::Point)),
+    };
+    marks.iter().zip(&table.columns).map(settle).collect()
+}
+
+/// Fills `out`, or returns why this is not a column of numbers. One that mostly is gives an error,
+/// because leaving it out could drop a model from the test.
+pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f64]) -> Result<Option<String>> {
+    let Some(cells) = column.cells() else { return read_typed(column, out) };
+    let (mut numbers, mut others, mut first_other) = (0, 0, None);
+    let place = |row: usize| format!("{}, column `{}`", table.place(row), excerpt(&column.name));
+    for (row, (cell, out)) in cells.zip(out).enumerate() {
+        *out = f64::NAN;
+        if is_missing(cell) {
+            continue;
+        }
+        let Some(value) = parse(cell, mark.unwrap_or(Decimal::Point)) else {
+            (others, first_other) = (others + 1, first_other.or(Some((row, cell))));
+            continue;
+        };
+        if let Some(other) =
+            mark.is_none().then(|| parse(cell, Decimal::Comma)).flatten().filter(|&other| other != value)
+        {
+            refuse!("{}: `{cell}` may be {value} or {other}; set input.decimal to \"point\" or \"comma\"", place(row));
+        }
+        (*out, numbers) = (value, numbers + 1);
+    }
+    match first_other {
+        Some((row, cell)) if numbers >= others => {
+            refuse!(
+                "{}: `{}` is not a number; correct it, or list the column in input.ignore",
+                place(row),
+                excerpt(cell)
+            )
+        }
+        other => {
+            Ok(other
+                .map(|(row, cell)| format!("{} holds `{}`, which is not a number", table.place(row), excerpt(cell))))
+        }
+    }
+}
+
+pub fn is_numeric(data_type: &DataType) -> bool {
+    data_type.is_numeric() || matches!(data_type, DataType::Boolean | DataType::Null)
+}
+
+fn read_typed(column: &Column, mut out: &mut [f64]) -> Result<Option<String>> {
+    if !is_numeric(column.data_type()) {
+        return Ok(Some(format!("its type is {}", excerpt(&column.data_type().to_string()))));
+    }
+    for chunk in &column.chunks {
+        let floats = guarded("Arrow", || cast(chunk, &DataType::Float64))?;
+        let (floats, part) =
+            (floats.as_primitive::<Float64Type>(), out.split_off_mut(..chunk.len()).unwrap_or_default());
+        part.copy_from_slice(floats.values());
+        if floats.null_count() > 0 {
+            part.iter_mut()
+                .enumerate()
+                .filter(|(row, _)| floats.is_null(*row))
+                .for_each(|(_, value)| *value = f64::NAN);
+        }
+    }
+    Ok(None)
+}

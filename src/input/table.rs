@@ -1,0 +1,130 @@
+//! The Arrow table that every format is first read into.
+
+use arrow::array::{Array, ArrayRef, AsArray, LargeStringArray, RecordBatch};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Schema};
+
+use super::guarded;
+use crate::base::error::Result;
+use crate::spec::Limits;
+
+pub struct Column {
+    pub name: String,
+    /// With dictionaries unpacked, and all text as `LargeUtf8`.
+    pub chunks: Vec<ArrayRef>,
+    /// Whether this is a data frame's index.
+    pub is_index: bool,
+    /// The frequency, if the values are pandas periods.
+    pub period: Option<String>,
+}
+
+impl Column {
+    pub fn of_text(name: String, cells: LargeStringArray) -> Self {
+        Self { is_index: false, period: None, name, chunks: vec![std::sync::Arc::new(cells)] }
+    }
+
+    pub fn data_type(&self) -> &DataType {
+        self.chunks.first().map_or(&DataType::Null, |chunk| chunk.data_type())
+    }
+
+    /// The trimmed cells, if this is text. A null is empty.
+    pub fn cells(&self) -> Option<impl Iterator<Item = &str> + Clone> {
+        fn of_chunk(chunk: &ArrayRef) -> impl Iterator<Item = &str> + Clone {
+            let chunk = chunk.as_string::<i64>();
+            (0..chunk.len()).map(|row| if chunk.is_null(row) { "" } else { chunk.value(row).trim() })
+        }
+        (*self.data_type() == DataType::LargeUtf8).then(|| self.chunks.iter().flat_map(of_chunk))
+    }
+}
+
+#[derive(Default)]
+pub struct Table {
+    pub columns: Vec<Column>,
+    pub rows: usize,
+    /// For CSV: each row's line number, and the delimiter.
+    pub lines: Vec<u64>,
+    pub delimiter: Option<u8>,
+    pub notes: Vec<String>,
+}
+
+/// Whether a column's name is one that data frames give to an index that has none.
+pub fn is_unnamed_index(name: &str) -> bool {
+    name.starts_with("__index_level_") || name == "Unnamed: 0" || name == "__null_dask_index__"
+}
+
+fn plain(array: &ArrayRef, limits: &Limits) -> Result<ArrayRef> {
+    let target = match array.data_type() {
+        DataType::Dictionary(_, values) => &**values,
+        DataType::RunEndEncoded(_, values) => values.data_type(),
+        DataType::Utf8 | DataType::Utf8View => &DataType::LargeUtf8,
+        _ => return Ok(array.clone()),
+    };
+    // Dictionaries and views can repeat one long string in every row.
+    let text_bytes = match (array.as_any_dictionary_opt(), array.as_string_view_opt()) {
+        (Some(dictionary), _) => {
+            let values = plain(dictionary.values(), limits)?;
+            let longest = values.as_string_opt::<i64>().and_then(|texts| texts.offsets().lengths().max());
+            longest.unwrap_or(0) as f64 * array.len() as f64
+        }
+        (_, Some(views)) => views.lengths().map(f64::from).sum(),
+        _ => 0.0,
+    };
+    limits.check_decoded(text_bytes)?;
+    plain(&guarded("Arrow", || cast(array, target))?, limits)
+}
+
+impl Table {
+    /// `columns` has each field's chunks.
+    pub fn from_arrays(schema: &Schema, columns: Vec<Vec<ArrayRef>>, limits: &Limits) -> Result<Self> {
+        let length =
+            |chunks: &Vec<ArrayRef>| chunks.iter().fold(0usize, |rows, chunk| rows.saturating_add(chunk.len()));
+        let rows = columns.first().map_or(0, length);
+        if columns.iter().any(|chunks| length(chunks) != rows) {
+            crate::base::error::refuse!("the data is damaged: its columns differ in length");
+        }
+        limits.check_columns(columns.len())?;
+        limits.check_decoded(8.0 * rows as f64 * columns.len() as f64)?;
+        let indexes = schema.metadata().get("pandas").map(|text| pandas_indexes(text)).unwrap_or_default();
+        let column = |(field, chunks): (&arrow::datatypes::FieldRef, Vec<ArrayRef>)| {
+            Ok(Column {
+                name: field.name().trim().into(),
+                period: pandas_frequency(field),
+                chunks: chunks.iter().map(|chunk| plain(chunk, limits)).collect::<Result<_>>()?,
+                is_index: is_unnamed_index(field.name()) || indexes.iter().any(|index| index == field.name()),
+            })
+        };
+        Ok(Self {
+            columns: schema.fields().iter().zip(columns).map(column).collect::<Result<_>>()?,
+            rows,
+            ..Self::default()
+        })
+    }
+
+    pub fn from_batches(schema: &Schema, batches: &[RecordBatch], limits: &Limits) -> Result<Self> {
+        Self::from_arrays(schema, by_column(batches, schema.fields().len()), limits)
+    }
+
+    /// How messages refer to a row.
+    pub fn place(&self, row: usize) -> String {
+        self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
+    }
+}
+
+pub fn by_column(batches: &[RecordBatch], columns: usize) -> Vec<Vec<ArrayRef>> {
+    (0..columns)
+        .map(|column| batches.iter().filter_map(|batch| batch.columns().get(column).cloned()).collect())
+        .collect()
+}
+
+fn pandas_frequency(field: &arrow::datatypes::Field) -> Option<String> {
+    let metadata = field.extension_type_metadata().filter(|_| field.extension_type_name() == Some("pandas.period"))?;
+    Some(serde_json::from_str::<serde_json::Value>(metadata).ok()?["freq"].as_str()?.into())
+}
+
+fn pandas_indexes(metadata: &str) -> Vec<serde_json::Value> {
+    #[derive(serde::Deserialize)]
+    struct Pandas {
+        index_columns: Vec<serde_json::Value>,
+    }
+    serde_json::from_str(metadata).map(|pandas: Pandas| pandas.index_columns).unwrap_or_default()
+}

@@ -1,0 +1,296 @@
+//! A time column to times, and rows into time order.
+
+use arrow::array::{Array, AsArray};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::numbers::is_missing;
+use super::table::{Column, Table};
+use super::{Reader, guarded};
+use crate::base::error::{Error, Result, fault, refuse};
+use crate::base::frame::Frame;
+use crate::base::names::excerpt;
+use crate::base::time::{Axis, DAY, DateOrder, SECOND, Stamp, epoch_unit, parse_clock};
+
+/// What a column's name says about its integers.
+#[derive(Clone, Copy)]
+pub struct Hint {
+    pub counts_rows: bool,
+    pub names_dates: bool,
+}
+
+fn typed<T: arrow::datatypes::ArrowPrimitiveType>(column: &Column) -> Option<Vec<Option<T::Native>>> {
+    let mut values = Vec::new();
+    for chunk in &column.chunks {
+        values.extend(guarded("Arrow", || cast(chunk, &T::DATA_TYPE)).ok()?.as_primitive::<T>());
+    }
+    Some(values)
+}
+
+fn floats(column: &Column) -> Option<Vec<f64>> {
+    match column.cells() {
+        Some(cells) => cells.map(|cell| cell.parse().ok()).collect(),
+        None => column.data_type().is_numeric().then(|| typed::<Float64Type>(column))??.into_iter().collect(),
+    }
+}
+
+/// The column's values, if all are whole numbers.
+pub fn integers(column: &Column) -> Option<Vec<i64>> {
+    let exact = match column.cells() {
+        Some(cells) => cells.map(|cell| cell.parse().ok()).collect(),
+        None => column.data_type().is_integer().then(|| typed::<Int64Type>(column)?.into_iter().collect()).flatten(),
+    };
+    exact.or_else(|| {
+        floats(column)?
+            .into_iter()
+            .map(|value| (value.fract() == 0.0 && value.abs() < 9e18).then_some(value as i64))
+            .collect()
+    })
+}
+
+fn out_of_range(table: &Table, row: usize) -> Error {
+    fault!(Invalid, "{}: the time is missing, or outside the years 1678 to 2261", table.place(row))
+}
+
+pub fn read(
+    column: &Column,
+    hint: Hint,
+    table: &Table,
+    reader: &Reader,
+    remarks: &mut Vec<String>,
+) -> Result<(Axis, Vec<i64>)> {
+    let format = reader.spec.input.time_format.as_deref();
+    let stamps = if let Some(frequency) = &column.period {
+        from_periods(column, frequency, table)?
+    } else if let Some(format) = format.filter(|format| *format != "integer" && !column.data_type().is_temporal()) {
+        from_format(column, format, table)?
+    } else if let Some(values) = integers(column) {
+        let may_be_dates = format.is_none() && reader.axis != Some(Axis::Integer);
+        let bounds = || reader.spec.definition.bounds();
+        let must_be_dates =
+            reader.axis.is_some_and(Axis::is_calendar) || bounds().any(|bound| bound.integer().is_none());
+        let looks_like_dates = !hint.counts_rows && bounds().all(|bound| bound.period(Axis::Date).is_ok());
+        match from_integers(&values, hint.names_dates || must_be_dates)
+            .filter(|_| may_be_dates && (must_be_dates || looks_like_dates))
+        {
+            Some(stamps) => stamps,
+            None => return Ok((Axis::Integer, values)),
+        }
+    } else if let Some(seconds) = floats(column).filter(|values| values.iter().all(|value| (1e8..9e9).contains(value)))
+    {
+        seconds.iter().filter_map(|seconds| Stamp::instant((seconds * 1e6).round() as i128 * 1000, 0)).collect()
+    } else if let Some(cells) = column.cells() {
+        from_text(cells, table, reader.spec.input.date_order, remarks)?
+    } else {
+        from_temporal(column, table)?
+    };
+    // Daily bars stamped at midnight in the exchange's zone are that day, whatever the zone.
+    let is_daily = stamps.iter().all(|stamp| stamp.local % DAY == 0)
+        && reader.axis.map_or(stamps.len() > 1, |axis| axis == Axis::Date);
+    let times: Vec<i64> = stamps.iter().map(|stamp| if is_daily { stamp.local } else { stamp.first() }).collect();
+    Ok((Axis::calendar(&times), times))
+}
+
+/// One reading for the whole column. Four or five digits are dates only if that `is_expected`.
+fn from_integers(values: &[i64], is_expected: bool) -> Option<Vec<Stamp>> {
+    let each =
+        |read: &dyn Fn(i64) -> Option<Stamp>| values.iter().map(|&value| read(value)).collect::<Option<Vec<_>>>();
+    let epoch = || {
+        let unit = epoch_unit(values.iter().copied().max_by_key(|value| value.unsigned_abs())?)?;
+        let is_counter =
+            !is_expected && values.iter().min().is_some_and(|&least| least >= 0 && epoch_unit(least).is_none());
+        each(&|value| Stamp::instant(i128::from(value) * i128::from(unit), 0)).filter(|_| !is_counter)
+    };
+    // Spreadsheets count days from the end of 1899.
+    let serial = |value: i64| {
+        Stamp::instant((i128::from(value) - 25_569) * i128::from(DAY), 0)
+            .filter(|_| is_expected && (10_000..80_000).contains(&value))
+    };
+    each(&|value| Stamp::compact(value).filter(|_| is_expected || value > 9999))
+        .or_else(|| each(&serial))
+        .or_else(epoch)
+}
+
+/// pandas stores a period as its distance from 1970.
+fn from_periods(column: &Column, frequency: &str, table: &Table) -> Result<Vec<Stamp>> {
+    let months = match frequency {
+        "D" => 0,
+        "M" | "ME" => 1,
+        "Q-DEC" | "QE-DEC" => 3,
+        "Y-DEC" | "A-DEC" | "YE-DEC" => 12,
+        other => refuse!("periods of frequency {} are not read; convert them with to_timestamp()", excerpt(other)),
+    };
+    let stamp = |ordinal: i64| match ordinal.checked_mul(months)? {
+        _ if months == 0 => Stamp::instant(i128::from(ordinal) * i128::from(DAY), 0),
+        month => Stamp::day(1970 + month.div_euclid(12), month.rem_euclid(12) + 1, 1),
+    };
+    let ordinals = typed::<Int64Type>(column).ok_or_else(|| out_of_range(table, 0))?;
+    ordinals
+        .into_iter()
+        .enumerate()
+        .map(|(row, ordinal)| ordinal.and_then(stamp).ok_or_else(|| out_of_range(table, row)))
+        .collect()
+}
+
+fn from_temporal(column: &Column, table: &Table) -> Result<Vec<Stamp>> {
+    let (unit, zone) = match column.data_type() {
+        DataType::Date32 => (DAY, None),
+        DataType::Date64 => (1_000_000, None),
+        DataType::Timestamp(TimeUnit::Second, zone) => (SECOND, zone.as_deref()),
+        DataType::Timestamp(TimeUnit::Millisecond, zone) => (1_000_000, zone.as_deref()),
+        DataType::Timestamp(TimeUnit::Microsecond, zone) => (1_000, zone.as_deref()),
+        DataType::Timestamp(TimeUnit::Nanosecond, zone) => (1, zone.as_deref()),
+        other => {
+            let gap = column
+                .chunks
+                .iter()
+                .flat_map(|chunk| (0..chunk.len()).map(|row| chunk.is_null(row)))
+                .position(|is_null| is_null);
+            return Err(gap.map_or_else(
+                || fault!(Invalid, "its values, of type {other}, are neither times nor whole numbers"),
+                |row| out_of_range(table, row),
+            ));
+        }
+    };
+    let fixed = zone.and_then(|zone| parse_clock(&format!("00:00{zone}"))).map(|(_, offset)| offset);
+    let named = zone.filter(|_| fixed.is_none()).and_then(|zone| TimeZone::get(zone).ok());
+    let stamp = |value: i64| {
+        let instant = Stamp::instant(i128::from(value) * i128::from(unit), 0)?.local;
+        let local = |zone: &TimeZone| {
+            Some(i64::from(zone.to_offset(Timestamp::from_nanosecond(instant.into()).ok()?).seconds()) * SECOND)
+        };
+        let offset = named.as_ref().and_then(local).or(fixed).unwrap_or(0);
+        Stamp::instant((instant + offset).into(), offset)
+    };
+    let values = typed::<Int64Type>(column).ok_or_else(|| out_of_range(table, 0))?;
+    values
+        .into_iter()
+        .enumerate()
+        .map(|(row, value)| value.and_then(stamp).ok_or_else(|| out_of_range(table, row)))
+        .collect()
+}
+
+fn from_format(column: &Column, format: &str, table: &Table) -> Result<Vec<Stamp>> {
+    let cells: Vec<String> = match (column.cells(), integers(column)) {
+        (Some(cells), _) => cells.map(String::from).collect(),
+        (_, Some(values)) => values.iter().map(i64::to_string).collect(),
+        _ => refuse!("input.time_format applies to text and integers, and this is {}", column.data_type()),
+    };
+    let stamp = |cell: &str| {
+        let time = jiff::fmt::strtime::parse(format, cell).ok()?;
+        let first_day =
+            || Stamp::day(time.year()?.into(), time.month().unwrap_or(1).into(), 1).filter(|_| time.day().is_none());
+        let offset = time.offset().map_or(0, |offset| i64::from(offset.seconds()) * SECOND);
+        let civil = time.to_datetime().ok().and_then(|civil| Stamp::civil(civil, offset));
+        civil.or_else(|| Stamp::instant(time.to_timestamp().ok()?.as_nanosecond(), 0)).or_else(first_day)
+    };
+    let unfit = |row: usize, cell: &str| {
+        fault!(Invalid, "{}: `{}` does not fit input.time_format ({format})", table.place(row), excerpt(cell))
+    };
+    cells.iter().enumerate().map(|(row, cell)| stamp(cell).ok_or_else(|| unfit(row, cell))).collect()
+}
+
+fn from_text<'a>(
+    cells: impl Iterator<Item = &'a str> + Clone,
+    table: &Table,
+    order: Option<DateOrder>,
+    remarks: &mut Vec<String>,
+) -> Result<Vec<Stamp>> {
+    // On failure, the first row that does not parse.
+    let read = |order| {
+        cells.clone().enumerate().map(|(row, cell)| Stamp::parse(cell, order).ok_or(row)).collect::<Result<Vec<_>, _>>()
+    };
+    let cell = |row: usize| excerpt(cells.clone().nth(row).unwrap_or_default());
+    let is_iso = |cell: &str| cell.len() > 4 && cell.as_bytes()[..4].iter().all(u8::is_ascii_digit);
+    let stamps = match order.or_else(|| cells.clone().all(is_iso).then_some(DateOrder::MonthFirst)) {
+        Some(order) => read(order),
+        None => match [DateOrder::DayFirst, DateOrder::MonthFirst].map(read) {
+            [Ok(by_day), Ok(by_month)] => match (
+                by_day.iter().zip(&by_month).position(|(a, b)| a != b),
+                is_monotonic(&by_day),
+                is_monotonic(&by_month),
+            ) {
+                (None, ..) | (_, true, false) => Ok(by_day),
+                (_, false, true) => Ok(by_month),
+                (Some(row), ..) => refuse!(
+                    "{}: `{}` may have the day or the month first; set input.date_order to \"day_first\" or \"month_first\"",
+                    table.place(row),
+                    cell(row)
+                ),
+            },
+            [Err(a), Err(b)] => Err(a.max(b)),
+            [by_day, by_month] => by_day.or(by_month),
+        },
+    };
+    let stamps = stamps.map_err(|row| {
+        // In a column of integers, the culprit is the first cell that is none.
+        let odd = cells.clone().position(|cell| cell.parse::<i64>().is_err());
+        let row = odd.filter(|_| cell(row).parse::<i64>().is_ok()).unwrap_or(row);
+        match is_missing(&cell(row)) {
+            true => fault!(Invalid, "{}: the time is missing", table.place(row)),
+            false => fault!(
+                Invalid,
+                "{}: `{}` is not a date or time from 1678 to 2261; input.time_format takes other spellings",
+                table.place(row),
+                cell(row)
+            ),
+        }
+    })?;
+    if stamps.iter().any(|stamp| stamp.short_year) {
+        remarks.push("Two-digit years were read as 1940 to 2039.".into());
+    }
+    Ok(stamps)
+}
+
+fn is_monotonic(stamps: &[Stamp]) -> bool {
+    stamps.is_sorted_by_key(|stamp| stamp.first()) || stamps.iter().rev().is_sorted_by_key(|stamp| stamp.first())
+}
+
+/// How a table's rows get into rising order.
+pub struct Order {
+    reversed: bool,
+    repeats: bool,
+}
+
+/// Accepts rising and falling times, and leaves `times` rising.
+pub fn order(times: &mut [i64], axis: Axis, table: &Table) -> Result<Order> {
+    let steps =
+        |rising: bool| times.windows(2).filter(|pair| pair[0] != pair[1] && (pair[0] < pair[1]) == rising).count();
+    let reversed = steps(false) > steps(true);
+    if let Some(row) = times.windows(2).position(|pair| if reversed { pair[0] < pair[1] } else { pair[0] > pair[1] }) {
+        let (before, time) = (axis.format(times[row]), axis.format(times[row + 1]));
+        refuse!("{}: the rows are out of order: {time} comes after {before}; sort them by time", table.place(row + 1));
+    }
+    if reversed {
+        times.reverse();
+    }
+    Ok(Order { reversed, repeats: times.windows(2).any(|pair| pair[0] == pair[1]) })
+}
+
+impl Order {
+    /// Puts the values in the order of the frame's times, and drops rows that are exact repeats.
+    pub fn apply(&self, mut frame: Frame, table: &Table) -> Result<Frame> {
+        let rows = frame.len();
+        if self.reversed {
+            frame.values.chunks_mut(rows).for_each(<[f64]>::reverse);
+        }
+        if !self.repeats {
+            return Ok(frame);
+        }
+        let is_repeat = |row: usize| row > 0 && frame.times[row] == frame.times[row - 1];
+        let differs =
+            |row: usize| frame.values.chunks(rows).any(|column| column[row].to_bits() != column[row - 1].to_bits());
+        if let Some(row) = (0..rows).find(|&row| is_repeat(row) && differs(row)) {
+            let place = table.place(if self.reversed { rows - row } else { row });
+            refuse!(
+                "{place}: the time {} occurs twice with different values; a search takes one row per time",
+                frame.axis.format(frame.times[row])
+            );
+        }
+        let kept: Vec<usize> = (0..rows).filter(|&row| !is_repeat(row)).collect();
+        let values = frame.values.chunks(rows).flat_map(|column| kept.iter().map(|&row| column[row])).collect();
+        Ok(Frame { times: kept.iter().map(|&row| frame.times[row]).collect(), values, ..frame })
+    }
+}

@@ -1,0 +1,118 @@
+//! The checkpoint: a search's whole state at one position of its journal.
+//!
+//! After the header come the state, every panel's sums as they lie in memory, the state's length
+//! and a CRC-32 of all that. A checkpoint only saves time: one that is damaged, or of another
+//! version, is rebuilt from the journal.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::Source;
+use super::archive::Manifest;
+use super::files::{HEADER, Signature, damaged, replace_durably};
+use super::journal::Position;
+use crate::base::error::{At, Result};
+use crate::search::{Catalog, Engine, Search};
+
+/// Raise the version with any change to a type that [`Checkpoint`] holds.
+const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 1 };
+const TRAILER: u64 = 12;
+
+#[derive(Deserialize)]
+pub struct Checkpoint {
+    pub position: Position,
+    pub sources: BTreeSet<Source>,
+    pub manifest: Manifest,
+    pub catalog: Catalog,
+    pub engine: Option<Engine>,
+}
+
+/// Counts and checksums what passes through it.
+struct Summed<W>(W, crc32fast::Hasher, u64);
+
+impl<W: Write> Write for Summed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.0.write(bytes)?;
+        self.1.update(&bytes[..written]);
+        self.2 += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn stream(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
+    let mut buffered = BufWriter::with_capacity(1 << 16, out);
+    // The encoder hides the cause of a failed write, which flushing the same bytes brings back.
+    let encoded = postcard::to_io(value, &mut buffered).map(drop);
+    buffered.flush().and(encoded.map_err(io::Error::other))
+}
+
+pub fn write_durably(
+    path: &Path,
+    position: Position,
+    sources: &BTreeSet<Source>,
+    manifest: &Manifest,
+    search: &Search,
+) -> Result<()> {
+    replace_durably(path, |file| {
+        let mut out = Summed(file, crc32fast::Hasher::new(), 0);
+        out.write_all(&SIGNATURE.bytes())?;
+        stream(&(position, sources, manifest, &search.catalog, &search.engine), &mut out)?;
+        let length = out.2 - HEADER as u64;
+        for panel in search.engine.iter().flat_map(|engine| &engine.panels) {
+            out.write_all(bytemuck::cast_slice(panel.tally.sums()))?;
+        }
+        out.write_all(&length.to_le_bytes())?;
+        out.0.write_all(&out.1.finalize().to_le_bytes())
+    })
+}
+
+/// `None` if there is no checkpoint.
+pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
+    if !path.exists() {
+        return Ok(None);
+    }
+    let place = path.display();
+    let (mut file, mut header) = (File::open(path).at(&place)?, Vec::new());
+    let size = file.metadata().at(&place)?.len();
+    (&file).take(HEADER as u64).read_to_end(&mut header).at(&place)?;
+    SIGNATURE.check(path, &header)?;
+    if size < HEADER as u64 + TRAILER {
+        return Err(damaged(path, "it is cut short"));
+    }
+    // Nothing is decoded until all of it is known to be what was written.
+    let (mut summed, mut length, mut checksum) = (Summed(io::sink(), crc32fast::Hasher::new(), 0), [0; 8], [0; 4]);
+    file.rewind()
+        .and_then(|()| io::copy(&mut io::BufReader::with_capacity(1 << 18, (&file).take(size - 4)), &mut summed))
+        .at(&place)?;
+    file.seek(SeekFrom::Start(size - TRAILER))
+        .and_then(|_| file.read_exact(&mut length))
+        .and_then(|()| file.read_exact(&mut checksum))
+        .at(&place)?;
+    if summed.1.finalize().to_le_bytes() != checksum {
+        return Err(damaged(path, "it fails its checksum"));
+    }
+    let mut state = Vec::new();
+    file.seek(SeekFrom::Start(HEADER as u64))
+        .and_then(|_| (&file).take(u64::from_le_bytes(length)).read_to_end(&mut state))
+        .at(&place)?;
+    let mut checkpoint: Checkpoint = postcard::from_bytes(&state).map_err(|error| damaged(path, error))?;
+    drop(state);
+    if let Some(engine) = &mut checkpoint.engine {
+        for panel in &mut engine.panels {
+            file.read_exact(bytemuck::cast_slice_mut(panel.tally.sums_mut(&engine.resampler))).at(&place)?;
+        }
+        engine.survey();
+    }
+    if file.stream_position().at(&place)? != size - TRAILER {
+        return Err(damaged(path, "its sums do not fit its models"));
+    }
+    Ok(Some(checkpoint))
+}

@@ -1,0 +1,189 @@
+//! The journal: every accepted change, in order. All other state can be rebuilt from it.
+//!
+//! After the file's header, each record is: a marker, the payload's length, the record's number,
+//! the payload's CRC-32, a CRC-32 of those four, the payload and a closing marker.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{HEADER, Signature, damaged, replace_durably};
+use crate::base::error::{At, Result};
+use crate::base::random::mix;
+
+const SIGNATURE: Signature = Signature { magic: *b"RCJOURNL", version: 1 };
+const OPEN: [u8; 4] = *b"\x1eREC";
+const CLOSE: [u8; 4] = *b"END\x1f";
+const HEAD: usize = 28;
+
+/// A point between two records, with a hash of all that came before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Position {
+    pub offset: u64,
+    pub records: u64,
+    chain: u64,
+}
+
+impl Position {
+    pub const START: Self = Self { offset: HEADER as u64, records: 0, chain: 0 };
+
+    fn after(self, head: &Head) -> Self {
+        let offset = self.offset + (HEAD + CLOSE.len()) as u64 + head.length;
+        Self { offset, records: self.records + 1, chain: mix(self.chain, head.checksum.into()) }
+    }
+}
+
+struct Head {
+    length: u64,
+    number: u64,
+    checksum: u32,
+}
+
+impl Head {
+    fn bytes(&self) -> Vec<u8> {
+        let fields =
+            [&OPEN[..], &self.length.to_le_bytes(), &self.number.to_le_bytes(), &self.checksum.to_le_bytes()].concat();
+        [&fields[..], &crc32fast::hash(&fields).to_le_bytes()].concat()
+    }
+
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        let (length, number) =
+            (u64::from_le_bytes(*bytes.get(4..)?.first_chunk()?), u64::from_le_bytes(*bytes.get(12..)?.first_chunk()?));
+        let head = Self { length, number, checksum: u32::from_le_bytes(*bytes.get(20..)?.first_chunk()?) };
+        bytes.starts_with(&head.bytes()).then_some(head)
+    }
+}
+
+pub struct Journal {
+    path: PathBuf,
+    file: File,
+    end: Position,
+    /// The size of the last write, if it failed.
+    failed: Option<usize>,
+}
+
+impl Journal {
+    /// Opens the journal, or makes an empty one. Call [`Self::read`] and then [`Self::resume`].
+    pub fn open(path: &Path) -> Result<Self> {
+        if !path.exists() {
+            replace_durably(path, |file| file.write_all(&SIGNATURE.bytes()))?;
+        }
+        let file = File::options().read(true).write(true).open(path).at(path.display())?;
+        let mut header = Vec::new();
+        (&file).take(HEADER as u64).read_to_end(&mut header).at(path.display())?;
+        SIGNATURE.check(path, &header)?;
+        Ok(Self { path: path.into(), file, end: Position::START, failed: None })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn end(&self) -> Position {
+        self.end
+    }
+
+    pub fn is_healthy(&self) -> bool {
+        self.failed.is_none()
+    }
+
+    /// Checks and visits each record from `from` on, with the position after it. Returns the last
+    /// position. What follows that is the start of a record whose write never finished.
+    pub fn read(&self, from: Position, mut visit: impl FnMut(&[u8], Position) -> Result<()>) -> Result<Position> {
+        let (place, mut position, mut bytes) = (self.path.display(), from, Vec::new());
+        let size = self.file.metadata().at(&place)?.len();
+        let mut reader = BufReader::with_capacity(1 << 20, &self.file);
+        reader.seek(SeekFrom::Start(from.offset)).at(&place)?;
+        loop {
+            let broken = |cause: &str| {
+                Err(damaged(
+                    &self.path,
+                    format_args!("record {} at byte {} {cause}", position.records + 1, position.offset),
+                ))
+            };
+            bytes.clear();
+            reader.by_ref().take(HEAD as u64).read_to_end(&mut bytes).at(&place)?;
+            let Some(head) = Head::parse(&bytes) else {
+                // A finished record leaves its closing marker, whatever happened to its head.
+                return if holds_marker(bytes.chain(reader)).at(&place)? {
+                    broken("has a bad header")
+                } else {
+                    Ok(position)
+                };
+            };
+            if head.number != position.records {
+                return broken("is out of sequence");
+            }
+            if head.length > size || position.after(&head).offset > size {
+                return Ok(position);
+            }
+            bytes.resize(head.length as usize + CLOSE.len(), 0);
+            reader.read_exact(&mut bytes).at(&place)?;
+            let (payload, close) = bytes.split_at(head.length as usize);
+            if close != CLOSE || crc32fast::hash(payload) != head.checksum {
+                // After a power cut, a file can be longer than what reached the disk, and end in zeros.
+                let is_torn = close == [0; 4] && !holds_marker(reader).at(&place)?;
+                return if is_torn { Ok(position) } else { broken("fails its checksum") };
+            }
+            position = position.after(&head);
+            visit(payload, position)?;
+        }
+    }
+
+    /// Cuts off what follows `end`, and appends from there. Returns the number of bytes cut.
+    pub fn resume(&mut self, end: Position) -> Result<u64> {
+        self.end = end;
+        let cut = self.file.metadata().at(self.path.display())?.len() - end.offset;
+        // Also syncs records that a killed process wrote, which a retry will be told are stored.
+        self.write_at_end(&[]).map(|()| cut).at(self.path.display())
+    }
+
+    /// Returns once the payloads are on disk. After a failure the journal is as it was.
+    pub fn append_durably(&mut self, payloads: &[Vec<u8>]) -> Result<()> {
+        let (mut end, mut bytes) = (self.end, Vec::new());
+        for payload in payloads {
+            let head = Head { length: payload.len() as u64, number: end.records, checksum: crc32fast::hash(payload) };
+            [&head.bytes()[..], payload, &CLOSE].into_iter().for_each(|part| bytes.extend_from_slice(part));
+            end = end.after(&head);
+        }
+        let outcome = self.write_at_end(&bytes);
+        self.failed = outcome.is_err().then_some(bytes.len());
+        if outcome.is_ok() {
+            self.end = end;
+        } else {
+            // If this fails too, the next write cuts first.
+            _ = self.write_at_end(&[]);
+        }
+        outcome.at(self.path.display())
+    }
+
+    /// After a failed write, finds out whether one of its size would now succeed.
+    pub fn probe(&mut self) {
+        if let Some(size) = self.failed {
+            let (grown, cut) = (self.write_at_end(&vec![0; size.min(1 << 24)]), self.write_at_end(&[]));
+            self.failed = self.failed.filter(|_| grown.is_err() || cut.is_err());
+        }
+    }
+
+    fn write_at_end(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if (bytes.is_empty() || self.failed.is_some()) && self.file.metadata()?.len() != self.end.offset {
+            self.file.set_len(self.end.offset)?;
+        }
+        self.file.seek(SeekFrom::Start(self.end.offset))?;
+        self.file.write_all(bytes)?;
+        self.file.sync_data()
+    }
+}
+
+fn holds_marker(mut reader: impl Read) -> io::Result<bool> {
+    let mut bytes = Vec::new();
+    while reader.by_ref().take(1 << 20).read_to_end(&mut bytes)? > 0 {
+        if bytes.windows(CLOSE.len()).any(|window| window == CLOSE) {
+            return Ok(true);
+        }
+        bytes.drain(..bytes.len().saturating_sub(CLOSE.len()));
+    }
+    Ok(false)
+}

@@ -1,0 +1,70 @@
+//! The p-values over time, thinned to a few hundred points. Only the chart depends on it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{HEADER, Signature};
+use crate::search::Report;
+
+const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 1 };
+/// Neighbours are kept about this fraction of the scored rows apart.
+const RESOLUTION: usize = 300;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    pub scored: usize,
+    /// In the order of `Pvalues::named`.
+    pub pvalues: [f64; 6],
+}
+
+#[derive(Default)]
+pub struct Trail {
+    pub points: Arc<Vec<Point>>,
+    path: Option<PathBuf>,
+}
+
+impl Trail {
+    /// Starts afresh if the file is unreadable, or if the points are of a search since rebuilt.
+    pub fn open(path: &Path, is_current: bool) -> Self {
+        let decode = |bytes: Vec<u8>| {
+            let (body, checksum) = bytes.split_last_chunk()?;
+            SIGNATURE.check(path, body).ok().filter(|()| crc32fast::hash(body).to_le_bytes() == *checksum)?;
+            postcard::from_bytes(&body[HEADER..]).ok()
+        };
+        let points = fs::read(path).ok().filter(|_| is_current).and_then(decode);
+        Self { points: points.unwrap_or_default(), path: Some(path.into()) }
+    }
+
+    pub fn record(&mut self, report: &Report) {
+        if report.reason.is_some() {
+            return;
+        }
+        let point = Point { scored: report.scored, pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)) };
+        let (points, gap) = (Arc::make_mut(&mut self.points), point.scored / RESOLUTION);
+        let count = points.len();
+        points.retain(|earlier| earlier.scored < point.scored);
+        // The last point is always the latest, and stays only once it is far enough from the one before.
+        if matches!(points[..], [.., before, last] if last.scored - before.scored <= gap) {
+            points.pop();
+        }
+        if points.len() >= 2 * RESOLUTION {
+            let mut next = 0;
+            points.retain(|earlier| (earlier.scored >= next).then(|| next = earlier.scored + gap + 1).is_some());
+        }
+        points.push(point);
+        if points.len() != count {
+            self.save();
+        }
+    }
+
+    /// Not synced: losing the latest points to a power cut costs a little of a chart.
+    pub fn save(&self) {
+        let (Some(path), Ok(body)) = (&self.path, postcard::to_extend(&self.points, SIGNATURE.bytes())) else { return };
+        let draft = path.with_extension("draft");
+        _ = fs::write(&draft, [&body[..], &crc32fast::hash(&body).to_le_bytes()].concat())
+            .and_then(|()| fs::rename(&draft, path));
+    }
+}

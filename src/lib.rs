@@ -14,10 +14,15 @@
 pub mod audit;
 mod base;
 mod bootstrap;
+mod cli;
 mod expr;
 mod forecast;
+mod input;
 mod search;
+mod server;
 mod spec;
+mod store;
+mod view;
 
 pub use base::error::{Error, ErrorKind};
 pub use base::frame::Frame;
@@ -25,3 +30,10 @@ pub use search::{
     Benchmark, Best, CriticalValues, ModelResult, Pvalues, Receipt, Report, Search, Snapshot, Summary, Track,
 };
 pub use spec::{Config, Kind, ModelSpec, SearchSpec};
+
+// The binary's entry point, which is no part of the library's API.
+#[doc(hidden)]
+pub use cli::main;
+
+/// The stack of every thread that may bind or walk an expression of the greatest allowed depth.
+const STACK: usize = 8 << 20;

@@ -115,8 +115,8 @@ impl<'a> Scope<'a> {
     }
 
     pub fn bind(&self, text: &str) -> Result<Arc<Expr>> {
-        // A plain number is a number even if a column is named "0", as pandas likes to do.
-        let is_number = text.trim().parse::<f64>().is_ok_and(f64::is_finite);
+        // pandas likes to name columns 0 and 1, but a benchmark of "0" or "1" must stay a number.
+        let is_number = matches!(text.trim(), "0" | "1");
         if let Some(whole) = self.look_up(text.trim()).filter(|_| !is_number) {
             return Ok(whole);
         }

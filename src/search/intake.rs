@@ -39,6 +39,16 @@ pub struct Receipt {
     pub duplicate_models: usize,
 }
 
+impl Receipt {
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.accepted_rows += other.accepted_rows;
+        self.duplicate_rows += other.duplicate_rows;
+        self.revised_rows += other.revised_rows;
+        self.accepted_models += other.accepted_models;
+        self.duplicate_models += other.duplicate_models;
+    }
+}
+
 /// Text round trips lose a last digit, which is no revision.
 fn same(a: f64, b: f64) -> bool {
     a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
@@ -60,6 +70,14 @@ impl Search {
             entry.rows = Some(Arc::new(if stored == 0 { frame } else { frame.slice(stored..frame.len()) }));
         }
         Ok((entry, receipt))
+    }
+
+    /// Whether a frame has only new rows of known columns. Such frames can be joined before they
+    /// are applied without changing any result, the anytime p-value included.
+    pub(crate) fn only_appends(&self, frame: &Frame) -> bool {
+        let is_later = self.history.last_time().zip(frame.times.first()).is_some_and(|(last, &first)| last < first);
+        is_later
+            && (frame.names.iter().eq(self.catalog.columns.iter()) || frame.names.is_subset(&*self.catalog.columns))
     }
 
     /// New columns for stored rows. Sent to an empty search, they are its first rows.

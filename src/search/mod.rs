@@ -71,26 +71,23 @@ impl Search {
     }
 
     pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
-        Error::all(Self::problems(&self.spec, self.expected_columns.as_deref(), false))?;
+        let (spec, mut problems) = (&self.spec, Vec::new());
+        let columns = self.expected_columns.as_deref();
+        catalog::bind_rules(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
+        Error::all(problems)?;
         self.apply((self.admit_config()?, Receipt::default()), progress)
     }
 
-    /// All that is wrong with a search's expressions, given the columns if they are known.
-    pub(crate) fn problems(spec: &SearchSpec, columns: Option<&Names>, expand: bool) -> Vec<Error> {
-        let mut problems = Vec::new();
-        let rules = catalog::bind_rules(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
-        if expand || !problems.is_empty() {
-            let scope = Scope::new(&rules.features, columns, spec.limits.sizes());
-            catalog::Additions::expand(
-                &spec.models,
-                &Default::default(),
-                scope,
-                &spec.definition,
-                &spec.limits,
-                &mut problems,
-            );
-        }
-        problems
+    /// All that is wrong with a search's expressions and models, given its first rows if they are
+    /// known; and the columns that its models need in every later batch.
+    pub(crate) fn inspect(spec: &SearchSpec, first: Option<&Frame>) -> (Vec<Error>, Names) {
+        let (definition, limits, mut problems) = (&spec.definition, &spec.limits, Vec::new());
+        let (columns, axis) = first.map(|frame| (&*frame.names, frame.axis)).unzip();
+        let rules = catalog::bind_rules(definition, &spec.features, columns, axis, limits, &mut problems);
+        let scope = Scope::new(&rules.features, columns, limits.sizes());
+        let models =
+            catalog::Additions::expand(&spec.models, &Default::default(), scope, definition, limits, &mut problems);
+        (problems, models.required)
     }
 
     /// Adds rows. Those already stored are skipped; a changed or late one is a conflict.

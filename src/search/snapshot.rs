@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Advice, History, Search, chunks};
+use super::{Advice, History, Report, Search, chunks};
 use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::bootstrap::block_length;
@@ -47,8 +47,8 @@ impl Search {
         self.freeze(self.catalog.models.iter())
     }
 
-    pub(crate) fn tracker(&self, id: &str) -> Tracker {
-        Tracker(self.freeze(self.catalog.models.get_key_value(id).into_iter()))
+    pub(crate) fn tracker(&self, report: &Report) -> Tracker {
+        Tracker(self.freeze(report.best.iter().filter_map(|best| self.catalog.models.get_key_value(&*best.id))))
     }
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {

@@ -229,7 +229,7 @@ impl<'a> Expansion<'a> {
             "recursive" => Ok(Window::Recursive),
             "fixed" if self.definition.warmup == 0 => refuse!("a fixed window is the warm-up, so set `warmup` above 0"),
             "fixed" => Ok(Window::Fixed),
-            text => match scope.bind(text).ok().and_then(|rows| rows.constant()) {
+            text => match text.parse().ok().or_else(|| scope.bind(text).ok()?.constant()) {
                 Some(rows) if rows > scope.sizes.window as f64 => {
                     Err(fault!(TooLarge, "a window of {rows} rows is above limits.window ({})", scope.sizes.window))
                 }

@@ -12,6 +12,4 @@ pub use config::{Config, Limits};
 pub use expand::{Expansion, Model, Regression, Window};
 pub use model::{ColumnsSpec, Kind, ModelSpec};
 pub use score::Score;
-pub use search::{
-    Bootstrap, Bound, Decimal, Definition, InputSettings, Revisions, Scheme, SearchSpec, Shard, check_name,
-};
+pub use search::{Bootstrap, Decimal, Definition, InputSettings, Revisions, Scheme, SearchSpec, Shard, check_name};

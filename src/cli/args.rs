@@ -1,0 +1,318 @@
+//! The command line.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use serde::de::DeserializeOwned;
+
+use crate::spec::decode::explain;
+use crate::spec::{Decimal, Kind, Scheme, Score, Shard};
+
+const LISTEN: &str = "127.0.0.1:19570";
+
+/// Reads a flag's value as the config would.
+fn named<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    T::deserialize(serde_json::Value::from(text)).map_err(|error| explain(&error.to_string()))
+}
+
+fn score(text: &str) -> Result<Score, String> {
+    match text.strip_prefix("quantile=") {
+        Some(level) => level.parse().map(Score::Quantile).map_err(|_| "write quantile=0.05".into()),
+        None => named(text),
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().filter(|seconds| (0.0..=86_400.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or_else(|| "give a number of seconds from 0 to 86400".into())
+}
+
+/// White's Reality Check, live: the honest p-value of the best of many models.
+#[derive(Parser)]
+#[command(
+    name = "realitycheck",
+    version,
+    after_help = "\
+Examples:
+  realitycheck demo
+  realitycheck check backtests.csv --kind returns
+  realitycheck serve --config search.toml --state state
+
+Exit status: 0 on success, 2 on bad input or usage, 1 on any other failure."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// How the daemon writes its log, on standard error
+    #[arg(long, global = true, value_enum, default_value = "text", env = "REALITYCHECK_LOG_FORMAT")]
+    pub log_format: LogFormat,
+    /// The least severe events to log: error, warn, info or debug
+    #[arg(long, global = true, default_value = "info", env = "REALITYCHECK_LOG_LEVEL")]
+    pub log_level: tracing::Level,
+    /// Threads for compute [default: all cores]
+    #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run the daemon on a simulated market, with a search that keeps growing
+    #[command(after_help = "Example:\n  realitycheck demo --listen 127.0.0.1:8080")]
+    Demo(Demo),
+    /// Run the daemon: take rows and models, and publish p-values
+    #[command(after_help = "Example:\n  realitycheck serve --config search.toml --state state --inbox inbox")]
+    Serve(Serve),
+    /// Run the daemon's engine once, over files
+    #[command(after_help = "\
+Examples:
+  realitycheck check backtests.csv --kind returns --benchmark index --score sharpe
+  realitycheck check --config search.toml prices.parquet --report report.html")]
+    Check(Box<Check>),
+    /// Send files, or an Arrow stream on standard input, to a daemon
+    #[command(after_help = "\
+Examples:
+  realitycheck push prices.csv
+  realitycheck push --search rules --series --kind returns backtest.parquet")]
+    Push(Push),
+    /// Check a config, optionally against data, and list every problem
+    #[command(after_help = "Example:\n  realitycheck validate --config search.toml prices.csv")]
+    Validate(Validate),
+    /// Combine summaries, or with --listen the live shards at some URLs
+    #[command(after_help = "\
+Examples:
+  realitycheck merge ours.json theirs.json
+  realitycheck merge --listen 127.0.0.1:19570 http://shard-0:19570 http://shard-1:19570")]
+    Merge(Merge),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(realitycheck completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Token {
+    /// A file that holds the bearer token [default: $REALITYCHECK_TOKEN]
+    #[arg(long, value_name = "FILE", env = "REALITYCHECK_TOKEN_FILE")]
+    pub token_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Exposure {
+    #[command(flatten)]
+    pub token: Token,
+    /// Listen beyond loopback without a token
+    #[arg(long)]
+    pub allow_unauthenticated: bool,
+}
+
+#[derive(Args)]
+pub struct Demo {
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value = LISTEN)]
+    pub listen: String,
+    /// Seconds between batches of simulated rows
+    #[arg(long, value_name = "SECONDS", default_value = "0.2", value_parser = seconds)]
+    pub interval: Duration,
+    #[command(flatten)]
+    pub exposure: Exposure,
+}
+
+/// Settings that replace the config's, in every search.
+#[derive(Args)]
+#[command(next_help_heading = "Bootstrap")]
+pub struct Overrides {
+    /// Bootstrap replicates
+    #[arg(long, value_name = "N")]
+    pub replicates: Option<usize>,
+    /// The mean block length, in rows
+    #[arg(long, value_name = "ROWS")]
+    pub block: Option<f64>,
+    /// The bootstrap's seed
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// poisson or gaussian; for check also stationary, circular or moving
+    #[arg(long, value_parser = named::<Scheme>)]
+    pub scheme: Option<Scheme>,
+    /// Keep only the models of shard I (from 0) of N
+    #[arg(long, value_name = "I/N")]
+    pub shard: Option<Shard>,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// The config file
+    #[arg(long, value_name = "FILE")]
+    pub config: PathBuf,
+    /// The folder for the journal and checkpoints; without it nothing survives a restart
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value = LISTEN)]
+    pub listen: String,
+    /// A folder to watch, with <search>/observations, /models and /series in it
+    #[arg(long, value_name = "DIR")]
+    pub inbox: Option<PathBuf>,
+    /// Seconds that a file may look unfinished, without growing, before it is read anyway
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub inbox_patience: Duration,
+    /// Rescore everything from the journal, accepting changes to the config
+    #[arg(long, requires = "state")]
+    pub rebuild: bool,
+    /// Also write a checkpoint after this many updates
+    #[arg(long, value_name = "N", requires = "state")]
+    pub checkpoint_every: Option<u64>,
+    #[command(flatten)]
+    pub exposure: Exposure,
+    #[command(flatten)]
+    pub overrides: Overrides,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// Parquet, Arrow, CSV or JSON files; - is standard input
+    #[arg(required = true)]
+    pub data: Vec<PathBuf>,
+    /// The config file
+    #[arg(long, value_name = "FILE", required_unless_present = "kind")]
+    pub config: Option<PathBuf>,
+    /// Run only this search of the config
+    #[arg(long, value_name = "NAME", conflicts_with = "kind")]
+    pub search: Option<String>,
+    /// More models, as a table or JSON
+    #[arg(long, value_name = "FILE")]
+    pub models: Vec<PathBuf>,
+    /// Print one JSON report per search, a line each
+    #[arg(long)]
+    pub json: bool,
+    /// Write every model's results, as .csv or .parquet
+    #[arg(long, value_name = "OUT")]
+    pub per_model: Option<PathBuf>,
+    /// Write a self-contained HTML report
+    #[arg(long, value_name = "OUT.html")]
+    pub report: Option<PathBuf>,
+    /// Write the continuation summary, for merge
+    #[arg(long, value_name = "OUT")]
+    pub summary: Option<PathBuf>,
+    /// Skip the config's audits
+    #[arg(long)]
+    pub no_audits: bool,
+    #[command(flatten)]
+    pub table: Table,
+    #[command(flatten)]
+    pub overrides: Overrides,
+}
+
+/// A search over the columns of one table.
+#[derive(Args)]
+#[command(next_help_heading = "Without a config")]
+#[group(conflicts_with = "config", multiple = true)]
+pub struct Table {
+    /// What every numeric column holds: returns, loss, forecast or position
+    #[arg(long, value_parser = named::<Kind>)]
+    pub kind: Option<Kind>,
+    /// The benchmark's column [default: no return, or for forecasts the running mean]
+    #[arg(long, value_name = "COL")]
+    pub benchmark: Option<String>,
+    /// The outcome that is forecast or traded
+    #[arg(long, value_name = "COL")]
+    pub target: Option<String>,
+    /// The time column [default: found from types and names]
+    #[arg(long, value_name = "COL")]
+    pub time: Option<String>,
+    /// Columns, or globs, that are no models
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    pub except: Vec<String>,
+    /// A score such as sharpe, log_return, absolute_error or quantile=0.05
+    #[arg(long, value_parser = score)]
+    pub score: Option<Score>,
+    /// The cost of a unit change of position
+    #[arg(long)]
+    pub cost: Option<f64>,
+    /// Rows between a position and its outcome
+    #[arg(long, value_name = "ROWS")]
+    pub horizon: Option<usize>,
+    /// The significance level
+    #[arg(long)]
+    pub level: Option<f64>,
+    /// As input.date_order: day_first or month_first
+    #[arg(long, value_name = "ORDER", value_parser = named::<crate::base::time::DateOrder>)]
+    pub date_order: Option<crate::base::time::DateOrder>,
+    /// As input.decimal: point or comma
+    #[arg(long, value_name = "MARK", value_parser = named::<Decimal>)]
+    pub decimal: Option<Decimal>,
+    /// As input.time_format: a strptime format, or integer
+    #[arg(long, value_name = "FORMAT")]
+    pub time_format: Option<String>,
+    /// As input.encoding, such as windows-1250
+    #[arg(long)]
+    pub encoding: Option<String>,
+    /// As input.ignore: columns, or globs, that are not read at all
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    pub ignore: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Push {
+    /// Files to send in order; - is standard input
+    #[arg(required = true)]
+    pub files: Vec<PathBuf>,
+    /// The daemon; repeat it to send to every shard
+    #[arg(long, default_value = "http://127.0.0.1:19570", env = "REALITYCHECK_URL", value_delimiter = ',')]
+    pub url: Vec<String>,
+    /// The search [default: the daemon's only one]
+    #[arg(long, value_name = "NAME")]
+    pub search: Option<String>,
+    /// The files hold models, not observations
+    #[arg(long, conflicts_with_all = ["series", "kind"])]
+    pub models: bool,
+    /// The files hold the history of new columns
+    #[arg(long)]
+    pub series: bool,
+    /// Make each column of a series a model: returns, loss, forecast or position
+    #[arg(long, value_parser = named::<Kind>)]
+    pub kind: Option<Kind>,
+    /// Further attempts while the daemon is unreachable or busy
+    #[arg(long, value_name = "N", default_value = "8")]
+    pub retries: u32,
+    #[command(flatten)]
+    pub token: Token,
+}
+
+#[derive(Args)]
+pub struct Validate {
+    /// The config file [default: the first argument]
+    #[arg(long, value_name = "FILE", required_unless_present = "data")]
+    pub config: Option<PathBuf>,
+    /// Data files to check it against
+    pub data: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Merge {
+    /// Summary files, or with --listen the URLs of all the shards
+    #[arg(required = true, value_name = "SUMMARY|URL")]
+    pub parts: Vec<String>,
+    /// Print one JSON report per search, a line each
+    #[arg(long, conflicts_with = "listen")]
+    pub json: bool,
+    /// Write the merged summary, which can be merged again
+    #[arg(long, value_name = "OUT", conflicts_with = "listen")]
+    pub summary: Option<PathBuf>,
+    /// Keep polling the shards, and publish the combined metrics on this address
+    #[arg(long, value_name = "ADDR")]
+    pub listen: Option<String>,
+    /// Seconds between polls
+    #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
+    pub interval: Duration,
+    /// Seconds that the last common row stays published while the shards disagree
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub max_lag: Duration,
+    #[command(flatten)]
+    pub exposure: Exposure,
+}

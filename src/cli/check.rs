@@ -1,0 +1,224 @@
+//! `check`: the daemon's engine, run once over files.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde_json::json;
+
+use super::args::{Check, Table};
+use super::terminal::{self, Bar};
+use super::{files, load_config, per_model};
+use crate::base::error::{At, Error, Result, refuse};
+use crate::base::frame::Frame;
+use crate::base::names::{Names, suggest};
+use crate::input::{Parsed, Reader, read_models};
+use crate::search::{Entry, Progress, Receipt, Report, Search};
+use crate::server::AuditRun;
+use crate::spec::{Config, Kind, ModelSpec, SearchSpec};
+use crate::store::Trail;
+use crate::view::{self, Details, POINTS, Section};
+
+/// A file's name, and its contents.
+pub type Named<T> = (String, T);
+
+impl Table {
+    /// The config that these flags stand for: every column is a model.
+    fn config(&self, kind: Kind) -> Result<Config> {
+        let benchmark = match (&self.benchmark, kind) {
+            (_, Kind::Forecast | Kind::Position) if self.target.is_none() => {
+                refuse!("--kind {kind} needs --target, the column of outcomes")
+            }
+            (Some(column), _) => json!({ kind.to_string(): column }),
+            (None, Kind::Loss) => refuse!("--kind loss needs --benchmark, the column of the benchmark's losses"),
+            (None, Kind::Forecast) => json!({ "regressors": [] }),
+            (None, _) => json!({ kind.to_string(): "0" }),
+        };
+        let search = json!({
+            "name": "check", "time": self.time, "target": self.target, "score": self.score, "cost": self.cost,
+            "horizon": self.horizon, "level": self.level, "benchmark": benchmark,
+            "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind } }],
+            "input": {
+                "date_order": self.date_order, "decimal": self.decimal, "time_format": self.time_format,
+                "encoding": self.encoding, "ignore": self.ignore,
+            },
+        });
+        let (config, problems) = Config::inspect_value(json!({ "search": search }));
+        Error::all(problems).map(|()| config)
+    }
+
+    /// Keeps the columns that the target and the benchmark read from becoming models too.
+    fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
+        let features = Default::default();
+        let scope = crate::expr::Scope::new(&features, Some(columns), spec.limits.sizes());
+        let Some(models) = spec.models.first_mut().and_then(|model| model.columns.as_mut()) else { return };
+        for expr in self.benchmark.iter().chain(&self.target).filter_map(|text| scope.bind(text).ok()) {
+            expr.columns(&mut |name| models.except.0.push(name.clone()));
+        }
+    }
+}
+
+/// Reads the data as `spec` needs it, earliest file first.
+pub fn read_data(spec: &SearchSpec, data: &[Named<Bytes>]) -> Vec<Result<Named<Parsed>>> {
+    let mut reader = Reader::new(&Search::blank(Arc::new(spec.clone())));
+    reader.numbers_rows = data.len() == 1;
+    let read = |(name, bytes): &Named<Bytes>| {
+        let parsed = reader.read(bytes).at(name)?;
+        reader.follow(&parsed.frame);
+        parsed.notes.remarks.iter().for_each(|remark| terminal::say(format_args!("note: {name}: {remark}")));
+        Ok((name.clone(), parsed))
+    };
+    let mut parsed: Vec<Result<Named<Parsed>>> = data.iter().map(read).collect();
+    parsed.retain(|file| file.as_ref().map_or(true, |(_, parsed)| !parsed.frame.is_empty()));
+    // Files that cover the same period stay in the order given, since later ones add columns to earlier ones.
+    let span = |file: &Result<Named<Parsed>>| {
+        file.as_ref().ok().map(|(_, Parsed { frame, .. })| (frame.times[0], frame.times[frame.len() - 1]))
+    };
+    let mut spans: Vec<_> = parsed.iter().filter_map(span).collect();
+    spans.sort_unstable();
+    if spans.windows(2).all(|pair| pair[0].0 < pair[1].0) {
+        parsed.sort_by_key(span);
+    }
+    parsed
+}
+
+/// A search with its models declared, ready for the first file.
+fn start(spec: &Arc<SearchSpec>, models: &[Named<Vec<ModelSpec>>], (name, first): &Named<Parsed>) -> Result<Search> {
+    let mut search = Search { expected_columns: Some(first.frame.names.clone()), ..Search::blank(spec.clone()) };
+    search
+        .configure(&|_| ())
+        .map_err(|error| first.notes.explain(error))
+        .at(format_args!("{} on {name}", spec.place()))?;
+    for (name, models) in models {
+        let entry = Entry { models: models.clone(), ..Entry::default() };
+        search.apply((entry, Receipt::default()), &|_| ()).map_err(|error| first.notes.explain(error)).at(name)?;
+    }
+    Ok(search)
+}
+
+fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
+    search.apply(search.admit_observations(frame)?, progress).map(drop)
+}
+
+/// The p-values that a daemon would have shown along the way. Classical schemes have none.
+fn trail(mut search: Search, data: &[Named<Parsed>], scored: usize, progress: Progress) -> Result<Trail> {
+    let mut trail = Trail::default();
+    if !search.spec.definition.bootstrap.scheme.streams() {
+        return Ok(trail);
+    }
+    for (_, Parsed { frame, .. }) in data {
+        let (from, until) = search.spec.definition.span(frame.axis)?;
+        let inside =
+            frame.times.partition_point(|&time| time < from)..frame.times.partition_point(|&time| time <= until);
+        let stored = frame.times.partition_point(|&time| Some(time) <= search.history.last_time());
+        let ends = inside.step_by((scored / 100).max(1)).filter(|&end| end > stored).chain([frame.len()]);
+        let mut start = 0;
+        for end in ends {
+            feed(&mut search, frame.slice(start..end), progress)?;
+            trail.record(&search.summary().report());
+            start = end;
+        }
+    }
+    Ok(trail)
+}
+
+struct Outcome {
+    search: Search,
+    report: Report,
+    trail: Trail,
+}
+
+fn run_search(args: &Check, spec: &SearchSpec, data: &[Named<Bytes>], models: &[Named<Bytes>]) -> Result<Outcome> {
+    let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
+    let Some(first) = data.first() else { refuse!("the data has no rows") };
+    let mut spec = spec.clone();
+    args.table.reserve_columns(&mut spec, &first.1.frame.names);
+    let models = models
+        .iter()
+        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec).at(name)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let (spec, rows) = (Arc::new(spec), data.iter().map(|(_, parsed)| parsed.frame.len()).sum::<usize>());
+    let mut search = start(&spec, &models, first)?;
+    let again =
+        args.report.as_ref().map(|_| start(&spec, &models, first).map(|search| (search, data.clone()))).transpose()?;
+
+    let passes = 1 + usize::from(again.is_some() || !spec.definition.bootstrap.scheme.streams());
+    let bar = Bar::new(spec.name.clone(), passes * rows);
+    let progress = |rows| bar.advance(rows);
+    for (name, Parsed { frame, notes }) in data {
+        feed(&mut search, frame, &progress).map_err(|error| notes.explain(error)).at(name)?;
+    }
+    search.resample(&progress)?;
+    let mut report = search.report();
+    let mut trail =
+        again.map_or(Ok(Trail::default()), |(search, data)| trail(search, &data, report.scored, &progress))?;
+    trail.record(&report);
+    drop(bar);
+    report.advise(search.tracker(&report).advice()?);
+    for (name, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
+        let bar = Bar::new(format!("{} {name}", spec.name), 1);
+        AuditRun::new(&search.snapshot(), name, &|steps| bar.step_of(steps)).show(name, &mut report);
+    }
+    Ok(Outcome { search, report, trail })
+}
+
+fn html(outcomes: &[Outcome]) -> Result<String> {
+    let gather = |Outcome { search, report, .. }: &Outcome| {
+        let cumulative = search.tracker(report).cumulative(POINTS)?;
+        Ok((Details { steps: search.steps(POINTS), cumulative, top: search.top(10) }, search.summary()))
+    };
+    let gathered = outcomes.iter().map(gather).collect::<Result<Vec<_>>>()?;
+    let sections = outcomes.iter().zip(&gathered).map(|(outcome, (details, summary))| Section {
+        report: &outcome.report,
+        trail: &outcome.trail.points,
+        replicate_maxima: summary.replicate_maxima(),
+        details: Some(details),
+        rejections: None,
+    });
+    Ok(view::page(&Vec::from_iter(sections), false))
+}
+
+pub fn read_all(paths: &[std::path::PathBuf]) -> Result<Vec<Named<Bytes>>> {
+    paths.iter().map(|path| Ok((files::name(path), files::read(path)?))).collect()
+}
+
+pub fn run(args: &Check) -> Result<()> {
+    let mut config = match (&args.config, args.table.kind) {
+        (Some(path), _) => load_config(path)?,
+        (None, Some(kind)) => args.table.config(kind)?,
+        (None, None) => refuse!("give --config or --kind"),
+    };
+    args.overrides.apply(&mut config)?;
+    if let Some(name) = &args.search {
+        let hint = suggest(name, config.searches.iter().map(SearchSpec::name));
+        config.searches.retain(|spec| spec.name == *name);
+        if config.searches.is_empty() {
+            refuse!("the config has no search `{name}`; {hint}");
+        }
+    }
+    let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
+    let (data, models) = (read_all(&args.data)?, read_all(&args.models)?);
+    let outcomes =
+        config.searches.iter().map(|spec| run_search(args, spec, &data, &models)).collect::<Result<Vec<_>>>()?;
+
+    if let Some(write) = write_table {
+        let rows = outcomes
+            .iter()
+            .flat_map(|outcome| outcome.search.models().into_iter().map(|model| (&*outcome.report.search, model)));
+        write(&Vec::from_iter(rows), outcomes.len() > 1)?;
+    }
+    if let Some(path) = &args.summary {
+        files::write(
+            path,
+            outcomes.iter().map(|outcome| outcome.search.summary().to_json() + "\n").collect::<String>(),
+        )?;
+    }
+    if let Some(path) = &args.report {
+        files::write(path, html(&outcomes)?)?;
+    }
+    let printed = outcomes
+        .iter()
+        .try_for_each(|outcome| terminal::print_report(&outcome.report, &outcome.search.top(5), args.json));
+    // The process is about to end, and freeing a large search piece by piece only delays that.
+    std::mem::forget(outcomes);
+    printed
+}

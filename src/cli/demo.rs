@@ -1,0 +1,122 @@
+//! `demo`: the daemon on a simulated market, searched by rules that are all worthless but one.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::args::Demo;
+use super::terminal;
+use crate::base::error::Result;
+use crate::base::frame::Frame;
+use crate::base::random::Random;
+use crate::base::time::SECOND;
+use crate::server::{self, Handle, Input};
+use crate::spec::{Config, ModelSpec};
+
+const CONFIG: &str = r#"
+[[search]]
+name = "demo"
+target = "return(price)"
+score = "mean_return"
+cost = 0.0001
+benchmark = { position = "0" }
+models = [{ id = "momentum", position = "sign(return(price, n))", grid = { n = [1, 2, 3, 5, 8, 13, 21, 34] } }]
+
+[search.audit.refit]
+replicates = 199
+every = 500
+"#;
+
+const ROWS_PER_STEP: usize = 10;
+/// The step at which the model with a real edge joins.
+const EDGE_STEP: usize = 150;
+/// The last step that adds models.
+const LAST_MODEL_STEP: usize = 300;
+/// Without a state folder the history stays in memory, so the market closes in the end.
+const STEPS: usize = 100_000;
+
+/// Prices with clustered volatility. Only `order_flow` says anything about the next return.
+struct Market {
+    random: Random,
+    time: i64,
+    price: f64,
+    variance: f64,
+    order_flow: f64,
+}
+
+impl Market {
+    fn rows(&mut self, count: usize) -> Result<Frame> {
+        let now = jiff::Timestamp::now().as_nanosecond() as i64;
+        let (mut times, mut prices, mut flows) = (Vec::new(), Vec::new(), Vec::new());
+        for row in 0..count {
+            let [shock, flow] = self.random.normals();
+            let change = self.variance.sqrt() * (0.2 * self.order_flow + 0.98 * shock);
+            (self.price, self.order_flow) = (self.price * (1.0 + change), flow);
+            self.variance = 2e-6 + 0.08 * change * change + 0.9 * self.variance;
+            self.time = (self.time + 1000).max(now - (count - row) as i64 * SECOND / 50);
+            times.push(self.time);
+            prices.push(self.price);
+            flows.push(flow);
+        }
+        Frame::with_timestamps(times, [("price", prices), ("order_flow", flows)])
+    }
+}
+
+/// The models that join at a step.
+fn arrivals(step: usize) -> Option<Value> {
+    let slow = 10 + step / 2;
+    match step {
+        EDGE_STEP => Some(json!({ "id": "real_edge", "position": "sign(order_flow)" })),
+        _ if !step.is_multiple_of(10) || step > LAST_MODEL_STEP => None,
+        _ => Some(json!({
+            "id": "crossover",
+            "position": "side * sign(mean(price, fast) - mean(price, slow))",
+            "grid": { "side": [1, -1], "fast": [1, 2, 4, 8], "slow": [slow, slow + 2] },
+        })),
+    }
+}
+
+fn feed(handle: &Handle, interval: Duration) -> Result<()> {
+    let mut market = Market { random: Random::new(1, 0), time: 0, price: 100.0, variance: 1e-4, order_flow: 0.0 };
+    for step in 0..STEPS {
+        let mut inputs = vec![Input::Observations(market.rows(if step == 0 { 100 } else { ROWS_PER_STEP })?)];
+        inputs.extend(arrivals(step).map(ModelSpec::from_value).transpose()?.map(|model| Input::Models(vec![model])));
+        if inputs.into_iter().any(|input| handle.submit_blocking(input, Default::default(), None).is_err()) {
+            break;
+        }
+        if step == EDGE_STEP {
+            terminal::print(
+                "`real_edge` has joined. The Reality Check sees it at once, from its history; the anytime\np-value waits for rows that came after it was chosen.",
+            )?;
+        }
+        std::thread::sleep(interval);
+    }
+    Ok(())
+}
+
+pub fn run(args: Demo) -> Result<()> {
+    let (listen, access) = (args.listen, args.exposure.access()?);
+    let settings = server::Settings {
+        listen,
+        access,
+        state: None,
+        store: Default::default(),
+        inbox: None,
+        patience: Duration::ZERO,
+    };
+    server::run(&Config::from_toml(CONFIG)?, settings, |daemon, address| {
+        let wait = (args.interval * EDGE_STEP as u32).as_secs();
+        _ = terminal::print(format_args!(
+            "A simulated market is running, and worthless trading rules are being tried on it.
+One with a real edge joins in about {wait} seconds. Ctrl-C stops the demo.
+
+  status page   http://{address}/
+  metrics       http://{address}/metrics
+  report        http://{address}/v1/searches/demo
+"
+        ));
+        let handle = Arc::clone(&daemon.searches[0]);
+        std::thread::spawn(move || feed(&handle, args.interval).map_err(|error| tracing::error!("{error}")));
+    })
+}

@@ -1,0 +1,126 @@
+//! The commands.
+
+mod args;
+mod check;
+mod demo;
+mod files;
+mod merge;
+mod per_model;
+mod push;
+mod terminal;
+mod validate;
+
+use std::io::IsTerminal;
+use std::path::Path;
+use std::process::ExitCode;
+
+use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, Token};
+use clap::{CommandFactory, Parser};
+
+use crate::base::error::{At, ErrorKind, Result, refuse};
+use crate::server::{self, Access};
+use crate::spec::Config;
+use crate::{input, store};
+
+/// Runs the command line.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !input::is_guarded() {
+            report_panic(panic);
+        }
+    }));
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(cli.log_level).with_target(false);
+    match cli.log_format {
+        LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
+    // Without a pool of its own size and stack, the default one serves.
+    _ = rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.threads.unwrap_or(0).into())
+        .stack_size(crate::STACK)
+        .build_global();
+    let Err(error) = run(cli.command) else { return ExitCode::SUCCESS };
+    for line in error.to_string().lines() {
+        match cli.log_format {
+            LogFormat::Text => terminal::say(format_args!("error: {line}")),
+            LogFormat::Json => tracing::error!("{line}"),
+        }
+    }
+    ExitCode::from(if matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::Damaged) { 1 } else { 2 })
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Demo(args) => demo::run(args),
+        Command::Serve(args) => serve(args),
+        Command::Check(args) => check::run(&args),
+        Command::Push(args) => push::run(&args),
+        Command::Validate(args) => validate::run(&args),
+        Command::Merge(args) => merge::run(args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "realitycheck", &mut script);
+            terminal::print(String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+fn serve(args: Serve) -> Result<()> {
+    let mut config = load_config(&args.config)?;
+    args.overrides.apply(&mut config)?;
+    if args.state.is_none() {
+        tracing::warn!("there is no --state folder: the history stays in memory, and is lost at exit");
+    }
+    let settings = server::Settings {
+        listen: args.listen,
+        access: args.exposure.access()?,
+        state: args.state,
+        store: store::Options { rebuild: args.rebuild, checkpoint_every: args.checkpoint_every },
+        inbox: args.inbox,
+        patience: args.inbox_patience,
+    };
+    server::run(&config, settings, |_, _| ())
+}
+
+fn load_config(path: &Path) -> Result<Config> {
+    Config::from_toml(&files::read_text(path)?).at(path.display())
+}
+
+impl Overrides {
+    fn apply(&self, config: &mut Config) -> Result<()> {
+        for spec in &mut config.searches {
+            let bootstrap = &mut spec.definition.bootstrap;
+            bootstrap.replicates = self.replicates.unwrap_or(bootstrap.replicates);
+            bootstrap.block = self.block.unwrap_or(bootstrap.block);
+            bootstrap.seed = self.seed.unwrap_or(bootstrap.seed);
+            bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
+            bootstrap.check()?;
+            spec.definition.shard = self.shard;
+        }
+        Ok(())
+    }
+}
+
+impl Token {
+    /// There is no flag for the token itself, since other users can read a command line.
+    fn read(&self) -> Result<Option<String>> {
+        let token = match &self.token_file {
+            Some(path) => Some(files::read_text(path)?),
+            None => std::env::var_os("REALITYCHECK_TOKEN").map(|token| token.to_string_lossy().into()),
+        };
+        match token.as_deref().map(str::trim) {
+            Some(token) if token.is_empty() || !token.chars().all(|c| c.is_ascii_graphic()) => {
+                refuse!("the token must be one word of printable ASCII characters, and not empty")
+            }
+            token => Ok(token.map(String::from)),
+        }
+    }
+}
+
+impl Exposure {
+    fn access(&self) -> Result<Access> {
+        Ok(Access { token: self.token.read()?, is_open: self.allow_unauthenticated })
+    }
+}

@@ -1,0 +1,81 @@
+//! The per-model table as a file.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use parquet::arrow::ArrowWriter;
+
+use super::files;
+use crate::base::error::{Result, fault, refuse};
+use crate::search::ModelResult;
+
+type Figure = (&'static str, fn(&ModelResult) -> Option<f64>);
+
+const FIGURES: [Figure; 4] = [
+    ("advantage", |model| model.advantage),
+    ("t", |model| model.t),
+    ("naive_pvalue", |model| model.naive_pvalue),
+    ("stepdown_pvalue", |model| model.stepdown_pvalue),
+];
+
+type Encoded = Result<Vec<u8>, Box<dyn std::error::Error>>;
+/// Each model with its search's name. The names make a last column when there are several.
+type Rows<'a> = [(&'a str, ModelResult)];
+
+/// The writer for a file's extension, so that a wrong one is refused before any work is done.
+pub fn writer(path: &Path) -> Result<impl Fn(&Rows, bool) -> Result<()>> {
+    let encode: fn(&Rows, bool) -> Encoded = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+        Some(extension) if extension == "csv" => csv,
+        Some(extension) if extension == "parquet" || extension == "pq" => parquet,
+        _ => refuse!("--per-model {}: the name must end in .csv or .parquet", path.display()),
+    };
+    Ok(move |rows: &Rows, has_search| {
+        files::write(
+            path,
+            encode(rows, has_search).map_err(|error| fault!(Unavailable, "{}: {error}", path.display()))?,
+        )
+    })
+}
+
+fn csv(rows: &Rows, has_search: bool) -> Encoded {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(
+        ["id"]
+            .into_iter()
+            .chain(FIGURES.map(|figure| figure.0))
+            .chain(["missing"])
+            .chain(has_search.then_some("search")),
+    )?;
+    for (search, model) in rows {
+        // A spreadsheet would run such an id as a formula.
+        let is_formula = model.id.starts_with(['\t', '\r']) || model.id.trim_start().starts_with(['=', '+', '-', '@']);
+        let id = if is_formula { format!("'{}", model.id) } else { model.id.clone() };
+        let figures = FIGURES.map(|(_, figure)| figure(model).map(|value| format!("{value:?}")).unwrap_or_default());
+        writer.write_record(
+            [id].into_iter()
+                .chain(figures)
+                .chain([model.missing.to_string()])
+                .chain(has_search.then(|| search.to_string())),
+        )?;
+    }
+    Ok(writer.into_inner()?)
+}
+
+fn parquet(rows: &Rows, has_search: bool) -> Encoded {
+    let models = || rows.iter().map(|(_, model)| model);
+    let mut columns: Vec<(&str, ArrayRef)> =
+        vec![("id", Arc::new(StringArray::from_iter_values(models().map(|model| &model.id))))];
+    columns.extend(
+        FIGURES.map(|(name, figure)| (name, Arc::new(Float64Array::from_iter(models().map(figure))) as ArrayRef)),
+    );
+    columns.push(("missing", Arc::new(Int64Array::from_iter_values(models().map(|model| model.missing as i64)))));
+    columns.extend(
+        has_search
+            .then(|| ("search", Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row.0))) as ArrayRef)),
+    );
+    let batch = RecordBatch::try_from_iter(columns)?;
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None)?;
+    writer.write(&batch)?;
+    Ok(writer.into_inner()?)
+}

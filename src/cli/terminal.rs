@@ -1,0 +1,123 @@
+//! What the commands print.
+
+use std::fmt::{Display, Write as _};
+use std::io::{ErrorKind, Write};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::base::error::{At, Result};
+use crate::base::names::{grouped, shorten};
+use crate::search::{ModelResult, Report};
+use crate::view::words::{TESTS, audit_lines, figure, optional, verdict};
+
+/// Writes to standard output. A reader that has gone away, like `head`, is no error.
+pub fn print(text: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout().lock(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).at("standard output"),
+        _ => Ok(()),
+    }
+}
+
+/// Writes to standard error.
+pub fn say(text: impl Display) {
+    _ = writeln!(std::io::stderr().lock(), "{text}");
+}
+
+/// A progress bar that appears on a terminal, once the work has proved long.
+pub struct Bar {
+    bar: ProgressBar,
+    started: Instant,
+    shown: std::sync::Once,
+}
+
+impl Bar {
+    pub fn new(label: String, length: usize) -> Self {
+        let style =
+            ProgressStyle::with_template("{msg} {wide_bar} {percent}% ({eta} left)").expect("the template is valid");
+        let bar = ProgressBar::with_draw_target(Some(length as u64), ProgressDrawTarget::hidden())
+            .with_style(style)
+            .with_message(label);
+        Self { bar, started: Instant::now(), shown: std::sync::Once::new() }
+    }
+
+    pub fn advance(&self, steps: usize) {
+        if self.started.elapsed() > Duration::from_millis(300) {
+            self.shown.call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
+        }
+        self.bar.inc(steps as u64);
+    }
+
+    /// Advances by one step of `steps`.
+    pub fn step_of(&self, steps: usize) {
+        self.bar.set_length(steps as u64);
+        self.advance(1);
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+/// Aligned columns, with the first on the left and the rest on the right but for a last one of words.
+fn table(rows: &[Vec<String>], ends_in_words: bool) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let line = |row: &Vec<String>| {
+        let cell = |(column, cell): (usize, &String)| match column {
+            0 => format!("  {cell:<0$}", width(0)),
+            _ if ends_in_words && column + 1 == row.len() => format!("  {cell}"),
+            _ => format!("  {cell:>0$}", width(column)),
+        };
+        format!("{}\n", row.iter().enumerate().map(cell).collect::<String>().trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Result<()> {
+    if as_json {
+        return print(serde_json::to_string(report).expect("a report is plain data"));
+    }
+    let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
+    let mut text =
+        format!("{}: {models} models, {scored} scored rows of {rows}\n\n{}\n", report.search, verdict(report).1);
+    let row = |cells: &[&str]| cells.iter().map(|cell| cell.to_string()).collect::<Vec<_>>();
+    if report.reason.is_none() {
+        let critical = report.critical_values.named().map(|(_, value)| value).into_iter().chain([None]);
+        let tests = TESTS.iter().zip(report.pvalues.named()).zip(critical);
+        let mut rows = vec![row(&["test", "p-value", &format!("critical at {}", report.level), ""])];
+        rows.extend(
+            tests.map(|(((name, purpose), (_, p)), critical)| row(&[name, &optional(p), &optional(critical), purpose])),
+        );
+        _ = write!(text, "\n{}", table(&rows, true));
+    }
+    if !top.is_empty() {
+        let mut rows = vec![row(&["model", "advantage", "t", "naive p", "missing"])];
+        let figures = |model: &ModelResult| [model.advantage, model.t, model.naive_pvalue].map(optional);
+        rows.extend(
+            top.iter()
+                .map(|model| [&[shorten(&model.id, 60)][..], &figures(model), &[grouped(model.missing)]].concat()),
+        );
+        _ = write!(text, "\n{}", table(&rows, false));
+    }
+    if let Some(best) = &report.best {
+        let superior = audit_lines(&serde_json::json!({ "": report.superior })).remove(0).1;
+        let mut rows = vec![
+            row(&["best model", &format!("{}, with score {}", shorten(&best.id, 200), figure(best.score))]),
+            row(&["benchmark", &format!("score {}", optional(report.benchmark.score))]),
+            row(&["superior", &shorten(&superior, 600)]),
+        ];
+        rows.extend(report.block_length.map(|advice| {
+            row(&["block length", &format!("{}; {} suits the best model", advice.configured, figure(advice.advised))])
+        }));
+        _ = write!(text, "\n{}", table(&rows, true));
+    }
+    for (name, result) in &report.audits {
+        let rows: Vec<_> =
+            audit_lines(result).iter().map(|(label, text)| vec![shorten(label, 60), shorten(text, 2000)]).collect();
+        _ = write!(text, "\naudit {name}\n{}", table(&rows, true));
+    }
+    report.warnings.iter().for_each(|warning| _ = write!(text, "\nwarning: {warning}\n"));
+    print(text)
+}

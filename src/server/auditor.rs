@@ -1,0 +1,101 @@
+//! Runs a search's audits and refreshes its advice, in the background and on snapshots.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use serde_json::{Value, json};
+use tokio::sync::watch;
+
+use super::handle::{Handle, lock};
+use crate::audit;
+use crate::base::error::{Result, fault};
+use crate::search::{Progress, Report, Search, Snapshot};
+
+/// One run of one audit, and the state of the search that it is true of.
+pub struct AuditRun {
+    pub result: Result<Value>,
+    pub rows: usize,
+    pub scored: usize,
+    pub models: usize,
+    pub duration: Duration,
+    pub finished: SystemTime,
+}
+
+impl AuditRun {
+    pub fn new(snapshot: &Snapshot, name: &str, progress: Progress) -> Self {
+        let started = Instant::now();
+        // An audit holds nothing but its snapshot, so even a bug in one harms nothing else.
+        let result = catch_unwind(AssertUnwindSafe(|| audit::run_with(snapshot, name, progress)));
+        Self {
+            result: result.unwrap_or_else(|_| Err(fault!(Unavailable, "the audit failed unexpectedly; see the log"))),
+            rows: snapshot.history.len(),
+            scored: snapshot.scored,
+            models: snapshot.models.len(),
+            duration: started.elapsed(),
+            finished: SystemTime::now(),
+        }
+    }
+
+    pub fn show(&self, name: &'static str, report: &mut Report) {
+        report.audits.insert(name, self.result.clone().unwrap_or_else(|error| json!({ "error": error.to_string() })));
+        let run = json!({
+            "success": self.result.is_ok(),
+            "rows": self.rows,
+            "scored": self.scored,
+            "models": self.models,
+            "duration_seconds": self.duration.as_secs_f64(),
+            "age_seconds": self.finished.elapsed().unwrap_or_default().as_secs(),
+        });
+        report.audit_runs.insert(name, run);
+    }
+}
+
+/// Threads of their own, at the lowest priority, so that ingestion never queues behind an audit.
+pub fn pool() -> Result<ThreadPool> {
+    let lower_priority = |_| {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
+    };
+    let builder =
+        ThreadPoolBuilder::new().thread_name(|_| "audit".into()).stack_size(crate::STACK).start_handler(lower_priority);
+    builder.build().map_err(|error| fault!(Unavailable, "starting the audit threads: {error}"))
+}
+
+/// The thread is left behind at exit: an unfinished audit loses nothing.
+pub fn start(handle: Arc<Handle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
+    let work = move || {
+        let (mut next_advice, mut last_version) = (Instant::now(), None);
+        while !*stopping.borrow() {
+            let published = handle.published();
+            let is_quiet = last_version.replace(published.version) == Some(published.version);
+            for (name, settings) in handle.spec.audits.configured() {
+                let report = &handle.published().report;
+                // An audit of fewer models than were tried would understate its p-values.
+                let is_due = |last: &Arc<AuditRun>| {
+                    report.scored >= last.scored.saturating_add(settings.every())
+                        || report.models != last.models
+                        || (last.result.is_err()
+                            && report.rows > last.rows
+                            && (is_quiet || last.finished.elapsed().is_ok_and(|age| age.as_secs() >= 5)))
+                };
+                if report.rows > 0
+                    && lock(&handle.audits).get(name).is_none_or(is_due)
+                    && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
+                {
+                    let run = pool.install(|| AuditRun::new(&snapshot, name, &|_| ()));
+                    lock(&handle.audits).insert(name, Arc::new(run));
+                }
+            }
+            if let started = Instant::now()
+                && started >= next_advice
+            {
+                pool.install(|| handle.advise(&published));
+                next_advice = started + (100 * started.elapsed()).max(Duration::from_secs(1));
+            }
+            std::thread::sleep(Duration::from_millis(200));
+        }
+    };
+    super::spawn("auditor", work).map(drop)
+}

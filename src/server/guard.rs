@@ -1,0 +1,65 @@
+//! Who may write, and who may see model details.
+
+use std::net::{IpAddr, SocketAddr};
+
+use axum::http::uri::Authority;
+use axum::http::{HeaderMap, header};
+use subtle::ConstantTimeEq;
+
+use super::failure::{Failure, Reason};
+use crate::base::error::{Result, refuse};
+
+#[derive(Clone, Default)]
+pub struct Access {
+    pub token: Option<String>,
+    /// Allows listening beyond loopback without a token.
+    pub is_open: bool,
+}
+
+pub fn is_loopback(host: &str) -> bool {
+    host.eq_ignore_ascii_case("localhost")
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
+}
+
+impl Access {
+    pub(super) fn check_exposure(&self, address: SocketAddr) -> Result<()> {
+        if !address.ip().is_loopback() && self.token.is_none() && !self.is_open {
+            refuse!(
+                "{address} can be reached from other machines. Set a token (REALITYCHECK_TOKEN or --token-file), or pass --allow-unauthenticated"
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_token(&self, headers: &HeaderMap) -> Result<(), Failure> {
+        let Some(token) = &self.token else { return Ok(()) };
+        let shown = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        match shown {
+            Some((scheme, shown))
+                if scheme.eq_ignore_ascii_case("bearer") && shown.trim().as_bytes().ct_eq(token.as_bytes()).into() =>
+            {
+                Ok(())
+            }
+            _ => Err(Failure::new(
+                Reason::Unauthorized,
+                "this needs the header `Authorization: Bearer <token>`, with the daemon's token",
+            )),
+        }
+    }
+
+    /// A page on any site can make its visitor's browser post to loopback. Without a token, only
+    /// a loopback host name is trusted, since a site can also point its own name at 127.0.0.1.
+    pub(super) fn check_write(&self, headers: &HeaderMap) -> Result<(), Failure> {
+        if let Some(origin) = headers.get(header::ORIGIN) {
+            let origin = origin.to_str().ok().and_then(|origin| origin.split_once("://")?.1.parse::<Authority>().ok());
+            let is_own = origin.is_some_and(|origin| {
+                headers.get(header::HOST).is_some_and(|host| host == origin.as_str())
+                    && (self.token.is_some() || is_loopback(origin.host()))
+            });
+            if !is_own {
+                return Err(Failure::new(Reason::Forbidden, "writes from another site's pages are refused"));
+            }
+        }
+        self.check_token(headers)
+    }
+}

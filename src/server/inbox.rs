@@ -1,0 +1,200 @@
+//! Ingests the files that appear in `<inbox>/<search>/{observations,series,models}`.
+//!
+//! Files stay where they are, and are known by their content. A file that is still being written
+//! holds back those after it, since rows that arrived late would be refused.
+
+use std::collections::{HashMap, HashSet};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::sync_channel;
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant, SystemTime};
+
+use bytes::Bytes;
+use notify::event::{AccessKind, AccessMode, ModifyKind};
+use notify::{Event, EventKind, RecursiveMode, Watcher};
+use sha2::{Digest, Sha256};
+use tokio::sync::watch;
+
+use super::failure::{Failure, Reason};
+use super::handle::{Handle, Route, lock};
+use crate::base::error::{At, Result};
+use crate::input::Format;
+use crate::spec::Kind;
+use crate::store::Source;
+
+/// How long a file must stay as it is before it is read.
+const SETTLE: Duration = Duration::from_millis(750);
+const POLL: Duration = Duration::from_millis(250);
+
+/// In the order in which they are read: rows before the series and models that need them.
+const FOLDERS: [(&str, Route); 7] = [
+    ("observations", Route::Observations),
+    ("series", Route::Series(None)),
+    ("series/returns", Route::Series(Some(Kind::Returns))),
+    ("series/loss", Route::Series(Some(Kind::Loss))),
+    ("series/forecast", Route::Series(Some(Kind::Forecast))),
+    ("series/position", Route::Series(Some(Kind::Position))),
+    ("models", Route::Models),
+];
+
+struct Sighting {
+    size: u64,
+    modified: Option<SystemTime>,
+    since: Instant,
+    is_done: bool,
+}
+
+struct Inbox {
+    folder: PathBuf,
+    handle: Arc<Handle>,
+    patience: Duration,
+    seen: HashMap<PathBuf, Sighting>,
+    /// Files that have been written to and not yet closed, where the system says so.
+    open: Arc<Mutex<HashSet<PathBuf>>>,
+    stopping: watch::Receiver<bool>,
+}
+
+pub fn start(
+    folder: &Path,
+    handle: Arc<Handle>,
+    patience: Duration,
+    stopping: watch::Receiver<bool>,
+) -> Result<JoinHandle<()>> {
+    for route in [Route::Observations, Route::Series(None), Route::Models] {
+        fs::create_dir_all(folder.join(route.name())).at(folder.display())?;
+    }
+    let folder = folder.canonicalize().at(folder.display())?;
+    let (open, (wake, woken)) = (Arc::new(Mutex::new(HashSet::new())), sync_channel(1));
+    let (mut inbox, waker) =
+        (Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone(), stopping }, wake.clone());
+    let on_event = move |event: notify::Result<Event>| {
+        let Ok(event) = event else { return };
+        match event.kind {
+            EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => lock(&open).extend(event.paths),
+            EventKind::Access(AccessKind::Close(AccessMode::Write))
+            | EventKind::Remove(_)
+            | EventKind::Modify(ModifyKind::Name(_)) => {
+                event.paths.iter().for_each(|path| _ = lock(&open).remove(path));
+            }
+            EventKind::Access(_) => return,
+            _ => {}
+        }
+        _ = waker.try_send(());
+    };
+    // Network file systems send no events, so the folder is polled as well.
+    let watcher = notify::recommended_watcher(on_event)
+        .and_then(|mut watcher| watcher.watch(&inbox.folder, RecursiveMode::Recursive).map(|()| watcher));
+    let watcher = watcher.inspect_err(|error| tracing::warn!("{}: {error}; polling instead", inbox.folder.display()));
+    super::spawn("inbox", move || {
+        let _kept = (watcher, wake);
+        while !*inbox.stopping.borrow() {
+            let is_waiting = inbox.scan();
+            std::thread::sleep(POLL);
+            _ = woken.recv_timeout(if is_waiting { Duration::ZERO } else { 3 * POLL });
+        }
+    })
+}
+
+/// Whether a name is one that editors and download tools give to unfinished work.
+fn is_temporary(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    name.starts_with(['.', '~', '_'])
+        || [".tmp", ".part", ".partial", ".crdownload", ".filepart", ".swp", "~"].iter().any(|end| name.ends_with(end))
+}
+
+impl Inbox {
+    /// Returns whether some file is waiting.
+    fn scan(&mut self) -> bool {
+        let (mut before, mut waiting) = (std::mem::take(&mut self.seen), Vec::new());
+        for (folder, route) in FOLDERS {
+            let mut paths: Vec<_> = fs::read_dir(self.folder.join(folder))
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path())
+                .collect();
+            paths.sort();
+            for path in paths.into_iter().filter(|path| !is_temporary(path)) {
+                let Some(metadata) = fs::metadata(&path).ok().filter(fs::Metadata::is_file) else { continue };
+                let (size, modified) = (metadata.len(), metadata.modified().ok());
+                let unchanged = before.remove(&path).filter(|seen| (seen.size, seen.modified) == (size, modified));
+                let sighting = unchanged.unwrap_or(Sighting { size, modified, since: Instant::now(), is_done: false });
+                waiting.extend((!sighting.is_done).then(|| (path.clone(), route)));
+                self.seen.insert(path, sighting);
+            }
+        }
+        for (path, route) in waiting {
+            let outcome = if *self.stopping.borrow() { Ok(false) } else { self.ingest(&path, route) };
+            match outcome {
+                Ok(false) => return true,
+                Err(failure) if failure.reason.is_passing() || failure.reason == Reason::Damaged => {
+                    tracing::warn!("{} waits: {}", path.display(), failure.message);
+                    std::thread::sleep(4 * POLL);
+                    return true;
+                }
+                Err(failure) => self.set_aside(&path, route, &failure),
+                Ok(true) => {}
+            }
+            self.seen.entry(path).and_modify(|sighting| sighting.is_done = true);
+        }
+        false
+    }
+
+    /// Returns `false` if the file must wait.
+    fn ingest(&self, path: &Path, route: Route) -> Result<bool, Failure> {
+        let (sighting, limit) = (&self.seen[path], self.handle.spec.limits.body_bytes);
+        let still_for = sighting.since.elapsed();
+        if still_for < SETTLE || (still_for < 30 * self.patience && lock(&self.open).contains(path)) {
+            return Ok(false);
+        }
+        if sighting.size > limit as u64 {
+            return Err(Failure::new(
+                Reason::TooLarge,
+                format!("the file has {} bytes, above limits.body_bytes ({limit})", sighting.size),
+            ));
+        }
+        let bytes = match fs::read(path) {
+            Ok(bytes) if bytes.len() as u64 == sighting.size => Bytes::from(bytes),
+            Err(error) if still_for >= self.patience => return Err(Failure::new(Reason::Invalid, error.to_string())),
+            _ => return Ok(false),
+        };
+        let source: Source = Sha256::new()
+            .chain_update(FOLDERS.iter().find(|entry| entry.1 == route).map_or("", |entry| entry.0))
+            .chain_update(&bytes)
+            .finalize()
+            .into();
+        if self.handle.ask(move |ledger| ledger.has_seen(&source))?.blocking_recv().map_err(|_| Failure::stopping())? {
+            return Ok(true);
+        }
+        if still_for < self.patience && !Format::looks_finished(&bytes) {
+            return Ok(false);
+        }
+        let (input, notes) = self.handle.decode(route, &bytes)?;
+        let remarks = notes.remarks.join(" ");
+        let receipt = self.handle.submit_blocking(input, notes, Some(source))?;
+        tracing::info!(
+            search = self.handle.spec.name,
+            rows = receipt.accepted_rows,
+            models = receipt.accepted_models,
+            "ingested {}. {remarks}",
+            path.display()
+        );
+        Ok(true)
+    }
+
+    fn set_aside(&self, path: &Path, route: Route, failure: &Failure) {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        self.handle.reject(&format!("{}/{name}", route.name()), failure);
+        let folder = self.folder.join("rejected").join(route.name());
+        let mut names = (1..).map(|copy| if copy == 1 { name.to_string() } else { format!("{copy}-{name}") });
+        let name = names.find(|name| !folder.join(name).exists()).unwrap_or_default();
+        let moved = fs::create_dir_all(&folder)
+            .and_then(|()| fs::write(folder.join(format!("{name}.reason.txt")), format!("{}\n", failure.message)))
+            .and_then(|()| fs::rename(path, folder.join(&name)));
+        if let Err(error) = moved {
+            tracing::error!("{} could not be set aside: {error}", path.display());
+        }
+    }
+}

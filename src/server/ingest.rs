@@ -1,0 +1,175 @@
+//! The POST routes: a body to an input, whole or batch by batch.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, BodyDataStream};
+use axum::http::{HeaderMap, header};
+use bytes::Bytes;
+use futures_util::StreamExt;
+use serde_json::{Value, json};
+use tokio::sync::OwnedSemaphorePermit;
+
+use super::Daemon;
+use super::failure::{Failure, Reason};
+use super::handle::{Handle, Input, Route};
+use crate::base::names::bytes;
+use crate::input::{Format, Stream};
+use crate::search::Receipt;
+
+/// How long a body that is not an open-ended stream may fall silent.
+const SILENCE: Duration = Duration::from_secs(60);
+
+/// A request's body, and its share of the memory that all bodies may take.
+struct Upload<'a> {
+    daemon: &'a Daemon,
+    chunks: BodyDataStream,
+    room: Option<OwnedSemaphorePermit>,
+}
+
+impl Upload<'_> {
+    async fn next(&mut self) -> Result<Option<Bytes>, Failure> {
+        let Some(chunk) = self.chunks.next().await else { return Ok(None) };
+        let chunk = chunk.map_err(|error| Failure::new(Reason::Invalid, format!("the body broke off: {error}")))?;
+        let busy = |_| Failure::new(Reason::Overloaded, "too many large requests are in progress");
+        let permit =
+            self.daemon.room.clone().try_acquire_many_owned(chunk.len().div_ceil(1024) as u32).map_err(busy)?;
+        match &mut self.room {
+            Some(room) => room.merge(permit),
+            room => *room = Some(permit),
+        }
+        Ok(Some(chunk))
+    }
+
+    /// Reads on until `body` has `enough` bytes or ends.
+    async fn fill(&mut self, body: &mut Vec<u8>, enough: usize) -> Result<(), Failure> {
+        let silent = |_| Failure::new(Reason::Invalid, "the body stopped arriving");
+        while body.len() < enough
+            && let Some(chunk) = tokio::time::timeout(SILENCE, self.next()).await.map_err(silent)??
+        {
+            check_size(self.daemon, body.len() + chunk.len())?;
+            body.extend_from_slice(&chunk);
+        }
+        Ok(())
+    }
+
+    /// Reads and drops what is left, for a moment. Closing on a client that is still sending would
+    /// reset the connection, and it would never see why it was refused.
+    async fn drain(mut self) {
+        self.room = None;
+        _ = tokio::time::timeout(Duration::from_secs(1), async { while let Some(Ok(_)) = self.chunks.next().await {} })
+            .await;
+    }
+}
+
+fn check_size(daemon: &Daemon, size: usize) -> Result<(), Failure> {
+    if size > daemon.limits.body_bytes {
+        let (size, limit) = (bytes(size as f64), bytes(daemon.limits.body_bytes as f64));
+        return Err(Failure::new(
+            Reason::TooLarge,
+            format!("a body of {size} or more is above limits.body_bytes ({limit})"),
+        ));
+    }
+    Ok(())
+}
+
+/// Runs slow or blocking work off the runtime's threads.
+pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, Failure> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|_| Failure::new(Reason::Damaged, "the request failed unexpectedly; see the log"))
+}
+
+pub async fn post(
+    daemon: &Daemon,
+    handle: &Arc<Handle>,
+    route: Result<Route, Failure>,
+    headers: &HeaderMap,
+    body: Body,
+) -> Result<Value, Failure> {
+    let mut upload = Upload { daemon, chunks: body.into_data_stream(), room: None };
+    let origin = route.as_ref().map_or("series", |route| route.name());
+    let outcome = async {
+        daemon.access.check_write(headers)?;
+        let (route, length) =
+            (route?, headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok()));
+        check_size(daemon, length.unwrap_or(0))?;
+        let mut body = Vec::new();
+        upload.fill(&mut body, Format::MAGIC).await?;
+        if length.is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
+            return stream(&mut upload, handle, &body).await;
+        }
+        upload.fill(&mut body, usize::MAX).await?;
+        let (decoder, shared) = (daemon.decoders.acquire().await, handle.clone());
+        let (input, mut notes) = off_runtime(move || shared.decode(route, &body.into())).await??;
+        drop(decoder);
+        let remarks = std::mem::take(&mut notes.remarks);
+        Ok(answer(handle, &handle.submit(input, notes).await?, remarks))
+    };
+    let outcome = outcome.await;
+    if let Err(failure) = &outcome {
+        handle.reject(origin, failure);
+        // A client that asked before sending has sent nothing, unless it was told to go on.
+        if !headers.contains_key(header::EXPECT) || upload.room.is_some() {
+            upload.drain().await;
+        }
+    }
+    outcome
+}
+
+fn answer(handle: &Handle, receipt: &Receipt, notes: Vec<String>) -> Value {
+    let (mut answer, report) = (json!(receipt), &handle.published().report);
+    for (key, value) in [
+        ("rows", json!(report.rows)),
+        ("scored", json!(report.scored)),
+        ("models", json!(report.models)),
+        ("pvalues", json!(report.pvalues)),
+    ] {
+        answer[key] = value;
+    }
+    answer["notes"] = notes.into();
+    answer
+}
+
+/// Commits each batch of an open-ended Arrow stream as it arrives.
+async fn stream(upload: &mut Upload<'_>, handle: &Arc<Handle>, start: &[u8]) -> Result<Value, Failure> {
+    let (mut batches, mut total, mut remarks) = (0, Receipt::default(), Vec::new());
+    let outcome = async {
+        let (mut stream, mut stopping) = (Stream::new(upload.daemon.limits), upload.daemon.stopping.clone());
+        stream.push(start);
+        loop {
+            let (decoder, reader) = (upload.daemon.decoders.acquire().await, handle.published().reader.clone());
+            let (returned, parsed) = off_runtime(move || {
+                let parsed = stream.next(&reader);
+                (stream, parsed)
+            })
+            .await?;
+            drop(decoder);
+            stream = returned;
+            if let Some(mut parsed) = parsed? {
+                remarks = std::mem::take(&mut parsed.notes.remarks);
+                total.add(&handle.submit(Input::Observations(parsed.frame), parsed.notes).await?);
+                (batches, upload.room) = (batches + 1, None);
+                continue;
+            }
+            tokio::select! {
+                biased;
+                _ = stopping.wait_for(|stopping| *stopping) => return Err(Failure::stopping()),
+                chunk = upload.next() => match chunk? {
+                    Some(chunk) => stream.push(&chunk),
+                    None => return Ok(stream.finish()?),
+                },
+            }
+        }
+    };
+    if let Err(failure) = outcome.await {
+        return Err(Failure {
+            message: format!("batch {}: {}", batches + 1, failure.message),
+            committed: Some((batches, total)),
+            ..failure
+        });
+    }
+    let mut answer = answer(handle, &total, remarks);
+    answer["batches"] = batches.into();
+    Ok(answer)
+}

@@ -1,0 +1,161 @@
+//! The thread that owns a search. It applies changes in order, and publishes after each.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant, SystemTime};
+
+use super::handle::{Change, Handle, Input, Job, Published};
+use super::metrics::Metrics;
+use crate::base::error::Result;
+use crate::base::frame::Frame;
+use crate::base::time::SECOND;
+use crate::input::Reader;
+use crate::search::history::piece_rows;
+use crate::search::{Entry, Receipt};
+use crate::store::{Ledger, Source};
+
+/// The models that are published with every update.
+pub const TOP: usize = 10;
+const SUMMARIES_KEPT: usize = 32;
+
+pub fn start(mut ledger: Ledger, metrics: &Metrics) -> Result<(Arc<Handle>, JoinHandle<()>)> {
+    let (queue, jobs) = sync_channel(ledger.search.spec.limits.queue);
+    let handle = Arc::new(Handle::new(queue, publish(&mut ledger, None), metrics.counters(&ledger.search.spec.name)));
+    let worker = Worker { ledger, handle: handle.clone(), jobs, next: None };
+    Ok((handle, super::spawn("worker", move || worker.run())?))
+}
+
+fn publish(ledger: &mut Ledger, before: Option<&Published>) -> Published {
+    let (health, search) = (ledger.health(), &ledger.search);
+    let summary = Arc::new(search.summary());
+    let report = search.report_from(&summary);
+    let mut summaries = before
+        .filter(|_| search.spec.definition.shard.is_some())
+        .map_or(VecDeque::new(), |before| before.summaries.clone());
+    summaries.retain(|earlier| earlier.scored < summary.scored);
+    summaries.push_back(summary);
+    summaries.drain(..summaries.len().saturating_sub(SUMMARIES_KEPT));
+    ledger.trail.record(&report);
+    let is_dated = search.catalog.axis.is_some_and(|axis| axis.is_calendar());
+    Published {
+        version: before.map_or(0, |before| before.version + 1),
+        summaries,
+        top: search.top(TOP),
+        trail: ledger.trail.points.clone(),
+        reader: Reader::new(search),
+        tracker: search.tracker(&report),
+        data_time: search.history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
+        updated: before.map_or(ledger.last_written(), |_| Some(SystemTime::now())),
+        health,
+        report,
+    }
+}
+
+struct Worker {
+    ledger: Ledger,
+    handle: Arc<Handle>,
+    jobs: Receiver<Job>,
+    /// A job that was taken from the queue but did not belong to the last batch.
+    next: Option<Job>,
+}
+
+/// Ends the process if the worker panics. Its search may be half updated, so the only safe
+/// report is the one that a restart rebuilds from the journal.
+struct Fuse;
+
+impl Drop for Fuse {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            std::process::abort();
+        }
+    }
+}
+
+impl Worker {
+    fn run(mut self) {
+        let _fuse = Fuse;
+        loop {
+            let received =
+                || self.jobs.recv_timeout(Duration::from_secs(1)).inspect(|_| self.handle.counters.queued.dec());
+            match self.next.take().map_or_else(received, Ok) {
+                Ok(Job::Change(change)) => self.change(change),
+                Ok(Job::Read(read)) => read(&self.ledger),
+                Err(RecvTimeoutError::Timeout) => self.ledger.probe(),
+                Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.ledger.checkpoint(),
+            }
+            self.ledger.maintain();
+            self.publish_health();
+        }
+    }
+
+    fn publish_health(&self) {
+        let (health, published) = (self.ledger.health(), self.handle.published());
+        let failures = &self.handle.counters.write_failures;
+        failures.inc_by(health.map_or(0, |health| health.write_failures) - failures.get());
+        if health != published.health {
+            self.handle.published.send_replace(Arc::new(Published { health, ..Published::clone(&published) }));
+        }
+    }
+
+    fn plain_rows<'a>(&self, change: &'a Change) -> Option<&'a Frame> {
+        match &change.input {
+            Input::Observations(frame) if change.source.is_none() && self.ledger.search.only_appends(frame) => {
+                Some(frame)
+            }
+            _ => None,
+        }
+    }
+
+    /// Rows that are waiting join the first, and share one sync and one matrix product with it.
+    fn change(&mut self, first: Change) {
+        let (mut batch, mut rows) = (vec![first], 0);
+        while let Some(last) = self.plain_rows(&batch[batch.len() - 1])
+            && rows + last.len() < piece_rows(last.names.len())
+            && let Ok(job) = self.jobs.try_recv()
+        {
+            self.handle.counters.queued.dec();
+            rows += last.len();
+            match job {
+                Job::Change(change) if self.plain_rows(&change).is_some_and(|frame| last.is_continued_by(frame)) => {
+                    batch.push(change)
+                }
+                other => {
+                    self.next = Some(other);
+                    break;
+                }
+            }
+        }
+        if batch.len() > 1 {
+            let frames: Vec<&Frame> = batch.iter().filter_map(|change| self.plain_rows(change)).collect();
+            let sizes: Vec<usize> = frames.iter().map(|frame| frame.len()).collect();
+            // If they fail together, each is tried alone and gets its own error.
+            if self.apply(Input::Observations(Frame::concat(&frames)), None).is_ok() {
+                let receipt = |accepted_rows| Ok(Receipt { accepted_rows, ..Receipt::default() });
+                return batch.into_iter().zip(sizes).for_each(|(change, size)| _ = change.reply.send(receipt(size)));
+            }
+        }
+        for Change { input, notes, source, reply } in batch {
+            _ = reply.send(self.apply(input, source).map_err(|error| notes.explain(error)));
+        }
+    }
+
+    fn apply(&mut self, input: Input, source: Option<Source>) -> Result<Receipt> {
+        let (started, search) = (Instant::now(), &self.ledger.search);
+        let (entry, receipt) = match input {
+            Input::Observations(frame) => search.admit_observations(frame)?,
+            Input::Series(frame, kind) => search.admit_series(frame, kind)?,
+            Input::Models(models) => (Entry { models, ..Entry::default() }, Receipt::default()),
+        };
+        let (receipt, changed) =
+            self.ledger.apply_durably(entry, receipt, source).inspect_err(|_| self.publish_health())?;
+        if changed {
+            let published = publish(&mut self.ledger, Some(&self.handle.published()));
+            self.handle.published.send_replace(Arc::new(published));
+            self.handle.counters.latency.observe(started.elapsed().as_secs_f64());
+        }
+        self.handle.counters.accept(&receipt);
+        Ok(receipt)
+    }
+}

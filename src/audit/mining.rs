@@ -320,8 +320,10 @@ impl Mining {
         for model in 0..subsets.count {
             let columns = &subsets.columns[model * terms..][..terms];
             for a in 0..terms {
-                for b in 0..=a {
-                    matrix[at(a, b)] = moments[at(columns[a] as usize, columns[b] as usize)];
+                for b in 0..terms {
+                    if b <= a {
+                        matrix[at(a, b)] = moments[at(columns[a] as usize, columns[b] as usize)];
+                    }
                 }
                 matrix[at(terms, a)] = moments[at(target, columns[a] as usize)];
             }
@@ -338,13 +340,7 @@ impl Mining {
                     matrix[at(terms, a)] = cross;
                 }
             }
-            eliminate(
-                matrix,
-                terms + 1,
-                terms,
-                #[inline(always)]
-                |_, pivot| pivot - 1e-10 * rows,
-            );
+            eliminate(matrix, terms + 1, terms, 1e-10 * rows);
             visit(model, &Solved { terms, free: self.free, freedom: rows - terms as f64 - 1.0, matrix });
         }
     }

@@ -1,49 +1,97 @@
 //! Double-double arithmetic: about 31 digits, for the few sums that cancellation would ruin.
 
-use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use serde::{Deserialize, Serialize};
 
+use super::lanes::Lanes;
+
+/// One `f64`, or eight.
+pub trait Float: Copy + Default + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> {
+    /// `self × factor − term`, rounded once.
+    fn mul_sub(self, factor: Self, term: Self) -> Self;
+}
+
+impl Float for f64 {
+    #[inline(always)]
+    fn mul_sub(self, factor: Self, term: Self) -> Self {
+        self.mul_add(factor, -term)
+    }
+}
+
+impl Float for Lanes {
+    #[inline(always)]
+    fn mul_sub(self, factor: Self, term: Self) -> Self {
+        super::lanes::each_lane!(|i| self.0[i].mul_add(factor.0[i], -term.0[i]))
+    }
+}
+
 /// The unevaluated sum `high + low`, with `high` the nearest `f64`.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Double {
-    pub high: f64,
-    pub low: f64,
+pub struct Double<T = f64> {
+    pub high: T,
+    pub low: T,
 }
 
 impl Double {
     pub const ZERO: Self = Self { high: 0.0, low: 0.0 };
 
+    #[inline(always)]
+    pub fn splat(self) -> Double<Lanes> {
+        Double { high: Lanes::splat(self.high), low: Lanes::splat(self.low) }
+    }
+}
+
+impl Double<Lanes> {
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Double {
+        Double { high: self.high.0[lane], low: self.low.0[lane] }
+    }
+
+    pub fn set_lane(&mut self, lane: usize, value: Double) {
+        (self.high.0[lane], self.low.0[lane]) = (value.high, value.low);
+    }
+}
+
+impl<T: Float> Double<T> {
     /// `a + b` without rounding.
     #[inline(always)]
-    pub fn sum(a: f64, b: f64) -> Self {
+    pub fn sum(a: T, b: T) -> Self {
         let high = a + b;
         let from_b = high - a;
         Self { high, low: (a - (high - from_b)) + (b - from_b) }
     }
 
+    /// `a − b` without rounding.
+    #[inline(always)]
+    pub fn difference(a: T, b: T) -> Self {
+        let high = a - b;
+        let from_b = a - high;
+        Self { high, low: (a - (high + from_b)) + (from_b - b) }
+    }
+
     /// `a × b` without rounding.
     #[inline(always)]
-    pub fn product(a: f64, b: f64) -> Self {
+    pub fn product(a: T, b: T) -> Self {
         let high = a * b;
-        Self { high, low: a.mul_add(b, -high) }
+        Self { high, low: a.mul_sub(b, high) }
     }
 
     #[inline(always)]
-    fn normalised(large: f64, small: f64) -> Self {
+    fn normalised(large: T, small: T) -> Self {
         let high = large + small;
         Self { high, low: small - (high - large) }
     }
 }
 
-impl From<f64> for Double {
+impl<T: Float> From<T> for Double<T> {
     #[inline(always)]
-    fn from(high: f64) -> Self {
-        Self { high, low: 0.0 }
+    fn from(high: T) -> Self {
+        Self { high, low: T::default() }
     }
 }
 
-impl Add for Double {
+impl<T: Float> Add for Double<T> {
     type Output = Self;
     #[inline(always)]
     fn add(self, other: Self) -> Self {
@@ -52,23 +100,16 @@ impl Add for Double {
     }
 }
 
-impl Neg for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self { high: -self.high, low: -self.low }
-    }
-}
-
-impl Sub for Double {
+impl<T: Float> Sub for Double<T> {
     type Output = Self;
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        self + -other
+        let difference = Self::difference(self.high, other.high);
+        Self::normalised(difference.high, difference.low + (self.low - other.low))
     }
 }
 
-impl Mul for Double {
+impl<T: Float> Mul for Double<T> {
     type Output = Self;
     #[inline(always)]
     fn mul(self, other: Self) -> Self {

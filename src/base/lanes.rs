@@ -1,6 +1,5 @@
 //! Eight `f64`s that the compiler keeps in vector registers, and run-time CPU dispatch.
 
-use std::array::from_fn;
 use std::ops::{Add, Div, Mul, Sub};
 
 use bytemuck::{Pod, Zeroable};
@@ -18,13 +17,27 @@ pub struct Lanes(pub [f64; LANES]);
 /// Only inlined code is compiled that way, so all that a kernel calls is `#[inline(always)]`.
 macro_rules! vectorised {
     ($kernel:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::base::lanes::dispatch(
             #[inline(always)]
             || $kernel,
         )
     };
 }
 pub(crate) use vectorised;
+
+/// The `FnOnce` bound matters: a closure of another kind is called through a shim that is not inlined.
+#[inline(always)]
+pub fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
+    struct Kernel<F>(F);
+    impl<T, F: FnOnce() -> T> pulp::WithSimd for Kernel<F> {
+        type Output = T;
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(self, _: S) -> T {
+            self.0()
+        }
+    }
+    pulp::Arch::new().dispatch(Kernel(kernel))
+}
 
 /// How many [`Lanes`] hold `count` numbers.
 pub fn blocks(count: usize) -> usize {
@@ -101,7 +114,9 @@ impl Lanes {
     /// The numbers at eight positions of `values`.
     #[inline(always)]
     pub fn gather(values: &[f64], positions: &[u32; LANES]) -> Self {
-        Self(from_fn(|i| values[positions[i] as usize]))
+        // The bounds checks keep these as eight plain loads, which beat a gather instruction where
+        // microcode has slowed it.
+        each_lane!(|i| values[positions[i] as usize])
     }
 }
 

@@ -6,7 +6,7 @@ use super::Counts;
 use super::moments::{Kernel, Spread, sharpe};
 use super::weights::Chain;
 use crate::base::double::Double;
-use crate::base::lanes::{Lanes, blocks, flat_mut};
+use crate::base::lanes::{Lanes, blocks, flat_mut, vectorised};
 use crate::spec::Bootstrap;
 
 /// Some consecutive scored rows, ready for every [`Tally`](super::Tally) to add.
@@ -85,13 +85,13 @@ impl Resampler {
             let row = &mut flat_mut(weights)[..self.replicates];
             match &mut self.counts {
                 Some(counts) => counts.next(row),
-                None => row.copy_from_slice(self.chain.next()),
+                None => self.chain.next(row),
             }
             self.kernel.advance();
             stretch.kernels.push(self.kernel);
             self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
             let add = |sums: &mut [Lanes], value: f64| {
-                sums.iter_mut().zip(&*weights).for_each(|(sum, &weight)| *sum = *sum + weight * value);
+                vectorised!(sums.iter_mut().zip(&*weights).for_each(|(sum, &weight)| *sum = *sum + weight * value));
             };
             add(&mut self.totals, 1.0);
             if let Some(([first, second], spread)) = &mut self.weighted {

@@ -134,7 +134,7 @@ impl Tally {
                     {
                         moments.push([value, value * value, base, base * base], kernel);
                         let advantage = spread.standardise(value, kernel.rows) - standard_base;
-                        *out = if advantage.abs() > 1e-12 * standard_base.abs() { advantage } else { 0.0 };
+                        *out = if advantage.abs() > 1e-12 * standard_base.abs().max(1.0) { advantage } else { 0.0 };
                     }
                     values = &standardised;
                 }

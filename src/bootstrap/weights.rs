@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::lanes::vectorised;
 use crate::base::random::Random;
 use crate::spec::{Bootstrap, Scheme};
 
@@ -14,14 +15,41 @@ const STATES: usize = 24;
 /// A uniform `u64` draws the number of thresholds that lie below it.
 type Thresholds = [u64; STATES];
 
+/// One distribution. Most draws are settled by their top byte.
+struct Step {
+    thresholds: Thresholds,
+    by_top_byte: [u8; 256],
+}
+
+/// In [`Step::by_top_byte`]: a threshold lies among these draws.
+const UNSETTLED: u8 = u8::MAX;
+
+impl Step {
+    fn new(thresholds: Thresholds) -> Self {
+        let mut step = Self { thresholds, by_top_byte: [UNSETTLED; 256] };
+        for byte in 0..=255 {
+            let (lowest, highest) = (step.count(byte << 56), step.count(byte << 56 | u64::MAX >> 8));
+            step.by_top_byte[byte as usize] = if lowest == highest { lowest } else { UNSETTLED };
+        }
+        step
+    }
+
+    #[cold]
+    fn count(&self, draw: u64) -> u8 {
+        self.thresholds.iter().take_while(|&&threshold| draw > threshold).count() as u8
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Chain {
     settings: Bootstrap,
     row: u64,
-    last: Vec<f64>,
-    /// The next weight's thresholds for each current weight, then those of the first row.
+    /// The last row's weights, under `poisson` and under `gaussian`.
+    counts: Vec<u8>,
+    normals: Vec<f64>,
+    /// The next weight's distribution for each current weight, then that of the first row.
     #[serde(skip)]
-    table: Vec<Thresholds>,
+    table: Vec<Step>,
 }
 
 /// The distribution of Binomial(`blocks`, `survival`) + Poisson(`rate`).
@@ -47,35 +75,37 @@ fn thresholds(blocks: usize, survival: f64, rate: f64) -> Thresholds {
 
 impl Chain {
     pub fn new(settings: Bootstrap) -> Self {
-        Self { settings, row: 0, last: vec![STATES as f64; settings.replicates], table: Vec::new() }
+        let gaussian = if settings.scheme == Scheme::Gaussian { settings.replicates } else { 0 };
+        let counts = vec![STATES as u8; settings.replicates - gaussian];
+        Self { settings, row: 0, counts, normals: vec![0.0; gaussian], table: Vec::new() }
     }
 
     /// The next row's weights: mean 1, variance 1, autocorrelation (1 − 1/block)^lag.
-    pub fn next(&mut self) -> &[f64] {
-        let mut random = Random::new(self.settings.seed, self.row);
-        let rate = 1.0 / self.settings.block;
+    pub fn next(&mut self, weights: &mut [f64]) {
+        let (mut random, rate) = (Random::new(self.settings.seed, self.row), 1.0 / self.settings.block);
         if self.settings.scheme == Scheme::Gaussian {
             let carried = if self.row == 0 { 0.0 } else { 1.0 - rate };
             let fresh = (1.0 - carried * carried).sqrt();
-            for pair in self.last.chunks_mut(2) {
-                for (weight, shock) in pair.iter_mut().zip(random.normals()) {
-                    *weight = 1.0 + carried * (*weight - 1.0) + fresh * shock;
-                }
+            for pair in self.normals.chunks_mut(2) {
+                pair.iter_mut()
+                    .zip(random.normals())
+                    .for_each(|(normal, shock)| *normal = carried * *normal + fresh * shock);
             }
+            weights.iter_mut().zip(&self.normals).for_each(|(weight, normal)| *weight = 1.0 + normal);
         } else {
             if self.table.is_empty() {
-                self.table.extend((0..STATES).map(|blocks| thresholds(blocks, 1.0 - rate, rate)));
-                self.table.push(thresholds(0, 0.0, 1.0));
+                let later = (0..STATES).map(|blocks| thresholds(blocks, 1.0 - rate, rate));
+                self.table = later.chain([thresholds(0, 0.0, 1.0)]).map(Step::new).collect();
             }
-            for weight in &mut self.last {
-                let (thresholds, draw) = (&self.table[*weight as u8 as usize], random.bits());
-                let below = |some: &[u64]| some.iter().map(|&threshold| u8::from(draw > threshold)).sum::<u8>();
-                let common = below(&thresholds[..4]);
-                *weight = f64::from(if common < 4 { common } else { below(thresholds) });
+            let table = &self.table[..];
+            for count in &mut self.counts {
+                let (step, draw) = (&table[usize::from(*count)], random.bits());
+                let settled = step.by_top_byte[(draw >> 56) as usize];
+                *count = if settled == UNSETTLED { step.count(draw) } else { settled };
             }
+            vectorised!(weights.iter_mut().zip(&self.counts).for_each(|(weight, &count)| *weight = count.into()));
         }
         self.row += 1;
-        &self.last
     }
 }
 
@@ -86,13 +116,18 @@ mod tests {
 
     fn rows(scheme: Scheme, block: f64, replicates: usize, count: usize) -> Vec<Vec<f64>> {
         let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 7 });
-        (0..count).map(|_| chain.next().to_vec()).collect()
+        let mut rows = vec![vec![0.0; replicates]; count];
+        rows.iter_mut().for_each(|row| chain.next(row));
+        rows
     }
 
     #[test]
     fn the_stream_is_pinned() {
         let digest = |scheme| rows(scheme, 10.0, 101, 500).concat().iter().fold(0, |hash, w| mix(hash, w.to_bits()));
-        assert_eq!(rows(Scheme::Poisson, 2.0, 8, 2), [[0.0; 8], [0.0; 8]]);
+        assert_eq!(
+            rows(Scheme::Poisson, 2.0, 8, 2),
+            [[1, 0, 1, 0, 2, 1, 1, 2], [1, 0, 1, 0, 2, 1, 2, 1]].map(|row| row.map(f64::from))
+        );
         assert_eq!([digest(Scheme::Poisson), digest(Scheme::Gaussian)], [0, 0]);
     }
 

@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 use super::group::{Forecasts, Group, Member, Scratch};
 use super::referee::Rows;
 use super::{HUGE, Rules, Sheet};
-use crate::base::lanes::vectorised;
 use crate::expr::{Graph, NodeId, Values};
 use crate::spec::{Regression, Window};
 
@@ -69,18 +68,15 @@ impl Family {
                 current[0] = f64::NAN;
             }
             self.recent.push_front(current);
-            vectorised!(self.train(&mut scratch));
+            self.train(&mut scratch);
             if let Some((line, _)) = wanted.next_if(|(_, next)| **next == row) {
                 let (values, densities) = sheet.line_mut(line);
                 let mut out = Forecasts { values, densities };
-                vectorised!(for group in &mut self.groups {
-                    group.forecast(&self.recent[0], &mut scratch, &mut out);
-                });
+                self.groups.iter_mut().for_each(|group| group.forecast(&self.recent[0], &mut scratch, &mut out));
             }
         }
     }
 
-    #[inline(always)]
     fn train(&mut self, scratch: &mut Scratch) {
         if let Some(row) = self.recent.get(self.horizon).filter(|row| !row[0].is_nan()) {
             // A group that splits off goes to the end, where this loop then trains it.
@@ -98,7 +94,6 @@ impl Family {
         let Some(leaving) = self.recent.get(self.horizon + length) else { return };
         for group in &mut self.groups {
             if group.is_complete(leaving) && group.remove(leaving, scratch) {
-                group.clear();
                 for row in self.recent.range(self.horizon..self.horizon + length) {
                     if group.is_complete(row) {
                         group.add(row, scratch);

@@ -2,6 +2,7 @@
 
 mod family;
 mod group;
+mod moments;
 mod referee;
 mod roster;
 mod scoring;

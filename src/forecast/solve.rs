@@ -26,18 +26,23 @@ pub fn noise_floor(squares: f64, mean: f64, rows: f64) -> f64 {
 /// LDL′ in place on the first `pivots` terms of a lower triangle of `size`.
 ///
 /// Afterwards their diagonal holds 1/D, their columns hold L × D, and the rest is what they leave
-/// unexplained. A pivot that `keeps(term, pivot)` does not put above zero is dropped.
+/// unexplained. A pivot that is not above `floor` is dropped.
 #[inline(always)]
-pub fn eliminate(matrix: &mut [Lanes], size: usize, pivots: usize, mut keeps: impl FnMut(usize, Lanes) -> Lanes) {
+pub fn eliminate(matrix: &mut [Lanes], size: usize, pivots: usize, floor: f64) {
     let matrix = &mut matrix[..at(size, 0)];
     for j in 0..pivots {
         let pivot = matrix[at(j, j)];
-        let inverse = keeps(j, pivot).if_above(Lanes::ZERO, Lanes::splat(1.0) / pivot, Lanes::ZERO);
+        let inverse = pivot.if_above(Lanes::splat(floor), Lanes::splat(1.0) / pivot, Lanes::ZERO);
         matrix[at(j, j)] = inverse;
-        for i in j + 1..size {
-            let factor = matrix[at(i, j)] * inverse;
-            for k in j + 1..=i {
-                matrix[at(i, k)] = matrix[at(i, k)].minus_product(factor, matrix[at(k, j)]);
+        // Loops over the whole size, here and below, unroll where triangular ones would not.
+        for i in 0..size {
+            if i > j {
+                let factor = matrix[at(i, j)] * inverse;
+                for k in 0..size {
+                    if k > j && k <= i {
+                        matrix[at(i, k)] = matrix[at(i, k)].minus_product(factor, matrix[at(k, j)]);
+                    }
+                }
             }
         }
     }
@@ -48,8 +53,10 @@ pub fn eliminate(matrix: &mut [Lanes], size: usize, pivots: usize, mut keeps: im
 pub fn forward(matrix: &[Lanes], vector: &mut [Lanes]) {
     for j in 0..vector.len() {
         let scaled = vector[j] * matrix[at(j, j)];
-        for i in j + 1..vector.len() {
-            vector[i] = vector[i].minus_product(matrix[at(i, j)], scaled);
+        for i in 0..vector.len() {
+            if i > j {
+                vector[i] = vector[i].minus_product(matrix[at(i, j)], scaled);
+            }
         }
     }
 }

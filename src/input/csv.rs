@@ -152,7 +152,10 @@ fn names(line: &Line) -> Vec<String> {
 
 fn layout(lines: &[Line], is_plain: bool) -> Result<Layout> {
     let (width, _) = width(lines);
-    let is_full = |line: &Line| line.cells.len() + 1 >= width && line.filled().count() >= width.min(2);
+    // An index column may have no name.
+    let is_full = |line: &Line| {
+        line.cells.len() + 1 >= width && line.filled().count() + usize::from(line.cell(0).is_empty()) >= width.min(2)
+    };
     let rows: Vec<&Line> = lines.iter().filter(|line| line.cells.len() == width).collect();
     let mostly = |test: fn(&str) -> bool| {
         (0..width).find(|&column| 3 * rows.iter().filter(|line| test(line.cell(column))).count() >= rows.len().max(1))
@@ -229,6 +232,7 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
     let is_header = |line: &Line| line.filled().eq(names.iter().map(String::as_str).filter(|name| !name.is_empty()));
     // The lines since the last row that are not data.
     let mut aside: Vec<Line> = Vec::new();
+    let mut first_short = None;
     for line in lines(text, delimiter) {
         let line = line?;
         if line.number <= end {
@@ -273,17 +277,34 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
             break;
         }
         aside.clear();
-        if line.cells.len() < names.len() || line.cells.iter().skip(names.len()).any(|cell| !cell.trim().is_empty()) {
+        // Some vendors leave off empty cells at the end of a line. A file that was cut short must not pass for that.
+        let is_short = line.cells.len() < names.len();
+        let is_cut = || {
+            3 * line.cells.len() <= 2 * names.len()
+                || (!text.ends_with('\n') && text.lines().count() as u64 == line.number)
+        };
+        if (is_short && is_cut()) || line.cells.iter().skip(names.len()).any(|cell| !cell.trim().is_empty()) {
             refuse!("line {}: there are {} cells, and the header has {}", line.number, line.cells.len(), names.len());
         }
         if line.cells.as_slice().contains('\n') && text.bytes().filter(|&byte| byte == b'"').count() % 2 == 1 {
             refuse!("line {}: a quotation mark is never closed", line.number);
         }
-        builders.iter_mut().zip(&line.cells).for_each(|(builder, cell)| builder.append_value(cell));
+        first_short = first_short.or(is_short.then_some(line.number));
+        builders
+            .iter_mut()
+            .zip(line.cells.iter().chain(std::iter::repeat("")))
+            .for_each(|(builder, cell)| builder.append_value(cell));
         table.lines.push(line.number);
         table.rows += 1;
         limits.check_decoded(16.0 * table.rows as f64 * names.len() as f64)?;
     }
+    if let Some(line) = aside.first().filter(|_| table.rows == 0) {
+        refuse!("line {}: this is not a row of a table, and no line is", line.number);
+    }
+    table.notes.extend(
+        first_short
+            .map(|line| format!("Some lines, first line {line}, end early; their last columns were read as missing.")),
+    );
     table.notes.extend(
         aside.first().map(|line| format!("The lines from {} on are not rows, and were left out.", line.number)),
     );

@@ -172,6 +172,10 @@ impl Reader {
         table.columns.retain(|column| !ignored(&column.name));
         let mut notes = Notes { remarks: std::mem::take(&mut table.notes), skipped: Vec::new() };
         if table.rows == 0 {
+            // Any line of text would pass for the header of an empty table.
+            if table.delimiter.is_some() && (table.columns.len() < 2 || time_column::find(&table, self)?.is_none()) {
+                refuse!("this is not Parquet, Arrow, JSON or a CSV table with a time column and rows");
+            }
             return Ok(Parsed {
                 frame: Frame::blank(self.axis.unwrap_or(Axis::Integer), Vec::new(), Arc::default()),
                 notes,

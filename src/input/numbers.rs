@@ -2,7 +2,7 @@
 
 use arrow::array::{Array, AsArray};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Float64Type};
+use arrow::datatypes::{ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int32Type, Int64Type};
 
 use super::guarded;
 use super::table::{Column, Table};
@@ -136,16 +136,21 @@ fn read_typed(column: &Column, mut out: &mut [f64]) -> Result<Option<String>> {
         return Ok(Some(format!("its type is {}", excerpt(&column.data_type().to_string()))));
     }
     for chunk in &column.chunks {
-        let floats = guarded("Arrow", || cast(chunk, &DataType::Float64))?;
-        let (floats, part) =
-            (floats.as_primitive::<Float64Type>(), out.split_off_mut(..chunk.len()).unwrap_or_default());
-        part.copy_from_slice(floats.values());
-        if floats.null_count() > 0 {
-            part.iter_mut()
-                .enumerate()
-                .filter(|(row, _)| floats.is_null(*row))
-                .for_each(|(_, value)| *value = f64::NAN);
+        let part = out.split_off_mut(..chunk.len()).unwrap_or_default();
+        // The general cast is built without optimisation, so the common types go around it.
+        match chunk.data_type() {
+            DataType::Float32 => copy::<Float32Type>(chunk, part, f64::from),
+            DataType::Int32 => copy::<Int32Type>(chunk, part, f64::from),
+            DataType::Int64 => copy::<Int64Type>(chunk, part, |value| value as f64),
+            _ => copy::<Float64Type>(&guarded("Arrow", || cast(chunk, &DataType::Float64))?, part, |value| value),
         }
     }
     Ok(None)
+}
+
+fn copy<T: ArrowPrimitiveType>(chunk: &dyn Array, out: &mut [f64], convert: impl Fn(T::Native) -> f64) {
+    out.iter_mut().zip(chunk.as_primitive::<T>().values()).for_each(|(out, &value)| *out = convert(value));
+    if let Some(nulls) = chunk.nulls() {
+        out.iter_mut().zip(nulls).filter(|(_, is_valid)| !is_valid).for_each(|(out, _)| *out = f64::NAN);
+    }
 }

@@ -44,7 +44,7 @@ fn is_dated(column: &Column) -> bool {
         || first_cell(column).is_some_and(is_date)
 }
 
-fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
+pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
     let columns = &table.columns;
     if let Some(wanted) = &reader.spec.time {
         let named = names::find(wanted, columns.iter().map(|column| &column.name));

@@ -214,6 +214,8 @@ fn from_text<'a>(
             ) {
                 (None, ..) | (_, true, false) => Ok(by_day),
                 (_, false, true) => Ok(by_month),
+                _ if is_monthly(&by_day) => Ok(by_day),
+                _ if is_monthly(&by_month) => Ok(by_month),
                 (Some(row), ..) => refuse!(
                     "{}: `{}` may have the day or the month first; set input.date_order to \"day_first\" or \"month_first\"",
                     table.place(row),
@@ -242,6 +244,13 @@ fn from_text<'a>(
         remarks.push("Two-digit years were read as 1940 to 2039.".into());
     }
     Ok(stamps)
+}
+
+/// Whether these are more than a year of consecutive months. Read the other way they would be
+/// the first twelve days of each January.
+fn is_monthly(stamps: &[Stamp]) -> bool {
+    stamps.len() > 12
+        && stamps.windows(2).all(|pair| (28..=31).contains(&(pair[0].local.abs_diff(pair[1].local) / DAY as u64)))
 }
 
 fn is_monotonic(stamps: &[Stamp]) -> bool {

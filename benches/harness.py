@@ -1,0 +1,106 @@
+"""What the Python benchmarks and tests share: running the binary, and a daemon on loopback."""
+
+import http.client
+import json
+import os
+import re
+import statistics
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.float64]
+
+ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = Path(os.environ["REALITYCHECK_DATA"]).resolve() if "REALITYCHECK_DATA" in os.environ else None
+
+
+def table(values: Matrix, start: int = 0) -> pa.Table:
+    """Columns s0, s1, ... over the times `start`, `start` + 1, ..."""
+    columns = {f"s{index}": column for index, column in enumerate(np.asfortranarray(values).T)}
+    return pa.table({"t": np.arange(start, start + len(values)), **columns})
+
+
+def parquet(values: Matrix, path: Path) -> Path:
+    pq.write_table(table(values), path)
+    return path
+
+
+def stream(rows: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, rows.schema) as writer:
+        writer.write_table(rows)
+    return bytes(sink.getvalue())
+
+
+def config(path: Path, keys: str) -> Path:
+    path.write_text(f"[[search]]\nname = 's'\n{keys}\n")
+    return path
+
+
+def check(*arguments: object) -> Any:  # noqa: ANN401
+    """The JSON report of `realitycheck check`."""
+    return json.loads(subprocess.check_output(["realitycheck", "check", "--json", *map(str, arguments)]))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
+    return statistics.median(seconds(work) for _ in range(repeats))
+
+
+class Daemon:
+    def __init__(self, process: subprocess.Popen[str], address: str) -> None:
+        self.process = process
+        self.address = address
+        self.url = f"http://{address}"
+        self.local = threading.local()
+
+    def call(self, path: str, body: bytes | None = None) -> bytes:
+        """GETs or POSTs, over one kept connection per thread."""
+        if not hasattr(self.local, "connection"):
+            self.local.connection = http.client.HTTPConnection(self.address, timeout=600)
+        self.local.connection.request("GET" if body is None else "POST", path, body)
+        response = self.local.connection.getresponse()
+        answer: bytes = response.read()
+        if response.status != 200:
+            raise RuntimeError(answer.decode())
+        return answer
+
+    def observe(self, body: bytes) -> None:
+        self.call("/v1/searches/s/observations", body)
+
+    def memory(self, field: str) -> int:
+        """VmRSS, or its peak VmHWM, in bytes."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.split(f"{field}:")[1].split()[0]) * 1024
+
+
+@contextmanager
+def daemon(*arguments: object, address: str = "127.0.0.1:0") -> Iterator[Daemon]:
+    """Runs a command that serves, and kills it afterwards."""
+    command = ["realitycheck", *map(str, arguments), "--listen", address]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            log = ""
+            for line in process.stderr or ():
+                log += line
+                if found := re.search(r"listening on http://([\d.:]+)", line):
+                    yield Daemon(process, found[1])
+                    return
+            raise RuntimeError(log)
+        finally:
+            process.kill()

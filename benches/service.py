@@ -1,0 +1,115 @@
+"""Measures whole processes on Linux: throughput, scrapes, memory, restarts, scaling and audits.
+
+Needs a release build of `realitycheck` on the PATH. Name some parts to run only those.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from harness import ROOT, check, config, daemon, median_seconds, parquet, seconds, stream, table
+
+TRIPLES = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
+RETURNS = "models = [{ columns = { of = ['*'], kind = 'returns' } }]"
+RNG = np.random.default_rng(1)
+
+
+def rows(start: int, count: int, columns: int) -> bytes:
+    return stream(table(RNG.standard_normal((count, columns)), start))
+
+
+def serve(folder: Path, keys: str) -> list[object]:
+    return ["serve", "--config", config(folder / "search.toml", keys), "--state", folder / "state"]
+
+
+def peak_megabytes(*arguments: object) -> float:
+    """Of one `check`. A small process starts it, since a child's peak begins at its parent's size."""
+    probe = "import resource, subprocess, sys; subprocess.check_output(sys.argv[1:]);"
+    probe += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    command = [sys.executable, "-S", "-c", probe, "realitycheck", "check", *map(str, arguments)]
+    return int(subprocess.check_output(command)) * 1024 / 1e6
+
+
+def throughput(folder: Path) -> None:
+    """Acknowledged rows at 3,654 regressions with syncing on, scrapes meanwhile, and a restart after a crash."""
+    with daemon(*serve(folder, TRIPLES)) as server, ThreadPoolExecutor(1) as pool:
+        server.observe(rows(0, 1000, 30))
+        done = 1000
+        for size, count in ((1000, 30), (100, 150), (1, 2000)):
+            bodies = [rows(done + index * size, size, 30) for index in range(count)]
+            done += size * count
+            feeding, scrapes = pool.submit(seconds, partial(list, map(server.observe, bodies))), []
+            while not feeding.done():
+                scrapes.append(seconds(partial(server.call, "/metrics")))
+                time.sleep(0.01)
+            rate, slow = size * count / feeding.result(), np.percentile(scrapes, 99) * 1e3
+            print(f"batches of {size}: {rate:,.0f} rows/s; /metrics p99 {slow:.1f} ms over {len(scrapes)} scrapes")
+        waiting = server.call("/metrics").split(b'journal_replay_records{search="s"} ')[1].split()[0].decode()
+    started = time.perf_counter()
+    with daemon(*serve(folder, TRIPLES)):
+        print(
+            f"restart after kill -9, {done:,} rows, {waiting} records replayed: {time.perf_counter() - started:.2f} s"
+        )
+
+
+def soak(folder: Path) -> None:
+    """A million rows through 3,654 regressions."""
+    with daemon(*serve(folder, TRIPLES)) as server:
+        for start in range(0, 1_000_000, 2000):
+            server.observe(rows(start, 2000, 30))
+            if (start + 2000) % 200_000 == 0:
+                print(f"{start + 2000:,} rows: {server.memory('VmRSS') / 1e6:.0f} MB resident")
+    started = time.perf_counter()
+    with daemon(*serve(folder, TRIPLES)):
+        print(f"restart after kill -9: {time.perf_counter() - started:.2f} s")
+
+
+def memory(folder: Path) -> None:
+    """The peak at 176,851 regressions, with checkpoints."""
+    with daemon(*serve(folder, TRIPLES), "--checkpoint-every", 3) as server:
+        server.observe(rows(0, 400, 104))
+        for start in range(400, 407):
+            server.observe(rows(start, 1, 104))
+        peak = server.memory("VmHWM")
+        print(f"peak {peak / 1e9:.2f} GB, {peak / (8 * 176_851 * 1000):.2f} times the sums")
+
+
+def scaling(folder: Path) -> None:
+    """`check` at ten times the rows, the models and the replicates."""
+    for count, models, replicates in (
+        (1000, 1000, 1000),
+        (10_000, 1000, 1000),
+        (1000, 10_000, 1000),
+        (1000, 1000, 10_000),
+    ):
+        data = parquet(RNG.standard_normal((count, models)), folder / "data.parquet")
+        arguments = (data, "--kind", "returns", "--replicates", replicates)
+        took, peak = median_seconds(partial(check, *arguments), 5), peak_megabytes(*arguments)
+        print(f"{count:,} rows, {models:,} models, {replicates:,} replicates: {took:.3f} s, {peak:.0f} MB")
+
+
+def audits(folder: Path) -> None:
+    data = parquet(RNG.standard_normal((452, 104)), folder / "data.parquet")
+    mining = config(
+        folder / "search.toml", "target = 's0'\naudit.max_r2 = { of = ['*'], except = ['s0'], sizes = [3] }"
+    )
+    print(f"max_r2, 176,851 subsets of 451 rows: {median_seconds(partial(check, '--config', mining, data), 3):.2f} s")
+    data = parquet(RNG.standard_normal((500, 5000)) + np.linspace(0, 0.5, 5000), folder / "data.parquet")
+    for statistic in ("range", "max"):
+        keys = config(folder / "search.toml", f"{RETURNS}\naudit.confidence_set.statistic = '{statistic}'")
+        started, peak = time.perf_counter(), peak_megabytes("--config", keys, data)
+        print(f"confidence_set ({statistic}), 5,000 models: {time.perf_counter() - started:.1f} s, {peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    for part in (throughput, soak, memory, scaling, audits):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"\n{part.__name__}")
+            # The system's temporary folder may be in memory, where a sync costs nothing.
+            with tempfile.TemporaryDirectory(dir=ROOT / "target") as scratch:
+                part(Path(scratch))

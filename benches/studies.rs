@@ -1,0 +1,92 @@
+//! The simulations of docs/studies.md, as Markdown tables. Name some to run only those.
+
+#[path = "../tests/suite/support/simulate.rs"]
+mod simulate;
+
+use rayon::prelude::*;
+use simulate::{Process, Watch};
+
+fn runs<T: Send>(count: u64, run: impl Fn(u64) -> T + Sync + Send) -> Vec<T> {
+    (0..count).into_par_iter().map(run).collect()
+}
+
+fn share<T>(runs: &[T], holds: impl Fn(&T) -> bool) -> String {
+    format!("{:.1}%", 100.0 * runs.iter().filter(|run| holds(run)).count() as f64 / runs.len() as f64)
+}
+
+fn header(columns: &[&str]) {
+    println!("\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
+}
+
+fn watching() {
+    header(&["scores", "models", "Reality Check", "naive", "SPA lower", "SPA", "SPA upper", "anytime"]);
+    for (chases, process) in [false, true].into_iter().flat_map(|chases| Process::ALL.map(|process| (chases, process)))
+    {
+        let watch = Watch { process, rows: 5000, replicates: 199, edge: 0.0, chases };
+        let runs = runs(if chases { 60 } else { 500 }, |seed| watch.run(seed));
+        let shares: Vec<_> = (0..6).map(|test| share(&runs, |first| first[test].is_some())).collect();
+        println!("| {process:?} | {} | {} |", if chases { "chasing" } else { "fixed" }, shares.join(" | "));
+    }
+}
+
+fn detection() {
+    header(&["edge per row", "Reality Check: found", "median rows", "anytime: found", "median rows"]);
+    for edge in [0.05, 0.1, 0.2] {
+        let runs = runs(200, |seed| {
+            Watch { process: Process::Independent, rows: 5000, replicates: 199, edge, chases: false }.run(seed)
+        });
+        let cells = [0, 5].map(|test| {
+            let mut rows: Vec<_> = runs.iter().map(|first| first[test].unwrap_or(usize::MAX)).collect();
+            let median = *rows.select_nth_unstable(runs.len() / 2).1;
+            format!(
+                "{} | {}",
+                share(&runs, |first| first[test].is_some()),
+                if median == usize::MAX { "over 5000".into() } else { median.to_string() }
+            )
+        });
+        println!("| {edge} | {} |", cells.join(" | "));
+    }
+}
+
+fn calhoun() {
+    header(&["T", "P", "plain", "refit"]);
+    for (rows, scored) in [(300, 50), (300, 100), (300, 200), (300, 250), (500, 50), (500, 150), (500, 350), (500, 450)]
+    {
+        let runs = runs(500, |seed| simulate::calhoun(seed + 1000 * (rows + scored) as u64, rows, scored, 99));
+        println!("| {rows} | {scored} | {} | {} |", share(&runs, |run| run[0]), share(&runs, |run| run[1]));
+    }
+}
+
+fn faust_wright() {
+    header(&["columns / rows", "λ", "theory", "simulated"]);
+    for (columns, explained) in [(1, 0.1), (1, 0.3), (1, 0.6), (20, 0.3), (60, 0.3), (60, 0.6), (100, 0.3)] {
+        let slopes = runs(3000, |seed| simulate::faust_wright(seed, 200, columns, explained));
+        let [plain, augmented] = [0, 1].map(|which| slopes.iter().map(|slopes| slopes[which].powi(2)).sum::<f64>());
+        let theory = (1.0 - explained) / if columns == 1 { 1.0 } else { 1.0 - columns as f64 / 200.0 };
+        println!("| {columns} / 200 | {explained} | {theory:.2} | {:.2} |", augmented / plain);
+    }
+}
+
+fn wolf() {
+    const HORIZONS: [usize; 5] = [1, 12, 24, 36, 48];
+    header(&["horizon", "GMM", "subsampling"]);
+    let runs = runs(500, |seed| simulate::wolf(seed, &HORIZONS, 200));
+    for (index, horizon) in HORIZONS.iter().enumerate() {
+        println!("| {horizon} | {} | {} |", share(&runs, |run| run[index][0]), share(&runs, |run| run[index][1]));
+    }
+}
+
+fn main() {
+    let studies: [(&str, fn()); 5] = [
+        ("watching", watching),
+        ("detection", detection),
+        ("calhoun", calhoun),
+        ("faust_wright", faust_wright),
+        ("wolf", wolf),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    studies
+        .into_iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
+        .for_each(|(_, study)| study());
+}

@@ -1,0 +1,48 @@
+"""Writes the examples' simulated data, in which nothing has an edge. Usage: generate.py [FOLDER]."""
+
+import csv
+import math
+import random
+import sys
+from collections.abc import Iterator
+from datetime import date, timedelta
+from pathlib import Path
+
+
+def weekdays(start: date, count: int) -> Iterator[date]:
+    day = start
+    while count:
+        if day.weekday() < 5:
+            yield day
+            count -= 1
+        day += timedelta(days=1)
+
+
+def prices(rng: random.Random) -> Iterator[list[object]]:
+    """A random walk with clustered volatility, and volume that rises with it."""
+    yield ["Date", "Close", "Volume"]
+    close, variance = 100.0, 1e-4
+    for day in weekdays(date(2018, 1, 1), 1500):
+        change = rng.gauss(0, math.sqrt(variance))
+        close *= 1 + change
+        variance = 2e-6 + 0.08 * change**2 + 0.9 * variance
+        yield [day, f"{close:.2f}", round(1e8 * math.sqrt(variance) * rng.lognormvariate(0, 0.3))]
+
+
+def backtests(rng: random.Random) -> Iterator[list[object]]:
+    """An index, and strategies that follow it with noise of their own."""
+    yield ["date", "market", *(f"strategy_{number}" for number in range(1, 31))]
+    for day in weekdays(date(2023, 1, 2), 300):
+        market = rng.gauss(0, 0.01)
+        yield [day, f"{market:.4f}", *(f"{market + rng.gauss(0, 0.006):.4f}" for _ in range(30))]
+
+
+def main() -> None:
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
+    for table in (prices, backtests):
+        with (folder / f"{table.__name__}.csv").open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(table(random.Random(1)))
+
+
+if __name__ == "__main__":
+    main()

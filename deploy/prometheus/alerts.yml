@@ -1,0 +1,72 @@
+groups:
+  - name: realitycheck
+    rules:
+      # Only the anytime p-value may page: the others dip below any level if they are watched long enough.
+      - alert: RealityCheckEdgeFound
+        expr: realitycheck_pvalue{test="anytime"} <= ignoring (test) realitycheck_level
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: 'A model in {{ $labels.search }} beats the benchmark: anytime p = {{ $value | printf "%.2g" }}.'
+
+      - alert: RealityCheckSnoopingGap
+        expr: |
+          realitycheck_pvalue{test="reality_check"} > ignoring (test) realitycheck_level
+          and ignoring (test)
+          realitycheck_pvalue{test="naive"} <= ignoring (test) realitycheck_level
+        for: 15m
+        labels:
+          severity: info
+        annotations:
+          summary: 'The best model in {{ $labels.search }} looks significant alone, but luck explains it: p = {{ $value | printf "%.2g" }}.'
+
+      # Four days suit daily bars, with room for a long weekend. Set this to your data's pace.
+      # Rows that are numbered have no time, so the last update stands in for it.
+      - alert: RealityCheckStaleData
+        expr: time() - (realitycheck_data_timestamp_seconds or realitycheck_last_update_timestamp_seconds) > 4 * 86400
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The newest row of {{ $labels.search }} is {{ $value | humanizeDuration }} old."
+
+      - alert: RealityCheckRejectedInput
+        expr: increase(realitycheck_rejected_inputs_total[15m]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: '{{ $labels.search }} rejected {{ $value | printf "%.0f" }} inputs as {{ $labels.reason }} in 15 minutes. Its status page says why.'
+
+      - alert: RealityCheckAuditFailed
+        expr: realitycheck_audit_success == 0 and ignoring (audit, test) realitycheck_pvalue{test="anytime"}
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The {{ $labels.audit }} audit of {{ $labels.search }} has no result (success = {{ $value }}). Its report says why."
+
+      - alert: RealityCheckWritesFailing
+        expr: increase(realitycheck_write_failures_total[5m]) > 0 or realitycheck_journal_writable == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ $labels.search }} cannot write to its state folder: {{ $value | printf "%.0f" }} failures in 5 minutes. Is the disk full?'
+
+      - alert: RealityCheckShardsIncomplete
+        expr: realitycheck_merge_complete == 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The p-values of {{ $labels.search }} are withdrawn (complete = {{ $value }}): a shard is down or behind."
+
+      - alert: RealityCheckDown
+        expr: up{job="realitycheck"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes (up = {{ $value }})."

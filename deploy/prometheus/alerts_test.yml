@@ -1,0 +1,118 @@
+# Run with `promtool test rules alerts_test.yml`.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: only the anytime p-value finds an edge
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_level{search="a"}', values: "0.05+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="reality_check"}', values: "0.001+0x20" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "0.5+0x9 0.01+0x10" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: RealityCheckEdgeFound
+        exp_alerts:
+          - exp_labels: { search: a, severity: critical }
+            exp_annotations:
+              summary: "A model in a beats the benchmark: anytime p = 0.01."
+
+  - name: a gap needs a small naive and a large Reality Check p-value
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_level{search="a"}', values: "0.05+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="reality_check"}', values: "0.29+0x39 0.01+0x20" }
+      - { series: 'realitycheck_pvalue{search="a",test="naive"}', values: "0.2+0x19 0.04+0x40" }
+    alert_rule_test:
+      - { eval_time: 19m, alertname: RealityCheckSnoopingGap, exp_alerts: [] }
+      - { eval_time: 60m, alertname: RealityCheckSnoopingGap, exp_alerts: [] }
+      - eval_time: 38m
+        alertname: RealityCheckSnoopingGap
+        exp_alerts:
+          - exp_labels: { search: a, severity: info }
+            exp_annotations:
+              summary: "The best model in a looks significant alone, but luck explains it: p = 0.29."
+
+  - name: old rows are stale even while models arrive
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_data_timestamp_seconds{search="a"}', values: "-345000+0x60" }
+      - { series: 'realitycheck_last_update_timestamp_seconds{search="a"}', values: "0+60x60" }
+    alert_rule_test:
+      - { eval_time: 30m, alertname: RealityCheckStaleData, exp_alerts: [] }
+      - eval_time: 50m
+        alertname: RealityCheckStaleData
+        exp_alerts:
+          - exp_labels: { search: a, severity: warning }
+            exp_annotations:
+              summary: "The newest row of a is 4d 0h 40m 0s old."
+
+  - name: rejections alert, and then pass
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_rejected_inputs_total{search="a",reason="conflict"}', values: "0+0x20 3+0x39" }
+    alert_rule_test:
+      - { eval_time: 20m, alertname: RealityCheckRejectedInput, exp_alerts: [] }
+      - { eval_time: 50m, alertname: RealityCheckRejectedInput, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: RealityCheckRejectedInput
+        exp_alerts:
+          - exp_labels: { search: a, reason: conflict, severity: warning }
+            exp_annotations:
+              summary: "a rejected 3 inputs as conflict in 15 minutes. Its status page says why."
+
+  - name: an audit may fail while its search warms up
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_audit_success{search="a",audit="refit"}', values: "0+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "_x20 1+0x40" }
+    alert_rule_test:
+      - { eval_time: 19m, alertname: RealityCheckAuditFailed, exp_alerts: [] }
+      - eval_time: 40m
+        alertname: RealityCheckAuditFailed
+        exp_alerts:
+          - exp_labels: { search: a, audit: refit, severity: warning }
+            exp_annotations:
+              summary: "The refit audit of a has no result (success = 0). Its report says why."
+
+  - name: a full disk
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_write_failures_total{search="a"}', values: "0+0x10 2+0x20" }
+    alert_rule_test:
+      - { eval_time: 10m, alertname: RealityCheckWritesFailing, exp_alerts: [] }
+      - { eval_time: 25m, alertname: RealityCheckWritesFailing, exp_alerts: [] }
+      - eval_time: 13m
+        alertname: RealityCheckWritesFailing
+        exp_alerts:
+          - exp_labels: { search: a, severity: critical }
+            exp_annotations:
+              summary: "a cannot write to its state folder: 2 failures in 5 minutes. Is the disk full?"
+
+  - name: a missing shard
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_merge_complete{search="a"}', values: "1 1 0+0x9" }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: RealityCheckShardsIncomplete, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: RealityCheckShardsIncomplete
+        exp_alerts:
+          - exp_labels: { search: a, severity: warning }
+            exp_annotations:
+              summary: "The p-values of a are withdrawn (complete = 0): a shard is down or behind."
+
+  - name: a daemon that is down
+    interval: 1m
+    input_series:
+      - { series: 'up{job="realitycheck",instance="box"}', values: "1 1 0+0x9" }
+      - { series: 'up{job="other",instance="box"}', values: "0+0x11" }
+    alert_rule_test:
+      - { eval_time: 3m, alertname: RealityCheckDown, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: RealityCheckDown
+        exp_alerts:
+          - exp_labels: { job: realitycheck, instance: box, severity: critical }
+            exp_annotations:
+              summary: "box does not answer scrapes (up = 0)."

@@ -1,0 +1,232 @@
+openapi: 3.1.0
+info:
+  title: realitycheck
+  version: "1"
+  description: White's Reality Check, live. The token is needed only if the daemon was given one.
+servers:
+  - url: http://127.0.0.1:19570
+paths:
+  /v1/searches:
+    get:
+      summary: Every search's report
+      responses:
+        "200":
+          description: The reports, in the config's order.
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: "#/components/schemas/Report" } }
+  /v1/searches/{name}:
+    parameters: &name
+      - { name: name, in: path, required: true, schema: { type: string } }
+    get:
+      summary: One search's report
+      responses:
+        "200":
+          description: The report.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Report" }
+        default: &error { $ref: "#/components/responses/Error" }
+  /v1/searches/{name}/observations:
+    parameters: *name
+    post:
+      summary: Add rows
+      description: An Arrow stream without a Content-Length is committed batch by batch.
+      security: &token [{ token: [] }, {}]
+      requestBody: &table
+        required: true
+        description: Parquet, an Arrow IPC file or stream, CSV or JSON rows, known by content.
+        content:
+          application/octet-stream: {}
+      responses: &receipt
+        "200":
+          description: The input is on disk and in the report.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Receipt" }
+        default: *error
+  /v1/searches/{name}/series:
+    parameters: *name
+    post:
+      summary: Add the history of new columns
+      security: *token
+      parameters:
+        - name: kind
+          in: query
+          description: Makes each column a model of this kind.
+          schema: { $ref: "#/components/schemas/Kind" }
+      requestBody: *table
+      responses: *receipt
+  /v1/searches/{name}/models:
+    parameters: *name
+    post:
+      summary: Add models, each scored over the whole history
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: array, items: { $ref: "#/components/schemas/Model" } }
+          application/octet-stream: {}
+      responses: *receipt
+    get:
+      summary: A page of the per-model table
+      security: *token
+      parameters:
+        - { name: offset, in: query, schema: { type: integer, minimum: 0, default: 0 } }
+        - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 100000, default: 1000 } }
+        - { name: sort, in: query, schema: { enum: [registered, advantage], default: registered } }
+      responses:
+        "200":
+          description: The page. `scored` tells whether two pages are of the same row.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [scored, total, offset, next_offset, models]
+                properties:
+                  scored: &count { type: integer, minimum: 0 }
+                  total: *count
+                  offset: *count
+                  next_offset: { type: [integer, "null"] }
+                  models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
+        default: *error
+  /v1/searches/{name}/summary:
+    parameters: *name
+    get:
+      summary: The continuation summary, for `merge`
+      security: *token
+      parameters:
+        - name: scored
+          in: query
+          description: A shard also keeps the summaries of its last 32 updates.
+          schema: *count
+      responses:
+        "200":
+          description: The summary.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [format, version, fingerprint]
+                properties:
+                  format: { const: realitycheck-summary }
+                  version: { const: 1 }
+        default: *error
+  /metrics:
+    get:
+      summary: Prometheus metrics
+      responses:
+        "200": { description: The text format., content: { "text/plain; version=0.0.4": {} } }
+  /healthz:
+    get:
+      summary: Liveness
+      responses:
+        "200": { description: The daemon is up., content: { text/plain: {} } }
+  /readyz:
+    get:
+      summary: Readiness
+      responses:
+        "200": { description: Every search can store input., content: { text/plain: {} } }
+        default: *error
+  /:
+    get:
+      summary: The status page
+      responses:
+        "200": { description: A self-contained page., content: { text/html: {} } }
+components:
+  securitySchemes:
+    token: { type: http, scheme: bearer }
+  responses:
+    Error:
+      description: >-
+        400 malformed, 401 no token, 403 foreign origin, 404 unknown, 409 conflict, 413 too large,
+        429 overloaded, 500 damaged history, 503 disk full or stopping. Nothing has changed, but for
+        the committed batches of an open-ended stream.
+      headers:
+        Retry-After: { description: Seconds; with 429 and 503., schema: { type: integer } }
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [error]
+            properties: { error: { type: string }, batches: *count, accepted_rows: *count }
+  schemas:
+    Kind: { enum: [returns, loss, forecast, position] }
+    Model:
+      type: object
+      description: Has exactly one of regressors, subsets, position, forecast, returns, loss and columns.
+      additionalProperties: false
+      properties:
+        id: { type: string }
+        regressors: &texts { type: array, items: { type: string } }
+        subsets:
+          type: object
+          required: [of, size]
+          properties: { of: *texts, except: *texts, size: { type: [integer, array], items: { type: integer } } }
+        window: { type: [string, integer] }
+        augment: *texts
+        instruments: *texts
+        position: { type: string }
+        forecast: { type: string }
+        returns: { type: string }
+        loss: { type: string }
+        columns:
+          type: object
+          required: [of, kind]
+          properties: { of: *texts, except: *texts, kind: { $ref: "#/components/schemas/Kind" } }
+        grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
+    ModelResult:
+      type: object
+      required: [id, advantage, t, naive_pvalue, stepdown_pvalue, missing]
+      properties:
+        id: { type: string }
+        advantage: &figure { type: [number, "null"] }
+        t: *figure
+        naive_pvalue: &pvalue { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }
+        stepdown_pvalue: *pvalue
+        missing: *count
+    Pvalues:
+      type: object
+      required: [reality_check, naive, spa_lower, spa, spa_upper, anytime]
+      additionalProperties: *pvalue
+    Receipt:
+      type: object
+      required: [accepted_rows, duplicate_rows, revised_rows, accepted_models, duplicate_models, rows, scored, models, pvalues, notes]
+      properties:
+        accepted_rows: *count
+        duplicate_rows: *count
+        revised_rows: *count
+        accepted_models: *count
+        duplicate_models: *count
+        batches: *count
+        rows: *count
+        scored: *count
+        models: *count
+        pvalues: { $ref: "#/components/schemas/Pvalues" }
+        notes: *texts
+    Report:
+      type: object
+      required: [search, rows, scored, models, benchmark, best, pvalues, superior, audits]
+      properties:
+        search: { type: string }
+        rows: *count
+        scored: *count
+        models: *count
+        last_time: { type: [string, "null"] }
+        benchmark: { type: object, properties: { score: *figure } }
+        best: { type: [object, "null"], properties: { id: { type: string }, score: *figure, advantage: *figure } }
+        pvalues: { $ref: "#/components/schemas/Pvalues" }
+        reason: { type: [string, "null"], description: Why there are no p-values. }
+        level: { type: number }
+        critical_values: { type: object, additionalProperties: *figure }
+        superior: *texts
+        missing: *count
+        block_length: { type: [object, "null"], properties: { configured: *figure, advised: *figure } }
+        warnings: *texts
+        audits: { type: object, additionalProperties: { type: object } }
+        audit_runs:
+          type: object
+          additionalProperties:
+            type: object
+            required: [success, rows, scored, models, duration_seconds, age_seconds]

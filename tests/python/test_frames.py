@@ -1,0 +1,105 @@
+"""Files from pandas, polars and DuckDB, the documented snippets, and the stored history."""
+
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from harness import ROOT, check, config, daemon, stream, table
+
+CLEAN = pd.DataFrame(
+    {
+        "date": pd.date_range("2020-01-01", periods=40, freq="MS"),
+        "a": np.arange(40) % 7 / 8 - 0.25,
+        "b": np.arange(40) % 2,
+    }
+)
+INDEXED = CLEAN.set_index("date")
+
+
+def duck(columns: str, options: str = "") -> Callable[[str], object]:
+    return lambda path: duckdb.from_df(CLEAN).query(
+        "t", f"copy (select {columns} from t) to '{path}' (format parquet {options})"
+    )
+
+
+WRITERS: dict[str, Callable[[str], object]] = {
+    "pandas index": INDEXED.to_parquet,
+    "pandas unnamed index": INDEXED.rename_axis(None).to_parquet,
+    "pandas row labels": CLEAN.set_axis(np.arange(40) ** 2).to_parquet,
+    "pandas zone": INDEXED.tz_localize("Asia/Tokyo").to_parquet,
+    "pandas periods": INDEXED.to_period("M").to_parquet,
+    "pandas nullable": CLEAN.astype({"a": "float32", "b": "boolean"}).to_parquet,
+    "pandas categories": CLEAN.astype({"b": "category"}).assign(ticker=pd.Categorical(["X"] * 40)).to_parquet,
+    "pandas feather": CLEAN.to_feather,
+    "pandas csv": CLEAN.to_csv,
+    "pandas json": lambda path: CLEAN.to_json(path, orient="records", date_format="iso"),
+    "spark int96": lambda path: pq.write_table(pa.table(CLEAN), path, flavor="spark", store_schema=False),
+    "polars parquet": pl.from_pandas(CLEAN).write_parquet,
+    "polars views": pl.from_pandas(CLEAN).with_columns(pl.col("date").cast(pl.String)).write_ipc,
+    "polars categories": pl.from_pandas(CLEAN).with_columns(ticker=pl.lit("X").cast(pl.Categorical)).write_ipc,
+    "polars stream": lambda path: pl.from_pandas(CLEAN).write_ipc_stream(path, compression="zstd"),
+    "duckdb decimals": duck("b::hugeint as b, a::decimal(9, 3) as a, date::date as date"),
+    "duckdb v2": duck("*", ", parquet_version v2, compression lz4_raw"),
+    **{
+        codec: lambda path, codec=codec: CLEAN.to_parquet(path, compression=codec)
+        for codec in ("gzip", "brotli", "lz4")
+    },
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_frame_reads_as_the_clean_file(writer: str, tmp_path: Path) -> None:
+    CLEAN.to_csv(tmp_path / "clean.csv", index=False)
+    WRITERS[writer](str(tmp_path / "data"))
+    expected = check(tmp_path / "clean.csv", "--kind", "returns")
+    actual = check(tmp_path / "data", "--kind", "returns")
+    for key in ("rows", "models", "last_time", "best", "pvalues"):
+        assert actual[key] == expected[key]
+
+
+def test_a_table_of_mixed_models(tmp_path: Path) -> None:
+    models = [
+        {"regressors": ["a"], "window": 12},
+        {"subsets": {"of": ["?"], "size": [2]}},
+        {"id": "rule", "position": "lag(b, n)", "grid": {"n": [1, 2]}},
+        {"id": "other", "position": "a - m", "grid": {"m": [0.5]}},
+    ]
+    CLEAN.to_csv(tmp_path / "data.csv", index=False)
+    (tmp_path / "models.json").write_text(json.dumps(models))
+    pd.DataFrame(models).to_parquet(tmp_path / "models.parquet")
+    pl.DataFrame(models).write_ipc(tmp_path / "models.arrow")
+    keys = config(tmp_path / "search.toml", "target = 'a'\nwarmup = 12\nscore = 'direction'")
+    reports = [check("--config", keys, tmp_path / "data.csv", "--models", path) for path in tmp_path.glob("models.*")]
+    assert reports[0]["models"] == 5
+    assert reports[0] == reports[1] == reports[2]
+
+
+def test_the_documented_snippets_run(tmp_path: Path) -> None:
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL))
+    with daemon("serve", "--config", ROOT / "deploy/examples/backtests.toml", "--state", tmp_path) as server:
+        subprocess.run([sys.executable, "-c", code.replace("http://127.0.0.1:19570", server.url)], cwd=ROOT, check=True)
+        report = json.loads(server.call("/v1/searches/backtests"))
+    assert (report["rows"], report["models"]) == (300, 32)
+
+
+def test_the_history_opens_in_pandas_and_duckdb(tmp_path: Path) -> None:
+    values = np.random.default_rng(1).standard_normal((50_000, 2))
+    values[7, 1] = np.nan
+    with daemon("serve", "--config", config(tmp_path / "search.toml", ""), "--state", tmp_path) as server:
+        for start in range(0, 50_000, 2500):
+            server.observe(stream(table(values[start : start + 2500], start)))
+        server.process.terminate()
+        server.process.wait()
+    rows = tmp_path / "searches/s/history/rows"
+    np.testing.assert_array_equal(pd.read_parquet(rows)[["s0", "s1"]], values)
+    assert duckdb.sql(f"select count(distinct time), count(s1) from '{rows}/*.parquet'").fetchone() == (50_000, 49_999)

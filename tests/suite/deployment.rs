@@ -1,0 +1,19 @@
+//! The example configs. tests/python covers the parts of deploy/ that need other software.
+
+use crate::support::*;
+
+#[test]
+fn the_examples_run_on_their_own_data() {
+    let folder = Folder::new();
+    folder.copy_in(&project("deploy/examples"), "");
+    for (name, data, models) in
+        [("indicators", "prices", 3654), ("rules", "prices", 3552), ("backtests", "backtests", 30)]
+    {
+        let report = folder.run(&format!("check --config {name}.toml {data}.csv --json --replicates 199")).json();
+        assert_eq!(
+            (&report["models"], &report["missing"], report["pvalues"]["spa"].is_number()),
+            (&json!(models), &json!(0), true),
+            "{name}"
+        );
+    }
+}

@@ -1,0 +1,118 @@
+//! Runs the commands and configs in the README and under docs/, page by page.
+//!
+//! A `toml` block that starts with a comment naming a file is written to that file. A command
+//! that serves is left running until the next one needs its port.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::support::*;
+
+/// Commands that build, test or benchmark the project itself, or that need other software.
+const NOT_RUN: [&str; 8] =
+    ["cargo test", "cargo bench", "cargo install", ".ci/", "python", "docker ", "kubectl ", "sudo "];
+
+fn pages() -> Vec<(PathBuf, String)> {
+    let docs = project("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let pages =
+        docs.filter(|path| path.extension().is_some_and(|extension| extension == "md")).chain([project("README.md")]);
+    pages.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
+}
+
+struct Shell {
+    folder: Folder,
+    /// By the port in the docs.
+    daemons: HashMap<String, Daemon>,
+}
+
+impl Shell {
+    fn run(&mut self, line: &str) {
+        let line = line.replace("cargo run --release --", "realitycheck");
+        let serves = ["realitycheck demo", "realitycheck serve", "realitycheck merge --listen"]
+            .iter()
+            .any(|start| line.starts_with(start));
+        let (line, port) = match line.split_once(" --listen 127.0.0.1:") {
+            Some((before, after)) => (format!("{before}{}", &after[5..]), &after[..5]),
+            None => (line.clone(), "19570"),
+        };
+        self.daemons.retain(|own, _| !serves || own != port);
+        let line = self
+            .daemons
+            .iter()
+            .fold(line, |line, (port, daemon)| line.replace(&format!("http://127.0.0.1:{port}"), &daemon.url));
+        assert!(!line.contains("127.0.0.1:1957"), "nothing is listening for: {line}");
+        let script = if serves { format!("exec {line} --listen 127.0.0.1:0") } else { line.clone() };
+        let mut command = Command::new("bash");
+        command
+            .args(["-euo", "pipefail", "-c", &script])
+            .current_dir(self.folder.path(""))
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command.env_clear().env(
+            "PATH",
+            format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap()),
+        );
+        command.envs(self.daemons.get("19570").map(|daemon| ("REALITYCHECK_URL", &daemon.url)));
+        if serves {
+            self.daemons.insert(
+                port.into(),
+                Daemon::start(command).map_err(|output| format!("{line}: {}", output.stderr)).unwrap(),
+            );
+        } else {
+            let output = command.output().unwrap();
+            assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        }
+    }
+}
+
+#[test]
+fn every_command_and_config_runs() {
+    let has_curl = Command::new("curl").arg("--version").output().is_ok();
+    let mut count = 0;
+    for (path, page) in pages() {
+        println!("{}", path.display());
+        let mut shell = Shell { folder: Folder::new(), daemons: HashMap::new() };
+        shell.folder.copy_in(&project("deploy/examples"), "deploy/examples");
+        for (language, block) in page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
+            if language == "toml" {
+                let name = block
+                    .lines()
+                    .next()
+                    .and_then(|line| line.strip_prefix("# "))
+                    .expect("a config starts with its file's name");
+                shell.folder.write(name, block);
+                shell.run(&format!("realitycheck validate --config {name}"));
+            }
+            let commands = if language == "sh" { block.replace("\\\n", " ") } else { String::new() };
+            for line in
+                commands.lines().map(|line| line.split("  #").next().unwrap().trim()).filter(|line| !line.is_empty())
+            {
+                if !NOT_RUN.iter().any(|start| line.contains(start)) && (has_curl || !line.starts_with("curl")) {
+                    shell.run(line);
+                    count += 1;
+                }
+            }
+        }
+    }
+    assert!(count > 15);
+}
+
+#[test]
+fn links_lead_somewhere_and_every_metric_is_listed() {
+    for (path, page) in pages() {
+        for link in page
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split([')', '#']).next().unwrap())
+            .filter(|link| !link.contains("://"))
+        {
+            assert!(path.parent().unwrap().join(link).exists(), "{}: {link}", path.display());
+        }
+    }
+    let [golden, page] =
+        ["tests/fixtures/metrics.txt", "docs/metrics.md"].map(|path| std::fs::read_to_string(project(path)).unwrap());
+    for name in golden.lines().filter_map(|line| line.strip_prefix("# TYPE realitycheck_")?.split(' ').next()) {
+        assert!(page.contains(&format!("`{name}`")), "{name} is not in docs/metrics.md");
+    }
+}

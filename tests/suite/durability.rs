@@ -1,0 +1,299 @@
+//! Crashes, damage, a full disk and changes of config.
+
+use std::fs;
+use std::time::Duration;
+
+use rustix::process::Signal;
+
+use crate::support::*;
+
+const JOURNAL: &str = "state/searches/s/journal";
+const CHECKPOINT: &str = "state/searches/s/checkpoint";
+
+/// Requests of every kind, in an order that a client might send them.
+fn script(seed: u64, rows: usize) -> Vec<(&'static str, String)> {
+    let (data, mut rng, mut requests, mut done) = (market(seed, rows), Rng::new(seed), Vec::new(), 0);
+    while done < rows {
+        let end = rows.min(done + [1, 1, 3, rows / 10][rng.below(4)]);
+        requests.push(("observations", data.csv(done..end)));
+        done = end;
+        let name = format!("m{done}");
+        match rng.below(8) {
+            0 => requests.push((
+                "models",
+                json!({ "id": name, "position": "mean(signal, n)", "grid": { "n": Vec::from_iter(1..100) } })
+                    .to_string(),
+            )),
+            1 => requests.push((
+                "models",
+                json!({ "id": name, "subsets": { "of": ["signal", "a", "b"], "size": 2 }, "window": 40 }).to_string(),
+            )),
+            2 => requests.push(("series?kind=position", Data::of([(&*name, rng.normals(done))]).csv(0..done))),
+            _ => {}
+        }
+    }
+    requests
+}
+
+fn play(daemon: &Daemon, requests: &[(&str, String)]) -> Vec<Value> {
+    requests.iter().map(|(route, body)| daemon.post(route, body).ok()).collect()
+}
+
+fn results(daemon: &Daemon) -> Value {
+    json!([daemon.report(), daemon.get("/v1/searches/s/models?limit=100000").ok()])
+}
+
+/// Set REALITYCHECK_KILLS to run more than the default.
+#[test]
+fn every_acknowledged_request_survives_kill_9() {
+    let wanted: usize = std::env::var("REALITYCHECK_KILLS").map_or(25, |count| count.parse().unwrap());
+    let mut kills = 0;
+    for seed in 0.. {
+        if kills >= wanted {
+            break;
+        }
+        let (folder, requests, mut rng) = (Folder::with_config(&config(MARKET)), script(seed, 12_000), Rng::new(seed));
+        let uninterrupted = folder.serve("");
+        let (answers, mut next) = (play(&uninterrupted, &requests), 0);
+        while next < requests.len() {
+            let arguments = format!("--state state --checkpoint-every {}", [1, 3, 1000][rng.below(3)]);
+            if rng.below(5) == 0 {
+                let _recovering = Running(
+                    folder
+                        .command(&format!("serve --config search.toml --listen 127.0.0.1:0 {arguments}"))
+                        .spawn()
+                        .unwrap(),
+                );
+                std::thread::sleep(Duration::from_micros(rng.below(60_000) as u64));
+            }
+            let daemon = folder.serve(&arguments);
+            // The request in flight may or may not have been stored, but never a part of it.
+            let (report, size) = (daemon.report(), |state: &Value| json!([state["rows"], state["models"]]));
+            assert!(
+                next == 0 || answers[next - 1..=next].iter().any(|answer| size(answer) == size(&report)),
+                "seed {seed}, request {next}: {report}"
+            );
+            let fuse = rng.below(5);
+            let delay = Duration::from_micros(rng.below(40_000) as u64);
+            next += play(&daemon, &requests[next..(next + fuse).min(requests.len())]).len();
+            std::thread::scope(|scope| {
+                scope.spawn(|| (std::thread::sleep(delay), daemon.signal(Signal::KILL)));
+                while let Some((route, body)) = requests.get(next)
+                    && let Ok(answer) = daemon.try_call(&format!("/v1/searches/s/{route}"), &[], Some(body.as_bytes()))
+                {
+                    assert_same(&answer.ok()["pvalues"], &answers[next]["pvalues"]);
+                    next += 1;
+                }
+            });
+            kills += 1;
+        }
+        assert_same(&results(&folder.serve("--state state")), &results(&uninterrupted));
+    }
+    println!("{kills} kills");
+}
+
+/// A state folder with finished history files, a checkpoint, and a journal that runs on past it.
+/// Returns its results after each of the requests since the checkpoint too, the latest last.
+fn crashed() -> (Folder, Vec<Value>) {
+    let (folder, requests) = (Folder::with_config(&config(MARKET)), script(1, 10_000));
+    let (early, late) = requests.split_at(requests.len() - 2);
+    let daemon = folder.serve("--state state");
+    play(&daemon, early);
+    daemon.stop();
+    let (checkpoint, daemon) = (fs::read(folder.path(CHECKPOINT)).unwrap(), folder.serve("--state state"));
+    let mut stages = vec![results(&daemon)];
+    stages.extend(late.chunks(1).map(|request| (play(&daemon, request), results(&daemon)).1));
+    drop(daemon);
+    folder.write(CHECKPOINT, checkpoint);
+    (folder, stages)
+}
+
+#[test]
+fn damage_is_repaired_from_the_journal_or_stops_the_start() {
+    let ((original, stages), mut rng) = (crashed(), Rng::new(2));
+    let files = [
+        JOURNAL,
+        CHECKPOINT,
+        "state/searches/s/history/rows/00000000.parquet",
+        "state/searches/s/history/series/00000000.parquet",
+        "state/searches/s/trail",
+    ];
+    for case in 0..60 {
+        let (folder, file, is_cut) = (Folder::new(), files[case % 5], case % 3 == 0);
+        folder.copy_in(&original.path(""), "");
+        let mut bytes = fs::read(folder.path(file)).unwrap();
+        let at = [rng.below(bytes.len()), rng.below(60), bytes.len() - 1 - rng.below(200)][rng.below(3)];
+        if is_cut {
+            bytes.truncate(at)
+        } else {
+            bytes[at] ^= 1 << rng.below(8)
+        }
+        folder.write(file, &bytes);
+        match folder.try_serve("--state state") {
+            Ok(daemon) if file == JOURNAL => {
+                assert!(is_cut, "a flipped bit at {at} went unseen");
+                let reached =
+                    |stage: &&Value| ["rows", "models"].iter().all(|key| stage[0][key] == daemon.report()[key]);
+                assert_same(&results(&daemon), stages.iter().find(reached).unwrap());
+            }
+            Ok(daemon) => assert_same(&results(&daemon), &stages[2]),
+            Err(output) => {
+                assert_eq!((file, fs::read(folder.path(file)).unwrap()), (JOURNAL, bytes), "{}", output.stderr);
+                output.fails(1, &[JOURNAL]);
+            }
+        }
+    }
+    fs::remove_file(original.path(JOURNAL)).unwrap();
+    original.refuses_to_serve("--state state").fails(1, &[JOURNAL, "missing"]);
+}
+
+#[test]
+fn a_torn_tail_is_cut_off() {
+    let (original, stages) = crashed();
+    let whole = fs::read(original.path(JOURNAL)).unwrap();
+    let torn = [
+        ([&whole[..], b"garbage"].concat(), 2),
+        ([&whole[..], &[0; 5000]].concat(), 2),
+        (whole[..whole.len() - 9].to_vec(), 1),
+        ([&whole[..whole.len() - 9], &[0; 9]].concat(), 1),
+    ];
+    for (journal, stage) in torn {
+        let folder = Folder::new();
+        folder.copy_in(&original.path(""), "");
+        folder.write(JOURNAL, journal);
+        let daemon = folder.serve("--state state");
+        assert_same(&results(&daemon), &stages[stage]);
+        let models = daemon.post("models", r#"{"position": "b"}"#).ok()["models"].take();
+        drop(daemon);
+        assert_eq!(folder.serve("--state state").report()["models"], models);
+    }
+}
+
+#[test]
+fn a_second_daemon_is_refused() {
+    let folder = Folder::with_config(&config(""));
+    let _first = folder.serve("--state state");
+    folder.refuses_to_serve("--state state").fails(2, &["another daemon"]);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_gives_503_and_recovers() {
+    use rustix::process::{Resource, Rlimit, prlimit};
+    let (data, folder) = (market(3, 200), Folder::with_config(&config(MARKET)));
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", data.csv(0..100)).ok();
+    let (before, size) = (daemon.report(), fs::metadata(folder.path(JOURNAL)).unwrap().len());
+    let limit = |current| prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current, maximum: None }).unwrap();
+    limit(Some(size + 100));
+    daemon.post("observations", data.csv(100..200)).fails(503, &["journal"]);
+    assert_eq!(
+        (daemon.report(), fs::metadata(folder.path(JOURNAL)).unwrap().len(), daemon.get("/readyz").status),
+        (before, size, 503)
+    );
+    assert_eq!(
+        [daemon.metric(r#"journal_writable{search="s"}"#), daemon.metric(r#"write_failures_total{search="s"}"#)],
+        [Some(0.0), Some(1.0)]
+    );
+    limit(None);
+    eventually("the daemon to notice", || (daemon.get("/readyz").status == 200).then_some(()));
+    daemon.post("observations", data.csv(100..200)).ok();
+    drop(daemon);
+    assert_same(&folder.serve("--state state").report()["pvalues"], &json!(run(MARKET, &data).report().pvalues));
+}
+
+#[test]
+fn sigterm_finishes_the_request_in_hand() {
+    let folder = Folder::with_config(&config("bootstrap.replicates = 5000"));
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", market(4, 20_000).csv(0..20_000)).ok();
+    let post = |column: &str| daemon.post("models", json!({ "returns": column }).to_string()).ok();
+    std::thread::scope(|scope| {
+        ["a", "b"].into_iter().for_each(|column| _ = scope.spawn(move || post(column)));
+        // One request is being worked on and one waits, unless both are already done.
+        let is_in_hand = || {
+            daemon.metric(r#"queued_requests{search="s"}"#) == Some(1.0)
+                && daemon.metric(r#"queued_requests{search="s"}"#) == Some(1.0)
+        };
+        eventually("both requests", || {
+            (is_in_hand() || daemon.metric(r#"models{search="s"}"#) == Some(2.0)).then_some(())
+        });
+        daemon.signal(Signal::TERM);
+    });
+    daemon.stop();
+    let daemon = folder.serve("--state state");
+    assert_eq!(
+        (daemon.report()["models"].take(), daemon.metric(r#"journal_replay_records{search="s"}"#)),
+        (json!(2), Some(0.0))
+    );
+}
+
+#[test]
+fn the_config_may_add_but_not_change() {
+    let (data, keys) = (
+        market(5, 150),
+        "target = 'return(price)'\nwarmup = 20\nfeatures.z = 'a + b'\nmodels = [{ subsets = { of = ['?'], size = 1 } }]",
+    );
+    let folder = Folder::with_config(&config(&keys.replace("price", "typo")));
+    let edit = |from: &str, to: &str| folder.write("search.toml", config(&keys.replace(from, to)));
+    // Until something is accepted, nothing is fixed.
+    folder.serve("--state state").post("observations", data.csv(0..150)).fails(400, &["`typo`"]);
+    edit("", "");
+    folder.serve("--state state").post("observations", data.csv(0..150)).ok();
+    folder.write("data.csv", data.csv(0..150));
+    for (from, to, difference) in [
+        ("return(price)", "diff(price)", r#"target was "return(price)", and is now "diff(price)""#),
+        ("warmup", "score = 'direction'\nwarmup", r#"score was "squared_error""#),
+        ("warmup", "benchmark.regressors = ['signal']\nwarmup", "benchmark was"),
+        ("warmup", "bootstrap.seed = 9\nwarmup", "bootstrap.seed was 0, and is now 9"),
+        ("a + b", "a - b", "features.z was"),
+        ("'return(price)'", "'gain'\nfeatures.gain = 'log(price)'", "target was"),
+    ] {
+        edit(from, to);
+        folder.refuses_to_serve("--state state").fails(2, &[difference, "--rebuild"]);
+        let expected = folder.run("check --config search.toml data.csv --json").json();
+        assert_same(&folder.serve("--state state --rebuild").report(), &expected);
+        assert_same(&folder.serve("--state state").report(), &expected);
+        edit("", "");
+        folder.serve("--state state --rebuild").stop();
+    }
+    edit("price", "typo");
+    folder.refuses_to_serve("--state state --rebuild").fails(2, &["`typo`"]);
+
+    edit("", "");
+    folder.serve("--state state").post("series", Data::of([("c", vec![1.0; 150])]).csv(0..150)).ok();
+    assert_eq!(folder.serve("--state state").report()["models"], 3);
+    edit("{ subsets = { of = ['?'], size = 1 } }]", "{ regressors = ['signal'] }]\nlevel = 0.1");
+    let report = folder.serve("--state state").report();
+    assert_eq!((&report["models"], &report["level"]), (&json!(4), &json!(0.1)));
+}
+
+/// The fixture was written by the first release, and is never regenerated.
+#[test]
+fn state_of_format_version_1_opens_whole_and_carries_on() {
+    let fixture = project("tests/fixtures/state-v1");
+    for arguments in ["--state state", "--state state --rebuild"] {
+        let folder = Folder::new();
+        folder.copy_in(&fixture, "");
+        let daemon = folder.serve(arguments);
+        for stage in ["opened", "continued"] {
+            let expected: Value = serde_json::from_str(&folder.read(&format!("{stage}.json"))).unwrap();
+            for (name, expected) in expected.as_object().unwrap() {
+                let report = daemon.get(&format!("/v1/searches/{name}")).ok();
+                expected.as_object().unwrap().iter().for_each(|(key, value)| assert_same(&report[key], value));
+                daemon
+                    .try_call(
+                        &format!("/v1/searches/{name}/observations"),
+                        &[],
+                        Some(folder.read("more.csv").as_bytes()),
+                    )
+                    .unwrap()
+                    .ok();
+            }
+        }
+        assert!(
+            !daemon.log.lock().unwrap().contains("damaged"),
+            "a changed checkpoint layout needs a new version number"
+        );
+    }
+}

@@ -1,0 +1,73 @@
+//! The watched folder.
+
+use std::io::Write;
+
+use crate::support::*;
+
+fn wait_for(daemon: &Daemon, key: &str, count: usize) {
+    eventually(key, || (daemon.report()[key] == count).then_some(()));
+}
+
+#[test]
+fn files_go_in_once_in_name_order_and_a_bad_one_blocks_nothing() {
+    let (data, folder) = (market(1, 200), Folder::with_config(&config(MARKET)));
+    let prices = Data(data.0[..3].to_vec());
+    folder.write("inbox/s/observations/3.parquet", parquet(&batch(&prices, 100..150)));
+    folder.write("inbox/s/observations/1.csv", prices.csv(0..100));
+    folder.write("inbox/s/observations/2.csv", "t,price,signal\n100,oops,1\n");
+    folder.write("inbox/s/observations/4.csv.part", "not yet");
+    folder.write("inbox/s/models/all.json", r#"{"id": "all", "subsets": {"of": ["?"], "size": 1}}"#);
+    let daemon = folder.serve("--state state --inbox inbox");
+    wait_for(&daemon, "models", 3);
+    assert!(folder.read("inbox/s/rejected/observations/2.csv.reason.txt").contains("`oops`"));
+    assert_eq!(
+        (daemon.report()["rows"].take(), folder.path("inbox/s/rejected/observations/2.csv").exists()),
+        (json!(150), true)
+    );
+
+    folder.write("inbox/s/series/returns/b.csv", Data(data.0[3..].to_vec()).csv(0..150));
+    wait_for(&daemon, "models", 4);
+    drop(daemon);
+    // Read again, the glob in all.json would now match `b` too.
+    folder.write("inbox/s/models/copy.json", folder.read("inbox/s/models/all.json"));
+    folder.write("inbox/s/models/last.json", r#"{"id": "last", "position": "a"}"#);
+    folder.write("inbox/s/observations/1.csv", prices.csv(0..200));
+    let daemon = folder.serve("--state state --inbox inbox");
+    eventually("the last file", || daemon.get("/v1/searches/s/models").text.contains("last").then_some(()));
+    assert_eq!((daemon.report()["rows"].take(), daemon.report()["models"].take()), (json!(200), json!(5)));
+    assert_eq!(daemon.metric(r#"input_rows_total{outcome="duplicate",search="s"}"#), Some(150.0));
+}
+
+#[test]
+fn a_half_written_file_waits_and_holds_back_later_ones() {
+    let (data, folder) = (market(2, 100), Folder::with_config(&(config(MARKET) + "[[search]]\nname = 'clock'")));
+    let daemon = folder.serve("--inbox inbox --inbox-patience 600");
+    for (step, whole) in [parquet(&batch(&data, 0..40)), data.csv(50..90).into_bytes()].into_iter().enumerate() {
+        let (name, start) = (format!("inbox/s/observations/{step}"), 50 * step);
+        folder.write(&name, &whole[..whole.len() - 7]);
+        folder.write(format!("{name}b"), data.csv(start + 40..start + 50));
+        // Two files in turn, through another search, show that the inbox has had time to look.
+        for tick in [2 * step + 1, 2 * step + 2] {
+            folder.write(format!("inbox/clock/observations/{tick}"), format!("t,x\n{tick},0\n"));
+            eventually("the clock", || (daemon.get("/v1/searches/clock").ok()["rows"] == tick).then_some(()));
+        }
+        assert_eq!(daemon.report()["rows"], start);
+        std::fs::File::options()
+            .append(true)
+            .open(folder.path(&name))
+            .unwrap()
+            .write_all(&whole[whole.len() - 7..])
+            .unwrap();
+        wait_for(&daemon, "rows", start + 50);
+    }
+    assert_same(&daemon.report()["pvalues"], &json!(run(MARKET, &data).report().pvalues));
+}
+
+#[test]
+fn a_file_that_is_never_finished_is_set_aside_in_the_end() {
+    let (data, folder) = (market(3, 40), Folder::with_config(&config(MARKET)));
+    folder.write("inbox/s/observations/1.parquet", &parquet(&batch(&data, 0..40))[..500]);
+    folder.write("inbox/s/observations/2.csv", data.csv(0..40).trim_end());
+    wait_for(&folder.serve("--inbox inbox --inbox-patience 1"), "rows", 40);
+    assert!(folder.read("inbox/s/rejected/observations/1.parquet.reason.txt").contains("cut short"));
+}

@@ -1,0 +1,21 @@
+//! The integration tests, in one binary because linking is slow.
+
+mod audits;
+mod command_line;
+mod daemon;
+mod deployment;
+mod documentation;
+mod durability;
+mod edge_cases;
+mod equivalence;
+mod expressions;
+mod files;
+mod forecasts;
+mod guards;
+mod inbox;
+mod mutations;
+mod real_data;
+mod scores;
+mod shards;
+mod statistics;
+mod support;

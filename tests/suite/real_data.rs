@@ -1,0 +1,161 @@
+//! The reference cases. REALITYCHECK_DATA names the folder that holds `cases` and `data`.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use crate::support::*;
+
+fn reference(path: &str) -> PathBuf {
+    std::fs::canonicalize(std::env::var("REALITYCHECK_DATA").expect("REALITYCHECK_DATA is not set")).unwrap().join(path)
+}
+
+fn read(path: &str) -> String {
+    std::fs::read_to_string(reference(path)).unwrap()
+}
+
+/// The report, the expected figures, and the folder with the per-model table.
+fn case(name: &str, data: &str) -> (Value, Value, Folder) {
+    let folder = Folder::with_config(&read(&format!("cases/{name}.toml")));
+    let report = folder
+        .pipe(
+            "check --config search.toml - --json --replicates 5000 --per-model out.csv",
+            read(&format!("data/{data}.csv")).as_bytes(),
+        )
+        .json();
+    (report, serde_json::from_str::<Value>(&read("cases/expected.json")).unwrap()[name].take(), folder)
+}
+
+/// Every expected figure, within the tolerance for its kind.
+fn compare(path: &str, actual: &Value, expected: &Value, relative: f64) {
+    match expected {
+        Value::Object(figures) => {
+            figures.iter().for_each(|(key, figure)| compare(&format!("{path}.{key}"), &actual[key], figure, relative))
+        }
+        Value::Array(figures) => {
+            figures.iter().enumerate().for_each(|(index, figure)| compare(path, &actual[index], figure, relative))
+        }
+        Value::Number(_) => {
+            let (actual, expected) = (number(actual), number(expected));
+            let share = if path.contains("critical_value") { 0.1 } else { relative };
+            let tolerance = if path.contains("pvalue") { 0.04 } else { share * expected.abs() };
+            assert!((actual - expected).abs() <= tolerance, "{path}: {actual} against {expected}");
+        }
+        _ => assert_eq!(actual, expected, "{path}"),
+    }
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn the_live_cases_match() {
+    for (name, data, column) in
+        [("white", "sp500_daily", Some(1)), ("white_direction", "sp500_daily", Some(2)), ("rules", "djia_daily", None)]
+    {
+        let (mut report, expected, folder) = case(name, data);
+        let table = folder.read("out.csv");
+        let rows: HashMap<&str, Vec<&str>> = table
+            .lines()
+            .skip(1)
+            .filter_map(|line| line.split_once(','))
+            .map(|(id, rest)| (id, rest.split(',').collect()))
+            .collect();
+        report["identical_to_benchmark"] =
+            rows.values().filter(|cells| cells[..3] == ["0.0", "0.0", "1.0"] && cells[3] == "1.0").count().into();
+        (report["benchmark_score"], report["advantage"]) =
+            (report["benchmark"]["score"].clone(), report["best"]["advantage"].clone());
+        report["best"] = report["best"]["id"].take();
+        let Some(column) = column else {
+            compare(name, &report, &expected, 0.01);
+            continue;
+        };
+        compare(name, &report, &expected, 1e-6);
+        let advantages = read("cases/white_advantages.csv");
+        assert_eq!((advantages.lines().count() - 1, rows.len()), (3654, 3654));
+        for cells in advantages.lines().skip(1).map(|line| line.split(',').collect::<Vec<_>>()) {
+            compare(
+                cells[0],
+                &json!(rows[cells[0]][0].parse::<f64>().unwrap()),
+                &json!(cells[column].parse::<f64>().unwrap()),
+                1e-6,
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn the_audit_cases_match() {
+    for (name, data, result) in [
+        ("calhoun", "equity_premium_annual", "/audits/refit"),
+        ("hansen", "macro_monthly", "/audits/max_r2"),
+        ("wolf", "dividend_yield_monthly", "/audits/subsampling/intervals"),
+        ("faust_wright", "bond_returns_quarterly", "/audits/augmentation/augmented"),
+    ] {
+        let (report, expected, _) = case(name, data);
+        compare(name, report.pointer(result).unwrap(), &expected, 1e-6);
+    }
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn whites_case_through_the_daemon_equals_check() {
+    let (config, prices) =
+        (read("cases/white.toml").replace("name = \"white\"", "name = \"s\""), read("data/sp500_daily.csv"));
+    let folder = Folder::with_config(&config);
+    let expected = folder.pipe("check --config search.toml - --json", prices.as_bytes()).json();
+    let triples = (1..=29).flat_map(|a| {
+        (a + 1..=29).flat_map(move |b| (b + 1..=29).map(move |c| [a, b, c].map(|z| format!("z{z}")).to_vec()))
+    });
+    let triples: Vec<_> = triples.collect();
+    folder.write("search.toml", config.replace("models = ", "# "));
+    let (daemon, mut rng, lines) = (folder.serve("--state state"), Rng::new(1), Vec::from_iter(prices.lines()));
+    daemon.post("models", parquet(&regressions(&triples[..1827]))).ok();
+    let (mut done, mut waiting) = (1, Some(&triples[1827..]));
+    while done < lines.len() {
+        let is_scored = ("1991".."1994-06").contains(&lines[done]);
+        let end = lines.len().min(done + if is_scored { [1, 1, 7, 30][rng.below(4)] } else { 1 + rng.below(400) });
+        let scored = number(
+            &daemon.post("observations", format!("{}\n{}\n", lines[0], lines[done..end].join("\n"))).ok()["scored"],
+        );
+        waiting
+            .take_if(|_| scored > 379.0)
+            .into_iter()
+            .for_each(|half| _ = daemon.post("models", parquet(&regressions(half))).ok());
+        done = end;
+    }
+    for test in ["reality_check", "naive", "spa"] {
+        assert_eq!(
+            daemon.metric(&format!(r#"pvalue{{search="s",test="{test}"}}"#)),
+            expected["pvalues"][test].as_f64()
+        );
+    }
+    assert_same(&fixed_sample(daemon.report()), &fixed_sample(expected));
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn every_download_is_read_unaided() {
+    let known = [
+        ("binance_btcusdt_1h", "Close", 744, "2022-01-31T23:00:00Z", 38466.9),
+        ("french_factors", "Mkt-RF", 1136, "2021-02-01", 2.79),
+        ("investing_bitcoin", "Price", 31, "2024-10-26", 66843.3),
+        ("nasdaq_aapl", "Close/Last", 20, "2020-05-22", 318.89),
+        ("stooq_dji", "Close", 9326, "2022-12-30", 33147.25),
+        ("stooq_dji_pl", "Zamkniecie", 2505, "2019-12-13", 28135.38),
+        ("yfinance_multiheader_gspc", "Close", 502, "2024-12-31", 5881.6298828125),
+    ];
+    assert_eq!(reference("data/downloads").read_dir().unwrap().count(), known.len());
+    for (file, column, rows, last_time, last_value) in known {
+        let folder =
+            Folder::with_config(&config(&format!("from = '{last_time}'\nmodels = [{{ returns = '{column}' }}]")));
+        let output = folder.pipe(
+            "check --config search.toml - --json",
+            &std::fs::read(reference(&format!("data/downloads/{file}.csv"))).unwrap(),
+        );
+        assert_eq!(output.stderr.contains("Only the first was read"), file == "french_factors");
+        let report = output.json();
+        assert_eq!(
+            json!([report["rows"], report["last_time"], report["best"]["advantage"]]),
+            json!([rows, last_time, last_value])
+        );
+    }
+}

@@ -1,0 +1,135 @@
+//! Summaries, shards and the live merger.
+
+use crate::support::*;
+
+fn keys(more: &str) -> String {
+    config(&format!(
+        "{more}\ntarget = 'return(price)'\nbenchmark.position = '1'\nmodels = [{{ id = 'm', position = 'sign(lag(signal, n) + a)', grid.n = {:?} }}]",
+        Vec::from_iter(0..40)
+    ))
+}
+
+fn essentials(report: &Value) -> Value {
+    let report = fixed_sample(report.clone());
+    ["scored", "models", "benchmark", "best", "pvalues", "critical_values"]
+        .into_iter()
+        .map(|key| report[key].clone())
+        .collect()
+}
+
+#[test]
+fn shards_merge_into_the_unsharded_result() {
+    let folder = Folder::new();
+    folder.write("data.csv", market(1, 400).csv(0..400));
+    // With 64 shards for 40 models, some are empty.
+    for (settings, count) in
+        [("", 3), ("score = 'sharpe'\nbootstrap.scheme = 'stationary'", 2), ("bootstrap.replicates = 99", 64)]
+    {
+        folder.write("search.toml", keys(settings));
+        let check = |flags: String| folder.run(&format!("check --config search.toml data.csv --json {flags}")).json();
+        let parts: Vec<Value> =
+            (0..count).map(|index| check(format!("--shard {index}/{count} --summary {index}"))).collect();
+        let names = |from: usize| (from..count).map(|index| format!("{index} ")).collect::<String>();
+        let merged = folder.run(&format!("merge --json {} --summary all", names(0))).json();
+        assert_same(&essentials(&merged), &essentials(&check(String::new())));
+        let smallest = parts.iter().filter_map(|part| part["pvalues"]["anytime"].as_f64()).fold(1.0, f64::min);
+        assert_eq!(merged["pvalues"]["anytime"], (smallest * count as f64).min(1.0));
+        assert_eq!(folder.run("merge --json all").json(), merged);
+        folder.run(&format!("merge {}", names(1))).fails(2, &[&format!("shard 0/{count} is missing")]);
+        folder.run(&format!("merge 1 {}", names(0))).fails(2, &["twice"]);
+    }
+}
+
+#[test]
+fn the_hash_that_assigns_shards_is_pinned() {
+    let folder = Folder::with_config(&keys(""));
+    folder.pipe("check --config search.toml - --shard 1/8 --per-model out.csv", market(1, 9).csv(0..9).as_bytes()).ok();
+    assert_eq!(
+        Vec::from_iter(folder.read("out.csv").lines().skip(1).map(|line| line.split(',').next().unwrap())),
+        [4, 8, 12, 16, 18, 21, 28, 29, 32].map(|n| format!("m[n={n}]"))
+    );
+}
+
+#[test]
+fn two_teams_merge_without_sharing_models_and_a_mismatch_is_named() {
+    let (data, folder) = (market(2, 200), Folder::new());
+    let team = |columns: &[usize], rows, flags: &str, out: &str| {
+        let own = Data(columns.iter().map(|&column| data.0[column].clone()).collect());
+        folder.pipe(&format!("check - --kind returns --json --summary {out} {flags}"), own.csv(rows).as_bytes()).json()
+    };
+    team(&[1, 2], 0..199, "", "ours");
+    team(&[3], 0..199, "", "theirs");
+    assert_same(
+        &essentials(&folder.run("merge ours theirs --json").json()),
+        &essentials(&team(&[1, 2, 3], 0..199, "", "all")),
+    );
+    for (rows, flags, name) in [
+        (0..198, "", "number of scored rows: 199 against 198"),
+        (1..200, "", "times"),
+        (0..199, "--benchmark 0.001", "benchmark"),
+        (0..199, "--score sharpe", "score"),
+        (0..199, "--seed 1", "bootstrap seed: 0 against 1"),
+        (0..199, "--block 5", "bootstrap block"),
+    ] {
+        team(&[3], rows, flags, "theirs");
+        folder.run("merge ours theirs").fails(2, &[name]);
+    }
+    folder.write("theirs", folder.read("ours").replace(r#""version":1"#, r#""version":2"#));
+    folder.run("merge ours theirs").fails(2, &["theirs", "version 2"]);
+}
+
+/// The topology of deploy/kubernetes, as local processes.
+#[test]
+fn the_merger_publishes_only_what_every_shard_agrees_on() {
+    let (data, folder) = (market(3, 300), Folder::with_config(&keys("")));
+    let arguments = |index: usize| format!("--shard {index}/3 --state state{index}");
+    let (mut shards, whole) = (Vec::from_iter((0..3).map(|index| folder.serve(&arguments(index)))), folder.serve(""));
+    let urls: Vec<String> = shards.iter().map(|shard| shard.url.clone()).collect();
+    let merger = Daemon::start(
+        folder.command(&format!("merge --listen 127.0.0.1:0 --interval 0.02 --max-lag 0 {}", urls.join(" "))),
+    )
+    .ok()
+    .unwrap();
+    let pvalue = || merger.metric(r#"pvalue{search="s",test="reality_check"}"#);
+    let agrees = || {
+        let is_current = |report: &Value| {
+            report["reason"].is_null() && ["scored", "models"].iter().all(|key| report[key] == whole.report()[key])
+        };
+        let report = eventually("the merger", || Some(merger.get("/v1/searches/s").json()).filter(is_current));
+        assert_same(&essentials(&report), &essentials(&whole.report()));
+        assert_eq!(pvalue(), report["pvalues"]["reality_check"].as_f64());
+    };
+    let withdraws = |why: &str| {
+        eventually(why, || merger.report()["reason"].as_str()?.contains(why).then_some(()));
+        assert_eq!(
+            (pvalue(), merger.get("/readyz").status, merger.metric(r#"models{search="s"}"#)),
+            (None, 503, whole.report()["models"].as_f64())
+        );
+    };
+    folder.pipe(&format!("push - --url {},{}", urls.join(","), whole.url), data.csv(0..200).as_bytes()).ok();
+    agrees();
+
+    // One shard runs ahead, and the common row stays published.
+    shards[0].post("observations", data.csv(200..300)).ok();
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    agrees();
+    shards[1..].iter().chain([&whole]).for_each(|daemon| _ = daemon.post("observations", data.csv(200..300)).ok());
+    agrees();
+
+    shards[1].post("models", r#"{"position": "b"}"#).ok();
+    withdraws("other models");
+    shards.iter().chain([&whole]).for_each(|daemon| _ = daemon.post("models", r#"{"position": "b"}"#).ok());
+    agrees();
+
+    shards.pop();
+    withdraws(&urls[2]);
+    let command = || {
+        folder.command(&format!(
+            "serve --config search.toml --listen {} {}",
+            urls[2].trim_start_matches("http://"),
+            arguments(2)
+        ))
+    };
+    shards.push(eventually("the port", || Daemon::start(command()).ok()));
+    agrees();
+}

@@ -1,0 +1,241 @@
+//! The tests' size and power, and their figures against slow, independent formulas.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use rayon::prelude::*;
+
+use crate::support::*;
+
+#[test]
+fn the_five_percent_test_has_its_size() {
+    for process in [Process::Independent, Process::Garch] {
+        let rejects = |seed: &u64| {
+            let keys = format!("bootstrap = {{ replicates = 199, seed = {seed} }}\n{ALL_RETURNS}");
+            run(&keys, &Data::draw(process, &mut Rng::new(*seed), 1000, 10)).report().pvalues.reality_check.unwrap()
+                <= 0.05
+        };
+        let rate = (0..2000).into_par_iter().filter(rejects).count() as f64 / 2000.0;
+        println!("{process:?}: {rate}");
+        assert!((0.03..=0.07).contains(&rate), "{process:?}: {rate}");
+    }
+}
+
+#[test]
+fn a_planted_edge_is_found_by_every_test() {
+    let mut data = Data::draw(Process::Garch, &mut Rng::new(1), 2000, 100);
+    data.shift(37, 0.2);
+    for score in ["mean_return", "sharpe"] {
+        let report = run(&format!("score = '{score}'\n{ALL_RETURNS}"), &data).report();
+        assert!(listed(report.pvalues).iter().all(|p| p.unwrap() < 0.01), "{report:?}");
+        assert_eq!((&*report.best.unwrap().id, &report.superior[..]), ("s37", &["s37".to_string()][..]));
+    }
+}
+
+/// Σ ρ^|s−t| x(s) x(t), term by term.
+fn kernel(x: &[f64], rho: f64) -> f64 {
+    (0..x.len()).flat_map(|s| (0..x.len()).map(move |t| rho.powi(s.abs_diff(t) as i32) * x[s] * x[t])).sum()
+}
+
+fn centred(x: &[f64]) -> Vec<f64> {
+    let centre = mean(x);
+    x.iter().map(|value| value - centre).collect()
+}
+
+fn sharpe(returns: &[f64]) -> f64 {
+    mean(returns) / (kernel(&centred(returns), 0.0) / returns.len() as f64).sqrt()
+}
+
+/// Strategies from clearly poor to fairly good, of unequal risk.
+fn mixed_strategies() -> Data {
+    let mut data = Data::draw(Process::Ar1, &mut Rng::new(2), 400, 8);
+    for (column, edge) in [0.17, 0.12, 0.05, 0.0, -0.06, -0.1, -0.4, -0.6].into_iter().enumerate() {
+        data.0[column].1 =
+            centred(&data.0[column].1).iter().map(|value| (value + edge) * (1.0 + column as f64 / 9.0)).collect();
+    }
+    data
+}
+
+/// Politis and Romano's resampling, index by index.
+fn resample(rng: &mut Rng, rows: usize, block: f64) -> Vec<usize> {
+    let mut index = rng.below(rows);
+    let next = |_| {
+        index = if rng.uniform() < 1.0 / block { rng.below(rows) } else { (index + 1) % rows };
+        index
+    };
+    (0..rows).map(next).collect()
+}
+
+#[test]
+fn every_scheme_agrees_with_a_textbook_stationary_bootstrap() {
+    const DRAWS: usize = 20_000;
+    let (data, mut rng) = (mixed_strategies(), Rng::new(3));
+    let means: Vec<f64> = data.0.iter().map(|(_, f)| mean(f)).collect();
+    let errors: Vec<f64> = data.0.iter().map(|(_, f)| kernel(&centred(f), 0.9).sqrt() / 400.0).collect();
+    let t: Vec<f64> = means.iter().zip(&errors).map(|(mean, error)| mean / error).collect();
+    let deviations = |rows: Vec<usize>| {
+        Vec::from_iter(
+            data.0.iter().zip(&means).map(|((_, f), mean)| rows.iter().map(|&row| f[row]).sum::<f64>() / 400.0 - mean),
+        )
+    };
+    let draws: Vec<Vec<f64>> = (0..DRAWS).map(|_| deviations(resample(&mut rng, 400, 10.0))).collect();
+    let share = |observed: f64, term: &dyn Fn(usize, f64) -> f64| {
+        draws
+            .iter()
+            .filter(|draw| draw.iter().enumerate().any(|(k, &deviation)| term(k, deviation) >= observed))
+            .count() as f64
+            / DRAWS as f64
+    };
+    let poor = -(2.0 * 400f64.ln().ln()).sqrt();
+    let expected = [
+        share(means[0], &|_, deviation| deviation),
+        share(means[0], &|k, deviation| if k == 0 { deviation } else { f64::NEG_INFINITY }),
+        share(t[0], &|k, deviation| deviation / errors[k] + t[k].min(0.0)),
+        share(t[0], &|k, deviation| deviation / errors[k] + if t[k] <= poor { t[k] } else { 0.0 }),
+        share(t[0], &|k, deviation| deviation / errors[k]),
+    ];
+    assert!(
+        expected[2] + 0.02 < expected[3] && expected[3] + 0.02 < expected[4],
+        "the three SPA p-values must differ: {expected:?}"
+    );
+    // Fixed blocks weigh lags by another kernel, so they agree only roughly.
+    for (scheme, tolerance) in
+        [("poisson", 0.02), ("gaussian", 0.02), ("stationary", 0.02), ("circular", 0.04), ("moving", 0.04)]
+    {
+        let search = run(&format!("bootstrap = {{ scheme = '{scheme}', replicates = {DRAWS} }}\n{ALL_RETURNS}"), &data);
+        listed(search.report().pvalues)
+            .iter()
+            .zip(expected)
+            .for_each(|(p, expected)| assert_near(p.unwrap(), expected, tolerance));
+        let mut floor: f64 = 0.0;
+        for (k, model) in search.models().iter().enumerate() {
+            assert_near(model.t.unwrap(), t[k], 1e-9);
+            floor = floor
+                .max(share(t[k], &|j, deviation| if t[j] <= t[k] { deviation / errors[j] } else { f64::NEG_INFINITY }));
+            assert_near(model.stepdown_pvalue.unwrap(), floor, tolerance);
+        }
+    }
+}
+
+#[test]
+fn sharpe_agrees_with_resampling_the_ratio_itself() {
+    let (data, mut rng) = (mixed_strategies(), Rng::new(4));
+    let ratios = |rows: &[usize]| {
+        let moment = |f: &[f64], power: i32| rows.iter().map(|&row| f[row].powi(power)).sum::<f64>() / 400.0;
+        let all =
+            Vec::from_iter(data.0.iter().map(|(_, f)| moment(f, 1) / (moment(f, 2) - moment(f, 1).powi(2)).sqrt()));
+        Vec::from_iter(all.iter().map(|ratio| ratio - all[3]))
+    };
+    let observed = ratios(&Vec::from_iter(0..400));
+    let draws: Vec<_> = (0..20_000).map(|_| ratios(&resample(&mut rng, 400, 10.0))).collect();
+    let expected =
+        draws.iter().filter(|draw| draw.iter().zip(&observed).any(|(draw, own)| draw - own >= observed[0])).count()
+            as f64
+            / 20_000.0;
+    let search =
+        run(&format!("score = 'sharpe'\nbenchmark.returns = 's3'\nbootstrap.replicates = 20000\n{ALL_RETURNS}"), &data);
+    assert_near(search.report().pvalues.reality_check.unwrap(), expected, 0.02);
+    assert_near(search.report().best.unwrap().advantage, sharpe(data.column("s0")) - sharpe(data.column("s3")), 1e-12);
+    let error = mean(&Vec::from_iter(draws.iter().map(|draw| (draw[0] - observed[0]).powi(2)))).sqrt();
+    assert_near(search.models()[0].t.unwrap() * error / observed[0], 1.0, 0.03);
+}
+
+#[test]
+fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
+    for (seed, level) in (0..60).zip([0.05, 0.2, 0.45].into_iter().cycle()) {
+        let mut data = Data::draw(Process::Independent, &mut Rng::new(seed), 100, 4);
+        (0..4).for_each(|column| data.shift(column, (seed % 5 * (column as u64 + 1)) as f64 / 30.0));
+        let search = run(&format!("level = {level}\nbootstrap.replicates = 99\n{ALL_RETURNS}"), &data);
+        let (report, mut table) = (search.report(), search.models());
+        table.sort_by(|a, b| b.t.unwrap().total_cmp(&a.t.unwrap()));
+        assert_eq!(
+            report.pvalues.reality_check.unwrap() <= level,
+            report.best.unwrap().advantage > report.critical_values.reality_check.unwrap()
+        );
+        assert_eq!(report.pvalues.spa.unwrap() <= level, table[0].t.unwrap() > report.critical_values.spa.unwrap());
+        let rejected =
+            table.into_iter().filter(|model| model.stepdown_pvalue.unwrap() <= level && model.t.unwrap() > 0.0);
+        assert_eq!(report.superior, Vec::from_iter(rejected.map(|model| model.id)));
+    }
+}
+
+/// One model's e-value over the rows since it joined, straight from the formulas.
+fn e_value(f: &[f64], block: f64) -> f64 {
+    if f.len() < 100 {
+        return 1.0;
+    }
+    let (n, q) = (f.len() as f64, 1.0 / block);
+    let d: Vec<f64> = (0..f.len()).map(|t| f[t] - if t == 0 { 0.0 } else { mean(&f[..t]) }).collect();
+    let [long, short] = [q, 2.0 * q].map(|q| kernel(&d, (1.0 - q).max(0.0)));
+    let variance = kernel(f, 0.0).max(long).max(2.0 * long - short) * (1.0 + 2.0 / (n * q).sqrt());
+    let z = f.iter().sum::<f64>() / (variance * (1.0 + 250.0 / n)).sqrt();
+    (250.0 / (n + 250.0)).sqrt() * (z * z / 2.0).exp() * libm::erfc(-z * FRAC_1_SQRT_2)
+}
+
+#[test]
+fn the_anytime_pvalue_follows_its_formula_over_cohorts() {
+    let mut data = Data::draw(Process::Ar1, &mut Rng::new(5), 260, 4);
+    // The edges fade, so the largest sum comes inside a batch.
+    for (column, edge) in [0.45, -0.2, 0.5, 0.6].into_iter().enumerate() {
+        data.0[column].1.iter_mut().enumerate().for_each(|(t, value)| *value += if t < 200 { edge } else { -1.0 });
+    }
+    for (score, block) in [("mean_return", 1.0), ("mean_return", 1.5), ("mean_return", 6.0), ("sharpe", 4.0)] {
+        let mut search = search(&format!(
+            "score = '{score}'\nbootstrap.block = {block}\nmodels = [{{ returns = 's0' }}, {{ returns = 's1' }}]"
+        ));
+        search.observe(data.slice(0..40)).unwrap();
+        ["s2", "s3"]
+            .into_iter()
+            .for_each(|column| _ = search.add_models(models(json!({ "returns": column }))).unwrap());
+        search.observe(data.slice(40..260)).unwrap();
+        let standardised =
+            |r: &[f64], t: usize| if t < 10 { 0.0 } else { r[t] / (kernel(&centred(&r[..t]), 0.0) / t as f64).sqrt() };
+        let f: Vec<Vec<f64>> = data
+            .0
+            .iter()
+            .map(|(_, r)| (0..260).map(|t| if score == "sharpe" { standardised(r, t) } else { r[t] }).collect())
+            .collect();
+        let e = |model: usize, from: usize, to: usize| e_value(&f[model][from..to], block);
+        let mixture = |to: usize| (e(0, 0, to) + e(1, 0, to)) / 4.0 + (e(2, 40, to) + e(3, 40, to)) / 12.0 + 1.0 / 3.0;
+        let expected = 1.0 / (41..=260).into_par_iter().map(mixture).reduce(|| 1.0, f64::max);
+        assert!(expected < 0.5 && expected < 0.5 / mixture(260), "{expected}");
+        assert_near(search.report().pvalues.anytime.unwrap(), expected, 1e-9 * expected);
+    }
+}
+
+#[test]
+fn history_alone_never_moves_the_anytime_pvalue() {
+    let mut data = Data::draw(Process::Independent, &mut Rng::new(6), 500, 1);
+    data.shift(0, 1.0);
+    let mut search = run("", &data);
+    search.add_models(models(json!({ "returns": "s0" }))).unwrap();
+    assert_eq!(
+        (search.report().pvalues.anytime, search.report().pvalues.reality_check),
+        (Some(1.0), Some(1.0 / 1001.0))
+    );
+}
+
+#[test]
+fn only_the_anytime_pvalue_survives_being_watched() {
+    for (process, chases) in
+        Process::ALL.map(|process| (process, false)).into_iter().chain([(Process::Independent, true)])
+    {
+        let watch = Watch { process, rows: 1000, replicates: 99, edge: 0.0, chases };
+        let runs: Vec<_> = (0..100).into_par_iter().map(|seed| watch.run(seed)).collect();
+        let alarms = |test: usize| runs.iter().filter(|first| first[test].is_some()).count();
+        assert!(alarms(5) <= 5 && alarms(0) > 10, "{process:?}: anytime {}, Reality Check {}", alarms(5), alarms(0));
+    }
+}
+
+#[test]
+fn the_block_length_advice_fits_an_autoregression_and_warns() {
+    let mut x = Rng::new(7).normals(20_000);
+    (1..x.len()).for_each(|t| x[t] += 0.7 * x[t - 1]);
+    let folder = Folder::new();
+    folder.write("x.csv", Data::of([("x", x)]).csv(0..20_000));
+    let check = |block| folder.run(&format!("check x.csv --kind returns --json --replicates 9 --block {block}")).json();
+    // Politis and White's optimum for an AR(1) is (2ρ / (1 − ρ²))^(2/3) × n^(1/3).
+    let optimum = (1.4f64 / 0.51).powf(2.0 / 3.0) * 20_000f64.cbrt();
+    assert_near(number(&check(5)["block_length"]["advised"]), optimum, 0.2 * optimum);
+    assert!(check(5)["warnings"][0].as_str().unwrap().contains("far below"));
+    assert_eq!(check(50)["warnings"], json!([]));
+}

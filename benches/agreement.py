@@ -75,7 +75,7 @@ def compare(advantages: Matrix, replicates: int, folder: Path) -> Iterator[tuple
     )
 
     for statistic in ("range", "max"):
-        audit = f"{keys}\naudit.confidence_set = {{ statistic = '{statistic}', benchmark = false }}"
+        audit = f"{keys}\naudit.confidence_set = {{ statistic = '{statistic}' }}"
         result = check("--config", config(folder / "search.toml", audit), data)["audits"]["confidence_set"]
         peer = MCS(-advantages, LEVEL, replicates, BLOCK, "r" if statistic == "range" else "max", seed=4)
         peer.compute()

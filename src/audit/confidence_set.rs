@@ -180,7 +180,7 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) ->
     while snapshot.ids.iter().any(|id| **id == benchmark) {
         benchmark = format!("({benchmark})");
     }
-    if settings.benchmark.unwrap_or(true) {
+    if settings.benchmark {
         entrants.push(Entrant {
             id: &benchmark,
             advantage: 0.0,

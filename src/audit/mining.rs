@@ -248,9 +248,11 @@ impl Mining {
     }
 
     /// The centred cross-products of a block of eight replicates, or of the sample in every lane.
+    ///
+    /// The matrix is followed by its diagonal, so that consecutive subsets read consecutive memory.
     pub(super) fn moments(&self, block: Option<usize>) -> Vec<Lanes> {
         let (rows, size) = (self.rows(), self.data.ncols());
-        let mut moments = vec![Lanes::ZERO; at(size, 0)];
+        let mut moments = vec![Lanes::ZERO; size * (size + 1)];
         for lane in 0..LANES {
             let mut weights = vec![if block.is_some() { 0.0 } else { 1.0 }; rows];
             block
@@ -269,7 +271,9 @@ impl Mining {
                 faer::Par::Seq,
             );
             for a in 0..size {
-                (0..=a).for_each(|b| moments[at(a, b)].0[lane] = products[(b, a)] - sums[a] * sums[b] / rows as f64);
+                (0..size)
+                    .for_each(|b| moments[a * size + b].0[lane] = products[(b, a)] - sums[a] * sums[b] / rows as f64);
+                moments[size * size + a] = moments[a * size + a];
             }
         }
         moments
@@ -316,18 +320,19 @@ impl Mining {
         matrix: &mut [Lanes],
         visit: &mut impl FnMut(usize, &Solved),
     ) {
-        let (target, rows) = (self.names.len(), self.rows() as f64);
+        let (target, size, rows) = (self.names.len(), self.names.len() + 1, self.rows() as f64);
         for model in 0..subsets.count {
             let columns = &subsets.columns[model * terms..][..terms];
             for a in 0..terms {
                 for b in 0..terms {
                     if b <= a {
-                        matrix[at(a, b)] = moments[at(columns[a] as usize, columns[b] as usize)];
+                        let row = if a == b { size } else { columns[b] as usize };
+                        matrix[at(a, b)] = moments[row * size + columns[a] as usize];
                     }
                 }
-                matrix[at(terms, a)] = moments[at(target, columns[a] as usize)];
+                matrix[at(terms, a)] = moments[target * size + columns[a] as usize];
             }
-            matrix[at(terms, terms)] = moments[at(target, target)];
+            matrix[at(terms, terms)] = moments[size * size + target];
             if !estimates.is_empty() {
                 let estimates = &estimates[model * terms..][..terms];
                 for a in 0..terms {

@@ -11,7 +11,6 @@
 //!     name = "pair"
 //!     models = [{ returns = "x" }, { returns = "x - 1" }]
 //!     [search.audit.confidence_set]
-//!     benchmark = false
 //!     "#,
 //! )?;
 //! let mut search = Search::new(&config.searches()[0])?;

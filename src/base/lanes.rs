@@ -44,6 +44,23 @@ pub fn blocks(count: usize) -> usize {
     count.div_ceil(LANES)
 }
 
+/// The [`Lanes`] that a row of `count` numbers takes in a matrix. An odd number, so that a column
+/// spreads over all the sets of a cache.
+pub fn row_blocks(count: usize) -> usize {
+    blocks(count) | 1
+}
+
+/// Asks for the cache line `ahead` lines after `line`, which need not exist.
+#[inline(always)]
+pub fn prefetch(line: &Lanes, ahead: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(std::ptr::from_ref(line).wrapping_add(ahead).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (line, ahead);
+}
+
 #[inline(always)]
 pub fn flat(lanes: &[Lanes]) -> &[f64] {
     bytemuck::cast_slice(lanes)

@@ -6,8 +6,9 @@ pub type Names = IndexSet<String>;
 
 /// The entry spelled `name`, or else the only one that differs from it by letter case.
 pub fn find<'a>(name: &str, known: impl IntoIterator<Item = &'a String>) -> Option<&'a String> {
-    let lower = name.to_lowercase();
-    let alike: Vec<_> = known.into_iter().filter(|entry| entry.to_lowercase() == lower).collect();
+    let is_alike =
+        |entry: &&String| entry.chars().flat_map(char::to_lowercase).eq(name.chars().flat_map(char::to_lowercase));
+    let alike: Vec<_> = known.into_iter().filter(is_alike).collect();
     match alike[..] {
         [only] => Some(only),
         _ => alike.into_iter().find(|entry| *entry == name),

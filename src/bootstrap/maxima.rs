@@ -1,6 +1,6 @@
 //! Each replicate's maximum over models, and the one pass over the sums that finds it.
 
-use crate::base::lanes::{Lanes, flat, vectorised};
+use crate::base::lanes::{Lanes, flat, prefetch, vectorised};
 
 /// How one model's centred sums enter the maxima.
 #[derive(Clone, Copy)]
@@ -107,6 +107,8 @@ impl Maxima {
             let (mut best, total, weight) = (maxima[block], totals[block], weights[block]);
             for model in 0..N {
                 let Terms { mean, scale, shifts } = terms[model];
+                // The hardware does not look beyond the end of a page, let alone to the next group.
+                prefetch(&sums[model][block], N * blocks);
                 let mut sum = sums[model][block];
                 if ADD {
                     sum = weight.mul_add(Lanes::splat(values[model]), sum);

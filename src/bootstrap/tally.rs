@@ -9,7 +9,7 @@ use super::maxima::{Maxima, Terms};
 use super::moments::{Moments, Spread, sharpe};
 use super::testing::poor_threshold;
 use super::{Resampler, Stretch};
-use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
+use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 
 /// Models with a `t` above this are kept out of [`Maxima::of_rest`], so that the step-down
 /// rereads only them.
@@ -115,7 +115,7 @@ impl Tally {
     /// `values` has a padded row of advantages (under `sharpe`, returns) for each row of
     /// `stretch`. `ruins` lists the (row, model) pairs whose score was −∞, in row order.
     pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], stretch: &Stretch) -> Vec<f64> {
-        let (width, mut ruins) = (blocks(self.len()), ruins.iter().peekable());
+        let (width, mut ruins) = (row_blocks(self.len()), ruins.iter().peekable());
         let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
         let mut evidence = Vec::with_capacity(stretch.rows());
         for (row, (kernel, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
@@ -147,7 +147,7 @@ impl Tally {
     /// Adds rows to the sums, as one matrix product.
     pub fn accumulate(&mut self, values: &[Lanes], stretch: &Stretch, resampler: &Resampler, par: Par) {
         let (models, moments, rows) = (self.len(), self.moments(), stretch.rows());
-        let (stride, width) = (resampler.totals.len() * LANES, blocks(models) * LANES);
+        let (stride, width) = (resampler.totals.len() * LANES, row_blocks(models) * LANES);
         let weights = MatRef::from_column_major_slice(flat(&stretch.weights), stride, rows);
         let sums = MatMut::from_column_major_slice_mut(self.sums_mut(resampler), stride, models * moments);
         if moments == 1 {

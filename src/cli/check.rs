@@ -58,16 +58,16 @@ impl Table {
 }
 
 /// Reads the data as `spec` needs it, earliest file first.
-pub fn read_data(spec: &SearchSpec, data: &[Named<Bytes>]) -> Vec<Result<Named<Parsed>>> {
+pub fn read_data(spec: &SearchSpec, data: Vec<Named<Bytes>>) -> Vec<Result<Named<Parsed>>> {
     let mut reader = Reader::new(&Search::blank(Arc::new(spec.clone())));
     reader.numbers_rows = data.len() == 1;
-    let read = |(name, bytes): &Named<Bytes>| {
-        let parsed = reader.read(bytes).at(name)?;
+    let read = |(name, bytes): Named<Bytes>| {
+        let parsed = reader.read(bytes).at(&name)?;
         reader.follow(&parsed.frame);
         parsed.notes.remarks.iter().for_each(|remark| terminal::say(format_args!("note: {name}: {remark}")));
-        Ok((name.clone(), parsed))
+        Ok((name, parsed))
     };
-    let mut parsed: Vec<Result<Named<Parsed>>> = data.iter().map(read).collect();
+    let mut parsed: Vec<Result<Named<Parsed>>> = data.into_iter().map(read).collect();
     parsed.retain(|file| file.as_ref().map_or(true, |(_, parsed)| !parsed.frame.is_empty()));
     // Files that cover the same period stay in the order given, since later ones add columns to earlier ones.
     let span = |file: &Result<Named<Parsed>>| {
@@ -127,7 +127,7 @@ struct Outcome {
     trail: Trail,
 }
 
-fn run_search(args: &Check, spec: &SearchSpec, data: &[Named<Bytes>], models: &[Named<Bytes>]) -> Result<Outcome> {
+fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Bytes>>, models: &[Named<Bytes>]) -> Result<Outcome> {
     let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
     let Some(first) = data.first() else { refuse!("the data has no rows") };
     let mut spec = spec.clone();
@@ -197,8 +197,8 @@ pub fn run(args: &Check) -> Result<()> {
     }
     let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
     let (data, models) = (read_all(&args.data)?, read_all(&args.models)?);
-    let outcomes =
-        config.searches.iter().map(|spec| run_search(args, spec, &data, &models)).collect::<Result<Vec<_>>>()?;
+    let outcomes = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
+    let outcomes = outcomes.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;
 
     if let Some(write) = write_table {
         let rows = outcomes

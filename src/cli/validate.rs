@@ -15,7 +15,7 @@ pub fn run(args: &Validate) -> Result<()> {
     let (data, mut unreadable) = (read_all(&paths[1..])?, Vec::new());
     for spec in &config.searches {
         let mut parsed = Vec::new();
-        read_data(spec, &data)
+        read_data(spec, data.clone())
             .into_iter()
             .for_each(|file| file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file)));
         let first = parsed.first().map(|(_, first)| first);

@@ -9,7 +9,7 @@ use super::family::Family;
 use super::referee::Rows;
 use super::scoring::Scorer;
 use super::{HUGE, Round, Rules};
-use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
+use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
 use crate::spec::{Kind, Model, Score};
 
@@ -125,8 +125,8 @@ impl Roster {
 
     /// Advances over `rows`, and fills in every model's value for the wanted ones.
     pub(super) fn evaluate(&mut self, values: &Values, rows: &Rows, sheet: &mut Sheet) {
-        let cells = rows.wanted.len() * blocks(self.len());
-        sheet.width = blocks(self.len()) * LANES;
+        let cells = rows.wanted.len() * row_blocks(self.len());
+        sheet.width = row_blocks(self.len()) * LANES;
         sheet.values.clear();
         sheet.values.resize(cells, Lanes::splat(f64::NAN));
         sheet.densities.clear();

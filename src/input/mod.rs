@@ -151,9 +151,9 @@ impl Reader {
         self.axis = self.axis.max((!frame.is_empty()).then_some(frame.axis));
     }
 
-    pub fn read(&self, bytes: &Bytes) -> Result<Parsed> {
+    pub fn read(&self, bytes: Bytes) -> Result<Parsed> {
         let (settings, limits) = (&self.spec.input, &self.spec.limits);
-        let table = open(bytes, settings, limits)?.or_else(|(text, notes)| {
+        let table = open(&bytes, settings, limits)?.or_else(|(text, notes)| {
             let mut table = if json::is_json(&text) {
                 json::read(&text, limits)
             } else {
@@ -162,6 +162,8 @@ impl Reader {
             table.notes.extend(notes);
             Ok(table)
         })?;
+        // The frame can then reuse this memory, and spare itself the page faults.
+        drop(bytes);
         self.frame(table)
     }
 

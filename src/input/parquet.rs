@@ -27,12 +27,14 @@ pub fn read(bytes: &Bytes, limits: &Limits) -> Result<Table> {
     limits.check_columns(fields)?;
     limits.check_decoded(unpacked.sum::<f64>().max(8.0 * rows * fields as f64))?;
 
-    let share = fields.div_ceil(4 * rayon::current_num_threads()).max(1 + (20_000.0 / (rows + 100.0)) as usize);
+    let share = fields.div_ceil(16 * rayon::current_num_threads()).max(1 + (20_000.0 / (rows + 100.0)) as usize);
     let decode = |first: usize| {
         let (wanted, mut decoded) = (first..fields.min(first + share), 0.0);
         let mask = ProjectionMask::roots(metadata.parquet_schema(), wanted.clone());
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), metadata.clone());
-        let mut reader = guarded("Parquet", || builder.with_projection(mask).with_batch_size(BATCH_ROWS).build())?;
+        let mut reader = guarded("Parquet", || {
+            builder.with_projection(mask).with_batch_size(BATCH_ROWS.min(rows as usize).max(1)).build()
+        })?;
         let (mut batches, mut size) = (Vec::new(), 0.0);
         while let Some(batch) = guarded("Parquet", || reader.next().transpose())? {
             // Pages may hold more than the footer admits.

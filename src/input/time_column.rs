@@ -66,15 +66,20 @@ pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
         if !is_dated && (reader.known.contains(&column.name) || (name == 0 && !column.is_index && position > 0)) {
             return None;
         }
+        let integers = (!is_dated).then(|| times::integers(column)).flatten();
+        let is_ordered = integers
+            .as_ref()
+            .is_some_and(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b));
         // Without a telling name, integers must show that they order the rows.
-        let is_ordered = |values: Vec<i64>| {
-            (values.len() > 2 || reader.axis.is_some())
-                && (values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
-        };
-        let counts = || times::integers(column).is_some_and(|values| name > 0 || column.is_index || is_ordered(values));
-        (is_dated || name >= 3 || counts()).then_some((
+        let is_proven = is_ordered && (table.rows > 2 || reader.axis.is_some());
+        let may_be_time = is_dated || name >= 3 || is_proven || (integers.is_some() && (name > 0 || column.is_index));
+        // A telling name beats an index that only numbers the rows, so that its faults are reported.
+        let is_sound = is_dated || (is_ordered && name > 0);
+        may_be_time.then_some((
             is_dated,
             is_dated && column.is_index,
+            name == 4,
+            is_sound,
             name,
             column.is_index,
             std::cmp::Reverse(position),

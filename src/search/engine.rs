@@ -136,9 +136,12 @@ impl Engine {
 
     fn run(&mut self, rules: &Rules, frame: &Frame, fused: bool, progress: Progress) {
         let (rows, mut stretch, sheets) = (rules.inside(&frame.times).end, Stretch::default(), Mutex::new(Vec::new()));
-        let par = if self.panels.len() < rayon::current_num_threads() { Par::rayon(0) } else { Par::Seq };
+        // A few models are bound by drawing the weights, which are then best kept in one core's cache.
+        let is_small = self.panels.iter().map(|panel| panel.roster.len()).sum::<usize>() < PANEL / 4;
+        let par = if self.panels.len() < rayon::current_num_threads() && !is_small { Par::rayon(0) } else { Par::Seq };
+        let weights = self.resampler.replicates() * if is_small { 128 } else { 1 };
         let empty = self.no_maxima();
-        for chunk in chunks(rows, self.graph.len() + self.resampler.replicates()) {
+        for chunk in chunks(rows, self.graph.len() + weights) {
             let (times, values) = (&frame.times[chunk.clone()], self.graph.run(frame, chunk.clone()));
             let round = self.referee.judge(&values, rules.inside(times));
             let scored = round.scores.len();

@@ -38,6 +38,18 @@ impl AuditRun {
         }
     }
 
+    fn is_outdated(&self, report: &Report, every: Option<usize>) -> bool {
+        // Unless `every` asks for more, an audit works for at most a tenth of the time.
+        let has_rested = self.finished.elapsed().map_or(true, |age| age >= 9 * self.duration);
+        let has_new_rows = match every {
+            Some(every) if report.scored >= self.scored.saturating_add(every) => return true,
+            Some(_) if self.result.is_ok() => false,
+            _ => report.rows > self.rows,
+        };
+        // An audit of fewer models than were tried would understate its p-values.
+        has_rested && (has_new_rows || report.models != self.models)
+    }
+
     pub fn show(&self, name: &'static str, report: &mut Report) {
         report.audits.insert(name, self.result.clone().unwrap_or_else(|error| json!({ "error": error.to_string() })));
         let run = json!({
@@ -66,20 +78,11 @@ pub fn pool() -> Result<ThreadPool> {
 /// The thread is left behind at exit: an unfinished audit loses nothing.
 pub fn start(handle: Arc<Handle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
     let work = move || {
-        let (mut next_advice, mut last_version) = (Instant::now(), None);
+        let mut next_advice = Instant::now();
         while !*stopping.borrow() {
-            let published = handle.published();
-            let is_quiet = last_version.replace(published.version) == Some(published.version);
             for (name, settings) in handle.spec.audits.configured() {
                 let report = &handle.published().report;
-                // An audit of fewer models than were tried would understate its p-values.
-                let is_due = |last: &Arc<AuditRun>| {
-                    report.scored >= last.scored.saturating_add(settings.every())
-                        || report.models != last.models
-                        || (last.result.is_err()
-                            && report.rows > last.rows
-                            && (is_quiet || last.finished.elapsed().is_ok_and(|age| age.as_secs() >= 5)))
-                };
+                let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, settings.every);
                 if report.rows > 0
                     && lock(&handle.audits).get(name).is_none_or(is_due)
                     && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
@@ -91,7 +94,7 @@ pub fn start(handle: Arc<Handle>, pool: Arc<ThreadPool>, stopping: watch::Receiv
             if let started = Instant::now()
                 && started >= next_advice
             {
-                pool.install(|| handle.advise(&published));
+                pool.install(|| handle.advise(&handle.published()));
                 next_advice = started + (100 * started.elapsed()).max(Duration::from_secs(1));
             }
             std::thread::sleep(Duration::from_millis(200));

@@ -118,12 +118,12 @@ impl Handle {
         self.published.borrow().clone()
     }
 
-    pub(super) fn decode(&self, route: Route, bytes: &Bytes) -> Result<(Input, Notes)> {
-        let rows = || self.published().reader.read(bytes);
+    pub(super) fn decode(&self, route: Route, bytes: Bytes) -> Result<(Input, Notes)> {
+        let rows = |bytes| self.published().reader.read(bytes);
         Ok(match route {
-            Route::Observations => rows().map(|Parsed { frame, notes }| (Input::Observations(frame), notes))?,
-            Route::Series(kind) => rows().map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
-            Route::Models => (Input::Models(read_models(bytes, &self.spec)?), Notes::default()),
+            Route::Observations => rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame), notes))?,
+            Route::Series(kind) => rows(bytes).map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
+            Route::Models => (Input::Models(read_models(&bytes, &self.spec)?), Notes::default()),
         })
     }
 

@@ -171,7 +171,7 @@ impl Inbox {
         if still_for < self.patience && !Format::looks_finished(&bytes) {
             return Ok(false);
         }
-        let (input, notes) = self.handle.decode(route, &bytes)?;
+        let (input, notes) = self.handle.decode(route, bytes)?;
         let remarks = notes.remarks.join(" ");
         let receipt = self.handle.submit_blocking(input, notes, Some(source))?;
         tracing::info!(

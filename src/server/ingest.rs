@@ -101,7 +101,7 @@ pub async fn post(
         }
         upload.fill(&mut body, usize::MAX).await?;
         let (decoder, shared) = (daemon.decoders.acquire().await, handle.clone());
-        let (input, mut notes) = off_runtime(move || shared.decode(route, &body.into())).await??;
+        let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
         drop(decoder);
         let remarks = std::mem::take(&mut notes.remarks);
         Ok(answer(handle, &handle.submit(input, notes).await?, remarks))

@@ -9,7 +9,8 @@ use crate::base::error::{At, Error, Result, refuse};
 /// The keys that every audit has. Those left out follow the search.
 #[derive(Clone, Copy, Debug)]
 pub struct Common {
-    every: Option<usize>,
+    /// Scored rows between runs in the daemon.
+    pub every: Option<usize>,
     scheme: Option<Scheme>,
     replicates: Option<usize>,
     block: Option<f64>,
@@ -18,11 +19,6 @@ pub struct Common {
 }
 
 impl Common {
-    /// Scored rows between runs in the daemon.
-    pub fn every(&self) -> usize {
-        self.every.unwrap_or(250)
-    }
-
     pub fn level(&self, of_search: f64) -> f64 {
         self.level.unwrap_or(of_search)
     }
@@ -130,7 +126,7 @@ pub enum SetStatistic {
 audit_table!(ConfidenceSet {
     statistic: SetStatistic,
     /// Whether the benchmark competes too.
-    benchmark: Option<bool>,
+    benchmark: bool,
 });
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -294,8 +294,11 @@ fn the_confidence_set_keeps_the_best_and_its_duplicates() {
         data.0[0].1.iter().zip(&data.0[1].1).map(|(a, b)| a + (b - mean(&data.0[1].1)) / 10.0 - 0.001).collect();
     data.0.extend([("copy".into(), data.0[0].1.clone()), ("poor copy".into(), data.0[2].1.clone())]);
     for statistic in ["range", "max"] {
-        let result =
-            audit("confidence_set", &format!("{ALL_RETURNS}\naudit.confidence_set.statistic = '{statistic}'"), &data);
+        let result = audit(
+            "confidence_set",
+            &format!("{ALL_RETURNS}\naudit.confidence_set = {{ statistic = '{statistic}', benchmark = true }}"),
+            &data,
+        );
         assert_eq!(result["included"], json!(["s0", "copy", "s1"]));
         let pvalues = &result["pvalues"];
         assert_eq!(

@@ -152,6 +152,7 @@ fn what_is_ambiguous_or_broken_names_the_line_and_the_remedy() {
         folder.pipe("check - --kind returns --json --encoding windows-1250", b"t,z\xb3oty\n1,1\n").json()["best"]["id"],
         "złoty"
     );
+    assert_eq!(check("", "month,t,data\n12,7,0.5\n1,8,0.5\n2,9,0.5\n").json()["last_time"], "9");
     assert_eq!(check("", "0,1\n0.5,0.25\n0.5,0.75\n").json()["models"], 2);
 }
 

@@ -10,8 +10,8 @@ use serde_json::{Map, Value, json};
 
 use super::Progress;
 use crate::base::error::Result;
-use crate::base::lanes::{Lanes, blocks, flat, vectorised};
-use crate::bootstrap::testing::pvalue;
+use crate::base::lanes::vectorised;
+use crate::bootstrap::testing::{pvalue, raise};
 use crate::search::{Engine, Snapshot};
 use crate::spec::audits::{ConfidenceSet, SetStatistic};
 
@@ -22,20 +22,24 @@ struct Entrant<'a> {
     id: &'a str,
     advantage: f64,
     /// Each replicate's advantage less the observed one.
-    deviations: Vec<Lanes>,
+    deviations: Vec<f64>,
     /// Σ deviation².
     size: f64,
 }
 
 /// The bootstrap standard error of `a` − `b`, or zero if they differ by rounding alone.
 #[inline(always)]
-fn error_between(a: &Entrant, b: &[Lanes], replicates: usize) -> f64 {
-    let mut sums = [Lanes::ZERO; 2];
-    for (a, b) in a.deviations.iter().zip(b) {
-        let gap = *a - *b;
-        sums = [sums[1], gap.mul_add(gap, sums[0])];
+fn error_between(a: &Entrant, b: &[f64], replicates: usize) -> f64 {
+    // Separate sums, since the compiler may not reorder one.
+    let (mut sums, (own, own_rest), (other, other_rest)) =
+        ([0.0; 32], a.deviations.as_chunks::<32>(), b.as_chunks::<32>());
+    for (own, other) in own.iter().zip(other) {
+        for lane in 0..32 {
+            let gap = own[lane] - other[lane];
+            sums[lane] = gap.mul_add(gap, sums[lane]);
+        }
     }
-    let squares: f64 = (sums[0] + sums[1]).0.iter().sum();
+    let squares: f64 = sums.into_iter().chain(own_rest.iter().zip(other_rest).map(|(a, b)| (a - b).powi(2))).sum();
     if squares > 1e-18 * a.size { (squares / replicates as f64).sqrt() } else { 0.0 }
 }
 
@@ -44,6 +48,12 @@ fn error_between(a: &Entrant, b: &[Lanes], replicates: usize) -> f64 {
 fn shortfall(a: &Entrant, other: f64, error: f64, replicates: usize) -> f64 {
     let rounding = 1e-9 * (a.advantage.abs() + (a.size / replicates as f64).sqrt());
     if error == 0.0 && (other - a.advantage).abs() <= rounding { 0.0 } else { (other - a.advantage) / error }
+}
+
+/// One instruction, which `f64::max` is not.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }
 
 /// Each elimination in order: the entrant, and the p-value of the set that it left.
@@ -82,70 +92,70 @@ fn by_range(entrants: &[Entrant], replicates: usize, progress: Progress) -> Elim
     // Backwards, each set is the last plus one entrant, so only that entrant's pairs are new.
     let survivors: Vec<usize> = [0].into_iter().chain(order.iter().rev().copied()).collect();
     let ranges = |(tile, some): (usize, &[usize])| {
-        let mut maxima = vec![vec![Lanes::ZERO; blocks(replicates)]; some.len()];
+        let mut maxima = vec![vec![0.0; replicates]; some.len()];
         vectorised!(for (rank, &other) in survivors[..tile * TILE + some.len()].iter().enumerate() {
             for (&entrant, maxima) in some.iter().zip(&mut maxima).skip((rank + 1).saturating_sub(tile * TILE)) {
                 let (own, other) = (&entrants[entrant], &entrants[other].deviations);
                 let error = error_between(own, other, replicates);
                 let scale = if error > 0.0 { 1.0 / error } else { 0.0 };
                 for ((maximum, &a), &b) in maxima.iter_mut().zip(&own.deviations).zip(other) {
-                    *maximum = maximum.max((a - b).max(b - a) * scale);
+                    *maximum = larger(*maximum, (a - b).abs() * scale);
                 }
             }
         });
         progress(steps);
         maxima
     };
-    let own: Vec<Vec<Lanes>> = survivors.par_chunks(TILE).enumerate().flat_map_iter(ranges).collect();
-    let mut running = vec![Lanes::ZERO; blocks(replicates)];
+    let own: Vec<Vec<f64>> = survivors.par_chunks(TILE).enumerate().flat_map_iter(ranges).collect();
+    let mut running = vec![0.0; replicates];
     let mut pvalues = Vec::new();
     for (own, &statistic) in own[1..].iter().zip(statistics.iter().rev()) {
-        running.iter_mut().zip(own).for_each(|(running, &own)| *running = running.max(own));
-        pvalues.push(pvalue(statistic, &flat(&running)[..replicates]));
+        raise(&mut running, own);
+        pvalues.push(pvalue(statistic, &running));
     }
     order.into_iter().zip(pvalues.into_iter().rev()).collect()
 }
 
 fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Eliminations {
     let (mut alive, mut eliminations) = (Vec::from_iter(0..entrants.len()), Vec::new());
-    let mut total = vec![Lanes::ZERO; blocks(replicates)];
+    let mut total = vec![0.0; replicates];
     let mut resummed_at = usize::MAX;
     while alive.len() > 1 {
         // Subtracting a wild entrant leaves its rounding behind, so the total is redone now and then.
         if alive.len() <= resummed_at - resummed_at.div_ceil(16) {
-            total.fill(Lanes::ZERO);
+            total.fill(0.0);
             alive.iter().for_each(|&entrant| {
-                total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum = *sum + part)
+                total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum += part)
             });
             resummed_at = alive.len();
         }
-        let centre: Vec<Lanes> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
+        let centre: Vec<f64> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
         let average = alive.iter().map(|&entrant| entrants[entrant].advantage).sum::<f64>() / alive.len() as f64;
         let survey = |some: &[usize]| {
-            let (mut statistics, mut maxima) = (Vec::new(), vec![Lanes::splat(f64::NEG_INFINITY); centre.len()]);
+            let (mut statistics, mut maxima) = (Vec::new(), vec![f64::NEG_INFINITY; centre.len()]);
             vectorised!(for own in some.iter().map(|&entrant| &entrants[entrant]) {
                 let error = error_between(own, &centre, replicates);
                 statistics.push(shortfall(own, average, error, replicates));
                 let scale = if error > 0.0 { 1.0 / error } else { 0.0 };
                 for ((maximum, &centre), &own) in maxima.iter_mut().zip(&centre).zip(&own.deviations) {
-                    *maximum = maximum.max((centre - own) * scale);
+                    *maximum = larger(*maximum, (centre - own) * scale);
                 }
             });
             (statistics, maxima)
         };
         let (statistics, parts): (Vec<_>, Vec<_>) = alive.par_chunks(8 * TILE).map(survey).unzip();
-        let maxima: Vec<Lanes> =
-            (0..centre.len()).map(|block| parts.iter().fold(parts[0][block], |a, part| a.max(part[block]))).collect();
+        let mut maxima = parts[0].clone();
+        parts.iter().for_each(|part| raise(&mut maxima, part));
         let statistics = statistics.concat();
         let worst = statistics.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         if worst <= 0.0 {
             break;
         }
-        let p = pvalue(worst, &flat(&maxima)[..replicates]);
+        let p = pvalue(worst, &maxima);
         // Duplicates leave together, so that they share a p-value.
         let mut leaves = statistics.iter().map(|&t| t >= worst * (1.0 - 1e-9));
         for entrant in alive.extract_if(.., |_| leaves.next().unwrap_or(false)) {
-            total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum = *sum - part);
+            total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum -= part);
             eliminations.push((entrant, p));
             progress(entrants.len());
         }
@@ -169,8 +179,8 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) ->
     )?;
     let (index, replicates) = (engine.index(), bootstrap.replicates);
     let entrant = |(model, id): (usize, _)| {
-        let mut deviations = Vec::new();
-        let size = index.deviations(model, 1.0, &mut deviations).iter().map(|value| value * value).sum();
+        let deviations = index.deviations(model, 1.0, &mut Vec::new()).to_vec();
+        let size = deviations.iter().map(|value| value * value).sum();
         Entrant { id, advantage: index.standing(model).advantage, deviations, size }
     };
     let (mut entrants, ruined): (Vec<_>, Vec<_>) =
@@ -181,12 +191,7 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) ->
         benchmark = format!("({benchmark})");
     }
     if settings.benchmark {
-        entrants.push(Entrant {
-            id: &benchmark,
-            advantage: 0.0,
-            deviations: vec![Lanes::ZERO; blocks(replicates)],
-            size: 0.0,
-        });
+        entrants.push(Entrant { id: &benchmark, advantage: 0.0, deviations: vec![0.0; replicates], size: 0.0 });
     }
     entrants.sort_by(|a, b| b.advantage.total_cmp(&a.advantage));
     let eliminations = match settings.statistic {

@@ -34,7 +34,7 @@ mod subsampling;
 pub use mining::{Distribution, Fit, Mining};
 use serde_json::Value;
 
-use crate::base::error::{Result, fault};
+use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
 use crate::search::Snapshot;
 
@@ -46,6 +46,26 @@ pub(crate) type Progress<'a> = &'a (dyn Fn(usize) + Sync);
 /// The result is the JSON that a report shows under `audits.<name>`; docs/audits.md lists its fields.
 pub fn run(snapshot: &Snapshot, name: &str) -> Result<Value> {
     run_with(snapshot, name, &|_| ())
+}
+
+/// What the audits' tables name that the search lacks. This reads no rows.
+pub(crate) fn problems(snapshot: &Snapshot) -> Vec<Error> {
+    let (Ok(scope), audits) = (snapshot.scope(), &snapshot.spec.audits) else { return Vec::new() };
+    let mut outcomes = Vec::new();
+    if let Some(settings) = &audits.max_r2 {
+        let names = [&settings.of, &settings.free].map(|list| scope.candidates(list, &[]).map(drop));
+        outcomes
+            .extend(names.into_iter().chain([snapshot.target().map(drop)]).map(|outcome| outcome.at("audit.max_r2")));
+    }
+    if let Some(settings) = &audits.subsampling {
+        outcomes.extend(
+            [scope.bind(&settings.regressor), snapshot.target()]
+                .map(|outcome| outcome.map(drop).at("audit.subsampling")),
+        );
+    }
+    let factor_targets = audits.augmentation.iter().flat_map(|settings| settings.factor_targets.iter());
+    outcomes.extend(factor_targets.map(|text| scope.bind(text).map(drop).at("audit.augmentation")));
+    outcomes.into_iter().filter_map(Result::err).collect()
 }
 
 pub(crate) fn run_with(snapshot: &Snapshot, name: &str, progress: Progress) -> Result<Value> {

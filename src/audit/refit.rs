@@ -11,7 +11,7 @@ use super::Progress;
 use super::mixed_window::MixedWindow;
 use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
-use crate::bootstrap::testing::{critical_value, poor_threshold, pvalue, raise, step_down};
+use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
 use crate::bootstrap::{Resampler, Stretch, Tally, indexes};
 use crate::expr::{Graph, Values};
 use crate::forecast::{Referee, Roster, Sheet};
@@ -120,14 +120,13 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: Progress) -> Result<
         true => studentised(advantage, error),
         false => advantage * (scored as f64).sqrt(),
     };
-    let sided = |value: f64| if settings.two_sided { value.abs() } else { value };
     let deviations = |model: usize| -> Vec<f64> {
         let centre =
             mean(&Vec::from_iter(replicates.iter().map(|run| run[model].advantage).filter(|value| value.is_finite())));
         let deviation = |run: &Vec<Outcome>| {
             let Outcome { advantage, error } = run[model];
             let error = if error > 0.0 { error } else { observed[model].error };
-            if error > 0.0 && centre.is_finite() { sided(statistic(advantage - centre, error)) } else { 0.0 }
+            if error > 0.0 && centre.is_finite() { statistic(advantage - centre, error) } else { 0.0 }
         };
         replicates.iter().map(deviation).collect()
     };
@@ -138,34 +137,40 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: Progress) -> Result<
         (error > 0.0 || advantage != 0.0) && (!screens || studentised(advantage, error) > poor_threshold(scored))
     };
     let kept: Vec<usize> = (0..observed.len()).filter(is_kept).collect();
-    let tested: Vec<f64> = kept.iter().map(|&model| sided(statistics[model])).collect();
-    let mut maxima = vec![f64::NEG_INFINITY; bootstrap.replicates];
-    let adjusted = step_down(&tested, maxima.clone(), |position, running| {
-        raise(running, &deviations(kept[position]));
-        maxima.copy_from_slice(running);
-    });
-    let mut pvalues = vec![1.0; observed.len()];
-    kept.iter().zip(adjusted).for_each(|(&model, p)| pvalues[model] = p);
+    // Two sides are two one-sided tests, each at half the level, since the replicates can be skewed.
+    let signs: &[f64] = if settings.two_sided { &[1.0, -1.0] } else { &[1.0] };
+    let (mut pvalues, mut critical_values) = (vec![1.0; observed.len()], [None; 2]);
+    let mut rejected = [Vec::new(), Vec::new()];
     let mut ranked: Vec<usize> = (0..observed.len()).collect();
-    ranked.sort_by(|&a, &b| sided(statistics[b]).total_cmp(&sided(statistics[a])));
+    ranked.sort_by(|&a, &b| statistics[b].total_cmp(&statistics[a]));
+    for (side, &sign) in signs.iter().enumerate() {
+        let tested: Vec<f64> = kept.iter().map(|&model| sign * statistics[model]).collect();
+        let mut maxima = vec![f64::NEG_INFINITY; bootstrap.replicates];
+        let adjusted = step_down(&tested, maxima.clone(), |position, running| {
+            raise(running, &Vec::from_iter(deviations(kept[position]).into_iter().map(|value| sign * value)));
+            maxima.copy_from_slice(running);
+        });
+        let mut own = vec![1.0; observed.len()];
+        kept.iter().zip(adjusted).for_each(|(&model, p)| own[model] = p * signs.len() as f64);
+        pvalues.iter_mut().zip(&own).for_each(|(p, &own)| *p = own.min(*p));
+        critical_values[side] = critical_value(&maxima, level / signs.len() as f64).map(|value| sign * value);
+        rejected[side].extend(ranked.iter().filter(|&&model| own[model] <= level).map(|&model| &*snapshot.ids[model]));
+    }
     let by_id = |values: &[f64]| {
         Map::from_iter(ranked.iter().map(|&model| (snapshot.ids[model].to_string(), values[model].into())))
     };
-    let rejected = ranked.iter().filter(|&&model| pvalues[model] <= level);
-    let ids = |better: bool| {
-        Vec::from_iter(
-            rejected.clone().filter(|&&model| (statistics[model] > 0.0) == better).map(|&model| &*snapshot.ids[model]),
-        )
-    };
-    Ok(json!({
+    let mut result = json!({
         "scored": scored,
         "best": &*snapshot.ids[ranked[0]],
-        "critical_value": critical_value(&maxima, level),
-        "pvalue": tested.iter().copied().reduce(f64::max).map_or(1.0, |largest| pvalue(largest, &maxima)),
+        "critical_value": critical_values[0],
+        "pvalue": pvalues.iter().copied().fold(1.0, f64::min),
         "screened_out": observed.len() - kept.len(),
-        "superior": ids(true),
-        "inferior": ids(false),
+        "superior": rejected[0],
         "statistics": by_id(&statistics),
         "stepdown_pvalues": by_id(&pvalues),
-    }))
+    });
+    if settings.two_sided {
+        (result["lower_critical_value"], result["inferior"]) = (json!(critical_values[1]), json!(rejected[1]));
+    }
+    Ok(result)
 }

@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 pub const LANES: usize = 8;
 
 /// One cache line of numbers.
+///
+/// Write a short elementwise loop over [`flat`] numbers instead: over these, the compiler may
+/// vectorise across the iterations, with gathers that are many times slower.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C, align(64))]
 pub struct Lanes(pub [f64; LANES]);

@@ -6,7 +6,7 @@ use super::Counts;
 use super::moments::{Kernel, Spread, sharpe};
 use super::weights::Chain;
 use crate::base::double::Double;
-use crate::base::lanes::{Lanes, blocks, flat_mut, vectorised};
+use crate::base::lanes::{Lanes, blocks, flat, flat_mut, vectorised};
 use crate::spec::Bootstrap;
 
 /// Some consecutive scored rows, ready for every [`Tally`](super::Tally) to add.
@@ -91,7 +91,9 @@ impl Resampler {
             stretch.kernels.push(self.kernel);
             self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
             let add = |sums: &mut [Lanes], value: f64| {
-                vectorised!(sums.iter_mut().zip(&*weights).for_each(|(sum, &weight)| *sum = *sum + weight * value));
+                vectorised!(
+                    flat_mut(sums).iter_mut().zip(flat(weights)).for_each(|(sum, weight)| *sum += weight * value)
+                );
             };
             add(&mut self.totals, 1.0);
             if let Some(([first, second], spread)) = &mut self.weighted {
@@ -111,14 +113,9 @@ impl Resampler {
         (self.rows() > 0).then(|| if self.is_sharpe() { sharpe(mean, square).0 } else { mean })
     }
 
-    /// Under `sharpe`: rows × the deviation of the benchmark's ratio in one block of replicates.
-    pub(super) fn benchmark_deviation(&self) -> impl Fn(usize) -> Lanes {
-        let [mean, square] = self.benchmark_means();
-        let (_, [by_mean, by_square]) = sharpe(mean, square);
-        let sums = self.weighted.as_ref().map(|(sums, _)| sums).expect("only Sharpe tallies ask");
-        move |block| {
-            let total = self.totals[block];
-            (sums[0][block] - total * mean) * by_mean + (sums[1][block] - total * square) * by_square
-        }
+    /// Under `sharpe`: the benchmark's sums by replicate, and their means.
+    pub(super) fn benchmark_sums(&self) -> ([&[Lanes]; 2], [f64; 2]) {
+        let ([first, second], _) = self.weighted.as_ref().expect("only Sharpe tallies ask");
+        ([first, second], self.benchmark_means())
     }
 }

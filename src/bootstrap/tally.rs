@@ -188,9 +188,12 @@ impl Tally {
         for model in 0..self.len() {
             if let Some((weights, values)) = row {
                 let (first, second) = self.sums[2 * model * totals.len()..].split_at_mut(totals.len());
-                vectorised!(for ((first, second), &weight) in first.iter_mut().zip(second).zip(weights) {
-                    *first = *first + weight * values[model];
-                    *second = *second + weight * (values[model] * values[model]);
+                let value = values[model];
+                vectorised!(for ((first, second), weight) in
+                    flat_mut(first).iter_mut().zip(flat_mut(second)).zip(flat(weights))
+                {
+                    *first += weight * value;
+                    *second += weight * (value * value);
                 });
             }
             self.centred(model, resampler, 1.0, &mut centred);
@@ -229,26 +232,27 @@ impl Tally {
     /// A Sharpe ratio is a smooth function of two means, and enters through its derivatives, as in
     /// the proof of White's corollary 2.6.
     fn centred(&self, model: usize, resampler: &Resampler, scale: f64, out: &mut [Lanes]) {
+        out.fill(Lanes::ZERO);
         if self.standings[model].error == 0.0 {
-            return out.fill(Lanes::ZERO);
+            return;
         }
         let totals = &resampler.totals;
         let sums = &self.sums[model * self.moments() * totals.len()..];
+        let mut add = |sums: &[Lanes], mean: f64, factor: f64| {
+            vectorised!(for ((out, &sum), total) in flat_mut(out).iter_mut().zip(flat(sums)).zip(flat(totals)) {
+                *out += total.mul_add(-mean, sum) * factor;
+            });
+        };
         match &self.series {
-            Series::Advantages(all) => {
-                let [mean] = all[model].means(&resampler.kernel);
-                vectorised!(for ((out, sum), &total) in out.iter_mut().zip(sums).zip(totals) {
-                    *out = sum.minus_product(total, Lanes::splat(mean)) * scale;
-                });
-            }
+            Series::Advantages(all) => add(sums, all[model].means(&resampler.kernel)[0], scale),
             Series::Returns(all) => {
                 let [mean, square, ..] = all[model].0.means(&resampler.kernel);
-                let ((_, [by_mean, by_square]), benchmark) = (sharpe(mean, square), resampler.benchmark_deviation());
-                vectorised!(for (block, (out, &total)) in out.iter_mut().zip(totals).enumerate() {
-                    let own = (sums[block] - total * mean) * by_mean
-                        + (sums[totals.len() + block] - total * square) * by_square;
-                    *out = (own - benchmark(block)) * scale;
-                });
+                let own = ([sums, &sums[totals.len()..]], [mean, square]);
+                for (([first, second], [mean, square]), scale) in [(own, scale), (resampler.benchmark_sums(), -scale)] {
+                    let (_, [by_mean, by_square]) = sharpe(mean, square);
+                    add(first, mean, by_mean * scale);
+                    add(second, square, by_square * scale);
+                }
             }
         }
     }

@@ -128,7 +128,7 @@ mod tests {
             rows(Scheme::Poisson, 2.0, 8, 2),
             [[1, 0, 1, 0, 2, 1, 1, 2], [1, 0, 1, 0, 2, 1, 2, 1]].map(|row| row.map(f64::from))
         );
-        assert_eq!([digest(Scheme::Poisson), digest(Scheme::Gaussian)], [0, 0]);
+        assert_eq!([digest(Scheme::Poisson), digest(Scheme::Gaussian)], [2324135743177027133, 5631061154159085696]);
     }
 
     #[test]

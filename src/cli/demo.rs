@@ -28,6 +28,7 @@ replicates = 199
 every = 500
 "#;
 
+const MILLISECOND: i64 = SECOND / 1000;
 const ROWS_PER_STEP: usize = 10;
 /// The step at which the model with a real edge joins.
 const EDGE_STEP: usize = 150;
@@ -47,14 +48,14 @@ struct Market {
 
 impl Market {
     fn rows(&mut self, count: usize) -> Result<Frame> {
-        let now = jiff::Timestamp::now().as_nanosecond() as i64;
+        let now = jiff::Timestamp::now().as_millisecond() * MILLISECOND;
         let (mut times, mut prices, mut flows) = (Vec::new(), Vec::new(), Vec::new());
         for row in 0..count {
             let [shock, flow] = self.random.normals();
             let change = self.variance.sqrt() * (0.2 * self.order_flow + 0.98 * shock);
             (self.price, self.order_flow) = (self.price * (1.0 + change), flow);
             self.variance = 2e-6 + 0.08 * change * change + 0.9 * self.variance;
-            self.time = (self.time + 1000).max(now - (count - row) as i64 * SECOND / 50);
+            self.time = (self.time + MILLISECOND).max(now - (count - row) as i64 * 20 * MILLISECOND);
             times.push(self.time);
             prices.push(self.price);
             flows.push(flow);

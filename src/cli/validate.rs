@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::args::Validate;
 use super::check::{read_all, read_data};
 use super::{files, terminal};
+use crate::audit;
 use crate::base::error::{Error, Result};
 use crate::search::Search;
 use crate::spec::{Config, SearchSpec};
@@ -31,6 +32,7 @@ pub fn run(args: &Validate) -> Result<()> {
                 unreadable.extend(outcome.err().map(|problem| file.notes.explain(problem).at(name)));
                 search.catalog.required.extend(required.iter().cloned());
             }
+            problems.extend(audit::problems(&search.snapshot()).into_iter().map(|problem| problem.at(spec.place())));
         }
         problems.extend(
             found

@@ -242,10 +242,7 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
             let is_set_off = (line.after_gap || !aside.is_empty())
                 && line.cell(key).contains(char::is_alphabetic)
                 && line.filled().count() < names.len();
-            let is_units = table.rows == 0
-                && !line.has_values()
-                && !line.filled().all(numbers::is_missing)
-                && line.cell(key).is_empty();
+            let is_units = table.rows == 0 && !line.has_values() && line.cell(key).is_empty();
             if line.is_remark()
                 || line.is_prose()
                 || is_header(&line)

@@ -13,7 +13,11 @@ use crate::spec::Limits;
 pub fn is_json(text: &str) -> bool {
     let text = text.trim_start();
     let list = text.strip_prefix('[').map(str::trim_start);
-    text.starts_with('{') || list.is_some_and(|rest| rest.is_empty() || !rest.starts_with(char::is_alphabetic))
+    // JSON under a comment or a code fence is bad JSON, and must not pass for a CSV header.
+    let opens_json = |line: &str| line.trim() == "[" || line.trim_start_matches(['[', ' ']).starts_with("{\"");
+    text.starts_with('{')
+        || text.lines().take(2).any(opens_json)
+        || list.is_some_and(|rest| rest.is_empty() || !rest.starts_with(char::is_alphabetic))
 }
 
 /// Python writes NaN and Infinity bare, which JSON does not allow.

@@ -26,6 +26,9 @@ pub fn read_models(bytes: &Bytes, spec: &SearchSpec) -> Result<Vec<ModelSpec>> {
 
 fn rows(table: &Table, spec: &SearchSpec) -> Result<Vec<Value>> {
     spec.limits.check_decoded(256.0 * table.rows as f64 * table.columns.len() as f64)?;
+    if table.rows == 0 && table.delimiter.is_some() {
+        refuse!("this is not JSON, and as CSV it has a header but no models");
+    }
     let mut rows = vec![Map::new(); table.rows];
     for column in &table.columns {
         let name = column.name.to_lowercase();

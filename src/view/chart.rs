@@ -48,7 +48,7 @@ impl Scale {
 
     /// Round values within the range.
     fn ticks(self) -> impl Iterator<Item = f64> {
-        let rough = (self.high - self.low) / 5.0;
+        let rough = (self.high - self.low) / 6.0;
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0, 10.0]
             .map(|digit| digit * power)

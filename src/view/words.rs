@@ -30,7 +30,7 @@ pub fn figure(value: f64) -> String {
         _ if size.is_nan() => return "–".into(),
         f64::INFINITY => "∞".into(),
         100.0..1e9 => grouped(size.round() as u64),
-        1e-3..100.0 => trimmed(&format!("{size:.*}", (2.0 - size.log10().floor()) as usize)),
+        1e-4..100.0 => trimmed(&format!("{size:.*}", (2.0 - size.log10().floor()) as usize)),
         _ => format!("{size:.2e}").split('e').map(trimmed).collect::<Vec<_>>().join("e"),
     };
     if value < 0.0 { format!("-{text}") } else { text }
@@ -43,7 +43,13 @@ pub fn optional(value: Option<f64>) -> String {
 /// Two decimals, or more where that would put the p-value on the wrong side of the level.
 fn brief(p: f64, level: f64) -> String {
     let rounded = (p * 100.0).round() / 100.0;
-    if p >= 0.01 && (rounded - level).abs() > 0.005 { format!("{rounded:.2}") } else { figure(p) }
+    if (0.0009..0.01).contains(&p) && level > 0.01 {
+        format!("{p:.3}")
+    } else if p >= 0.01 && (rounded - level).abs() > 0.005 {
+        format!("{rounded:.2}")
+    } else {
+        figure(p)
+    }
 }
 
 /// The verdict, and a word for its tone: "waiting", "luck", "maybe" or "edge".
@@ -118,7 +124,7 @@ pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
         let list = |items: Vec<String>, count: usize| match count {
             0 => "none".into(),
             1..=SHOWN => items.join(", "),
-            _ => format!("{}, … ({} in all)", items.join(", "), grouped(count)),
+            _ => format!("{}, … ({} in all)", items[..SHOWN / 3].join(", "), grouped(count)),
         };
         let nested = |value: &Value| {
             if value.is_object() || value.is_array() { format!("({})", inline(value)) } else { inline(value) }

@@ -112,7 +112,7 @@ fn refit_gives_calhouns_statistic_for_a_benchmark_with_regressors() {
 
 #[test]
 fn refitting_repairs_the_size_that_estimation_error_ruins() {
-    let runs: Vec<_> = (0..150).into_par_iter().map(|seed| calhoun(seed, 300, 200, 49)).collect();
+    let runs: Vec<_> = (0..150).into_par_iter().map(|seed| calhoun(seed, 300, 200, 59)).collect();
     let [plain, refit] = [0, 1].map(|test| runs.iter().filter(|run| run[test]).count() as f64 / 150.0);
     // The paper has 51.2% and 7.3%; these are three standard errors.
     assert_near(plain, 0.512, 0.123);

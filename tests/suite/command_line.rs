@@ -85,6 +85,8 @@ fn validate_lists_every_problem_at_once() {
     folder.write("short.csv", "t,price\n20,1\n");
     assert!(folder.run("validate --config search.toml data.csv").ok().contains("valid"));
     folder.run("validate --config search.toml data.csv short.csv").fails(2, &["short.csv", "`signal`"]);
+    folder.write("search.toml", config(&format!("{MARKET}\naudit.subsampling.regressor = 'sginal'")));
+    folder.run("validate search.toml data.csv").fails(2, &["audit.subsampling", "did you mean `signal`?"]);
     folder.write("search.toml", "[[search]]\nname = s");
     folder.run("validate search.toml").fails(2, &["line 2"]);
 }

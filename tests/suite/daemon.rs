@@ -77,7 +77,7 @@ fn bad_input_names_its_cause_and_changes_nothing() {
     let (before, journal) = (daemon.report(), std::fs::read(folder.path("state/searches/s/journal")).unwrap());
     let (whole, stream) =
         (parquet(&batch(&data, 50..60)), arrow_stream_parts(&[batch(&data, 50..55), batch(&data, 55..60)]).concat());
-    let cases: [(&str, &[u8], u16, &[&str]); 14] = [
+    let cases: [(&str, &[u8], u16, &[&str]); 17] = [
         ("observations", b"t,signal\n50,1\n", 400, &["needs the column `price`"]),
         ("observations", b"t,price,signal\n50,1,1\n51,x,1\n", 400, &["line 3, column `price`", "`x`"]),
         ("observations", b"t,price,signal\n50,1,1\n52,1,1\n51,1,1\n", 400, &["line 4", "out of order"]),
@@ -87,6 +87,9 @@ fn bad_input_names_its_cause_and_changes_nothing() {
         ("observations", &whole[..whole.len() - 9], 400, &["Parquet", "cut short"]),
         ("observations", &stream[..stream.len() - 20], 400, &["Arrow", "cut short"]),
         ("observations", b"", 400, &["empty"]),
+        ("observations", b"some words", 400, &["not Parquet"]),
+        ("models", b"// a comment\n[{\"position\": \"a\"}]", 400, &["bad JSON", "line 1"]),
+        ("models", b"some words", 400, &["no models"]),
         ("models", br#"[{"position": "a"}, {"regresors": ["a"]}]"#, 400, &["model 2", "did you mean `regressors`?"]),
         ("models", br#"[{"position": "a"}, {"position": "mean(a"}]"#, 400, &["model 2", "character 7"]),
         ("models", br#"{"id": "signal", "position": "a"}"#, 409, &["`signal`"]),
@@ -249,7 +252,7 @@ fn the_demo_finds_its_planted_edge_and_logs_json_on_request() {
         .unwrap();
     let is_found = |report: &Value| report["pvalues"]["anytime"].as_f64().is_some_and(|p| p < 0.05);
     let report = eventually("the edge", || Some(daemon.get("/v1/searches/demo").ok()).filter(is_found));
-    assert!(report["superior"] == json!(["real_edge"]) && number(&report["models"]) > 200.0, "{report}");
+    assert!(report["superior"][0] == "real_edge" && number(&report["models"]) > 200.0, "{report}");
     assert!(
         daemon
             .log

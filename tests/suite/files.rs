@@ -67,6 +67,7 @@ fn csv_layouts_read_as_the_clean_file() {
         format!("Prices,,\n,,\n{CLEAN}Total,3473.75,-0.4875\n"),
         format!("# a comment\n{CLEAN}{}", CLEAN.lines().take(1).chain(CLEAN.lines().last()).map(|line| format!("{line}\n")).collect::<String>()),
         format!("Date,Close,Change\n,USD,share\n{body}"),
+        format!("Date,Close,Change\n,-,-\n{body}"),
         format!("Price,Close,Change\nTicker,XYZ,XYZ\nDate,,\n{body}"),
         ",Change,Date,Close,Ticker\n0,0.0125,2024-01-12,1234.5,XYZ\n1,-0.5,2024-01-15,1240,XYZ\n2,,2024-02-01,999.25,XYZ\n".into(),
         "\"Date\",\"Close\",\"Change\"\n\"02/01/2024\",\"999.25\",\"-\"\n\"01/15/2024\",\"1.24K\",\"-50.00%\"\n\"01/12/2024\",\"1,234.5\",\"1.25%\"".into(),

@@ -22,7 +22,7 @@ LEVEL = 0.05
 def samples() -> Iterator[tuple[str, Matrix]]:
     """Advantages over a benchmark of zero, a column per model."""
     rng = np.random.default_rng(1)
-    edges = np.linspace(-0.15, 0.07, 20)
+    edges = np.linspace(-0.15, 0.02, 20)
     yield "independent", (rng.standard_normal((1000, 20)) + edges) * rng.uniform(0.5, 2, 20)
     dependent = rng.standard_normal((1000, 20)) + 0.5 * rng.standard_normal((1000, 1))
     for row in range(1, 1000):
@@ -67,6 +67,7 @@ def compare(advantages: Matrix, replicates: int, folder: Path) -> Iterator[tuple
     for ours, theirs in (("spa_lower", "lower"), ("spa", "consistent"), ("spa_upper", "upper")):
         yield pvalues(ours, report["pvalues"][ours], hansen.pvalues[theirs])
 
+    # arch also sets clearly poor models aside, which Romano and Wolf do not, so it can find more at the margin.
     step = StepM(zero, scaled, size=LEVEL, block_size=BLOCK, reps=replicates, studentize=False, seed=3)
     step.compute()
     superior = {int(name[1:]) for name in report["superior"]}

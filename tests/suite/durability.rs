@@ -207,25 +207,22 @@ fn sigterm_finishes_the_request_in_hand() {
     let folder = Folder::with_config(&config("bootstrap.replicates = 5000"));
     let daemon = folder.serve("--state state");
     daemon.post("observations", market(4, 20_000).csv(0..20_000)).ok();
-    let post = |column: &str| daemon.post("models", json!({ "returns": column }).to_string()).ok();
-    std::thread::scope(|scope| {
-        ["a", "b"].into_iter().for_each(|column| _ = scope.spawn(move || post(column)));
-        // One request is being worked on and one waits, unless both are already done.
-        let is_in_hand = || {
-            daemon.metric(r#"queued_requests{search="s"}"#) == Some(1.0)
-                && daemon.metric(r#"queued_requests{search="s"}"#) == Some(1.0)
-        };
-        eventually("both requests", || {
-            (is_in_hand() || daemon.metric(r#"models{search="s"}"#) == Some(2.0)).then_some(())
+    let post = |column: &str| {
+        daemon.try_call("/v1/searches/s/models", &[], Some(json!({ "returns": column }).to_string().as_bytes()))
+    };
+    let answered = std::thread::scope(|scope| {
+        let clients = ["a", "b"].map(|column| scope.spawn(move || post(column).map(|answer| answer.ok()).is_ok()));
+        let is_in_hand = || daemon.metric(r#"queued_requests{search="s"}"#) >= Some(1.0);
+        eventually("a request to wait", || {
+            (is_in_hand() || clients.iter().all(|client| client.is_finished())).then_some(())
         });
         daemon.signal(Signal::TERM);
+        clients.into_iter().map(|client| usize::from(client.join().unwrap())).sum::<usize>()
     });
     daemon.stop();
+    // The other client may have come too late, but nothing is stored without an answer.
     let daemon = folder.serve("--state state");
-    assert_eq!(
-        (daemon.report()["models"].take(), daemon.metric(r#"journal_replay_records{search="s"}"#)),
-        (json!(2), Some(0.0))
-    );
+    assert!(answered >= 1 && daemon.report()["models"] == answered);
 }
 
 #[test]

@@ -4,7 +4,7 @@
 mod simulate;
 
 use rayon::prelude::*;
-use simulate::{Process, Watch};
+use simulate::{ALL_RETURNS, Data, Process, Rng, Watch};
 
 fn runs<T: Send>(count: u64, run: impl Fn(u64) -> T + Sync + Send) -> Vec<T> {
     (0..count).into_par_iter().map(run).collect()
@@ -16,6 +16,18 @@ fn share<T>(runs: &[T], holds: impl Fn(&T) -> bool) -> String {
 
 fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
+}
+
+fn size() {
+    header(&["scored rows", "Reality Check", "SPA"]);
+    for rows in [20, 50, 100, 200, 500, 2000] {
+        let runs = runs(1000, |seed| {
+            let keys = format!("bootstrap = {{ replicates = 199, seed = {seed} }}\n{ALL_RETURNS}");
+            simulate::run(&keys, &Data::draw(Process::Independent, &mut Rng::new(seed), rows, 30)).report().pvalues
+        });
+        let rejects = |p: Option<f64>| p.is_some_and(|p| p <= 0.05);
+        println!("| {rows} | {} | {} |", share(&runs, |p| rejects(p.reality_check)), share(&runs, |p| rejects(p.spa)));
+    }
 }
 
 fn watching() {
@@ -30,21 +42,15 @@ fn watching() {
 }
 
 fn detection() {
-    header(&["edge per row", "Reality Check: found", "median rows", "anytime: found", "median rows"]);
+    header(&["edge per row", "found within 5,000 rows", "median rows"]);
     for edge in [0.05, 0.1, 0.2] {
         let runs = runs(200, |seed| {
             Watch { process: Process::Independent, rows: 5000, replicates: 199, edge, chases: false }.run(seed)
         });
-        let cells = [0, 5].map(|test| {
-            let mut rows: Vec<_> = runs.iter().map(|first| first[test].unwrap_or(usize::MAX)).collect();
-            let median = *rows.select_nth_unstable(runs.len() / 2).1;
-            format!(
-                "{} | {}",
-                share(&runs, |first| first[test].is_some()),
-                if median == usize::MAX { "over 5000".into() } else { median.to_string() }
-            )
-        });
-        println!("| {edge} | {} |", cells.join(" | "));
+        let mut rows: Vec<_> = runs.iter().map(|first| first[5].unwrap_or(usize::MAX)).collect();
+        let median = *rows.select_nth_unstable(runs.len() / 2).1;
+        let median = if median == usize::MAX { "over 5,000".into() } else { median.to_string() };
+        println!("| {edge} | {} | {median} |", share(&runs, |first| first[5].is_some()));
     }
 }
 
@@ -77,7 +83,8 @@ fn wolf() {
 }
 
 fn main() {
-    let studies: [(&str, fn()); 5] = [
+    let studies: [(&str, fn()); 6] = [
+        ("size", size),
         ("watching", watching),
         ("detection", detection),
         ("calhoun", calhoun),

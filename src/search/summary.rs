@@ -257,6 +257,14 @@ impl Summary {
             });
             return report;
         };
+        // With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
+        let enough = self.rows_needed.saturating_mul(10);
+        if self.scored < enough {
+            report.warnings.push(format!(
+                "There are few scored rows for this block length. Below about {}, the fixed-sample p-values are too small, and those of SPA and the step-down far too small.",
+                grouped(enough)
+            ));
+        }
         let [spa_lower, spa, spa_upper] =
             [&tests.spa_lower, &tests.spa, &tests.spa_upper].map(|list| Some(pvalue(tests.t, list)));
         report.pvalues = Pvalues {

@@ -82,6 +82,9 @@ fn too_few_rows_or_no_models_give_a_reason_and_no_pvalue() {
     assert_eq!(search.report().reason.unwrap(), "too few scored rows: p-values need 24, and there are 23");
     search.observe(data.slice(23..24)).unwrap();
     assert!(listed(search.report().pvalues).iter().all(Option::is_some) && search.report().reason.is_none());
+    assert!(search.report().warnings[0].contains("Below about 240"));
+    search.observe(data.slice(24..240)).unwrap();
+    assert!(search.report().warnings.is_empty());
     assert_eq!(run("", &data).report().reason.unwrap(), "there are no models yet");
 }
 

@@ -7,6 +7,7 @@ import itertools
 import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,17 @@ ROWS, MODELS, REPLICATES = 758, 3654, 1000
 
 def row(work: str, ours: float, peer: str, theirs: float) -> None:
     print(f"| {work} | {ours * 1e3:.4g} ms | {peer} | {theirs * 1e3:.4g} ms | {theirs / ours:.3g} |", flush=True)
-    # A BLAS library's idle threads spin for a moment, and would slow whatever is timed next.
-    time.sleep(1)
+
+
+def in_turns(ours: Callable[[], float], theirs: Callable[[], float], rounds: int) -> tuple[float, float]:
+    """Medians of alternating timings, so that a machine's slow spell hits both sides."""
+    timings = []
+    for _ in range(rounds):
+        # A BLAS library's idle threads spin for a moment, and would slow whatever is timed next.
+        time.sleep(0.5)
+        timings.append((ours(), theirs()))
+    own, other = zip(*timings, strict=True)
+    return statistics.median(own), statistics.median(other)
 
 
 def recursive_fits(prices: Path) -> float:
@@ -40,7 +50,7 @@ def recursive_fits(prices: Path) -> float:
 def one_row(folder: Path, rng: np.random.Generator) -> float:
     """Seconds for the daemon to apply a row and publish every p-value, by its own latency metric."""
     keys = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
-    bodies = [stream(table(rng.standard_normal((1, 30)), start)) for start in range(900, 1900)]
+    bodies = [stream(table(rng.standard_normal((1, 30)), start)) for start in range(900, 1200)]
     with daemon("serve", "--config", config(folder / "search.toml", keys)) as server:
 
         def busy() -> float:
@@ -61,19 +71,26 @@ def main(folder: Path) -> None:
     data = parquet(returns, folder / "returns.parquet")
     print("| work | realitycheck | peer | its time | peer / realitycheck |\n|---|---|---|---|---|")
 
-    ours = median_seconds(lambda: check(data, "--kind", "returns"), 21)
+    ours, product = in_turns(
+        lambda: median_seconds(lambda: check(data, "--kind", "returns"), 3),
+        lambda: median_seconds(lambda: (weights @ returns).max(axis=1), 3),
+        9,
+    )
     spa = median_seconds(lambda: SPA(np.zeros(ROWS), -returns, block_size=10, studentize=False, seed=1).compute(), 3)
     row("check, 758 x 3,654 returns", ours, "arch SPA", spa)
-    row("the same", ours, "NumPy product and max", median_seconds(lambda: (weights @ returns).max(axis=1), 21))
+    row("the same", ours, "NumPy product and max", product)
 
     if REFERENCE:
         prices = REFERENCE / "data/sp500_daily.csv"
         ours = median_seconds(lambda: check("--config", REFERENCE / "cases/white.toml", prices), 21)
         row("check, White's case", ours, "statsmodels, then arch", recursive_fits(prices) + spa)
 
-    ours, sums = one_row(folder, rng), np.asfortranarray(weights @ returns)
-    weight = np.ascontiguousarray(weights[:, 0])
-    update = median_seconds(lambda: dger(1.0, weight, returns[0], a=sums, overwrite_a=True).max(axis=1), 301)
+    sums, weight = np.asfortranarray(weights @ returns), np.ascontiguousarray(weights[:, 0])
+    ours, update = in_turns(
+        lambda: one_row(folder, rng),
+        lambda: median_seconds(lambda: dger(1.0, weight, returns[0], a=sums, overwrite_a=True).max(axis=1), 101),
+        7,
+    )
     row("one row, 3,654 regressions", ours, "SciPy dger and max", update)
 
 

@@ -43,7 +43,9 @@ def sharded_check(
 ) -> str:
     """Returns the merged report of each search, as a line of JSON."""
     # Data that is part of the graph can be sent again when a worker is lost; scattered data cannot.
-    files: Future[Any] = client.submit(list, [[f"{index}-{path.name}", path.read_bytes()] for index, path in enumerate(data)])
+    files: Future[Any] = client.submit(
+        list, [[f"{index}-{path.name}", path.read_bytes()] for index, path in enumerate(data)]
+    )
     names = [f"{index}/{shards}" for index in range(shards)]
     futures = [client.submit(check_shard, binary, name, config.read_bytes(), files, flags, retries=2) for name in names]
     with tempfile.TemporaryDirectory() as folder:

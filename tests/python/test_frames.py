@@ -102,4 +102,6 @@ def test_the_history_opens_in_pandas_and_duckdb(tmp_path: Path) -> None:
         server.process.wait()
     rows = tmp_path / "searches/s/history/rows"
     np.testing.assert_array_equal(pd.read_parquet(rows)[["s0", "s1"]], values)
-    assert duckdb.sql(f"select count(distinct time), count(s1) from '{rows}/*.parquet'").fetchall() == [(50_000, 49_999)]
+    assert duckdb.sql(f"select count(distinct time), count(s1) from '{rows}/*.parquet'").fetchall() == [
+        (50_000, 49_999)
+    ]

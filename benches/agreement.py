@@ -17,6 +17,8 @@ from harness import REFERENCE, Matrix, check, config, parquet
 
 BLOCK = 10
 LEVEL = 0.05
+SEEDS = 10
+MODELS = "models = [{ columns = { of = ['*'], kind = 'returns' } }]"
 
 
 def samples() -> Iterator[tuple[str, Matrix]]:
@@ -51,8 +53,7 @@ def compare(advantages: Matrix, replicates: int, folder: Path) -> Iterator[tuple
         return name, len(ours), len(theirs), all(abs(p[model] - LEVEL) <= tolerance(LEVEL) for model in ours ^ theirs)
 
     data, out = parquet(advantages, folder / "data.parquet"), folder / "models.csv"
-    keys = f"bootstrap = {{ replicates = {replicates}, block = {BLOCK} }}\n"
-    keys += "models = [{ columns = { of = ['*'], kind = 'returns' } }]"
+    keys = f"bootstrap = {{ replicates = {replicates}, block = {BLOCK} }}\n{MODELS}"
     report = check("--config", config(folder / "search.toml", keys), data, "--per-model", out)
     models, zero = pd.read_csv(out), np.zeros(len(advantages))
 
@@ -75,16 +76,27 @@ def compare(advantages: Matrix, replicates: int, folder: Path) -> Iterator[tuple
         "superior models", superior, {int(str(k)) for k in step.superior_models}, list(models["stepdown_pvalue"])
     )
 
+    # A confidence set's scales come from its replicates too, which about doubles the error of its
+    # p-values in both tools. So they are averaged over seeds, and that error is measured.
     for statistic in ("range", "max"):
-        audit = f"{keys}\naudit.confidence_set = {{ statistic = '{statistic}' }}"
-        result = check("--config", config(folder / "search.toml", audit), data)["audits"]["confidence_set"]
-        peer = MCS(-advantages, LEVEL, replicates, BLOCK, "r" if statistic == "range" else "max", seed=4)
-        peer.compute()
-        own = [result["pvalues"][f"s{model}"] for model in range(advantages.shape[1])]
-        included = {int(name[1:]) for name in result["included"]}
-        yield sets(f"confidence set ({statistic})", included, {int(str(k)) for k in peer.included}, own)
-        pairs = zip(own, peer.pvalues.sort_index()["Pvalue"], strict=True)
-        yield pvalues("its least alike p-value", *max(pairs, key=lambda p: abs(p[0] - p[1]) / tolerance(sum(p) / 2)))
+        runs = np.array([confidence_sets(advantages, data, statistic, replicates // 5, seed) for seed in range(SEEDS)])
+        (own, peer), errors = runs.mean(axis=0), np.sqrt(runs.var(axis=0, ddof=1).sum(axis=0) / SEEDS)
+        misses = abs(own - peer) / np.maximum(4 * errors, tolerance(0))
+        worst = int(misses.argmax())
+        yield f"confidence set ({statistic})", (own > LEVEL).sum(), (peer > LEVEL).sum(), bool(misses[worst] <= 1)
+        yield "its least alike p-value", f"{own[worst]:.3f}", f"{peer[worst]:.3f}", bool(misses[worst] <= 1)
+
+
+def confidence_sets(advantages: Matrix, data: Path, statistic: str, replicates: int, seed: int) -> list[list[float]]:
+    """Each model's p-value: ours, then arch's."""
+    keys = f"bootstrap = {{ replicates = {replicates}, block = {BLOCK}, seed = {seed} }}\n{MODELS}\n"
+    keys += f"audit.confidence_set.statistic = '{statistic}'"
+    own = check("--config", config(data.with_suffix(".toml"), keys), data)["audits"]["confidence_set"]["pvalues"]
+    peer = MCS(-advantages, LEVEL, replicates, BLOCK, "r" if statistic == "range" else "max", seed=seed)
+    peer.compute()
+    # We count the sample as one more replicate, and arch does not.
+    shares = [(own[f"s{model}"] * (replicates + 1) - 1) / replicates for model in range(advantages.shape[1])]
+    return [shares, list(peer.pvalues.sort_index()["Pvalue"])]
 
 
 def main() -> int:

@@ -6,7 +6,8 @@ mod simulate;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use criterion::{Bencher, Criterion, SamplingMode, criterion_group, criterion_main};
+use criterion::measurement::WallTime;
+use criterion::{Bencher, BenchmarkGroup, Criterion, SamplingMode, criterion_group, criterion_main};
 use rayon::prelude::*;
 use realitycheck::{Frame, Search};
 use serde_json::json;
@@ -49,6 +50,18 @@ impl Regressions {
     }
 }
 
+/// Times the least that a row can cost: reading and writing the sums of this many models once.
+fn bare_pass(group: &mut BenchmarkGroup<WallTime>, models: usize) {
+    let mut sums = None;
+    group.bench_function("read_and_write_pass", |bencher| {
+        let sums = sums.get_or_insert_with(|| vec![1.0; models * 1000]);
+        bencher.iter(|| {
+            sums.par_chunks_mut(1 << 18)
+                .for_each(|part| pulp::Arch::new().dispatch(|| part.iter_mut().for_each(|sum| *sum += 1.0)))
+        });
+    });
+}
+
 fn one_row(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("row_3654_regressions");
     for history in [1_000, 100_000] {
@@ -57,22 +70,17 @@ fn one_row(criterion: &mut Criterion) {
             state.get_or_insert_with(|| Regressions::new(29, history)).time_rows(bencher)
         });
     }
+    bare_pass(&mut group, 3654);
 }
 
 fn one_row_of_many(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("row_176851_regressions");
     group.sampling_mode(SamplingMode::Flat).measurement_time(Duration::from_secs(5));
-    let (mut state, mut sums) = (None, None);
+    let mut state = None;
     group.bench_function("realitycheck", |bencher| {
         state.get_or_insert_with(|| Regressions::new(103, 150)).time_rows(bencher)
     });
-    group.bench_function("read_and_write_pass", |bencher| {
-        let sums = sums.get_or_insert_with(|| vec![1.0; 176_851 * 1000]);
-        bencher.iter(|| {
-            sums.par_chunks_mut(1 << 18)
-                .for_each(|part| pulp::Arch::new().dispatch(|| part.iter_mut().for_each(|sum| *sum += 1.0)))
-        });
-    });
+    bare_pass(&mut group, 176_851);
 }
 
 fn one_model(criterion: &mut Criterion) {

@@ -53,15 +53,15 @@ pub fn row_blocks(count: usize) -> usize {
     blocks(count) | 1
 }
 
-/// Asks for the cache line `ahead` lines after `line`, which need not exist.
+/// Asks the nearest cache for what lies `ahead` items after `item`, which need not exist.
 #[inline(always)]
-pub fn prefetch(line: &Lanes, ahead: usize) {
+pub fn prefetch<T>(item: &T, ahead: usize) {
     #[cfg(target_arch = "x86_64")]
     if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(std::ptr::from_ref(line).wrapping_add(ahead).cast());
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(std::ptr::from_ref(item).wrapping_add(ahead).cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (line, ahead);
+    let _ = (item, ahead);
 }
 
 #[inline(always)]
@@ -87,6 +87,25 @@ macro_rules! each_lane {
     }};
 }
 pub(crate) use each_lane;
+
+/// Swaps the rows and columns of a square, by three perfect shuffles.
+#[inline(always)]
+pub fn transpose(square: &[Lanes; LANES]) -> [Lanes; LANES] {
+    #[inline(always)]
+    fn zip(Lanes(a): Lanes, Lanes(b): Lanes, at: usize) -> Lanes {
+        Lanes([a[at], b[at], a[at + 1], b[at + 1], a[at + 2], b[at + 2], a[at + 3], b[at + 3]])
+    }
+    #[inline(always)]
+    fn shuffle([a, b, c, d, e, f, g, h]: [Lanes; LANES]) -> [Lanes; LANES] {
+        [zip(a, e, 0), zip(a, e, 4), zip(b, f, 0), zip(b, f, 4), zip(c, g, 0), zip(c, g, 4), zip(d, h, 0), zip(d, h, 4)]
+    }
+    let mut square = *square;
+    // Unrolled, the three would be merged into gathers, which are slower.
+    for _ in 0..std::hint::black_box(3) {
+        square = shuffle(square);
+    }
+    square
+}
 
 impl Lanes {
     pub const ZERO: Self = Self([0.0; LANES]);

@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::lanes::{LANES, Lanes, blocks, each_lane, vectorised};
+use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
 
 /// The mixture's prior weight, in rows.
 const PRIOR_ROWS: f64 = 250.0;
@@ -82,17 +82,34 @@ impl Watch {
         if !self.is_on {
             return 0.0;
         }
-        let series = &*MILLS;
-        vectorised!(push(&mut self.blocks, values, decay, series))
+        let (series, mut total) = (&*MILLS, Lanes::ZERO);
+        for (blocks, values) in self.blocks.chunks_mut(BATCH).zip(values.chunks(BATCH)) {
+            let mut scratch = [[Lanes::ZERO; BATCH]; 3];
+            vectorised!(advance(blocks, values, decay, &mut scratch));
+            let [sums, variances, terms] = scratch.each_mut().map(|list| &mut list[..blocks.len()]);
+            // A loop of its own, so that the long chains of roots and series overlap.
+            vectorised!(
+                for ((term, sum), &variance) in flat_mut(terms).iter_mut().zip(flat(sums)).zip(flat(variances)) {
+                    *term *= scaled_normal(if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }, series);
+                }
+            );
+            total = terms.iter().fold(total, |total, &term| total + term);
+        }
+        total.0.iter().sum()
     }
 }
 
+/// The blocks that are taken at once.
+const BATCH: usize = 32;
+
+/// Adds a row to `blocks`. Leaves, for each model, the sum and variance that make its z, and the
+/// factor that turns exp(z²/2) × Φ(z) into mass × e.
 #[inline(always)]
-fn push(blocks: &mut [Block], values: &[Lanes], decay: f64, series: &[f64; TERMS]) -> f64 {
+fn advance(blocks: &mut [Block], values: &[Lanes], decay: f64, [sums, variances, factors]: &mut [[Lanes; BATCH]; 3]) {
     let (one, decays) = (Lanes::splat(1.0), [decay, (2.0 * decay - 1.0).max(0.0)]);
-    let (mut total, mut cached) = (Lanes::ZERO, Lanes::splat(-1.0));
+    let (mut cached, young) = (Lanes::splat(-1.0), Lanes::splat(FIRST_ROW - 1.0));
     let (mut per_earlier_row, mut inflation, mut prior) = (one, one, one);
-    for (block, &value) in blocks.iter_mut().zip(values) {
+    for (index, (block, &value)) in blocks.iter_mut().zip(values).enumerate() {
         let rows = block.rows + 1.0;
         // Neighbours are nearly always of one cohort, and roots are the dearest part.
         if rows != cached {
@@ -100,7 +117,9 @@ fn push(blocks: &mut [Block], values: &[Lanes], decay: f64, series: &[f64; TERMS
             per_earlier_row = one / block.rows.max(one);
             inflation =
                 (Lanes::splat(2.0) / (rows * (1.0 - decay)).sqrt() + 1.0) * (Lanes::splat(PRIOR_ROWS) / rows + 1.0);
-            prior = (Lanes::splat(PRIOR_ROWS) / (rows + PRIOR_ROWS)).sqrt() * 2.0;
+            // A young model gets z = 0 and no prior, which makes its e one.
+            inflation = rows.if_above(young, inflation, Lanes::ZERO);
+            prior = rows.if_above(young, (Lanes::splat(PRIOR_ROWS) / (rows + PRIOR_ROWS)).sqrt(), one) * 2.0;
         }
         let deviation = block.rows.if_above(Lanes::ZERO, value.minus_product(block.sum, per_earlier_row), value);
         for ((kernel, decayed), decay) in block.kernel.iter_mut().zip(&mut block.decayed).zip(decays) {
@@ -109,11 +128,8 @@ fn push(blocks: &mut [Block], values: &[Lanes], decay: f64, series: &[f64; TERMS
         }
         (block.rows, block.sum, block.squares) = (rows, block.sum + value, value.mul_add(value, block.squares));
         let variance = block.squares.max(block.kernel[0]).max(block.kernel[0] * 2.0 - block.kernel[1]) * inflation;
-        let z = variance.if_above(Lanes::ZERO, block.sum / variance.sqrt(), Lanes::ZERO);
-        let e = rows.if_above(Lanes::splat(FIRST_ROW - 1.0), prior * scaled_normal(z, series), one);
-        total = block.mass.mul_add(e, total);
+        (sums[index], variances[index], factors[index]) = (block.sum, variance, block.mass * prior);
     }
-    total.0.iter().sum()
 }
 
 const TERMS: usize = 19;
@@ -145,28 +161,28 @@ static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
 });
 
 #[inline(always)]
-fn polynomial(coefficients: &[f64], x: Lanes) -> Lanes {
+fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
     // Even and odd powers apart, which halves the chain of dependent steps.
-    let (square, mut even, mut odd) = (x * x, Lanes::splat(coefficients[coefficients.len() - 1]), Lanes::ZERO);
-    for pair in coefficients[..coefficients.len() - 1].rchunks_exact(2) {
-        even = even.mul_add(square, Lanes::splat(pair[0]));
-        odd = odd.mul_add(square, Lanes::splat(pair[1]));
+    let (square, mut even, mut odd) = (x * x, coefficients[N - 1], 0.0f64);
+    for pair in (0..N / 2).rev() {
+        even = even.mul_add(square, coefficients[2 * pair]);
+        odd = odd.mul_add(square, coefficients[2 * pair + 1]);
     }
     odd.mul_add(x, even)
 }
 
 /// exp(z²/2) × Φ(z), without a call that would break up the vector code.
 #[inline(always)]
-fn scaled_normal(z: Lanes, series: &[f64; TERMS]) -> Lanes {
-    let size = z.max(Lanes::ZERO - z);
-    let inverse = Lanes::splat(1.0) / (size + PIVOT);
-    let tail = polynomial(series, (size - PIVOT) * inverse) * inverse;
-    z.if_above(Lanes::ZERO, exp((z * z * 0.5).min(Lanes::splat(LARGEST_LOG))) - tail, tail)
+fn scaled_normal(z: f64, series: &[f64; TERMS]) -> f64 {
+    let inverse = 1.0 / (z.abs() + PIVOT);
+    let tail = polynomial(series, (-2.0 * PIVOT).mul_add(inverse, 1.0)) * inverse;
+    let whole = exp((z * z * 0.5).min(LARGEST_LOG));
+    if z > 0.0 { whole - tail } else { tail }
 }
 
 /// For 0 ≤ x ≤ [`LARGEST_LOG`].
 #[inline(always)]
-fn exp(x: Lanes) -> Lanes {
+fn exp(x: f64) -> f64 {
     const TAYLOR: [f64; 11] = {
         let (mut terms, mut power) = ([1.0; 11], 1);
         while power < terms.len() {
@@ -177,9 +193,9 @@ fn exp(x: Lanes) -> Lanes {
     };
     // Adding 2^52 rounds to a whole number and leaves it in the low bits.
     const ROUNDER: f64 = (1u64 << 52) as f64;
-    let rounded = x.mul_add(Lanes::splat(LOG2_E), Lanes::splat(ROUNDER));
-    let power_of_two = each_lane!(|i| f64::from_bits(rounded.0[i].to_bits().wrapping_add(1023) << 52));
-    polynomial(&TAYLOR, x.minus_product(rounded - ROUNDER, Lanes::splat(LN_2))) * power_of_two
+    let rounded = x.mul_add(LOG2_E, ROUNDER);
+    let power_of_two = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
+    polynomial(&TAYLOR, (ROUNDER - rounded).mul_add(LN_2, x)) * power_of_two
 }
 
 #[cfg(test)]
@@ -191,9 +207,9 @@ mod tests {
         for step in -3500..=3500 {
             let z = f64::from(step) / 100.0;
             let exact = libm::exp(z * z / 2.0) * 0.5 * libm::erfc(-z * FRAC_1_SQRT_2);
-            let fast = scaled_normal(Lanes::splat(z), &MILLS).0[0];
+            let fast = scaled_normal(z, &MILLS);
             assert!((fast / exact - 1.0).abs() < 1e-11, "z = {z}: {fast} against {exact}");
         }
-        assert!(scaled_normal(Lanes::splat(1e4), &MILLS).0[0].is_finite());
+        assert!(scaled_normal(1e4, &MILLS).is_finite());
     }
 }

@@ -5,6 +5,8 @@ use crate::base::lanes::{Lanes, flat, prefetch, vectorised};
 /// How one model's centred sums enter the maxima.
 #[derive(Clone, Copy)]
 pub struct Terms {
+    /// Its advantage in a row that the sums have yet to take in.
+    pub value: f64,
     pub mean: f64,
     /// From a centred sum to a studentised mean.
     pub scale: f64,
@@ -17,8 +19,8 @@ pub struct Terms {
 #[derive(Clone, Default)]
 pub struct Maxima(Vec<[Lanes; 4]>);
 
-/// Models per sweep: enough that the maxima are loaded rarely, few enough for the prefetcher.
-const GROUP: usize = 4;
+/// The cache lines of each model that are fetched before they are needed.
+const LEAD: usize = 4;
 
 impl Maxima {
     pub fn new(blocks: usize) -> Self {
@@ -52,76 +54,41 @@ impl Maxima {
         self.read(replicates, |&[_, rest, ..]| rest)
     }
 
-    /// Folds in one model per entry of `terms`. With `row`, first adds weights × value to each
-    /// model's sums, in the same pass over memory.
-    pub(super) fn fold(
-        &mut self,
-        sums: &mut [Lanes],
-        terms: &[Terms],
-        totals: &[Lanes],
-        row: Option<(&[Lanes], &[f64])>,
-    ) {
-        vectorised!(match row {
-            Some((weights, values)) => self.sweep_all::<true>(sums, terms, totals, weights, values),
-            None => self.sweep_all::<false>(sums, terms, totals, totals, &[]),
-        })
-    }
-
-    #[inline(always)]
-    fn sweep_all<const ADD: bool>(
-        &mut self,
-        sums: &mut [Lanes],
-        terms: &[Terms],
-        totals: &[Lanes],
-        weights: &[Lanes],
-        values: &[f64],
-    ) {
-        let mut model = 0;
-        while model < terms.len() {
-            let (sums, terms, values) =
-                (&mut sums[model * totals.len()..], &terms[model..], if ADD { &values[model..] } else { values });
-            model += if terms.len() >= GROUP {
-                self.sweep::<ADD, GROUP>(sums, terms, totals, weights, values)
-            } else {
-                self.sweep::<ADD, 1>(sums, terms, totals, weights, values)
-            };
+    /// Folds in one model per entry of `terms`. With a row's `weights`, first adds weights × value
+    /// to each model's sums, in the same pass over memory.
+    pub(super) fn fold(&mut self, sums: &mut [Lanes], terms: &[Terms], totals: &[Lanes], weights: Option<&[Lanes]>) {
+        // The more models share a sweep, the less often the maxima pass through the nearest cache.
+        // But sums that lie a multiple of 2 kB apart compete for the same few places in it.
+        let group = if totals.len().is_multiple_of(32) { 4 } else { 16 };
+        for (sums, terms) in sums.chunks_mut(group * totals.len()).zip(terms.chunks(group)) {
+            match weights {
+                Some(weights) => vectorised!(self.sweep::<true>(sums, terms, totals, weights)),
+                None => vectorised!(self.sweep::<false>(sums, terms, totals, totals)),
+            }
         }
     }
 
     #[inline(always)]
-    fn sweep<const ADD: bool, const N: usize>(
-        &mut self,
-        sums: &mut [Lanes],
-        terms: &[Terms],
-        totals: &[Lanes],
-        weights: &[Lanes],
-        values: &[f64],
-    ) -> usize {
+    fn sweep<const ADD: bool>(&mut self, sums: &mut [Lanes], terms: &[Terms], totals: &[Lanes], weights: &[Lanes]) {
         let blocks = totals.len();
-        let terms: [Terms; N] = std::array::from_fn(|model| terms[model]);
-        let values: [f64; N] = std::array::from_fn(|model| if ADD { values[model] } else { 0.0 });
-        let mut models = sums.chunks_exact_mut(blocks);
-        let sums: [&mut [Lanes]; N] = std::array::from_fn(|_| &mut models.next().expect("a model has sums")[..blocks]);
-        let (maxima, weights) = (&mut self.0[..blocks], &weights[..blocks]);
-        for block in 0..blocks {
-            let (mut best, total, weight) = (maxima[block], totals[block], weights[block]);
-            for model in 0..N {
-                let Terms { mean, scale, shifts } = terms[model];
-                // The hardware does not look beyond the end of a page, let alone to the next group.
-                prefetch(&sums[model][block], N * blocks);
-                let mut sum = sums[model][block];
+        for (block, ((maxima, &total), &weight)) in self.0.iter_mut().zip(totals).zip(weights).enumerate() {
+            // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
+            let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
+            let (mut best, mut position) = (*maxima, block);
+            for &Terms { value, mean, scale, shifts } in terms {
+                let sum = &mut sums[position];
+                prefetch(sum, ahead);
                 if ADD {
-                    sum = weight.mul_add(Lanes::splat(values[model]), sum);
-                    sums[model][block] = sum;
+                    *sum = weight.mul_add(Lanes::splat(value), *sum);
                 }
                 let centred = sum.minus_product(total, Lanes::splat(mean));
                 best[0] = best[0].max(centred);
                 for (best, shift) in best[1..].iter_mut().zip(shifts) {
                     *best = best.max(centred.mul_add(Lanes::splat(scale), Lanes::splat(shift)));
                 }
+                position += blocks;
             }
-            maxima[block] = best;
+            *maxima = best;
         }
-        N
     }
 }

@@ -1,9 +1,12 @@
 //! What all models of a search share: the weights, their totals and the benchmark's sums.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::Counts;
 use super::moments::{Kernel, Spread, sharpe};
+use super::steps::Steps;
 use super::weights::Chain;
 use crate::base::double::Double;
 use crate::base::lanes::{Lanes, blocks, flat, flat_mut, vectorised};
@@ -17,11 +20,17 @@ pub struct Stretch {
     pub(super) kernels: Vec<Kernel>,
     /// Under `sharpe`: the benchmark's return, as it is and standardised.
     pub(super) benchmark: Vec<[f64; 2]>,
+    steps: OnceLock<Option<Steps>>,
 }
 
 impl Stretch {
     pub fn rows(&self) -> usize {
         self.kernels.len()
+    }
+
+    /// The weights as steps, where that makes a product cheaper.
+    pub(super) fn steps(&self) -> Option<&Steps> {
+        self.steps.get_or_init(|| Steps::find(&self.weights, self.rows())).as_ref()
     }
 }
 
@@ -80,6 +89,7 @@ impl Resampler {
     pub fn draw(&mut self, scores: &[f64], stretch: &mut Stretch) {
         stretch.kernels.clear();
         stretch.benchmark.clear();
+        stretch.steps.take();
         stretch.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
         for (&score, weights) in scores.iter().zip(stretch.weights.chunks_exact_mut(self.totals.len())) {
             let row = &mut flat_mut(weights)[..self.replicates];

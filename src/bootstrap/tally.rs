@@ -8,30 +8,12 @@ use super::anytime::Watch;
 use super::maxima::{Maxima, Terms};
 use super::moments::{Moments, Spread, sharpe};
 use super::testing::poor_threshold;
-use super::{Resampler, Stretch};
+use super::{Overview, Resampler, Standing, Stretch, steps};
 use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 
 /// Models with a `t` above this are kept out of [`Maxima::of_rest`], so that the step-down
 /// rereads only them.
 pub const CANDIDATE: f64 = 1.5;
-
-/// Where one model stands against the benchmark.
-#[derive(Clone, Copy, Debug)]
-pub struct Standing {
-    /// −∞ for a ruined model.
-    pub advantage: f64,
-    /// The replicates' standard deviation; zero for a model whose advantage never varies.
-    pub error: f64,
-    /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
-    pub t: f64,
-}
-
-impl Standing {
-    /// Whether the model has no variance and no advantage, so that studentised tests leave it out.
-    pub fn is_inert(&self) -> bool {
-        self.error == 0.0 && self.t <= 0.0
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 enum Series {
@@ -50,6 +32,19 @@ pub struct Tally {
     sums: Vec<Lanes>,
     #[serde(skip)]
     standings: Vec<Standing>,
+    #[serde(skip)]
+    overview: Overview,
+}
+
+/// Padded rows of returns, with each one's square put after it.
+fn with_squares(returns: &[Lanes], models: usize, rows: usize) -> Vec<Lanes> {
+    let mut powers = vec![Lanes::ZERO; rows * row_blocks(2 * models)];
+    for (out, row) in powers.chunks_exact_mut(row_blocks(2 * models)).zip(returns.chunks_exact(row_blocks(models))) {
+        for (pair, &value) in flat_mut(out).as_chunks_mut().0.iter_mut().zip(&flat(row)[..models]) {
+            *pair = [value, value * value];
+        }
+    }
+    powers
 }
 
 impl Tally {
@@ -58,7 +53,8 @@ impl Tally {
             true => Series::Returns(vec![(Moments::EMPTY, Spread::default()); models]),
             false => Series::Advantages(vec![Moments::EMPTY; models]),
         };
-        Self { series, ruined: vec![false; models], watch: Watch::new(models), sums: Vec::new(), standings: Vec::new() }
+        let (sums, standings, overview) = Default::default();
+        Self { series, ruined: vec![false; models], watch: Watch::new(models), sums, standings, overview }
     }
 
     pub fn len(&self) -> usize {
@@ -91,6 +87,11 @@ impl Tally {
         &self.standings
     }
 
+    /// As of the last [`Self::survey`].
+    pub fn overview(&self) -> Overview {
+        self.overview
+    }
+
     /// Appends models that have seen the same rows and are not yet watched.
     pub fn absorb(&mut self, other: Self) {
         match (&mut self.series, other.series) {
@@ -103,6 +104,7 @@ impl Tally {
         self.sums.reserve_exact(other.sums.len());
         self.sums.extend(other.sums);
         self.standings.extend(other.standings);
+        self.overview = self.overview.merge(other.overview);
     }
 
     /// Starts the anytime test of the models from `first` on, each with this share of the prior.
@@ -146,43 +148,47 @@ impl Tally {
 
     /// Adds rows to the sums, as one matrix product.
     pub fn accumulate(&mut self, values: &[Lanes], stretch: &Stretch, resampler: &Resampler, par: Par) {
-        let (models, moments, rows) = (self.len(), self.moments(), stretch.rows());
-        let (stride, width) = (resampler.totals.len() * LANES, row_blocks(models) * LANES);
-        let weights = MatRef::from_column_major_slice(flat(&stretch.weights), stride, rows);
-        let sums = MatMut::from_column_major_slice_mut(self.sums_mut(resampler), stride, models * moments);
-        if moments == 1 {
-            let values = MatRef::from_row_major_slice_with_stride(flat(values), rows, models, width);
-            matmul(sums, Accum::Add, weights, values, 1.0, par);
-        } else {
-            let rows_of_returns = flat(values).chunks_exact(width).take(rows);
-            let powers: Vec<f64> =
-                rows_of_returns.flat_map(|row| row[..models].iter().flat_map(|&r| [r, r * r])).collect();
-            matmul(sums, Accum::Add, weights, MatRef::from_row_major_slice(&powers, rows, 2 * models), 1.0, par);
+        let (columns, rows) = (self.len() * self.moments(), stretch.rows());
+        let powers = (self.moments() == 2).then(|| with_squares(values, self.len(), rows));
+        let (values, width) = (powers.as_deref().unwrap_or(values), row_blocks(columns));
+        self.sums_mut(resampler);
+        if columns >= steps::COLUMNS
+            && let Some(steps) = stretch.steps()
+        {
+            return steps.add_product(values, width, &mut self.sums, par != Par::Seq);
         }
+        let stride = resampler.totals.len() * LANES;
+        let weights = MatRef::from_column_major_slice(flat(&stretch.weights), stride, rows);
+        let values = MatRef::from_row_major_slice_with_stride(flat(values), rows, columns, width * LANES);
+        let sums = MatMut::from_column_major_slice_mut(flat_mut(&mut self.sums), stride, columns);
+        matmul(sums, Accum::Add, weights, values, 1.0, par);
     }
 
     /// Updates the standings and folds every model into `maxima`. A single `row` that was observed
     /// but not accumulated is added to the sums in the same pass.
     pub fn survey(&mut self, resampler: &Resampler, row: Option<(&[Lanes], &Stretch)>, maxima: &mut Maxima) {
         self.standings = (0..self.len()).map(|model| self.standing(model, resampler)).collect();
+        self.overview = self.standings.iter().map(Overview::of).fold(Overview::default(), Overview::merge);
         if resampler.rows() == 0 {
             return;
         }
         self.sums_mut(resampler);
         let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, poor_threshold(resampler.rows()));
-        let terms = |mean: f64, &Standing { error, t, .. }: &Standing| {
+        let terms = |value: f64, mean: f64, &Standing { error, t, .. }: &Standing| {
             let out = f64::NEG_INFINITY;
             if error == 0.0 {
-                return Terms { mean, scale: 0.0, shifts: [out; 3] };
+                return Terms { value, mean, scale: 0.0, shifts: [out; 3] };
             }
             let shifts = [if t > CANDIDATE { out } else { 0.0 }, if t <= poor { t } else { 0.0 }, t.min(0.0)];
-            Terms { mean, scale: 1.0 / (error * rows), shifts }
+            Terms { value, mean, scale: 1.0 / (error * rows), shifts }
         };
         let row = row.map(|(values, stretch)| (&stretch.weights[..], flat(values)));
         if let Series::Advantages(all) = &self.series {
-            let means = all.iter().map(|moments| moments.means(&resampler.kernel)[0]);
-            let terms: Vec<_> = means.zip(&self.standings).map(|(mean, standing)| terms(mean, standing)).collect();
-            return maxima.fold(&mut self.sums, &terms, totals, row);
+            let of_model = |(model, standing): (usize, _)| {
+                terms(row.map_or(0.0, |(_, values)| values[model]), all[model].means(&resampler.kernel)[0], standing)
+            };
+            let terms: Vec<_> = self.standings.iter().enumerate().map(of_model).collect();
+            return maxima.fold(&mut self.sums, &terms, totals, row.map(|(weights, _)| weights));
         }
         let mut centred = vec![Lanes::ZERO; totals.len()];
         for model in 0..self.len() {
@@ -197,7 +203,7 @@ impl Tally {
                 });
             }
             self.centred(model, resampler, 1.0, &mut centred);
-            maxima.fold(&mut centred, &[terms(0.0, &self.standings[model])], totals, None);
+            maxima.fold(&mut centred, &[terms(0.0, 0.0, &self.standings[model])], totals, None);
         }
     }
 

@@ -1,5 +1,7 @@
 //! From replicates to p-values, critical values and the step-down.
 
+use crate::base::lanes::vectorised;
+
 /// Hansen's (2005) bound, −√(2 ln ln n): a model with a lower `t` is clearly poor.
 pub fn poor_threshold(rows: usize) -> f64 {
     -(2.0 * libm::log(libm::log(rows.max(3) as f64))).sqrt()
@@ -7,10 +9,12 @@ pub fn poor_threshold(rows: usize) -> f64 {
 
 /// (1 + replicates at or above `observed`) / (1 + replicates). Ties within rounding count.
 pub fn pvalue(observed: f64, replicates: &[f64]) -> f64 {
-    let size = replicates.iter().map(|value| value.abs()).filter(|size| size.is_finite()).fold(0.0, f64::max);
+    // Sizes are ordered as their bits are, and a maximum of integers vectorises.
+    let bits = |value: &f64| if value.is_finite() { value.abs().to_bits() } else { 0 };
+    let size = f64::from_bits(vectorised!(replicates.iter().map(bits).fold(0, u64::max)));
     let floor = observed - 1e-9 * size;
     // A NaN on either side counts against rejection.
-    let below = replicates.iter().filter(|&&value| value < floor).count();
+    let below = vectorised!(replicates.iter().filter(|&&value| value < floor).count());
     (1 + replicates.len() - below) as f64 / (1 + replicates.len()) as f64
 }
 

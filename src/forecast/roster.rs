@@ -9,7 +9,7 @@ use super::family::Family;
 use super::referee::Rows;
 use super::scoring::Scorer;
 use super::{HUGE, Round, Rules};
-use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
+use crate::base::lanes::{LANES, Lanes, flat, flat_mut, prefetch, row_blocks, vectorised};
 use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
 use crate::spec::{Kind, Model, Score};
 
@@ -132,11 +132,14 @@ impl Roster {
         sheet.densities.clear();
         sheet.densities.resize(if self.scorer.score().needs_variance() { cells * LANES } else { 0 }, [f64::NAN; 2]);
         // Eight columns at a time, so that each line of the sheet is written whole.
-        for block in self.direct.chunks(LANES) {
-            let columns: Vec<(usize, &[f64])> =
-                block.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
+        let columns: Vec<_> = self.direct.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
+        for (index, block) in columns.chunks(LANES).enumerate() {
             for (line, &row) in flat_mut(&mut sheet.values).chunks_exact_mut(sheet.width).zip(&rows.wanted) {
-                columns.iter().for_each(|&(slot, column)| line[slot] = column[row]);
+                // Columns are too short for the hardware to foresee, so the next eight are fetched in turn.
+                if let Some((_, next)) = columns.get((index + 1) * LANES + row % LANES) {
+                    prefetch(&next[row], 0);
+                }
+                block.iter().for_each(|&(slot, column)| line[slot] = column[row]);
             }
         }
         for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {

@@ -7,7 +7,6 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use faer::Par;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::History;
@@ -15,7 +14,7 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::lanes::{Lanes, blocks};
 use crate::base::random::mix;
-use crate::bootstrap::{Counts, Evidence, Maxima, Resampler, Standing, Stretch, Tally};
+use crate::bootstrap::{Counts, Evidence, Maxima, Overview, Resampler, Standing, Stretch, Tally};
 use crate::expr::Graph;
 use crate::forecast::{Referee, Roster, Round, Rules, Sheet};
 use crate::spec::{Bootstrap, Model, Score};
@@ -228,6 +227,10 @@ impl Engine {
         self.panels.iter().flat_map(|panel| panel.tally.standings())
     }
 
+    pub fn overview(&self) -> Overview {
+        self.panels.iter().map(|panel| panel.tally.overview()).fold(Overview::default(), Overview::merge)
+    }
+
     /// Finds models by their number.
     pub fn index(&self) -> Index<'_> {
         let ends = self.panels.iter().scan(0, |end, panel| {
@@ -247,7 +250,7 @@ fn sweep<T: Send>(
     let cores = rayon::current_num_threads().min(panels.len());
     let mut results: Vec<Option<T>> = panels.iter().map(|_| None).collect();
     let queue = Mutex::new(panels.iter_mut().zip(&mut results));
-    let work = |_| {
+    let work = || {
         let mut maxima = None;
         let next = || {
             let mut queue = queue.lock().expect("nothing panics while holding it");
@@ -258,8 +261,14 @@ fn sweep<T: Send>(
         }
         maxima
     };
-    let maxima =
-        if cores <= 1 { work(0) } else { (0..cores).into_par_iter().filter_map(work).reduce_with(Maxima::merge) };
+    let mut maxima: Vec<Option<Maxima>> = vec![None; cores.max(1)];
+    // The caller takes a share, which spares a single row two waits for a thread to wake.
+    rayon::in_place_scope(|scope| {
+        let (own, others) = maxima.split_at_mut(1);
+        others.iter_mut().for_each(|theirs| scope.spawn(|_| *theirs = work()));
+        own[0] = work();
+    });
+    let maxima = maxima.into_iter().flatten().reduce(Maxima::merge);
     (results.into_iter().flatten().collect(), maxima)
 }
 

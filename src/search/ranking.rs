@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::engine::Index;
+use super::engine::{Index, Panel};
 use super::{Engine, Search};
-use crate::bootstrap::CANDIDATE;
 use crate::bootstrap::testing::{pvalue, raise, step_down};
+use crate::bootstrap::{CANDIDATE, Standing};
 
 /// One row of the per-model table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -52,26 +52,31 @@ fn adjusted_pvalues(index: &Index, models: &[usize], rest: Vec<f64>) -> Vec<f64>
 
 /// The models that the studentised tests include and whose `t` is above `floor`, or at any level.
 fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
-    let counts =
-        |standing: &crate::bootstrap::Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.t > floor);
+    let counts = |standing: &Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.t > floor);
     engine.standings().enumerate().filter(|(_, standing)| counts(standing)).map(|(model, _)| model).collect()
 }
 
 impl Search {
     /// The numbers of the `count` best models, best first.
     pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
-        let mut leaders: Vec<(f64, usize)> = Vec::with_capacity(count + 1);
-        for (model, standing) in
-            self.engine.iter().filter(|_| self.scored() > 0).flat_map(Engine::standings).enumerate()
-        {
-            if leaders.len() == count && standing.advantage < leaders[count - 1].0 {
-                continue;
+        let (mut leaders, mut first) = (Vec::<(f64, usize)>::with_capacity(count + 1), 0);
+        let is_out =
+            |leaders: &[(f64, usize)], advantage| leaders.get(count - 1).is_some_and(|last| advantage < last.0);
+        for Panel { tally, .. } in self.engine.iter().filter(|_| self.scored() > 0).flat_map(|engine| &engine.panels) {
+            let standings = if is_out(&leaders, tally.overview().best_advantage) { &[] } else { tally.standings() };
+            for (model, &Standing { advantage, .. }) in (first..).zip(standings) {
+                if is_out(&leaders, advantage) {
+                    continue;
+                }
+                // Ids are far apart in memory, so only a tie looks them up.
+                let ahead = |&(other, number): &(f64, usize)| match other == advantage {
+                    true => by_merit((other, self.id(number)), (advantage, self.id(model))).is_lt(),
+                    false => other > advantage,
+                };
+                leaders.insert(leaders.partition_point(ahead), (advantage, model));
+                leaders.truncate(count);
             }
-            let ahead = |&(other, number): &(f64, usize)| {
-                by_merit((other, self.id(number)), (standing.advantage, self.id(model))).is_lt()
-            };
-            leaders.insert(leaders.partition_point(ahead), (standing.advantage, model));
-            leaders.truncate(count);
+            first += tally.len();
         }
         leaders.into_iter().map(|(_, model)| model).collect()
     }

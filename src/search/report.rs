@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::Search;
 use crate::base::names::grouped;
+use crate::bootstrap::Overview;
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -163,8 +164,7 @@ impl Search {
         if let (Some(reason), left @ 1..) = (&mut report.reason, engine.referee.warmup_left()) {
             reason.push_str(&format!("; the warm-up needs {} more", grouped(left)));
         }
-        let ruined = engine.standings().filter(|standing| standing.advantage == f64::NEG_INFINITY).count();
-        let constant = engine.standings().filter(|standing| standing.t == f64::INFINITY).count();
+        let Overview { ruined, constant, .. } = engine.overview();
         let is_estimated = self.catalog.rules.as_ref().is_some_and(|rules| rules.benchmark.regression().is_some())
             || engine.panels.iter().any(|panel| panel.roster.has_regressions());
         let warnings = [

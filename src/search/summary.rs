@@ -115,7 +115,7 @@ impl Search {
         let tests = self.testable().map(|engine| {
             let [reality_check, spa_lower, spa, spa_upper] =
                 engine.maxima.of_tests(bootstrap.replicates, self.scored());
-            let t = engine.standings().map(|standing| standing.t).fold(0.0, f64::max).min(f64::MAX);
+            let t = engine.overview().best_t.min(f64::MAX);
             Tests { t, reality_check, spa_lower, spa, spa_upper, anytime: engine.evidence.pvalue() }
         });
         let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));

@@ -86,6 +86,26 @@ proptest! {
     }
 }
 
+/// With long blocks, many rows at once are summed by parts, and single rows never are.
+#[test]
+fn long_blocks_give_the_same_results_at_once_and_by_row() {
+    let mut data = Data::draw(Process::Garch, &mut Rng::new(5), 300, 301);
+    data.0[1].1.iter_mut().for_each(|value| *value = 1e-2 + *value * 1e-4);
+    (data.0[2].1[120], data.0[3].1[7], data.0[4].1[200]) = (-1e9, f64::NAN, f64::NEG_INFINITY);
+    data.0[5].1.fill(0.0);
+    for (score, replicates) in [("mean_return", 99), ("sharpe", 99), ("mean_return", 256)] {
+        let keys = format!("score = '{score}'\nbootstrap = {{ block = 12, replicates = {replicates} }}\n{ALL_RETURNS}");
+        let mut by_row = search(&keys);
+        (0..300).for_each(|row| _ = by_row.observe(data.slice(row..row + 1)).unwrap());
+        let [on_two, on_five] = [2, 5].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            json!(results(&pool.install(|| run(&keys, &data))))
+        });
+        assert_eq!(on_two, on_five);
+        assert_same(&on_two, &json!(results(&by_row)));
+    }
+}
+
 #[test]
 fn batching_does_not_move_the_anytime_pvalue() {
     let data = market(1, 700);

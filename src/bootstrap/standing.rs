@@ -1,0 +1,56 @@
+//! Where models stand against the benchmark.
+
+/// Where one model stands.
+#[derive(Clone, Copy, Debug)]
+pub struct Standing {
+    /// −∞ for a ruined model.
+    pub advantage: f64,
+    /// The replicates' standard deviation; zero for a model whose advantage never varies.
+    pub error: f64,
+    /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
+    pub t: f64,
+}
+
+impl Standing {
+    /// Whether the model has no variance and no advantage, so that studentised tests leave it out.
+    pub fn is_inert(&self) -> bool {
+        self.error == 0.0 && self.t <= 0.0
+    }
+}
+
+/// What a report needs of many standings, so that it does not have to read them all.
+#[derive(Clone, Copy, Debug)]
+pub struct Overview {
+    pub best_advantage: f64,
+    /// Floored at zero.
+    pub best_t: f64,
+    pub ruined: usize,
+    /// Models that beat the benchmark by the same amount in every row.
+    pub constant: usize,
+}
+
+impl Default for Overview {
+    fn default() -> Self {
+        Self { best_advantage: f64::NEG_INFINITY, best_t: 0.0, ruined: 0, constant: 0 }
+    }
+}
+
+impl Overview {
+    pub fn of(&Standing { advantage, t, .. }: &Standing) -> Self {
+        Self {
+            best_advantage: advantage,
+            best_t: t,
+            ruined: usize::from(advantage == f64::NEG_INFINITY),
+            constant: usize::from(t == f64::INFINITY),
+        }
+    }
+
+    pub fn merge(self, other: Self) -> Self {
+        Self {
+            best_advantage: self.best_advantage.max(other.best_advantage),
+            best_t: self.best_t.max(other.best_t),
+            ruined: self.ruined + other.ruined,
+            constant: self.constant + other.constant,
+        }
+    }
+}

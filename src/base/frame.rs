@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::error::{Result, refuse};
@@ -26,6 +27,11 @@ pub struct Frame {
     pub(crate) names: Arc<Names>,
     /// Column after column.
     pub(crate) values: Vec<f64>,
+}
+
+/// Room for a frame's values. Much of it is filled on all cores, which share the page faults.
+pub(crate) fn missing_values(cells: usize) -> Vec<f64> {
+    rayon::iter::repeat_n(f64::NAN, cells).with_min_len(1 << 18).collect()
 }
 
 impl Frame {

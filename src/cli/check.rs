@@ -6,20 +6,18 @@ use bytes::Bytes;
 use serde_json::json;
 
 use super::args::{Check, Table};
+use super::files::Named;
 use super::terminal::{self, Bar};
 use super::{files, load_config, per_model};
 use crate::base::error::{At, Error, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
-use crate::input::{Parsed, Reader, read_models};
+use crate::input::{Parsed, Reader, Source, read_models};
 use crate::search::{Entry, Progress, Receipt, Report, Search};
 use crate::server::AuditRun;
 use crate::spec::{Config, Kind, ModelSpec, SearchSpec};
 use crate::store::Trail;
 use crate::view::{self, Details, POINTS, Section};
-
-/// A file's name, and its contents.
-pub type Named<T> = (String, T);
 
 impl Table {
     /// The config that these flags stand for: every column is a model.
@@ -58,11 +56,11 @@ impl Table {
 }
 
 /// Reads the data as `spec` needs it, earliest file first.
-pub fn read_data(spec: &SearchSpec, data: Vec<Named<Bytes>>) -> Vec<Result<Named<Parsed>>> {
+pub fn read_data(spec: &SearchSpec, data: Vec<Named<Source>>) -> Vec<Result<Named<Parsed>>> {
     let mut reader = Reader::new(&Search::blank(Arc::new(spec.clone())));
     reader.numbers_rows = data.len() == 1;
-    let read = |(name, bytes): Named<Bytes>| {
-        let parsed = reader.read(bytes).at(&name)?;
+    let read = |(name, source): Named<Source>| {
+        let parsed = reader.read_from(source).at(&name)?;
         reader.follow(&parsed.frame);
         parsed.notes.remarks.iter().for_each(|remark| terminal::say(format_args!("note: {name}: {remark}")));
         Ok((name, parsed))
@@ -127,7 +125,7 @@ struct Outcome {
     trail: Trail,
 }
 
-fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Bytes>>, models: &[Named<Bytes>]) -> Result<Outcome> {
+fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Outcome> {
     let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
     let Some(first) = data.first() else { refuse!("the data has no rows") };
     let mut spec = spec.clone();
@@ -177,10 +175,6 @@ fn html(outcomes: &[Outcome]) -> Result<String> {
     Ok(view::page(&Vec::from_iter(sections), false))
 }
 
-pub fn read_all(paths: &[std::path::PathBuf]) -> Result<Vec<Named<Bytes>>> {
-    paths.iter().map(|path| Ok((files::name(path), files::read(path)?))).collect()
-}
-
 pub fn run(args: &Check) -> Result<()> {
     let mut config = match (&args.config, args.table.kind) {
         (Some(path), _) => load_config(path)?,
@@ -196,7 +190,7 @@ pub fn run(args: &Check) -> Result<()> {
         }
     }
     let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
-    let (data, models) = (read_all(&args.data)?, read_all(&args.models)?);
+    let (data, models) = (files::each(&args.data, files::open)?, files::each(&args.models, files::read)?);
     let outcomes = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
     let outcomes = outcomes.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;
 

@@ -3,17 +3,38 @@
 use std::sync::Arc;
 
 use super::args::Validate;
-use super::check::{read_all, read_data};
+use super::check::read_data;
+use super::files::Named;
 use super::{files, terminal};
 use crate::audit;
 use crate::base::error::{Error, Result};
+use crate::base::names::Names;
+use crate::input::Parsed;
 use crate::search::Search;
 use crate::spec::{Config, SearchSpec};
+
+/// Feeds the files to the search without its models: the rows then cost next to nothing, and still
+/// meet every check on rows. `required` has the columns that the models need.
+fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusals: &mut Vec<Error>) -> Result<Search> {
+    let mut search = Search::blank(Arc::new(SearchSpec { models: Vec::new(), ..spec.clone() }));
+    if let Some((_, first)) = files.first() {
+        spec.definition.span(first.frame.axis)?;
+        search.expected_columns = Some(first.frame.names.clone());
+    }
+    search.configure(&|_| ())?;
+    for (name, file) in files {
+        let outcome =
+            search.admit_observations(file.frame.clone()).and_then(|admitted| search.apply(admitted, &|_| ()));
+        refusals.extend(outcome.err().map(|problem| file.notes.explain(problem).at(name)));
+        search.catalog.required.extend(required.iter().cloned());
+    }
+    Ok(search)
+}
 
 pub fn run(args: &Validate) -> Result<()> {
     let paths: Vec<_> = args.config.iter().chain(&args.data).cloned().collect();
     let (config, mut problems) = Config::inspect(&files::read_text(&paths[0])?);
-    let (data, mut unreadable) = (read_all(&paths[1..])?, Vec::new());
+    let (data, mut unreadable) = (files::each(&paths[1..], files::open)?, Vec::new());
     for spec in &config.searches {
         let mut parsed = Vec::new();
         read_data(spec, data.clone())
@@ -21,18 +42,12 @@ pub fn run(args: &Validate) -> Result<()> {
             .for_each(|file| file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file)));
         let first = parsed.first().map(|(_, first)| first);
         let (found, required) = Search::inspect(spec, first.map(|first| &first.frame));
-        if found.is_empty() {
-            // Without models the rows cost next to nothing, and still meet every check on rows.
-            let mut search = Search::blank(Arc::new(SearchSpec { models: Vec::new(), ..spec.clone() }));
-            search.expected_columns = first.map(|first| first.frame.names.clone());
-            problems.extend(search.configure(&|_| ()).err());
-            for (name, file) in &parsed {
-                let outcome =
-                    search.admit_observations(file.frame.clone()).and_then(|admitted| search.apply(admitted, &|_| ()));
-                unreadable.extend(outcome.err().map(|problem| file.notes.explain(problem).at(name)));
-                search.catalog.required.extend(required.iter().cloned());
+        match rehearse(spec, &parsed, &required, &mut unreadable) {
+            Ok(search) => {
+                problems.extend(audit::problems(&search.snapshot()).into_iter().map(|problem| problem.at(spec.place())))
             }
-            problems.extend(audit::problems(&search.snapshot()).into_iter().map(|problem| problem.at(spec.place())));
+            // What keeps a search from starting is among the problems found, if there are any.
+            Err(problem) => problems.extend(found.is_empty().then_some(problem)),
         }
         problems.extend(
             found

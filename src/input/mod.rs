@@ -6,6 +6,7 @@ mod json;
 mod models;
 mod numbers;
 mod parquet;
+mod source;
 mod table;
 mod text;
 mod time_column;
@@ -19,11 +20,13 @@ use bytes::Bytes;
 pub use ipc::{Messages, Stream};
 pub use models::read_models;
 use rayon::prelude::*;
+use source::Opened;
+pub use source::Source;
 use table::Table;
 pub use text::decode_text;
 
 use crate::base::error::{Error, Result, fault, refuse};
-use crate::base::frame::Frame;
+use crate::base::frame::{Frame, missing_values};
 use crate::base::names::{self, Names, excerpt};
 use crate::base::time::Axis;
 use crate::search::Search;
@@ -89,7 +92,7 @@ fn guarded<T, E: std::fmt::Display>(format: &str, decode: impl FnOnce() -> Resul
 /// A binary table, or else the text.
 fn open(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Result<Table, (String, Vec<String>)>> {
     Ok(match Format::of(bytes) {
-        Format::Parquet => Ok(parquet::read(bytes, limits)?),
+        Format::Parquet => Ok(parquet::read(&Opened::Memory(bytes.clone()), limits)?),
         Format::ArrowFile => Ok(ipc::read_file(bytes, limits)?),
         Format::ArrowStream => Ok(ipc::read_stream(bytes, limits)?),
         Format::Text => {
@@ -151,6 +154,16 @@ impl Reader {
         self.axis = self.axis.max((!frame.is_empty()).then_some(frame.axis));
     }
 
+    pub fn read_from(&self, source: Source) -> Result<Parsed> {
+        match source {
+            Source::Memory(bytes) => self.read(bytes),
+            Source::Parquet(path) => {
+                let file = Opened::file(&path).map_err(|error| fault!(Invalid, "{error}"))?;
+                self.frame(parquet::read(&file, &self.spec.limits)?)
+            }
+        }
+    }
+
     pub fn read(&self, bytes: Bytes) -> Result<Parsed> {
         let (settings, limits) = (&self.spec.input, &self.spec.limits);
         let table = open(&bytes, settings, limits)?.or_else(|(text, notes)| {
@@ -165,6 +178,20 @@ impl Reader {
         // The frame can then reuse this memory, and spare itself the page faults.
         drop(bytes);
         self.frame(table)
+    }
+
+    /// The table's values, and for each column what [`numbers::read`] says of it.
+    fn numbers(&self, table: &mut Table) -> (Vec<f64>, Vec<Result<Option<String>>>) {
+        if let Some(values) = table.take_floats() {
+            return (values, vec![Ok(None); table.columns.len()]);
+        }
+        let marks = numbers::decimal_marks(table, self.spec.input.decimal);
+        let mut values = missing_values(table.rows * table.columns.len());
+        let outcomes =
+            (values.par_chunks_mut(table.rows).zip(&table.columns).zip(marks).with_min_len(1 + 50_000 / table.rows))
+                .map(|((out, column), mark)| numbers::read(column, mark, table, out))
+                .collect();
+        (values, outcomes)
     }
 
     fn frame(&self, mut table: Table) -> Result<Parsed> {
@@ -188,12 +215,7 @@ impl Reader {
         // An index is a label, never a model.
         table.columns.retain(|column| !column.is_index || self.known.contains(&column.name));
 
-        let marks = numbers::decimal_marks(&table, self.spec.input.decimal);
-        let mut values = vec![0.0; table.rows * table.columns.len()];
-        let outcomes: Vec<_> =
-            (values.par_chunks_mut(table.rows).zip(&table.columns).zip(marks).with_min_len(1 + 50_000 / table.rows))
-                .map(|((out, column), mark)| numbers::read(column, mark, &table, out))
-                .collect();
+        let (mut values, outcomes) = self.numbers(&mut table);
         let mut names = Names::with_capacity(outcomes.len());
         for (index, (outcome, column)) in outcomes.into_iter().zip(&table.columns).enumerate() {
             let name = || excerpt(&column.name);

@@ -148,7 +148,7 @@ fn read_typed(column: &Column, mut out: &mut [f64]) -> Result<Option<String>> {
     Ok(None)
 }
 
-fn copy<T: ArrowPrimitiveType>(chunk: &dyn Array, out: &mut [f64], convert: impl Fn(T::Native) -> f64) {
+pub fn copy<T: ArrowPrimitiveType>(chunk: &dyn Array, out: &mut [f64], convert: impl Fn(T::Native) -> f64) {
     out.iter_mut().zip(chunk.as_primitive::<T>().values()).for_each(|(out, &value)| *out = convert(value));
     if let Some(nulls) = chunk.nulls() {
         out.iter_mut().zip(nulls).filter(|(_, is_valid)| !is_valid).for_each(|(out, _)| *out = f64::NAN);

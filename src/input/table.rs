@@ -1,8 +1,11 @@
 //! The Arrow table that every format is first read into.
 
-use arrow::array::{Array, ArrayRef, AsArray, LargeStringArray, RecordBatch};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, LargeStringArray, RecordBatch};
+use arrow::buffer::{NullBuffer, ScalarBuffer};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Schema};
+use arrow::datatypes::{DataType, Float64Type, Schema};
 
 use super::guarded;
 use crate::base::error::Result;
@@ -20,7 +23,7 @@ pub struct Column {
 
 impl Column {
     pub fn of_text(name: String, cells: LargeStringArray) -> Self {
-        Self { is_index: false, period: None, name, chunks: vec![std::sync::Arc::new(cells)] }
+        Self { is_index: false, period: None, name, chunks: vec![Arc::new(cells)] }
     }
 
     pub fn data_type(&self) -> &DataType {
@@ -45,6 +48,15 @@ pub struct Table {
     pub lines: Vec<u64>,
     pub delimiter: Option<u8>,
     pub notes: Vec<String>,
+    /// The values of the packed columns, one column after another, with NaN for null.
+    pub floats: Option<ScalarBuffer<f64>>,
+}
+
+/// A column as a decoder leaves it.
+pub enum Chunks {
+    Arrays(Vec<ArrayRef>),
+    /// Each chunk's length and nulls. The values come next in [`Table::floats`].
+    Packed(Vec<(usize, Option<NullBuffer>)>),
 }
 
 /// Whether a column's name is one that data frames give to an index that has none.
@@ -98,6 +110,36 @@ impl Table {
             rows,
             ..Self::default()
         })
+    }
+
+    pub fn from_chunks(
+        schema: &Schema,
+        columns: impl Iterator<Item = Chunks>,
+        floats: Vec<f64>,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (floats, mut end) = (ScalarBuffer::from(floats), 0);
+        let mut view = |(length, nulls)| -> ArrayRef {
+            end += length;
+            Arc::new(Float64Array::new(floats.slice(end - length, length), nulls))
+        };
+        let arrays = columns.map(|column| match column {
+            Chunks::Arrays(arrays) => arrays,
+            Chunks::Packed(chunks) => chunks.into_iter().map(&mut view).collect(),
+        });
+        let table = Self::from_arrays(schema, arrays.collect(), limits)?;
+        Ok(Self { floats: Some(floats).filter(|floats| !floats.is_empty()), ..table })
+    }
+
+    /// Moves all the values out without a copy, if the packed columns are the ones that are left.
+    pub fn take_floats(&mut self) -> Option<Vec<f64>> {
+        let start = |column: &Column| Some(column.chunks.first()?.as_primitive_opt::<Float64Type>()?.values().as_ptr());
+        let is_whole = |floats: &mut ScalarBuffer<f64>| {
+            floats.chunks(self.rows).map(|values| Some(values.as_ptr())).eq(self.columns.iter().map(start))
+        };
+        let floats = self.floats.take_if(is_whole)?;
+        self.columns.iter_mut().for_each(|column| column.chunks.clear());
+        Some(floats.into())
     }
 
     pub fn from_batches(schema: &Schema, batches: &[RecordBatch], limits: &Limits) -> Result<Self> {

@@ -87,6 +87,9 @@ fn validate_lists_every_problem_at_once() {
     folder.run("validate --config search.toml data.csv short.csv").fails(2, &["short.csv", "`signal`"]);
     folder.write("search.toml", config(&format!("{MARKET}\naudit.subsampling.regressor = 'sginal'")));
     folder.run("validate search.toml data.csv").fails(2, &["audit.subsampling", "did you mean `signal`?"]);
+    let misspelt = MARKET.replace("return(price, 3)", "return(prise, 3)");
+    folder.write("search.toml", config(&format!("{misspelt}\naudit.subsampling.regressor = 'sginal'")));
+    folder.run("validate search.toml data.csv short.csv").fails(2, &["`prise`", "audit.subsampling", "short.csv"]);
     folder.write("search.toml", "[[search]]\nname = s");
     folder.run("validate search.toml").fails(2, &["line 2"]);
 }

@@ -216,3 +216,36 @@ fn arrow_types_and_codecs_read_as_the_clean_file() {
         .into_iter()
         .for_each(|codec| _ = judge.accepts(arrow_file(&batch, Some(codec))));
 }
+
+#[test]
+fn parquet_reads_alike_from_a_file_and_a_pipe_whatever_its_row_groups() {
+    let (mut data, folder) = (Data::draw(Process::Independent, &mut Rng::new(4), 300, 130), Folder::new());
+    (0..130).for_each(|column| data.0[column].1[2 * column] = f64::NAN);
+    let with_nulls = |array: &ArrayRef| match array.as_any().downcast_ref::<Float64Array>() {
+        Some(values) => Arc::new(Float64Array::from_iter(values.values().iter().map(|&x| (!x.is_nan()).then_some(x)))),
+        None => array.clone(),
+    };
+    let plain = batch(&data, 0..300);
+    let names = plain.schema_ref().fields().iter().map(|field| field.name());
+    let table = RecordBatch::try_from_iter(names.zip(plain.columns().iter().map(with_nulls))).unwrap();
+    folder.write("data.csv", data.csv(0..300));
+    // Without a column in the middle, the values can no longer stay where they were decoded.
+    for flags in ["--kind returns --json", "--kind returns --json --ignore s7"] {
+        let expected = folder.run(&format!("check data.csv {flags}")).json();
+        assert!(number(&expected["missing"]) >= 129.0);
+        for group_rows in [300, 64, 1] {
+            let bytes = parquet_in_groups(&table, Compression::SNAPPY, group_rows);
+            folder.write("data.parquet", &bytes);
+            assert_eq!(folder.run(&format!("check data.parquet {flags}")).json(), expected);
+            assert_eq!(folder.pipe(&format!("check - {flags}"), &bytes).json(), expected);
+            #[cfg(unix)]
+            assert_eq!(folder.pipe(&format!("check /dev/stdin {flags}"), &bytes).json(), expected);
+        }
+    }
+    let bytes = parquet(&table);
+    let (front, back) = (&bytes[..bytes.len() / 8], &bytes[bytes.len() / 2..]);
+    for (damaged, cause) in [(front.to_vec(), "cut short"), ([front, back].concat(), "damaged")] {
+        folder.write("data.parquet", damaged);
+        folder.run("check data.parquet --kind returns").fails(2, &["data.parquet", cause]);
+    }
+}

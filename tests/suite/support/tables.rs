@@ -31,7 +31,11 @@ pub fn regressions(models: &[Vec<String>]) -> RecordBatch {
 }
 
 pub fn parquet_with(batch: &RecordBatch, codec: Compression) -> Vec<u8> {
-    let properties = WriterProperties::builder().set_compression(codec).build();
+    parquet_in_groups(batch, codec, 1 << 20)
+}
+
+pub fn parquet_in_groups(batch: &RecordBatch, codec: Compression, rows: usize) -> Vec<u8> {
+    let properties = WriterProperties::builder().set_compression(codec).set_max_row_group_row_count(Some(rows)).build();
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
     writer.write(batch).unwrap();
     writer.into_inner().unwrap()

@@ -19,6 +19,8 @@ pub struct Staged {
     pub entry: Entry,
     /// Whether committing would change nothing, so that there is nothing to record.
     pub is_void: bool,
+    /// Whether these are the first rows, which settle what the names in the models mean.
+    is_first: bool,
     axis: Option<Axis>,
     columns: Arc<Names>,
     features: Option<IndexMap<String, String>>,
@@ -31,6 +33,17 @@ pub struct Staged {
 /// Whether a declaration also applies to columns that appear later.
 fn keeps_matching(spec: &ModelSpec, columns: &Names) -> bool {
     spec.columns.as_ref().is_some_and(|spec| !spec.of.iter().all(|name| columns.contains(name)))
+}
+
+/// `columns`, followed by the `names` that it lacks. Shares the memory of either where it can.
+fn union(mut columns: Arc<Names>, names: &Arc<Names>) -> Arc<Names> {
+    if columns.is_empty() {
+        return names.clone();
+    }
+    if !Arc::ptr_eq(names, &columns) && !names.is_subset(&*columns) {
+        Arc::make_mut(&mut columns).extend(names.iter().cloned());
+    }
+    columns
 }
 
 impl Search {
@@ -66,72 +79,65 @@ impl Search {
 
     /// Checks an entry and does all of its work that can fail.
     pub(crate) fn stage(&self, entry: Entry, limits: &Limits, progress: Progress) -> Result<Staged> {
-        let (catalog, definition) = (&self.catalog, &self.spec.definition);
+        let catalog = &self.catalog;
         let frames = || entry.series.iter().map(|(_, frame)| frame).chain(&entry.rows);
         let axis = frames().map(|frame| frame.axis).chain(catalog.axis).max();
-        let mut columns = catalog.columns.clone();
-        for frame in frames().filter(|frame| !Arc::ptr_eq(&frame.names, &catalog.columns)) {
-            if columns.is_empty() {
-                columns = frame.names.clone();
-            } else if !frame.names.is_subset(&*columns) {
-                Arc::make_mut(&mut columns).extend(frame.names.iter().cloned());
-            }
-        }
-        let is_first = catalog.axis.is_none() && axis.is_some();
+        let columns = frames().fold(catalog.columns.clone(), |columns, frame| union(columns, &frame.names));
+        let (is_void, is_first) = (frames().next().is_none(), catalog.axis.is_none() && axis.is_some());
         let has_new_names = columns.len() > catalog.columns.len() || !entry.features.is_empty();
         let features = (!entry.features.is_empty())
             .then(|| catalog.features.clone().into_iter().chain(entry.features.clone()).collect());
         let (rules, additions, backfilled) = Default::default();
-        let mut staged =
-            Staged { is_void: frames().next().is_none(), entry, axis, columns, features, rules, additions, backfilled };
+        let mut staged = Staged { entry, is_void, is_first, axis, columns, features, rules, additions, backfilled };
         if !has_new_names && !is_first && staged.entry.models.is_empty() {
             return Ok(staged);
         }
 
-        let known = axis.map(|_| &*staged.columns).or(self.expected_columns.as_deref());
-        let mut problems = Vec::new();
-        let rules = match &catalog.rules {
-            Some(rules) if staged.features.is_none() => rules.clone(),
-            _ => Arc::new(bind_rules(
-                definition,
-                staged.features.as_ref().unwrap_or(&catalog.features),
-                known,
-                axis,
-                limits,
-                &mut problems,
-            )),
-        };
         let revisited = if is_first || (has_new_names && axis.is_some()) { &catalog.standing[..] } else { &[] };
-        let specs = [revisited, &staged.entry.models].concat();
-        let existing = if is_first { &Models::new() } else { &catalog.models };
-        let scope = Scope::new(&rules.features, known, limits.sizes());
-        staged.additions = Additions::expand(&specs, existing, scope, definition, limits, &mut problems);
-        Error::all(problems)?;
-
+        let rules;
+        (rules, staged.additions) = self.expand(&staged, revisited, limits)?;
         staged.is_void &= staged.features.is_none()
             && staged.additions.models.is_empty()
             && staged.entry.models.iter().all(|spec| catalog.declared.contains(&hash_declaration(spec)))
             && staged.additions.offered.iter().all(|set| catalog.offered.contains(set));
-        if !revisited.is_empty() && staged.entry.models.is_empty() {
-            staged.additions.repeated = 0;
-        }
         if axis.is_some() {
             if !staged.additions.models.is_empty() {
-                staged.backfilled = Some(self.backfill(&staged, &rules, is_first, progress)?);
+                staged.backfilled = Some(self.backfill(&staged, &rules, progress)?);
             }
             staged.rules = Some(rules);
         }
         Ok(staged)
     }
 
+    /// Binds the rules, and expands the entry's declarations after some earlier ones.
+    fn expand(&self, staged: &Staged, revisited: &[ModelSpec], limits: &Limits) -> Result<(Arc<Rules>, Additions)> {
+        let (catalog, definition, mut problems) = (&self.catalog, &self.spec.definition, Vec::new());
+        let known = staged.axis.map(|_| &*staged.columns).or(self.expected_columns.as_deref());
+        let rules = match (&catalog.rules, &staged.features) {
+            (Some(rules), None) => rules.clone(),
+            (_, features) => {
+                let features = features.as_ref().unwrap_or(&catalog.features);
+                Arc::new(bind_rules(definition, features, known, staged.axis, limits, &mut problems))
+            }
+        };
+        let specs = [revisited, &staged.entry.models].concat();
+        let existing = if staged.is_first { &Models::new() } else { &catalog.models };
+        let scope = Scope::new(&rules.features, known, limits.sizes());
+        let mut additions = Additions::expand(&specs, existing, scope, definition, limits, &mut problems);
+        if staged.entry.models.is_empty() {
+            additions.repeated = 0;
+        }
+        Error::all(problems).map(|()| (rules, additions))
+    }
+
     /// Models that come with rows were chosen by someone who had seen those rows, so they join
     /// after them. Only those that were declared before any data see the first rows live.
-    fn backfill(&self, staged: &Staged, rules: &Rules, is_first: bool, progress: Progress) -> Result<Engine> {
+    fn backfill(&self, staged: &Staged, rules: &Rules, progress: Progress) -> Result<Engine> {
         let mut history = self.history.clone();
         if let Some((start, series)) = &staged.entry.series {
             history.add_series(*start, series);
         }
-        if let Some(rows) = staged.entry.rows.as_ref().filter(|_| !is_first) {
+        if let Some(rows) = staged.entry.rows.as_ref().filter(|_| !staged.is_first) {
             history.append(rows);
         }
         let models: Vec<_> = staged.additions.models.values().cloned().collect();
@@ -139,9 +145,8 @@ impl Search {
     }
 
     pub(crate) fn commit(&mut self, staged: Staged, receipt: &mut Receipt, progress: Progress) {
-        let Staged { entry, axis, columns, features, rules, additions, mut backfilled, .. } = staged;
+        let Staged { entry, is_first, axis, columns, features, rules, additions, mut backfilled, .. } = staged;
         let catalog = &mut self.catalog;
-        let is_first = catalog.axis.is_none() && axis.is_some();
         receipt.duplicate_models = additions.repeated;
         receipt.accepted_models =
             additions.models.len().saturating_sub(if is_first { catalog.models.len() } else { 0 });

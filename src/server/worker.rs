@@ -159,3 +159,51 @@ impl Worker {
         Ok(receipt)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::oneshot;
+
+    use super::*;
+    use crate::base::error::ErrorKind;
+    use crate::search::Search;
+    use crate::spec::Config;
+
+    fn rows(times: std::ops::Range<i64>, level: f64) -> Frame {
+        Frame::new(times.clone().collect(), [("a", times.map(|t| level + (t as f64).sin()).collect())]).unwrap()
+    }
+
+    #[test]
+    fn waiting_rows_share_one_update_and_keep_their_own_answers() {
+        let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'a' }]").unwrap();
+        let spec = &config.searches()[0];
+        let (handle, worker) = start(Ledger::in_memory(Arc::new(spec.clone())).unwrap(), &Metrics::new()).unwrap();
+        let send = |frame| {
+            let (reply, answer) = oneshot::channel();
+            let change = Change { input: Input::Observations(frame), notes: Default::default(), source: None, reply };
+            handle.queue.send(Job::Change(change)).unwrap();
+            answer
+        };
+        send(rows(0..100, 0.2)).blocking_recv().unwrap().unwrap();
+
+        let (release, held) = std::sync::mpsc::channel::<()>();
+        handle.queue.send(Job::Read(Box::new(move |_| _ = held.recv()))).unwrap();
+        let waiting =
+            [(100..101, 0.2), (101..130, 0.2), (130..131, 0.2), (130..132, 9.0), (131..140, 0.2), (140..141, 0.2)];
+        let answers = waiting.map(|(times, level)| send(rows(times, level)));
+        drop(release);
+        let accepted = |answer: oneshot::Receiver<Result<Receipt>>| {
+            answer.blocking_recv().unwrap().map(|receipt| receipt.accepted_rows).map_err(|error| error.kind())
+        };
+        assert_eq!(answers.map(accepted), [Ok(1), Ok(29), Ok(1), Err(ErrorKind::Conflict), Ok(9), Ok(1)]);
+
+        let mut at_once = Search::new(spec).unwrap();
+        at_once.observe(rows(0..141, 0.2)).unwrap();
+        let published = handle.published();
+        // The first rows, then those on either side of the conflict.
+        assert_eq!(published.version, 3);
+        assert_eq!((published.report.rows, published.report.pvalues), (141, at_once.report().pvalues));
+        handle.stop();
+        worker.join().unwrap();
+    }
+}

@@ -58,10 +58,10 @@ def throughput(folder: Path) -> None:
 
 
 def soak(folder: Path) -> None:
-    """A million rows through 455 regressions."""
+    """A million rows through 3,654 regressions."""
     with daemon(*serve(folder, TRIPLES)) as server:
         for start in range(0, 1_000_000, 2000):
-            server.observe(rows(start, 2000, 16))
+            server.observe(rows(start, 2000, 30))
             if (start + 2000) % 200_000 == 0:
                 print(f"{start + 2000:,} rows: {server.memory('VmRSS') / 1e6:.0f} MB resident")
     started = time.perf_counter()

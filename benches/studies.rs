@@ -35,7 +35,7 @@ fn watching() {
     for (chases, process) in [false, true].into_iter().flat_map(|chases| Process::ALL.map(|process| (chases, process)))
     {
         let watch = Watch { process, rows: 5000, replicates: 199, edge: 0.0, chases };
-        let runs = runs(if chases { 60 } else { 500 }, |seed| watch.run(seed));
+        let runs = runs(if chases { 300 } else { 500 }, |seed| watch.run(seed));
         let shares: Vec<_> = (0..6).map(|test| share(&runs, |first| first[test].is_some())).collect();
         println!("| {process:?} | {} | {} |", if chases { "chasing" } else { "fixed" }, shares.join(" | "));
     }

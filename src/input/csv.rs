@@ -3,6 +3,7 @@
 //! A line that might be data is never skipped. It is kept, so that it is either read or refused.
 
 use std::borrow::Cow;
+use std::cell::LazyCell;
 
 use arrow::array::LargeStringBuilder;
 use csv::{ReaderBuilder, StringRecord};
@@ -233,6 +234,9 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
     // The lines since the last row that are not data.
     let mut aside: Vec<Line> = Vec::new();
     let mut first_short = None;
+    // Each takes a pass over the whole text, and many lines may ask.
+    let unended_line = LazyCell::new(|| (!text.ends_with('\n')).then(|| text.lines().count() as u64));
+    let has_open_quote = LazyCell::new(|| text.bytes().filter(|&byte| byte == b'"').count() % 2 == 1);
     for line in lines(text, delimiter) {
         let line = line?;
         if line.number <= end {
@@ -276,14 +280,11 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
         aside.clear();
         // Some vendors leave off empty cells at the end of a line. A file that was cut short must not pass for that.
         let is_short = line.cells.len() < names.len();
-        let is_cut = || {
-            3 * line.cells.len() <= 2 * names.len()
-                || (!text.ends_with('\n') && text.lines().count() as u64 == line.number)
-        };
+        let is_cut = || 3 * line.cells.len() <= 2 * names.len() || *unended_line == Some(line.number);
         if (is_short && is_cut()) || line.cells.iter().skip(names.len()).any(|cell| !cell.trim().is_empty()) {
             refuse!("line {}: there are {} cells, and the header has {}", line.number, line.cells.len(), names.len());
         }
-        if line.cells.as_slice().contains('\n') && text.bytes().filter(|&byte| byte == b'"').count() % 2 == 1 {
+        if line.cells.as_slice().contains('\n') && *has_open_quote {
             refuse!("line {}: a quotation mark is never closed", line.number);
         }
         first_short = first_short.or(is_short.then_some(line.number));

@@ -11,7 +11,7 @@ use serde_json::{Map, Value, json};
 use super::Progress;
 use crate::base::error::Result;
 use crate::base::lanes::vectorised;
-use crate::bootstrap::testing::{pvalue, raise};
+use crate::bootstrap::testing::{larger, pvalue, raise};
 use crate::search::{Engine, Snapshot};
 use crate::spec::audits::{ConfidenceSet, SetStatistic};
 
@@ -48,12 +48,6 @@ fn error_between(a: &Entrant, b: &[f64], replicates: usize) -> f64 {
 fn shortfall(a: &Entrant, other: f64, error: f64, replicates: usize) -> f64 {
     let rounding = 1e-9 * (a.advantage.abs() + (a.size / replicates as f64).sqrt());
     if error == 0.0 && (other - a.advantage).abs() <= rounding { 0.0 } else { (other - a.advantage) / error }
-}
-
-/// One instruction, which `f64::max` is not.
-#[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
-    if b > a { b } else { a }
 }
 
 /// Each elimination in order: the entrant, and the p-value of the set that it left.

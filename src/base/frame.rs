@@ -75,7 +75,7 @@ impl Frame {
 
     /// A frame in which every value is missing.
     pub(crate) fn blank(axis: Axis, times: Vec<i64>, names: Arc<Names>) -> Self {
-        Self { axis, values: vec![f64::NAN; times.len() * names.len()], times, names }
+        Self { axis, values: missing_values(times.len() * names.len()), times, names }
     }
 
     pub(crate) fn column(&self, name: &str) -> Option<&[f64]> {

@@ -71,7 +71,9 @@ impl Maxima {
     #[inline(always)]
     fn sweep<const ADD: bool>(&mut self, sums: &mut [Lanes], terms: &[Terms], totals: &[Lanes], weights: &[Lanes]) {
         let blocks = totals.len();
-        for (block, ((maxima, &total), &weight)) in self.0.iter_mut().zip(totals).zip(weights).enumerate() {
+        // Sliced, so that a mismatch panics and cannot leave replicates out.
+        let (maxima, weights) = (&mut self.0[..blocks], &weights[..blocks]);
+        for (block, ((maxima, &total), &weight)) in maxima.iter_mut().zip(totals).zip(weights).enumerate() {
             // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
             let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
             let (mut best, mut position) = (*maxima, block);

@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use crate::base::lanes::{LANES, Lanes, blocks, prefetch, transpose, vectorised};
+use crate::base::lanes::{LANES, Lanes, prefetch, transpose, vectorised};
 
 /// The [`Lanes`] of columns that are summed together. More would not fit the registers of AVX2.
 const STRIP: usize = 4;
@@ -51,11 +51,9 @@ impl Steps {
     /// `width` for each row of weights.
     pub fn add_product(&self, values: &[Lanes], width: usize, sums: &mut [Lanes], on_all_cores: bool) {
         let add = |tails: &mut Vec<_>, (strip, sums): (usize, &mut [Lanes])| {
-            let first = strip * STRIP;
-            let used = first..first + blocks(sums.len() / self.ends.len());
             tails.resize(self.rows, [Lanes::ZERO; STRIP]);
             vectorised!({
-                sum_tails(values.chunks_exact(width).map(|row| &row[used.clone()]), tails);
+                sum_tails(values.chunks_exact(width).map(|row| &row[strip * STRIP..]), tails);
                 self.add_strip(tails, sums);
             });
         };
@@ -111,7 +109,7 @@ fn sum_tails<'a>(rows: impl DoubleEndedIterator<Item = &'a [Lanes]> + ExactSizeI
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::lanes::{flat, flat_mut, row_blocks};
+    use crate::base::lanes::{blocks, flat, flat_mut, row_blocks};
     use crate::base::random::Random;
     use crate::bootstrap::weights::Chain;
     use crate::spec::{Bootstrap, Scheme};

@@ -32,10 +32,16 @@ pub fn quantile(values: &mut [f64], share: f64) -> f64 {
     *values.select_nth_unstable_by(rank, f64::total_cmp).1
 }
 
+/// One instruction, which `f64::max` is not.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
 /// Raises each of `maxima` to the replicate beside it.
 pub fn raise(maxima: &mut [f64], replicates: &[f64]) {
     for (maximum, &value) in maxima.iter_mut().zip(replicates) {
-        *maximum = if value > *maximum { value } else { *maximum };
+        *maximum = larger(*maximum, value);
     }
 }
 

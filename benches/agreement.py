@@ -53,7 +53,7 @@ def compare(advantages: Matrix, replicates: int, folder: Path) -> Iterator[tuple
         return name, len(ours), len(theirs), all(abs(p[model] - LEVEL) <= tolerance(LEVEL) for model in ours ^ theirs)
 
     data, out = parquet(advantages, folder / "data.parquet"), folder / "models.csv"
-    keys = f"bootstrap = {{ replicates = {replicates}, block = {BLOCK} }}\n{MODELS}"
+    keys = f"bootstrap = {{ replicates = {replicates}, block = {BLOCK}, correction = false }}\n{MODELS}"
     report = check("--config", config(folder / "search.toml", keys), data, "--per-model", out)
     models, zero = pd.read_csv(out), np.zeros(len(advantages))
 

@@ -178,11 +178,12 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, naive_pvalue, stepdown_pvalue, missing]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
         t: *figure
+        corrected_t: *figure
         naive_pvalue: &pvalue { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }
         stepdown_pvalue: *pvalue
         missing: *count

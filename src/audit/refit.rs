@@ -12,7 +12,7 @@ use super::mixed_window::MixedWindow;
 use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
-use crate::bootstrap::{Resampler, Stretch, Tally, indexes};
+use crate::bootstrap::{Correction, Resampler, Stretch, Tally, indexes};
 use crate::expr::{Graph, Values};
 use crate::forecast::{Referee, Roster, Sheet};
 use crate::search::{PANEL, Snapshot, chunks};
@@ -65,8 +65,8 @@ impl Experiment {
     /// Trains and scores every model on these rows. Returns the number scored too.
     fn run(&self, rows: &[usize]) -> (Vec<Outcome>, usize) {
         // Only the tallies' moments are used, and a block of 1 makes those the plain variance.
-        let mut resampler =
-            Resampler::new(Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0 }, self.is_sharpe);
+        let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
+        let mut resampler = Resampler::new(plain, self.is_sharpe);
         let (mut referee, mut rosters) = (self.referee.clone(), self.rosters.clone());
         let mut tallies: Vec<_> = rosters.iter().map(|roster| Tally::new(roster.len(), &resampler)).collect();
         let models = rosters.iter().map(Roster::len).sum();
@@ -92,7 +92,7 @@ impl Experiment {
         }
         let scored = resampler.rows() as f64;
         let outcome = |model: usize| {
-            let standing = tallies[model / PANEL].standing(model % PANEL, &resampler);
+            let standing = tallies[model / PANEL].standing(model % PANEL, &resampler, Correction::Off);
             let extra =
                 mixed.as_ref().filter(|_| standing.error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
             let variance = standing.error.powi(2) * scored / (scored - 1.0) + extra / scored;

@@ -69,7 +69,8 @@ mod tests {
     #[test]
     fn every_row_has_mean_weight_one() {
         for scheme in [Scheme::Stationary, Scheme::Circular, Scheme::Moving] {
-            let mut counts = Counts::new(Bootstrap { scheme, replicates: 40_000, block: 5.0, seed: 1 }, 23);
+            let mut counts =
+                Counts::new(Bootstrap { scheme, replicates: 40_000, block: 5.0, seed: 1, correction: true }, 23);
             let mut weights = vec![0.0; 40_000];
             for row in 0..23 {
                 counts.next(&mut weights);

@@ -6,6 +6,8 @@
 mod anytime;
 mod block_length;
 mod classical;
+mod correction;
+mod kernel;
 mod maxima;
 mod moments;
 mod resampler;
@@ -18,6 +20,7 @@ mod weights;
 pub use anytime::Evidence;
 pub use block_length::block_length;
 pub use classical::{Counts, indexes};
+pub use correction::{Correction, LOSSES_NEEDED};
 pub use maxima::Maxima;
 pub use resampler::{Resampler, Stretch};
 pub use standing::{Overview, Standing};

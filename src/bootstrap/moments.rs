@@ -1,41 +1,43 @@
-//! The exact variance of a resampled mean, from running sums.
+//! The exact variance of a resampled mean, and the shape of the series behind it, from running sums.
 //!
-//! The weights' covariance at a distance of `lag` rows is ρ^lag, with ρ = 1 − 1/block. The
-//! replicates' variance is therefore a quadratic form with that kernel, which updates in constant time.
+//! The replicates' variance is a quadratic form in the weights' [`Kernel`], which updates in constant time.
 
 use serde::{Deserialize, Serialize};
 
-/// The kernel's own sums, which all models share.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Kernel {
-    pub decay: f64,
-    pub rows: usize,
-    /// Σ ρ^(t−s) over the rows s before the latest, t.
-    reach: f64,
-    /// Σ ρ^|s−t| over all pairs.
-    mass: f64,
+use super::kernel::{Kernel, Kernels};
+
+/// A sum this small beside the sizes of its terms is lost in rounding.
+const ROUNDING: f64 = 1e-13;
+
+/// What the correction of a `t` needs to know of its series.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape {
+    /// The standard deviation of one row.
+    pub deviation: f64,
+    pub skewness: f64,
+    /// The mean's variance at half the block length, over that at the whole.
+    pub half_block_share: f64,
 }
 
-impl Kernel {
-    pub fn new(block: f64) -> Self {
-        Self { decay: 1.0 - 1.0 / block, rows: 0, reach: 0.0, mass: 0.0 }
-    }
+/// A sum that remembers how much cancelled in it.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    net: f64,
+    gross: f64,
+}
 
-    pub fn advance(&mut self) {
-        self.reach = if self.rows == 0 { 0.0 } else { self.decay * (self.reach + 1.0) };
-        self.mass += 1.0 + 2.0 * self.reach;
-        self.rows += 1;
+impl Sum {
+    fn add(&mut self, term: f64) {
+        self.net += term;
+        self.gross += term.abs();
     }
 }
 
-/// Running sums of `N` series. They are taken about the first row, so that a constant has
-/// exactly no variance.
+/// Running sums for Σ ρ^|s−t| x(s) x(t)′ about any centre.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(bound(serialize = "[f64; N]: Serialize, [[f64; N]; N]: Serialize"))]
 #[serde(bound(deserialize = "[f64; N]: Deserialize<'de>, [[f64; N]; N]: Deserialize<'de>"))]
-pub struct Moments<const N: usize> {
-    total: [f64; N],
-    origin: [f64; N],
+struct QuadraticForm<const N: usize> {
     /// Σ ρ^(t+1−s) x(s): what the next row will see of the past.
     decayed: [f64; N],
     /// Σ ρ^|s−t| x(s) over all pairs.
@@ -44,19 +46,12 @@ pub struct Moments<const N: usize> {
     quadratic: [[f64; N]; N],
 }
 
-impl<const N: usize> Moments<N> {
-    pub const EMPTY: Self =
-        Self { total: [0.0; N], origin: [0.0; N], decayed: [0.0; N], linear: [0.0; N], quadratic: [[0.0; N]; N] };
+impl<const N: usize> QuadraticForm<N> {
+    const EMPTY: Self = Self { decayed: [0.0; N], linear: [0.0; N], quadratic: [[0.0; N]; N] };
 
-    /// Adds a row. `kernel` has already advanced to it.
     #[inline(always)]
-    pub fn push(&mut self, row: [f64; N], kernel: &Kernel) {
-        if kernel.rows == 1 {
-            self.origin = row;
-        }
-        let x: [f64; N] = std::array::from_fn(|i| row[i] - self.origin[i]);
+    fn push(&mut self, x: [f64; N], kernel: &Kernel) {
         for i in 0..N {
-            self.total[i] += row[i];
             self.linear[i] += x[i] * (1.0 + kernel.reach) + self.decayed[i];
             for (entry, other) in self.quadratic[i].iter_mut().zip(x) {
                 *entry += (x[i] + 2.0 * self.decayed[i]) * other;
@@ -65,25 +60,112 @@ impl<const N: usize> Moments<N> {
         }
     }
 
-    pub fn means(&self, kernel: &Kernel) -> [f64; N] {
-        self.total.map(|total| total / kernel.rows.max(1) as f64)
+    /// The form of `Σ coefficient × x − mean`; zero if it is lost in rounding.
+    fn about(&self, mean: f64, coefficients: [f64; N], kernel: &Kernel) -> f64 {
+        let linear: f64 = coefficients.iter().zip(self.linear).map(|(coefficient, sum)| coefficient * sum).sum();
+        let quadratic = combine(coefficients, &self.quadratic);
+        let centred = quadratic.net - 2.0 * mean * linear + mean * mean * kernel.mass;
+        if centred > ROUNDING * quadratic.gross && quadratic.gross > 0.0 { centred } else { 0.0 }
+    }
+}
+
+/// c′ M c.
+fn combine<const N: usize>(coefficients: [f64; N], matrix: &[[f64; N]; N]) -> Sum {
+    let mut sum = Sum::default();
+    for i in 0..N {
+        for j in 0..N {
+            sum.add(coefficients[i] * coefficients[j] * matrix[i][j]);
+        }
+    }
+    sum
+}
+
+/// Running sums of `N` series. They are taken about the first row, so that a constant has
+/// exactly no variance.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(bound(serialize = "[f64; N]: Serialize, [[f64; N]; N]: Serialize, [[[f64; N]; N]; N]: Serialize"))]
+#[serde(bound(
+    deserialize = "[f64; N]: Deserialize<'de>, [[f64; N]; N]: Deserialize<'de>, [[[f64; N]; N]; N]: Deserialize<'de>"
+))]
+pub struct Moments<const N: usize> {
+    total: [f64; N],
+    origin: [f64; N],
+    block: QuadraticForm<N>,
+    half_block: QuadraticForm<N>,
+    /// Σ x(i) x(j).
+    squares: [[f64; N]; N],
+    /// Σ x(i) x(j) x(k).
+    cubes: [[[f64; N]; N]; N],
+}
+
+impl<const N: usize> Moments<N> {
+    pub const EMPTY: Self = Self {
+        total: [0.0; N],
+        origin: [0.0; N],
+        block: QuadraticForm::EMPTY,
+        half_block: QuadraticForm::EMPTY,
+        squares: [[0.0; N]; N],
+        cubes: [[[0.0; N]; N]; N],
+    };
+
+    /// Adds a row. `kernels` have already advanced to it.
+    #[inline(always)]
+    pub fn push(&mut self, row: [f64; N], kernels: &Kernels) {
+        if kernels.rows() == 1 {
+            self.origin = row;
+        }
+        let x: [f64; N] = std::array::from_fn(|i| row[i] - self.origin[i]);
+        self.block.push(x, &kernels.block);
+        self.half_block.push(x, &kernels.half_block);
+        for i in 0..N {
+            self.total[i] += row[i];
+            for j in 0..N {
+                let product = x[i] * x[j];
+                self.squares[i][j] += product;
+                for (entry, third) in self.cubes[i][j].iter_mut().zip(x) {
+                    *entry += product * third;
+                }
+            }
+        }
+    }
+
+    pub fn means(&self, kernels: &Kernels) -> [f64; N] {
+        self.total.map(|total| total / kernels.rows().max(1) as f64)
+    }
+
+    /// The mean of `Σ coefficient × series`, less its first row.
+    fn offset(&self, coefficients: [f64; N], kernels: &Kernels) -> f64 {
+        let means = self.means(kernels);
+        (0..N).map(|i| coefficients[i] * (means[i] - self.origin[i])).sum()
     }
 
     /// The standard error of `Σ coefficient × mean`; zero if it is lost in rounding.
-    pub fn error(&self, coefficients: [f64; N], kernel: &Kernel) -> f64 {
-        let means = self.means(kernel);
-        let (mut mean, mut linear, mut quadratic, mut gross) = (0.0, 0.0, 0.0, 0.0);
-        for i in 0..N {
-            mean += coefficients[i] * (means[i] - self.origin[i]);
-            linear += coefficients[i] * self.linear[i];
-            for j in 0..N {
-                let term = coefficients[i] * coefficients[j] * self.quadratic[i][j];
-                quadratic += term;
-                gross += term.abs();
-            }
+    pub fn error(&self, coefficients: [f64; N], kernels: &Kernels) -> f64 {
+        let offset = self.offset(coefficients, kernels);
+        self.block.about(offset, coefficients, &kernels.block).sqrt() / kernels.rows().max(1) as f64
+    }
+
+    /// The shape of `Σ coefficient × series`, which must have an [error](Self::error).
+    pub fn shape(&self, coefficients: [f64; N], kernels: &Kernels) -> Shape {
+        let rows = kernels.rows() as f64;
+        let offset = self.offset(coefficients, kernels);
+        let squares = combine(coefficients, &self.squares).net;
+        let mut cubes = Sum::default();
+        for (coefficient, matrix) in coefficients.iter().zip(&self.cubes) {
+            let layer = combine(coefficients, matrix);
+            cubes.net += coefficient * layer.net;
+            cubes.gross += coefficient.abs() * layer.gross;
         }
-        let variance = quadratic - 2.0 * mean * linear + mean * mean * kernel.mass;
-        if variance > 1e-13 * gross && gross > 0.0 { variance.sqrt() / kernel.rows as f64 } else { 0.0 }
+        let variance = squares / rows - offset * offset;
+        let deviation = variance.sqrt();
+        let centred_cubes = cubes.net - 3.0 * offset * squares + 2.0 * rows * offset.powi(3);
+        let is_known = centred_cubes.abs() > ROUNDING * cubes.gross && variance > 0.0;
+        Shape {
+            deviation,
+            skewness: if is_known { centred_cubes / rows / variance / deviation } else { 0.0 },
+            half_block_share: self.half_block.about(offset, coefficients, &kernels.half_block)
+                / self.block.about(offset, coefficients, &kernels.block),
+        }
     }
 }
 

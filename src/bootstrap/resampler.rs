@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::Counts;
-use super::moments::{Kernel, Spread, sharpe};
+use super::correction::{Correction, Traces};
+use super::kernel::Kernels;
+use super::moments::{Spread, sharpe};
 use super::steps::Steps;
 use super::weights::Chain;
 use crate::base::double::Double;
@@ -17,7 +19,7 @@ use crate::spec::Bootstrap;
 pub struct Stretch {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
-    pub(super) kernels: Vec<Kernel>,
+    pub(super) kernels: Vec<Kernels>,
     /// Under `sharpe`: the benchmark's return, as it is and standardised.
     pub(super) benchmark: Vec<[f64; 2]>,
     steps: OnceLock<Option<Steps>>,
@@ -37,7 +39,13 @@ impl Stretch {
 #[derive(Serialize, Deserialize)]
 pub struct Resampler {
     pub(super) replicates: usize,
-    pub(super) kernel: Kernel,
+    pub(super) kernels: Kernels,
+    traces: Traces,
+    /// [`Bootstrap::correction`], which is not stored.
+    #[serde(skip)]
+    is_corrected: bool,
+    #[serde(skip)]
+    poor_threshold: OnceLock<f64>,
     /// Σ weight, by replicate.
     pub(super) totals: Vec<Lanes>,
     chain: Chain,
@@ -53,9 +61,13 @@ impl Resampler {
     /// Draws Poisson weights for a classical scheme, until [`Self::count`] gives it a sample size.
     pub fn new(settings: Bootstrap, is_sharpe: bool) -> Self {
         let zeros = vec![Lanes::ZERO; blocks(settings.replicates)];
+        let kernels = Kernels::new(settings.block);
         Self {
             replicates: settings.replicates,
-            kernel: Kernel::new(settings.block),
+            kernels,
+            traces: Traces::new(&kernels.block),
+            is_corrected: settings.correction,
+            poor_threshold: OnceLock::new(),
             chain: Chain::new(settings),
             counts: None,
             benchmark: [Double::ZERO; 2],
@@ -74,7 +86,22 @@ impl Resampler {
     }
 
     pub fn rows(&self) -> usize {
-        self.kernel.rows
+        self.kernels.rows()
+    }
+
+    pub fn set_correction(&mut self, is_on: bool) {
+        self.is_corrected = is_on;
+        self.poor_threshold.take();
+    }
+
+    /// For the rows drawn so far.
+    pub fn correction(&self) -> Correction {
+        if self.is_corrected { Correction::new(&self.kernels.block, &self.traces) } else { Correction::Off }
+    }
+
+    /// The adjusted `t` at or below which a model is clearly poor.
+    pub(super) fn poor_threshold(&self) -> f64 {
+        *self.poor_threshold.get_or_init(|| self.correction().poor_threshold(self.rows()))
     }
 
     pub fn replicates(&self) -> usize {
@@ -90,6 +117,7 @@ impl Resampler {
         stretch.kernels.clear();
         stretch.benchmark.clear();
         stretch.steps.take();
+        self.poor_threshold.take();
         stretch.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
         for (&score, weights) in scores.iter().zip(stretch.weights.chunks_exact_mut(self.totals.len())) {
             let row = &mut flat_mut(weights)[..self.replicates];
@@ -97,8 +125,9 @@ impl Resampler {
                 Some(counts) => counts.next(row),
                 None => self.chain.next(row),
             }
-            self.kernel.advance();
-            stretch.kernels.push(self.kernel);
+            self.kernels.advance();
+            self.traces.advance(&self.kernels.block);
+            stretch.kernels.push(self.kernels);
             self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
             let add = |sums: &mut [Lanes], value: f64| {
                 vectorised!(
@@ -109,7 +138,7 @@ impl Resampler {
             if let Some(([first, second], spread)) = &mut self.weighted {
                 add(first, score);
                 add(second, score * score);
-                stretch.benchmark.push([score, spread.standardise(score, self.kernel.rows)]);
+                stretch.benchmark.push([score, spread.standardise(score, self.kernels.rows())]);
             }
         }
     }

@@ -1,5 +1,7 @@
 //! Where models stand against the benchmark.
 
+use super::correction::Adjusted;
+
 /// Where one model stands.
 #[derive(Clone, Copy, Debug)]
 pub struct Standing {
@@ -9,6 +11,7 @@ pub struct Standing {
     pub error: f64,
     /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
     pub t: f64,
+    pub adjusted: Adjusted,
 }
 
 impl Standing {
@@ -23,7 +26,8 @@ impl Standing {
 pub struct Overview {
     pub best_advantage: f64,
     /// Floored at zero.
-    pub best_t: f64,
+    pub best_adjusted_t: f64,
+    pub withheld: usize,
     pub ruined: usize,
     /// Models that beat the benchmark by the same amount in every row.
     pub constant: usize,
@@ -31,15 +35,16 @@ pub struct Overview {
 
 impl Default for Overview {
     fn default() -> Self {
-        Self { best_advantage: f64::NEG_INFINITY, best_t: 0.0, ruined: 0, constant: 0 }
+        Self { best_advantage: f64::NEG_INFINITY, best_adjusted_t: 0.0, withheld: 0, ruined: 0, constant: 0 }
     }
 }
 
 impl Overview {
-    pub fn of(&Standing { advantage, t, .. }: &Standing) -> Self {
+    pub fn of(&Standing { advantage, t, adjusted, .. }: &Standing) -> Self {
         Self {
             best_advantage: advantage,
-            best_t: t,
+            best_adjusted_t: adjusted.tested(),
+            withheld: usize::from(adjusted.is_withheld),
             ruined: usize::from(advantage == f64::NEG_INFINITY),
             constant: usize::from(t == f64::INFINITY),
         }
@@ -48,7 +53,8 @@ impl Overview {
     pub fn merge(self, other: Self) -> Self {
         Self {
             best_advantage: self.best_advantage.max(other.best_advantage),
-            best_t: self.best_t.max(other.best_t),
+            best_adjusted_t: self.best_adjusted_t.max(other.best_adjusted_t),
+            withheld: self.withheld + other.withheld,
             ruined: self.ruined + other.ruined,
             constant: self.constant + other.constant,
         }

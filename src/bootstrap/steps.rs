@@ -115,7 +115,7 @@ mod tests {
     use crate::spec::{Bootstrap, Scheme};
 
     fn weights(scheme: Scheme, block: f64, replicates: usize, rows: usize) -> Vec<Lanes> {
-        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 3 });
+        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 3, correction: true });
         let mut weights = vec![Lanes::ZERO; rows * blocks(replicates)];
         weights.chunks_mut(blocks(replicates)).for_each(|row| chain.next(&mut flat_mut(row)[..replicates]));
         weights

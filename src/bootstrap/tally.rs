@@ -5,14 +5,15 @@ use faer::{Accum, MatMut, MatRef, Par};
 use serde::{Deserialize, Serialize};
 
 use super::anytime::Watch;
+use super::correction::{Adjusted, Correction};
+use super::kernel::Kernels;
 use super::maxima::{Maxima, Terms};
-use super::moments::{Moments, Spread, sharpe};
-use super::testing::poor_threshold;
+use super::moments::{Moments, Shape, Spread, sharpe};
 use super::{Overview, Resampler, Standing, Stretch, steps};
 use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 
-/// Models with a `t` above this are kept out of [`Maxima::of_rest`], so that the step-down
-/// rereads only them.
+/// Models with an adjusted `t` above this are kept out of [`Maxima::of_rest`], so that the
+/// step-down rereads only them.
 pub const CANDIDATE: f64 = 1.5;
 
 #[derive(Serialize, Deserialize)]
@@ -22,9 +23,46 @@ enum Series {
     Returns(Vec<(Moments<4>, Spread)>),
 }
 
+/// A model's Sharpe ratio less the benchmark's, and its derivatives by the four means.
+fn sharpe_advantage(moments: &Moments<4>, kernels: &Kernels) -> (f64, [f64; 4]) {
+    let [mean, square, base_mean, base_square] = moments.means(kernels);
+    let (own, [by_mean, by_square]) = sharpe(mean, square);
+    let (base, [by_base_mean, by_base_square]) = sharpe(base_mean, base_square);
+    (own - base, [by_mean, by_square, -by_base_mean, -by_base_square])
+}
+
+impl Series {
+    /// A model's advantage, and its standard error.
+    fn estimate(&self, model: usize, kernels: &Kernels) -> (f64, f64) {
+        match self {
+            Self::Advantages(all) => (all[model].means(kernels)[0], all[model].error([1.0], kernels)),
+            Self::Returns(all) => {
+                let (moments, _) = &all[model];
+                let (advantage, derivatives) = sharpe_advantage(moments, kernels);
+                let error = moments.error(derivatives, kernels);
+                // Without variance the model is a multiple of the benchmark, with the same ratio.
+                (if error == 0.0 { 0.0 } else { advantage }, error)
+            }
+        }
+    }
+
+    /// The shape of a model's advantages, or of its Sharpe ratio's linearisation.
+    fn shape(&self, model: usize, kernels: &Kernels) -> Shape {
+        match self {
+            Self::Advantages(all) => all[model].shape([1.0], kernels),
+            Self::Returns(all) => {
+                let (moments, _) = &all[model];
+                moments.shape(sharpe_advantage(moments, kernels).1, kernels)
+            }
+        }
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub struct Tally {
     series: Series,
+    /// By model, the rows in which it trailed the benchmark.
+    losses: Vec<u64>,
     ruined: Vec<bool>,
     watch: Watch,
     /// By model, then moment, then replicate. Checkpoints write these in place, not through serde.
@@ -54,7 +92,15 @@ impl Tally {
             false => Series::Advantages(vec![Moments::EMPTY; models]),
         };
         let (sums, standings, overview) = Default::default();
-        Self { series, ruined: vec![false; models], watch: Watch::new(models), sums, standings, overview }
+        Self {
+            series,
+            losses: vec![0; models],
+            ruined: vec![false; models],
+            watch: Watch::new(models),
+            sums,
+            standings,
+            overview,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -101,6 +147,7 @@ impl Tally {
         }
         self.ruined.extend(other.ruined);
         self.watch.grow(self.ruined.len());
+        self.losses.extend(other.losses);
         self.sums.reserve_exact(other.sums.len());
         self.sums.extend(other.sums);
         self.standings.extend(other.standings);
@@ -120,28 +167,32 @@ impl Tally {
         let (width, mut ruins) = (row_blocks(self.len()), ruins.iter().peekable());
         let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
         let mut evidence = Vec::with_capacity(stretch.rows());
-        for (row, (kernel, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
+        for (row, (kernels, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
             while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
                 self.ruined[model] = true;
                 self.watch.start(model, 0.0);
             }
+            let break_even = stretch.benchmark.get(row).map_or(0.0, |&[base, _]| base);
+            vectorised!(for (losses, &value) in self.losses.iter_mut().zip(flat(values)) {
+                *losses += u64::from(value < break_even);
+            });
             match &mut self.series {
                 Series::Advantages(all) => vectorised!(for (moments, &value) in all.iter_mut().zip(flat(values)) {
-                    moments.push([value], kernel);
+                    moments.push([value], kernels);
                 }),
                 Series::Returns(all) => {
                     let [base, standard_base] = stretch.benchmark[row];
                     for (((moments, spread), &value), out) in
                         all.iter_mut().zip(flat(values)).zip(flat_mut(&mut standardised))
                     {
-                        moments.push([value, value * value, base, base * base], kernel);
-                        let advantage = spread.standardise(value, kernel.rows) - standard_base;
+                        moments.push([value, value * value, base, base * base], kernels);
+                        let advantage = spread.standardise(value, kernels.rows()) - standard_base;
                         *out = if advantage.abs() > 1e-12 * standard_base.abs().max(1.0) { advantage } else { 0.0 };
                     }
                     values = &standardised;
                 }
             }
-            evidence.push(self.watch.push(values, kernel.decay));
+            evidence.push(self.watch.push(values, kernels.block.decay));
         }
         evidence
     }
@@ -167,25 +218,28 @@ impl Tally {
     /// Updates the standings and folds every model into `maxima`. A single `row` that was observed
     /// but not accumulated is added to the sums in the same pass.
     pub fn survey(&mut self, resampler: &Resampler, row: Option<(&[Lanes], &Stretch)>, maxima: &mut Maxima) {
-        self.standings = (0..self.len()).map(|model| self.standing(model, resampler)).collect();
+        let correction = resampler.correction();
+        self.standings = (0..self.len()).map(|model| self.standing(model, resampler, correction)).collect();
         self.overview = self.standings.iter().map(Overview::of).fold(Overview::default(), Overview::merge);
         if resampler.rows() == 0 {
             return;
         }
         self.sums_mut(resampler);
-        let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, poor_threshold(resampler.rows()));
-        let terms = |value: f64, mean: f64, &Standing { error, t, .. }: &Standing| {
+        let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, resampler.poor_threshold());
+        let terms = |value: f64, mean: f64, &Standing { error, t, adjusted, .. }: &Standing| {
             let out = f64::NEG_INFINITY;
             if error == 0.0 {
                 return Terms { value, mean, scale: 0.0, shifts: [out; 3] };
             }
-            let shifts = [if t > CANDIDATE { out } else { 0.0 }, if t <= poor { t } else { 0.0 }, t.min(0.0)];
+            let rest = if adjusted.tested() > CANDIDATE { out } else { 0.0 };
+            let consistent = if adjusted.t <= poor { t } else { 0.0 };
+            let shifts = [rest, consistent, t.min(0.0)];
             Terms { value, mean, scale: 1.0 / (error * rows), shifts }
         };
         let row = row.map(|(values, stretch)| (&stretch.weights[..], flat(values)));
         if let Series::Advantages(all) = &self.series {
             let of_model = |(model, standing): (usize, _)| {
-                terms(row.map_or(0.0, |(_, values)| values[model]), all[model].means(&resampler.kernel)[0], standing)
+                terms(row.map_or(0.0, |(_, values)| values[model]), all[model].means(&resampler.kernels)[0], standing)
             };
             let terms: Vec<_> = self.standings.iter().enumerate().map(of_model).collect();
             return maxima.fold(&mut self.sums, &terms, totals, row.map(|(weights, _)| weights));
@@ -207,18 +261,9 @@ impl Tally {
         }
     }
 
-    pub fn standing(&self, model: usize, resampler: &Resampler) -> Standing {
-        let kernel = &resampler.kernel;
-        let (mut advantage, mut error) = match &self.series {
-            Series::Advantages(all) => (all[model].means(kernel)[0], all[model].error([1.0], kernel)),
-            Series::Returns(all) => {
-                let [mean, square, base_mean, base_square] = all[model].0.means(kernel);
-                let ((own, [a, b]), (base, [c, d])) = (sharpe(mean, square), sharpe(base_mean, base_square));
-                let error = all[model].0.error([a, b, -c, -d], kernel);
-                // Without variance the model is a multiple of the benchmark, with the same ratio.
-                (if error == 0.0 { 0.0 } else { own - base }, error)
-            }
-        };
+    pub fn standing(&self, model: usize, resampler: &Resampler, correction: Correction) -> Standing {
+        let kernels = &resampler.kernels;
+        let (mut advantage, mut error) = self.series.estimate(model, kernels);
         // A constant advantage varies by rounding alone, which must not be studentised.
         if error <= 1e-11 * advantage.abs() {
             error = 0.0;
@@ -226,7 +271,12 @@ impl Tally {
         if self.ruined[model] {
             advantage = f64::NEG_INFINITY;
         }
-        Standing { advantage, error, t: if advantage == 0.0 { 0.0 } else { advantage / error } }
+        let t = if advantage == 0.0 { 0.0 } else { advantage / error };
+        let adjusted = match t.is_finite() && error > 0.0 {
+            true => correction.adjust(t, advantage, self.losses[model], || self.series.shape(model, kernels)),
+            false => Adjusted::unchanged(t),
+        };
+        Standing { advantage, error, t, adjusted }
     }
 
     /// Writes `scale` × (replicate's advantage − observed advantage) for every replicate.
@@ -250,9 +300,9 @@ impl Tally {
             });
         };
         match &self.series {
-            Series::Advantages(all) => add(sums, all[model].means(&resampler.kernel)[0], scale),
+            Series::Advantages(all) => add(sums, all[model].means(&resampler.kernels)[0], scale),
             Series::Returns(all) => {
-                let [mean, square, ..] = all[model].0.means(&resampler.kernel);
+                let [mean, square, ..] = all[model].0.means(&resampler.kernels);
                 let own = ([sums, &sums[totals.len()..]], [mean, square]);
                 for (([first, second], [mean, square]), scale) in [(own, scale), (resampler.benchmark_sums(), -scale)] {
                     let (_, [by_mean, by_square]) = sharpe(mean, square);

@@ -115,7 +115,7 @@ mod tests {
     use crate::base::random::mix;
 
     fn rows(scheme: Scheme, block: f64, replicates: usize, count: usize) -> Vec<Vec<f64>> {
-        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 7 });
+        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 7, correction: true });
         let mut rows = vec![vec![0.0; replicates]; count];
         rows.iter_mut().for_each(|row| chain.next(row));
         rows

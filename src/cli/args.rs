@@ -139,6 +139,9 @@ pub struct Overrides {
     /// poisson or gaussian; for check also stationary, circular or moving
     #[arg(long, value_parser = named::<Scheme>)]
     pub scheme: Option<Scheme>,
+    /// Use Hansen's textbook statistic in SPA and the step-down, which rejects too often in small samples
+    #[arg(long)]
+    pub no_correction: bool,
     /// Keep only the models of shard I (from 0) of N
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,

@@ -96,6 +96,7 @@ impl Overrides {
             bootstrap.block = self.block.unwrap_or(bootstrap.block);
             bootstrap.seed = self.seed.unwrap_or(bootstrap.seed);
             bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
+            bootstrap.correction &= !self.no_correction;
             bootstrap.check()?;
             spec.definition.shard = self.shard;
         }

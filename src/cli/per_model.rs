@@ -10,14 +10,37 @@ use super::files;
 use crate::base::error::{Result, fault, refuse};
 use crate::search::ModelResult;
 
-type Figure = (&'static str, fn(&ModelResult) -> Option<f64>);
+/// How one column is read off a model's results.
+enum Column {
+    Figure(fn(&ModelResult) -> Option<f64>),
+    Count(fn(&ModelResult) -> u64),
+}
 
-const FIGURES: [Figure; 4] = [
-    ("advantage", |model| model.advantage),
-    ("t", |model| model.t),
-    ("naive_pvalue", |model| model.naive_pvalue),
-    ("stepdown_pvalue", |model| model.stepdown_pvalue),
+/// The columns after `id`. A new one goes last, since programs may read them by position.
+const COLUMNS: [(&str, Column); 6] = [
+    ("advantage", Column::Figure(|model| model.advantage)),
+    ("t", Column::Figure(|model| model.t)),
+    ("naive_pvalue", Column::Figure(|model| model.naive_pvalue)),
+    ("stepdown_pvalue", Column::Figure(|model| model.stepdown_pvalue)),
+    ("missing", Column::Count(|model| model.missing)),
+    ("corrected_t", Column::Figure(|model| model.corrected_t)),
 ];
+
+impl Column {
+    fn text(&self, model: &ModelResult) -> String {
+        match self {
+            Self::Figure(figure) => figure(model).map(|value| format!("{value:?}")).unwrap_or_default(),
+            Self::Count(count) => count(model).to_string(),
+        }
+    }
+
+    fn array<'a>(&self, models: impl Iterator<Item = &'a ModelResult>) -> ArrayRef {
+        match self {
+            Self::Figure(figure) => Arc::new(Float64Array::from_iter(models.map(figure))),
+            Self::Count(count) => Arc::new(Int64Array::from_iter_values(models.map(|model| count(model) as i64))),
+        }
+    }
+}
 
 type Encoded = Result<Vec<u8>, Box<dyn std::error::Error>>;
 /// Each model with its search's name. The names make a last column when there are several.
@@ -40,24 +63,14 @@ pub fn writer(path: &Path) -> Result<impl Fn(&Rows, bool) -> Result<()>> {
 
 fn csv(rows: &Rows, has_search: bool) -> Encoded {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(
-        ["id"]
-            .into_iter()
-            .chain(FIGURES.map(|figure| figure.0))
-            .chain(["missing"])
-            .chain(has_search.then_some("search")),
-    )?;
+    let names = COLUMNS.map(|(name, _)| name);
+    writer.write_record(["id"].into_iter().chain(names).chain(has_search.then_some("search")))?;
     for (search, model) in rows {
         // A spreadsheet would run such an id as a formula.
         let is_formula = model.id.starts_with(['\t', '\r']) || model.id.trim_start().starts_with(['=', '+', '-', '@']);
         let id = if is_formula { format!("'{}", model.id) } else { model.id.clone() };
-        let figures = FIGURES.map(|(_, figure)| figure(model).map(|value| format!("{value:?}")).unwrap_or_default());
-        writer.write_record(
-            [id].into_iter()
-                .chain(figures)
-                .chain([model.missing.to_string()])
-                .chain(has_search.then(|| search.to_string())),
-        )?;
+        let cells = COLUMNS.map(|(_, column)| column.text(model));
+        writer.write_record([id].into_iter().chain(cells).chain(has_search.then(|| search.to_string())))?;
     }
     Ok(writer.into_inner()?)
 }
@@ -66,10 +79,7 @@ fn parquet(rows: &Rows, has_search: bool) -> Encoded {
     let models = || rows.iter().map(|(_, model)| model);
     let mut columns: Vec<(&str, ArrayRef)> =
         vec![("id", Arc::new(StringArray::from_iter_values(models().map(|model| &model.id))))];
-    columns.extend(
-        FIGURES.map(|(name, figure)| (name, Arc::new(Float64Array::from_iter(models().map(figure))) as ArrayRef)),
-    );
-    columns.push(("missing", Arc::new(Int64Array::from_iter_values(models().map(|model| model.missing as i64)))));
+    columns.extend(COLUMNS.map(|(name, column)| (name, column.array(models()))));
     columns.extend(
         has_search
             .then(|| ("search", Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row.0))) as ArrayRef)),

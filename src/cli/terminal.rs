@@ -93,8 +93,9 @@ pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Resu
         _ = write!(text, "\n{}", table(&rows, true));
     }
     if !top.is_empty() {
-        let mut rows = vec![row(&["model", "advantage", "t", "naive p", "missing"])];
-        let figures = |model: &ModelResult| [model.advantage, model.t, model.naive_pvalue].map(optional);
+        let mut rows = vec![row(&["model", "advantage", "t", "corrected t", "naive p", "missing"])];
+        let figures =
+            |model: &ModelResult| [model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional);
         rows.extend(
             top.iter()
                 .map(|model| [&[shorten(&model.id, 60)][..], &figures(model), &[grouped(model.missing)]].concat()),

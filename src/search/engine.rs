@@ -289,6 +289,15 @@ impl Index<'_> {
         panel.tally.standings()[slot]
     }
 
+    pub fn corrected_t(&self, model: usize) -> f64 {
+        self.engine.resampler.correction().corrected_t(self.standing(model).adjusted.t)
+    }
+
+    /// The corrected `t`, or zero for a model that is withheld.
+    pub fn tested_t(&self, model: usize) -> f64 {
+        self.engine.resampler.correction().corrected_t(self.standing(model).adjusted.tested())
+    }
+
     pub fn missing(&self, model: usize) -> u64 {
         let (panel, slot) = self.locate(model);
         panel.roster.missing()[slot]

@@ -70,6 +70,17 @@ impl Search {
         Self { spec, catalog: Catalog::default(), history: History::default(), engine: None, expected_columns: None }
     }
 
+    /// Takes up the state that a checkpoint held, and derives from it what is not stored.
+    pub(crate) fn restore(&mut self, catalog: Catalog, history: History, mut engine: Option<Engine>) {
+        if let Some(engine) = &mut engine {
+            engine.resampler.set_correction(self.spec.definition.bootstrap.correction);
+            engine.survey();
+        }
+        self.catalog = catalog;
+        self.history = history;
+        self.engine = engine;
+    }
+
     pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
         let (spec, mut problems) = (&self.spec, Vec::new());
         let columns = self.expected_columns.as_deref();

@@ -20,6 +20,9 @@ pub struct ModelResult {
     pub advantage: Option<f64>,
     /// The advantage in standard errors; infinite if the advantage never varies.
     pub t: Option<f64>,
+    /// `t` corrected for skew and for a small sample, for SPA and the step-down. It is `t`
+    /// itself under `bootstrap.correction = false`.
+    pub corrected_t: Option<f64>,
     /// The p-value that the model would have if it were the only one tried.
     pub naive_pvalue: Option<f64>,
     /// Its Romano–Wolf p-value, which allows for all the others.
@@ -42,7 +45,7 @@ pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
 }
 
 fn adjusted_pvalues(index: &Index, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
-    let statistics: Vec<f64> = models.iter().map(|&model| index.standing(model).t).collect();
+    let statistics: Vec<f64> = models.iter().map(|&model| index.tested_t(model)).collect();
     let mut buffer = Vec::new();
     step_down(&statistics, rest, |position, maxima| {
         let model = models[position];
@@ -50,9 +53,10 @@ fn adjusted_pvalues(index: &Index, models: &[usize], rest: Vec<f64>) -> Vec<f64>
     })
 }
 
-/// The models that the studentised tests include and whose `t` is above `floor`, or at any level.
+/// The models that the studentised tests include and whose adjusted `t` is above `floor`, or at any level.
 fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
-    let counts = |standing: &Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.t > floor);
+    let counts =
+        |standing: &Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.adjusted.tested() > floor);
     engine.standings().enumerate().filter(|(_, standing)| counts(standing)).map(|(model, _)| model).collect()
 }
 
@@ -81,13 +85,17 @@ impl Search {
         leaders.into_iter().map(|(_, model)| model).collect()
     }
 
-    /// The Romano–Wolf set at the search's level, by falling `t`.
+    /// The Romano–Wolf set at the search's level, by falling corrected `t`.
     pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
         let (index, level, replicates) = (engine.index(), self.spec.level, engine.resampler.replicates());
         let (mut models, rest) = (contenders(engine, Some(CANDIDATE)), engine.maxima.of_rest(replicates));
-        let best_of_rest =
-            engine.standings().map(|standing| standing.t).filter(|&t| t <= CANDIDATE).fold(0.0, f64::max);
-        let reaches_rest = best_of_rest > 0.0 && pvalue(best_of_rest, &rest) <= level;
+        let best_of_rest = engine
+            .standings()
+            .map(|standing| standing.adjusted.tested())
+            .filter(|&t| t <= CANDIDATE)
+            .fold(0.0, f64::max);
+        let reaches_rest =
+            best_of_rest > 0.0 && pvalue(engine.resampler.correction().corrected_t(best_of_rest), &rest) <= level;
         let mut pvalues = adjusted_pvalues(&index, &models, rest);
         if reaches_rest && pvalues.iter().all(|&p| p <= level) {
             models = contenders(engine, None);
@@ -95,7 +103,7 @@ impl Search {
         }
         let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
         let mut ranked: Vec<(f64, &str)> =
-            rejected.map(|(model, _)| (index.standing(model).t, &**self.id(model))).collect();
+            rejected.map(|(model, _)| (index.standing(model).adjusted.tested(), &**self.id(model))).collect();
         ranked.retain(|&(t, _)| t > 0.0);
         ranked.sort_by(|&a, &b| by_merit(a, b));
         ranked.into_iter().map(|(_, id)| id.into()).collect()
@@ -109,6 +117,7 @@ impl Search {
             id: self.id(model).to_string(),
             advantage: standing.map(|standing| standing.advantage),
             t: testable.map(|(_, standing)| standing.t),
+            corrected_t: testable.map(|(index, _)| index.corrected_t(model)),
             naive_pvalue: testable
                 .map(|(index, standing)| pvalue(standing.advantage, index.deviations(model, 1.0, &mut Vec::new()))),
             stepdown_pvalue: None,

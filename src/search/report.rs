@@ -48,7 +48,7 @@ pub struct CriticalValues {
     pub reality_check: Option<f64>,
     /// For the best advantage, had that model been the only one.
     pub naive: Option<f64>,
-    /// For the largest `t`, as are the next two.
+    /// For the largest corrected `t`, as are the next two.
     pub spa_lower: Option<f64>,
     /// Under Hansen's consistent recentring.
     pub spa: Option<f64>,
@@ -122,7 +122,7 @@ pub struct Report {
     pub level: f64,
     /// The critical values.
     pub critical_values: CriticalValues,
-    /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling `t`.
+    /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling corrected `t`.
     pub superior: Vec<String>,
     /// How often, over all models, a model had no value for a scored row.
     pub missing: u64,

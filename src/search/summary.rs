@@ -9,10 +9,13 @@ use crate::base::error::{Result, fault, refuse};
 use crate::base::names::{excerpt, grouped};
 use crate::base::random::mix;
 use crate::bootstrap::testing::{critical_value, pvalue, raise};
+use crate::bootstrap::{LOSSES_NEEDED, Overview};
 use crate::spec::Shard;
 
 const FORMAT: &str = "realitycheck-summary";
 const VERSION: u32 = 1;
+/// The fingerprint's entry for `bootstrap.correction`. A summary without it has the textbook statistic.
+const CORRECTION: &str = "bootstrap correction";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Leader {
@@ -26,8 +29,11 @@ struct Leader {
 /// The observed and replicate maxima of the four tests.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Tests {
-    /// The largest `t`, floored at zero and capped at the largest finite number.
+    /// The largest corrected `t`, floored at zero and capped at the largest finite number.
     t: f64,
+    /// The models that `t` leaves out, because their losses are rare.
+    #[serde(default)]
+    withheld: usize,
     reality_check: Vec<f64>,
     spa_lower: Vec<f64>,
     spa: Vec<f64>,
@@ -65,6 +71,7 @@ pub struct Summary {
     version: u32,
     pub(crate) search: String,
     /// What must agree for two summaries to merge.
+    #[serde(deserialize_with = "read_fingerprint")]
     fingerprint: IndexMap<String, String>,
     /// With a hash of all the models that the shard was offered.
     shard: Option<(Shard, String)>,
@@ -79,6 +86,12 @@ pub struct Summary {
     benchmark_score: Option<f64>,
     best: Option<Leader>,
     tests: Option<Tests>,
+}
+
+fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<IndexMap<String, String>, D::Error> {
+    let mut fingerprint = IndexMap::<String, String>::deserialize(deserializer)?;
+    fingerprint.entry(CORRECTION.into()).or_insert_with(|| false.to_string());
+    Ok(fingerprint)
 }
 
 impl Search {
@@ -96,6 +109,7 @@ impl Search {
             ("bootstrap replicates", bootstrap.replicates.to_string()),
             ("bootstrap block", bootstrap.block.to_string()),
             ("bootstrap seed", bootstrap.seed.to_string()),
+            (CORRECTION, bootstrap.correction.to_string()),
             ("number of scored rows", self.scored().to_string()),
             ("times of the scored rows", times),
             ("target of the scored rows", targets),
@@ -115,8 +129,9 @@ impl Search {
         let tests = self.testable().map(|engine| {
             let [reality_check, spa_lower, spa, spa_upper] =
                 engine.maxima.of_tests(bootstrap.replicates, self.scored());
-            let t = engine.overview().best_t.min(f64::MAX);
-            Tests { t, reality_check, spa_lower, spa, spa_upper, anytime: engine.evidence.pvalue() }
+            let Overview { best_adjusted_t, withheld, .. } = engine.overview();
+            let t = engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX);
+            Tests { t, withheld, reality_check, spa_lower, spa, spa_upper, anytime: engine.evidence.pvalue() }
         });
         let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
         Summary {
@@ -211,6 +226,7 @@ impl Summary {
         match (&mut self.tests, &part.tests) {
             (Some(mine), Some(theirs)) => {
                 (mine.t, mine.anytime) = (mine.t.max(theirs.t), mine.anytime.min(theirs.anytime));
+                mine.withheld = mine.withheld.saturating_add(theirs.withheld);
                 let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
                 lists.into_iter().zip(theirs.replicates()).for_each(|(mine, theirs)| raise(mine, theirs));
             }
@@ -260,9 +276,19 @@ impl Summary {
         // With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
         let enough = self.rows_needed.saturating_mul(10);
         if self.scored < enough {
+            let effect = match self.fingerprint[CORRECTION] == true.to_string() {
+                true => "the Reality Check and the naive p-value can be too small, and SPA has little power",
+                false => "the fixed-sample p-values are too small, and those of SPA and the step-down far too small",
+            };
             report.warnings.push(format!(
-                "There are few scored rows for this block length. Below about {}, the fixed-sample p-values are too small, and those of SPA and the step-down far too small.",
+                "There are few scored rows for this block length. Below about {}, {effect}.",
                 grouped(enough)
+            ));
+        }
+        if tests.withheld > 0 {
+            report.warnings.push(format!(
+                "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do not yet count as evidence: {}.",
+                grouped(tests.withheld)
             ));
         }
         let [spa_lower, spa, spa_upper] =

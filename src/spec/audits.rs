@@ -31,6 +31,7 @@ impl Common {
             replicates: self.replicates.unwrap_or(of_search.replicates),
             block: self.block.unwrap_or(of_search.block),
             seed: self.seed.unwrap_or(of_search.seed),
+            correction: of_search.correction,
         }
     }
 

@@ -43,6 +43,10 @@ pub struct Bootstrap {
     /// The mean block length.
     pub block: f64,
     pub seed: u64,
+    /// Whether the studentised tests correct their statistic for small samples. That changes how
+    /// the sums are read and not what they hold, so it is no part of the stored state.
+    #[serde(skip)]
+    pub correction: bool,
 }
 
 impl Bootstrap {
@@ -199,6 +203,7 @@ struct BootstrapTable {
     replicates: Option<usize>,
     block: Option<f64>,
     seed: u64,
+    correction: Option<bool>,
 }
 
 #[derive(Default, Deserialize)]
@@ -252,8 +257,9 @@ impl SearchSpec {
             plain
         });
         let horizon = table.horizon.unwrap_or(1);
-        let BootstrapTable { scheme, replicates, block, seed } = table.bootstrap;
+        let BootstrapTable { scheme, replicates, block, seed, correction } = table.bootstrap;
         let block = block.unwrap_or((2.0 * horizon as f64).max(10.0));
+        let replicates = replicates.unwrap_or(1000);
         let spec = Self {
             name: table.name,
             time: table.time,
@@ -266,7 +272,7 @@ impl SearchSpec {
                 score: table.score.unwrap_or(Score::default_for(benchmark.kind())),
                 cost: table.cost,
                 benchmark,
-                bootstrap: Bootstrap { scheme, replicates: replicates.unwrap_or(1000), block, seed },
+                bootstrap: Bootstrap { scheme, replicates, block, seed, correction: correction.unwrap_or(true) },
                 shard: None,
             },
             level: table.level.unwrap_or(0.05),

@@ -2,7 +2,7 @@
 //!
 //! After the header come the state, every panel's sums as they lie in memory, the state's length
 //! and a CRC-32 of all that. A checkpoint only saves time: one that is damaged, or of another
-//! version, is rebuilt from the journal.
+//! version, is rebuilt from the journal. In every version the state starts with its position.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -18,13 +18,19 @@ use super::journal::Position;
 use crate::base::error::{At, Result};
 use crate::search::{Catalog, Engine, Search};
 
-/// Raise the version with any change to a type that [`Checkpoint`] holds.
-const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 1 };
+/// Raise the version with any change to a type that [`State`] holds.
+const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 2 };
 const TRAILER: u64 = 12;
 
-#[derive(Deserialize)]
 pub struct Checkpoint {
+    /// How far the journal is known to have reached.
     pub position: Position,
+    /// `None` in a checkpoint of an earlier version, which lacks some of today's sums.
+    pub state: Option<State>,
+}
+
+#[derive(Deserialize)]
+pub struct State {
     pub sources: BTreeSet<Source>,
     pub manifest: Manifest,
     pub catalog: Catalog,
@@ -83,7 +89,10 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     let (mut file, mut header) = (File::open(path).at(&place)?, Vec::new());
     let size = file.metadata().at(&place)?.len();
     (&file).take(HEADER as u64).read_to_end(&mut header).at(&place)?;
-    SIGNATURE.check(path, &header)?;
+    let is_earlier = (1..SIGNATURE.version).any(|version| Signature { version, ..SIGNATURE }.bytes() == header);
+    if !is_earlier {
+        SIGNATURE.check(path, &header)?;
+    }
     if size < HEADER as u64 + TRAILER {
         return Err(damaged(path, "it is cut short"));
     }
@@ -99,20 +108,23 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     if summed.1.finalize().to_le_bytes() != checksum {
         return Err(damaged(path, "it fails its checksum"));
     }
-    let mut state = Vec::new();
+    let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(HEADER as u64))
-        .and_then(|_| (&file).take(u64::from_le_bytes(length)).read_to_end(&mut state))
+        .and_then(|_| (&file).take(u64::from_le_bytes(length)).read_to_end(&mut bytes))
         .at(&place)?;
-    let mut checkpoint: Checkpoint = postcard::from_bytes(&state).map_err(|error| damaged(path, error))?;
-    drop(state);
-    if let Some(engine) = &mut checkpoint.engine {
+    let (position, rest) = postcard::take_from_bytes(&bytes).map_err(|error| damaged(path, error))?;
+    if is_earlier {
+        return Ok(Some(Checkpoint { position, state: None }));
+    }
+    let mut state: State = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
+    drop(bytes);
+    if let Some(engine) = &mut state.engine {
         for panel in &mut engine.panels {
             file.read_exact(bytemuck::cast_slice_mut(panel.tally.sums_mut(&engine.resampler))).at(&place)?;
         }
-        engine.survey();
     }
     if file.stream_position().at(&place)? != size - TRAILER {
         return Err(damaged(path, "its sums do not fit its models"));
     }
-    Ok(Some(checkpoint))
+    Ok(Some(Checkpoint { position, state: Some(state) }))
 }

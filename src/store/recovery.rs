@@ -129,12 +129,19 @@ impl Ledger {
 
         let (mut search, mut archive, mut sources, mut from) =
             (Search::blank(spec.clone()), Archive::new(&history), BTreeSet::new(), Position::START);
-        if let Some(Checkpoint { position, sources: known, manifest, catalog, engine }) =
-            checkpoint.filter(|_| survey.fits_checkpoint && !options.rebuild)
-            && let Ok(restored) = Archive::restore(&history, manifest).map_err(rebuilding)
-        {
-            ((archive, search.history), search.catalog, search.engine, sources, from) =
-                (restored, catalog, engine, known, position);
+        match checkpoint.filter(|_| survey.fits_checkpoint && !options.rebuild) {
+            Some(Checkpoint { position, state: Some(state) }) => {
+                if let Ok((restored, rows)) = Archive::restore(&history, state.manifest).map_err(rebuilding) {
+                    search.restore(state.catalog, rows, state.engine);
+                    archive = restored;
+                    sources = state.sources;
+                    from = position;
+                }
+            }
+            Some(Checkpoint { state: None, .. }) => {
+                tracing::info!(search = spec.name, "the checkpoint is an earlier release's; rescoring from the journal")
+            }
+            None => {}
         }
         let mut replay =
             Replay { search: &mut search, archive: &mut archive, terms: &terms, waiting: Vec::new(), waiting_rows: 0 };

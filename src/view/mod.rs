@@ -98,7 +98,7 @@ impl Section<'_> {
         if let Some(details) = self.details.filter(|details| !details.top.is_empty()) {
             let row = |model: &ModelResult| {
                 let superior = if report.superior.contains(&model.id) { "yes" } else { "no" };
-                let figures = [model.advantage, model.t, model.naive_pvalue].map(optional);
+                let figures = [model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional);
                 [shorten(&model.id, 200)]
                     .into_iter()
                     .chain(figures)
@@ -110,7 +110,7 @@ impl Section<'_> {
                 "<h3>Top models</h3>{}",
                 table(
                     "models",
-                    &["Model", "Advantage", "t", "Naive p", "Superior", "Missing"],
+                    &["Model", "Advantage", "t", "Corrected t", "Naive p", "Superior", "Missing"],
                     details.top.iter().map(row)
                 )
             );

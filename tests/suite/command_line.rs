@@ -55,11 +55,18 @@ fn check_writes_its_tables_and_report() {
     let text = check("--per-model out.csv --report out.html").ok();
     assert!(text.contains("The best of 2 models") && text.contains("Reality Check"));
     let csv = folder.read("out.csv");
-    assert!(csv.starts_with("id,advantage,t,naive_pvalue,stepdown_pvalue,missing\nsignal,"));
+    assert!(csv.starts_with("id,advantage,t,naive_pvalue,stepdown_pvalue,missing,corrected_t\nsignal,"));
     let figures: Vec<f64> = csv.lines().nth(1).unwrap().split(',').skip(1).map(|cell| cell.parse().unwrap()).collect();
     assert_same(
         &json!(figures),
-        &json!([table[0].advantage, table[0].t, table[0].naive_pvalue, table[0].stepdown_pvalue, 0.0]),
+        &json!([
+            table[0].advantage,
+            table[0].t,
+            table[0].naive_pvalue,
+            table[0].stepdown_pvalue,
+            0.0,
+            table[0].corrected_t
+        ]),
     );
     let page = folder.read("out.html");
     assert_eq!((page.matches("<figure>").count(), page.contains("<script"), page.contains("http")), (4, false, false));
@@ -67,7 +74,7 @@ fn check_writes_its_tables_and_report() {
     check("--per-model out.parquet").ok();
     let file =
         ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(folder.path("out.parquet")).unwrap()).unwrap();
-    assert_eq!((file.metadata().file_metadata().num_rows(), file.schema().fields().len()), (2, 6));
+    assert_eq!((file.metadata().file_metadata().num_rows(), file.schema().fields().len()), (2, 7));
     check("--per-model out.xlsx").fails(2, &[".csv or .parquet"]);
 }
 

@@ -264,33 +264,3 @@ fn the_config_may_add_but_not_change() {
     let report = folder.serve("--state state").report();
     assert_eq!((&report["models"], &report["level"]), (&json!(4), &json!(0.1)));
 }
-
-/// The fixture was written by the first release, and is never regenerated.
-#[test]
-fn state_of_format_version_1_opens_whole_and_carries_on() {
-    let fixture = project("tests/fixtures/state-v1");
-    for arguments in ["--state state", "--state state --rebuild"] {
-        let folder = Folder::new();
-        folder.copy_in(&fixture, "");
-        let daemon = folder.serve(arguments);
-        for stage in ["opened", "continued"] {
-            let expected: Value = serde_json::from_str(&folder.read(&format!("{stage}.json"))).unwrap();
-            for (name, expected) in expected.as_object().unwrap() {
-                let report = daemon.get(&format!("/v1/searches/{name}")).ok();
-                expected.as_object().unwrap().iter().for_each(|(key, value)| assert_same(&report[key], value));
-                daemon
-                    .try_call(
-                        &format!("/v1/searches/{name}/observations"),
-                        &[],
-                        Some(folder.read("more.csv").as_bytes()),
-                    )
-                    .unwrap()
-                    .ok();
-            }
-        }
-        assert!(
-            !daemon.log.lock().unwrap().contains("damaged"),
-            "a changed checkpoint layout needs a new version number"
-        );
-    }
-}

@@ -2,6 +2,8 @@
 
 mod audits;
 mod command_line;
+mod compatibility;
+mod correction;
 mod daemon;
 mod deployment;
 mod documentation;

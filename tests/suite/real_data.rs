@@ -18,7 +18,7 @@ fn case(name: &str, data: &str) -> (Value, Value, Folder) {
     let folder = Folder::with_config(&read(&format!("cases/{name}.toml")));
     let report = folder
         .pipe(
-            "check --config search.toml - --json --replicates 5000 --per-model out.csv",
+            "check --config search.toml - --json --replicates 5000 --no-correction --per-model out.csv",
             read(&format!("data/{data}.csv")).as_bytes(),
         )
         .json();

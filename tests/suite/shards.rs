@@ -70,6 +70,7 @@ fn two_teams_merge_without_sharing_models_and_a_mismatch_is_named() {
         (0..199, "--score sharpe", "score"),
         (0..199, "--seed 1", "bootstrap seed: 0 against 1"),
         (0..199, "--block 5", "bootstrap block"),
+        (0..199, "--no-correction", "bootstrap correction: true against false"),
     ] {
         team(&[3], rows, flags, "theirs");
         folder.run("merge ours theirs").fails(2, &[name]);

@@ -31,20 +31,6 @@ fn a_planted_edge_is_found_by_every_test() {
     }
 }
 
-/// Σ ρ^|s−t| x(s) x(t), term by term.
-fn kernel(x: &[f64], rho: f64) -> f64 {
-    (0..x.len()).flat_map(|s| (0..x.len()).map(move |t| rho.powi(s.abs_diff(t) as i32) * x[s] * x[t])).sum()
-}
-
-fn centred(x: &[f64]) -> Vec<f64> {
-    let centre = mean(x);
-    x.iter().map(|value| value - centre).collect()
-}
-
-fn sharpe(returns: &[f64]) -> f64 {
-    mean(returns) / (kernel(&centred(returns), 0.0) / returns.len() as f64).sqrt()
-}
-
 /// Strategies from clearly poor to fairly good, of unequal risk.
 fn mixed_strategies() -> Data {
     let mut data = Data::draw(Process::Ar1, &mut Rng::new(2), 400, 8);
@@ -101,7 +87,8 @@ fn every_scheme_agrees_with_a_textbook_stationary_bootstrap() {
     for (scheme, tolerance) in
         [("poisson", 0.02), ("gaussian", 0.02), ("stationary", 0.02), ("circular", 0.04), ("moving", 0.04)]
     {
-        let search = run(&format!("bootstrap = {{ scheme = '{scheme}', replicates = {DRAWS} }}\n{ALL_RETURNS}"), &data);
+        let bootstrap = format!("bootstrap = {{ scheme = '{scheme}', replicates = {DRAWS}, correction = false }}");
+        let search = run(&format!("{bootstrap}\n{ALL_RETURNS}"), &data);
         listed(search.report().pvalues)
             .iter()
             .zip(expected)
@@ -146,12 +133,15 @@ fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
         (0..4).for_each(|column| data.shift(column, (seed % 5 * (column as u64 + 1)) as f64 / 30.0));
         let search = run(&format!("level = {level}\nbootstrap.replicates = 99\n{ALL_RETURNS}"), &data);
         let (report, mut table) = (search.report(), search.models());
-        table.sort_by(|a, b| b.t.unwrap().total_cmp(&a.t.unwrap()));
+        table.sort_by(|a, b| b.corrected_t.unwrap().total_cmp(&a.corrected_t.unwrap()));
         assert_eq!(
             report.pvalues.reality_check.unwrap() <= level,
             report.best.unwrap().advantage > report.critical_values.reality_check.unwrap()
         );
-        assert_eq!(report.pvalues.spa.unwrap() <= level, table[0].t.unwrap() > report.critical_values.spa.unwrap());
+        assert_eq!(
+            report.pvalues.spa.unwrap() <= level,
+            table[0].corrected_t.unwrap() > report.critical_values.spa.unwrap()
+        );
         let rejected =
             table.into_iter().filter(|model| model.stepdown_pvalue.unwrap() <= level && model.t.unwrap() > 0.0);
         assert_eq!(report.superior, Vec::from_iter(rejected.map(|model| model.id)));

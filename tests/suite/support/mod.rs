@@ -3,6 +3,7 @@
 mod process;
 mod simulate;
 mod tables;
+mod worthless;
 
 use std::path::{Path, PathBuf};
 
@@ -10,6 +11,7 @@ pub use process::*;
 pub use serde_json::{Value, json};
 pub use simulate::*;
 pub use tables::*;
+pub use worthless::*;
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -17,6 +19,29 @@ pub fn project(path: &str) -> PathBuf {
 
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
+}
+
+pub fn centred(x: &[f64]) -> Vec<f64> {
+    let centre = mean(x);
+    x.iter().map(|value| value - centre).collect()
+}
+
+/// Σ ρ^|s−t| x(s) x(t), term by term.
+pub fn kernel(x: &[f64], rho: f64) -> f64 {
+    (0..x.len()).flat_map(|s| (0..x.len()).map(move |t| rho.powi(s.abs_diff(t) as i32) * x[s] * x[t])).sum()
+}
+
+pub fn power_sum(x: &[f64], power: i32) -> f64 {
+    x.iter().map(|value| value.powi(power)).sum()
+}
+
+/// The standard deviation, with divisor n.
+pub fn deviation(x: &[f64]) -> f64 {
+    (power_sum(&centred(x), 2) / x.len() as f64).sqrt()
+}
+
+pub fn sharpe(returns: &[f64]) -> f64 {
+    mean(returns) / deviation(returns)
 }
 
 #[track_caller]

@@ -1,0 +1,89 @@
+//! State and summaries that a release wrote. Their fixtures are never regenerated.
+
+use crate::support::*;
+
+const SEARCHES: [&str; 2] = ["forecasts", "rules"];
+
+fn fixture(name: &str) -> Folder {
+    let folder = Folder::new();
+    folder.copy_in(&project("tests/fixtures").join(name), "");
+    folder
+}
+
+/// The reports of every search, by name: as the state opens, and after more.csv.
+fn open_and_continue(name: &str, arguments: &str) -> [Value; 2] {
+    let folder = fixture(name);
+    let daemon = folder.serve(&format!("--state state {arguments}"));
+    let report = |name: &str| (name.to_string(), daemon.get(&format!("/v1/searches/{name}")).ok());
+    let opened = SEARCHES.map(report).into_iter().collect();
+    for name in SEARCHES {
+        let rows = folder.read("more.csv");
+        daemon.try_call(&format!("/v1/searches/{name}/observations"), &[], Some(rows.as_bytes())).unwrap().ok();
+    }
+    let log = daemon.log.lock().unwrap().clone();
+    assert!(!log.contains("damaged"), "a changed checkpoint layout needs a new version number: {log}");
+    [opened, SEARCHES.map(report).into_iter().collect()]
+}
+
+/// What the release itself reported at the same two points.
+fn recorded(name: &str) -> [Value; 2] {
+    let folder = fixture(name);
+    ["opened.json", "continued.json"].map(|file| serde_json::from_str(&folder.read(file)).unwrap())
+}
+
+#[track_caller]
+fn assert_has_fields(report: &Value, fields: &Value) {
+    for (key, value) in fields.as_object().unwrap() {
+        assert_same(&report[key], value);
+    }
+}
+
+#[test]
+fn state_of_version_1_opens_whole_and_carries_on() {
+    for arguments in ["--no-correction", "--no-correction --rebuild"] {
+        for (actual, expected) in open_and_continue("state-v1", arguments).iter().zip(recorded("state-v1")) {
+            for name in SEARCHES {
+                assert_has_fields(&actual[name], &expected[name]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_checkpoint_of_version_1_still_exposes_a_shortened_journal() {
+    let folder = fixture("state-v1");
+    let path = folder.path("state/searches/rules/journal");
+    let journal = std::fs::read(&path).unwrap();
+    std::fs::write(&path, &journal[..journal.len() / 4]).unwrap();
+    folder.refuses_to_serve("--state state").fails(1, &["journal", "the checkpoint shows"]);
+}
+
+#[test]
+fn the_correction_changes_without_a_rebuild() {
+    let (data, folder) = (market(1, 150), Folder::with_config(&config(MARKET)));
+    folder.write("data.csv", data.csv(0..150));
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", data.csv(0..150)).ok();
+    daemon.stop();
+    let reports = ["--no-correction", ""].map(|flag| {
+        let expected = folder.run(&format!("check --config search.toml data.csv --json {flag}")).json();
+        assert_same(&folder.serve(&format!("--state state {flag}")).report(), &expected);
+        expected
+    });
+    assert_ne!(reports[0]["pvalues"]["spa"], reports[1]["pvalues"]["spa"]);
+}
+
+#[test]
+fn summaries_of_the_first_release_merge_as_they_did() {
+    let folder = fixture("summary-v1");
+    let mut expected: Value = serde_json::from_str(&folder.read("merged.json")).unwrap();
+    expected.as_object_mut().unwrap().remove("warnings");
+    assert_has_fields(&folder.run("merge 0.json 1.json --json").json(), &expected);
+
+    folder.copy_in(&project("deploy/examples"), "");
+    let shard = "check backtests.csv --kind returns --benchmark market --replicates 49 --shard 1/2 --summary new.json";
+    folder.run(&format!("{shard} --no-correction")).ok();
+    assert_has_fields(&folder.run("merge 0.json new.json --json").json(), &expected);
+    folder.run(shard).ok();
+    folder.run("merge 0.json new.json").fails(2, &["bootstrap correction: false against true"]);
+}

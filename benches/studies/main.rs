@@ -1,10 +1,14 @@
 //! The simulations of docs/studies.md, as Markdown tables. Name some to run only those.
 
-#[path = "../tests/suite/support/simulate.rs"]
+mod level;
+#[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
+#[path = "../../tests/suite/support/worthless.rs"]
+mod worthless;
 
 use rayon::prelude::*;
-use simulate::{ALL_RETURNS, Data, Process, Rng, Watch};
+use simulate::{Process, Watch};
+use worthless::Days;
 
 fn runs<T: Send>(count: u64, run: impl Fn(u64) -> T + Sync + Send) -> Vec<T> {
     (0..count).into_par_iter().map(run).collect()
@@ -18,16 +22,13 @@ fn header(columns: &[&str]) {
     println!("\n| {} |\n|{}", columns.join(" | "), "---|".repeat(columns.len()));
 }
 
-fn size() {
-    header(&["scored rows", "Reality Check", "SPA"]);
-    for rows in [20, 50, 100, 200, 500, 2000] {
-        let runs = runs(1000, |seed| {
-            let keys = format!("bootstrap = {{ replicates = 199, seed = {seed} }}\n{ALL_RETURNS}");
-            simulate::run(&keys, &Data::draw(Process::Independent, &mut Rng::new(seed), rows, 30)).report().pvalues
-        });
-        let rejects = |p: Option<f64>| p.is_some_and(|p| p <= 0.05);
-        println!("| {rows} | {} | {} |", share(&runs, |p| rejects(p.reality_check)), share(&runs, |p| rejects(p.spa)));
-    }
+/// The S&P 500's days, if REALITYCHECK_DATA names the folder with the reference data.
+fn market() -> Days {
+    let Some(folder) = std::env::var_os("REALITYCHECK_DATA") else {
+        println!("\nREALITYCHECK_DATA is not set, so the market's days are simulated.");
+        return Days::simulated();
+    };
+    Days::of_prices(&std::fs::read_to_string(std::path::Path::new(&folder).join("data/sp500_daily.csv")).unwrap())
 }
 
 fn watching() {
@@ -83,8 +84,9 @@ fn wolf() {
 }
 
 fn main() {
-    let studies: [(&str, fn()); 6] = [
-        ("size", size),
+    let studies: [(&str, fn()); _] = [
+        ("size", level::size),
+        ("power", level::power),
         ("watching", watching),
         ("detection", detection),
         ("calhoun", calhoun),

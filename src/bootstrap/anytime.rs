@@ -2,19 +2,18 @@
 //!
 //! The variance is estimated, so the guarantee is asymptotic. docs/methods.md has the formulas.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
-use std::sync::LazyLock;
-
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::correction::LOSSES_NEEDED;
+use super::kernel::Kernels;
+use super::normal::{MILLS, scaled_normal};
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
 
 /// The mixture's prior weight, in rows.
 const PRIOR_ROWS: f64 = 250.0;
 /// Rows before a variance estimate is trusted.
 const FIRST_ROW: f64 = 100.0;
-/// Log e-values stop here, so sums stay finite and the p-value stays above zero.
-const LARGEST_LOG: f64 = 690.0;
 
 /// The search-wide state: the cohorts so far and the largest mixture seen.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -41,16 +40,99 @@ impl Evidence {
     }
 }
 
-/// Eight models' sums over the rows since they were registered.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+/// Eight models' sums over the rows since they were registered. A row's *deviation* is its
+/// advantage less the mean of the earlier ones.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 struct Block {
     mass: Lanes,
     rows: Lanes,
+    /// The rows with a negative advantage.
+    losses: Lanes,
     sum: Lanes,
     squares: Lanes,
-    /// For the kernels of the block length and of half of it: the decayed past, and the quadratic form.
-    decayed: [Lanes; 2],
-    kernel: [Lanes; 2],
+    deviation_squares: Lanes,
+    deviation_cubes: Lanes,
+    block: KernelSum,
+    half_block: KernelSum,
+}
+
+/// Σ ρ^|s−t| d(s) d(t) of the deviations d.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+struct KernelSum {
+    /// What the next row will see of the past.
+    decayed: Lanes,
+    total: Lanes,
+}
+
+impl KernelSum {
+    #[inline(always)]
+    fn push(&mut self, deviation: Lanes, decay: f64) {
+        self.total = deviation.mul_add(self.decayed * 2.0 + deviation, self.total);
+        self.decayed = (self.decayed + deviation) * decay;
+    }
+}
+
+impl Block {
+    fn clear(&mut self, lane: usize) {
+        let fields: &mut [Lanes] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        for field in fields {
+            field.0[lane] = 0.0;
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, advantage: Lanes, age: &Age, kernels: &Kernels) {
+        let deviation = advantage.minus_product(self.sum, age.per_earlier_row);
+        let square = deviation * deviation;
+        self.block.push(deviation, kernels.block.decay);
+        self.half_block.push(deviation, kernels.half_block.decay);
+        self.deviation_squares = self.deviation_squares + square;
+        self.deviation_cubes = square.mul_add(deviation, self.deviation_cubes);
+        self.losses = Lanes::ZERO.if_above(advantage, self.losses + 1.0, self.losses);
+        self.rows = age.rows;
+        self.sum = self.sum + advantage;
+        self.squares = advantage.mul_add(advantage, self.squares);
+    }
+
+    /// Of the sum, allowing for serial correlation and for losses that are rarer than gains.
+    #[inline(always)]
+    fn variance(&self) -> Lanes {
+        let one = Lanes::splat(1.0);
+        let unbiased = self.block.total * 2.0 - self.half_block.total;
+        let per_square = one / self.deviation_squares;
+        let skew = one.minus_product(self.sum * per_square, self.deviation_cubes * per_square);
+        self.squares.max(self.block.total).max(unbiased) * one.max(skew)
+    }
+}
+
+/// What depends on the number of a model's rows alone.
+struct Age {
+    rows: Lanes,
+    per_earlier_row: Lanes,
+    /// The variance's factor, for its own noise and for the mixture's prior.
+    inflation: Lanes,
+    /// What turns exp(z²/2) × Φ(z) into e.
+    prior: Lanes,
+}
+
+impl Age {
+    #[inline(always)]
+    fn new(rows: Lanes, decay: f64) -> Self {
+        let one = Lanes::splat(1.0);
+        let young = Lanes::splat(FIRST_ROW - 1.0);
+        let noise = Lanes::splat(2.0) / (rows * (1.0 - decay)).sqrt() + 1.0;
+        let inflation = noise * (Lanes::splat(PRIOR_ROWS) / rows + 1.0);
+        let prior = (Lanes::splat(PRIOR_ROWS) / (rows + PRIOR_ROWS)).sqrt();
+        Self {
+            rows,
+            per_earlier_row: one / (rows - one).max(one),
+            // A young model gets z = 0 and no prior, which makes its e one.
+            inflation: rows.if_above(young, inflation, Lanes::ZERO),
+            prior: rows.if_above(young, prior, one) * 2.0,
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -70,30 +152,30 @@ impl Watch {
 
     /// Starts a model afresh with this prior mass.
     pub fn start(&mut self, model: usize, mass: f64) {
-        let Block { mass: masses, rows, sum, squares, decayed: [a, b], kernel: [c, d] } =
-            &mut self.blocks[model / LANES];
-        [rows, sum, squares, a, b, c, d].into_iter().for_each(|lanes| lanes.0[model % LANES] = 0.0);
-        masses.0[model % LANES] = mass;
-        self.is_on |= mass > 0.0;
+        self.blocks[model / LANES].clear(model % LANES);
+        self.blocks[model / LANES].mass.0[model % LANES] = mass;
+        self.is_on = true;
+    }
+
+    /// Makes a model's e zero for good.
+    pub fn ruin(&mut self, model: usize) {
+        self.blocks[model / LANES].mass.0[model % LANES] = 0.0;
     }
 
     /// Adds one row of advantages, and returns Σ mass × e.
-    pub fn push(&mut self, values: &[Lanes], decay: f64) -> f64 {
+    pub fn push(&mut self, advantages: &[Lanes], kernels: &Kernels) -> f64 {
         if !self.is_on {
             return 0.0;
         }
-        let (series, mut total) = (&*MILLS, Lanes::ZERO);
-        for (blocks, values) in self.blocks.chunks_mut(BATCH).zip(values.chunks(BATCH)) {
-            let mut scratch = [[Lanes::ZERO; BATCH]; 3];
-            vectorised!(advance(blocks, values, decay, &mut scratch));
-            let [sums, variances, terms] = scratch.each_mut().map(|list| &mut list[..blocks.len()]);
-            // A loop of its own, so that the long chains of roots and series overlap.
-            vectorised!(
-                for ((term, sum), &variance) in flat_mut(terms).iter_mut().zip(flat(sums)).zip(flat(variances)) {
-                    *term *= scaled_normal(if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }, series);
-                }
-            );
-            total = terms.iter().fold(total, |total, &term| total + term);
+        let mut total = Lanes::ZERO;
+        for (blocks, advantages) in self.blocks.chunks_mut(BATCH).zip(advantages.chunks(BATCH)) {
+            let mut evalues = [Lanes::ZERO; BATCH];
+            let evalues = &mut evalues[..blocks.len()];
+            advance(blocks, advantages, kernels, evalues);
+            vectorised!(for (block, &e) in blocks.iter().zip(&*evalues) {
+                let e = block.losses.if_above(Lanes::splat((LOSSES_NEEDED - 1) as f64), e, e.min(Lanes::splat(1.0)));
+                total = block.mass.mul_add(e, total);
+            });
         }
         total.0.iter().sum()
     }
@@ -102,114 +184,26 @@ impl Watch {
 /// The blocks that are taken at once.
 const BATCH: usize = 32;
 
-/// Adds a row to `blocks`. Leaves, for each model, the sum and variance that make its z, and the
-/// factor that turns exp(z²/2) × Φ(z) into mass × e.
-#[inline(always)]
-fn advance(blocks: &mut [Block], values: &[Lanes], decay: f64, [sums, variances, factors]: &mut [[Lanes; BATCH]; 3]) {
-    let (one, decays) = (Lanes::splat(1.0), [decay, (2.0 * decay - 1.0).max(0.0)]);
-    let (mut cached, young) = (Lanes::splat(-1.0), Lanes::splat(FIRST_ROW - 1.0));
-    let (mut per_earlier_row, mut inflation, mut prior) = (one, one, one);
-    for (index, (block, &value)) in blocks.iter_mut().zip(values).enumerate() {
-        let rows = block.rows + 1.0;
-        // Neighbours are nearly always of one cohort, and roots are the dearest part.
-        if rows != cached {
-            cached = rows;
-            per_earlier_row = one / block.rows.max(one);
-            inflation =
-                (Lanes::splat(2.0) / (rows * (1.0 - decay)).sqrt() + 1.0) * (Lanes::splat(PRIOR_ROWS) / rows + 1.0);
-            // A young model gets z = 0 and no prior, which makes its e one.
-            inflation = rows.if_above(young, inflation, Lanes::ZERO);
-            prior = rows.if_above(young, (Lanes::splat(PRIOR_ROWS) / (rows + PRIOR_ROWS)).sqrt(), one) * 2.0;
+/// Adds a row to `blocks`, and writes the e-values of their normal mixtures.
+fn advance(blocks: &mut [Block], advantages: &[Lanes], kernels: &Kernels, evalues: &mut [Lanes]) {
+    let mut sums = [Lanes::ZERO; BATCH];
+    let mut variances = [Lanes::ZERO; BATCH];
+    vectorised!({
+        let mut age = Age::new(blocks[0].rows + 1.0, kernels.block.decay);
+        for (index, (block, &advantage)) in blocks.iter_mut().zip(advantages).enumerate() {
+            // Neighbours are nearly always of one cohort, and roots are the dearest part.
+            if block.rows + 1.0 != age.rows {
+                age = Age::new(block.rows + 1.0, kernels.block.decay);
+            }
+            block.push(advantage, &age, kernels);
+            sums[index] = block.sum;
+            variances[index] = block.variance() * age.inflation;
+            evalues[index] = age.prior;
         }
-        let deviation = block.rows.if_above(Lanes::ZERO, value.minus_product(block.sum, per_earlier_row), value);
-        for ((kernel, decayed), decay) in block.kernel.iter_mut().zip(&mut block.decayed).zip(decays) {
-            *kernel = deviation.mul_add(*decayed * 2.0 + deviation, *kernel);
-            *decayed = (*decayed + deviation) * decay;
-        }
-        (block.rows, block.sum, block.squares) = (rows, block.sum + value, value.mul_add(value, block.squares));
-        let variance = block.squares.max(block.kernel[0]).max(block.kernel[0] * 2.0 - block.kernel[1]) * inflation;
-        (sums[index], variances[index], factors[index]) = (block.sum, variance, block.mass * prior);
-    }
-}
-
-const TERMS: usize = 19;
-/// Where the series' variable, (x − PIVOT) / (x + PIVOT), is zero.
-const PIVOT: f64 = 4.5;
-
-/// The power series of (x + PIVOT) × exp(x²/2) × Φ(−x), by Chebyshev interpolation on x ≥ 0.
-static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
-    let exact = |x: f64| match x < 6.0 {
-        true => 0.5 * libm::exp(x * x / 2.0) * libm::erfc(x * FRAC_1_SQRT_2),
-        false => 1.0 / ((1..=60).rev().fold(x, |tail, k| x + f64::from(k) / tail) * (2.0 * PI).sqrt()),
-    };
-    let (mut series, mut previous, mut current) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
-    current[0] = 1.0;
-    for degree in 0..TERMS {
-        let factor = if degree == 0 { 1.0 } else { 2.0 };
-        let sample = |node: usize| {
-            let angle = PI * (node as f64 + 0.5) / TERMS as f64;
-            let x = PIVOT * (1.0 + libm::cos(angle)) / (1.0 - libm::cos(angle));
-            (x + PIVOT) * exact(x) * libm::cos(degree as f64 * angle)
-        };
-        let weight = factor * (0..TERMS).map(sample).sum::<f64>() / TERMS as f64;
-        series.iter_mut().zip(current).for_each(|(term, power)| *term += weight * power);
-        let next =
-            std::array::from_fn(|power| if power == 0 { 0.0 } else { factor * current[power - 1] } - previous[power]);
-        (previous, current) = (current, next);
-    }
-    series
-});
-
-#[inline(always)]
-fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
-    // Even and odd powers apart, which halves the chain of dependent steps.
-    let (square, mut even, mut odd) = (x * x, coefficients[N - 1], 0.0f64);
-    for pair in (0..N / 2).rev() {
-        even = even.mul_add(square, coefficients[2 * pair]);
-        odd = odd.mul_add(square, coefficients[2 * pair + 1]);
-    }
-    odd.mul_add(x, even)
-}
-
-/// exp(z²/2) × Φ(z), without a call that would break up the vector code.
-#[inline(always)]
-fn scaled_normal(z: f64, series: &[f64; TERMS]) -> f64 {
-    let inverse = 1.0 / (z.abs() + PIVOT);
-    let tail = polynomial(series, (-2.0 * PIVOT).mul_add(inverse, 1.0)) * inverse;
-    let whole = exp((z * z * 0.5).min(LARGEST_LOG));
-    if z > 0.0 { whole - tail } else { tail }
-}
-
-/// For 0 ≤ x ≤ [`LARGEST_LOG`].
-#[inline(always)]
-fn exp(x: f64) -> f64 {
-    const TAYLOR: [f64; 11] = {
-        let (mut terms, mut power) = ([1.0; 11], 1);
-        while power < terms.len() {
-            terms[power] = terms[power - 1] / power as f64;
-            power += 1;
-        }
-        terms
-    };
-    // Adding 2^52 rounds to a whole number and leaves it in the low bits.
-    const ROUNDER: f64 = (1u64 << 52) as f64;
-    let rounded = x.mul_add(LOG2_E, ROUNDER);
-    let power_of_two = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    polynomial(&TAYLOR, (ROUNDER - rounded).mul_add(LN_2, x)) * power_of_two
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_vectorised_normal_matches_libm() {
-        for step in -3500..=3500 {
-            let z = f64::from(step) / 100.0;
-            let exact = libm::exp(z * z / 2.0) * 0.5 * libm::erfc(-z * FRAC_1_SQRT_2);
-            let fast = scaled_normal(z, &MILLS);
-            assert!((fast / exact - 1.0).abs() < 1e-11, "z = {z}: {fast} against {exact}");
-        }
-        assert!(scaled_normal(1e4, &MILLS).is_finite());
-    }
+    });
+    // A loop of its own, so that the long chains of roots and series overlap.
+    let series = &*MILLS;
+    vectorised!(for ((e, sum), &variance) in flat_mut(evalues).iter_mut().zip(flat(&sums)).zip(flat(&variances)) {
+        *e *= scaled_normal(if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }, series);
+    });
 }

@@ -10,6 +10,7 @@ mod correction;
 mod kernel;
 mod maxima;
 mod moments;
+mod normal;
 mod resampler;
 mod standing;
 mod steps;

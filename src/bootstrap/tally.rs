@@ -170,7 +170,7 @@ impl Tally {
         for (row, (kernels, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
             while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
                 self.ruined[model] = true;
-                self.watch.start(model, 0.0);
+                self.watch.ruin(model);
             }
             let break_even = stretch.benchmark.get(row).map_or(0.0, |&[base, _]| base);
             vectorised!(for (losses, &value) in self.losses.iter_mut().zip(flat(values)) {
@@ -192,7 +192,7 @@ impl Tally {
                     values = &standardised;
                 }
             }
-            evidence.push(self.watch.push(values, kernels.block.decay));
+            evidence.push(self.watch.push(values, kernels));
         }
         evidence
     }

@@ -43,7 +43,10 @@ fn state_of_version_1_opens_whole_and_carries_on() {
     for arguments in ["--no-correction", "--no-correction --rebuild"] {
         for (actual, expected) in open_and_continue("state-v1", arguments).iter().zip(recorded("state-v1")) {
             for name in SEARCHES {
-                assert_has_fields(&actual[name], &expected[name]);
+                assert_has_fields(&fixed_sample(actual[name].clone()), &fixed_sample(expected[name].clone()));
+                // Version 1 did not allow for skew, which can only weaken the evidence.
+                let [anytime, before] = [actual, &expected].map(|reports| number(&reports[name]["pvalues"]["anytime"]));
+                assert!(anytime >= before * (1.0 - 1e-9), "{anytime} against {before}");
             }
         }
     }

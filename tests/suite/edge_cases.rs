@@ -119,17 +119,19 @@ fn a_constant_advantage_is_as_significant_as_the_replicates_can_show() {
             run(&format!("benchmark.returns = '{benchmark}'\nmodels = [{{ returns = '{advantage}' }}]"), &noise(1));
         let report = search.report();
         assert_eq!(listed(report.pvalues)[..5], [LEAST; 5]);
-        assert!(report.pvalues.anytime.unwrap() > 0.0 && report.warnings[0].contains("same amount"));
+        assert!(report.pvalues.anytime == Some(1.0) && report.warnings[0].contains("same amount"));
         assert_eq!((search.models()[0].t, report.superior.len()), (Some(f64::INFINITY), 1));
     }
     assert_no_evidence(&run("models = [{ returns = '-0.001' }]", &noise(1)));
     // Returns that never vary have no Sharpe ratio.
     assert_no_evidence(&run("score = 'sharpe'\nmodels = [{ returns = '0.001' }]", &noise(1)));
-    let long = run("models = [{ returns = '0.001' }]", &Data::of([("x", vec![0.0; 20_000])]))
-        .report()
-        .pvalues
-        .anytime
-        .unwrap();
+}
+
+#[test]
+fn overwhelming_evidence_keeps_the_anytime_pvalue_above_zero() {
+    let mut data = Data::draw(Process::Independent, &mut Rng::new(1), 20_000, 1);
+    data.shift(0, 1.0);
+    let long = run(ALL_RETURNS, &data).report().pvalues.anytime.unwrap();
     assert!(long > 0.0 && long < 1e-290);
 }
 

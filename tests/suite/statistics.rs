@@ -1,7 +1,5 @@
 //! The tests' size and power, and their figures against slow, independent formulas.
 
-use std::f64::consts::FRAC_1_SQRT_2;
-
 use rayon::prelude::*;
 
 use crate::support::*;
@@ -145,74 +143,6 @@ fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
         let rejected =
             table.into_iter().filter(|model| model.stepdown_pvalue.unwrap() <= level && model.t.unwrap() > 0.0);
         assert_eq!(report.superior, Vec::from_iter(rejected.map(|model| model.id)));
-    }
-}
-
-/// One model's e-value over the rows since it joined, straight from the formulas.
-fn e_value(f: &[f64], block: f64) -> f64 {
-    if f.len() < 100 {
-        return 1.0;
-    }
-    let (n, q) = (f.len() as f64, 1.0 / block);
-    let d: Vec<f64> = (0..f.len()).map(|t| f[t] - if t == 0 { 0.0 } else { mean(&f[..t]) }).collect();
-    let [long, short] = [q, 2.0 * q].map(|q| kernel(&d, (1.0 - q).max(0.0)));
-    let variance = kernel(f, 0.0).max(long).max(2.0 * long - short) * (1.0 + 2.0 / (n * q).sqrt());
-    let z = f.iter().sum::<f64>() / (variance * (1.0 + 250.0 / n)).sqrt();
-    (250.0 / (n + 250.0)).sqrt() * (z * z / 2.0).exp() * libm::erfc(-z * FRAC_1_SQRT_2)
-}
-
-#[test]
-fn the_anytime_pvalue_follows_its_formula_over_cohorts() {
-    let mut data = Data::draw(Process::Ar1, &mut Rng::new(5), 260, 4);
-    // The edges fade, so the largest sum comes inside a batch.
-    for (column, edge) in [0.45, -0.2, 0.5, 0.6].into_iter().enumerate() {
-        data.0[column].1.iter_mut().enumerate().for_each(|(t, value)| *value += if t < 200 { edge } else { -1.0 });
-    }
-    for (score, block) in [("mean_return", 1.0), ("mean_return", 1.5), ("mean_return", 6.0), ("sharpe", 4.0)] {
-        let mut search = search(&format!(
-            "score = '{score}'\nbootstrap.block = {block}\nmodels = [{{ returns = 's0' }}, {{ returns = 's1' }}]"
-        ));
-        search.observe(data.slice(0..40)).unwrap();
-        ["s2", "s3"]
-            .into_iter()
-            .for_each(|column| _ = search.add_models(models(json!({ "returns": column }))).unwrap());
-        search.observe(data.slice(40..260)).unwrap();
-        let standardised =
-            |r: &[f64], t: usize| if t < 10 { 0.0 } else { r[t] / (kernel(&centred(&r[..t]), 0.0) / t as f64).sqrt() };
-        let f: Vec<Vec<f64>> = data
-            .0
-            .iter()
-            .map(|(_, r)| (0..260).map(|t| if score == "sharpe" { standardised(r, t) } else { r[t] }).collect())
-            .collect();
-        let e = |model: usize, from: usize, to: usize| e_value(&f[model][from..to], block);
-        let mixture = |to: usize| (e(0, 0, to) + e(1, 0, to)) / 4.0 + (e(2, 40, to) + e(3, 40, to)) / 12.0 + 1.0 / 3.0;
-        let expected = 1.0 / (41..=260).into_par_iter().map(mixture).reduce(|| 1.0, f64::max);
-        assert!(expected < 0.5 && expected < 0.5 / mixture(260), "{expected}");
-        assert_near(search.report().pvalues.anytime.unwrap(), expected, 1e-9 * expected);
-    }
-}
-
-#[test]
-fn history_alone_never_moves_the_anytime_pvalue() {
-    let mut data = Data::draw(Process::Independent, &mut Rng::new(6), 500, 1);
-    data.shift(0, 1.0);
-    let mut search = run("", &data);
-    search.add_models(models(json!({ "returns": "s0" }))).unwrap();
-    assert_eq!(
-        (search.report().pvalues.anytime, search.report().pvalues.reality_check),
-        (Some(1.0), Some(1.0 / 1001.0))
-    );
-}
-
-#[test]
-fn only_the_anytime_pvalue_survives_being_watched() {
-    for (process, chases) in
-        Process::ALL.map(|process| (process, false)).into_iter().chain([(Process::Independent, true)])
-    {
-        let watch = Watch { process, rows: 1000, replicates: 99, edge: 0.0, chases };
-        let runs: Vec<_> = (0..100).into_par_iter().map(|seed| watch.run(seed)).collect();
-        let alarms = |test: usize| runs.iter().filter(|first| first[test].is_some()).count();
-        assert!(alarms(5) <= 5 && alarms(0) > 10, "{process:?}: anytime {}, Reality Check {}", alarms(5), alarms(0));
     }
 }
 

@@ -68,7 +68,7 @@ impl Experiment {
         let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
         let mut resampler = Resampler::new(plain, self.is_sharpe);
         let (mut referee, mut rosters) = (self.referee.clone(), self.rosters.clone());
-        let mut tallies: Vec<_> = rosters.iter().map(|roster| Tally::new(roster.len(), &resampler)).collect();
+        let mut tallies: Vec<_> = rosters.iter().map(|roster| Tally::new(roster.len(), &resampler, None)).collect();
         let models = rosters.iter().map(Roster::len).sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
         let (mut sheet, mut stretch) = (Sheet::default(), Stretch::default());

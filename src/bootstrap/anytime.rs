@@ -5,6 +5,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::bets::Bets;
 use super::correction::LOSSES_NEEDED;
 use super::kernel::Kernels;
 use super::normal::{MILLS, scaled_normal};
@@ -138,12 +139,14 @@ impl Age {
 #[derive(Serialize, Deserialize)]
 pub struct Watch {
     blocks: Vec<Block>,
+    /// With a `worst_loss`, these take the place of the wait for losses.
+    bets: Option<Bets>,
     is_on: bool,
 }
 
 impl Watch {
-    pub fn new(models: usize) -> Self {
-        Self { blocks: vec![Block::default(); blocks(models)], is_on: false }
+    pub fn new(models: usize, worst_loss: Option<f64>) -> Self {
+        Self { blocks: vec![Block::default(); blocks(models)], bets: worst_loss.map(Bets::new), is_on: false }
     }
 
     pub fn grow(&mut self, models: usize) {
@@ -154,6 +157,9 @@ impl Watch {
     pub fn start(&mut self, model: usize, mass: f64) {
         self.blocks[model / LANES].clear(model % LANES);
         self.blocks[model / LANES].mass.0[model % LANES] = mass;
+        if let Some(bets) = &mut self.bets {
+            bets.start(model);
+        }
         self.is_on = true;
     }
 
@@ -162,18 +168,22 @@ impl Watch {
         self.blocks[model / LANES].mass.0[model % LANES] = 0.0;
     }
 
-    /// Adds one row of advantages, and returns Σ mass × e.
-    pub fn push(&mut self, advantages: &[Lanes], kernels: &Kernels) -> f64 {
+    /// Adds one row of advantages, and returns Σ mass × e. `payoffs` are the same in the units of
+    /// the `worst_loss`, which differ under `sharpe`.
+    pub fn push(&mut self, advantages: &[Lanes], payoffs: &[Lanes], kernels: &Kernels) -> f64 {
         if !self.is_on {
             return 0.0;
         }
         let mut total = Lanes::ZERO;
-        for (blocks, advantages) in self.blocks.chunks_mut(BATCH).zip(advantages.chunks(BATCH)) {
+        for (first, blocks) in (0..).step_by(BATCH).zip(self.blocks.chunks_mut(BATCH)) {
             let mut evalues = [Lanes::ZERO; BATCH];
             let evalues = &mut evalues[..blocks.len()];
-            advance(blocks, advantages, kernels, evalues);
+            advance(blocks, &advantages[first..], kernels, evalues);
+            match &mut self.bets {
+                Some(bets) => bets.cap(first, payoffs, evalues),
+                None => cap_until_losses_are_seen(blocks, evalues),
+            }
             vectorised!(for (block, &e) in blocks.iter().zip(&*evalues) {
-                let e = block.losses.if_above(Lanes::splat((LOSSES_NEEDED - 1) as f64), e, e.min(Lanes::splat(1.0)));
                 total = block.mass.mul_add(e, total);
             });
         }
@@ -205,5 +215,11 @@ fn advance(blocks: &mut [Block], advantages: &[Lanes], kernels: &Kernels, evalue
     let series = &*MILLS;
     vectorised!(for ((e, sum), &variance) in flat_mut(evalues).iter_mut().zip(flat(&sums)).zip(flat(&variances)) {
         *e *= scaled_normal(if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }, series);
+    });
+}
+
+fn cap_until_losses_are_seen(blocks: &[Block], evalues: &mut [Lanes]) {
+    vectorised!(for (block, e) in blocks.iter().zip(evalues) {
+        *e = block.losses.if_above(Lanes::splat((LOSSES_NEEDED - 1) as f64), *e, e.min(Lanes::splat(1.0)));
     });
 }

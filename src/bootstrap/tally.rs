@@ -86,7 +86,7 @@ fn with_squares(returns: &[Lanes], models: usize, rows: usize) -> Vec<Lanes> {
 }
 
 impl Tally {
-    pub fn new(models: usize, resampler: &Resampler) -> Self {
+    pub fn new(models: usize, resampler: &Resampler, worst_loss: Option<f64>) -> Self {
         let series = match resampler.is_sharpe() {
             true => Series::Returns(vec![(Moments::EMPTY, Spread::default()); models]),
             false => Series::Advantages(vec![Moments::EMPTY; models]),
@@ -96,7 +96,7 @@ impl Tally {
             series,
             losses: vec![0; models],
             ruined: vec![false; models],
-            watch: Watch::new(models),
+            watch: Watch::new(models, worst_loss),
             sums,
             standings,
             overview,
@@ -166,8 +166,9 @@ impl Tally {
     pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], stretch: &Stretch) -> Vec<f64> {
         let (width, mut ruins) = (row_blocks(self.len()), ruins.iter().peekable());
         let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
+        let mut payoffs = standardised.clone();
         let mut evidence = Vec::with_capacity(stretch.rows());
-        for (row, (kernels, mut values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
+        for (row, (kernels, values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
             while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
                 self.ruined[model] = true;
                 self.watch.ruin(model);
@@ -177,22 +178,27 @@ impl Tally {
                 *losses += u64::from(value < break_even);
             });
             match &mut self.series {
-                Series::Advantages(all) => vectorised!(for (moments, &value) in all.iter_mut().zip(flat(values)) {
-                    moments.push([value], kernels);
-                }),
+                Series::Advantages(all) => {
+                    vectorised!(for (moments, &value) in all.iter_mut().zip(flat(values)) {
+                        moments.push([value], kernels);
+                    });
+                    evidence.push(self.watch.push(values, values, kernels));
+                }
                 Series::Returns(all) => {
                     let [base, standard_base] = stretch.benchmark[row];
-                    for (((moments, spread), &value), out) in
-                        all.iter_mut().zip(flat(values)).zip(flat_mut(&mut standardised))
-                    {
-                        moments.push([value, value * value, base, base * base], kernels);
-                        let advantage = spread.standardise(value, kernels.rows()) - standard_base;
-                        *out = if advantage.abs() > 1e-12 * standard_base.abs().max(1.0) { advantage } else { 0.0 };
-                    }
-                    values = &standardised;
+                    vectorised!(
+                        for (model, ((moments, spread), &value)) in all.iter_mut().zip(flat(values)).enumerate() {
+                            moments.push([value, value * value, base, base * base], kernels);
+                            let advantage = spread.standardise(value, kernels.rows()) - standard_base;
+                            let counts = advantage.abs() > 1e-12 * standard_base.abs().max(1.0);
+                            flat_mut(&mut standardised)[model] = if counts { advantage } else { 0.0 };
+                            // A `worst_loss` comes with a benchmark of zero, and is scaled as the return is.
+                            flat_mut(&mut payoffs)[model] = if counts { value } else { 0.0 };
+                        }
+                    );
+                    evidence.push(self.watch.push(&standardised, &payoffs, kernels));
                 }
             }
-            evidence.push(self.watch.push(values, kernels));
         }
         evidence
     }

@@ -125,7 +125,7 @@ pub struct Demo {
 
 /// Settings that replace the config's, in every search.
 #[derive(Args)]
-#[command(next_help_heading = "Bootstrap")]
+#[command(next_help_heading = "The tests")]
 pub struct Overrides {
     /// Bootstrap replicates
     #[arg(long, value_name = "N")]
@@ -142,6 +142,9 @@ pub struct Overrides {
     /// Use Hansen's textbook statistic in SPA and the step-down, which rejects too often in small samples
     #[arg(long)]
     pub no_correction: bool,
+    /// The most by which a model can trail the benchmark in one row, for the anytime test
+    #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
+    pub worst_loss: Option<f64>,
     /// Keep only the models of shard I (from 0) of N
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,

@@ -98,6 +98,8 @@ impl Overrides {
             bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
             bootstrap.correction &= !self.no_correction;
             bootstrap.check()?;
+            spec.definition.worst_loss = self.worst_loss.or(spec.definition.worst_loss);
+            spec.definition.check_worst_loss().at("--worst-loss")?;
             spec.definition.shard = self.shard;
         }
         Ok(())

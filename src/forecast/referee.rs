@@ -21,6 +21,7 @@ pub struct Rules {
     pub warmup: usize,
     pub score: Score,
     pub cost: f64,
+    pub worst_loss: Option<f64>,
 }
 
 impl Rules {

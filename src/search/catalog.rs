@@ -67,8 +67,8 @@ pub fn bind_rules(
     });
     bound.at("benchmark").unwrap_or_else(&mut note);
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
-    let Definition { horizon, warmup, score, cost, .. } = *definition;
-    Rules { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost }
+    let Definition { horizon, warmup, score, cost, worst_loss, .. } = *definition;
+    Rules { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost, worst_loss }
 }
 
 /// The models that some declarations add.

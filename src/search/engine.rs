@@ -78,7 +78,7 @@ impl Engine {
         let resampler = Resampler::new(bootstrap, rules.score == Score::Sharpe);
         let panel = |models: &[Arc<Model>]| Panel {
             roster: Roster::new(models, rules, &mut graph),
-            tally: Tally::new(models.len(), &resampler),
+            tally: Tally::new(models.len(), &resampler, rules.worst_loss),
         };
         let panels = models.chunks(PANEL).map(panel).collect();
         let (evidence, digests, maxima) = Default::default();

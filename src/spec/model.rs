@@ -137,6 +137,11 @@ impl ModelSpec {
         self.regressors.is_some() || self.subsets.is_some()
     }
 
+    /// Whether this is a return or a position of zero.
+    pub(crate) fn earns_nothing(&self) -> bool {
+        matches!(self.expression(), Some((Kind::Returns | Kind::Position, text)) if text.trim() == "0")
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         let of_columns = self.columns.as_ref().and_then(|columns| columns.kind);
         self.expression().map(|(kind, _)| kind).or(of_columns).unwrap_or(Kind::Forecast)

@@ -138,6 +138,9 @@ pub struct Definition {
     pub warmup: usize,
     pub score: Score,
     pub cost: f64,
+    /// The most by which a model can trail the benchmark in one row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_loss: Option<f64>,
     pub benchmark: ModelSpec,
     pub bootstrap: Bootstrap,
     pub shard: Option<Shard>,
@@ -154,6 +157,21 @@ impl Definition {
             refuse!("`from` is after `until`");
         }
         Ok((from, until))
+    }
+
+    pub fn check_worst_loss(&self) -> Result<()> {
+        let Some(loss) = self.worst_loss else { return Ok(()) };
+        if !(loss > 0.0 && loss.is_finite()) {
+            refuse!(
+                "must be a number above 0, such as 0.25 for a model that can trail the benchmark by 25% in one row"
+            );
+        }
+        if self.score == Score::Sharpe && !self.benchmark.earns_nothing() {
+            refuse!(
+                "under the score sharpe it needs the benchmark {{ returns = \"0\" }}. Two returns are compared in their own standard deviations there, and a bound on their difference is no bound on that. Test the excess returns against 0, or use mean_return"
+            );
+        }
+        Ok(())
     }
 
     pub fn bounds(&self) -> impl Iterator<Item = &Bound> {
@@ -218,6 +236,7 @@ struct Table {
     warmup: Option<usize>,
     score: Option<Score>,
     cost: f64,
+    worst_loss: Option<f64>,
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
     level: Option<f64>,
@@ -271,6 +290,7 @@ impl SearchSpec {
                 warmup: table.warmup.unwrap_or(if benchmark.is_regression() { 100 } else { 0 }),
                 score: table.score.unwrap_or(Score::default_for(benchmark.kind())),
                 cost: table.cost,
+                worst_loss: table.worst_loss,
                 benchmark,
                 bootstrap: Bootstrap { scheme, replicates, block, seed, correction: correction.unwrap_or(true) },
                 shard: None,
@@ -313,6 +333,7 @@ impl SearchSpec {
                 encoding.is_none_or(|label| encoding_rs::Encoding::for_label(label.as_bytes()).is_some()),
                 "input.encoding: unknown; use a name such as \"windows-1250\" or \"shift_jis\"",
             ),
+            self.definition.check_worst_loss().at("worst_loss"),
             bootstrap.check().at("bootstrap"),
             self.definition.span(axis).map(drop),
         ];

@@ -85,10 +85,12 @@ impl Survey {
 }
 
 fn differ(path: &str, stored: &serde_json::Value, now: &serde_json::Value, differences: &mut Vec<String>) {
-    match stored.as_object().filter(|_| matches!(path, "" | "bootstrap")) {
-        Some(keys) => keys.iter().for_each(|(key, value)| {
-            differ(format!("{path}.{key}").trim_start_matches('.'), value, &now[key], differences)
-        }),
+    match stored.as_object().zip(now.as_object()).filter(|_| matches!(path, "" | "bootstrap")) {
+        Some((before, after)) => {
+            for key in before.keys().chain(after.keys().filter(|key| !before.contains_key(*key))) {
+                differ(format!("{path}.{key}").trim_start_matches('.'), &stored[key], &now[key], differences);
+            }
+        }
         None if stored != now => differences.push(format!("{path} was {stored}, and is now {now}")),
         None => {}
     }

@@ -70,6 +70,58 @@ fn small_gains_and_rare_losses_raise_no_alarm() {
     }
 }
 
+/// The bettors' mean wealth.
+fn wealth(f: &[f64], worst_loss: &[f64]) -> f64 {
+    let product = |stake: f64| -> f64 {
+        f.iter().zip(worst_loss).map(|(advantage, loss)| (1.0 + stake * advantage / loss).max(0.0)).product()
+    };
+    (0..8).map(|halvings| product(0.9 / 2f64.powi(halvings))).sum::<f64>() / 8.0
+}
+
+#[test]
+fn a_worst_loss_caps_the_evidence_at_the_bettors_wealth() {
+    let noisy: Vec<f64> = Rng::new(2).normals(250).iter().map(|noise| 0.005 + noise / 100.0).collect();
+    let lossless: Vec<f64> = noisy.iter().map(|value| value.abs()).collect();
+    // The bets bind; the mixture binds; no loss is awaited; the boldest bettors are wiped out.
+    for (returns, loss) in [(&noisy, 0.25), (&noisy, 0.03), (&lossless, 0.25), (&noisy, 0.004)] {
+        let e = |to: usize| normal_mixture(&returns[..to], 10.0).min(wealth(&returns[..to], &[loss; 250]));
+        let expected = alone(250, e);
+        assert!(expected < 0.5, "{expected}");
+        assert_near(anytime(&format!("worst_loss = {loss}"), returns), expected, 1e-9 * expected);
+    }
+}
+
+#[test]
+fn under_sharpe_a_worst_loss_is_scaled_as_the_return_is() {
+    let returns: Vec<f64> = Rng::new(3).normals(250).iter().map(|noise| 0.005 + noise / 100.0).collect();
+    let scales: Vec<f64> = (0..250).map(|t| if t < 10 { 1.0 } else { deviation(&returns[..t]) }).collect();
+    let f: Vec<f64> = (0..250).map(|t| if t < 10 { 0.0 } else { returns[t] / scales[t] }).collect();
+    let losses: Vec<f64> = scales.iter().map(|scale| 0.25 / scale).collect();
+    let expected = alone(250, |to| normal_mixture(&f[..to], 10.0).min(wealth(&f[..to], &losses)));
+    assert!(expected < 0.5, "{expected}");
+    assert_near(anytime("score = 'sharpe'\nworst_loss = 0.25", &returns), expected, 1e-9 * expected);
+}
+
+#[test]
+fn a_worst_loss_that_cannot_hold_is_refused() {
+    let folder = Folder::new();
+    folder.write("data.csv", market(1, 30).csv(0..30));
+    let check = |flags: &str| folder.run(&format!("check data.csv --kind returns {flags}"));
+    for loss in ["0", "-0.25", "inf", "nan"] {
+        check(&format!("--worst-loss {loss}")).fails(2, &["--worst-loss", "above 0"]);
+    }
+    check("--worst-loss 0.25 --score sharpe --benchmark a").fails(2, &["sharpe", "no bound"]);
+    folder.write("search.toml", config("worst_loss = 0.25\nscore = 'sharpe'\nbenchmark.returns = 'a'"));
+    folder.run("validate search.toml").fails(2, &["worst_loss", "no bound"]);
+}
+
+#[test]
+fn only_a_worst_loss_allows_for_rare_losses_behind_noise() {
+    let worthless = Worthless::RareLosses { gain: 0.001, one_in: 100, noise: 0.002 };
+    let (without, with) = (alarms(&worthless, ""), alarms(&worthless, "worst_loss = 0.25"));
+    assert!(without > 0.5 && with <= 0.05, "{without}, and {with} with it");
+}
+
 #[test]
 fn the_anytime_pvalue_follows_its_formula_over_cohorts() {
     let mut data = Data::draw(Process::Ar1, &mut Rng::new(5), 260, 4);

@@ -243,6 +243,7 @@ fn the_config_may_add_but_not_change() {
         ("warmup", "score = 'direction'\nwarmup", r#"score was "squared_error""#),
         ("warmup", "benchmark.regressors = ['signal']\nwarmup", "benchmark was"),
         ("warmup", "bootstrap.seed = 9\nwarmup", "bootstrap.seed was 0, and is now 9"),
+        ("warmup", "worst_loss = 0.5\nwarmup", "worst_loss was null, and is now 0.5"),
         ("a + b", "a - b", "features.z was"),
         ("'return(price)'", "'gain'\nfeatures.gain = 'log(price)'", "target was"),
     ] {

@@ -109,11 +109,17 @@ fn long_blocks_give_the_same_results_at_once_and_by_row() {
 #[test]
 fn batching_does_not_move_the_anytime_pvalue() {
     let data = market(1, 700);
-    let mut by_row = search(MARKET);
-    (0..700).for_each(|row| _ = by_row.observe(data.slice(row..row + 1)).unwrap());
-    let expected = run(MARKET, &data).report().pvalues;
-    assert!(expected.anytime.unwrap() < 0.5);
-    assert_eq!(by_row.report().pvalues, expected);
+    let sharpe = MARKET.replace("'mean_return'", "'sharpe'\nbenchmark.returns = '0'");
+    for keys in [MARKET, &sharpe] {
+        for worst_loss in ["", "worst_loss = 0.1"] {
+            let keys = format!("{worst_loss}\n{keys}");
+            let mut by_row = search(&keys);
+            (0..700).for_each(|row| _ = by_row.observe(data.slice(row..row + 1)).unwrap());
+            let expected = run(&keys, &data).report().pvalues;
+            assert!(expected.anytime.unwrap() < 0.5);
+            assert_eq!(by_row.report().pvalues, expected);
+        }
+    }
 }
 
 #[test]

@@ -5,5 +5,6 @@ pub mod error;
 pub mod frame;
 pub mod lanes;
 pub mod names;
+pub mod numbers;
 pub mod random;
 pub mod time;

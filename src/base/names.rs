@@ -64,20 +64,3 @@ pub fn glob(pattern: &str, text: &str) -> bool {
     }
     pattern[p..].iter().all(|&c| c == '*')
 }
-
-/// `1234567` as "1,234,567".
-pub fn grouped(count: impl ToString) -> String {
-    let digits = count.to_string();
-    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
-    groups.collect::<Vec<_>>().join(",")
-}
-
-/// A number of bytes in the unit that people would use.
-pub fn bytes(count: f64) -> String {
-    const UNITS: [&str; 7] = ["B", "kB", "MB", "GB", "TB", "PB", "EB"];
-    let power = (count.max(1.0).log10() / 3.0) as i32;
-    match UNITS.get(power as usize) {
-        Some(unit) => format!("{:.1} {unit}", count / 1000f64.powi(power)),
-        None => format!("{count:.1e} B"),
-    }
-}

@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::base::error::{At, Result};
-use crate::base::names::{grouped, shorten};
+use crate::base::names::shorten;
+use crate::base::numbers::{figure, grouped};
 use crate::search::{ModelResult, Report};
-use crate::view::words::{TESTS, audit_lines, figure, optional, verdict};
+use crate::view::words::{TESTS, audit_lines, optional, verdict};
 
 /// Writes to standard output. A reader that has gone away, like `head`, is no error.
 pub fn print(text: impl Display) -> Result<()> {

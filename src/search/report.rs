@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::Search;
-use crate::base::names::grouped;
+use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.

@@ -13,7 +13,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::Daemon;
 use super::failure::{Failure, Reason};
 use super::handle::{Handle, Input, Route};
-use crate::base::names::bytes;
+use crate::base::numbers::bytes;
 use crate::input::{Format, Stream};
 use crate::search::Receipt;
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::SearchSpec;
 use super::decode::{List, decode, toml_to_json};
 use crate::base::error::{Error, Result, fault};
-use crate::base::names::bytes;
+use crate::base::numbers::bytes;
 use crate::expr::Sizes;
 
 /// Bounds on what one input may ask for, set well above real use.
@@ -77,7 +77,7 @@ impl Limits {
         // A model has about this much other state, however few the replicates.
         let cells = count * replicates.max(100) as f64;
         if cells > self.cells as f64 {
-            let count = if count < 1e18 { crate::base::names::grouped(count as u64) } else { format!("{count:.2e}") };
+            let count = if count < 1e18 { crate::base::numbers::grouped(count as u64) } else { format!("{count:.2e}") };
             let (size, limit) = (bytes(cells * 8.0), bytes(self.cells as f64 * 8.0));
             return Err(fault!(
                 TooLarge,

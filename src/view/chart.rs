@@ -2,7 +2,8 @@
 
 use std::fmt::Write;
 
-use super::{escape, figure};
+use super::escape;
+use crate::base::numbers::figure;
 
 const WIDTH: f64 = 440.0;
 const HEIGHT: f64 = 210.0;

@@ -6,9 +6,10 @@ pub mod words;
 use std::fmt::Write;
 
 use chart::{Chart, Line};
-use words::{TESTS, audit_lines, figure, optional, verdict};
+use words::{TESTS, audit_lines, optional, verdict};
 
-use crate::base::names::{grouped, shorten};
+use crate::base::names::shorten;
+use crate::base::numbers::grouped;
 use crate::search::{ModelResult, Report, Step};
 use crate::store::Point;
 

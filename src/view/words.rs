@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::base::names::grouped;
+use crate::base::numbers::{figure, grouped};
 use crate::search::Report;
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
@@ -14,27 +14,6 @@ pub const TESTS: [(&str, &str); 6] = [
     ("SPA upper", "upper bound of SPA"),
     ("Anytime", "also allows for watching"),
 ];
-
-/// A number to about three significant digits.
-pub fn figure(value: f64) -> String {
-    let trimmed = |digits: &str| {
-        if digits.contains('.') {
-            digits.trim_end_matches('0').trim_end_matches('.').to_string()
-        } else {
-            digits.into()
-        }
-    };
-    let size = value.abs();
-    let text = match size {
-        0.0 => return "0".into(),
-        _ if size.is_nan() => return "–".into(),
-        f64::INFINITY => "∞".into(),
-        100.0..1e9 => grouped(size.round() as u64),
-        1e-4..100.0 => trimmed(&format!("{size:.*}", (2.0 - size.log10().floor()) as usize)),
-        _ => format!("{size:.2e}").split('e').map(trimmed).collect::<Vec<_>>().join("e"),
-    };
-    if value < 0.0 { format!("-{text}") } else { text }
-}
 
 pub fn optional(value: Option<f64>) -> String {
     figure(value.unwrap_or(f64::NAN))

@@ -1,15 +1,16 @@
 //! White's continuation summary: all that is needed to extend a search without its models.
 
+mod merge;
+mod report;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::ranking::by_merit;
-use super::{Benchmark, Best, CriticalValues, Pvalues, Report, Search};
+use super::Search;
 use crate::base::error::{Result, fault, refuse};
-use crate::base::names::{excerpt, grouped};
 use crate::base::random::mix;
-use crate::bootstrap::testing::{critical_value, pvalue, raise};
-use crate::bootstrap::{LOSSES_NEEDED, Overview};
+use crate::bootstrap::Overview;
+use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::spec::Shard;
 
 const FORMAT: &str = "realitycheck-summary";
@@ -188,135 +189,9 @@ impl Summary {
         Ok(summary)
     }
 
-    /// Combines searches of the same rows, benchmark, score and bootstrap. Shards must all be there.
-    ///
-    /// The fixed-sample p-values are those of one search over all the models. The anytime p-value
-    /// is the smallest one times the number of parts.
-    pub fn merge(parts: &[Summary]) -> Result<Summary> {
-        let Some((first, others)) = parts.split_first() else { refuse!("there is no summary to merge") };
-        let mut merged = Self { shard: None, ..first.clone() };
-        for (number, part) in (2..).zip(others) {
-            for name in first.fingerprint.keys().chain(part.fingerprint.keys()) {
-                let [a, b] = [first, part]
-                    .map(|summary| excerpt(summary.fingerprint.get(name).map_or("nothing", String::as_str)));
-                if a != b {
-                    return Err(fault!(
-                        Conflict,
-                        "summaries 1 and {number} differ in the {}: {a} against {b}",
-                        excerpt(name)
-                    ));
-                }
-            }
-            merged.absorb(part);
-        }
-        check_shards(parts)?;
-        Ok(merged)
-    }
-
-    fn absorb(&mut self, part: &Summary) {
-        self.parts = self.parts.saturating_add(part.parts);
-        self.models = self.models.saturating_add(part.models);
-        self.missing = self.missing.saturating_add(part.missing);
-        if let Some(theirs) = &part.best
-            && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())
-        {
-            let naive_critical_value = theirs.naive_critical_value.filter(|_| part.level == self.level);
-            self.best = Some(Leader { naive_critical_value, ..theirs.clone() });
-        }
-        match (&mut self.tests, &part.tests) {
-            (Some(mine), Some(theirs)) => {
-                (mine.t, mine.anytime) = (mine.t.max(theirs.t), mine.anytime.min(theirs.anytime));
-                mine.withheld = mine.withheld.saturating_add(theirs.withheld);
-                let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
-                lists.into_iter().zip(theirs.replicates()).for_each(|(mine, theirs)| raise(mine, theirs));
-            }
-            (mine @ None, theirs) => mine.clone_from(theirs),
-            (_, None) => {}
-        }
-    }
-
     /// Each replicate's best advantage.
     pub(crate) fn replicate_maxima(&self) -> &[f64] {
         self.tests.as_ref().map_or(&[], |tests| &tests.reality_check)
-    }
-
-    /// The report that follows from the maxima alone. Its `superior` is empty: that needs the models.
-    pub fn report(&self) -> Report {
-        let mut report = Report {
-            search: self.search.clone(),
-            rows: self.rows,
-            scored: self.scored,
-            models: self.models,
-            last_time: self.last_time.clone(),
-            benchmark: Benchmark { score: self.benchmark_score },
-            best: self.best.as_ref().zip(self.benchmark_score).map(|(best, benchmark)| {
-                let (advantage, id) = best.merit();
-                Best { id: id.into(), score: benchmark + advantage, advantage }
-            }),
-            level: self.level,
-            missing: self.missing,
-            ..Report::default()
-        };
-        if let Some((Shard { index, count: count @ 2.. }, _)) = self.shard {
-            report.warnings.push(format!(
-                "This is shard {index}/{count}. Its p-values ignore the other shards' models: merge the summaries."
-            ));
-        }
-        let (Some(tests), Some(best)) = (&self.tests, &self.best) else {
-            report.reason = Some(match self.scored < self.rows_needed {
-                true => format!(
-                    "too few scored rows: p-values need {}, and there are {}",
-                    grouped(self.rows_needed),
-                    grouped(self.scored)
-                ),
-                false => "there are no models yet".into(),
-            });
-            return report;
-        };
-        // With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
-        let enough = self.rows_needed.saturating_mul(10);
-        if self.scored < enough {
-            let effect = match self.fingerprint[CORRECTION] == true.to_string() {
-                true => "the Reality Check and the naive p-value can be too small, and SPA has little power",
-                false => "the fixed-sample p-values are too small, and those of SPA and the step-down far too small",
-            };
-            report.warnings.push(format!(
-                "There are few scored rows for this block length. Below about {}, {effect}.",
-                grouped(enough)
-            ));
-        }
-        if tests.withheld > 0 {
-            report.warnings.push(format!(
-                "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do not yet count as evidence: {}.",
-                grouped(tests.withheld)
-            ));
-        }
-        let [spa_lower, spa, spa_upper] =
-            [&tests.spa_lower, &tests.spa, &tests.spa_upper].map(|list| Some(pvalue(tests.t, list)));
-        report.pvalues = Pvalues {
-            reality_check: Some(pvalue(best.merit().0, &tests.reality_check)),
-            naive: best.naive_pvalue,
-            spa_lower,
-            spa,
-            spa_upper,
-            anytime: Some((tests.anytime * self.parts as f64).min(1.0)),
-        };
-        let [reality_check, spa_lower, spa, spa_upper] =
-            tests.replicates().map(|list| critical_value(list, self.level));
-        report.critical_values =
-            CriticalValues { reality_check, naive: best.naive_critical_value, spa_lower, spa, spa_upper };
-        report
-    }
-
-    /// The report of merged parts, which says so when it cannot list the superior models.
-    pub(crate) fn merged_report(&self) -> Report {
-        let mut report = self.report();
-        if report.pvalues.spa_upper.is_some_and(|p| p <= self.level) {
-            report
-                .warnings
-                .push("At least one model is superior, but summaries do not say which, so `superior` is empty.".into());
-        }
-        report
     }
 }
 
@@ -324,24 +199,4 @@ impl Leader {
     fn merit(&self) -> (f64, &str) {
         (self.advantage.unwrap_or(f64::NEG_INFINITY), &self.id)
     }
-}
-
-/// Leaving out a shard would forget models, and so make every p-value too small.
-fn check_shards(parts: &[Summary]) -> Result<()> {
-    let mut searches: IndexMap<(u64, &str), Vec<u64>> = IndexMap::new();
-    for (shard, offered) in parts.iter().filter_map(|part| part.shard.as_ref()) {
-        searches.entry((shard.count, offered)).or_default().push(shard.index);
-    }
-    for (&(count, _), indexes) in &searches {
-        if let Some((_, index)) =
-            indexes.iter().enumerate().find(|(position, index)| indexes[..*position].contains(index))
-        {
-            return Err(fault!(Conflict, "shard {index}/{count} is given twice"));
-        }
-        if let Some(absent) = (0..count).find(|index| !indexes.contains(index)) {
-            let cause = if searches.len() > 1 { ", or was given other models or another shard count" } else { "" };
-            return Err(fault!(Conflict, "shard {absent}/{count} is missing{cause}"));
-        }
-    }
-    Ok(())
 }

@@ -1,0 +1,78 @@
+//! Combining the summaries of searches that were run apart.
+
+use indexmap::IndexMap;
+
+use super::{Leader, Summary};
+use crate::base::error::{Result, fault, refuse};
+use crate::base::names::excerpt;
+use crate::bootstrap::testing::raise;
+use crate::search::ranking::by_merit;
+
+impl Summary {
+    /// Combines searches of the same rows, benchmark, score and bootstrap. Shards must all be there.
+    ///
+    /// The fixed-sample p-values are those of one search over all the models. The anytime p-value
+    /// is the smallest one times the number of parts.
+    pub fn merge(parts: &[Summary]) -> Result<Summary> {
+        let Some((first, others)) = parts.split_first() else { refuse!("there is no summary to merge") };
+        let mut merged = Self { shard: None, ..first.clone() };
+        for (number, part) in (2..).zip(others) {
+            for name in first.fingerprint.keys().chain(part.fingerprint.keys()) {
+                let [a, b] = [first, part]
+                    .map(|summary| excerpt(summary.fingerprint.get(name).map_or("nothing", String::as_str)));
+                if a != b {
+                    return Err(fault!(
+                        Conflict,
+                        "summaries 1 and {number} differ in the {}: {a} against {b}",
+                        excerpt(name)
+                    ));
+                }
+            }
+            merged.absorb(part);
+        }
+        check_shards(parts)?;
+        Ok(merged)
+    }
+
+    fn absorb(&mut self, part: &Summary) {
+        self.parts = self.parts.saturating_add(part.parts);
+        self.models = self.models.saturating_add(part.models);
+        self.missing = self.missing.saturating_add(part.missing);
+        if let Some(theirs) = &part.best
+            && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())
+        {
+            let naive_critical_value = theirs.naive_critical_value.filter(|_| part.level == self.level);
+            self.best = Some(Leader { naive_critical_value, ..theirs.clone() });
+        }
+        match (&mut self.tests, &part.tests) {
+            (Some(mine), Some(theirs)) => {
+                (mine.t, mine.anytime) = (mine.t.max(theirs.t), mine.anytime.min(theirs.anytime));
+                mine.withheld = mine.withheld.saturating_add(theirs.withheld);
+                let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
+                lists.into_iter().zip(theirs.replicates()).for_each(|(mine, theirs)| raise(mine, theirs));
+            }
+            (mine @ None, theirs) => mine.clone_from(theirs),
+            (_, None) => {}
+        }
+    }
+}
+
+/// Leaving out a shard would forget models, and so make every p-value too small.
+fn check_shards(parts: &[Summary]) -> Result<()> {
+    let mut searches: IndexMap<(u64, &str), Vec<u64>> = IndexMap::new();
+    for (shard, offered) in parts.iter().filter_map(|part| part.shard.as_ref()) {
+        searches.entry((shard.count, offered)).or_default().push(shard.index);
+    }
+    for (&(count, _), indexes) in &searches {
+        if let Some((_, index)) =
+            indexes.iter().enumerate().find(|(position, index)| indexes[..*position].contains(index))
+        {
+            return Err(fault!(Conflict, "shard {index}/{count} is given twice"));
+        }
+        if let Some(absent) = (0..count).find(|index| !indexes.contains(index)) {
+            let cause = if searches.len() > 1 { ", or was given other models or another shard count" } else { "" };
+            return Err(fault!(Conflict, "shard {absent}/{count} is missing{cause}"));
+        }
+    }
+    Ok(())
+}

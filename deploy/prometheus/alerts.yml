@@ -19,7 +19,7 @@ groups:
         labels:
           severity: info
         annotations:
-          summary: 'The best model in {{ $labels.search }} looks significant alone, but luck explains it: p = {{ $value | printf "%.2g" }}.'
+          summary: 'The best model in {{ $labels.search }} looks significant alone, but luck could explain it: p = {{ $value | printf "%.2g" }}.'
 
       # Four days suit daily bars, with room for a long weekend. Set this to your data's pace.
       # Rows that are numbered have no time, so the last update stands in for it.

@@ -32,7 +32,7 @@ tests:
         exp_alerts:
           - exp_labels: { search: a, severity: info }
             exp_annotations:
-              summary: "The best model in a looks significant alone, but luck explains it: p = 0.29."
+              summary: "The best model in a looks significant alone, but luck could explain it: p = 0.29."
 
   - name: old rows are stale even while models arrive
     interval: 1m

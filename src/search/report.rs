@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::Search;
 use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
+use crate::spec::Comparison;
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -112,6 +113,8 @@ pub struct Report {
     pub last_time: Option<String>,
     /// The benchmark's results.
     pub benchmark: Benchmark,
+    #[serde(skip)]
+    pub(crate) comparison: Option<Comparison>,
     /// `None` without a model or a scored row.
     pub best: Option<Best>,
     /// The p-values.

@@ -1,6 +1,7 @@
 //! What a user declares: configs, searches, models and audits.
 
 pub mod audits;
+mod comparison;
 mod config;
 pub mod decode;
 mod expand;
@@ -8,6 +9,7 @@ mod model;
 mod score;
 mod search;
 
+pub use comparison::{BenchmarkName, Comparison};
 pub use config::{Config, Limits};
 pub use expand::{Expansion, Model, Regression, Window};
 pub use model::{ColumnsSpec, Kind, ModelSpec};

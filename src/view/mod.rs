@@ -1,12 +1,14 @@
 //! The status page and the HTML report: one self-contained view.
 
 mod chart;
+mod verdict;
 pub mod words;
 
 use std::fmt::Write;
 
 use chart::{Chart, Line};
-use words::{TESTS, audit_lines, optional, verdict};
+pub use verdict::Verdict;
+use words::{TESTS, audit_lines, optional};
 
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
@@ -76,13 +78,15 @@ fn table(class: &str, head: &[&str], rows: impl Iterator<Item = Vec<String>>) ->
 
 impl Section<'_> {
     fn render(&self) -> String {
-        let (report, (tone, verdict)) = (self.report, verdict(self.report));
+        let report = self.report;
+        let verdict = Verdict::of(report);
+        let tone = verdict.tone.class();
         let through = report.last_time.as_ref().map(|time| format!(" · through {}", escape(time))).unwrap_or_default();
         let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
         let mut html = format!(
             r#"<section id="search-{0}"><h2>{0}</h2><p class="verdict {tone}">{1}</p><p class="facts">{models} models · {scored} scored rows of {rows}{through}</p>"#,
             escape(&report.search),
-            escape(&verdict),
+            escape(&verdict.text),
         );
         if report.reason.is_none() {
             html.push_str(r#"<dl class="pvalues">"#);

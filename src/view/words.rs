@@ -3,7 +3,6 @@
 use serde_json::Value;
 
 use crate::base::numbers::{figure, grouped};
-use crate::search::Report;
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
 pub const TESTS: [(&str, &str); 6] = [
@@ -17,83 +16,6 @@ pub const TESTS: [(&str, &str); 6] = [
 
 pub fn optional(value: Option<f64>) -> String {
     figure(value.unwrap_or(f64::NAN))
-}
-
-/// Two decimals, or more where that would put the p-value on the wrong side of the level.
-fn brief(p: f64, level: f64) -> String {
-    let rounded = (p * 100.0).round() / 100.0;
-    if (0.0009..0.01).contains(&p) && level > 0.01 {
-        format!("{p:.3}")
-    } else if p >= 0.01 && (rounded - level).abs() > 0.005 {
-        format!("{rounded:.2}")
-    } else {
-        figure(p)
-    }
-}
-
-/// The verdict, and a word for its tone: "waiting", "luck", "maybe" or "edge".
-pub fn verdict(report: &Report) -> (&'static str, String) {
-    let (pvalues, level) = (report.pvalues, report.level);
-    let (Some(check), Some(naive), Some(spa), Some(anytime)) =
-        (pvalues.reality_check, pvalues.naive, pvalues.spa, pvalues.anytime)
-    else {
-        let reason = report.reason.as_deref().unwrap_or_default();
-        return match report.rows {
-            _ if reason.starts_with("withdrawn") => ("waiting", format!("The p-values are {reason}.")),
-            0 => ("waiting", "No rows yet. Send observations to start the test.".into()),
-            _ if report.models == 0 => ("waiting", "No models yet. Send some to start the test.".into()),
-            _ => ("waiting", format!("Warming up, with {reason}.")),
-        };
-    };
-    let subject = if report.models == 1 {
-        "The only model".into()
-    } else {
-        format!("The best of {} models", grouped(report.models))
-    };
-    let [p_check, p_naive, p_spa, p_anytime] = [check, naive, spa, anytime].map(|p| brief(p, level));
-    let unconfirmed =
-        format!("The anytime test, which allows for repeated looks, does not confirm it (p = {p_anytime}).");
-    if anytime <= level && check <= level {
-        (
-            "edge",
-            format!(
-                "{subject} beats the benchmark by more than luck explains (p = {p_check}), even allowing for repeated looks (p = {p_anytime})."
-            ),
-        )
-    } else if anytime <= level {
-        (
-            "edge",
-            format!(
-                "Some model has beaten the benchmark by more than luck explains (anytime p = {p_anytime}), though the Reality Check over all rows does not now show it (p = {p_check})."
-            ),
-        )
-    } else if check <= level {
-        (
-            "maybe",
-            format!(
-                "{subject} beats the benchmark by more than luck explains on a single look (p = {p_check}). {unconfirmed}"
-            ),
-        )
-    } else if spa <= level {
-        (
-            "maybe",
-            format!(
-                "{subject} does not pass the Reality Check (p = {p_check}), but the studentised test finds a superior model on a single look (p = {p_spa}). {unconfirmed}"
-            ),
-        )
-    } else if naive <= level {
-        (
-            "luck",
-            format!("{subject} would look significant alone (p = {p_naive}), but luck explains it (p = {p_check})."),
-        )
-    } else {
-        (
-            "luck",
-            format!(
-                "{subject} does not beat the benchmark significantly, even taken alone (p = {p_naive}; for the whole search, p = {p_check})."
-            ),
-        )
-    }
 }
 
 /// An audit's result as labelled lines. Long lists are cut short; the JSON report has them whole.

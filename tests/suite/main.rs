@@ -22,3 +22,4 @@ mod scores;
 mod shards;
 mod statistics;
 mod support;
+mod verdicts;

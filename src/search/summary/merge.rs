@@ -38,6 +38,7 @@ impl Summary {
         self.parts = self.parts.saturating_add(part.parts);
         self.models = self.models.saturating_add(part.models);
         self.missing = self.missing.saturating_add(part.missing);
+        self.comparison = self.comparison.take().or_else(|| part.comparison.clone());
         if let Some(theirs) = &part.best
             && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())
         {

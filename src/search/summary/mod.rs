@@ -11,7 +11,7 @@ use crate::base::error::{Result, fault, refuse};
 use crate::base::random::mix;
 use crate::bootstrap::Overview;
 use crate::bootstrap::testing::{critical_value, pvalue};
-use crate::spec::Shard;
+use crate::spec::{Comparison, Shard};
 
 const FORMAT: &str = "realitycheck-summary";
 const VERSION: u32 = 1;
@@ -66,6 +66,7 @@ impl Tests {
 /// assert_eq!(Summary::merge(&parts)?.report().models, 2);
 /// # Ok::<(), realitycheck::Error>(())
 /// ```
+// The files of every release are read, so a field that the first one lacked needs a default.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Summary {
     format: String,
@@ -84,6 +85,7 @@ pub struct Summary {
     models: usize,
     missing: u64,
     level: f64,
+    comparison: Option<Comparison>,
     benchmark_score: Option<f64>,
     best: Option<Leader>,
     tests: Option<Tests>,
@@ -149,6 +151,7 @@ impl Search {
             models: self.catalog.models.len(),
             missing: engine.iter().flat_map(|engine| &engine.panels).flat_map(|panel| panel.roster.missing()).sum(),
             level: self.spec.level,
+            comparison: Some(definition.comparison()),
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),
             best,
             tests,

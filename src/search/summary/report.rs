@@ -21,6 +21,7 @@ impl Summary {
                 let (advantage, id) = best.merit();
                 Best { id: id.into(), score: benchmark + advantage, advantage }
             }),
+            comparison: self.comparison.clone(),
             level: self.level,
             missing: self.missing,
             ..Report::default()

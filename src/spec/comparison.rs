@@ -1,0 +1,43 @@
+//! What a search measures its models against, as far as a verdict has to say it.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Definition, Kind, ModelSpec, Score};
+use crate::base::names::excerpt;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Comparison {
+    pub benchmark: BenchmarkName,
+    pub score: Score,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum BenchmarkName {
+    Zero,
+    BuyAndHold,
+    RunningMean,
+    /// Its id, or else its formula.
+    Other(String),
+}
+
+impl Definition {
+    pub fn comparison(&self) -> Comparison {
+        Comparison { benchmark: BenchmarkName::of(&self.benchmark), score: self.score }
+    }
+}
+
+impl BenchmarkName {
+    fn of(benchmark: &ModelSpec) -> Self {
+        let regressors = benchmark.regressors.as_deref().unwrap_or_default();
+        match (&benchmark.id, benchmark.expression()) {
+            _ if benchmark.earns_nothing() => Self::Zero,
+            (Some(id), _) => Self::Other(excerpt(&id.0)),
+            (None, Some((Kind::Position, text))) if text.trim() == "1" => Self::BuyAndHold,
+            (None, Some((_, text))) => Self::Other(excerpt(text)),
+            (None, None) if !regressors.is_empty() => Self::Other(excerpt(&regressors.join("+"))),
+            (None, None) if benchmark.window.is_none() => Self::RunningMean,
+            (None, None) => Self::Other("constant".into()),
+        }
+    }
+}

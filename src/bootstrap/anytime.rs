@@ -2,6 +2,8 @@
 //!
 //! The variance is estimated, so the guarantee is asymptotic. docs/methods.md has the formulas.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
@@ -38,6 +40,29 @@ impl Evidence {
     pub fn pvalue(&self) -> f64 {
         // Masses sum to 1 only within rounding.
         if self.largest > 1.0 + 1e-9 { 1.0 / self.largest } else { 1.0 }
+    }
+}
+
+/// Whether any model's e-value can exceed 1 yet, and if not, why.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Readiness {
+    TooFewRows,
+    TooFewLosses,
+    #[default]
+    Ready,
+}
+
+impl Readiness {
+    pub fn warning(self) -> Option<String> {
+        let cause = match self {
+            Self::Ready => return None,
+            Self::TooFewRows => format!("no model has had {FIRST_ROW} scored rows since it was registered"),
+            Self::TooFewLosses => format!(
+                "no model with enough rows has lost to the benchmark {LOSSES_NEEDED} times since it was registered, so the size of a loss is unknown. State it as `worst_loss` to do without them"
+            ),
+        };
+        Some(format!("The anytime p-value is 1 because {cause}."))
     }
 }
 
@@ -149,8 +174,23 @@ impl Watch {
         Self { blocks: vec![Block::default(); blocks(models)], bets: worst_loss.map(Bets::new), is_on: false }
     }
 
-    pub fn grow(&mut self, models: usize) {
-        self.blocks.resize(blocks(models), Block::default());
+    /// Makes room for these models, which have yet to start.
+    pub fn grow(&mut self, models: Range<usize>) {
+        self.blocks.resize(blocks(models.end), Block::default());
+        for model in models {
+            self.blocks[model / LANES].clear(model % LANES);
+        }
+    }
+
+    pub fn readiness(&self, model: usize) -> Readiness {
+        let block = &self.blocks[model / LANES];
+        if block.rows.0[model % LANES] < FIRST_ROW {
+            Readiness::TooFewRows
+        } else if block.losses.0[model % LANES] < LOSSES_NEEDED as f64 && self.bets.is_none() {
+            Readiness::TooFewLosses
+        } else {
+            Readiness::Ready
+        }
     }
 
     /// Starts a model afresh with this prior mass.

@@ -19,7 +19,7 @@ mod tally;
 pub mod testing;
 mod weights;
 
-pub use anytime::Evidence;
+pub use anytime::{Evidence, Readiness};
 pub use block_length::block_length;
 pub use classical::{Counts, indexes};
 pub use correction::{Correction, LOSSES_NEEDED};

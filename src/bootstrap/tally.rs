@@ -4,7 +4,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use serde::{Deserialize, Serialize};
 
-use super::anytime::Watch;
+use super::anytime::{Readiness, Watch};
 use super::correction::{Adjusted, Correction};
 use super::kernel::Kernels;
 use super::maxima::{Maxima, Terms};
@@ -145,8 +145,8 @@ impl Tally {
             (Series::Returns(mine), Series::Returns(theirs)) => mine.extend(theirs),
             _ => unreachable!("a search has one score"),
         }
+        self.watch.grow(self.len()..self.len() + other.ruined.len());
         self.ruined.extend(other.ruined);
-        self.watch.grow(self.ruined.len());
         self.losses.extend(other.losses);
         self.sums.reserve_exact(other.sums.len());
         self.sums.extend(other.sums);
@@ -157,6 +157,11 @@ impl Tally {
     /// Starts the anytime test of the models from `first` on, each with this share of the prior.
     pub fn start_watching(&mut self, first: usize, mass: f64) {
         (first..self.len()).for_each(|model| self.watch.start(model, if self.ruined[model] { 0.0 } else { mass }));
+    }
+
+    /// That of the model which is furthest along in the anytime test.
+    pub fn readiness(&self) -> Option<Readiness> {
+        (0..self.len()).map(|model| self.watch.readiness(model)).max()
     }
 
     /// Adds rows to all but the sums, and returns this tally's part of each row's e-value.
@@ -283,6 +288,11 @@ impl Tally {
             false => Adjusted::unchanged(t),
         };
         Standing { advantage, error, t, adjusted }
+    }
+
+    /// Of a model's advantages, or of its Sharpe ratio's linearisation. `None` if they never vary.
+    pub fn skewness(&self, model: usize, resampler: &Resampler) -> Option<f64> {
+        (self.standings[model].error > 0.0).then(|| self.series.shape(model, &resampler.kernels).skewness)
     }
 
     /// Writes `scale` × (replicate's advantage − observed advantage) for every replicate.

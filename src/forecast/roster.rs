@@ -102,6 +102,11 @@ impl Roster {
         !self.families.is_empty()
     }
 
+    /// The models that the search's `cost` does not reach.
+    pub fn uncharged(&self) -> usize {
+        self.scorer.uncharged()
+    }
+
     pub fn missing(&self) -> &[u64] {
         &self.missing
     }

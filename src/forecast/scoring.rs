@@ -27,6 +27,11 @@ impl Scorer {
         self.score
     }
 
+    /// The models that are given as returns, and so have no position to charge a cost on.
+    pub fn uncharged(&self) -> usize {
+        if self.cost > 0.0 { self.kinds.iter().filter(|&&kind| kind == Kind::Returns).count() } else { 0 }
+    }
+
     pub fn absorb(&mut self, other: Self) {
         self.kinds.extend(other.kinds);
         self.held.extend(other.held);

@@ -298,6 +298,11 @@ impl Index<'_> {
         self.engine.resampler.correction().corrected_t(self.standing(model).adjusted.tested())
     }
 
+    pub fn skewness(&self, model: usize) -> Option<f64> {
+        let (panel, slot) = self.locate(model);
+        panel.tally.skewness(slot, &self.engine.resampler)
+    }
+
     pub fn missing(&self, model: usize) -> u64 {
         let (panel, slot) = self.locate(model);
         panel.roster.missing()[slot]

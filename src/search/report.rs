@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::Search;
+use super::{Engine, Search};
 use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
 use crate::spec::Comparison;
@@ -132,6 +132,9 @@ pub struct Report {
     pub(crate) block_length: Option<Advice>,
     /// What a careful reader should know about these numbers.
     pub warnings: Vec<String>,
+    /// Whether the best model's advantages are so skewed that the Reality Check is too small.
+    #[serde(skip)]
+    pub(crate) is_skewed: bool,
     pub(crate) audits: IndexMap<&'static str, Value>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) audit_runs: IndexMap<&'static str, Value>,
@@ -157,36 +160,41 @@ impl Search {
     }
 
     pub(crate) fn report_from(&self, summary: &super::Summary) -> Report {
-        let mut report = summary.report();
-        if let Some(engine) = self.testable().filter(|_| report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level))
-        {
+        let Some(engine) = &self.engine else { return summary.report() };
+        let mut report = summary.report_with(self.warnings(engine));
+        if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
             report.superior = self.superior(engine);
         }
-        let Some(engine) = &self.engine else { return report };
-        let definition = &self.spec.definition;
         if let (Some(reason), left @ 1..) = (&mut report.reason, engine.referee.warmup_left()) {
             reason.push_str(&format!("; the warm-up needs {} more", grouped(left)));
         }
+        report
+    }
+
+    /// Those that need more than the summary.
+    fn warnings(&self, engine: &Engine) -> Vec<String> {
+        let has_pvalues = self.testable().is_some();
         let Overview { ruined, constant, .. } = engine.overview();
-        let is_estimated = self.catalog.rules.as_ref().is_some_and(|rules| rules.benchmark.regression().is_some())
-            || engine.panels.iter().any(|panel| panel.roster.has_regressions());
-        let warnings = [
+        let counts = [
             (engine.referee.skipped(), "Rows left unscored because the benchmark had no finite score"),
             (ruined, "Models that scored minus infinity in some row, such as by a total loss, and can no longer win"),
             (
-                constant * usize::from(report.reason.is_none()),
+                constant * usize::from(has_pvalues),
                 "Models that beat the benchmark by the same amount in every row, which is rarely real",
             ),
         ];
-        let counted = warnings.into_iter().filter(|(count, _)| *count > 0);
-        report.warnings.extend(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
-        if is_estimated && report.reason.is_none() && 4 * report.scored > definition.warmup {
-            report.warnings.push(format!(
+        let counted = counts.into_iter().filter(|(count, _)| *count > 0);
+        let mut warnings = Vec::from_iter(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
+        let is_estimated = self.catalog.rules.as_ref().is_some_and(|rules| rules.benchmark.regression().is_some())
+            || engine.panels.iter().any(|panel| panel.roster.has_regressions());
+        let warmup = self.spec.definition.warmup;
+        if is_estimated && has_pvalues && 4 * self.scored() > warmup {
+            warnings.push(format!(
                 "The scored period ({} rows) is long beside the warm-up ({}), so estimation error matters. The live tests ignore it: the refit audit is the one to trust.",
-                grouped(report.scored),
-                grouped(definition.warmup)
+                grouped(self.scored()),
+                grouped(warmup)
             ));
         }
-        report
+        warnings
     }
 }

@@ -76,6 +76,12 @@ impl Verdict {
                 Tone::Edge,
                 format!("{has_beaten}, though the Reality Check over all rows does not now show it ({check})."),
             )
+        } else if check.rejects && report.is_skewed && !spa.rejects {
+            let passes = format!("{subject} passes the Reality Check against {benchmark} ({check})");
+            (
+                Tone::Luck,
+                format!("{passes}, but that test is misled by its skew. By SPA, luck could explain it ({spa})."),
+            )
         } else if check.rejects {
             (Tone::Maybe, format!("{beats} on a single look ({check}). {unconfirmed}"))
         } else if spa.rejects {

@@ -38,6 +38,7 @@ impl Summary {
         self.parts = self.parts.saturating_add(part.parts);
         self.models = self.models.saturating_add(part.models);
         self.missing = self.missing.saturating_add(part.missing);
+        self.uncharged = self.uncharged.saturating_add(part.uncharged);
         self.comparison = self.comparison.take().or_else(|| part.comparison.clone());
         if let Some(theirs) = &part.best
             && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())
@@ -47,7 +48,9 @@ impl Summary {
         }
         match (&mut self.tests, &part.tests) {
             (Some(mine), Some(theirs)) => {
-                (mine.t, mine.anytime) = (mine.t.max(theirs.t), mine.anytime.min(theirs.anytime));
+                mine.t = mine.t.max(theirs.t);
+                mine.anytime = mine.anytime.min(theirs.anytime);
+                mine.readiness = mine.readiness.max(theirs.readiness);
                 mine.withheld = mine.withheld.saturating_add(theirs.withheld);
                 let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
                 lists.into_iter().zip(theirs.replicates()).for_each(|(mine, theirs)| raise(mine, theirs));

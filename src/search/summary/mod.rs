@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::Search;
 use crate::base::error::{Result, fault, refuse};
 use crate::base::random::mix;
-use crate::bootstrap::Overview;
 use crate::bootstrap::testing::{critical_value, pvalue};
+use crate::bootstrap::{Overview, Readiness};
 use crate::spec::{Comparison, Shard};
 
 const FORMAT: &str = "realitycheck-summary";
@@ -25,6 +25,8 @@ struct Leader {
     advantage: Option<f64>,
     naive_pvalue: Option<f64>,
     naive_critical_value: Option<f64>,
+    /// Of its advantages, if they vary.
+    skewness: Option<f64>,
 }
 
 /// The observed and replicate maxima of the four tests.
@@ -41,6 +43,8 @@ struct Tests {
     spa_upper: Vec<f64>,
     /// The smallest anytime p-value among the parts.
     anytime: f64,
+    #[serde(default)]
+    readiness: Readiness,
 }
 
 impl Tests {
@@ -84,6 +88,9 @@ pub struct Summary {
     last_time: Option<String>,
     models: usize,
     missing: u64,
+    /// The models that the `cost` does not reach.
+    #[serde(default)]
+    uncharged: usize,
     level: f64,
     comparison: Option<Comparison>,
     benchmark_score: Option<f64>,
@@ -127,6 +134,7 @@ impl Search {
                 advantage: advantage.is_finite().then_some(advantage),
                 naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
                 naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.spec.level)),
+                skewness: index.skewness(model),
             }
         });
         let tests = self.testable().map(|engine| {
@@ -134,7 +142,17 @@ impl Search {
                 engine.maxima.of_tests(bootstrap.replicates, self.scored());
             let Overview { best_adjusted_t, withheld, .. } = engine.overview();
             let t = engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX);
-            Tests { t, withheld, reality_check, spa_lower, spa, spa_upper, anytime: engine.evidence.pvalue() }
+            let readiness = engine.panels.iter().filter_map(|panel| panel.tally.readiness()).max().unwrap_or_default();
+            Tests {
+                t,
+                withheld,
+                reality_check,
+                spa_lower,
+                spa,
+                spa_upper,
+                anytime: engine.evidence.pvalue(),
+                readiness,
+            }
         });
         let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
         Summary {
@@ -150,6 +168,7 @@ impl Search {
             last_time: self.catalog.axis.zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
             models: self.catalog.models.len(),
             missing: engine.iter().flat_map(|engine| &engine.panels).flat_map(|panel| panel.roster.missing()).sum(),
+            uncharged: engine.iter().flat_map(|engine| &engine.panels).map(|panel| panel.roster.uncharged()).sum(),
             level: self.spec.level,
             comparison: Some(definition.comparison()),
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),

@@ -1,15 +1,25 @@
 //! The report that a summary gives. All that it says holds for merged searches as for a single one.
 
-use super::{CORRECTION, Summary};
-use crate::base::numbers::grouped;
+use super::{CORRECTION, Leader, Summary, Tests};
+use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::LOSSES_NEEDED;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::search::{Benchmark, Best, CriticalValues, Pvalues, Report};
 use crate::spec::Shard;
 
+/// The best model is strongly skewed once its rows have a skewness below the first, and their mean
+/// one below the second.
+const STRONG_SKEW: f64 = -1.0;
+const STRONG_SKEW_OF_MEAN: f64 = -0.05;
+
 impl Summary {
     /// The report that follows from the maxima alone. Its `superior` is empty: that needs the models.
     pub fn report(&self) -> Report {
+        self.report_with(Vec::new())
+    }
+
+    /// The report, with the `warnings` that only the search itself can give.
+    pub(in crate::search) fn report_with(&self, warnings: Vec<String>) -> Report {
         let mut report = Report {
             search: self.search.clone(),
             rows: self.rows,
@@ -24,56 +34,23 @@ impl Summary {
             comparison: self.comparison.clone(),
             level: self.level,
             missing: self.missing,
+            is_skewed: self.strong_skew().is_some(),
             ..Report::default()
         };
-        if let Some((Shard { index, count: count @ 2.. }, _)) = self.shard {
-            report.warnings.push(format!(
-                "This is shard {index}/{count}. Its p-values ignore the other shards' models: merge the summaries."
-            ));
+        match (&self.tests, &self.best) {
+            (Some(tests), Some(best)) => {
+                report.pvalues = self.pvalues(tests, best);
+                report.critical_values = self.critical_values(tests, best);
+            }
+            _ => report.reason = Some(self.reason()),
         }
-        let (Some(tests), Some(best)) = (&self.tests, &self.best) else {
-            report.reason = Some(match self.scored < self.rows_needed {
-                true => format!(
-                    "too few scored rows: p-values need {}, and there are {}",
-                    grouped(self.rows_needed),
-                    grouped(self.scored)
-                ),
-                false => "there are no models yet".into(),
-            });
-            return report;
-        };
-        // With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
-        let enough = self.rows_needed.saturating_mul(10);
-        if self.scored < enough {
-            let effect = match self.fingerprint[CORRECTION] == true.to_string() {
-                true => "the Reality Check and the naive p-value can be too small, and SPA has little power",
-                false => "the fixed-sample p-values are too small, and those of SPA and the step-down far too small",
-            };
-            report.warnings.push(format!(
-                "There are few scored rows for this block length. Below about {}, {effect}.",
-                grouped(enough)
-            ));
-        }
-        if tests.withheld > 0 {
-            report.warnings.push(format!(
-                "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do not yet count as evidence: {}.",
-                grouped(tests.withheld)
-            ));
-        }
-        let [spa_lower, spa, spa_upper] =
-            [&tests.spa_lower, &tests.spa, &tests.spa_upper].map(|list| Some(pvalue(tests.t, list)));
-        report.pvalues = Pvalues {
-            reality_check: Some(pvalue(best.merit().0, &tests.reality_check)),
-            naive: best.naive_pvalue,
-            spa_lower,
-            spa,
-            spa_upper,
-            anytime: Some((tests.anytime * self.parts as f64).min(1.0)),
-        };
-        let [reality_check, spa_lower, spa, spa_upper] =
-            tests.replicates().map(|list| critical_value(list, self.level));
-        report.critical_values =
-            CriticalValues { reality_check, naive: best.naive_critical_value, spa_lower, spa, spa_upper };
+        report.warnings.extend(self.shard_warning());
+        report.warnings.extend(self.few_rows_warning());
+        report.warnings.extend(warnings);
+        report.warnings.extend(self.cost_warning());
+        report.warnings.extend(self.withheld_warning());
+        report.warnings.extend(self.skew_warning());
+        report.warnings.extend(self.tests.as_ref().and_then(|tests| tests.readiness.warning()));
         report
     }
 
@@ -86,5 +63,90 @@ impl Summary {
                 .push("At least one model is superior, but summaries do not say which, so `superior` is empty.".into());
         }
         report
+    }
+
+    fn pvalues(&self, tests: &Tests, best: &Leader) -> Pvalues {
+        Pvalues {
+            reality_check: Some(pvalue(best.merit().0, &tests.reality_check)),
+            naive: best.naive_pvalue,
+            spa_lower: Some(pvalue(tests.t, &tests.spa_lower)),
+            spa: Some(pvalue(tests.t, &tests.spa)),
+            spa_upper: Some(pvalue(tests.t, &tests.spa_upper)),
+            anytime: Some((tests.anytime * self.parts as f64).min(1.0)),
+        }
+    }
+
+    fn critical_values(&self, tests: &Tests, best: &Leader) -> CriticalValues {
+        let [reality_check, spa_lower, spa, spa_upper] =
+            tests.replicates().map(|list| critical_value(list, self.level));
+        CriticalValues { reality_check, naive: best.naive_critical_value, spa_lower, spa, spa_upper }
+    }
+
+    /// Why there are no p-values.
+    fn reason(&self) -> String {
+        if self.scored >= self.rows_needed {
+            return "there are no models yet".into();
+        }
+        format!(
+            "too few scored rows: p-values need {}, and there are {}",
+            grouped(self.rows_needed),
+            grouped(self.scored)
+        )
+    }
+
+    fn shard_warning(&self) -> Option<String> {
+        let (Shard { index, count }, _) = self.shard.as_ref().filter(|(shard, _)| shard.count > 1)?;
+        Some(format!(
+            "This is shard {index}/{count}. Its p-values ignore the other shards' models: merge the summaries."
+        ))
+    }
+
+    fn is_corrected(&self) -> bool {
+        self.fingerprint[CORRECTION] == true.to_string()
+    }
+
+    /// With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
+    fn few_rows_warning(&self) -> Option<String> {
+        let enough = self.rows_needed.saturating_mul(10);
+        if self.tests.is_none() || self.scored >= enough {
+            return None;
+        }
+        let effect = match self.is_corrected() {
+            true => "the Reality Check and the naive p-value can be too small, and SPA has little power",
+            false => "the fixed-sample p-values are too small, and those of SPA and the step-down far too small",
+        };
+        Some(format!("There are few scored rows for this block length. Below about {}, {effect}.", grouped(enough)))
+    }
+
+    fn cost_warning(&self) -> Option<String> {
+        let reach = match self.models.saturating_sub(self.uncharged) {
+            _ if self.uncharged == 0 => return None,
+            0 => "no model".into(),
+            charged => format!("only {} of the {} models", grouped(charged), grouped(self.models)),
+        };
+        Some(format!(
+            "The `cost` applies to {reach}. It is charged on changes of position, and a `returns` model has none: take its costs out of its returns."
+        ))
+    }
+
+    fn withheld_warning(&self) -> Option<String> {
+        let models = grouped(self.tests.as_ref().map(|tests| tests.withheld).filter(|&models| models > 0)?);
+        Some(format!(
+            "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do not yet count as evidence: {models}."
+        ))
+    }
+
+    /// The best model's skewness, if that makes the Reality Check too small.
+    fn strong_skew(&self) -> Option<f64> {
+        let skewness = self.tests.as_ref().and(self.best.as_ref())?.skewness?;
+        (skewness < STRONG_SKEW && skewness / (self.scored as f64).sqrt() < STRONG_SKEW_OF_MEAN).then_some(skewness)
+    }
+
+    fn skew_warning(&self) -> Option<String> {
+        let skewness = figure(self.strong_skew()?);
+        let spa = if self.is_corrected() { "`spa`" } else { "`spa` with bootstrap.correction on" };
+        Some(format!(
+            "The best model's advantages are strongly skewed ({skewness}): small gains, and rare large losses. The Reality Check and the naive p-value are then too small. Use {spa}, which allows for skew."
+        ))
     }
 }

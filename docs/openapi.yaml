@@ -191,9 +191,19 @@ components:
       type: object
       required: [reality_check, naive, spa_lower, spa, spa_upper, anytime]
       additionalProperties: *pvalue
+    Doubts:
+      type: array
+      description: While there is one, the p-values are no verdict.
+      items:
+        type: object
+        required: [kind, models, message]
+        properties:
+          kind: { enum: [future, units, outlier, level, sparse, stopped, gaps, too_good, worst_loss] }
+          models: *texts
+          message: { type: string }
     Receipt:
       type: object
-      required: [accepted_rows, duplicate_rows, revised_rows, accepted_models, duplicate_models, rows, scored, models, pvalues, notes]
+      required: [accepted_rows, duplicate_rows, revised_rows, accepted_models, duplicate_models, rows, scored, models, pvalues, doubts, notes]
       properties:
         accepted_rows: *count
         duplicate_rows: *count
@@ -205,10 +215,11 @@ components:
         scored: *count
         models: *count
         pvalues: { $ref: "#/components/schemas/Pvalues" }
+        doubts: { $ref: "#/components/schemas/Doubts" }
         notes: *texts
     Report:
       type: object
-      required: [search, rows, scored, models, benchmark, best, pvalues, superior, audits]
+      required: [search, rows, scored, models, benchmark, best, pvalues, superior, doubts, audits]
       properties:
         search: { type: string }
         rows: *count
@@ -224,6 +235,7 @@ components:
         superior: *texts
         missing: *count
         block_length: { type: [object, "null"], properties: { configured: *figure, advised: *figure } }
+        doubts: { $ref: "#/components/schemas/Doubts" }
         warnings: *texts
         audits: { type: object, additionalProperties: { type: object } }
         audit_runs:

@@ -15,6 +15,7 @@ pub mod audit;
 mod base;
 mod bootstrap;
 mod cli;
+mod diagnostics;
 mod expr;
 mod forecast;
 mod input;
@@ -27,9 +28,9 @@ mod view;
 pub use base::error::{Error, ErrorKind};
 pub use base::frame::Frame;
 pub use search::{
-    Benchmark, Best, CriticalValues, ModelResult, Pvalues, Receipt, Report, Search, Snapshot, Summary, Track,
+    Benchmark, Best, CriticalValues, Doubt, ModelResult, Pvalues, Receipt, Report, Search, Snapshot, Summary, Track,
 };
-pub use spec::{Config, Kind, ModelSpec, SearchSpec};
+pub use spec::{Config, DoubtKind, Kind, ModelSpec, SearchSpec};
 
 // The binary's entry point, which is no part of the library's API.
 #[doc(hidden)]

@@ -72,6 +72,8 @@ impl Readiness {
 #[repr(C)]
 struct Block {
     mass: Lanes,
+    /// The largest mass × e so far.
+    peak: Lanes,
     rows: Lanes,
     /// The rows with a negative advantage.
     losses: Lanes,
@@ -182,6 +184,11 @@ impl Watch {
         }
     }
 
+    /// The most that a model has added to the search's e-value at any row.
+    pub fn peak(&self, model: usize) -> f64 {
+        self.blocks[model / LANES].peak.0[model % LANES]
+    }
+
     pub fn readiness(&self, model: usize) -> Readiness {
         let block = &self.blocks[model / LANES];
         if block.rows.0[model % LANES] < FIRST_ROW {
@@ -223,8 +230,9 @@ impl Watch {
                 Some(bets) => bets.cap(first, payoffs, evalues),
                 None => cap_until_losses_are_seen(blocks, evalues),
             }
-            vectorised!(for (block, &e) in blocks.iter().zip(&*evalues) {
+            vectorised!(for (block, &e) in blocks.iter_mut().zip(&*evalues) {
                 total = block.mass.mul_add(e, total);
+                block.peak = block.peak.max(block.mass * e);
             });
         }
         total.0.iter().sum()

@@ -104,6 +104,11 @@ impl Resampler {
         *self.poor_threshold.get_or_init(|| self.correction().poor_threshold(self.rows()))
     }
 
+    /// The mean block length.
+    pub fn block(&self) -> f64 {
+        self.chain.settings().block
+    }
+
     pub fn replicates(&self) -> usize {
         self.replicates
     }

@@ -159,6 +159,11 @@ impl Tally {
         (first..self.len()).for_each(|model| self.watch.start(model, if self.ruined[model] { 0.0 } else { mass }));
     }
 
+    /// By model, the most that it has added to the search's e-value at any row.
+    pub fn peak_evidence(&self) -> impl Iterator<Item = f64> {
+        (0..self.len()).map(|model| self.watch.peak(model))
+    }
+
     /// That of the model which is furthest along in the anytime test.
     pub fn readiness(&self) -> Option<Readiness> {
         (0..self.len()).map(|model| self.watch.readiness(model)).max()

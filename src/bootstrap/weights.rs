@@ -80,6 +80,10 @@ impl Chain {
         Self { settings, row: 0, counts, normals: vec![0.0; gaussian], table: Vec::new() }
     }
 
+    pub fn settings(&self) -> &Bootstrap {
+        &self.settings
+    }
+
     /// The next row's weights: mean 1, variance 1, autocorrelation (1 − 1/block)^lag.
     pub fn next(&mut self, weights: &mut [f64]) {
         let (mut random, rate) = (Random::new(self.settings.seed, self.row), 1.0 / self.settings.block);

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::de::DeserializeOwned;
 
 use crate::spec::decode::explain;
-use crate::spec::{Decimal, Kind, Scheme, Score, Shard};
+use crate::spec::{Decimal, DoubtKind, Kind, Scheme, Score, Shard};
 
 const LISTEN: &str = "127.0.0.1:19570";
 
@@ -123,6 +123,13 @@ pub struct Demo {
     pub exposure: Exposure,
 }
 
+#[derive(Args)]
+pub struct AcceptedDoubts {
+    /// Kinds of doubt to turn into warnings, such as level,too_good
+    #[arg(long = "accept-doubts", value_name = "KIND", value_delimiter = ',', value_parser = named::<DoubtKind>)]
+    pub accepted: Vec<DoubtKind>,
+}
+
 /// Settings that replace the config's, in every search.
 #[derive(Args)]
 #[command(next_help_heading = "The tests")]
@@ -145,6 +152,8 @@ pub struct Overrides {
     /// The most by which a model can trail the benchmark in one row, for the anytime test
     #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
     pub worst_loss: Option<f64>,
+    #[command(flatten)]
+    pub doubts: AcceptedDoubts,
     /// Keep only the models of shard I (from 0) of N
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
@@ -319,6 +328,8 @@ pub struct Merge {
     /// Seconds that the last common row stays published while the shards disagree
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub max_lag: Duration,
+    #[command(flatten)]
+    pub doubts: AcceptedDoubts,
     #[command(flatten)]
     pub exposure: Exposure,
 }

@@ -1,6 +1,7 @@
 //! `check`: the daemon's engine, run once over files.
 
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use bytes::Bytes;
 use serde_json::json;
@@ -146,6 +147,7 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
         feed(&mut search, frame, &progress).map_err(|error| notes.explain(error)).at(name)?;
     }
     search.resample(&progress)?;
+    search.set_clock(SystemTime::now());
     let mut report = search.report();
     let mut trail =
         again.map_or(Ok(Trail::default()), |(search, data)| trail(search, &data, report.scored, &progress))?;

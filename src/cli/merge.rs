@@ -25,6 +25,7 @@ pub fn run(args: Merge) -> Result<()> {
             access: args.exposure.access()?,
             interval: args.interval,
             max_lag: args.max_lag,
+            accepted_doubts: args.doubts.accepted,
         };
         return merger::run(&args.parts, settings);
     }
@@ -38,7 +39,8 @@ pub fn run(args: Merge) -> Result<()> {
     if let Some((name, _)) = searches.iter().find(|(_, parts)| by_name && parts.len() != args.parts.len()) {
         refuse!("the search `{name}` is not in every file once");
     }
-    let merged = searches.values().map(|parts| Summary::merge(parts)).collect::<Result<Vec<_>>>()?;
+    let merge = |parts: &Vec<Summary>| Ok(Summary::merge(parts)?.accepting(&args.doubts.accepted));
+    let merged = searches.values().map(merge).collect::<Result<Vec<_>>>()?;
     if let Some(path) = &args.summary {
         files::write(path, merged.iter().map(|summary| summary.to_json() + "\n").collect::<String>())?;
     }

@@ -101,6 +101,7 @@ impl Overrides {
             spec.definition.worst_loss = self.worst_loss.or(spec.definition.worst_loss);
             spec.definition.check_worst_loss().at("--worst-loss")?;
             spec.definition.shard = self.shard;
+            spec.accepted_doubts.extend(&self.doubts.accepted);
         }
         Ok(())
     }

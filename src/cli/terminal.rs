@@ -10,8 +10,8 @@ use crate::base::error::{At, Result};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::search::{ModelResult, Report};
-use crate::view::Verdict;
 use crate::view::words::{TESTS, audit_lines, optional};
+use crate::view::{Verdict, further_doubts};
 
 /// Writes to standard output. A reader that has gone away, like `head`, is no error.
 pub fn print(text: impl Display) -> Result<()> {
@@ -84,6 +84,9 @@ pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Resu
     let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
     let mut text =
         format!("{}: {models} models, {scored} scored rows of {rows}\n\n{}\n", report.search, Verdict::of(report).text);
+    for doubt in further_doubts(report) {
+        _ = write!(text, "\n{doubt}\n");
+    }
     let row = |cells: &[&str]| cells.iter().map(|cell| cell.to_string()).collect::<Vec<_>>();
     if report.reason.is_none() {
         let critical = report.critical_values.named().map(|(_, value)| value).into_iter().chain([None]);

@@ -36,6 +36,7 @@ impl Rules {
 }
 
 /// The roles of some consecutive rows.
+#[derive(Default)]
 pub struct Rows {
     /// Between `from` and `until`.
     pub inside: Range<usize>,
@@ -46,6 +47,7 @@ pub struct Rows {
 }
 
 /// Some consecutive rows; for each scored one, the target and the benchmark's value and score.
+#[derive(Default)]
 pub struct Round {
     pub rows: Rows,
     pub targets: Vec<f64>,
@@ -53,6 +55,16 @@ pub struct Round {
     pub scores: Vec<f64>,
     /// A smaller advantage is rounding, which a studentised test must not mistake for a signal.
     pub rounding: Vec<f64>,
+    /// The rows that are not scored because the benchmark scored −∞.
+    pub ruins: Vec<usize>,
+    /// The other rows that are not scored, from the search's first scored row on.
+    pub dropped: Vec<Dropped>,
+}
+
+/// A row without a target, or without a score of the benchmark.
+pub struct Dropped {
+    pub row: usize,
+    pub has_target: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -84,6 +96,10 @@ impl Referee {
         self.target.iter_mut().chain(self.benchmark.nodes_mut())
     }
 
+    pub fn target(&self) -> Option<NodeId> {
+        self.target
+    }
+
     pub fn skipped(&self) -> usize {
         self.skipped
     }
@@ -107,8 +123,8 @@ impl Referee {
         let mut sheet = Sheet::default();
         self.benchmark.evaluate(values, &rows, &mut sheet);
         let candidates = std::mem::take(&mut rows.wanted);
-        let mut round =
-            Round { rows, targets: Vec::new(), values: Vec::new(), scores: Vec::new(), rounding: Vec::new() };
+        let mut round = Round { rows, ..Round::default() };
+        let had_begun = self.scored > 0;
         for (line, row) in candidates.into_iter().enumerate() {
             let (score, value) = self.benchmark.score_alone(&mut sheet, line, target(row));
             if score.abs() < HUGE {
@@ -121,8 +137,22 @@ impl Referee {
                 round.rounding.push((1e-12 * score.abs().max(self.magnitude / self.scored as f64)).max(1e-100));
             } else {
                 self.skipped += 1;
+                round.ruins.extend((score < 0.0).then_some(row));
             }
         }
+        let dropped = round.unscored(had_begun).map(|row| Dropped { row, has_target: target(row).abs() < HUGE });
+        round.dropped = dropped.collect();
         round
+    }
+}
+
+impl Round {
+    /// The rows that are neither scored nor ruins, leaving out those before the search's first scored row.
+    fn unscored(&self, had_begun: bool) -> impl Iterator<Item = usize> {
+        let Rows { inside, wanted, .. } = &self.rows;
+        let start = if had_begun { inside.start } else { wanted.first().copied().unwrap_or(inside.end) };
+        let mut scored = wanted.iter().peekable();
+        (start..inside.end)
+            .filter(move |row| scored.next_if(|&next| next == row).is_none() && !self.ruins.contains(row))
     }
 }

@@ -31,6 +31,13 @@ impl Sheet {
         (&mut flat_mut(&mut self.values)[slots.clone()], self.densities.get_mut(slots).unwrap_or_default())
     }
 
+    /// One model's value in one line, and its entry in [`Self::scores`].
+    #[inline(always)]
+    pub fn cell(&self, line: usize, slot: usize) -> (f64, f64) {
+        let position = line * self.width + slot;
+        (flat(&self.values)[position], flat(&self.scores)[position])
+    }
+
     /// One model's forecasts, positions, returns or losses.
     pub fn values_of(&self, slot: usize) -> impl Iterator<Item = f64> {
         flat(&self.values).iter().skip(slot).step_by(self.width).copied()
@@ -161,6 +168,21 @@ impl Roster {
         let mut score = [f64::NAN];
         self.scorer.row(target, values[0], values, densities, &mut score);
         (score[0], values[0])
+    }
+
+    /// By model, the rows of [`Round::dropped`] that it could have been scored in. Regressions are
+    /// not solved for those rows, and count wherever there is a target.
+    pub fn count_dropped(&self, values: &Values, round: &Round) -> Vec<u64> {
+        if round.dropped.is_empty() {
+            return Vec::new();
+        }
+        let mut counts = vec![round.dropped.iter().filter(|dropped| dropped.has_target).count() as u64; self.len()];
+        for &Direct { slot, value, .. } in &self.direct {
+            let needs_target = matches!(self.scorer.kind(slot), Kind::Forecast | Kind::Position);
+            let scorable = round.dropped.iter().filter(|dropped| dropped.has_target || !needs_target);
+            counts[slot] = scorable.filter(|dropped| values[value][dropped.row].abs() < HUGE).count() as u64;
+        }
+        counts
     }
 
     /// Advances over a round, and fills in [`Sheet::scores`] for its scored rows.

@@ -27,6 +27,10 @@ impl Scorer {
         self.score
     }
 
+    pub fn kind(&self, slot: usize) -> Kind {
+        self.kinds[slot]
+    }
+
     /// The models that are given as returns, and so have no position to charge a cost on.
     pub fn uncharged(&self) -> usize {
         if self.cost > 0.0 { self.kinds.iter().filter(|&&kind| kind == Kind::Returns).count() } else { 0 }

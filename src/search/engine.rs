@@ -15,6 +15,7 @@ use crate::base::frame::Frame;
 use crate::base::lanes::{Lanes, blocks};
 use crate::base::random::mix;
 use crate::bootstrap::{Counts, Evidence, Maxima, Overview, Resampler, Standing, Stretch, Tally};
+use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, SharedProfile};
 use crate::expr::Graph;
 use crate::forecast::{Referee, Roster, Round, Rules, Sheet};
 use crate::spec::{Bootstrap, Model, Score};
@@ -29,6 +30,7 @@ pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
 pub struct Panel {
     pub roster: Roster,
     pub tally: Tally,
+    pub profiles: ModelProfiles,
 }
 
 /// Running hashes of the scored rows: their times, their targets and the benchmark's scores.
@@ -52,6 +54,7 @@ pub struct Engine {
     pub referee: Referee,
     pub resampler: Resampler,
     pub panels: Vec<Panel>,
+    pub profile: SharedProfile,
     pub evidence: Evidence,
     /// How many of the last models have yet to see their first scored row as a cohort.
     unwatched: usize,
@@ -79,10 +82,21 @@ impl Engine {
         let panel = |models: &[Arc<Model>]| Panel {
             roster: Roster::new(models, rules, &mut graph),
             tally: Tally::new(models.len(), &resampler, rules.worst_loss),
+            profiles: ModelProfiles::new(models.len()),
         };
         let panels = models.chunks(PANEL).map(panel).collect();
-        let (evidence, digests, maxima) = Default::default();
-        Self { graph, referee, resampler, panels, evidence, unwatched: 0, digests, maxima, sweeps_down: false }
+        Self {
+            graph,
+            referee,
+            resampler,
+            panels,
+            profile: SharedProfile::default(),
+            evidence: Evidence::default(),
+            unwatched: 0,
+            digests: Digests::default(),
+            maxima: Maxima::default(),
+            sweeps_down: false,
+        }
     }
 
     /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
@@ -117,6 +131,7 @@ impl Engine {
                 Some(last) if last.roster.len() + panel.roster.len() <= PANEL => {
                     last.roster.absorb(panel.roster);
                     last.tally.absorb(panel.tally);
+                    last.profiles.absorb(panel.profiles);
                 }
                 _ => self.panels.push(panel),
             }
@@ -140,6 +155,7 @@ impl Engine {
         let par = if self.panels.len() < rayon::current_num_threads() && !is_small { Par::rayon(0) } else { Par::Seq };
         let weights = self.resampler.replicates() * if is_small { 128 } else { 1 };
         let empty = self.no_maxima();
+        let criteria = self.criteria(rules);
         for chunk in chunks(rows, self.graph.len() + weights) {
             let (times, values) = (&frame.times[chunk.clone()], self.graph.run(frame, chunk.clone()));
             let round = self.referee.judge(&values, rules.inside(times));
@@ -148,6 +164,12 @@ impl Engine {
                 self.open_cohort();
             }
             self.digests.add(times, &round);
+            let scored_rows = ScoredRow::list(&round, times, self.resampler.rows());
+            self.profile.observe_benchmark(&round, &scored_rows, criteria);
+            if let Some(target) = self.referee.target() {
+                let inside = round.rows.inside.clone();
+                self.profile.observe_targets(&values[target][inside.clone()], &times[inside]);
+            }
             self.resampler.draw(&round.scores, &mut stretch);
             if !round.rows.inside.is_empty() {
                 let resampler = &self.resampler;
@@ -155,6 +177,8 @@ impl Engine {
                     let spare = || sheets.lock().expect("nothing panics while holding it");
                     let mut sheet: Sheet = spare().pop().unwrap_or_default();
                     panel.roster.play(&values, &round, &mut sheet);
+                    panel.profiles.observe(&sheet, &scored_rows, criteria);
+                    panel.profiles.observe_dropped(&panel.roster.count_dropped(&values, &round));
                     let evidence = panel.tally.observe(&sheet.scores, &sheet.ruins, &stretch);
                     if scored > 0 && fused {
                         panel.tally.survey(
@@ -178,6 +202,16 @@ impl Engine {
             progress(chunk.len());
         }
         progress(frame.len() - rows);
+    }
+
+    pub fn criteria(&self, rules: &Rules) -> Criteria {
+        Criteria::new(rules, self.resampler.block())
+    }
+
+    /// The model that has added the most to the anytime test's e-value at any row; of equals, the first.
+    pub fn strongest_evidence(&self) -> Option<usize> {
+        let peaks = self.panels.iter().flat_map(|panel| panel.tally.peak_evidence()).enumerate();
+        peaks.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(model, _)| model)
     }
 
     fn no_maxima(&self) -> Maxima {

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod change;
+mod doubts;
 mod engine;
 pub mod history;
 mod intake;
@@ -13,6 +14,7 @@ mod summary;
 use std::sync::Arc;
 
 pub use catalog::Catalog;
+pub use doubts::Doubt;
 pub use engine::{Engine, PANEL, Progress, chunks};
 pub use history::History;
 pub use intake::{Entry, Receipt};
@@ -55,6 +57,8 @@ pub struct Search {
     pub(crate) engine: Option<Engine>,
     /// The columns of rows that are about to arrive, if the owner has seen them.
     pub(crate) expected_columns: Option<Arc<Names>>,
+    /// The time, as the owner last told it.
+    pub(crate) clock: Option<jiff::Timestamp>,
 }
 
 impl Search {
@@ -67,7 +71,14 @@ impl Search {
 
     /// A search that has yet to declare the features and models of its config.
     pub(crate) fn blank(spec: Arc<SearchSpec>) -> Self {
-        Self { spec, catalog: Catalog::default(), history: History::default(), engine: None, expected_columns: None }
+        Self {
+            spec,
+            catalog: Catalog::default(),
+            history: History::default(),
+            engine: None,
+            expected_columns: None,
+            clock: None,
+        }
     }
 
     /// Takes up the state that a checkpoint held, and derives from it what is not stored.

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Engine, Search};
+use super::{Doubt, Engine, Search};
 use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
 use crate::spec::Comparison;
@@ -130,6 +130,8 @@ pub struct Report {
     /// How often, over all models, a model had no value for a scored row.
     pub missing: u64,
     pub(crate) block_length: Option<Advice>,
+    /// Reasons to distrust these numbers. While there is one, they are no verdict.
+    pub doubts: Vec<Doubt>,
     /// What a careful reader should know about these numbers.
     pub warnings: Vec<String>,
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.

@@ -124,6 +124,7 @@ fn answer(handle: &Handle, receipt: &Receipt, notes: Vec<String>) -> Value {
         ("scored", json!(report.scored)),
         ("models", json!(report.models)),
         ("pvalues", json!(report.pvalues)),
+        ("doubts", json!(report.doubts)),
     ] {
         answer[key] = value;
     }

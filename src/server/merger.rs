@@ -22,6 +22,7 @@ use super::routes::{Name, find, html, with_common_routes};
 use super::{Access, bind, serve, spawn};
 use crate::base::error::{At, ErrorKind, Result, fault};
 use crate::search::{Report, Summary};
+use crate::spec::DoubtKind;
 use crate::store::{Point, Trail};
 use crate::view::{self, Details, Section};
 
@@ -31,6 +32,8 @@ pub struct Settings {
     pub interval: Duration,
     /// How long the last agreed row stays published while shards that all answer disagree.
     pub max_lag: Duration,
+    /// Beside those that every shard accepts.
+    pub accepted_doubts: Vec<DoubtKind>,
 }
 
 #[derive(Clone, Default)]
@@ -91,7 +94,7 @@ fn gather(shards: &[Client], search: &str, answered: &mut [(String, bool)]) -> R
     Ok(merged)
 }
 
-fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trail>, max_lag: Duration) {
+fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trail>, settings: &Settings) {
     board.shards = shards.iter().map(|shard| (shard.url.clone(), true)).collect();
     if board.searches.is_empty() {
         for (names, (_, answered)) in ask(shards, |_, shard| shard.searches()).into_iter().zip(&mut board.shards) {
@@ -102,6 +105,7 @@ fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trai
     for (name, merged) in &mut board.searches {
         match gather(shards, name, &mut board.shards) {
             Ok(summary) => {
+                let summary = summary.accepting(&settings.accepted_doubts);
                 let (report, trail) = (summary.merged_report(), trails.entry(name.clone()).or_default());
                 trail.record(&report);
                 *merged = Merged {
@@ -113,7 +117,7 @@ fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trai
             }
             Err(error)
                 if error.kind() == ErrorKind::Conflict
-                    && merged.agreed.is_some_and(|agreed| agreed.elapsed() < max_lag) => {}
+                    && merged.agreed.is_some_and(|agreed| agreed.elapsed() < settings.max_lag) => {}
             Err(error) => {
                 let reason = Some(format!("withdrawn: {error}"));
                 if merged.summary.is_some() || merged.report.reason.is_none() {
@@ -199,10 +203,11 @@ pub fn run(urls: &[String], settings: Settings) -> Result<()> {
     let shards = urls.iter().map(client).collect::<Result<Vec<_>>>()?;
     let (listener, address) = bind(&settings.listen, &settings.access)?;
     let (publisher, board) = watch::channel(Arc::default());
+    let access = settings.access.clone();
     spawn("poller", move || {
         let (mut board, mut trails) = Default::default();
         loop {
-            poll(&shards, &mut board, &mut trails, settings.max_lag);
+            poll(&shards, &mut board, &mut trails, &settings);
             publisher.send_replace(Arc::new(board.clone()));
             std::thread::sleep(settings.interval);
         }
@@ -220,10 +225,6 @@ pub fn run(urls: &[String], settings: Settings) -> Result<()> {
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
         .route("/v1/searches/{name}/summary", get(summary));
-    let router = with_common_routes(routes).with_state(Arc::new(Merger {
-        board,
-        access: settings.access,
-        metrics: Metrics::new(),
-    }));
+    let router = with_common_routes(routes).with_state(Arc::new(Merger { board, access, metrics: Metrics::new() }));
     serve(listener, router, watch::Sender::new(false), || tracing::info!("listening on http://{address}"))
 }

@@ -18,6 +18,7 @@ use super::failure::Reason;
 use super::handle::{Handle, lock};
 use crate::base::names::shorten;
 use crate::search::{Receipt, Report};
+use crate::spec::DoubtKind;
 
 /// The models, and the results of one audit, that get a series of their own.
 const LABELLED_MODELS: usize = 5;
@@ -175,6 +176,14 @@ impl Gauges {
                 "What the test's statistic must exceed at the search's level.",
                 &[search, ("test", test)],
                 value,
+            );
+        }
+        for kind in DoubtKind::ALL {
+            self.set(
+                "doubts",
+                "Whether a doubt of this kind stands, so that the p-values are no verdict.",
+                &[search, ("kind", &kind.to_string())],
+                f64::from(report.doubts.iter().any(|doubt| doubt.kind == kind)),
             );
         }
         let best = report.best.as_ref();

@@ -28,6 +28,7 @@ pub fn start(mut ledger: Ledger, metrics: &Metrics) -> Result<(Arc<Handle>, Join
 }
 
 fn publish(ledger: &mut Ledger, before: Option<&Published>) -> Published {
+    ledger.search.set_clock(SystemTime::now());
     let (health, search) = (ledger.health(), &ledger.search);
     let summary = Arc::new(search.summary());
     let report = search.report_from(&summary);
@@ -87,6 +88,18 @@ impl Worker {
             }
             self.ledger.maintain();
             self.publish_health();
+            self.follow_clock();
+        }
+    }
+
+    /// Publishes again when time alone changes whether the last row lies in the future.
+    fn follow_clock(&mut self) {
+        let future = self.ledger.search.future_time();
+        self.ledger.search.set_clock(SystemTime::now());
+        if self.ledger.search.future_time() != future {
+            let before = self.handle.published();
+            let published = Published { updated: before.updated, ..publish(&mut self.ledger, Some(&before)) };
+            self.handle.published.send_replace(Arc::new(published));
         }
     }
 

@@ -4,6 +4,7 @@ pub mod audits;
 mod comparison;
 mod config;
 pub mod decode;
+mod doubt;
 mod expand;
 mod model;
 mod score;
@@ -11,6 +12,7 @@ mod search;
 
 pub use comparison::{BenchmarkName, Comparison};
 pub use config::{Config, Limits};
+pub use doubt::DoubtKind;
 pub use expand::{Expansion, Model, Regression, Window};
 pub use model::{ColumnsSpec, Kind, ModelSpec};
 pub use score::Score;

@@ -1,12 +1,14 @@
 //! One `[[search]]` table, with its defaults filled in.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
-use super::{Limits, ModelSpec, Score};
+use super::{DoubtKind, Limits, ModelSpec, Score};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::random::hash_text;
@@ -206,6 +208,7 @@ pub struct SearchSpec {
     pub(crate) time: Option<String>,
     pub(crate) definition: Definition,
     pub(crate) level: f64,
+    pub(crate) accepted_doubts: BTreeSet<DoubtKind>,
     pub(crate) revisions: Revisions,
     pub(crate) input: InputSettings,
     pub(crate) features: IndexMap<String, String>,
@@ -240,6 +243,7 @@ struct Table {
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
     level: Option<f64>,
+    accept_doubts: List<DoubtKind>,
     revisions: Revisions,
     input: InputSettings,
     features: IndexMap<String, Text>,
@@ -296,6 +300,7 @@ impl SearchSpec {
                 shard: None,
             },
             level: table.level.unwrap_or(0.05),
+            accepted_doubts: table.accept_doubts.0.into_iter().collect(),
             revisions: table.revisions,
             input: table.input,
             features: table.features.into_iter().map(|(name, text)| (name, text.0)).collect(),

@@ -7,7 +7,7 @@ pub mod words;
 use std::fmt::Write;
 
 use chart::{Chart, Line};
-pub use verdict::Verdict;
+pub use verdict::{Verdict, further_doubts};
 use words::{TESTS, audit_lines, optional};
 
 use crate::base::names::shorten;
@@ -88,6 +88,9 @@ impl Section<'_> {
             escape(&report.search),
             escape(&verdict.text),
         );
+        for doubt in further_doubts(report) {
+            _ = write!(html, r#"<p class="warning doubt">{}</p>"#, escape(&doubt));
+        }
         if report.reason.is_none() {
             html.push_str(r#"<dl class="pvalues">"#);
             for ((name, purpose), (test, p)) in TESTS.iter().zip(report.pvalues.named()) {

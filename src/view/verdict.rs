@@ -1,12 +1,14 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
+use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
-use crate::search::{Pvalues, Report};
+use crate::search::{Doubt, Pvalues, Report};
 use crate::spec::{BenchmarkName, Comparison, Score};
 
 #[derive(Clone, Copy)]
 pub enum Tone {
     Waiting,
+    Doubt,
     Luck,
     /// Significant on a single look.
     Maybe,
@@ -18,6 +20,7 @@ impl Tone {
     pub fn class(self) -> &'static str {
         match self {
             Self::Waiting => "waiting",
+            Self::Doubt => "doubt",
             Self::Luck => "luck",
             Self::Maybe => "maybe",
             Self::Edge => "edge",
@@ -32,6 +35,9 @@ pub struct Verdict {
 
 impl Verdict {
     pub fn of(report: &Report) -> Self {
+        if let Some(doubt) = report.doubts.first() {
+            return Self { tone: Tone::Doubt, text: format!("No verdict, because of a {}", describe_doubt(doubt)) };
+        }
         let mut verdict = Self::from_pvalues(report).unwrap_or_else(|| Self::waiting(report));
         let is_against_zero = report.comparison.as_ref().is_some_and(|terms| terms.benchmark == BenchmarkName::Zero);
         if is_against_zero && matches!(verdict.tone, Tone::Maybe | Tone::Edge) {
@@ -97,6 +103,17 @@ impl Verdict {
         };
         Some(Self { tone, text })
     }
+}
+
+/// The doubts after the one that is the verdict.
+pub fn further_doubts(report: &Report) -> impl Iterator<Item = String> {
+    report.doubts.iter().skip(1).map(|doubt| format!("A further {}", describe_doubt(doubt)))
+}
+
+fn describe_doubt(doubt: &Doubt) -> String {
+    let ids = Vec::from_iter(doubt.models.iter().map(|id| excerpt(id)));
+    let models = if ids.len() > 1 { format!(" The models include {}.", ids.join(", ")) } else { String::new() };
+    format!("doubt ({}). {}{models}", doubt.kind, doubt.message)
 }
 
 /// A p-value at the search's level.

@@ -15,5 +15,15 @@ fn the_examples_run_on_their_own_data() {
             (&json!(models), &json!(0), true),
             "{name}"
         );
+        assert_eq!(report["doubts"], json!([]), "{name}");
     }
+}
+
+#[test]
+fn the_example_prices_are_doubted_as_returns() {
+    let folder = Folder::new();
+    folder.copy_in(&project("deploy/examples"), "");
+    let doubts = folder.run("check prices.csv --kind returns --json").json()["doubts"].take();
+    let named = Vec::from_iter(doubts.as_array().unwrap().iter().map(|doubt| json!([doubt["kind"], doubt["models"]])));
+    assert_eq!(named, [json!(["level", ["Close"]]), json!(["too_good", ["Volume"]])]);
 }

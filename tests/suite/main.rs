@@ -8,6 +8,7 @@ mod correction;
 mod daemon;
 mod deployment;
 mod documentation;
+mod doubts;
 mod durability;
 mod edge_cases;
 mod equivalence;

@@ -1,4 +1,4 @@
-//! The reference cases. REALITYCHECK_DATA names the folder that holds `cases` and `data`.
+//! The reference cases. REALITYCHECK_DATA names the folder that holds `cases`, `data` and `inputs`.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -22,6 +22,7 @@ fn case(name: &str, data: &str) -> (Value, Value, Folder) {
             read(&format!("data/{data}.csv")).as_bytes(),
         )
         .json();
+    assert_eq!(report["doubts"], json!([]), "{name}");
     (report, serde_json::from_str::<Value>(&read("cases/expected.json")).unwrap()[name].take(), folder)
 }
 
@@ -157,5 +158,49 @@ fn every_download_is_read_unaided() {
             json!([report["rows"], report["last_time"], report["best"]["advantage"]]),
             json!([rows, last_time, last_value])
         );
+    }
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn every_misleading_file_raises_its_doubt() {
+    for (file, flags, kind) in [
+        ("equity-curves/input", "--kind returns", "level"),
+        ("row-counter/input", "--kind returns", "level"),
+        ("row-counter/r_X", "--kind returns", "level"),
+        ("row-counter/twice", "--kind returns", "level"),
+        ("errors-as-loss/input", "--kind loss --benchmark rw", "units"),
+        ("french-missing-code/input", "--kind returns --benchmark Mkt", "outlier"),
+        ("percent-units/input", "--kind returns --benchmark Mkt --score log_return", "units"),
+        ("monthly-vs-daily/input", "--kind returns --benchmark market", "sparse"),
+        ("weekend-gaps/input", "--kind returns --benchmark index_fund", "gaps"),
+    ] {
+        let kinds = |file: &str| {
+            let report = Folder::new().pipe(&format!("check - --json {flags}"), read(file).as_bytes()).json();
+            Value::from_iter(report["doubts"].as_array().unwrap().iter().map(|doubt| doubt["kind"].clone()))
+        };
+        assert_eq!(kinds(&format!("inputs/{file}.csv")), json!([kind]), "{file}");
+        assert_eq!(kinds(&format!("inputs/{}/clean.csv", file.split('/').next().unwrap())), json!([]), "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn october_1987_is_no_bad_tick() {
+    let searches = [
+        "score = 'mean_return'\nbenchmark.position = '1'\nmodels = [{ position = 'sign(return(Close, n))', grid.n = [1, 50] }]",
+        "score = 'log_return'\nbenchmark.position = '1'\nmodels = [{ position = 'return(Close, 5) < -0.03' }]",
+        "warmup = 50\nmodels = [{ regressors = ['return(Close)'] }]",
+    ];
+    for data in ["sp500_daily", "djia_daily"] {
+        for keys in searches {
+            for (from, until) in [("1987", "1987-10-19"), ("1983", "1987-10-19"), ("1987", "1988"), ("1950", "1995")] {
+                let period = format!("target = 'return(Close)'\nfrom = '{from}'\nuntil = '{until}'");
+                let folder = Folder::with_config(&config(&format!("{period}\n{keys}")));
+                let report =
+                    folder.pipe("check --config search.toml - --json", read(&format!("data/{data}.csv")).as_bytes());
+                assert_eq!(report.json()["doubts"], json!([]), "{data}, {period}, {keys}");
+            }
+        }
     }
 }

@@ -39,6 +39,9 @@ impl Summary {
         self.models = self.models.saturating_add(part.models);
         self.missing = self.missing.saturating_add(part.missing);
         self.uncharged = self.uncharged.saturating_add(part.uncharged);
+        self.is_diagnosed &= part.is_diagnosed;
+        self.findings.extend(part.findings.iter().cloned());
+        self.accepted_doubts.retain(|kind| part.accepted_doubts.contains(kind));
         self.comparison = self.comparison.take().or_else(|| part.comparison.clone());
         if let Some(theirs) = &part.best
             && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())

@@ -3,15 +3,18 @@
 mod merge;
 mod report;
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::Search;
+use super::doubts::{Finding, Standard};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::random::mix;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::bootstrap::{Overview, Readiness};
-use crate::spec::{Comparison, Shard};
+use crate::spec::{Comparison, DoubtKind, Shard};
 
 const FORMAT: &str = "realitycheck-summary";
 const VERSION: u32 = 1;
@@ -96,6 +99,14 @@ pub struct Summary {
     benchmark_score: Option<f64>,
     best: Option<Leader>,
     tests: Option<Tests>,
+    /// Whether every part comes from a release that looks for doubts.
+    #[serde(default)]
+    is_diagnosed: bool,
+    #[serde(default)]
+    findings: Vec<Finding>,
+    /// By every part.
+    #[serde(default)]
+    accepted_doubts: BTreeSet<DoubtKind>,
 }
 
 fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<IndexMap<String, String>, D::Error> {
@@ -155,7 +166,7 @@ impl Search {
             }
         });
         let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
-        Summary {
+        let mut summary = Summary {
             format: FORMAT.into(),
             version: VERSION,
             search: self.spec.name.clone(),
@@ -174,7 +185,12 @@ impl Search {
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),
             best,
             tests,
-        }
+            is_diagnosed: true,
+            findings: Vec::new(),
+            accepted_doubts: self.spec.accepted_doubts.clone(),
+        };
+        summary.findings = self.findings(&summary.standard());
+        summary
     }
 }
 
@@ -209,6 +225,22 @@ impl Summary {
             refuse!("the summary is damaged: its parts do not fit together");
         }
         Ok(summary)
+    }
+
+    /// With these kinds of doubt turned into warnings too.
+    pub(crate) fn accepting(mut self, kinds: &[DoubtKind]) -> Self {
+        self.accepted_doubts.extend(kinds);
+        self
+    }
+
+    fn standard(&self) -> Standard<'_> {
+        let tests = self.tests.as_ref();
+        Standard {
+            best_id: self.best.as_ref().map(|best| &*best.id),
+            best_t: tests.map_or(0.0, |tests| tests.t),
+            critical_t: tests.and_then(|tests| critical_value(&tests.spa, self.level)),
+            values: self.models as f64 * self.scored as f64,
+        }
     }
 
     /// Each replicate's best advantage.

@@ -4,6 +4,7 @@ use super::{CORRECTION, Leader, Summary, Tests};
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::LOSSES_NEEDED;
 use crate::bootstrap::testing::{critical_value, pvalue};
+use crate::search::doubts::{Assessment, Finding, assess};
 use crate::search::{Benchmark, Best, CriticalValues, Pvalues, Report};
 use crate::spec::Shard;
 
@@ -20,6 +21,7 @@ impl Summary {
 
     /// The report, with the `warnings` that only the search itself can give.
     pub(in crate::search) fn report_with(&self, warnings: Vec<String>) -> Report {
+        let Assessment { doubts, warnings: accepted_doubts } = self.assess();
         let mut report = Report {
             search: self.search.clone(),
             rows: self.rows,
@@ -34,6 +36,7 @@ impl Summary {
             comparison: self.comparison.clone(),
             level: self.level,
             missing: self.missing,
+            doubts,
             is_skewed: self.strong_skew().is_some(),
             ..Report::default()
         };
@@ -47,6 +50,8 @@ impl Summary {
         report.warnings.extend(self.shard_warning());
         report.warnings.extend(self.few_rows_warning());
         report.warnings.extend(warnings);
+        report.warnings.extend(accepted_doubts);
+        report.warnings.extend(self.release_warning());
         report.warnings.extend(self.cost_warning());
         report.warnings.extend(self.withheld_warning());
         report.warnings.extend(self.skew_warning());
@@ -80,6 +85,18 @@ impl Summary {
         let [reality_check, spa_lower, spa, spa_upper] =
             tests.replicates().map(|list| critical_value(list, self.level));
         CriticalValues { reality_check, naive: best.naive_critical_value, spa_lower, spa, spa_upper }
+    }
+
+    fn assess(&self) -> Assessment {
+        let is_all_missing =
+            self.tests.is_some() && u128::from(self.missing) == self.models as u128 * self.scored as u128;
+        let no_overlap = is_all_missing.then(Finding::no_overlap);
+        assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
+    }
+
+    fn release_warning(&self) -> Option<String> {
+        let text = "A summary comes from a release that neither looks for doubts nor allows for skew. Write it again with this one.";
+        (!self.is_diagnosed).then(|| text.into())
     }
 
     /// Why there are no p-values.

@@ -1,0 +1,126 @@
+//! Reads a search's findings off its profiles.
+
+use std::time::SystemTime;
+
+use super::messages::{Context, Subject};
+use super::{Condition, Finding, MOST_MODELS, Standard, Suspect};
+use crate::base::time::DAY;
+use crate::diagnostics::{Criteria, Symptom};
+use crate::search::ranking::by_merit;
+use crate::search::{Engine, Search};
+
+/// A time without a zone is read as UTC, and some exchanges are most of a day ahead of that.
+const CLOCK_LEEWAY: i64 = DAY;
+
+/// One model's symptom.
+struct Case {
+    model: usize,
+    symptom: Symptom,
+    /// Orders the cases of a kind as [`Suspect::weight`] does, and is cheaper.
+    rank: f64,
+}
+
+/// What ranks an outlier. Other symptoms are ranked by their model's `t`.
+fn extremity(symptom: &Symptom) -> Option<f64> {
+    match symptom {
+        Symptom::MissingCode { .. } => Some(f64::INFINITY),
+        Symptom::Outlier(outlier) => Some(outlier.multiple),
+        _ => None,
+    }
+}
+
+fn condition(symptom: &Symptom, advantage: f64, has_alarmed: bool) -> Condition {
+    let leads = if has_alarmed { Condition::Always } else { Condition::Leads };
+    match symptom {
+        Symptom::Outlier(_) => Condition::BeyondChance,
+        Symptom::Persistent { .. } if advantage <= 0.0 => leads,
+        Symptom::Sparse { .. } | Symptom::Stopped { .. } => leads,
+        Symptom::NeverLoses { .. } | Symptom::HighSortino { .. } | Symptom::HighSharpe { .. } => leads,
+        _ => Condition::Always,
+    }
+}
+
+impl Search {
+    /// Tells the search the time, so that it can doubt a row that is dated later. It never reads a clock itself.
+    pub fn set_clock(&mut self, now: SystemTime) {
+        self.clock = jiff::Timestamp::try_from(now).ok();
+    }
+
+    /// The last row's time, if that is yet to come.
+    pub(crate) fn future_time(&self) -> Option<i64> {
+        let last = self.history.last_time().filter(|_| self.catalog.axis.is_some_and(|axis| axis.is_calendar()))?;
+        (i128::from(last) > self.clock?.as_nanosecond() + i128::from(CLOCK_LEEWAY)).then_some(last)
+    }
+
+    /// Those that stand in this search, by its own `standard`.
+    pub(in crate::search) fn findings(&self, standard: &Standard) -> Vec<Finding> {
+        let (Some(engine), Some(rules), Some(axis)) = (&self.engine, &self.catalog.rules, self.catalog.axis) else {
+            return Vec::new();
+        };
+        let criteria = engine.criteria(rules);
+        let context = Context { axis, definition: &self.spec.definition };
+        let shared = |subject: Subject, symptom: Symptom| Finding {
+            kind: symptom.kind(),
+            message: context.message(subject, symptom),
+            suspect: None,
+        };
+        let mut findings = Vec::new();
+        findings.extend(self.future_time().map(|time| shared(Subject::Rows, Symptom::Future { time })));
+        findings.extend(engine.profile.target_symptom(criteria).map(|symptom| shared(Subject::Target, symptom)));
+        let of_benchmark = engine.profile.benchmark_symptoms(self.scored(), criteria);
+        findings.extend(of_benchmark.map(|symptom| shared(Subject::Benchmark, symptom)));
+        if self.testable().is_some() {
+            findings.extend(self.model_findings(engine, criteria, &context, standard));
+        }
+        findings.retain(|finding| finding.stands(standard));
+        findings
+    }
+
+    /// The weightiest few of each kind, and those of the models that a verdict may rest on.
+    fn model_findings(
+        &self,
+        engine: &Engine,
+        criteria: Criteria,
+        context: &Context,
+        standard: &Standard,
+    ) -> Vec<Finding> {
+        let mut cases = cases(engine, criteria);
+        if cases.is_empty() {
+            return Vec::new();
+        }
+        cases.sort_by(|a, b| {
+            let by_rank = || by_merit((a.rank, self.id(a.model)), (b.rank, self.id(b.model)));
+            a.symptom.kind().cmp(&b.symptom.kind()).then_with(by_rank)
+        });
+        let index = engine.index();
+        let best = standard.best_id.and_then(|id| self.catalog.models.get_index_of(id));
+        let alarmed = engine.strongest_evidence().filter(|_| engine.evidence.pvalue() <= self.spec.level);
+        let finding = |&Case { model, symptom, .. }: &Case| {
+            let id = self.id(model).to_string();
+            let weight = extremity(&symptom).unwrap_or_else(|| index.tested_t(model)).clamp(f64::MIN, f64::MAX);
+            let condition = condition(&symptom, index.standing(model).advantage, alarmed == Some(model));
+            let message = context.message(Subject::Model(&id), symptom);
+            Finding { kind: symptom.kind(), message, suspect: Some(Suspect { id, weight, condition }) }
+        };
+        let is_listed =
+            |(place, case): &(usize, &Case)| *place < MOST_MODELS || [best, alarmed].contains(&Some(case.model));
+        let kinds = cases.chunk_by(|a, b| a.symptom.kind() == b.symptom.kind());
+        kinds.flat_map(|cases| cases.iter().enumerate().filter(is_listed)).map(|(_, case)| finding(case)).collect()
+    }
+}
+
+/// Every symptom of every model.
+fn cases(engine: &Engine, criteria: Criteria) -> Vec<Case> {
+    let scored = engine.resampler.rows() as u64;
+    let mut cases = Vec::new();
+    let mut model = 0;
+    for panel in &engine.panels {
+        for (slot, standing) in panel.tally.standings().iter().enumerate() {
+            panel.profiles.examine(slot, scored, standing.advantage, criteria, |symptom| {
+                cases.push(Case { model, symptom, rank: extremity(&symptom).unwrap_or(standing.adjusted.tested()) });
+            });
+            model += 1;
+        }
+    }
+    cases
+}

@@ -3,7 +3,9 @@ groups:
     rules:
       # Only the anytime p-value may page: the others dip below any level if they are watched long enough.
       - alert: RealityCheckEdgeFound
-        expr: realitycheck_pvalue{test="anytime"} <= ignoring (test) realitycheck_level
+        expr: |
+          realitycheck_pvalue{test="anytime"} <= ignoring (test) realitycheck_level
+          unless ignoring (test, kind) realitycheck_doubts > 0
         for: 1m
         labels:
           severity: critical
@@ -15,11 +17,21 @@ groups:
           realitycheck_pvalue{test="reality_check"} > ignoring (test) realitycheck_level
           and ignoring (test)
           realitycheck_pvalue{test="naive"} <= ignoring (test) realitycheck_level
+          unless ignoring (test, kind) realitycheck_doubts > 0
         for: 15m
         labels:
           severity: info
         annotations:
           summary: 'The best model in {{ $labels.search }} looks significant alone, but luck could explain it: p = {{ $value | printf "%.2g" }}.'
+
+      # A doubt silences the two alerts above, so it must not go unnoticed itself.
+      - alert: RealityCheckDoubt
+        expr: realitycheck_doubts > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.search }} has no verdict, because of a doubt ({{ $labels.kind }} = {{ $value }}). Its status page says what to mend."
 
       # Four days suit daily bars, with room for a long weekend. Set this to your data's pace.
       # Rows that are numbered have no time, so the last update stands in for it.

@@ -34,6 +34,32 @@ tests:
             exp_annotations:
               summary: "The best model in a looks significant alone, but luck could explain it: p = 0.29."
 
+  - name: a doubt silences the edge alerts of its own search, and is an alert itself
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_level{search="a"}', values: "0.05+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "0.01+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="reality_check"}', values: "0.29+0x60" }
+      - { series: 'realitycheck_pvalue{search="a",test="naive"}', values: "0.04+0x60" }
+      - { series: 'realitycheck_doubts{search="a",kind="level"}', values: "1+0x29 0+0x30" }
+      - { series: 'realitycheck_doubts{search="a",kind="gaps"}', values: "0+0x60" }
+      - { series: 'realitycheck_doubts{search="b",kind="gaps"}', values: "0+0x29 1+0x30" }
+    alert_rule_test:
+      - { eval_time: 25m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
+      - { eval_time: 25m, alertname: RealityCheckSnoopingGap, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: RealityCheckDoubt
+        exp_alerts:
+          - exp_labels: { search: a, kind: level, severity: warning }
+            exp_annotations:
+              summary: "a has no verdict, because of a doubt (level = 1). Its status page says what to mend."
+      - eval_time: 35m
+        alertname: RealityCheckEdgeFound
+        exp_alerts:
+          - exp_labels: { search: a, severity: critical }
+            exp_annotations:
+              summary: "A model in a beats the benchmark: anytime p = 0.01."
+
   - name: old rows are stale even while models arrive
     interval: 1m
     input_series:

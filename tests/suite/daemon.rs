@@ -250,7 +250,10 @@ fn the_demo_finds_its_planted_edge_and_logs_json_on_request() {
     let daemon = Daemon::start(Folder::new().command("demo --listen 127.0.0.1:0 --interval 0.002 --log-format json"))
         .ok()
         .unwrap();
-    let is_found = |report: &Value| report["pvalues"]["anytime"].as_f64().is_some_and(|p| p < 0.05);
+    let is_found = |report: &Value| {
+        assert_eq!(report["doubts"], json!([]));
+        report["pvalues"]["anytime"].as_f64().is_some_and(|p| p < 0.05)
+    };
     let report = eventually("the edge", || Some(daemon.get("/v1/searches/demo").ok()).filter(is_found));
     assert!(report["superior"][0] == "real_edge" && number(&report["models"]) > 200.0, "{report}");
     assert!(

@@ -8,13 +8,13 @@ use crate::support::*;
 
 const SCORES: [&str; 11] = [
     "'squared_error'",
-    "'absolute_error'",
+    "'absolute_error'\nworst_loss = 0.05",
     "{ quantile = 0.2 }",
     "'direction'",
     "'clark_west'",
     "'log_likelihood'",
     "'log_likelihood_aic'",
-    "'mean_return'\ncost = 0.001",
+    "'mean_return'\ncost = 0.001\nworst_loss = 0.06",
     "'log_return'\ncost = 0.001",
     "'sharpe'\ncost = 0.001",
     "'loss'\nbenchmark.loss = 'abs(a)'",
@@ -23,7 +23,7 @@ const SCORES: [&str; 11] = [
 /// Every kind of model that fits the score. The grids fill more than one panel.
 fn declarations(score: &str) -> Vec<Value> {
     let grid = json!({ "n": Vec::from_iter(1..=20), "m": Vec::from_iter(2..=15) });
-    if score.contains("loss") {
+    if score.starts_with("'loss'") {
         return vec![
             json!({ "loss": "abs(mean(b, n) + lag(a, m))", "grid": grid }),
             json!({ "columns": { "of": ["?"], "kind": "loss" } }),
@@ -53,10 +53,15 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 6, max_shrink_iters: 0, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn any_schedule_gives_the_same_results(seed: u32, threads in 1..5usize, horizon in 1..4usize, scheme in prop::sample::select(&["poisson", "gaussian"])) {
+    fn any_schedule_gives_the_same_results(seed: u32, threads in 1..5usize, horizon in 1..4usize, scheme in prop::sample::select(&["poisson", "gaussian"]), is_flawed: bool) {
         let mut rng = Rng::new(seed.into());
         let mut data = market(seed.into(), 330);
         (0..12).for_each(|_| data.0[1 + rng.below(3)].1[rng.below(330)] = f64::NAN);
+        if is_flawed {
+            data.0[0].1[rng.below(300) + 20] *= 100.0;
+            data.0[2].1[300..].fill(f64::NAN);
+            data.0[3].1.iter_mut().for_each(|value| *value += 0.005);
+        }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         for score in SCORES {
             let keys = format!(
@@ -67,7 +72,8 @@ proptest! {
             at_once.add_models(models(waiting.clone().into())).unwrap();
             at_once.observe(data.frame()).unwrap();
 
-            let mut ragged = search(&keys);
+            // The second gets its models at the same rows as the first, and all rows between at once.
+            let (mut ragged, mut batched) = (search(&keys), search(&keys));
             pool.install(|| {
                 let mut done = 0usize;
                 while done < 330 {
@@ -75,10 +81,16 @@ proptest! {
                     ragged.observe(data.slice(done.saturating_sub(rng.below(3))..end)).unwrap();
                     done = end;
                     while !waiting.is_empty() && (done == 330 || rng.below(7) == 0) {
-                        ragged.add_models(models(waiting.swap_remove(rng.below(waiting.len())))).unwrap();
+                        let declaration = models(waiting.swap_remove(rng.below(waiting.len())));
+                        ragged.add_models(declaration.clone()).unwrap();
+                        batched.observe(data.slice(0..done)).unwrap();
+                        batched.add_models(declaration).unwrap();
                     }
                 }
             });
+            batched.observe(data.frame()).unwrap();
+            assert_same(&json!(ragged.report()), &json!(batched.report()));
+            assert!(!is_flawed || !at_once.report().doubts.is_empty());
             let (actual, expected) = (results(&ragged), results(&at_once));
             assert_same(&actual.0, &expected.0);
             assert_same(&actual.1, &expected.1);

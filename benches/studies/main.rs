@@ -1,6 +1,8 @@
 //! The simulations of docs/studies.md, as Markdown tables. Name some to run only those.
 
+mod doubts;
 mod level;
+mod rare_losses;
 #[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
 #[path = "../../tests/suite/support/worthless.rs"]
@@ -32,26 +34,12 @@ fn market() -> Days {
 }
 
 fn watching() {
-    header(&["scores", "models", "Reality Check", "naive", "SPA lower", "SPA", "SPA upper", "anytime"]);
-    for (chases, process) in [false, true].into_iter().flat_map(|chases| Process::ALL.map(|process| (chases, process)))
-    {
-        let watch = Watch { process, rows: 5000, replicates: 199, edge: 0.0, chases };
-        let runs = runs(if chases { 300 } else { 500 }, |seed| watch.run(seed));
+    header(&["scores", "Reality Check", "naive", "SPA lower", "SPA", "SPA upper", "anytime"]);
+    for process in Process::ALL {
+        let watch = Watch { process, rows: 5000, replicates: 199, chases: false };
+        let runs = runs(500, |seed| watch.run(seed));
         let shares: Vec<_> = (0..6).map(|test| share(&runs, |first| first[test].is_some())).collect();
-        println!("| {process:?} | {} | {} |", if chases { "chasing" } else { "fixed" }, shares.join(" | "));
-    }
-}
-
-fn detection() {
-    header(&["edge per row", "found within 5,000 rows", "median rows"]);
-    for edge in [0.05, 0.1, 0.2] {
-        let runs = runs(200, |seed| {
-            Watch { process: Process::Independent, rows: 5000, replicates: 199, edge, chases: false }.run(seed)
-        });
-        let mut rows: Vec<_> = runs.iter().map(|first| first[5].unwrap_or(usize::MAX)).collect();
-        let median = *rows.select_nth_unstable(runs.len() / 2).1;
-        let median = if median == usize::MAX { "over 5,000".into() } else { median.to_string() };
-        println!("| {edge} | {} | {median} |", share(&runs, |first| first[5].is_some()));
+        println!("| {process:?} | {} |", shares.join(" | "));
     }
 }
 
@@ -88,7 +76,9 @@ fn main() {
         ("size", level::size),
         ("power", level::power),
         ("watching", watching),
-        ("detection", detection),
+        ("rare_losses", rare_losses::false_alarms),
+        ("detection", rare_losses::detection),
+        ("doubts", doubts::false_doubts),
         ("calhoun", calhoun),
         ("faust_wright", faust_wright),
         ("wolf", wolf),

@@ -170,7 +170,7 @@ fn only_the_anytime_pvalue_survives_being_watched() {
     for (process, chases) in
         Process::ALL.map(|process| (process, false)).into_iter().chain([(Process::Independent, true)])
     {
-        let watch = Watch { process, rows: 1000, replicates: 99, edge: 0.0, chases };
+        let watch = Watch { process, rows: 1000, replicates: 99, chases };
         let runs: Vec<_> = (0..100).into_par_iter().map(|seed| watch.run(seed)).collect();
         let alarms = |test: usize| runs.iter().filter(|first| first[test].is_some()).count();
         assert!(alarms(5) <= 5 && alarms(0) > 10, "{process:?}: anytime {}, Reality Check {}", alarms(5), alarms(0));

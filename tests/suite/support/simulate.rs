@@ -140,8 +140,6 @@ pub struct Watch {
     pub process: Process,
     pub rows: usize,
     pub replicates: usize,
-    /// The first model's mean score, in standard deviations.
-    pub edge: f64,
     /// Instead of 30 models from the start: at every look, the best so far of 30 strategies is
     /// traded in the direction of its past mean, as a new model.
     pub chases: bool,
@@ -150,8 +148,7 @@ pub struct Watch {
 impl Watch {
     /// Looks every 10 rows. Returns, by test, the first row at which its p-value was under 5%.
     pub fn run(&self, seed: u64) -> [Option<usize>; 6] {
-        let mut data = Data::draw(self.process, &mut Rng::new(seed), self.rows, 30);
-        data.shift(0, self.edge);
+        let data = Data::draw(self.process, &mut Rng::new(seed), self.rows, 30);
         let initial = if self.chases { "" } else { ALL_RETURNS };
         let mut search =
             search(&format!("bootstrap = {{ replicates = {}, seed = {seed} }}\n{initial}", self.replicates));

@@ -164,7 +164,7 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) ->
     spec.limits.check_cells(snapshot.models.len() as f64, "models", 3 * bootstrap.replicates)?;
     spec.limits.check_cells(snapshot.scored as f64, "rows", bootstrap.replicates)?;
     let engine = Engine::backfill(
-        snapshot.rules()?,
+        snapshot.protocol()?,
         bootstrap,
         &snapshot.models,
         &snapshot.history,

@@ -148,7 +148,7 @@ impl Mining {
             .max_r2
             .as_ref()
             .ok_or_else(|| fault!(Invalid, "the search has no table [search.audit.max_r2]"))?;
-        let (scope, target, horizon) = (snapshot.scope()?, snapshot.target()?, snapshot.rules()?.horizon);
+        let (scope, target, horizon) = (snapshot.scope()?, snapshot.target()?, snapshot.protocol()?.horizon);
         let mut names = scope.candidates(&settings.free, &[]).at("free")?;
         let free = names.len();
         names.extend(scope.candidates(&settings.of, &settings.except).at("of")?);

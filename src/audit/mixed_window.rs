@@ -5,7 +5,7 @@
 
 use super::linear::{dot, solve};
 use super::sample::is_present;
-use crate::forecast::{Round, Sheet};
+use crate::forecast::{BenchmarkScores, ModelScores};
 use crate::spec::Window;
 
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub struct MixedWindow {
     /// Σ x e and Σ x x′ e² over the scored rows.
     score: Vec<f64>,
     score_squares: Vec<f64>,
-    /// x and e for each scored row of the latest round.
+    /// x and e for each scored row of the latest chunk.
     latest: Vec<(Vec<f64>, f64)>,
     models: Vec<ModelSums>,
 }
@@ -57,15 +57,15 @@ impl MixedWindow {
         }
     }
 
-    /// Takes the benchmark's side of a round.
-    pub fn add_round(&mut self, regressors: &[&[f64]], round: &Round) {
+    /// Takes the benchmark's side of a chunk of rows.
+    pub fn add_benchmark(&mut self, regressors: &[&[f64]], benchmark: &BenchmarkScores) {
         let x = |row: usize| [1.0].into_iter().chain(regressors.iter().map(|column| column[row])).collect::<Vec<_>>();
-        for x in round.rows.inside.clone().map(x).filter(|x| x.iter().all(|&value| is_present(value))) {
+        for x in benchmark.rows.inside.clone().map(x).filter(|x| x.iter().all(|&value| is_present(value))) {
             add_outer(&mut self.design, &x, 1.0);
             self.rows += 1;
         }
-        let errors = round.targets.iter().zip(&round.values).map(|(target, forecast)| target - forecast);
-        self.latest = round.rows.wanted.iter().map(|&row| x(row)).zip(errors).collect();
+        let errors = benchmark.targets.iter().zip(&benchmark.values).map(|(target, forecast)| target - forecast);
+        self.latest = benchmark.rows.wanted.iter().map(|&row| x(row)).zip(errors).collect();
         self.scored += self.latest.len();
         for (x, error) in &self.latest {
             add_scaled(&mut self.score, x, *error);
@@ -73,11 +73,11 @@ impl MixedWindow {
         }
     }
 
-    /// Takes one model's side of the same round, from `slot` of `sheet`.
-    pub fn add_model(&mut self, model: usize, round: &Round, sheet: &Sheet, slot: usize) {
+    /// Takes one model's side of the same chunk, from `slot` of `scores`.
+    pub fn add_model(&mut self, model: usize, benchmark: &BenchmarkScores, scores: &ModelScores, slot: usize) {
         let sums = &mut self.models[model];
-        let own = sheet.values_of(slot).zip(sheet.scores_of(slot));
-        for (((x, error), benchmark), (forecast, advantage)) in self.latest.iter().zip(&round.values).zip(own) {
+        let own = scores.values_of(slot).zip(scores.advantages_of(slot));
+        for (((x, error), benchmark), (forecast, advantage)) in self.latest.iter().zip(&benchmark.values).zip(own) {
             sums.advantage += advantage;
             add_scaled(&mut sums.gap, x, if is_present(forecast) { benchmark - forecast } else { 0.0 });
             add_scaled(&mut sums.cross, x, advantage * error);

@@ -14,15 +14,15 @@ use crate::base::error::Result;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
 use crate::bootstrap::{Correction, Resampler, Stretch, Tally, indexes};
 use crate::expr::{Graph, Values};
-use crate::forecast::{Referee, Roster, Sheet};
+use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
 use crate::search::{PANEL, Snapshot, chunks};
 use crate::spec::audits::Refit;
 use crate::spec::{Bootstrap, Scheme, Score, Window};
 
 /// Untrained models, and the columns that they read.
 struct Experiment {
-    referee: Referee,
-    rosters: Vec<Roster>,
+    benchmark_scorer: BenchmarkScorer,
+    scorers: Vec<ModelScorer>,
     columns: Columns,
     is_sharpe: bool,
     /// Under `clark_west`: the benchmark's window, and how many of the last columns are its regressors.
@@ -38,28 +38,28 @@ struct Outcome {
 
 impl Experiment {
     fn new(snapshot: &Snapshot) -> Result<Self> {
-        let (rules, mut graph) = (snapshot.rules()?, Graph::default());
-        let mut referee = Referee::new(rules, &mut graph);
-        let mut rosters: Vec<_> =
-            snapshot.models.chunks(PANEL).map(|models| Roster::new(models, rules, &mut graph)).collect();
+        let (protocol, mut graph) = (snapshot.protocol()?, Graph::default());
+        let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
+        let mut scorers: Vec<_> =
+            snapshot.models.chunks(PANEL).map(|models| ModelScorer::new(models, protocol, &mut graph)).collect();
         // The target, if there is one, comes first.
         let mut nodes = IndexSet::new();
-        for node in referee.nodes_mut().chain(rosters.iter_mut().flat_map(Roster::nodes_mut)) {
+        for node in benchmark_scorer.nodes_mut().chain(scorers.iter_mut().flat_map(ModelScorer::nodes_mut)) {
             *node = nodes.insert_full(*node).0;
         }
-        let benchmark = rules.benchmark.regression().filter(|_| rules.score == Score::ClarkWest);
+        let benchmark = protocol.benchmark.regression().filter(|_| protocol.score == Score::ClarkWest);
         let regressors = benchmark
             .iter()
             .flat_map(|fit| &fit.regressors)
-            .map(|expr| graph.add(expr, rules.horizon, &rules.features));
+            .map(|expr| graph.add(expr, protocol.horizon, &protocol.features));
         let (used, nodes) = (nodes.len(), Vec::from_iter(nodes.into_iter().chain(regressors)));
         let columns = snapshot.read_nodes(&mut graph, &nodes)?;
         let rows: Vec<_> =
-            (0..columns[0].len()).filter(|&row| rules.target.is_none() || is_present(columns[0][row])).collect();
+            (0..columns[0].len()).filter(|&row| protocol.target.is_none() || is_present(columns[0][row])).collect();
         let mut columns = pick(&columns, &rows);
         columns[used..].iter_mut().for_each(|column| _ = standardise(column));
         let mixed = benchmark.map(|fit| (fit.window, fit.regressors.len()));
-        Ok(Self { referee, rosters, columns, is_sharpe: rules.score == Score::Sharpe, mixed })
+        Ok(Self { benchmark_scorer, scorers, columns, is_sharpe: protocol.score == Score::Sharpe, mixed })
     }
 
     /// Trains and scores every model on these rows. Returns the number scored too.
@@ -67,26 +67,26 @@ impl Experiment {
         // Only the tallies' moments are used, and a block of 1 makes those the plain variance.
         let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
         let mut resampler = Resampler::new(plain, self.is_sharpe);
-        let (mut referee, mut rosters) = (self.referee.clone(), self.rosters.clone());
-        let mut tallies: Vec<_> = rosters.iter().map(|roster| Tally::new(roster.len(), &resampler, None)).collect();
-        let models = rosters.iter().map(Roster::len).sum();
+        let (mut benchmark_scorer, mut scorers) = (self.benchmark_scorer.clone(), self.scorers.clone());
+        let mut tallies: Vec<_> = scorers.iter().map(|scorer| Tally::new(scorer.len(), &resampler, None)).collect();
+        let models = scorers.iter().map(ModelScorer::len).sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
-        let (mut sheet, mut stretch) = (Sheet::default(), Stretch::default());
+        let (mut scores, mut stretch) = (ModelScores::default(), Stretch::default());
         for chunk in chunks(rows.len(), self.columns.len()) {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
-            let round = referee.judge(&values, 0..chunk.len());
-            resampler.draw(&round.scores, &mut stretch);
+            let benchmark = benchmark_scorer.score(&values, 0..chunk.len());
+            resampler.draw(&benchmark.scores, &mut stretch);
             if let (Some(mixed), Some((_, regressors))) = (&mut mixed, self.mixed) {
-                mixed.add_round(
+                mixed.add_benchmark(
                     &Vec::from_iter(values[values.len() - regressors..].iter().map(|column| &**column)),
-                    &round,
+                    &benchmark,
                 );
             }
-            for (panel, (roster, tally)) in rosters.iter_mut().zip(&mut tallies).enumerate() {
-                roster.play(&values, &round, &mut sheet);
-                tally.observe(&sheet.scores, &sheet.ruins, &stretch);
+            for (panel, (scorer, tally)) in scorers.iter_mut().zip(&mut tallies).enumerate() {
+                scorer.score(&values, &benchmark, &mut scores);
+                tally.observe(&scores.advantages, &scores.ruins, &stretch);
                 if let Some(mixed) = &mut mixed {
-                    (0..roster.len()).for_each(|slot| mixed.add_model(panel * PANEL + slot, &round, &sheet, slot));
+                    (0..scorer.len()).for_each(|slot| mixed.add_model(panel * PANEL + slot, &benchmark, &scores, slot));
                 }
             }
         }

@@ -13,19 +13,19 @@ pub type Columns = Vec<Vec<f64>>;
 
 impl Snapshot {
     pub(super) fn scope(&self) -> Result<Scope<'_>> {
-        Ok(Scope::new(&self.rules()?.features, Some(&self.columns), self.spec.limits.sizes()))
+        Ok(Scope::new(&self.protocol()?.features, Some(&self.columns), self.spec.limits.sizes()))
     }
 
     pub(super) fn target(&self) -> Result<Arc<Expr>> {
-        self.rules()?.target.clone().ok_or_else(|| fault!(Invalid, "this audit needs the search to have a target"))
+        self.protocol()?.target.clone().ok_or_else(|| fault!(Invalid, "this audit needs the search to have a target"))
     }
 
     /// The values of `nodes` between `from` and `until`.
     pub(super) fn read_nodes(&self, graph: &mut Graph, nodes: &[NodeId]) -> Result<Columns> {
         self.spec.limits.check_decoded(8.0 * self.history.len() as f64 * nodes.len() as f64)?;
-        let (rules, mut columns) = (self.rules()?, vec![Vec::new(); nodes.len()]);
+        let (protocol, mut columns) = (self.protocol()?, vec![Vec::new(); nodes.len()]);
         self.evaluate(graph, |times, values| {
-            let inside = rules.inside(times);
+            let inside = protocol.inside(times);
             columns.iter_mut().zip(nodes).for_each(|(column, &node)| column.extend(&values[node][inside.clone()]));
         })?;
         Ok(columns)
@@ -33,7 +33,7 @@ impl Snapshot {
 
     /// The values of expressions, each with a lag, between `from` and `until`.
     pub(super) fn read(&self, terms: &[(Arc<Expr>, usize)]) -> Result<Columns> {
-        let (mut graph, features) = (Graph::default(), &self.rules()?.features);
+        let (mut graph, features) = (Graph::default(), &self.protocol()?.features);
         let nodes: Vec<_> = terms.iter().map(|(expr, lag)| graph.add(expr, *lag, features)).collect();
         self.read_nodes(&mut graph, &nodes)
     }

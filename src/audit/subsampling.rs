@@ -201,7 +201,7 @@ impl Inference {
 }
 
 pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: Progress) -> Result<Value> {
-    let (common, lag) = (settings.common(), snapshot.rules()?.horizon);
+    let (common, lag) = (settings.common(), snapshot.protocol()?.horizon);
     let (regressor, target) = (snapshot.scope()?.bind(&settings.regressor).at("regressor")?, snapshot.target()?);
     let horizons = if settings.horizons.is_empty() { &[1] } else { &*settings.horizons };
     let summed = |expr, horizon: usize| Expr::apply(Op::Window(Statistic::Sum, horizon), &[expr]);

@@ -16,7 +16,7 @@ pub use extremes::Outlier;
 pub use model::ModelProfiles;
 pub use shared::SharedProfile;
 
-use crate::forecast::{Round, Rules};
+use crate::forecast::{BenchmarkScores, Protocol};
 use crate::spec::{DoubtKind, Score};
 
 /// Something odd about one series.
@@ -100,8 +100,8 @@ pub struct Criteria {
 }
 
 impl Criteria {
-    pub fn new(rules: &Rules, block: f64) -> Self {
-        Self { score: rules.score, worst_loss: rules.worst_loss, memory: block.max(10.0) }
+    pub fn new(protocol: &Protocol, block: f64) -> Self {
+        Self { score: protocol.score, worst_loss: protocol.worst_loss, memory: block.max(10.0) }
     }
 }
 
@@ -119,17 +119,17 @@ pub struct ScoredRow {
 }
 
 impl ScoredRow {
-    /// The scored rows of a round that follows `earlier` ones. `times` are those of all its rows.
-    pub fn list(round: &Round, times: &[i64], earlier: usize) -> Vec<Self> {
+    /// The scored rows of a chunk that follows `earlier` ones. `times` are those of all its rows.
+    pub fn list(benchmark: &BenchmarkScores, times: &[i64], earlier: usize) -> Vec<Self> {
         let describe = |(line, &row): (usize, &usize)| Self {
             number: (earlier + line + 1) as u64,
             per_earlier_row: 1.0 / (earlier + line).max(1) as f64,
             time: times[row],
-            target: round.targets[line],
-            benchmark_score: round.scores[line],
-            rounding: round.rounding[line],
+            target: benchmark.targets[line],
+            benchmark_score: benchmark.scores[line],
+            rounding: benchmark.rounding[line],
         };
-        round.rows.wanted.iter().enumerate().map(describe).collect()
+        benchmark.rows.wanted.iter().enumerate().map(describe).collect()
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@ use super::persistence::Persistence;
 use super::presence::Presence;
 use super::values::ValueProfile;
 use super::{Criteria, ScoredRow, Symptom};
-use crate::forecast::{HUGE, Sheet};
+use crate::forecast::{HUGE, ModelScores};
 use crate::spec::Score;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -20,7 +20,7 @@ struct ModelProfile {
 }
 
 impl ModelProfile {
-    /// `entry` is the model's in [`Sheet::scores`].
+    /// `entry` is the model's in [`ModelScores::advantages`].
     #[inline(always)]
     fn push(&mut self, value: f64, entry: f64, row: &ScoredRow, criteria: Criteria) {
         self.persistence.push(entry, row, criteria);
@@ -49,14 +49,14 @@ impl ModelProfiles {
         self.0.extend(other.0);
     }
 
-    pub fn observe(&mut self, sheet: &Sheet, rows: &[ScoredRow], criteria: Criteria) {
+    pub fn observe(&mut self, scores: &ModelScores, rows: &[ScoredRow], criteria: Criteria) {
         for (slot, profile) in self.0.iter_mut().enumerate() {
             for (line, row) in rows.iter().enumerate() {
-                let (value, entry) = sheet.cell(line, slot);
+                let (value, entry) = scores.cell(line, slot);
                 profile.push(value, entry, row, criteria);
             }
         }
-        for &(line, slot) in &sheet.ruins {
+        for &(line, slot) in &scores.ruins {
             self.0[slot].values.add_ruins(1);
             self.0[slot].gains.push(f64::NEG_INFINITY, rows[line].time);
         }

@@ -7,7 +7,7 @@ use super::missing_code::Lowest;
 use super::persistence::Persistence;
 use super::values::ValueProfile;
 use super::{Criteria, ScoredRow, Symptom};
-use crate::forecast::{HUGE, Round};
+use crate::forecast::{BenchmarkScores, HUGE};
 use crate::spec::Score;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -27,9 +27,9 @@ impl SharedProfile {
         }
     }
 
-    pub fn observe_benchmark(&mut self, round: &Round, rows: &[ScoredRow], criteria: Criteria) {
-        self.benchmark.add_ruins(round.ruins.len());
-        for (row, &value) in rows.iter().zip(&round.values) {
+    pub fn observe_benchmark(&mut self, benchmark: &BenchmarkScores, rows: &[ScoredRow], criteria: Criteria) {
+        self.benchmark.add_ruins(benchmark.ruins.len());
+        for (row, &value) in rows.iter().zip(&benchmark.values) {
             self.benchmark.push(value, row.benchmark_score, row, criteria.score);
             self.benchmark_persistence.push(row.benchmark_score, row, criteria);
         }

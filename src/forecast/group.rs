@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use super::moments::{Centred, MOST_GROWTH, Moments, entry};
+use super::cross_products::{Centred, CrossProducts, MOST_GROWTH, entry};
 use super::solve::{Exact, at, eliminate, forward};
 use crate::base::double::Double;
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
@@ -39,7 +39,7 @@ pub struct Scratch {
     shifted: Vec<Double<Lanes>>,
     centred: Centred,
     lanes: Vec<Lanes>,
-    doubtful: Vec<usize>,
+    ill_conditioned: Vec<usize>,
     order: [Vec<usize>; 2],
     exact: Exact,
 }
@@ -55,16 +55,16 @@ struct Batch {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Group {
-    /// The family's columns that are in use. Members' terms index this list; the target is first.
+    /// Those of the [`Regressions`](super::regressions::Regressions)' inputs that are in use. Members' terms index this list; the target is first.
     columns: Vec<u32>,
     members: Vec<Member>,
-    moments: Moments,
+    cross_products: CrossProducts,
     #[serde(skip)]
-    plan: Option<Plan>,
+    plan: Option<SolvePlan>,
 }
 
 #[derive(Clone)]
-struct Plan {
+struct SolvePlan {
     /// By member, the positions of its pairs.
     triangles: Vec<Vec<u32>>,
     batches: Vec<Batch>,
@@ -86,10 +86,15 @@ fn renumber(members: &mut [Member]) -> Vec<u32> {
 }
 
 impl Group {
-    /// `members` name the family's columns, of which 0 is the target.
+    /// `members` name inputs, of which 0 is the target.
     pub fn new(mut members: Vec<Member>) -> Self {
         let columns = renumber(&mut members);
-        Self { moments: Moments::new(columns.len(), members.iter().flat_map(triangle)), columns, members, plan: None }
+        Self {
+            cross_products: CrossProducts::new(columns.len(), members.iter().flat_map(triangle)),
+            columns,
+            members,
+            plan: None,
+        }
     }
 
     pub fn shift_slots(&mut self, by: usize) {
@@ -116,11 +121,11 @@ impl Group {
 
     fn part(&self, mut members: Vec<Member>) -> Self {
         let own = renumber(&mut members);
-        let moments = self.moments.select(&own, members.iter().flat_map(triangle));
+        let cross_products = self.cross_products.select(&own, members.iter().flat_map(triangle));
         Self {
             columns: own.iter().map(|&column| self.columns[column as usize]).collect(),
             members,
-            moments,
+            cross_products,
             plan: None,
         }
     }
@@ -135,20 +140,21 @@ impl Group {
     /// Trains on a complete row.
     pub fn add(&mut self, row: &[f64], scratch: &mut Scratch) {
         self.load(row, &mut scratch.row);
-        vectorised!(self.moments.add(&scratch.row, &mut scratch.shifted));
+        vectorised!(self.cross_products.add(&scratch.row, &mut scratch.shifted));
     }
 
     /// Forgets a complete row. Returns `true` if that emptied the group, for accuracy's sake, so
     /// that it must train on its whole window again.
     pub fn remove(&mut self, row: &[f64], scratch: &mut Scratch) -> bool {
         self.load(row, &mut scratch.row);
-        let is_stale = vectorised!(self.moments.remove(&scratch.row, &mut scratch.shifted));
-        self.moments.rows *= usize::from(!is_stale);
+        let is_stale = vectorised!(self.cross_products.remove(&scratch.row, &mut scratch.shifted));
+        self.cross_products.rows *= usize::from(!is_stale);
         is_stale
     }
 
-    fn make_plan(&self) -> Plan {
-        let positions = |member: &Member| triangle(member).map(|pair| self.moments.position(pair) as u32).collect();
+    fn make_plan(&self) -> SolvePlan {
+        let positions =
+            |member: &Member| triangle(member).map(|pair| self.cross_products.position(pair) as u32).collect();
         let triangles: Vec<Vec<u32>> = self.members.iter().map(positions).collect();
         let (mut shapes, mut instrumented) = (IndexMap::<_, Vec<usize>>::new(), Vec::new());
         for (index, member) in self.members.iter().enumerate() {
@@ -167,41 +173,43 @@ impl Group {
             Batch { regressors, fitted, members, positions }
         };
         let batches = shapes.into_iter().map(batch).collect();
-        Plan { triangles, batches, instrumented }
+        SolvePlan { triangles, batches, instrumented }
     }
 
     /// Forecasts `row`'s target for every member that has enough rows. The others' slots are untouched.
     pub fn forecast(&mut self, row: &[f64], scratch: &mut Scratch, out: &mut Forecasts) {
-        if self.moments.rows == 0 {
+        if self.cross_products.rows == 0 {
             return;
         }
         if self.plan.is_none() {
             self.plan = Some(self.make_plan());
         }
-        let Some(Plan { triangles, batches, instrumented }) = &self.plan else { return };
+        let Some(SolvePlan { triangles, batches, instrumented }) = &self.plan else { return };
         self.load(row, &mut scratch.row);
-        vectorised!(self.moments.centre(&scratch.row, &mut scratch.centred));
-        let Scratch { centred, lanes, doubtful, .. } = scratch;
-        doubtful.clone_from(instrumented);
-        for batch in batches.iter().filter(|batch| batch.fitted < self.moments.rows) {
+        vectorised!(self.cross_products.centre(&scratch.row, &mut scratch.centred));
+        let Scratch { centred, lanes, ill_conditioned, .. } = scratch;
+        ill_conditioned.clone_from(instrumented);
+        for batch in batches.iter().filter(|batch| batch.fitted < self.cross_products.rows) {
             // Constant sizes let the compiler unroll the solve and keep it in registers.
             match batch.fitted {
-                _ if batch.regressors < batch.fitted && !out.densities.is_empty() => doubtful.extend(&batch.members),
-                1 => vectorised!(self.solve_batch(batch, 1, &mut [Lanes::ZERO; 5], centred, doubtful, out)),
-                2 => vectorised!(self.solve_batch(batch, 2, &mut [Lanes::ZERO; 10], centred, doubtful, out)),
-                3 => vectorised!(self.solve_batch(batch, 3, &mut [Lanes::ZERO; 16], centred, doubtful, out)),
+                _ if batch.regressors < batch.fitted && !out.densities.is_empty() => {
+                    ill_conditioned.extend(&batch.members)
+                }
+                1 => vectorised!(self.solve_batch(batch, 1, &mut [Lanes::ZERO; 5], centred, ill_conditioned, out)),
+                2 => vectorised!(self.solve_batch(batch, 2, &mut [Lanes::ZERO; 10], centred, ill_conditioned, out)),
+                3 => vectorised!(self.solve_batch(batch, 3, &mut [Lanes::ZERO; 16], centred, ill_conditioned, out)),
                 fitted => {
                     lanes.resize(2 * fitted + at(fitted + 1, 0), Lanes::ZERO);
-                    vectorised!(self.solve_batch(batch, fitted, lanes, centred, doubtful, out));
+                    vectorised!(self.solve_batch(batch, fitted, lanes, centred, ill_conditioned, out));
                 }
             }
         }
-        while let Some(member) = scratch.doubtful.pop() {
+        while let Some(member) = scratch.ill_conditioned.pop() {
             vectorised!(self.solve_exactly(&self.members[member], &triangles[member], row, scratch, out));
         }
     }
 
-    /// Members whose solve lost too much go to `doubtful`.
+    /// Members whose solve lost too much go to `ill_conditioned`.
     #[inline(always)]
     fn solve_batch(
         &self,
@@ -209,7 +217,7 @@ impl Group {
         fitted: usize,
         lanes: &mut [Lanes],
         centred: &Centred,
-        doubtful: &mut Vec<usize>,
+        ill_conditioned: &mut Vec<usize>,
         out: &mut Forecasts,
     ) {
         let (distances, lanes) = lanes.split_at_mut(fitted);
@@ -237,7 +245,7 @@ impl Group {
                 if growth.0[lane] > 0.0 && growth.0[lane] < MOST_GROWTH {
                     self.write(&self.members[index], forecast.0[lane], residual.0[lane], out);
                 } else {
-                    doubtful.push(index);
+                    ill_conditioned.push(index);
                 }
             }
         }
@@ -247,7 +255,7 @@ impl Group {
     fn write(&self, member: &Member, forecast: f64, squared_errors: f64, out: &mut Forecasts) {
         out.values[member.slot] = forecast;
         if !out.densities.is_empty() {
-            let (rows, parameters) = (self.moments.rows as f64, member.fitted() as f64 + 1.0);
+            let (rows, parameters) = (self.cross_products.rows as f64, member.fitted() as f64 + 1.0);
             out.densities[member.slot] =
                 [if rows > parameters { squared_errors / rows } else { f64::NAN }, parameters / rows];
         }
@@ -262,7 +270,7 @@ impl Group {
         terms.extend(0..fitted);
         instruments.clear();
         instruments.extend((member.regressors..target).filter(|_| target > fitted));
-        if self.moments.rows <= fitted.max(instruments.len()) {
+        if self.cross_products.rows <= fitted.max(instruments.len()) {
             return;
         }
         let column = |term: usize| member.terms[term] as usize;
@@ -278,7 +286,7 @@ impl Group {
                 bias = bias + coefficient * entry(means, column(term));
             }
         }
-        let mut squared_errors = moment(target, target) + bias * bias * (self.moments.rows as f64).into();
+        let mut squared_errors = moment(target, target) + bias * bias * (self.cross_products.rows as f64).into();
         if !out.densities.is_empty() {
             let slopes = &coefficients[..member.regressors];
             for (i, &slope) in slopes.iter().enumerate() {

@@ -1,15 +1,15 @@
 //! From evaluated expressions to forecasts, scores and advantages.
 
-mod family;
+mod benchmark;
+mod cross_products;
 mod group;
-mod moments;
-mod referee;
-mod roster;
+mod models;
+mod regressions;
 mod scoring;
 pub mod solve;
 
-pub use referee::{Referee, Round, Rules};
-pub use roster::{Roster, Sheet};
+pub use benchmark::{BenchmarkScorer, BenchmarkScores, Protocol};
+pub use models::{ModelScorer, ModelScores};
 
 /// Values beyond this size count as infinite, so that their squares can still be summed.
 pub const HUGE: f64 = 1e60;

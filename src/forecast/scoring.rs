@@ -10,7 +10,7 @@ use crate::spec::{Kind, Score};
 
 /// What scoring needs to know and remember about a run of models.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Scorer {
+pub struct ScoreFunction {
     score: Score,
     cost: f64,
     kinds: Vec<Kind>,
@@ -18,7 +18,7 @@ pub struct Scorer {
     held: Vec<f64>,
 }
 
-impl Scorer {
+impl ScoreFunction {
     pub fn new(score: Score, cost: f64, kinds: Vec<Kind>) -> Self {
         Self { score, cost, held: vec![0.0; kinds.len()], kinds }
     }

@@ -11,7 +11,7 @@ use crate::base::names::{Names, excerpt};
 use crate::base::random::{hash_text, mix};
 use crate::base::time::Axis;
 use crate::expr::{Features, Scope};
-use crate::forecast::Rules;
+use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
 
@@ -28,7 +28,7 @@ pub struct Catalog {
     /// The columns that every batch of new rows must have.
     pub required: Names,
     pub features: IndexMap<String, String>,
-    pub rules: Option<Arc<Rules>>,
+    pub protocol: Option<Arc<Protocol>>,
     pub models: Models,
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
@@ -44,15 +44,15 @@ pub fn hash_declaration(spec: &ModelSpec) -> u64 {
     hash_text(&serde_json::to_string(spec).expect("a model is plain data"))
 }
 
-/// Binds a definition to columns. The rules are complete only if there is no problem.
-pub fn bind_rules(
+/// Binds a definition to columns. The protocol is complete only if there is no problem.
+pub fn bind_protocol(
     definition: &Definition,
     features: &IndexMap<String, String>,
     columns: Option<&Names>,
     axis: Option<Axis>,
     limits: &Limits,
     problems: &mut Vec<Error>,
-) -> Rules {
+) -> Protocol {
     let (features, found) = Features::bind(features, columns, limits.sizes());
     problems.extend(found);
     let scope = Scope::new(&features, columns, limits.sizes());
@@ -68,7 +68,7 @@ pub fn bind_rules(
     bound.at("benchmark").unwrap_or_else(&mut note);
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
     let Definition { horizon, warmup, score, cost, worst_loss, .. } = *definition;
-    Rules { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost, worst_loss }
+    Protocol { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost, worst_loss }
 }
 
 /// The models that some declarations add.

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::catalog::{Additions, Models, bind_rules, hash_declaration};
+use super::catalog::{Additions, Models, bind_protocol, hash_declaration};
 use super::engine::{Engine, Progress};
 use super::{Entry, Receipt, Search};
 use crate::base::error::{Error, Result, fault};
 use crate::base::names::{self, Names, excerpt};
 use crate::base::time::Axis;
 use crate::expr::Scope;
-use crate::forecast::Rules;
+use crate::forecast::Protocol;
 use crate::spec::{Limits, ModelSpec};
 
 pub struct Staged {
@@ -24,7 +24,7 @@ pub struct Staged {
     axis: Option<Axis>,
     columns: Arc<Names>,
     features: Option<IndexMap<String, String>>,
-    rules: Option<Arc<Rules>>,
+    protocol: Option<Arc<Protocol>>,
     additions: Additions,
     /// The new models, run over the history.
     backfilled: Option<Engine>,
@@ -87,52 +87,52 @@ impl Search {
         let has_new_names = columns.len() > catalog.columns.len() || !entry.features.is_empty();
         let features = (!entry.features.is_empty())
             .then(|| catalog.features.clone().into_iter().chain(entry.features.clone()).collect());
-        let (rules, additions, backfilled) = Default::default();
-        let mut staged = Staged { entry, is_void, is_first, axis, columns, features, rules, additions, backfilled };
+        let (protocol, additions, backfilled) = Default::default();
+        let mut staged = Staged { entry, is_void, is_first, axis, columns, features, protocol, additions, backfilled };
         if !has_new_names && !is_first && staged.entry.models.is_empty() {
             return Ok(staged);
         }
 
         let revisited = if is_first || (has_new_names && axis.is_some()) { &catalog.standing[..] } else { &[] };
-        let rules;
-        (rules, staged.additions) = self.expand(&staged, revisited, limits)?;
+        let protocol;
+        (protocol, staged.additions) = self.expand(&staged, revisited, limits)?;
         staged.is_void &= staged.features.is_none()
             && staged.additions.models.is_empty()
             && staged.entry.models.iter().all(|spec| catalog.declared.contains(&hash_declaration(spec)))
             && staged.additions.offered.iter().all(|set| catalog.offered.contains(set));
         if axis.is_some() {
             if !staged.additions.models.is_empty() {
-                staged.backfilled = Some(self.backfill(&staged, &rules, progress)?);
+                staged.backfilled = Some(self.backfill(&staged, &protocol, progress)?);
             }
-            staged.rules = Some(rules);
+            staged.protocol = Some(protocol);
         }
         Ok(staged)
     }
 
-    /// Binds the rules, and expands the entry's declarations after some earlier ones.
-    fn expand(&self, staged: &Staged, revisited: &[ModelSpec], limits: &Limits) -> Result<(Arc<Rules>, Additions)> {
+    /// Binds the protocol, and expands the entry's declarations after some earlier ones.
+    fn expand(&self, staged: &Staged, revisited: &[ModelSpec], limits: &Limits) -> Result<(Arc<Protocol>, Additions)> {
         let (catalog, definition, mut problems) = (&self.catalog, &self.spec.definition, Vec::new());
         let known = staged.axis.map(|_| &*staged.columns).or(self.expected_columns.as_deref());
-        let rules = match (&catalog.rules, &staged.features) {
-            (Some(rules), None) => rules.clone(),
+        let protocol = match (&catalog.protocol, &staged.features) {
+            (Some(protocol), None) => protocol.clone(),
             (_, features) => {
                 let features = features.as_ref().unwrap_or(&catalog.features);
-                Arc::new(bind_rules(definition, features, known, staged.axis, limits, &mut problems))
+                Arc::new(bind_protocol(definition, features, known, staged.axis, limits, &mut problems))
             }
         };
         let specs = [revisited, &staged.entry.models].concat();
         let existing = if staged.is_first { &Models::new() } else { &catalog.models };
-        let scope = Scope::new(&rules.features, known, limits.sizes());
+        let scope = Scope::new(&protocol.features, known, limits.sizes());
         let mut additions = Additions::expand(&specs, existing, scope, definition, limits, &mut problems);
         if staged.entry.models.is_empty() {
             additions.repeated = 0;
         }
-        Error::all(problems).map(|()| (rules, additions))
+        Error::all(problems).map(|()| (protocol, additions))
     }
 
     /// Models that come with rows were chosen by someone who had seen those rows, so they join
     /// after them. Only those that were declared before any data see the first rows live.
-    fn backfill(&self, staged: &Staged, rules: &Rules, progress: Progress) -> Result<Engine> {
+    fn backfill(&self, staged: &Staged, protocol: &Protocol, progress: Progress) -> Result<Engine> {
         let mut history = self.history.clone();
         if let Some((start, series)) = &staged.entry.series {
             history.add_series(*start, series);
@@ -141,11 +141,11 @@ impl Search {
             history.append(rows);
         }
         let models: Vec<_> = staged.additions.models.values().cloned().collect();
-        Engine::backfill(rules, self.spec.definition.bootstrap, &models, &history, None, progress)
+        Engine::backfill(protocol, self.spec.definition.bootstrap, &models, &history, None, progress)
     }
 
     pub(crate) fn commit(&mut self, staged: Staged, receipt: &mut Receipt, progress: Progress) {
-        let Staged { entry, is_first, axis, columns, features, rules, additions, mut backfilled, .. } = staged;
+        let Staged { entry, is_first, axis, columns, features, protocol, additions, mut backfilled, .. } = staged;
         let catalog = &mut self.catalog;
         receipt.duplicate_models = additions.repeated;
         receipt.accepted_models =
@@ -168,17 +168,20 @@ impl Search {
         }
         catalog.offered.extend(additions.offered);
         catalog.models.extend(additions.models);
-        if let Some(rules) = rules {
-            let own =
-                rules.target.iter().chain(rules.benchmark.expressions()).chain(rules.features.definitions().values());
+        if let Some(protocol) = protocol {
+            let own = protocol
+                .target
+                .iter()
+                .chain(protocol.benchmark.expressions())
+                .chain(protocol.features.definitions().values());
             own.for_each(|expr| expr.columns(&mut |name| _ = catalog.required.insert(name.clone())));
             catalog.required.extend(additions.required);
-            catalog.rules = Some(rules);
+            catalog.protocol = Some(protocol);
         }
 
-        let Some(rules) = &catalog.rules else { return };
+        let Some(protocol) = &catalog.protocol else { return };
         let engine = self.engine.get_or_insert_with(|| {
-            let mut engine = Engine::new(rules, self.spec.definition.bootstrap, &[]);
+            let mut engine = Engine::new(protocol, self.spec.definition.bootstrap, &[]);
             engine.survey();
             backfilled.take().into_iter().for_each(|first| engine.adopt(first));
             engine
@@ -187,7 +190,7 @@ impl Search {
             self.history.add_series(*start, series);
         }
         if let Some(rows) = &entry.rows {
-            engine.advance(rules, rows, progress);
+            engine.advance(protocol, rows, progress);
             self.history.append(rows);
         }
         backfilled.into_iter().for_each(|later| engine.adopt(later));

@@ -17,7 +17,7 @@ use crate::base::random::mix;
 use crate::bootstrap::{Counts, Evidence, Maxima, Overview, Resampler, Standing, Stretch, Tally};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, SharedProfile};
 use crate::expr::Graph;
-use crate::forecast::{Referee, Roster, Round, Rules, Sheet};
+use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScorer, ModelScores, Protocol};
 use crate::spec::{Bootstrap, Model, Score};
 
 /// Models in a panel: few enough that their scores for one chunk of rows stay in a core's cache.
@@ -28,7 +28,7 @@ pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
 
 #[derive(Serialize, Deserialize)]
 pub struct Panel {
-    pub roster: Roster,
+    pub scorer: ModelScorer,
     pub tally: Tally,
     pub profiles: ModelProfiles,
 }
@@ -38,10 +38,10 @@ pub struct Panel {
 pub struct Digests(pub [u64; 3]);
 
 impl Digests {
-    fn add(&mut self, times: &[i64], round: &Round) {
+    fn add(&mut self, times: &[i64], benchmark: &BenchmarkScores) {
         // Single precision, so that the last digit of a CSV export does not part two teams.
         let coarse = |value: f64| u64::from((value as f32 + 0.0).to_bits());
-        for ((&row, &target), &score) in round.rows.wanted.iter().zip(&round.targets).zip(&round.scores) {
+        for ((&row, &target), &score) in benchmark.rows.wanted.iter().zip(&benchmark.targets).zip(&benchmark.scores) {
             let values = [times[row] as u64, coarse(target), coarse(score)];
             self.0 = std::array::from_fn(|part| mix(self.0[part], values[part]));
         }
@@ -51,7 +51,7 @@ impl Digests {
 #[derive(Serialize, Deserialize)]
 pub struct Engine {
     graph: Graph,
-    pub referee: Referee,
+    pub benchmark_scorer: BenchmarkScorer,
     pub resampler: Resampler,
     pub panels: Vec<Panel>,
     pub profile: SharedProfile,
@@ -75,19 +75,19 @@ pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range
 
 impl Engine {
     /// An engine whose models do not take part in the anytime test until they are adopted.
-    pub fn new(rules: &Rules, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+    pub fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
         let mut graph = Graph::default();
-        let referee = Referee::new(rules, &mut graph);
-        let resampler = Resampler::new(bootstrap, rules.score == Score::Sharpe);
+        let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
+        let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
         let panel = |models: &[Arc<Model>]| Panel {
-            roster: Roster::new(models, rules, &mut graph),
-            tally: Tally::new(models.len(), &resampler, rules.worst_loss),
+            scorer: ModelScorer::new(models, protocol, &mut graph),
+            tally: Tally::new(models.len(), &resampler, protocol.worst_loss),
             profiles: ModelProfiles::new(models.len()),
         };
         let panels = models.chunks(PANEL).map(panel).collect();
         Self {
             graph,
-            referee,
+            benchmark_scorer,
             resampler,
             panels,
             profile: SharedProfile::default(),
@@ -102,19 +102,19 @@ impl Engine {
     /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
     /// classical scheme draws its own indexes.
     pub fn backfill(
-        rules: &Rules,
+        protocol: &Protocol,
         bootstrap: Bootstrap,
         models: &[Arc<Model>],
         history: &History,
         scored: Option<usize>,
         progress: Progress,
     ) -> Result<Self> {
-        let mut engine = Self::new(rules, bootstrap, models);
+        let mut engine = Self::new(protocol, bootstrap, models);
         if let Some(rows) = scored {
             engine.resampler.count(Counts::new(bootstrap, rows));
         }
         for piece in history.scan(&Arc::new(engine.graph.columns()), i64::MIN) {
-            engine.run(rules, &piece?.1, false, progress);
+            engine.run(protocol, &piece?.1, false, progress);
         }
         engine.resampler.stop_counting();
         engine.survey();
@@ -125,11 +125,11 @@ impl Engine {
     pub fn adopt(&mut self, other: Engine) {
         let ids = self.graph.absorb(other.graph);
         for mut panel in other.panels {
-            panel.roster.nodes_mut().for_each(|node| *node = ids[*node]);
-            self.unwatched += panel.roster.len();
+            panel.scorer.nodes_mut().for_each(|node| *node = ids[*node]);
+            self.unwatched += panel.scorer.len();
             match self.panels.last_mut() {
-                Some(last) if last.roster.len() + panel.roster.len() <= PANEL => {
-                    last.roster.absorb(panel.roster);
+                Some(last) if last.scorer.len() + panel.scorer.len() <= PANEL => {
+                    last.scorer.absorb(panel.scorer);
                     last.tally.absorb(panel.tally);
                     last.profiles.absorb(panel.profiles);
                 }
@@ -140,60 +140,61 @@ impl Engine {
     }
 
     /// Takes the next rows, and brings the standings and maxima up to date.
-    pub fn advance(&mut self, rules: &Rules, frame: &Frame, progress: Progress) {
+    pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
         let (before, fused) = (self.resampler.rows(), frame.len() == 1);
-        self.run(rules, frame, fused, progress);
+        self.run(protocol, frame, fused, progress);
         if !fused && self.resampler.rows() > before {
             self.survey();
         }
     }
 
-    fn run(&mut self, rules: &Rules, frame: &Frame, fused: bool, progress: Progress) {
-        let (rows, mut stretch, sheets) = (rules.inside(&frame.times).end, Stretch::default(), Mutex::new(Vec::new()));
+    fn run(&mut self, protocol: &Protocol, frame: &Frame, fused: bool, progress: Progress) {
+        let (rows, mut stretch, buffers) =
+            (protocol.inside(&frame.times).end, Stretch::default(), Mutex::new(Vec::new()));
         // A few models are bound by drawing the weights, which are then best kept in one core's cache.
-        let is_small = self.panels.iter().map(|panel| panel.roster.len()).sum::<usize>() < PANEL / 4;
+        let is_small = self.panels.iter().map(|panel| panel.scorer.len()).sum::<usize>() < PANEL / 4;
         let par = if self.panels.len() < rayon::current_num_threads() && !is_small { Par::rayon(0) } else { Par::Seq };
         let weights = self.resampler.replicates() * if is_small { 128 } else { 1 };
         let empty = self.no_maxima();
-        let criteria = self.criteria(rules);
+        let criteria = self.criteria(protocol);
         for chunk in chunks(rows, self.graph.len() + weights) {
             let (times, values) = (&frame.times[chunk.clone()], self.graph.run(frame, chunk.clone()));
-            let round = self.referee.judge(&values, rules.inside(times));
-            let scored = round.scores.len();
+            let benchmark = self.benchmark_scorer.score(&values, protocol.inside(times));
+            let scored = benchmark.scores.len();
             if scored > 0 {
                 self.open_cohort();
             }
-            self.digests.add(times, &round);
-            let scored_rows = ScoredRow::list(&round, times, self.resampler.rows());
-            self.profile.observe_benchmark(&round, &scored_rows, criteria);
-            if let Some(target) = self.referee.target() {
-                let inside = round.rows.inside.clone();
+            self.digests.add(times, &benchmark);
+            let scored_rows = ScoredRow::list(&benchmark, times, self.resampler.rows());
+            self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
+            if let Some(target) = self.benchmark_scorer.target() {
+                let inside = benchmark.rows.inside.clone();
                 self.profile.observe_targets(&values[target][inside.clone()], &times[inside]);
             }
-            self.resampler.draw(&round.scores, &mut stretch);
-            if !round.rows.inside.is_empty() {
+            self.resampler.draw(&benchmark.scores, &mut stretch);
+            if !benchmark.rows.inside.is_empty() {
                 let resampler = &self.resampler;
-                let play = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
-                    let spare = || sheets.lock().expect("nothing panics while holding it");
-                    let mut sheet: Sheet = spare().pop().unwrap_or_default();
-                    panel.roster.play(&values, &round, &mut sheet);
-                    panel.profiles.observe(&sheet, &scored_rows, criteria);
-                    panel.profiles.observe_dropped(&panel.roster.count_dropped(&values, &round));
-                    let evidence = panel.tally.observe(&sheet.scores, &sheet.ruins, &stretch);
+                let score = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
+                    let spare = || buffers.lock().expect("nothing panics while holding it");
+                    let mut scores: ModelScores = spare().pop().unwrap_or_default();
+                    panel.scorer.score(&values, &benchmark, &mut scores);
+                    panel.profiles.observe(&scores, &scored_rows, criteria);
+                    panel.profiles.observe_dropped(&panel.scorer.count_dropped(&values, &benchmark));
+                    let evidence = panel.tally.observe(&scores.advantages, &scores.ruins, &stretch);
                     if scored > 0 && fused {
                         panel.tally.survey(
                             resampler,
-                            Some((&sheet.scores, &stretch)),
+                            Some((&scores.advantages, &stretch)),
                             maxima.get_or_insert_with(|| empty.clone()),
                         );
                     } else if scored > 0 {
-                        panel.tally.accumulate(&sheet.scores, &stretch, resampler, par);
+                        panel.tally.accumulate(&scores.advantages, &stretch, resampler, par);
                     }
-                    spare().push(sheet);
+                    spare().push(scores);
                     evidence
                 };
                 self.sweeps_down ^= fused;
-                let (evidence, maxima) = sweep(&mut self.panels, self.sweeps_down, play);
+                let (evidence, maxima) = sweep(&mut self.panels, self.sweeps_down, score);
                 (0..scored).for_each(|row| self.evidence.record(evidence.iter().map(|panel| panel[row]).sum()));
                 if fused && scored > 0 {
                     self.maxima = maxima.unwrap_or_else(|| empty.clone());
@@ -204,8 +205,8 @@ impl Engine {
         progress(frame.len() - rows);
     }
 
-    pub fn criteria(&self, rules: &Rules) -> Criteria {
-        Criteria::new(rules, self.resampler.block())
+    pub fn criteria(&self, protocol: &Protocol) -> Criteria {
+        Criteria::new(protocol, self.resampler.block())
     }
 
     /// The model that has added the most to the anytime test's e-value at any row; of equals, the first.
@@ -339,7 +340,7 @@ impl Index<'_> {
 
     pub fn missing(&self, model: usize) -> u64 {
         let (panel, slot) = self.locate(model);
-        panel.roster.missing()[slot]
+        panel.scorer.missing()[slot]
     }
 
     /// `scale` × (replicate's advantage − observed advantage), by replicate.

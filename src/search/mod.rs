@@ -95,7 +95,7 @@ impl Search {
     pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
         let (spec, mut problems) = (&self.spec, Vec::new());
         let columns = self.expected_columns.as_deref();
-        catalog::bind_rules(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
+        catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
         self.apply((self.admit_config()?, Receipt::default()), progress)
     }
@@ -105,8 +105,8 @@ impl Search {
     pub(crate) fn inspect(spec: &SearchSpec, first: Option<&Frame>) -> (Vec<Error>, Names) {
         let (definition, limits, mut problems) = (&spec.definition, &spec.limits, Vec::new());
         let (columns, axis) = first.map(|frame| (&*frame.names, frame.axis)).unzip();
-        let rules = catalog::bind_rules(definition, &spec.features, columns, axis, limits, &mut problems);
-        let scope = Scope::new(&rules.features, columns, limits.sizes());
+        let protocol = catalog::bind_protocol(definition, &spec.features, columns, axis, limits, &mut problems);
+        let scope = Scope::new(&protocol.features, columns, limits.sizes());
         let models =
             catalog::Additions::expand(&spec.models, &Default::default(), scope, definition, limits, &mut problems);
         (problems, models.required)
@@ -152,9 +152,9 @@ impl Search {
             return Ok(());
         }
         self.check_counts(scored)?;
-        if let (Some(engine), Some(rules)) = (&mut self.engine, &self.catalog.rules) {
+        if let (Some(engine), Some(protocol)) = (&mut self.engine, &self.catalog.protocol) {
             let models: Vec<_> = self.catalog.models.values().cloned().collect();
-            engine.take_sums(Engine::backfill(rules, bootstrap, &models, &self.history, Some(scored), progress)?);
+            engine.take_sums(Engine::backfill(protocol, bootstrap, &models, &self.history, Some(scored), progress)?);
         }
         Ok(())
     }

@@ -167,7 +167,7 @@ impl Search {
         if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
             report.superior = self.superior(engine);
         }
-        if let (Some(reason), left @ 1..) = (&mut report.reason, engine.referee.warmup_left()) {
+        if let (Some(reason), left @ 1..) = (&mut report.reason, engine.benchmark_scorer.warmup_left()) {
             reason.push_str(&format!("; the warm-up needs {} more", grouped(left)));
         }
         report
@@ -178,7 +178,7 @@ impl Search {
         let has_pvalues = self.testable().is_some();
         let Overview { ruined, constant, .. } = engine.overview();
         let counts = [
-            (engine.referee.skipped(), "Rows left unscored because the benchmark had no finite score"),
+            (engine.benchmark_scorer.skipped(), "Rows left unscored because the benchmark had no finite score"),
             (ruined, "Models that scored minus infinity in some row, such as by a total loss, and can no longer win"),
             (
                 constant * usize::from(has_pvalues),
@@ -187,8 +187,9 @@ impl Search {
         ];
         let counted = counts.into_iter().filter(|(count, _)| *count > 0);
         let mut warnings = Vec::from_iter(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
-        let is_estimated = self.catalog.rules.as_ref().is_some_and(|rules| rules.benchmark.regression().is_some())
-            || engine.panels.iter().any(|panel| panel.roster.has_regressions());
+        let is_estimated =
+            self.catalog.protocol.as_ref().is_some_and(|protocol| protocol.benchmark.regression().is_some())
+                || engine.panels.iter().any(|panel| panel.scorer.has_regressions());
         let warmup = self.spec.definition.warmup;
         if is_estimated && has_pvalues && 4 * self.scored() > warmup {
             warnings.push(format!(

@@ -7,7 +7,7 @@ use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::bootstrap::block_length;
 use crate::expr::{Graph, Values};
-use crate::forecast::{Referee, Roster, Rules, Sheet};
+use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores, Protocol};
 use crate::spec::{Model, Score, SearchSpec};
 
 /// The latest rows that the block length is estimated from.
@@ -17,7 +17,7 @@ const ADVICE_ROWS: usize = 1 << 16;
 #[derive(Clone)]
 pub struct Snapshot {
     pub(crate) spec: Arc<SearchSpec>,
-    pub(crate) rules: Option<Arc<Rules>>,
+    pub(crate) protocol: Option<Arc<Protocol>>,
     pub(crate) columns: Arc<Names>,
     pub(crate) history: History,
     pub(crate) ids: Vec<Arc<str>>,
@@ -53,10 +53,10 @@ impl Search {
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
         let (ids, models) = models.map(|(id, model)| (id.clone(), model.clone())).unzip();
-        let (rules, columns) = (self.catalog.rules.clone(), self.catalog.columns.clone());
+        let (protocol, columns) = (self.catalog.protocol.clone(), self.catalog.columns.clone());
         Snapshot {
             spec: self.spec.clone(),
-            rules,
+            protocol,
             columns,
             history: self.history.clone(),
             ids,
@@ -93,16 +93,16 @@ impl Snapshot {
         Ok(track)
     }
 
-    pub(crate) fn rules(&self) -> Result<&Rules> {
-        self.rules.as_deref().ok_or_else(|| fault!(Invalid, "there are no rows yet"))
+    pub(crate) fn protocol(&self) -> Result<&Protocol> {
+        self.protocol.as_deref().ok_or_else(|| fault!(Invalid, "there are no rows yet"))
     }
 
     /// Runs `graph` over the rows up to `until`, and visits each chunk's times and node values.
     pub(crate) fn evaluate(&self, graph: &mut Graph, mut visit: impl FnMut(&[i64], &Values)) -> Result<()> {
-        let rules = self.rules()?;
+        let protocol = self.protocol()?;
         for piece in self.history.scan(&Arc::new(graph.columns()), i64::MIN) {
             let (_, frame) = piece?;
-            for chunk in chunks(rules.inside(&frame.times).end, graph.len()) {
+            for chunk in chunks(protocol.inside(&frame.times).end, graph.len()) {
                 visit(&frame.times[chunk.clone()], &graph.run(&frame, chunk));
             }
         }
@@ -111,17 +111,19 @@ impl Snapshot {
 
     /// Visits a model's time, value and advantage for each scored row.
     fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
-        let Some(rules) = &self.rules else { return Ok(()) };
-        let (mut graph, mut sheet) = (Graph::default(), Sheet::default());
-        let (mut referee, mut roster) =
-            (Referee::new(rules, &mut graph), Roster::new(&self.models[model..=model], rules, &mut graph));
+        let Some(protocol) = &self.protocol else { return Ok(()) };
+        let (mut graph, mut scores) = (Graph::default(), ModelScores::default());
+        let (mut benchmark_scorer, mut scorer) = (
+            BenchmarkScorer::new(protocol, &mut graph),
+            ModelScorer::new(&self.models[model..=model], protocol, &mut graph),
+        );
         self.evaluate(&mut graph, |times, values| {
-            let round = referee.judge(values, rules.inside(times));
-            roster.play(values, &round, &mut sheet);
-            for (line, (value, score)) in sheet.values_of(0).zip(sheet.scores_of(0)).enumerate() {
-                let advantage = if rules.score == Score::Sharpe { score - round.scores[line] } else { score };
-                let is_ruin = sheet.ruins.binary_search(&(line, 0)).is_ok();
-                visit(times[round.rows.wanted[line]], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
+            let benchmark = benchmark_scorer.score(values, protocol.inside(times));
+            scorer.score(values, &benchmark, &mut scores);
+            for (line, (value, score)) in scores.values_of(0).zip(scores.advantages_of(0)).enumerate() {
+                let advantage = if protocol.score == Score::Sharpe { score - benchmark.scores[line] } else { score };
+                let is_ruin = scores.ruins.binary_search(&(line, 0)).is_ok();
+                visit(times[benchmark.rows.wanted[line]], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
             }
         })
     }

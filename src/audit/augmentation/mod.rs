@@ -44,11 +44,11 @@ pub fn run(snapshot: &Snapshot, settings: &Augmentation, progress: Progress) -> 
 /// The one-period surprise that an augmenting column cumulates, and over how many rows.
 fn surprise(snapshot: &Snapshot, mut expr: Arc<Expr>) -> Result<(Arc<Expr>, usize)> {
     while let Expr::Feature(name) = &*expr {
-        expr = snapshot.rules()?.features.definitions()[name].clone();
+        expr = snapshot.protocol()?.features.definitions()[name].clone();
     }
     match &*expr {
         Expr::Apply(Op::Window(Statistic::Sum, rows), operands) => Ok((operands[0].clone(), *rows)),
-        Expr::Column(_) if snapshot.rules()?.horizon == 1 => Ok((expr.clone(), 1)),
+        Expr::Column(_) if snapshot.protocol()?.horizon == 1 => Ok((expr.clone(), 1)),
         _ => refuse!("resample = \"surprises\" needs each augmenting column to be written `sum(surprise, n)`"),
     }
 }
@@ -151,18 +151,19 @@ fn wald_statistics(regressors: &[Vec<f64>], augment: &[Vec<f64>], target: &[f64]
 }
 
 fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progress: Progress) -> Result<Value> {
-    let (rules, scope) = (snapshot.rules()?, snapshot.scope()?);
+    let (protocol, scope) = (snapshot.protocol()?, snapshot.scope()?);
     let (bootstrap, lags) =
-        (settings.common().bootstrap(&snapshot.spec.definition.bootstrap), settings.lags.unwrap_or(rules.horizon));
+        (settings.common().bootstrap(&snapshot.spec.definition.bootstrap), settings.lags.unwrap_or(protocol.horizon));
     let factor_targets =
         settings.factor_targets.iter().map(|text| scope.bind(text)).collect::<Result<Vec<_>>>().at("factor_targets")?;
     let current = model.augment.iter().cloned().chain(factor_targets).map(|expr| (expr, 0));
-    let terms =
-        [(snapshot.target()?, 0)].into_iter().chain(model.regressors.iter().map(|expr| (expr.clone(), rules.horizon)));
+    let terms = [(snapshot.target()?, 0)]
+        .into_iter()
+        .chain(model.regressors.iter().map(|expr| (expr.clone(), protocol.horizon)));
     let columns = snapshot.read(&Vec::from_iter(terms.chain(current)))?;
     let complete = complete_rows(&columns);
     let first_scored =
-        (0..columns[0].len()).filter(|&row| is_present(columns[0][row])).nth(rules.warmup).unwrap_or(usize::MAX);
+        (0..columns[0].len()).filter(|&row| is_present(columns[0][row])).nth(protocol.warmup).unwrap_or(usize::MAX);
     let (rows, warmup, columns) =
         (complete.len(), complete.partition_point(|&row| row < first_scored), pick(&columns, &complete));
     let (target, (regressors, rest)) = (&columns[0], columns[1..].split_at(model.regressors.len()));
@@ -196,7 +197,7 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
     let average = (!factor_targets.is_empty()).then(|| {
         (0..rows).map(|row| mean(&Vec::from_iter(factor_targets.iter().map(|c| c[row])))).collect::<Vec<f64>>()
     });
-    let exercise = Exercise::new(regressors, target, average.clone(), model.window, rules.horizon, warmup);
+    let exercise = Exercise::new(regressors, target, average.clone(), model.window, protocol.horizon, warmup);
     let baseline = exercise.losses(&[]);
     let test = |augment: &[Vec<f64>]| {
         let comparisons =

@@ -54,10 +54,11 @@ impl Search {
 
     /// Those that stand in this search, by its own `standard`.
     pub(in crate::search) fn findings(&self, standard: &Standard) -> Vec<Finding> {
-        let (Some(engine), Some(rules), Some(axis)) = (&self.engine, &self.catalog.rules, self.catalog.axis) else {
+        let (Some(engine), Some(protocol), Some(axis)) = (&self.engine, &self.catalog.protocol, self.catalog.axis)
+        else {
             return Vec::new();
         };
-        let criteria = engine.criteria(rules);
+        let criteria = engine.criteria(protocol);
         let context = Context { axis, definition: &self.spec.definition };
         let shared = |subject: Subject, symptom: Symptom| Finding {
             kind: symptom.kind(),

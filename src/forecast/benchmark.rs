@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{HUGE, Roster, Sheet};
+use super::{HUGE, ModelScorer, ModelScores};
 use crate::expr::{Expr, Features, Graph, NodeId, Values};
 use crate::spec::{Model, Score};
 
-/// A search's definition, bound to the columns of its data.
+/// How models are evaluated: a search's definition, bound to the columns of its data.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Rules {
+pub struct Protocol {
     pub features: Features,
     pub target: Option<Arc<Expr>>,
     pub benchmark: Arc<Model>,
@@ -24,7 +24,7 @@ pub struct Rules {
     pub worst_loss: Option<f64>,
 }
 
-impl Rules {
+impl Protocol {
     pub fn target_node(&self, graph: &mut Graph) -> Option<NodeId> {
         self.target.as_ref().map(|target| graph.add(target, 0, &self.features))
     }
@@ -37,7 +37,7 @@ impl Rules {
 
 /// The roles of some consecutive rows.
 #[derive(Default)]
-pub struct Rows {
+pub struct RowRoles {
     /// Between `from` and `until`.
     pub inside: Range<usize>,
     /// The first row after the warm-up.
@@ -46,10 +46,10 @@ pub struct Rows {
     pub wanted: Vec<usize>,
 }
 
-/// Some consecutive rows; for each scored one, the target and the benchmark's value and score.
+/// A chunk of consecutive rows; for each scored one, the target and the benchmark's value and score.
 #[derive(Default)]
-pub struct Round {
-    pub rows: Rows,
+pub struct BenchmarkScores {
+    pub rows: RowRoles,
     pub targets: Vec<f64>,
     pub values: Vec<f64>,
     pub scores: Vec<f64>,
@@ -68,9 +68,9 @@ pub struct Dropped {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Referee {
+pub struct BenchmarkScorer {
     target: Option<NodeId>,
-    benchmark: Roster,
+    benchmark: ModelScorer,
     warmup_left: usize,
     scored: usize,
     /// Σ |benchmark score|.
@@ -79,12 +79,12 @@ pub struct Referee {
     skipped: usize,
 }
 
-impl Referee {
-    pub fn new(rules: &Rules, graph: &mut Graph) -> Self {
+impl BenchmarkScorer {
+    pub fn new(protocol: &Protocol, graph: &mut Graph) -> Self {
         Self {
-            target: rules.target_node(graph),
-            benchmark: Roster::new(std::slice::from_ref(&rules.benchmark), rules, graph),
-            warmup_left: rules.warmup,
+            target: protocol.target_node(graph),
+            benchmark: ModelScorer::new(std::slice::from_ref(&protocol.benchmark), protocol, graph),
+            warmup_left: protocol.warmup,
             scored: 0,
             magnitude: 0.0,
             skipped: 0,
@@ -109,9 +109,9 @@ impl Referee {
     }
 
     /// Advances over the rows `inside`.
-    pub fn judge(&mut self, values: &Values, inside: Range<usize>) -> Round {
+    pub fn score(&mut self, values: &Values, inside: Range<usize>) -> BenchmarkScores {
         let target = |row: usize| self.target.map_or(0.0, |node| values[node][row]);
-        let mut rows = Rows { warm_end: inside.start, inside: inside.clone(), wanted: Vec::new() };
+        let mut rows = RowRoles { warm_end: inside.start, inside: inside.clone(), wanted: Vec::new() };
         for row in inside.filter(|&row| target(row).abs() < HUGE) {
             if self.warmup_left > 0 {
                 self.warmup_left -= 1;
@@ -120,36 +120,36 @@ impl Referee {
                 rows.wanted.push(row);
             }
         }
-        let mut sheet = Sheet::default();
-        self.benchmark.evaluate(values, &rows, &mut sheet);
+        let mut scores = ModelScores::default();
+        self.benchmark.evaluate(values, &rows, &mut scores);
         let candidates = std::mem::take(&mut rows.wanted);
-        let mut round = Round { rows, ..Round::default() };
+        let mut benchmark = BenchmarkScores { rows, ..BenchmarkScores::default() };
         let had_begun = self.scored > 0;
         for (line, row) in candidates.into_iter().enumerate() {
-            let (score, value) = self.benchmark.score_alone(&mut sheet, line, target(row));
+            let (score, value) = self.benchmark.score_alone(&mut scores, line, target(row));
             if score.abs() < HUGE {
                 self.scored += 1;
                 self.magnitude += score.abs();
-                round.rows.wanted.push(row);
-                round.targets.push(target(row));
-                round.values.push(value);
-                round.scores.push(score);
-                round.rounding.push((1e-12 * score.abs().max(self.magnitude / self.scored as f64)).max(1e-100));
+                benchmark.rows.wanted.push(row);
+                benchmark.targets.push(target(row));
+                benchmark.values.push(value);
+                benchmark.scores.push(score);
+                benchmark.rounding.push((1e-12 * score.abs().max(self.magnitude / self.scored as f64)).max(1e-100));
             } else {
                 self.skipped += 1;
-                round.ruins.extend((score < 0.0).then_some(row));
+                benchmark.ruins.extend((score < 0.0).then_some(row));
             }
         }
-        let dropped = round.unscored(had_begun).map(|row| Dropped { row, has_target: target(row).abs() < HUGE });
-        round.dropped = dropped.collect();
-        round
+        let dropped = benchmark.unscored(had_begun).map(|row| Dropped { row, has_target: target(row).abs() < HUGE });
+        benchmark.dropped = dropped.collect();
+        benchmark
     }
 }
 
-impl Round {
+impl BenchmarkScores {
     /// The rows that are neither scored nor ruins, leaving out those before the search's first scored row.
     fn unscored(&self, had_begun: bool) -> impl Iterator<Item = usize> {
-        let Rows { inside, wanted, .. } = &self.rows;
+        let RowRoles { inside, wanted, .. } = &self.rows;
         let start = if had_begun { inside.start } else { wanted.first().copied().unwrap_or(inside.end) };
         let mut scored = wanted.iter().peekable();
         (start..inside.end)

@@ -8,14 +8,14 @@ use std::collections::VecDeque;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
+use super::benchmark::RowRoles;
 use super::group::{Forecasts, Group, Member, Scratch};
-use super::referee::Rows;
-use super::{HUGE, Rules, Sheet};
+use super::{HUGE, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
 use crate::spec::{Regression, Window};
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Family {
+pub struct Regressions {
     window: Window,
     horizon: usize,
     /// The target, then every term. Regressors and instruments are already lagged by the horizon.
@@ -25,25 +25,26 @@ pub struct Family {
     groups: Vec<Group>,
 }
 
-impl Family {
+impl Regressions {
     pub fn new(
         window: Window,
         models: &[(usize, &Regression)],
         target: NodeId,
-        rules: &Rules,
+        protocol: &Protocol,
         graph: &mut Graph,
     ) -> Self {
         let mut terms = IndexSet::new();
         let mut members = Vec::new();
         for &(slot, model) in models {
-            let lists = [(&model.regressors, rules.horizon), (&model.augment, 0), (&model.instruments, rules.horizon)];
+            let lists =
+                [(&model.regressors, protocol.horizon), (&model.augment, 0), (&model.instruments, protocol.horizon)];
             let lagged = lists.into_iter().flat_map(|(list, lag)| list.iter().map(move |expr| (expr, lag)));
             let terms = lagged.map(|term| terms.insert_full(term).0 as u32 + 1).chain([0]).collect();
             members.push(Member { slot, terms, regressors: model.regressors.len(), augment: model.augment.len() });
         }
-        let nodes = terms.into_iter().map(|(expr, lag)| graph.add(expr, lag, &rules.features));
+        let nodes = terms.into_iter().map(|(expr, lag)| graph.add(expr, lag, &protocol.features));
         let inputs = [target].into_iter().chain(nodes).collect();
-        Self { window, horizon: rules.horizon, inputs, recent: VecDeque::new(), groups: vec![Group::new(members)] }
+        Self { window, horizon: protocol.horizon, inputs, recent: VecDeque::new(), groups: vec![Group::new(members)] }
     }
 
     pub fn nodes_mut(&mut self) -> &mut [NodeId] {
@@ -54,8 +55,8 @@ impl Family {
         self.groups.iter_mut().for_each(|group| group.shift_slots(by));
     }
 
-    /// Trains through `rows`, and writes a line of `sheet` for each wanted row.
-    pub fn run(&mut self, values: &Values, rows: &Rows, sheet: &mut Sheet) {
+    /// Trains through `rows`, and writes a line of `scores` for each wanted row.
+    pub fn run(&mut self, values: &Values, rows: &RowRoles, scores: &mut ModelScores) {
         let (mut scratch, mut wanted) = (Scratch::default(), rows.wanted.iter().enumerate().peekable());
         let kept = self.horizon + 1 + if let Window::Rolling(length) = self.window { length } else { 0 };
         for row in rows.inside.clone() {
@@ -70,7 +71,7 @@ impl Family {
             self.recent.push_front(current);
             self.train(&mut scratch);
             if let Some((line, _)) = wanted.next_if(|(_, next)| **next == row) {
-                let (values, densities) = sheet.line_mut(line);
+                let (values, densities) = scores.line_mut(line);
                 let mut out = Forecasts { values, densities };
                 self.groups.iter_mut().for_each(|group| group.forecast(&self.recent[0], &mut scratch, &mut out));
             }

@@ -15,7 +15,7 @@ use crate::base::lanes::{LANES, Lanes, blocks, each_lane};
 pub const MOST_GROWTH: f64 = 1e6;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Moments {
+pub struct CrossProducts {
     pub rows: usize,
     /// A column, and the block of columns that it is multiplied with.
     tiles: IndexSet<[u32; 2]>,
@@ -49,7 +49,7 @@ fn tile([a, b]: [u32; 2]) -> [u32; 2] {
     [a.min(b), a.max(b) / LANES as u32]
 }
 
-impl Moments {
+impl CrossProducts {
     pub fn new(columns: usize, pairs: impl Iterator<Item = [u32; 2]>) -> Self {
         let (tiles, blocks): (IndexSet<_>, _) = (pairs.filter(|[a, b]| a != b).map(tile).collect(), blocks(columns));
         let (origin, sums) = (vec![Lanes::ZERO; blocks], vec![Double::default(); blocks]);

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
-use super::Progress;
+use super::StepProgress;
 use crate::base::error::Result;
 use crate::base::lanes::vectorised;
 use crate::bootstrap::testing::{larger, pvalue, raise};
@@ -54,7 +54,7 @@ fn shortfall(a: &Entrant, other: f64, error: f64, replicates: usize) -> f64 {
 type Eliminations = Vec<(usize, f64)>;
 
 /// `entrants` are sorted, best first.
-fn by_range(entrants: &[Entrant], replicates: usize, progress: Progress) -> Eliminations {
+fn by_range(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> Eliminations {
     let (count, steps) = (entrants.len(), 2 * entrants.len().div_ceil(TILE));
     // For each of `some`, its largest shortfall against a better entrant that is still in.
     let rivals = |some: &[usize], alive: &[bool]| {
@@ -110,7 +110,7 @@ fn by_range(entrants: &[Entrant], replicates: usize, progress: Progress) -> Elim
     order.into_iter().zip(pvalues.into_iter().rev()).collect()
 }
 
-fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Eliminations {
+fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> Eliminations {
     let (mut alive, mut eliminations) = (Vec::from_iter(0..entrants.len()), Vec::new());
     let mut total = vec![0.0; replicates];
     let mut resummed_at = usize::MAX;
@@ -125,7 +125,7 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Elimin
         }
         let centre: Vec<f64> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
         let average = alive.iter().map(|&entrant| entrants[entrant].advantage).sum::<f64>() / alive.len() as f64;
-        let survey = |some: &[usize]| {
+        let refresh = |some: &[usize]| {
             let (mut statistics, mut maxima) = (Vec::new(), vec![f64::NEG_INFINITY; centre.len()]);
             vectorised!(for own in some.iter().map(|&entrant| &entrants[entrant]) {
                 let error = error_between(own, &centre, replicates);
@@ -137,7 +137,7 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Elimin
             });
             (statistics, maxima)
         };
-        let (statistics, parts): (Vec<_>, Vec<_>) = alive.par_chunks(8 * TILE).map(survey).unzip();
+        let (statistics, parts): (Vec<_>, Vec<_>) = alive.par_chunks(8 * TILE).map(refresh).unzip();
         let mut maxima = parts[0].clone();
         parts.iter().for_each(|part| raise(&mut maxima, part));
         let statistics = statistics.concat();
@@ -157,7 +157,7 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: Progress) -> Elimin
     eliminations
 }
 
-pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress) -> Result<Value> {
     let (common, spec) = (settings.common(), &snapshot.spec);
     let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
     snapshot.require_tests(&bootstrap)?;
@@ -175,7 +175,7 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: Progress) ->
     let entrant = |(model, id): (usize, _)| {
         let deviations = index.deviations(model, 1.0, &mut Vec::new()).to_vec();
         let size = deviations.iter().map(|value| value * value).sum();
-        Entrant { id, advantage: index.standing(model).advantage, deviations, size }
+        Entrant { id, advantage: index.estimate(model).advantage, deviations, size }
     };
     let (mut entrants, ruined): (Vec<_>, Vec<_>) =
         snapshot.ids.iter().map(|id| &**id).enumerate().map(entrant).partition(|entrant| entrant.advantage.is_finite());

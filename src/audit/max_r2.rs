@@ -5,14 +5,14 @@ use statrs::function::beta::beta_reg;
 
 use super::mining::Subsets;
 use super::sample::mean;
-use super::{Distribution, Mining, Progress};
+use super::{Distribution, Mining, StepProgress};
 use crate::base::error::Result;
 use crate::base::lanes::{Lanes, flat};
 use crate::search::Snapshot;
 use crate::spec::audits::MaxR2;
 
 /// What one pass over the models of one size finds, in each of eight replicates.
-struct Extremes {
+struct SubsetMaxima {
     r2: Lanes,
     /// The largest share that a subset explains of what the free regressors leave.
     partial: Lanes,
@@ -24,13 +24,13 @@ struct Extremes {
     best: usize,
 }
 
-fn extremes(
+fn subset_maxima(
     mining: &Mining,
     subsets: &Subsets,
     moments: &[Lanes],
-    sample: Option<&Extremes>,
+    sample: Option<&SubsetMaxima>,
     signs: &[f64],
-) -> Extremes {
+) -> SubsetMaxima {
     let (mut r2, mut partial, mut single, mut best) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO, 0);
     let (mut weakest, mut unit) = (vec![Lanes::splat(f64::INFINITY); signs.len()], Vec::new());
     mining.solve_all(
@@ -53,7 +53,7 @@ fn extremes(
             }
         },
     );
-    Extremes { r2, partial, single, weakest, best }
+    SubsetMaxima { r2, partial, single, weakest, best }
 }
 
 /// The R² that one useless regression exceeds with probability `tail`, under normal errors.
@@ -67,7 +67,7 @@ fn beta_critical_value(terms: usize, rows: usize, tail: f64) -> f64 {
     high
 }
 
-pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: Progress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Result<Value> {
     let (mining, level) = (Mining::new(snapshot)?, settings.common().level(snapshot.spec.level));
     let sizes = if settings.sizes.is_empty() { &[1] } else { &*settings.sizes };
     // Size 0 is the free regressors alone, which the gains are measured from.
@@ -76,12 +76,13 @@ pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: Progress) -> Result<
     mining.solve_all(&families[0], &moments, false, |_, solved| {
         signs = (0..mining.free).map(|term| solved.slope(term, &mut Vec::new()).0.0[0].signum()).collect();
     });
-    let sample: Vec<_> = families.iter().map(|subsets| extremes(&mining, subsets, &moments, None, &signs)).collect();
+    let sample: Vec<_> =
+        families.iter().map(|subsets| subset_maxima(&mining, subsets, &moments, None, &signs)).collect();
     let blocks = mining.each_block(progress, |moments| {
-        let of_size = |(subsets, sample)| extremes(&mining, subsets, moments, Some(sample), &signs);
+        let of_size = |(subsets, sample)| subset_maxima(&mining, subsets, moments, Some(sample), &signs);
         families.iter().zip(&sample).map(of_size).collect::<Vec<_>>()
     });
-    let distribution = |statistic: &dyn Fn(&[Extremes]) -> Lanes| Distribution {
+    let distribution = |statistic: &dyn Fn(&[SubsetMaxima]) -> Lanes| Distribution {
         observed: statistic(&sample).0[0],
         replicates: flat(&Vec::from_iter(blocks.iter().map(|block| statistic(block))))[..mining.bootstrap.replicates]
             .to_vec(),

@@ -6,7 +6,7 @@
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::Progress;
+use super::StepProgress;
 use super::sample::{complete_rows, pick, require_rows, standardise};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::lanes::{LANES, Lanes, blocks, vectorised};
@@ -280,7 +280,7 @@ impl Mining {
     }
 
     /// Visits the moments of each block of replicates, on all cores.
-    pub(super) fn each_block<T: Send>(&self, progress: Progress, visit: impl Fn(&[Lanes]) -> T + Sync) -> Vec<T> {
+    pub(super) fn each_block<T: Send>(&self, progress: StepProgress, visit: impl Fn(&[Lanes]) -> T + Sync) -> Vec<T> {
         let count = blocks(self.bootstrap.replicates);
         (0..count).into_par_iter().map(|block| visit(&self.moments(Some(block)))).inspect(|_| progress(count)).collect()
     }

@@ -39,7 +39,7 @@ use crate::base::names::excerpt;
 use crate::search::Snapshot;
 
 /// Told that one more step is done, and how many there are.
-pub(crate) type Progress<'a> = &'a (dyn Fn(usize) + Sync);
+pub(crate) type StepProgress<'a> = &'a (dyn Fn(usize) + Sync);
 
 /// Runs the audit `name` with the settings of the search's config.
 ///
@@ -68,7 +68,7 @@ pub(crate) fn problems(snapshot: &Snapshot) -> Vec<Error> {
     outcomes.into_iter().filter_map(Result::err).collect()
 }
 
-pub(crate) fn run_with(snapshot: &Snapshot, name: &str, progress: Progress) -> Result<Value> {
+pub(crate) fn run_with(snapshot: &Snapshot, name: &str, progress: StepProgress) -> Result<Value> {
     let audits = &snapshot.spec.audits;
     let result = match name {
         "max_r2" => audits.max_r2.as_ref().map(|settings| max_r2::run(snapshot, settings, progress)),

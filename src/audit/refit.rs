@@ -7,15 +7,15 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
-use super::Progress;
+use super::StepProgress;
 use super::mixed_window::MixedWindow;
 use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
-use crate::bootstrap::{Correction, Resampler, Stretch, Tally, indexes};
+use crate::bootstrap::{Correction, ModelStatistics, Resampler, RowWeights, indexes};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
-use crate::search::{PANEL, Snapshot, chunks};
+use crate::search::{PARTITION_SIZE, Snapshot, chunks};
 use crate::spec::audits::Refit;
 use crate::spec::{Bootstrap, Scheme, Score, Window};
 
@@ -40,8 +40,11 @@ impl Experiment {
     fn new(snapshot: &Snapshot) -> Result<Self> {
         let (protocol, mut graph) = (snapshot.protocol()?, Graph::default());
         let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
-        let mut scorers: Vec<_> =
-            snapshot.models.chunks(PANEL).map(|models| ModelScorer::new(models, protocol, &mut graph)).collect();
+        let mut scorers: Vec<_> = snapshot
+            .models
+            .chunks(PARTITION_SIZE)
+            .map(|models| ModelScorer::new(models, protocol, &mut graph))
+            .collect();
         // The target, if there is one, comes first.
         let mut nodes = IndexSet::new();
         for node in benchmark_scorer.nodes_mut().chain(scorers.iter_mut().flat_map(ModelScorer::nodes_mut)) {
@@ -68,41 +71,44 @@ impl Experiment {
         let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
         let mut resampler = Resampler::new(plain, self.is_sharpe);
         let (mut benchmark_scorer, mut scorers) = (self.benchmark_scorer.clone(), self.scorers.clone());
-        let mut tallies: Vec<_> = scorers.iter().map(|scorer| Tally::new(scorer.len(), &resampler, None)).collect();
+        let mut statistics: Vec<_> =
+            scorers.iter().map(|scorer| ModelStatistics::new(scorer.len(), &resampler, None)).collect();
         let models = scorers.iter().map(ModelScorer::len).sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
-        let (mut scores, mut stretch) = (ModelScores::default(), Stretch::default());
+        let (mut scores, mut row_weights) = (ModelScores::default(), RowWeights::default());
         for chunk in chunks(rows.len(), self.columns.len()) {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
             let benchmark = benchmark_scorer.score(&values, 0..chunk.len());
-            resampler.draw(&benchmark.scores, &mut stretch);
+            resampler.draw(&benchmark.scores, &mut row_weights);
             if let (Some(mixed), Some((_, regressors))) = (&mut mixed, self.mixed) {
                 mixed.add_benchmark(
                     &Vec::from_iter(values[values.len() - regressors..].iter().map(|column| &**column)),
                     &benchmark,
                 );
             }
-            for (panel, (scorer, tally)) in scorers.iter_mut().zip(&mut tallies).enumerate() {
+            for (partition, (scorer, statistics)) in scorers.iter_mut().zip(&mut statistics).enumerate() {
                 scorer.score(&values, &benchmark, &mut scores);
-                tally.observe(&scores.advantages, &scores.ruins, &stretch);
+                statistics.observe(&scores.advantages, &scores.ruins, &row_weights);
                 if let Some(mixed) = &mut mixed {
-                    (0..scorer.len()).for_each(|slot| mixed.add_model(panel * PANEL + slot, &benchmark, &scores, slot));
+                    (0..scorer.len())
+                        .for_each(|slot| mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot));
                 }
             }
         }
         let scored = resampler.rows() as f64;
         let outcome = |model: usize| {
-            let standing = tallies[model / PANEL].standing(model % PANEL, &resampler, Correction::Off);
+            let estimate =
+                statistics[model / PARTITION_SIZE].estimate(model % PARTITION_SIZE, &resampler, Correction::Off);
             let extra =
-                mixed.as_ref().filter(|_| standing.error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
-            let variance = standing.error.powi(2) * scored / (scored - 1.0) + extra / scored;
-            Outcome { advantage: standing.advantage, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
+                mixed.as_ref().filter(|_| estimate.error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
+            let variance = estimate.error.powi(2) * scored / (scored - 1.0) + extra / scored;
+            Outcome { advantage: estimate.advantage, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
         };
         ((0..models).map(outcome).collect(), resampler.rows())
     }
 }
 
-pub fn run(snapshot: &Snapshot, settings: &Refit, progress: Progress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Result<Value> {
     let (common, spec) = (settings.common(), &snapshot.spec);
     let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
     snapshot.require_tests(&bootstrap)?;

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
-use super::Progress;
+use super::StepProgress;
 use super::linear::{Ols, centred, quadratic_spectral};
 use super::sample::{Columns, complete_rows, pick, require_rows};
 use crate::base::double::Double;
@@ -200,7 +200,7 @@ impl Inference {
     }
 }
 
-pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: Progress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) -> Result<Value> {
     let (common, lag) = (settings.common(), snapshot.protocol()?.horizon);
     let (regressor, target) = (snapshot.scope()?.bind(&settings.regressor).at("regressor")?, snapshot.target()?);
     let horizons = if settings.horizons.is_empty() { &[1] } else { &*settings.horizons };

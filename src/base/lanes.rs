@@ -31,15 +31,15 @@ pub(crate) use vectorised;
 /// The `FnOnce` bound matters: a closure of another kind is called through a shim that is not inlined.
 #[inline(always)]
 pub fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
-    struct Kernel<F>(F);
-    impl<T, F: FnOnce() -> T> pulp::WithSimd for Kernel<F> {
+    struct Dispatched<F>(F);
+    impl<T, F: FnOnce() -> T> pulp::WithSimd for Dispatched<F> {
         type Output = T;
         #[inline(always)]
         fn with_simd<S: pulp::Simd>(self, _: S) -> T {
             self.0()
         }
     }
-    pulp::Arch::new().dispatch(Kernel(kernel))
+    pulp::Arch::new().dispatch(Dispatched(kernel))
 }
 
 /// How many [`Lanes`] hold `count` numbers.

@@ -70,7 +70,7 @@ impl Readiness {
 /// advantage less the mean of the earlier ones.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
-struct Block {
+struct EProcessSums {
     mass: Lanes,
     /// The largest mass × e so far.
     peak: Lanes,
@@ -102,7 +102,7 @@ impl KernelSum {
     }
 }
 
-impl Block {
+impl EProcessSums {
     fn clear(&mut self, lane: usize) {
         let fields: &mut [Lanes] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
         for field in fields {
@@ -164,21 +164,21 @@ impl Age {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Watch {
-    blocks: Vec<Block>,
+pub struct EProcesses {
+    blocks: Vec<EProcessSums>,
     /// With a `worst_loss`, these take the place of the wait for losses.
     bets: Option<Bets>,
     is_on: bool,
 }
 
-impl Watch {
+impl EProcesses {
     pub fn new(models: usize, worst_loss: Option<f64>) -> Self {
-        Self { blocks: vec![Block::default(); blocks(models)], bets: worst_loss.map(Bets::new), is_on: false }
+        Self { blocks: vec![EProcessSums::default(); blocks(models)], bets: worst_loss.map(Bets::new), is_on: false }
     }
 
     /// Makes room for these models, which have yet to start.
     pub fn grow(&mut self, models: Range<usize>) {
-        self.blocks.resize(blocks(models.end), Block::default());
+        self.blocks.resize(blocks(models.end), EProcessSums::default());
         for model in models {
             self.blocks[model / LANES].clear(model % LANES);
         }
@@ -243,7 +243,7 @@ impl Watch {
 const BATCH: usize = 32;
 
 /// Adds a row to `blocks`, and writes the e-values of their normal mixtures.
-fn advance(blocks: &mut [Block], advantages: &[Lanes], kernels: &Kernels, evalues: &mut [Lanes]) {
+fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels, evalues: &mut [Lanes]) {
     let mut sums = [Lanes::ZERO; BATCH];
     let mut variances = [Lanes::ZERO; BATCH];
     vectorised!({
@@ -266,7 +266,7 @@ fn advance(blocks: &mut [Block], advantages: &[Lanes], kernels: &Kernels, evalue
     });
 }
 
-fn cap_until_losses_are_seen(blocks: &[Block], evalues: &mut [Lanes]) {
+fn cap_until_losses_are_seen(blocks: &[EProcessSums], evalues: &mut [Lanes]) {
     vectorised!(for (block, e) in blocks.iter().zip(evalues) {
         *e = block.losses.if_above(Lanes::splat((LOSSES_NEEDED - 1) as f64), *e, e.min(Lanes::splat(1.0)));
     });

@@ -27,14 +27,14 @@ pub fn indexes(settings: &Bootstrap, rows: usize, replicate: usize) -> impl Iter
 }
 
 /// How often each replicate draws each row.
-pub struct Counts {
+pub struct DrawCounts {
     settings: Bootstrap,
     rows: usize,
     by_replicate: Vec<Vec<u16>>,
     next: usize,
 }
 
-impl Counts {
+impl DrawCounts {
     pub fn new(settings: Bootstrap, rows: usize) -> Self {
         let count = |replicate| {
             let mut counts = vec![0u16; rows];
@@ -70,7 +70,7 @@ mod tests {
     fn every_row_has_mean_weight_one() {
         for scheme in [Scheme::Stationary, Scheme::Circular, Scheme::Moving] {
             let mut counts =
-                Counts::new(Bootstrap { scheme, replicates: 40_000, block: 5.0, seed: 1, correction: true }, 23);
+                DrawCounts::new(Bootstrap { scheme, replicates: 40_000, block: 5.0, seed: 1, correction: true }, 23);
             let mut weights = vec![0.0; 40_000];
             for row in 0..23 {
                 counts.next(&mut weights);

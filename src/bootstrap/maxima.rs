@@ -4,7 +4,7 @@ use crate::base::lanes::{Lanes, flat, prefetch, vectorised};
 
 /// How one model's centred sums enter the maxima.
 #[derive(Clone, Copy)]
-pub struct Terms {
+pub struct Contribution {
     /// Its advantage in a row that the sums have yet to take in.
     pub value: f64,
     pub mean: f64,
@@ -54,22 +54,34 @@ impl Maxima {
         self.read(replicates, |&[_, rest, ..]| rest)
     }
 
-    /// Folds in one model per entry of `terms`. With a row's `weights`, first adds weights × value
+    /// Folds in one model per entry of `contributions`. With a row's `weights`, first adds weights × value
     /// to each model's sums, in the same pass over memory.
-    pub(super) fn fold(&mut self, sums: &mut [Lanes], terms: &[Terms], totals: &[Lanes], weights: Option<&[Lanes]>) {
+    pub(super) fn fold(
+        &mut self,
+        sums: &mut [Lanes],
+        contributions: &[Contribution],
+        totals: &[Lanes],
+        weights: Option<&[Lanes]>,
+    ) {
         // The more models share a sweep, the less often the maxima pass through the nearest cache.
         // But sums that lie a multiple of 2 kB apart compete for the same few places in it.
         let group = if totals.len().is_multiple_of(32) { 4 } else { 16 };
-        for (sums, terms) in sums.chunks_mut(group * totals.len()).zip(terms.chunks(group)) {
+        for (sums, contributions) in sums.chunks_mut(group * totals.len()).zip(contributions.chunks(group)) {
             match weights {
-                Some(weights) => vectorised!(self.sweep::<true>(sums, terms, totals, weights)),
-                None => vectorised!(self.sweep::<false>(sums, terms, totals, totals)),
+                Some(weights) => vectorised!(self.sweep::<true>(sums, contributions, totals, weights)),
+                None => vectorised!(self.sweep::<false>(sums, contributions, totals, totals)),
             }
         }
     }
 
     #[inline(always)]
-    fn sweep<const ADD: bool>(&mut self, sums: &mut [Lanes], terms: &[Terms], totals: &[Lanes], weights: &[Lanes]) {
+    fn sweep<const ADD: bool>(
+        &mut self,
+        sums: &mut [Lanes],
+        contributions: &[Contribution],
+        totals: &[Lanes],
+        weights: &[Lanes],
+    ) {
         let blocks = totals.len();
         // Sliced, so that a mismatch panics and cannot leave replicates out.
         let (maxima, weights) = (&mut self.0[..blocks], &weights[..blocks]);
@@ -77,7 +89,7 @@ impl Maxima {
             // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
             let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
             let (mut best, mut position) = (*maxima, block);
-            for &Terms { value, mean, scale, shifts } in terms {
+            for &Contribution { value, mean, scale, shifts } in contributions {
                 let sum = &mut sums[position];
                 prefetch(sum, ahead);
                 if ADD {

@@ -182,12 +182,12 @@ pub fn sharpe(mean: f64, square: f64) -> (f64, [f64; 2]) {
 
 /// Welford's running standard deviation.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Spread {
+pub struct RunningDeviation {
     mean: f64,
     squares: f64,
 }
 
-impl Spread {
+impl RunningDeviation {
     /// Rows before a standard deviation is steady enough to divide by.
     const SETTLED: usize = 10;
 

@@ -4,35 +4,35 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::Counts;
+use super::DrawCounts;
 use super::correction::{Correction, Traces};
 use super::kernel::Kernels;
-use super::moments::{Spread, sharpe};
-use super::steps::Steps;
-use super::weights::Chain;
+use super::moments::{RunningDeviation, sharpe};
+use super::steps::WeightSteps;
+use super::weights::WeightProcess;
 use crate::base::double::Double;
 use crate::base::lanes::{Lanes, blocks, flat, flat_mut, vectorised};
 use crate::spec::Bootstrap;
 
-/// Some consecutive scored rows, ready for every [`Tally`](super::Tally) to add.
+/// Some consecutive scored rows, ready for every [`ModelStatistics`](super::ModelStatistics) to add.
 #[derive(Default)]
-pub struct Stretch {
+pub struct RowWeights {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
     pub(super) kernels: Vec<Kernels>,
     /// Under `sharpe`: the benchmark's return, as it is and standardised.
     pub(super) benchmark: Vec<[f64; 2]>,
-    steps: OnceLock<Option<Steps>>,
+    steps: OnceLock<Option<WeightSteps>>,
 }
 
-impl Stretch {
+impl RowWeights {
     pub fn rows(&self) -> usize {
         self.kernels.len()
     }
 
     /// The weights as steps, where that makes a product cheaper.
-    pub(super) fn steps(&self) -> Option<&Steps> {
-        self.steps.get_or_init(|| Steps::find(&self.weights, self.rows())).as_ref()
+    pub(super) fn steps(&self) -> Option<&WeightSteps> {
+        self.steps.get_or_init(|| WeightSteps::find(&self.weights, self.rows())).as_ref()
     }
 }
 
@@ -48,13 +48,13 @@ pub struct Resampler {
     poor_threshold: OnceLock<f64>,
     /// Σ weight, by replicate.
     pub(super) totals: Vec<Lanes>,
-    chain: Chain,
+    process: WeightProcess,
     #[serde(skip)]
-    counts: Option<Counts>,
+    counts: Option<DrawCounts>,
     /// The sum of the benchmark's scores, and of their squares.
     benchmark: [Double; 2],
     /// Under `sharpe`: the same two sums by replicate, and the benchmark's running spread.
-    weighted: Option<([Vec<Lanes>; 2], Spread)>,
+    weighted: Option<([Vec<Lanes>; 2], RunningDeviation)>,
 }
 
 impl Resampler {
@@ -68,15 +68,15 @@ impl Resampler {
             traces: Traces::new(&kernels.block),
             is_corrected: settings.correction,
             poor_threshold: OnceLock::new(),
-            chain: Chain::new(settings),
+            process: WeightProcess::new(settings),
             counts: None,
             benchmark: [Double::ZERO; 2],
-            weighted: is_sharpe.then(|| ([zeros.clone(), zeros.clone()], Spread::default())),
+            weighted: is_sharpe.then(|| ([zeros.clone(), zeros.clone()], RunningDeviation::default())),
             totals: zeros,
         }
     }
 
-    pub fn count(&mut self, counts: Counts) {
+    pub fn count(&mut self, counts: DrawCounts) {
         self.counts = Some(counts);
     }
 
@@ -106,7 +106,7 @@ impl Resampler {
 
     /// The mean block length.
     pub fn block(&self) -> f64 {
-        self.chain.settings().block
+        self.process.settings().block
     }
 
     pub fn replicates(&self) -> usize {
@@ -118,21 +118,21 @@ impl Resampler {
     }
 
     /// Draws the weights for rows with these benchmark scores.
-    pub fn draw(&mut self, scores: &[f64], stretch: &mut Stretch) {
-        stretch.kernels.clear();
-        stretch.benchmark.clear();
-        stretch.steps.take();
+    pub fn draw(&mut self, scores: &[f64], row_weights: &mut RowWeights) {
+        row_weights.kernels.clear();
+        row_weights.benchmark.clear();
+        row_weights.steps.take();
         self.poor_threshold.take();
-        stretch.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
-        for (&score, weights) in scores.iter().zip(stretch.weights.chunks_exact_mut(self.totals.len())) {
+        row_weights.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
+        for (&score, weights) in scores.iter().zip(row_weights.weights.chunks_exact_mut(self.totals.len())) {
             let row = &mut flat_mut(weights)[..self.replicates];
             match &mut self.counts {
                 Some(counts) => counts.next(row),
-                None => self.chain.next(row),
+                None => self.process.next(row),
             }
             self.kernels.advance();
             self.traces.advance(&self.kernels.block);
-            stretch.kernels.push(self.kernels);
+            row_weights.kernels.push(self.kernels);
             self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
             let add = |sums: &mut [Lanes], value: f64| {
                 vectorised!(
@@ -140,10 +140,10 @@ impl Resampler {
                 );
             };
             add(&mut self.totals, 1.0);
-            if let Some(([first, second], spread)) = &mut self.weighted {
+            if let Some(([first, second], deviation)) = &mut self.weighted {
                 add(first, score);
                 add(second, score * score);
-                stretch.benchmark.push([score, spread.standardise(score, self.kernels.rows())]);
+                row_weights.benchmark.push([score, deviation.standardise(score, self.kernels.rows())]);
             }
         }
     }
@@ -159,7 +159,7 @@ impl Resampler {
 
     /// Under `sharpe`: the benchmark's sums by replicate, and their means.
     pub(super) fn benchmark_sums(&self) -> ([&[Lanes]; 2], [f64; 2]) {
-        let ([first, second], _) = self.weighted.as_ref().expect("only Sharpe tallies ask");
+        let ([first, second], _) = self.weighted.as_ref().expect("only a search under `sharpe` asks");
         ([first, second], self.benchmark_means())
     }
 }

@@ -16,7 +16,7 @@ pub const COLUMNS: usize = STRIP * LANES;
 const COST: usize = 4;
 
 /// Where the weights of some rows change, and by how much. Before the first row they are zero.
-pub struct Steps {
+pub struct WeightSteps {
     rows: usize,
     /// Replicate after replicate.
     steps: Vec<(usize, f64)>,
@@ -24,7 +24,7 @@ pub struct Steps {
     ends: Vec<[usize; LANES]>,
 }
 
-impl Steps {
+impl WeightSteps {
     /// `None` if the weights change so often that the dense product is faster.
     pub fn find(weights: &[Lanes], rows: usize) -> Option<Self> {
         let (width, most) = (weights.len() / rows, weights.len() * LANES / COST);
@@ -111,11 +111,11 @@ mod tests {
     use super::*;
     use crate::base::lanes::{blocks, flat, flat_mut, row_blocks};
     use crate::base::random::Random;
-    use crate::bootstrap::weights::Chain;
+    use crate::bootstrap::weights::WeightProcess;
     use crate::spec::{Bootstrap, Scheme};
 
     fn weights(scheme: Scheme, block: f64, replicates: usize, rows: usize) -> Vec<Lanes> {
-        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 3, correction: true });
+        let mut chain = WeightProcess::new(Bootstrap { scheme, replicates, block, seed: 3, correction: true });
         let mut weights = vec![Lanes::ZERO; rows * blocks(replicates)];
         weights.chunks_mut(blocks(replicates)).for_each(|row| chain.next(&mut flat_mut(row)[..replicates]));
         weights
@@ -128,7 +128,7 @@ mod tests {
             let (mut random, stride) = (Random::new(1, 0), blocks(replicates) * LANES);
             let mut values = vec![Lanes::ZERO; rows * width];
             flat_mut(&mut values).fill_with(|| 3.0 + random.normals()[0]);
-            let steps = Steps::find(&weights, rows).unwrap();
+            let steps = WeightSteps::find(&weights, rows).unwrap();
             let [alone, shared] = [false, true].map(|on_all_cores| {
                 let mut sums = vec![Lanes::splat(1.0); columns * blocks(replicates)];
                 steps.add_product(&values, width, &mut sums, on_all_cores);
@@ -147,7 +147,7 @@ mod tests {
 
     #[test]
     fn restless_weights_are_left_to_the_dense_product() {
-        assert!(Steps::find(&weights(Scheme::Gaussian, 10.0, 100, 100), 100).is_none());
-        assert!(Steps::find(&weights(Scheme::Poisson, 2.0, 100, 100), 100).is_none());
+        assert!(WeightSteps::find(&weights(Scheme::Gaussian, 10.0, 100, 100), 100).is_none());
+        assert!(WeightSteps::find(&weights(Scheme::Poisson, 2.0, 100, 100), 100).is_none());
     }
 }

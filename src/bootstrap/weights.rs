@@ -16,22 +16,22 @@ const STATES: usize = 24;
 type Thresholds = [u64; STATES];
 
 /// One distribution. Most draws are settled by their top byte.
-struct Step {
+struct Transition {
     thresholds: Thresholds,
     by_top_byte: [u8; 256],
 }
 
-/// In [`Step::by_top_byte`]: a threshold lies among these draws.
+/// In [`Transition::by_top_byte`]: a threshold lies among these draws.
 const UNSETTLED: u8 = u8::MAX;
 
-impl Step {
+impl Transition {
     fn new(thresholds: Thresholds) -> Self {
-        let mut step = Self { thresholds, by_top_byte: [UNSETTLED; 256] };
+        let mut transition = Self { thresholds, by_top_byte: [UNSETTLED; 256] };
         for byte in 0..=255 {
-            let (lowest, highest) = (step.count(byte << 56), step.count(byte << 56 | u64::MAX >> 8));
-            step.by_top_byte[byte as usize] = if lowest == highest { lowest } else { UNSETTLED };
+            let (lowest, highest) = (transition.count(byte << 56), transition.count(byte << 56 | u64::MAX >> 8));
+            transition.by_top_byte[byte as usize] = if lowest == highest { lowest } else { UNSETTLED };
         }
-        step
+        transition
     }
 
     #[cold]
@@ -41,7 +41,7 @@ impl Step {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Chain {
+pub struct WeightProcess {
     settings: Bootstrap,
     row: u64,
     /// The last row's weights, under `poisson` and under `gaussian`.
@@ -49,7 +49,7 @@ pub struct Chain {
     normals: Vec<f64>,
     /// The next weight's distribution for each current weight, then that of the first row.
     #[serde(skip)]
-    table: Vec<Step>,
+    transitions: Vec<Transition>,
 }
 
 /// The distribution of Binomial(`blocks`, `survival`) + Poisson(`rate`).
@@ -73,11 +73,11 @@ fn thresholds(blocks: usize, survival: f64, rate: f64) -> Thresholds {
     thresholds
 }
 
-impl Chain {
+impl WeightProcess {
     pub fn new(settings: Bootstrap) -> Self {
         let gaussian = if settings.scheme == Scheme::Gaussian { settings.replicates } else { 0 };
         let counts = vec![STATES as u8; settings.replicates - gaussian];
-        Self { settings, row: 0, counts, normals: vec![0.0; gaussian], table: Vec::new() }
+        Self { settings, row: 0, counts, normals: vec![0.0; gaussian], transitions: Vec::new() }
     }
 
     pub fn settings(&self) -> &Bootstrap {
@@ -97,15 +97,15 @@ impl Chain {
             }
             weights.iter_mut().zip(&self.normals).for_each(|(weight, normal)| *weight = 1.0 + normal);
         } else {
-            if self.table.is_empty() {
+            if self.transitions.is_empty() {
                 let later = (0..STATES).map(|blocks| thresholds(blocks, 1.0 - rate, rate));
-                self.table = later.chain([thresholds(0, 0.0, 1.0)]).map(Step::new).collect();
+                self.transitions = later.chain([thresholds(0, 0.0, 1.0)]).map(Transition::new).collect();
             }
-            let table = &self.table[..];
+            let transitions = &self.transitions[..];
             for count in &mut self.counts {
-                let (step, draw) = (&table[usize::from(*count)], random.bits());
-                let settled = step.by_top_byte[(draw >> 56) as usize];
-                *count = if settled == UNSETTLED { step.count(draw) } else { settled };
+                let (transition, draw) = (&transitions[usize::from(*count)], random.bits());
+                let settled = transition.by_top_byte[(draw >> 56) as usize];
+                *count = if settled == UNSETTLED { transition.count(draw) } else { settled };
             }
             vectorised!(weights.iter_mut().zip(&self.counts).for_each(|(weight, &count)| *weight = count.into()));
         }
@@ -119,7 +119,7 @@ mod tests {
     use crate::base::random::mix;
 
     fn rows(scheme: Scheme, block: f64, replicates: usize, count: usize) -> Vec<Vec<f64>> {
-        let mut chain = Chain::new(Bootstrap { scheme, replicates, block, seed: 7, correction: true });
+        let mut chain = WeightProcess::new(Bootstrap { scheme, replicates, block, seed: 7, correction: true });
         let mut rows = vec![vec![0.0; replicates]; count];
         rows.iter_mut().for_each(|row| chain.next(row));
         rows

@@ -96,7 +96,7 @@ Examples:
 }
 
 #[derive(Args)]
-pub struct Token {
+pub struct TokenFlag {
     /// A file that holds the bearer token [default: $REALITYCHECK_TOKEN]
     #[arg(long, value_name = "FILE", env = "REALITYCHECK_TOKEN_FILE")]
     pub token_file: Option<PathBuf>,
@@ -105,7 +105,7 @@ pub struct Token {
 #[derive(Args)]
 pub struct Exposure {
     #[command(flatten)]
-    pub token: Token,
+    pub token: TokenFlag,
     /// Listen beyond loopback without a token
     #[arg(long)]
     pub allow_unauthenticated: bool,
@@ -218,7 +218,7 @@ pub struct Check {
     #[arg(long)]
     pub no_audits: bool,
     #[command(flatten)]
-    pub table: Table,
+    pub table: TableFlags,
     #[command(flatten)]
     pub overrides: Overrides,
 }
@@ -227,7 +227,7 @@ pub struct Check {
 #[derive(Args)]
 #[command(next_help_heading = "Without a config")]
 #[group(conflicts_with = "config", multiple = true)]
-pub struct Table {
+pub struct TableFlags {
     /// What every numeric column holds: returns, loss, forecast or position
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
@@ -296,7 +296,7 @@ pub struct Push {
     #[arg(long, value_name = "N", default_value = "8")]
     pub retries: u32,
     #[command(flatten)]
-    pub token: Token,
+    pub token: TokenFlag,
 }
 
 #[derive(Args)]

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use bytes::Bytes;
 use serde_json::json;
 
-use super::args::{Check, Table};
+use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
 use super::{files, load_config, per_model};
@@ -17,10 +17,10 @@ use crate::input::{Parsed, Reader, Source, read_models};
 use crate::search::{Entry, Progress, Receipt, Report, Search};
 use crate::server::AuditRun;
 use crate::spec::{Config, Kind, ModelSpec, SearchSpec};
-use crate::store::Trail;
+use crate::store::PvalueHistory;
 use crate::view::{self, Details, POINTS, Section};
 
-impl Table {
+impl TableFlags {
     /// The config that these flags stand for: every column is a model.
     fn config(&self, kind: Kind) -> Result<Config> {
         let benchmark = match (&self.benchmark, kind) {
@@ -99,10 +99,15 @@ fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
 }
 
 /// The p-values that a daemon would have shown along the way. Classical schemes have none.
-fn trail(mut search: Search, data: &[Named<Parsed>], scored: usize, progress: Progress) -> Result<Trail> {
-    let mut trail = Trail::default();
+fn pvalue_history(
+    mut search: Search,
+    data: &[Named<Parsed>],
+    scored: usize,
+    progress: Progress,
+) -> Result<PvalueHistory> {
+    let mut pvalue_history = PvalueHistory::default();
     if !search.spec.definition.bootstrap.scheme.streams() {
-        return Ok(trail);
+        return Ok(pvalue_history);
     }
     for (_, Parsed { frame, .. }) in data {
         let (from, until) = search.spec.definition.span(frame.axis)?;
@@ -113,20 +118,20 @@ fn trail(mut search: Search, data: &[Named<Parsed>], scored: usize, progress: Pr
         let mut start = 0;
         for end in ends {
             feed(&mut search, frame.slice(start..end), progress)?;
-            trail.record(&search.summary().report());
+            pvalue_history.record(&search.summary().report());
             start = end;
         }
     }
-    Ok(trail)
+    Ok(pvalue_history)
 }
 
-struct Outcome {
+struct Checked {
     search: Search,
     report: Report,
-    trail: Trail,
+    pvalue_history: PvalueHistory,
 }
 
-fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Outcome> {
+fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Checked> {
     let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
     let Some(first) = data.first() else { refuse!("the data has no rows") };
     let mut spec = spec.clone();
@@ -149,27 +154,28 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     search.resample(&progress)?;
     search.set_clock(SystemTime::now());
     let mut report = search.report();
-    let mut trail =
-        again.map_or(Ok(Trail::default()), |(search, data)| trail(search, &data, report.scored, &progress))?;
-    trail.record(&report);
+    let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
+        pvalue_history(search, &data, report.scored, &progress)
+    })?;
+    pvalue_history.record(&report);
     drop(bar);
-    report.advise(search.tracker(&report).advice()?);
+    report.advise(search.best_model(&report).advice()?);
     for (name, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
         let bar = Bar::new(format!("{} {name}", spec.name), 1);
         AuditRun::new(&search.snapshot(), name, &|steps| bar.step_of(steps)).show(name, &mut report);
     }
-    Ok(Outcome { search, report, trail })
+    Ok(Checked { search, report, pvalue_history })
 }
 
-fn html(outcomes: &[Outcome]) -> Result<String> {
-    let gather = |Outcome { search, report, .. }: &Outcome| {
-        let cumulative = search.tracker(report).cumulative(POINTS)?;
-        Ok((Details { steps: search.steps(POINTS), cumulative, top: search.top(10) }, search.summary()))
+fn html(results: &[Checked]) -> Result<String> {
+    let gather = |Checked { search, report, .. }: &Checked| {
+        let cumulative = search.best_model(report).cumulative(POINTS)?;
+        Ok((Details { running_tests: search.running_tests(POINTS), cumulative, top: search.top(10) }, search.summary()))
     };
-    let gathered = outcomes.iter().map(gather).collect::<Result<Vec<_>>>()?;
-    let sections = outcomes.iter().zip(&gathered).map(|(outcome, (details, summary))| Section {
-        report: &outcome.report,
-        trail: &outcome.trail.points,
+    let gathered = results.iter().map(gather).collect::<Result<Vec<_>>>()?;
+    let sections = results.iter().zip(&gathered).map(|(checked, (details, summary))| Section {
+        report: &checked.report,
+        pvalue_history: &checked.pvalue_history.points,
         replicate_maxima: summary.replicate_maxima(),
         details: Some(details),
         rejections: None,
@@ -193,28 +199,28 @@ pub fn run(args: &Check) -> Result<()> {
     }
     let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
     let (data, models) = (files::each(&args.data, files::open)?, files::each(&args.models, files::read)?);
-    let outcomes = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
-    let outcomes = outcomes.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;
+    let results = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
+    let results = results.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;
 
     if let Some(write) = write_table {
-        let rows = outcomes
+        let rows = results
             .iter()
-            .flat_map(|outcome| outcome.search.models().into_iter().map(|model| (&*outcome.report.search, model)));
-        write(&Vec::from_iter(rows), outcomes.len() > 1)?;
+            .flat_map(|checked| checked.search.models().into_iter().map(|model| (&*checked.report.search, model)));
+        write(&Vec::from_iter(rows), results.len() > 1)?;
     }
     if let Some(path) = &args.summary {
         files::write(
             path,
-            outcomes.iter().map(|outcome| outcome.search.summary().to_json() + "\n").collect::<String>(),
+            results.iter().map(|checked| checked.search.summary().to_json() + "\n").collect::<String>(),
         )?;
     }
     if let Some(path) = &args.report {
-        files::write(path, html(&outcomes)?)?;
+        files::write(path, html(&results)?)?;
     }
-    let printed = outcomes
+    let printed = results
         .iter()
-        .try_for_each(|outcome| terminal::print_report(&outcome.report, &outcome.search.top(5), args.json));
+        .try_for_each(|checked| terminal::print_report(&checked.report, &checked.search.top(5), args.json));
     // The process is about to end, and freeing a large search piece by piece only delays that.
-    std::mem::forget(outcomes);
+    std::mem::forget(results);
     printed
 }

@@ -11,7 +11,7 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::random::Random;
 use crate::base::time::SECOND;
-use crate::server::{self, Handle, Input};
+use crate::server::{self, Input, SearchHandle};
 use crate::spec::{Config, ModelSpec};
 
 const CONFIG: &str = r#"
@@ -78,7 +78,7 @@ fn arrivals(step: usize) -> Option<Value> {
     }
 }
 
-fn feed(handle: &Handle, interval: Duration) -> Result<()> {
+fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
     let mut market = Market { random: Random::new(1, 0), time: 0, price: 100.0, variance: 1e-4, order_flow: 0.0 };
     for step in 0..STEPS {
         let mut inputs = vec![Input::Observations(market.rows(if step == 0 { 100 } else { ROWS_PER_STEP })?)];

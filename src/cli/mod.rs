@@ -14,7 +14,7 @@ use std::io::IsTerminal;
 use std::path::Path;
 use std::process::ExitCode;
 
-use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, Token};
+use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, TokenFlag};
 use clap::{CommandFactory, Parser};
 
 use crate::base::error::{At, ErrorKind, Result, refuse};
@@ -107,7 +107,7 @@ impl Overrides {
     }
 }
 
-impl Token {
+impl TokenFlag {
     /// There is no flag for the token itself, since other users can read a command line.
     fn read(&self) -> Result<Option<String>> {
         let token = match &self.token_file {

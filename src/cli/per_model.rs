@@ -11,22 +11,22 @@ use crate::base::error::{Result, fault, refuse};
 use crate::search::ModelResult;
 
 /// How one column is read off a model's results.
-enum Column {
+enum Field {
     Figure(fn(&ModelResult) -> Option<f64>),
     Count(fn(&ModelResult) -> u64),
 }
 
 /// The columns after `id`. A new one goes last, since programs may read them by position.
-const COLUMNS: [(&str, Column); 6] = [
-    ("advantage", Column::Figure(|model| model.advantage)),
-    ("t", Column::Figure(|model| model.t)),
-    ("naive_pvalue", Column::Figure(|model| model.naive_pvalue)),
-    ("stepdown_pvalue", Column::Figure(|model| model.stepdown_pvalue)),
-    ("missing", Column::Count(|model| model.missing)),
-    ("corrected_t", Column::Figure(|model| model.corrected_t)),
+const FIELDS: [(&str, Field); 6] = [
+    ("advantage", Field::Figure(|model| model.advantage)),
+    ("t", Field::Figure(|model| model.t)),
+    ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
+    ("stepdown_pvalue", Field::Figure(|model| model.stepdown_pvalue)),
+    ("missing", Field::Count(|model| model.missing)),
+    ("corrected_t", Field::Figure(|model| model.corrected_t)),
 ];
 
-impl Column {
+impl Field {
     fn text(&self, model: &ModelResult) -> String {
         match self {
             Self::Figure(figure) => figure(model).map(|value| format!("{value:?}")).unwrap_or_default(),
@@ -63,13 +63,13 @@ pub fn writer(path: &Path) -> Result<impl Fn(&Rows, bool) -> Result<()>> {
 
 fn csv(rows: &Rows, has_search: bool) -> Encoded {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let names = COLUMNS.map(|(name, _)| name);
+    let names = FIELDS.map(|(name, _)| name);
     writer.write_record(["id"].into_iter().chain(names).chain(has_search.then_some("search")))?;
     for (search, model) in rows {
         // A spreadsheet would run such an id as a formula.
         let is_formula = model.id.starts_with(['\t', '\r']) || model.id.trim_start().starts_with(['=', '+', '-', '@']);
         let id = if is_formula { format!("'{}", model.id) } else { model.id.clone() };
-        let cells = COLUMNS.map(|(_, column)| column.text(model));
+        let cells = FIELDS.map(|(_, field)| field.text(model));
         writer.write_record([id].into_iter().chain(cells).chain(has_search.then(|| search.to_string())))?;
     }
     Ok(writer.into_inner()?)
@@ -79,7 +79,7 @@ fn parquet(rows: &Rows, has_search: bool) -> Encoded {
     let models = || rows.iter().map(|(_, model)| model);
     let mut columns: Vec<(&str, ArrayRef)> =
         vec![("id", Arc::new(StringArray::from_iter_values(models().map(|model| &model.id))))];
-    columns.extend(COLUMNS.map(|(name, column)| (name, column.array(models()))));
+    columns.extend(FIELDS.map(|(name, field)| (name, field.array(models()))));
     columns.extend(
         has_search
             .then(|| ("search", Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row.0))) as ArrayRef)),

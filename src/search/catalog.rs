@@ -33,7 +33,7 @@ pub struct Catalog {
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
     #[serde(with = "as_json")]
-    pub standing: Vec<ModelSpec>,
+    pub open_declarations: Vec<ModelSpec>,
     /// A hash of every declaration made.
     pub declared: BTreeSet<u64>,
     /// In a shard: a hash of each set of models offered, kept here or not.

@@ -93,7 +93,8 @@ impl Search {
             return Ok(staged);
         }
 
-        let revisited = if is_first || (has_new_names && axis.is_some()) { &catalog.standing[..] } else { &[] };
+        let revisited =
+            if is_first || (has_new_names && axis.is_some()) { &catalog.open_declarations[..] } else { &[] };
         let protocol;
         (protocol, staged.additions) = self.expand(&staged, revisited, limits)?;
         staged.is_void &= staged.features.is_none()
@@ -158,11 +159,11 @@ impl Search {
             if catalog.declared.insert(hash_declaration(&spec))
                 && (axis.is_none() || keeps_matching(&spec, &catalog.columns))
             {
-                catalog.standing.push(spec);
+                catalog.open_declarations.push(spec);
             }
         }
         if is_first {
-            catalog.standing.retain(|spec| keeps_matching(spec, &catalog.columns));
+            catalog.open_declarations.retain(|spec| keeps_matching(spec, &catalog.columns));
             catalog.offered.clear();
             catalog.models.clear();
         }
@@ -182,7 +183,7 @@ impl Search {
         let Some(protocol) = &catalog.protocol else { return };
         let engine = self.engine.get_or_insert_with(|| {
             let mut engine = Engine::new(protocol, self.spec.definition.bootstrap, &[]);
-            engine.survey();
+            engine.refresh();
             backfilled.take().into_iter().for_each(|first| engine.adopt(first));
             engine
         });

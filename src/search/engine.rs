@@ -1,4 +1,4 @@
-//! Runs rows through expressions, models and the bootstrap, a panel of models per core.
+//! Runs rows through expressions, models and the bootstrap, a partition of models per core.
 //!
 //! New models are run over the history in an engine of their own, which the live one then
 //! adopts. Both directions of growth therefore share one code path.
@@ -14,22 +14,22 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::lanes::{Lanes, blocks};
 use crate::base::random::mix;
-use crate::bootstrap::{Counts, Evidence, Maxima, Overview, Resampler, Standing, Stretch, Tally};
+use crate::bootstrap::{DrawCounts, Estimate, Evidence, Maxima, ModelStatistics, Overview, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, SharedProfile};
 use crate::expr::Graph;
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScorer, ModelScores, Protocol};
 use crate::spec::{Bootstrap, Model, Score};
 
-/// Models in a panel: few enough that their scores for one chunk of rows stay in a core's cache.
-pub const PANEL: usize = 256;
+/// Models in a partition: few enough that their scores for one chunk of rows stay in a core's cache.
+pub const PARTITION_SIZE: usize = 256;
 
 /// Told how many more rows are done.
 pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
 
 #[derive(Serialize, Deserialize)]
-pub struct Panel {
+pub struct Partition {
     pub scorer: ModelScorer,
-    pub tally: Tally,
+    pub statistics: ModelStatistics,
     pub profiles: ModelProfiles,
 }
 
@@ -53,15 +53,15 @@ pub struct Engine {
     graph: Graph,
     pub benchmark_scorer: BenchmarkScorer,
     pub resampler: Resampler,
-    pub panels: Vec<Panel>,
+    pub partitions: Vec<Partition>,
     pub profile: SharedProfile,
     pub evidence: Evidence,
     /// How many of the last models have yet to see their first scored row as a cohort.
-    unwatched: usize,
+    unregistered: usize,
     pub digests: Digests,
     #[serde(skip)]
     pub maxima: Maxima,
-    /// Single rows sweep the panels up and down in turn, starting with what is still in cache.
+    /// Single rows sweep the partitions up and down in turn, starting with what is still in cache.
     #[serde(skip)]
     sweeps_down: bool,
 }
@@ -79,20 +79,20 @@ impl Engine {
         let mut graph = Graph::default();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
         let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
-        let panel = |models: &[Arc<Model>]| Panel {
+        let partition = |models: &[Arc<Model>]| Partition {
             scorer: ModelScorer::new(models, protocol, &mut graph),
-            tally: Tally::new(models.len(), &resampler, protocol.worst_loss),
+            statistics: ModelStatistics::new(models.len(), &resampler, protocol.worst_loss),
             profiles: ModelProfiles::new(models.len()),
         };
-        let panels = models.chunks(PANEL).map(panel).collect();
+        let partitions = models.chunks(PARTITION_SIZE).map(partition).collect();
         Self {
             graph,
             benchmark_scorer,
             resampler,
-            panels,
+            partitions,
             profile: SharedProfile::default(),
             evidence: Evidence::default(),
-            unwatched: 0,
+            unregistered: 0,
             digests: Digests::default(),
             maxima: Maxima::default(),
             sweeps_down: false,
@@ -111,49 +111,51 @@ impl Engine {
     ) -> Result<Self> {
         let mut engine = Self::new(protocol, bootstrap, models);
         if let Some(rows) = scored {
-            engine.resampler.count(Counts::new(bootstrap, rows));
+            engine.resampler.count(DrawCounts::new(bootstrap, rows));
         }
         for piece in history.scan(&Arc::new(engine.graph.columns()), i64::MIN) {
             engine.run(protocol, &piece?.1, false, progress);
         }
         engine.resampler.stop_counting();
-        engine.survey();
+        engine.refresh();
         Ok(engine)
     }
 
     /// Takes in the models of an engine that has seen the same rows, without touching its own.
     pub fn adopt(&mut self, other: Engine) {
         let ids = self.graph.absorb(other.graph);
-        for mut panel in other.panels {
-            panel.scorer.nodes_mut().for_each(|node| *node = ids[*node]);
-            self.unwatched += panel.scorer.len();
-            match self.panels.last_mut() {
-                Some(last) if last.scorer.len() + panel.scorer.len() <= PANEL => {
-                    last.scorer.absorb(panel.scorer);
-                    last.tally.absorb(panel.tally);
-                    last.profiles.absorb(panel.profiles);
+        for mut partition in other.partitions {
+            partition.scorer.nodes_mut().for_each(|node| *node = ids[*node]);
+            self.unregistered += partition.scorer.len();
+            match self.partitions.last_mut() {
+                Some(last) if last.scorer.len() + partition.scorer.len() <= PARTITION_SIZE => {
+                    last.scorer.absorb(partition.scorer);
+                    last.statistics.absorb(partition.statistics);
+                    last.profiles.absorb(partition.profiles);
                 }
-                _ => self.panels.push(panel),
+                _ => self.partitions.push(partition),
             }
         }
         self.maxima = std::mem::take(&mut self.maxima).merge(other.maxima);
     }
 
-    /// Takes the next rows, and brings the standings and maxima up to date.
+    /// Takes the next rows, and brings the estimates and maxima up to date.
     pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
-        let (before, fused) = (self.resampler.rows(), frame.len() == 1);
-        self.run(protocol, frame, fused, progress);
-        if !fused && self.resampler.rows() > before {
-            self.survey();
+        let (before, is_single_row) = (self.resampler.rows(), frame.len() == 1);
+        self.run(protocol, frame, is_single_row, progress);
+        if !is_single_row && self.resampler.rows() > before {
+            self.refresh();
         }
     }
 
-    fn run(&mut self, protocol: &Protocol, frame: &Frame, fused: bool, progress: Progress) {
-        let (rows, mut stretch, buffers) =
-            (protocol.inside(&frame.times).end, Stretch::default(), Mutex::new(Vec::new()));
+    fn run(&mut self, protocol: &Protocol, frame: &Frame, is_single_row: bool, progress: Progress) {
+        let (rows, mut row_weights, buffers) =
+            (protocol.inside(&frame.times).end, RowWeights::default(), Mutex::new(Vec::new()));
         // A few models are bound by drawing the weights, which are then best kept in one core's cache.
-        let is_small = self.panels.iter().map(|panel| panel.scorer.len()).sum::<usize>() < PANEL / 4;
-        let par = if self.panels.len() < rayon::current_num_threads() && !is_small { Par::rayon(0) } else { Par::Seq };
+        let is_small =
+            self.partitions.iter().map(|partition| partition.scorer.len()).sum::<usize>() < PARTITION_SIZE / 4;
+        let par =
+            if self.partitions.len() < rayon::current_num_threads() && !is_small { Par::rayon(0) } else { Par::Seq };
         let weights = self.resampler.replicates() * if is_small { 128 } else { 1 };
         let empty = self.no_maxima();
         let criteria = self.criteria(protocol);
@@ -171,32 +173,32 @@ impl Engine {
                 let inside = benchmark.rows.inside.clone();
                 self.profile.observe_targets(&values[target][inside.clone()], &times[inside]);
             }
-            self.resampler.draw(&benchmark.scores, &mut stretch);
+            self.resampler.draw(&benchmark.scores, &mut row_weights);
             if !benchmark.rows.inside.is_empty() {
                 let resampler = &self.resampler;
-                let score = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
+                let score = |maxima: &mut Option<Maxima>, partition: &mut Partition| {
                     let spare = || buffers.lock().expect("nothing panics while holding it");
                     let mut scores: ModelScores = spare().pop().unwrap_or_default();
-                    panel.scorer.score(&values, &benchmark, &mut scores);
-                    panel.profiles.observe(&scores, &scored_rows, criteria);
-                    panel.profiles.observe_dropped(&panel.scorer.count_dropped(&values, &benchmark));
-                    let evidence = panel.tally.observe(&scores.advantages, &scores.ruins, &stretch);
-                    if scored > 0 && fused {
-                        panel.tally.survey(
+                    partition.scorer.score(&values, &benchmark, &mut scores);
+                    partition.profiles.observe(&scores, &scored_rows, criteria);
+                    partition.profiles.observe_dropped(&partition.scorer.count_dropped(&values, &benchmark));
+                    let evidence = partition.statistics.observe(&scores.advantages, &scores.ruins, &row_weights);
+                    if scored > 0 && is_single_row {
+                        partition.statistics.refresh(
                             resampler,
-                            Some((&scores.advantages, &stretch)),
+                            Some((&scores.advantages, &row_weights)),
                             maxima.get_or_insert_with(|| empty.clone()),
                         );
                     } else if scored > 0 {
-                        panel.tally.accumulate(&scores.advantages, &stretch, resampler, par);
+                        partition.statistics.accumulate(&scores.advantages, &row_weights, resampler, par);
                     }
                     spare().push(scores);
                     evidence
                 };
-                self.sweeps_down ^= fused;
-                let (evidence, maxima) = sweep(&mut self.panels, self.sweeps_down, score);
-                (0..scored).for_each(|row| self.evidence.record(evidence.iter().map(|panel| panel[row]).sum()));
-                if fused && scored > 0 {
+                self.sweeps_down ^= is_single_row;
+                let (evidence, maxima) = sweep(&mut self.partitions, self.sweeps_down, score);
+                (0..scored).for_each(|row| self.evidence.record(evidence.iter().map(|partition| partition[row]).sum()));
+                if is_single_row && scored > 0 {
                     self.maxima = maxima.unwrap_or_else(|| empty.clone());
                 }
             }
@@ -211,7 +213,7 @@ impl Engine {
 
     /// The model that has added the most to the anytime test's e-value at any row; of equals, the first.
     pub fn strongest_evidence(&self) -> Option<usize> {
-        let peaks = self.panels.iter().flat_map(|panel| panel.tally.peak_evidence()).enumerate();
+        let peaks = self.partitions.iter().flat_map(|partition| partition.statistics.peak_evidence()).enumerate();
         peaks.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(model, _)| model)
     }
 
@@ -219,80 +221,82 @@ impl Engine {
         Maxima::new(blocks(self.resampler.replicates()))
     }
 
-    /// Recomputes the standings and maxima from the sums.
-    pub fn survey(&mut self) {
+    /// Recomputes the estimates and maxima from the sums.
+    pub fn refresh(&mut self) {
         let (empty, resampler) = (self.no_maxima(), &self.resampler);
-        let survey = |maxima: &mut Option<Maxima>, panel: &mut Panel| {
-            panel.tally.survey(resampler, None, maxima.get_or_insert_with(|| empty.clone()));
+        let refresh = |maxima: &mut Option<Maxima>, partition: &mut Partition| {
+            partition.statistics.refresh(resampler, None, maxima.get_or_insert_with(|| empty.clone()));
         };
-        self.maxima = sweep(&mut self.panels, false, survey).1.unwrap_or(empty);
+        self.maxima = sweep(&mut self.partitions, false, refresh).1.unwrap_or(empty);
     }
 
     fn open_cohort(&mut self) {
-        if self.unwatched == 0 {
+        if self.unregistered == 0 {
             return;
         }
-        let mass = self.evidence.open_cohort(self.unwatched);
-        for panel in self.panels.iter_mut().rev() {
-            let members = self.unwatched.min(panel.tally.len());
-            panel.tally.start_watching(panel.tally.len() - members, mass);
-            self.unwatched -= members;
+        let mass = self.evidence.open_cohort(self.unregistered);
+        for partition in self.partitions.iter_mut().rev() {
+            let members = self.unregistered.min(partition.statistics.len());
+            partition.statistics.register(partition.statistics.len() - members, mass);
+            self.unregistered -= members;
         }
     }
 
     /// Takes the sums of the same models under other weights.
     pub fn take_sums(&mut self, mut other: Engine) {
-        let mut theirs = other
-            .panels
-            .iter()
-            .flat_map(|panel| panel.tally.sums().chunks(panel.tally.sums().len() / panel.tally.len()));
-        for panel in &mut self.panels {
-            let models = panel.tally.len();
-            let sums = panel.tally.sums_mut(&self.resampler);
+        let mut theirs = other.partitions.iter().flat_map(|partition| {
+            partition.statistics.sums().chunks(partition.statistics.sums().len() / partition.statistics.len())
+        });
+        for partition in &mut self.partitions {
+            let models = partition.statistics.len();
+            let sums = partition.statistics.sums_mut(&self.resampler);
             sums.chunks_mut(sums.len() / models)
                 .zip(&mut theirs)
                 .for_each(|(mine, theirs)| mine.copy_from_slice(theirs));
         }
         std::mem::swap(&mut self.resampler, &mut other.resampler);
-        self.survey();
+        self.refresh();
     }
 
-    /// Every model's standing, in the order of registration.
-    pub fn standings(&self) -> impl Iterator<Item = &Standing> {
-        self.panels.iter().flat_map(|panel| panel.tally.standings())
+    /// Every model's estimate, in the order of registration.
+    pub fn estimates(&self) -> impl Iterator<Item = &Estimate> {
+        self.partitions.iter().flat_map(|partition| partition.statistics.estimates())
     }
 
     pub fn overview(&self) -> Overview {
-        self.panels.iter().map(|panel| panel.tally.overview()).fold(Overview::default(), Overview::merge)
+        self.partitions
+            .iter()
+            .map(|partition| partition.statistics.overview())
+            .fold(Overview::default(), Overview::merge)
     }
 
     /// Finds models by their number.
-    pub fn index(&self) -> Index<'_> {
-        let ends = self.panels.iter().scan(0, |end, panel| {
-            *end += panel.tally.len();
+    pub fn index(&self) -> ModelLookup<'_> {
+        let ends = self.partitions.iter().scan(0, |end, partition| {
+            *end += partition.statistics.len();
             Some(*end)
         });
-        Index { engine: self, ends: ends.collect() }
+        ModelLookup { engine: self, ends: ends.collect() }
     }
 }
 
-/// Visits every panel on all cores, each core keeping maxima of its own.
+/// Visits every partition on all cores, each core keeping maxima of its own.
 fn sweep<T: Send>(
-    panels: &mut [Panel],
+    partitions: &mut [Partition],
     downwards: bool,
-    visit: impl Fn(&mut Option<Maxima>, &mut Panel) -> T + Sync,
+    visit: impl Fn(&mut Option<Maxima>, &mut Partition) -> T + Sync,
 ) -> (Vec<T>, Option<Maxima>) {
-    let cores = rayon::current_num_threads().min(panels.len());
-    let mut results: Vec<Option<T>> = panels.iter().map(|_| None).collect();
-    let queue = Mutex::new(panels.iter_mut().zip(&mut results));
+    let cores = rayon::current_num_threads().min(partitions.len());
+    let mut results: Vec<Option<T>> = partitions.iter().map(|_| None).collect();
+    let queue = Mutex::new(partitions.iter_mut().zip(&mut results));
     let work = || {
         let mut maxima = None;
         let next = || {
             let mut queue = queue.lock().expect("nothing panics while holding it");
             if downwards { queue.next_back() } else { queue.next() }
         };
-        while let Some((panel, result)) = next() {
-            *result = Some(visit(&mut maxima, panel));
+        while let Some((partition, result)) = next() {
+            *result = Some(visit(&mut maxima, partition));
         }
         maxima
     };
@@ -307,46 +311,46 @@ fn sweep<T: Send>(
     (results.into_iter().flatten().collect(), maxima)
 }
 
-pub struct Index<'a> {
+pub struct ModelLookup<'a> {
     engine: &'a Engine,
     ends: Vec<usize>,
 }
 
-impl Index<'_> {
-    fn locate(&self, model: usize) -> (&Panel, usize) {
+impl ModelLookup<'_> {
+    fn locate(&self, model: usize) -> (&Partition, usize) {
         let index = self.ends.partition_point(|&end| end <= model);
-        let panel = &self.engine.panels[index];
-        (panel, model + panel.tally.len() - self.ends[index])
+        let partition = &self.engine.partitions[index];
+        (partition, model + partition.statistics.len() - self.ends[index])
     }
 
-    pub fn standing(&self, model: usize) -> Standing {
-        let (panel, slot) = self.locate(model);
-        panel.tally.standings()[slot]
+    pub fn estimate(&self, model: usize) -> Estimate {
+        let (partition, slot) = self.locate(model);
+        partition.statistics.estimates()[slot]
     }
 
     pub fn corrected_t(&self, model: usize) -> f64 {
-        self.engine.resampler.correction().corrected_t(self.standing(model).adjusted.t)
+        self.engine.resampler.correction().corrected_t(self.estimate(model).adjusted.t)
     }
 
     /// The corrected `t`, or zero for a model that is withheld.
     pub fn tested_t(&self, model: usize) -> f64 {
-        self.engine.resampler.correction().corrected_t(self.standing(model).adjusted.tested())
+        self.engine.resampler.correction().corrected_t(self.estimate(model).adjusted.tested())
     }
 
     pub fn skewness(&self, model: usize) -> Option<f64> {
-        let (panel, slot) = self.locate(model);
-        panel.tally.skewness(slot, &self.engine.resampler)
+        let (partition, slot) = self.locate(model);
+        partition.statistics.skewness(slot, &self.engine.resampler)
     }
 
     pub fn missing(&self, model: usize) -> u64 {
-        let (panel, slot) = self.locate(model);
-        panel.scorer.missing()[slot]
+        let (partition, slot) = self.locate(model);
+        partition.scorer.missing()[slot]
     }
 
     /// `scale` × (replicate's advantage − observed advantage), by replicate.
     pub fn deviations<'b>(&self, model: usize, scale: f64, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
-        let (panel, slot) = self.locate(model);
-        panel.tally.deviations(slot, &self.engine.resampler, scale, buffer);
+        let (partition, slot) = self.locate(model);
+        partition.statistics.deviations(slot, &self.engine.resampler, scale, buffer);
         &crate::base::lanes::flat(buffer)[..self.engine.resampler.replicates()]
     }
 }

@@ -15,12 +15,12 @@ use std::sync::Arc;
 
 pub use catalog::Catalog;
 pub use doubts::Doubt;
-pub use engine::{Engine, PANEL, Progress, chunks};
+pub use engine::{Engine, PARTITION_SIZE, Progress, chunks};
 pub use history::History;
 pub use intake::{Entry, Receipt};
-pub use ranking::{ModelResult, Step};
+pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, Benchmark, Best, CriticalValues, Pvalues, Report};
-pub use snapshot::{Snapshot, Track, Tracker};
+pub use snapshot::{BestModel, Snapshot, Track};
 pub use summary::Summary;
 
 use crate::base::error::{At, Error, Result};
@@ -85,7 +85,7 @@ impl Search {
     pub(crate) fn restore(&mut self, catalog: Catalog, history: History, mut engine: Option<Engine>) {
         if let Some(engine) = &mut engine {
             engine.resampler.set_correction(self.spec.definition.bootstrap.correction);
-            engine.survey();
+            engine.refresh();
         }
         self.catalog = catalog;
         self.history = history;

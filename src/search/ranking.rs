@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::engine::{Index, Panel};
+use super::engine::{ModelLookup, Partition};
 use super::{Engine, Search};
 use crate::bootstrap::testing::{pvalue, raise, step_down};
-use crate::bootstrap::{CANDIDATE, Standing};
+use crate::bootstrap::{CANDIDATE, Estimate};
 
 /// One row of the per-model table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -33,7 +33,7 @@ pub struct ModelResult {
 
 /// The test as it would stand with only the first `models` models.
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct RunningTest {
     pub models: usize,
     pub advantage: f64,
     pub pvalue: f64,
@@ -44,20 +44,20 @@ pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
     b.total_cmp(&a).then_with(|| (a_id.len(), a_id).cmp(&(b_id.len(), b_id)))
 }
 
-fn adjusted_pvalues(index: &Index, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
+fn adjusted_pvalues(index: &ModelLookup, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
     let statistics: Vec<f64> = models.iter().map(|&model| index.tested_t(model)).collect();
     let mut buffer = Vec::new();
     step_down(&statistics, rest, |position, maxima| {
         let model = models[position];
-        raise(maxima, index.deviations(model, 1.0 / index.standing(model).error, &mut buffer));
+        raise(maxima, index.deviations(model, 1.0 / index.estimate(model).error, &mut buffer));
     })
 }
 
 /// The models that the studentised tests include and whose adjusted `t` is above `floor`, or at any level.
 fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
     let counts =
-        |standing: &Standing| !standing.is_inert() && floor.is_none_or(|floor| standing.adjusted.tested() > floor);
-    engine.standings().enumerate().filter(|(_, standing)| counts(standing)).map(|(model, _)| model).collect()
+        |estimate: &Estimate| !estimate.is_inert() && floor.is_none_or(|floor| estimate.adjusted.tested() > floor);
+    engine.estimates().enumerate().filter(|(_, estimate)| counts(estimate)).map(|(model, _)| model).collect()
 }
 
 impl Search {
@@ -66,9 +66,12 @@ impl Search {
         let (mut leaders, mut first) = (Vec::<(f64, usize)>::with_capacity(count + 1), 0);
         let is_out =
             |leaders: &[(f64, usize)], advantage| leaders.get(count - 1).is_some_and(|last| advantage < last.0);
-        for Panel { tally, .. } in self.engine.iter().filter(|_| self.scored() > 0).flat_map(|engine| &engine.panels) {
-            let standings = if is_out(&leaders, tally.overview().best_advantage) { &[] } else { tally.standings() };
-            for (model, &Standing { advantage, .. }) in (first..).zip(standings) {
+        for Partition { statistics, .. } in
+            self.engine.iter().filter(|_| self.scored() > 0).flat_map(|engine| &engine.partitions)
+        {
+            let estimates =
+                if is_out(&leaders, statistics.overview().best_advantage) { &[] } else { statistics.estimates() };
+            for (model, &Estimate { advantage, .. }) in (first..).zip(estimates) {
                 if is_out(&leaders, advantage) {
                     continue;
                 }
@@ -80,7 +83,7 @@ impl Search {
                 leaders.insert(leaders.partition_point(ahead), (advantage, model));
                 leaders.truncate(count);
             }
-            first += tally.len();
+            first += statistics.len();
         }
         leaders.into_iter().map(|(_, model)| model).collect()
     }
@@ -90,8 +93,8 @@ impl Search {
         let (index, level, replicates) = (engine.index(), self.spec.level, engine.resampler.replicates());
         let (mut models, rest) = (contenders(engine, Some(CANDIDATE)), engine.maxima.of_rest(replicates));
         let best_of_rest = engine
-            .standings()
-            .map(|standing| standing.adjusted.tested())
+            .estimates()
+            .map(|estimate| estimate.adjusted.tested())
             .filter(|&t| t <= CANDIDATE)
             .fold(0.0, f64::max);
         let reaches_rest =
@@ -103,23 +106,23 @@ impl Search {
         }
         let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
         let mut ranked: Vec<(f64, &str)> =
-            rejected.map(|(model, _)| (index.standing(model).adjusted.tested(), &**self.id(model))).collect();
+            rejected.map(|(model, _)| (index.estimate(model).adjusted.tested(), &**self.id(model))).collect();
         ranked.retain(|&(t, _)| t > 0.0);
         ranked.sort_by(|&a, &b| by_merit(a, b));
         ranked.into_iter().map(|(_, id)| id.into()).collect()
     }
 
     /// A model's row of the table, without the step-down, which needs every model.
-    fn result(&self, index: Option<&Index>, model: usize) -> ModelResult {
-        let standing = index.filter(|_| self.scored() > 0).map(|index| index.standing(model));
-        let testable = index.zip(standing).filter(|_| self.testable().is_some());
+    fn result(&self, index: Option<&ModelLookup>, model: usize) -> ModelResult {
+        let estimate = index.filter(|_| self.scored() > 0).map(|index| index.estimate(model));
+        let testable = index.zip(estimate).filter(|_| self.testable().is_some());
         ModelResult {
             id: self.id(model).to_string(),
-            advantage: standing.map(|standing| standing.advantage),
-            t: testable.map(|(_, standing)| standing.t),
+            advantage: estimate.map(|estimate| estimate.advantage),
+            t: testable.map(|(_, estimate)| estimate.t),
             corrected_t: testable.map(|(index, _)| index.corrected_t(model)),
             naive_pvalue: testable
-                .map(|(index, standing)| pvalue(standing.advantage, index.deviations(model, 1.0, &mut Vec::new()))),
+                .map(|(index, estimate)| pvalue(estimate.advantage, index.deviations(model, 1.0, &mut Vec::new()))),
             stepdown_pvalue: None,
             missing: index.map_or(0, |index| index.missing(model)),
         }
@@ -146,18 +149,18 @@ impl Search {
     }
 
     /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.
-    pub(crate) fn steps(&self, count: usize) -> Vec<Step> {
+    pub(crate) fn running_tests(&self, count: usize) -> Vec<RunningTest> {
         let Some(engine) = self.testable() else { return Vec::new() };
         let (index, total) = (engine.index(), self.catalog.models.len());
         let (mut maxima, mut buffer) = (vec![f64::NEG_INFINITY; engine.resampler.replicates()], Vec::new());
-        let (mut advantage, mut steps) = (f64::NEG_INFINITY, Vec::new());
-        for (model, standing) in engine.standings().enumerate() {
+        let (mut advantage, mut running_tests) = (f64::NEG_INFINITY, Vec::new());
+        for (model, estimate) in engine.estimates().enumerate() {
             raise(&mut maxima, index.deviations(model, 1.0, &mut buffer));
-            advantage = advantage.max(standing.advantage);
+            advantage = advantage.max(estimate.advantage);
             if model % total.div_ceil(count) == 0 || model + 1 == total {
-                steps.push(Step { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });
+                running_tests.push(RunningTest { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });
             }
         }
-        steps
+        running_tests
     }
 }

@@ -189,7 +189,7 @@ impl Search {
         let mut warnings = Vec::from_iter(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
         let is_estimated =
             self.catalog.protocol.as_ref().is_some_and(|protocol| protocol.benchmark.regression().is_some())
-                || engine.panels.iter().any(|panel| panel.scorer.has_regressions());
+                || engine.partitions.iter().any(|partition| partition.scorer.has_regressions());
         let warmup = self.spec.definition.warmup;
         if is_estimated && has_pvalues && 4 * self.scored() > warmup {
             warnings.push(format!(

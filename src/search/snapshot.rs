@@ -39,7 +39,7 @@ pub struct Track {
 
 /// A snapshot of the best model alone, cheap enough to take at every update.
 #[derive(Clone)]
-pub struct Tracker(Snapshot);
+pub struct BestModel(Snapshot);
 
 impl Search {
     /// Freezes the search, for audits or to read a model's track.
@@ -47,8 +47,8 @@ impl Search {
         self.freeze(self.catalog.models.iter())
     }
 
-    pub(crate) fn tracker(&self, report: &Report) -> Tracker {
-        Tracker(self.freeze(report.best.iter().filter_map(|best| self.catalog.models.get_key_value(&*best.id))))
+    pub(crate) fn best_model(&self, report: &Report) -> BestModel {
+        BestModel(self.freeze(report.best.iter().filter_map(|best| self.catalog.models.get_key_value(&*best.id))))
     }
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
@@ -129,7 +129,7 @@ impl Snapshot {
     }
 }
 
-impl Tracker {
+impl BestModel {
     /// The model and the rows that the advice is about. In a long history the rows advance in
     /// steps of at most an eighth, so that the advice is seldom recomputed.
     pub fn advice_key(&self) -> (Option<Arc<str>>, usize) {

@@ -8,7 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
-use super::handle::{Handle, lock};
+use super::handle::{SearchHandle, lock};
 use crate::audit;
 use crate::base::error::{Result, fault};
 use crate::search::{Progress, Report, Search, Snapshot};
@@ -76,7 +76,7 @@ pub fn pool() -> Result<ThreadPool> {
 }
 
 /// The thread is left behind at exit: an unfinished audit loses nothing.
-pub fn start(handle: Arc<Handle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
+pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
     let work = move || {
         let mut next_advice = Instant::now();
         while !*stopping.borrow() {

@@ -12,14 +12,14 @@ use tokio::sync::{oneshot, watch};
 use super::auditor::AuditRun;
 use super::failure::{Failure, Reason};
 use super::metrics::Counters;
-use super::status::Cached;
+use super::status::ChartCache;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
-use crate::search::{Advice, ModelResult, Receipt, Report, Search, Summary, Tracker};
+use crate::search::{Advice, BestModel, ModelResult, Receipt, Report, Search, Summary};
 use crate::spec::{Kind, ModelSpec, SearchSpec};
-use crate::store::{Health, Ledger, Point, Source};
+use crate::store::{ContentHash, Health, JournalledSearch, PvaluePoint};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -47,13 +47,13 @@ pub enum Input {
 pub struct Change {
     pub input: Input,
     pub notes: Notes,
-    pub source: Option<Source>,
+    pub content_hash: Option<ContentHash>,
     pub reply: oneshot::Sender<Result<Receipt>>,
 }
 
 pub enum Job {
     Change(Change),
-    Read(Box<dyn FnOnce(&Ledger) + Send>),
+    Read(Box<dyn FnOnce(&JournalledSearch) + Send>),
     Stop,
 }
 
@@ -66,9 +66,9 @@ pub struct Published {
     /// The latest last. A merger asks for earlier ones when shards are a few rows apart.
     pub summaries: VecDeque<Arc<Summary>>,
     pub top: Vec<ModelResult>,
-    pub trail: Arc<Vec<Point>>,
+    pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
-    pub tracker: Tracker,
+    pub best_model: BestModel,
     /// The last row's time in Unix seconds, if times are dates.
     pub data_time: Option<f64>,
     pub updated: Option<SystemTime>,
@@ -76,10 +76,10 @@ pub struct Published {
 }
 
 /// The number of scored rows, and every model's results.
-type Table = (usize, Vec<ModelResult>);
+type ModelTable = (usize, Vec<ModelResult>);
 type AdviceKey = (Option<Arc<str>>, usize);
 
-pub struct Handle {
+pub struct SearchHandle {
     pub spec: Arc<SearchSpec>,
     pub(super) queue: SyncSender<Job>,
     pub(super) published: watch::Sender<Arc<Published>>,
@@ -88,8 +88,8 @@ pub struct Handle {
     /// When and why, newest first.
     pub(super) rejections: Mutex<VecDeque<(String, String)>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
-    pub(super) table: tokio::sync::Mutex<Option<(u64, Arc<Table>)>>,
-    pub(super) page: Mutex<Cached>,
+    pub(super) table: tokio::sync::Mutex<Option<(u64, Arc<ModelTable>)>>,
+    pub(super) page: Mutex<ChartCache>,
 }
 
 /// What these locks guard is whole between statements, so a panic elsewhere leaves it usable.
@@ -97,7 +97,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Handle {
+impl SearchHandle {
     pub(super) fn new(queue: SyncSender<Job>, first: Published, counters: Counters) -> Self {
         let (audits, rejections, advice, table, page) = Default::default();
         let spec = first.reader.spec.clone();
@@ -145,28 +145,33 @@ impl Handle {
     /// Resolves once the input is on disk and in the report.
     pub(super) async fn submit(&self, input: Input, notes: Notes) -> Result<Receipt, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Change(Change { input, notes, source: None, reply }))?;
+        self.enqueue(Job::Change(Change { input, notes, content_hash: None, reply }))?;
         Ok(answer.await.map_err(|_| Failure::stopping())??)
     }
 
     /// As [`Self::submit`], from a thread of its own.
-    pub fn submit_blocking(&self, input: Input, notes: Notes, source: Option<Source>) -> Result<Receipt, Failure> {
+    pub fn submit_blocking(
+        &self,
+        input: Input,
+        notes: Notes,
+        content_hash: Option<ContentHash>,
+    ) -> Result<Receipt, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Change(Change { input, notes, source, reply }))?;
+        self.enqueue(Job::Change(Change { input, notes, content_hash, reply }))?;
         Ok(answer.blocking_recv().map_err(|_| Failure::stopping())??)
     }
 
     /// Has the worker look at its search, between two changes.
     pub(super) fn ask<T: Send + 'static>(
         &self,
-        question: impl FnOnce(&Ledger) -> T + Send + 'static,
+        question: impl FnOnce(&JournalledSearch) -> T + Send + 'static,
     ) -> Result<oneshot::Receiver<T>, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Read(Box::new(move |ledger| _ = reply.send(question(ledger))))).map(|()| answer)
+        self.enqueue(Job::Read(Box::new(move |journalled| _ = reply.send(question(journalled))))).map(|()| answer)
     }
 
     pub(super) fn ask_blocking<T: Send + 'static>(&self, question: fn(&Search) -> T) -> Result<T, Failure> {
-        self.ask(move |ledger| question(&ledger.search))?.blocking_recv().map_err(|_| Failure::stopping())
+        self.ask(move |journalled| question(&journalled.search))?.blocking_recv().map_err(|_| Failure::stopping())
     }
 
     /// Lets the worker finish its queue, checkpoint and end.
@@ -185,11 +190,11 @@ impl Handle {
 
     /// The block length that suits the best model. Replays that model unless the answer is known.
     pub(super) fn advise(&self, published: &Published) -> Option<Advice> {
-        let key = published.tracker.advice_key();
+        let key = published.best_model.advice_key();
         if let Some((_, advice)) = lock(&self.advice).as_ref().filter(|(known, _)| *known == key) {
             return *advice;
         }
-        let advice = published.tracker.advice().inspect_err(|error| tracing::error!("{error}")).ok()?;
+        let advice = published.best_model.advice().inspect_err(|error| tracing::error!("{error}")).ok()?;
         *lock(&self.advice) = Some((key, advice));
         advice
     }

@@ -18,11 +18,11 @@ use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 
 use super::failure::{Failure, Reason};
-use super::handle::{Handle, Route, lock};
+use super::handle::{Route, SearchHandle, lock};
 use crate::base::error::{At, Result};
 use crate::input::Format;
 use crate::spec::Kind;
-use crate::store::Source;
+use crate::store::ContentHash;
 
 /// How long a file must stay as it is before it is read.
 const SETTLE: Duration = Duration::from_millis(750);
@@ -48,7 +48,7 @@ struct Sighting {
 
 struct Inbox {
     folder: PathBuf,
-    handle: Arc<Handle>,
+    handle: Arc<SearchHandle>,
     patience: Duration,
     seen: HashMap<PathBuf, Sighting>,
     /// Files that have been written to and not yet closed, where the system says so.
@@ -58,7 +58,7 @@ struct Inbox {
 
 pub fn start(
     folder: &Path,
-    handle: Arc<Handle>,
+    handle: Arc<SearchHandle>,
     patience: Duration,
     stopping: watch::Receiver<bool>,
 ) -> Result<JoinHandle<()>> {
@@ -160,12 +160,17 @@ impl Inbox {
             Err(error) if still_for >= self.patience => return Err(Failure::new(Reason::Invalid, error.to_string())),
             _ => return Ok(false),
         };
-        let source: Source = Sha256::new()
+        let content_hash: ContentHash = Sha256::new()
             .chain_update(FOLDERS.iter().find(|entry| entry.1 == route).map_or("", |entry| entry.0))
             .chain_update(&bytes)
             .finalize()
             .into();
-        if self.handle.ask(move |ledger| ledger.has_seen(&source))?.blocking_recv().map_err(|_| Failure::stopping())? {
+        if self
+            .handle
+            .ask(move |journalled| journalled.has_seen(&content_hash))?
+            .blocking_recv()
+            .map_err(|_| Failure::stopping())?
+        {
             return Ok(true);
         }
         if still_for < self.patience && !Format::looks_finished(&bytes) {
@@ -173,7 +178,7 @@ impl Inbox {
         }
         let (input, notes) = self.handle.decode(route, bytes)?;
         let remarks = notes.remarks.join(" ");
-        let receipt = self.handle.submit_blocking(input, notes, Some(source))?;
+        let receipt = self.handle.submit_blocking(input, notes, Some(content_hash))?;
         tracing::info!(
             search = self.handle.spec.name,
             rows = receipt.accepted_rows,

@@ -12,7 +12,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Daemon;
 use super::failure::{Failure, Reason};
-use super::handle::{Handle, Input, Route};
+use super::handle::{Input, Route, SearchHandle};
 use crate::base::numbers::bytes;
 use crate::input::{Format, Stream};
 use crate::search::Receipt;
@@ -82,7 +82,7 @@ pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
 
 pub async fn post(
     daemon: &Daemon,
-    handle: &Arc<Handle>,
+    handle: &Arc<SearchHandle>,
     route: Result<Route, Failure>,
     headers: &HeaderMap,
     body: Body,
@@ -117,7 +117,7 @@ pub async fn post(
     outcome
 }
 
-fn answer(handle: &Handle, receipt: &Receipt, notes: Vec<String>) -> Value {
+fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
     let (mut answer, report) = (json!(receipt), &handle.published().report);
     for (key, value) in [
         ("rows", json!(report.rows)),
@@ -133,7 +133,7 @@ fn answer(handle: &Handle, receipt: &Receipt, notes: Vec<String>) -> Value {
 }
 
 /// Commits each batch of an open-ended Arrow stream as it arrives.
-async fn stream(upload: &mut Upload<'_>, handle: &Arc<Handle>, start: &[u8]) -> Result<Value, Failure> {
+async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8]) -> Result<Value, Failure> {
     let (mut batches, mut total, mut remarks) = (0, Receipt::default(), Vec::new());
     let outcome = async {
         let (mut stream, mut stopping) = (Stream::new(upload.daemon.limits), upload.daemon.stopping.clone());

@@ -23,7 +23,7 @@ use super::{Access, bind, serve, spawn};
 use crate::base::error::{At, ErrorKind, Result, fault};
 use crate::search::{Report, Summary};
 use crate::spec::DoubtKind;
-use crate::store::{Point, Trail};
+use crate::store::{PvalueHistory, PvaluePoint};
 use crate::view::{self, Details, Section};
 
 pub struct Settings {
@@ -41,19 +41,19 @@ struct Merged {
     /// `None` while withdrawn.
     summary: Option<Summary>,
     report: Report,
-    trail: Arc<Vec<Point>>,
+    pvalue_history: Arc<Vec<PvaluePoint>>,
     agreed: Option<Instant>,
 }
 
 #[derive(Clone, Default)]
-struct Board {
+struct MergedSearches {
     searches: IndexMap<String, Merged>,
     /// Whether each shard answered the last poll.
     shards: Vec<(String, bool)>,
 }
 
 struct Merger {
-    board: watch::Receiver<Arc<Board>>,
+    state: watch::Receiver<Arc<MergedSearches>>,
     access: Access,
     metrics: Metrics,
 }
@@ -94,24 +94,30 @@ fn gather(shards: &[Client], search: &str, answered: &mut [(String, bool)]) -> R
     Ok(merged)
 }
 
-fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trail>, settings: &Settings) {
-    board.shards = shards.iter().map(|shard| (shard.url.clone(), true)).collect();
-    if board.searches.is_empty() {
-        for (names, (_, answered)) in ask(shards, |_, shard| shard.searches()).into_iter().zip(&mut board.shards) {
+fn poll(
+    shards: &[Client],
+    state: &mut MergedSearches,
+    pvalue_histories: &mut IndexMap<String, PvalueHistory>,
+    settings: &Settings,
+) {
+    state.shards = shards.iter().map(|shard| (shard.url.clone(), true)).collect();
+    if state.searches.is_empty() {
+        for (names, (_, answered)) in ask(shards, |_, shard| shard.searches()).into_iter().zip(&mut state.shards) {
             *answered = names.is_ok();
-            board.searches.extend(names.into_iter().flatten().map(|name| (name, Merged::default())));
+            state.searches.extend(names.into_iter().flatten().map(|name| (name, Merged::default())));
         }
     }
-    for (name, merged) in &mut board.searches {
-        match gather(shards, name, &mut board.shards) {
+    for (name, merged) in &mut state.searches {
+        match gather(shards, name, &mut state.shards) {
             Ok(summary) => {
                 let summary = summary.accepting(&settings.accepted_doubts);
-                let (report, trail) = (summary.merged_report(), trails.entry(name.clone()).or_default());
-                trail.record(&report);
+                let (report, pvalue_history) =
+                    (summary.merged_report(), pvalue_histories.entry(name.clone()).or_default());
+                pvalue_history.record(&report);
                 *merged = Merged {
                     summary: Some(summary),
                     report,
-                    trail: trail.points.clone(),
+                    pvalue_history: pvalue_history.points.clone(),
                     agreed: Some(Instant::now()),
                 };
             }
@@ -135,14 +141,14 @@ fn poll(shards: &[Client], board: &mut Board, trails: &mut IndexMap<String, Trai
 type Shared = State<Arc<Merger>>;
 
 impl Merger {
-    fn board(&self) -> Arc<Board> {
-        self.board.borrow().clone()
+    fn state(&self) -> Arc<MergedSearches> {
+        self.state.borrow().clone()
     }
 }
 
 async fn metrics(State(merger): Shared) -> Response {
-    let (board, mut gauges) = (merger.board(), Gauges::default());
-    for (url, answered) in &board.shards {
+    let (state, mut gauges) = (merger.state(), Gauges::default());
+    for (url, answered) in &state.shards {
         gauges.set(
             "shard_up",
             "Whether the shard answered the merger's last poll.",
@@ -150,7 +156,7 @@ async fn metrics(State(merger): Shared) -> Response {
             f64::from(*answered),
         );
     }
-    for (name, merged) in &board.searches {
+    for (name, merged) in &state.searches {
         gauges.set(
             "merge_complete",
             "Whether every shard is there and they agree on a row.",
@@ -167,8 +173,8 @@ async fn metrics(State(merger): Shared) -> Response {
 
 async fn summary(State(merger): Shared, name: Name, headers: HeaderMap) -> Result<Json<Value>, Failure> {
     merger.access.check_token(&headers)?;
-    let board = merger.board();
-    let merged = find(&board.searches, name)?;
+    let state = merger.state();
+    let merged = find(&state.searches, name)?;
     merged
         .summary
         .as_ref()
@@ -177,8 +183,8 @@ async fn summary(State(merger): Shared, name: Name, headers: HeaderMap) -> Resul
 }
 
 async fn ready(State(merger): Shared) -> Result<&'static str, Failure> {
-    let board = merger.board();
-    let is_ready = !board.searches.is_empty() && board.searches.values().all(|merged| merged.summary.is_some());
+    let state = merger.state();
+    let is_ready = !state.searches.is_empty() && state.searches.values().all(|merged| merged.summary.is_some());
     if is_ready {
         Ok("ready\n")
     } else {
@@ -187,10 +193,10 @@ async fn ready(State(merger): Shared) -> Result<&'static str, Failure> {
 }
 
 async fn page(State(merger): Shared) -> Response {
-    let (board, details) = (merger.board(), Details::default());
-    let sections = board.searches.values().map(|merged| Section {
+    let (state, details) = (merger.state(), Details::default());
+    let sections = state.searches.values().map(|merged| Section {
         report: &merged.report,
-        trail: &merged.trail,
+        pvalue_history: &merged.pvalue_history,
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
         details: Some(&details),
         rejections: None,
@@ -202,21 +208,21 @@ pub fn run(urls: &[String], settings: Settings) -> Result<()> {
     let client = |url: &String| Client::new(url, settings.access.token.clone(), Some(Duration::from_secs(5)));
     let shards = urls.iter().map(client).collect::<Result<Vec<_>>>()?;
     let (listener, address) = bind(&settings.listen, &settings.access)?;
-    let (publisher, board) = watch::channel(Arc::default());
+    let (publisher, state) = watch::channel(Arc::default());
     let access = settings.access.clone();
     spawn("poller", move || {
-        let (mut board, mut trails) = Default::default();
+        let (mut state, mut pvalue_histories) = Default::default();
         loop {
-            poll(&shards, &mut board, &mut trails, &settings);
-            publisher.send_replace(Arc::new(board.clone()));
+            poll(&shards, &mut state, &mut pvalue_histories, &settings);
+            publisher.send_replace(Arc::new(state.clone()));
             std::thread::sleep(settings.interval);
         }
     })?;
     let reports = async |State(merger): Shared| {
-        Json(Vec::from_iter(merger.board().searches.values().map(|merged| merged.report.clone())))
+        Json(Vec::from_iter(merger.state().searches.values().map(|merged| merged.report.clone())))
     };
     let report = async |State(merger): Shared, name: Name| {
-        find(&merger.board().searches, name).map(|merged| Json(merged.report.clone()))
+        find(&merger.state().searches, name).map(|merged| Json(merged.report.clone()))
     };
     let routes = Router::new()
         .route("/", get(page))
@@ -225,6 +231,6 @@ pub fn run(urls: &[String], settings: Settings) -> Result<()> {
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
         .route("/v1/searches/{name}/summary", get(summary));
-    let router = with_common_routes(routes).with_state(Arc::new(Merger { board, access, metrics: Metrics::new() }));
+    let router = with_common_routes(routes).with_state(Arc::new(Merger { state, access, metrics: Metrics::new() }));
     serve(listener, router, watch::Sender::new(false), || tracing::info!("listening on http://{address}"))
 }

@@ -15,7 +15,7 @@ use serde_json::Value;
 
 use super::Daemon;
 use super::failure::Reason;
-use super::handle::{Handle, lock};
+use super::handle::{SearchHandle, lock};
 use crate::base::names::shorten;
 use crate::search::{Receipt, Report};
 use crate::spec::DoubtKind;
@@ -200,7 +200,7 @@ impl Gauges {
         figures.into_iter().for_each(|(name, help, value)| self.set(name, help, &[search], value));
     }
 
-    fn search(&mut self, handle: &Handle) {
+    fn search(&mut self, handle: &SearchHandle) {
         let (published, search) = (handle.published(), ("search", &*handle.spec.name));
         let (report, health) = (&published.report, published.health);
         self.report(report);

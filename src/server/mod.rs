@@ -22,13 +22,13 @@ pub use auditor::AuditRun;
 use axum::Router;
 use axum::serve::ListenerExt;
 pub use guard::Access;
-pub use handle::{Handle, Input, Route};
+pub use handle::{Input, Route, SearchHandle};
 use indexmap::IndexMap;
 use tokio::sync::{Semaphore, watch};
 
 use crate::base::error::{At, Result, fault};
 use crate::spec::{Config, Limits};
-use crate::store::{self, Ledger, StateFolder};
+use crate::store::{self, JournalledSearch, StateFolder};
 
 pub struct Settings {
     pub listen: String,
@@ -42,7 +42,7 @@ pub struct Settings {
 
 /// What the routes share.
 pub struct Daemon {
-    pub searches: IndexMap<String, Arc<Handle>>,
+    pub searches: IndexMap<String, Arc<SearchHandle>>,
     access: Access,
     limits: Limits,
     metrics: metrics::Metrics,
@@ -134,9 +134,9 @@ pub fn run(config: &Config, settings: Settings, ready: impl FnOnce(&Daemon, Sock
     let (listener, address) = bind(&settings.listen, &settings.access)?;
     let open = |spec: &crate::spec::SearchSpec| match &folder {
         Some(folder) => folder.open(Arc::new(spec.clone()), settings.store).at(spec.place()),
-        None => Ledger::in_memory(Arc::new(spec.clone())).at(spec.place()),
+        None => JournalledSearch::in_memory(Arc::new(spec.clone())).at(spec.place()),
     };
-    let ledgers = config.searches.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let opened = config.searches.iter().map(open).collect::<Result<Vec<_>>>()?;
     for name in
         folder.iter().flat_map(StateFolder::stored).filter(|name| config.searches.iter().all(|spec| spec.name != *name))
     {
@@ -146,8 +146,8 @@ pub fn run(config: &Config, settings: Settings, ready: impl FnOnce(&Daemon, Sock
     let ((stop, stopping), metrics) = (watch::channel(false), metrics::Metrics::new());
     let (mut searches, mut workers, mut watchers) = (IndexMap::new(), Vec::new(), Vec::new());
     let pool = Arc::new(auditor::pool()?);
-    for ledger in ledgers {
-        let (handle, worker) = worker::start(ledger, &metrics)?;
+    for journalled in opened {
+        let (handle, worker) = worker::start(journalled, &metrics)?;
         auditor::start(handle.clone(), pool.clone(), stopping.clone())?;
         if let Some(inbox) = &settings.inbox {
             watchers.push(inbox::start(

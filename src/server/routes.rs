@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::failure::{Failure, Reason};
-use super::handle::{Handle, Route};
+use super::handle::{Route, SearchHandle};
 use super::ingest::{self, off_runtime};
 use super::{Daemon, metrics, status};
 use crate::base::names::{excerpt, suggest};
@@ -92,7 +92,7 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Daemon>> {
     )
 }
 
-async fn full_report(handle: &Arc<Handle>) -> Result<Report, Failure> {
+async fn full_report(handle: &Arc<SearchHandle>) -> Result<Report, Failure> {
     let (handle, published) = (handle.clone(), handle.published());
     off_runtime(move || handle.full_report(&published)).await
 }
@@ -141,7 +141,7 @@ async fn models(
         Some((_, table)) => table.clone(),
         None => {
             let table = handle
-                .ask(|ledger| Arc::new((ledger.search.scored(), ledger.search.models())))?
+                .ask(|journalled| Arc::new((journalled.search.scored(), journalled.search.models())))?
                 .await
                 .map_err(|_| Failure::stopping())?;
             cached.insert((version, table)).1.clone()
@@ -181,7 +181,7 @@ async fn summary(
 }
 
 async fn ready(State(daemon): Shared) -> Result<&'static str, Failure> {
-    let is_stuck = |handle: &&Arc<Handle>| handle.published().health.is_some_and(|health| !health.is_writable);
+    let is_stuck = |handle: &&Arc<SearchHandle>| handle.published().health.is_some_and(|health| !health.is_writable);
     match daemon.searches.values().find(is_stuck) {
         _ if *daemon.stopping.borrow() => Err(Failure::stopping()),
         Some(handle) => Err(Failure::new(Reason::Storage, format!("{} cannot write its journal", handle.spec.place()))),

@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::Daemon;
-use super::handle::{Handle, Published, lock};
+use super::handle::{Published, SearchHandle, lock};
 use crate::search::Search;
 use crate::view::{self, Details, POINTS, Section};
 
 /// The two charts that take a pass over the sums or the history.
 #[derive(Default)]
-pub struct Cached {
+pub struct ChartCache {
     details: Details,
     version: Option<u64>,
     /// They are redrawn for at most a tenth of the time.
@@ -18,14 +18,14 @@ pub struct Cached {
     is_refreshing: bool,
 }
 
-fn refresh(handle: &Handle, published: &Published) {
+fn refresh(handle: &SearchHandle, published: &Published) {
     let started = Instant::now();
-    let steps = handle.ask_blocking(|search: &Search| search.steps(POINTS)).ok();
-    let cumulative = published.tracker.cumulative(POINTS).ok();
-    *lock(&handle.page) = Cached {
-        version: (steps.is_some() && cumulative.is_some()).then_some(published.version),
+    let running_tests = handle.ask_blocking(|search: &Search| search.running_tests(POINTS)).ok();
+    let cumulative = published.best_model.cumulative(POINTS).ok();
+    *lock(&handle.page) = ChartCache {
+        version: (running_tests.is_some() && cumulative.is_some()).then_some(published.version),
         details: Details {
-            steps: steps.unwrap_or_default(),
+            running_tests: running_tests.unwrap_or_default(),
             cumulative: cumulative.unwrap_or_default(),
             top: Vec::new(),
         },
@@ -35,7 +35,7 @@ fn refresh(handle: &Handle, published: &Published) {
 }
 
 /// Waits a moment for fresh charts, and otherwise gives the last ones.
-fn details(handle: &Arc<Handle>, published: &Arc<Published>) -> Details {
+fn details(handle: &Arc<SearchHandle>, published: &Arc<Published>) -> Details {
     let mut cached = lock(&handle.page);
     if !cached.is_refreshing
         && cached.version != Some(published.version)
@@ -56,7 +56,7 @@ fn details(handle: &Arc<Handle>, published: &Arc<Published>) -> Details {
 }
 
 pub fn render(daemon: &Daemon, is_trusted: bool) -> String {
-    let gather = |handle: &Arc<Handle>| {
+    let gather = |handle: &Arc<SearchHandle>| {
         let published = handle.published();
         let rejections = Vec::from(lock(&handle.rejections).clone());
         (handle.full_report(&published), is_trusted.then(|| (details(handle, &published), rejections)), published)
@@ -64,7 +64,7 @@ pub fn render(daemon: &Daemon, is_trusted: bool) -> String {
     let gathered: Vec<_> = daemon.searches.values().map(gather).collect();
     let sections = gathered.iter().map(|(report, private, published)| Section {
         report,
-        trail: &published.trail,
+        pvalue_history: &published.pvalue_history,
         replicate_maxima: published.summaries.back().map_or(&[], |summary| summary.replicate_maxima()),
         details: private.as_ref().map(|(details, _)| details),
         rejections: private.as_ref().map(|(_, rejections)| &rejections[..]),

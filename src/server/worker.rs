@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::handle::{Change, Handle, Input, Job, Published};
+use super::handle::{Change, Input, Job, Published, SearchHandle};
 use super::metrics::Metrics;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
@@ -14,22 +14,26 @@ use crate::base::time::SECOND;
 use crate::input::Reader;
 use crate::search::history::piece_rows;
 use crate::search::{Entry, Receipt};
-use crate::store::{Ledger, Source};
+use crate::store::{ContentHash, JournalledSearch};
 
 /// The models that are published with every update.
 pub const TOP: usize = 10;
 const SUMMARIES_KEPT: usize = 32;
 
-pub fn start(mut ledger: Ledger, metrics: &Metrics) -> Result<(Arc<Handle>, JoinHandle<()>)> {
-    let (queue, jobs) = sync_channel(ledger.search.spec.limits.queue);
-    let handle = Arc::new(Handle::new(queue, publish(&mut ledger, None), metrics.counters(&ledger.search.spec.name)));
-    let worker = Worker { ledger, handle: handle.clone(), jobs, next: None };
+pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc<SearchHandle>, JoinHandle<()>)> {
+    let (queue, jobs) = sync_channel(journalled.search.spec.limits.queue);
+    let handle = Arc::new(SearchHandle::new(
+        queue,
+        publish(&mut journalled, None),
+        metrics.counters(&journalled.search.spec.name),
+    ));
+    let worker = Worker { journalled, handle: handle.clone(), jobs, next: None };
     Ok((handle, super::spawn("worker", move || worker.run())?))
 }
 
-fn publish(ledger: &mut Ledger, before: Option<&Published>) -> Published {
-    ledger.search.set_clock(SystemTime::now());
-    let (health, search) = (ledger.health(), &ledger.search);
+fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Published {
+    journalled.search.set_clock(SystemTime::now());
+    let (health, search) = (journalled.health(), &journalled.search);
     let summary = Arc::new(search.summary());
     let report = search.report_from(&summary);
     let mut summaries = before
@@ -38,25 +42,25 @@ fn publish(ledger: &mut Ledger, before: Option<&Published>) -> Published {
     summaries.retain(|earlier| earlier.scored < summary.scored);
     summaries.push_back(summary);
     summaries.drain(..summaries.len().saturating_sub(SUMMARIES_KEPT));
-    ledger.trail.record(&report);
+    journalled.pvalue_history.record(&report);
     let is_dated = search.catalog.axis.is_some_and(|axis| axis.is_calendar());
     Published {
         version: before.map_or(0, |before| before.version + 1),
         summaries,
         top: search.top(TOP),
-        trail: ledger.trail.points.clone(),
+        pvalue_history: journalled.pvalue_history.points.clone(),
         reader: Reader::new(search),
-        tracker: search.tracker(&report),
+        best_model: search.best_model(&report),
         data_time: search.history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
-        updated: before.map_or(ledger.last_written(), |_| Some(SystemTime::now())),
+        updated: before.map_or(journalled.last_written(), |_| Some(SystemTime::now())),
         health,
         report,
     }
 }
 
 struct Worker {
-    ledger: Ledger,
-    handle: Arc<Handle>,
+    journalled: JournalledSearch,
+    handle: Arc<SearchHandle>,
     jobs: Receiver<Job>,
     /// A job that was taken from the queue but did not belong to the last batch.
     next: Option<Job>,
@@ -64,9 +68,9 @@ struct Worker {
 
 /// Ends the process if the worker panics. Its search may be half updated, so the only safe
 /// report is the one that a restart rebuilds from the journal.
-struct Fuse;
+struct AbortOnPanic;
 
-impl Drop for Fuse {
+impl Drop for AbortOnPanic {
     fn drop(&mut self) {
         if std::thread::panicking() {
             std::process::abort();
@@ -76,17 +80,17 @@ impl Drop for Fuse {
 
 impl Worker {
     fn run(mut self) {
-        let _fuse = Fuse;
+        let _abort_on_panic = AbortOnPanic;
         loop {
             let received =
                 || self.jobs.recv_timeout(Duration::from_secs(1)).inspect(|_| self.handle.counters.queued.dec());
             match self.next.take().map_or_else(received, Ok) {
                 Ok(Job::Change(change)) => self.change(change),
-                Ok(Job::Read(read)) => read(&self.ledger),
-                Err(RecvTimeoutError::Timeout) => self.ledger.probe(),
-                Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.ledger.checkpoint(),
+                Ok(Job::Read(read)) => read(&self.journalled),
+                Err(RecvTimeoutError::Timeout) => self.journalled.probe(),
+                Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.journalled.checkpoint(),
             }
-            self.ledger.maintain();
+            self.journalled.maintain();
             self.publish_health();
             self.follow_clock();
         }
@@ -94,17 +98,17 @@ impl Worker {
 
     /// Publishes again when time alone changes whether the last row lies in the future.
     fn follow_clock(&mut self) {
-        let future = self.ledger.search.future_time();
-        self.ledger.search.set_clock(SystemTime::now());
-        if self.ledger.search.future_time() != future {
+        let future = self.journalled.search.future_time();
+        self.journalled.search.set_clock(SystemTime::now());
+        if self.journalled.search.future_time() != future {
             let before = self.handle.published();
-            let published = Published { updated: before.updated, ..publish(&mut self.ledger, Some(&before)) };
+            let published = Published { updated: before.updated, ..publish(&mut self.journalled, Some(&before)) };
             self.handle.published.send_replace(Arc::new(published));
         }
     }
 
     fn publish_health(&self) {
-        let (health, published) = (self.ledger.health(), self.handle.published());
+        let (health, published) = (self.journalled.health(), self.handle.published());
         let failures = &self.handle.counters.write_failures;
         failures.inc_by(health.map_or(0, |health| health.write_failures) - failures.get());
         if health != published.health {
@@ -114,7 +118,9 @@ impl Worker {
 
     fn plain_rows<'a>(&self, change: &'a Change) -> Option<&'a Frame> {
         match &change.input {
-            Input::Observations(frame) if change.source.is_none() && self.ledger.search.only_appends(frame) => {
+            Input::Observations(frame)
+                if change.content_hash.is_none() && self.journalled.search.only_appends(frame) =>
+            {
                 Some(frame)
             }
             _ => None,
@@ -149,22 +155,22 @@ impl Worker {
                 return batch.into_iter().zip(sizes).for_each(|(change, size)| _ = change.reply.send(receipt(size)));
             }
         }
-        for Change { input, notes, source, reply } in batch {
-            _ = reply.send(self.apply(input, source).map_err(|error| notes.explain(error)));
+        for Change { input, notes, content_hash, reply } in batch {
+            _ = reply.send(self.apply(input, content_hash).map_err(|error| notes.explain(error)));
         }
     }
 
-    fn apply(&mut self, input: Input, source: Option<Source>) -> Result<Receipt> {
-        let (started, search) = (Instant::now(), &self.ledger.search);
+    fn apply(&mut self, input: Input, content_hash: Option<ContentHash>) -> Result<Receipt> {
+        let (started, search) = (Instant::now(), &self.journalled.search);
         let (entry, receipt) = match input {
             Input::Observations(frame) => search.admit_observations(frame)?,
             Input::Series(frame, kind) => search.admit_series(frame, kind)?,
             Input::Models(models) => (Entry { models, ..Entry::default() }, Receipt::default()),
         };
         let (receipt, changed) =
-            self.ledger.apply_durably(entry, receipt, source).inspect_err(|_| self.publish_health())?;
+            self.journalled.apply_durably(entry, receipt, content_hash).inspect_err(|_| self.publish_health())?;
         if changed {
-            let published = publish(&mut self.ledger, Some(&self.handle.published()));
+            let published = publish(&mut self.journalled, Some(&self.handle.published()));
             self.handle.published.send_replace(Arc::new(published));
             self.handle.counters.latency.observe(started.elapsed().as_secs_f64());
         }
@@ -190,10 +196,12 @@ mod tests {
     fn waiting_rows_share_one_update_and_keep_their_own_answers() {
         let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'a' }]").unwrap();
         let spec = &config.searches()[0];
-        let (handle, worker) = start(Ledger::in_memory(Arc::new(spec.clone())).unwrap(), &Metrics::new()).unwrap();
+        let (handle, worker) =
+            start(JournalledSearch::in_memory(Arc::new(spec.clone())).unwrap(), &Metrics::new()).unwrap();
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
-            let change = Change { input: Input::Observations(frame), notes: Default::default(), source: None, reply };
+            let change =
+                Change { input: Input::Observations(frame), notes: Default::default(), content_hash: None, reply };
             handle.queue.send(Job::Change(change)).unwrap();
             answer
         };

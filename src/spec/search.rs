@@ -229,7 +229,7 @@ struct BootstrapTable {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Table {
+struct SearchTable {
     name: String,
     time: Option<String>,
     target: Option<Text>,
@@ -272,7 +272,7 @@ impl SearchSpec {
 
     pub(super) fn inspect(value: Value, limits: Limits) -> (Self, Vec<Error>) {
         let mut problems = Vec::new();
-        let table: Table = decode(value, &mut problems);
+        let table: SearchTable = decode(value, &mut problems);
         let default = if table.target.is_some() { json!({ "regressors": [] }) } else { json!({ "returns": "0" }) };
         let plain = ModelSpec::from_value(default).expect("the default benchmark is valid");
         let benchmark = table.benchmark.map_or(Ok(plain.clone()), ModelSpec::from_value).unwrap_or_else(|problem| {

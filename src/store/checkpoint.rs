@@ -1,6 +1,6 @@
 //! The checkpoint: a search's whole state at one position of its journal.
 //!
-//! After the header come the state, every panel's sums as they lie in memory, the state's length
+//! After the header come the state, every partition's sums as they lie in memory, the state's length
 //! and a CRC-32 of all that. A checkpoint only saves time: one that is damaged, or of another
 //! version, is rebuilt from the journal. In every version the state starts with its position.
 
@@ -11,14 +11,14 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::Source;
+use super::ContentHash;
 use super::archive::Manifest;
 use super::files::{HEADER, Signature, damaged, replace_durably};
 use super::journal::Position;
 use crate::base::error::{At, Result};
 use crate::search::{Catalog, Engine, Search};
 
-/// Raise the version with any change to a type that [`State`] holds.
+/// Raise the version with any change to a type that [`SavedSearch`] holds.
 const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 2 };
 const TRAILER: u64 = 12;
 
@@ -26,12 +26,12 @@ pub struct Checkpoint {
     /// How far the journal is known to have reached.
     pub position: Position,
     /// `None` in a checkpoint of an earlier version, which lacks some of today's sums.
-    pub state: Option<State>,
+    pub state: Option<SavedSearch>,
 }
 
 #[derive(Deserialize)]
-pub struct State {
-    pub sources: BTreeSet<Source>,
+pub struct SavedSearch {
+    pub content_hashes: BTreeSet<ContentHash>,
     pub manifest: Manifest,
     pub catalog: Catalog,
     pub engine: Option<Engine>,
@@ -63,17 +63,17 @@ fn stream(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
 pub fn write_durably(
     path: &Path,
     position: Position,
-    sources: &BTreeSet<Source>,
+    content_hashes: &BTreeSet<ContentHash>,
     manifest: &Manifest,
     search: &Search,
 ) -> Result<()> {
     replace_durably(path, |file| {
         let mut out = Summed(file, crc32fast::Hasher::new(), 0);
         out.write_all(&SIGNATURE.bytes())?;
-        stream(&(position, sources, manifest, &search.catalog, &search.engine), &mut out)?;
+        stream(&(position, content_hashes, manifest, &search.catalog, &search.engine), &mut out)?;
         let length = out.2 - HEADER as u64;
-        for panel in search.engine.iter().flat_map(|engine| &engine.panels) {
-            out.write_all(bytemuck::cast_slice(panel.tally.sums()))?;
+        for partition in search.engine.iter().flat_map(|engine| &engine.partitions) {
+            out.write_all(bytemuck::cast_slice(partition.statistics.sums()))?;
         }
         out.write_all(&length.to_le_bytes())?;
         out.0.write_all(&out.1.finalize().to_le_bytes())
@@ -116,11 +116,11 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     if is_earlier {
         return Ok(Some(Checkpoint { position, state: None }));
     }
-    let mut state: State = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
+    let mut state: SavedSearch = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
     drop(bytes);
     if let Some(engine) = &mut state.engine {
-        for panel in &mut engine.panels {
-            file.read_exact(bytemuck::cast_slice_mut(panel.tally.sums_mut(&engine.resampler))).at(&place)?;
+        for partition in &mut engine.partitions {
+            file.read_exact(bytemuck::cast_slice_mut(partition.statistics.sums_mut(&engine.resampler))).at(&place)?;
         }
     }
     if file.stream_position().at(&place)? != size - TRAILER {

@@ -4,8 +4,8 @@ mod archive;
 mod checkpoint;
 mod files;
 mod journal;
+mod pvalue_history;
 mod recovery;
-mod trail;
 
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
@@ -15,8 +15,8 @@ use std::time::{Duration, Instant, SystemTime};
 
 use archive::Archive;
 use journal::{Journal, Position};
+pub use pvalue_history::{PvalueHistory, PvaluePoint};
 use serde::{Deserialize, Serialize};
-pub use trail::{Point, Trail};
 
 use crate::base::error::{At, Result, fault};
 use crate::search::{Entry, Receipt, Search};
@@ -25,13 +25,13 @@ use crate::spec::{SearchSpec, check_name};
 const CHECKPOINT: &str = "checkpoint";
 
 /// The SHA-256 of a file from the inbox.
-pub type Source = [u8; 32];
+pub type ContentHash = [u8; 32];
 
 /// A journal's payload. Its layout, and that of all it holds, is the state format.
 #[derive(Serialize, Deserialize)]
 enum Record {
-    Terms(Box<recovery::Terms>),
-    Entry(Entry, Option<Source>),
+    Settings(Box<recovery::StoredSettings>),
+    Entry(Entry, Option<ContentHash>),
 }
 
 impl Record {
@@ -42,7 +42,7 @@ impl Record {
 
 #[derive(Clone, Copy, Default)]
 pub struct Options {
-    /// Replays the whole journal, under the config's terms even if they have changed.
+    /// Replays the whole journal, under the config's settings even if they have changed.
     pub rebuild: bool,
     /// Also checkpoints after this many records.
     pub checkpoint_every: Option<u64>,
@@ -68,9 +68,9 @@ impl StateFolder {
         }
     }
 
-    pub fn open(&self, spec: Arc<SearchSpec>, options: Options) -> Result<Ledger> {
+    pub fn open(&self, spec: Arc<SearchSpec>, options: Options) -> Result<JournalledSearch> {
         check_name(&spec.name)?;
-        Ledger::recover(&self.path.join("searches").join(&spec.name), spec, options)
+        JournalledSearch::recover(&self.path.join("searches").join(&spec.name), spec, options)
     }
 
     /// The names of all the searches that have a folder.
@@ -137,22 +137,22 @@ pub struct Health {
 }
 
 /// A search with its record of what was accepted: on disk, or for trials in memory alone.
-pub struct Ledger {
+pub struct JournalledSearch {
     pub search: Search,
-    pub trail: Trail,
-    sources: BTreeSet<Source>,
+    pub pvalue_history: PvalueHistory,
+    content_hashes: BTreeSet<ContentHash>,
     disk: Option<Disk>,
 }
 
-impl Ledger {
+impl JournalledSearch {
     pub fn in_memory(spec: Arc<SearchSpec>) -> Result<Self> {
         let mut search = Search::blank(spec);
         search.configure(&|_| ())?;
-        Ok(Self { search, trail: Trail::default(), sources: BTreeSet::new(), disk: None })
+        Ok(Self { search, pvalue_history: PvalueHistory::default(), content_hashes: BTreeSet::new(), disk: None })
     }
 
-    pub fn has_seen(&self, source: &Source) -> bool {
-        self.sources.contains(source)
+    pub fn has_seen(&self, content_hash: &ContentHash) -> bool {
+        self.content_hashes.contains(content_hash)
     }
 
     /// Returns once the entry is on disk and in the search, and says whether it changed anything.
@@ -161,16 +161,16 @@ impl Ledger {
         &mut self,
         entry: Entry,
         mut receipt: Receipt,
-        source: Option<Source>,
+        content_hash: Option<ContentHash>,
     ) -> Result<(Receipt, bool)> {
         let started = Instant::now();
         let staged = self.search.stage(entry, &self.search.spec.limits, &|_| ())?;
         let changes = !staged.is_void;
-        if let Some(disk) = self.disk.as_mut().filter(|_| changes || source.is_some()) {
-            disk.append_durably(Some(Record::Entry(staged.entry.clone(), source)))?;
+        if let Some(disk) = self.disk.as_mut().filter(|_| changes || content_hash.is_some()) {
+            disk.append_durably(Some(Record::Entry(staged.entry.clone(), content_hash)))?;
         }
         self.search.commit(staged, &mut receipt, &|_| ());
-        self.sources.extend(source);
+        self.content_hashes.extend(content_hash);
         self.disk.iter_mut().for_each(|disk| disk.schedule.busy += started.elapsed());
         Ok((receipt, changes))
     }
@@ -209,7 +209,7 @@ impl Ledger {
                 checkpoint::write_durably(
                     &disk.folder.join(CHECKPOINT),
                     position,
-                    &self.sources,
+                    &self.content_hashes,
                     &disk.archive.manifest(&search.history),
                     search,
                 )
@@ -220,7 +220,7 @@ impl Ledger {
                 Schedule { took: started.elapsed(), failures: disk.schedule.failures, ..Schedule::default() };
         }
         disk.note(outcome);
-        self.trail.save();
+        self.pvalue_history.save();
     }
 
     /// When the journal last grew.

@@ -12,7 +12,7 @@ use super::archive::Archive;
 use super::checkpoint::{self, Checkpoint};
 use super::files::{create_dir_durably, damaged};
 use super::journal::{Journal, Position};
-use super::{CHECKPOINT, Disk, Ledger, Options, Record, Trail};
+use super::{CHECKPOINT, Disk, JournalledSearch, Options, PvalueHistory, Record};
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::search::history::piece_rows;
@@ -20,9 +20,9 @@ use crate::search::{Entry, Receipt, Search};
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, Limits, SearchSpec};
 
-/// The terms under which the whole journal is replayed. The last such record counts.
+/// The settings under which the whole journal is replayed. The last such record counts.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Terms {
+pub struct StoredSettings {
     #[serde(with = "as_json")]
     definition: Definition,
     /// Features as a rebuild redefined them.
@@ -33,25 +33,25 @@ pub struct Terms {
 
 /// What a pass over the whole journal found.
 #[derive(Default)]
-struct Survey {
-    terms: Option<Terms>,
+struct JournalScan {
+    settings: Option<StoredSettings>,
     features: IndexMap<String, String>,
-    /// Whether the checkpoint stands at a record of this journal, under its latest terms.
+    /// Whether the checkpoint stands at a record of this journal, under its latest settings.
     fits_checkpoint: bool,
 }
 
-impl Survey {
+impl JournalScan {
     fn take(&mut self, journal: &Journal, payload: &[u8], is_checkpoint: bool) -> Result<()> {
         /// The start of a [`Record`], which spares decoding its rows.
         #[derive(Deserialize)]
         enum Start {
-            Terms(Box<Terms>),
+            Settings(Box<StoredSettings>),
             Entry(Vec<(String, String)>),
         }
         match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
-            Start::Terms(terms) => {
-                self.features.extend(terms.features.clone());
-                (self.terms, self.fits_checkpoint) = (Some(*terms), false);
+            Start::Settings(settings) => {
+                self.features.extend(settings.features.clone());
+                (self.settings, self.fits_checkpoint) = (Some(*settings), false);
             }
             Start::Entry(features) => self.features.extend(features),
         }
@@ -59,28 +59,28 @@ impl Survey {
         Ok(())
     }
 
-    /// The terms that `spec` asks for, and how they differ from the stored ones.
-    fn compare(&self, spec: &SearchSpec) -> (Terms, Vec<String>) {
-        let mut terms =
-            Terms { definition: spec.definition.clone(), features: IndexMap::new(), introduced: Vec::new() };
-        let Some(stored) = &self.terms else { return (terms, Vec::new()) };
-        (terms.features, terms.introduced) = (stored.features.clone(), stored.introduced.clone());
+    /// The settings that `spec` asks for, and how they differ from the stored ones.
+    fn compare(&self, spec: &SearchSpec) -> (StoredSettings, Vec<String>) {
+        let mut settings =
+            StoredSettings { definition: spec.definition.clone(), features: IndexMap::new(), introduced: Vec::new() };
+        let Some(stored) = &self.settings else { return (settings, Vec::new()) };
+        (settings.features, settings.introduced) = (stored.features.clone(), stored.introduced.clone());
         let mut differences = Vec::new();
         differ("", &json!(stored.definition), &json!(spec.definition), &mut differences);
         for (name, text) in &spec.features {
             if let Some(before) = self.features.get(name).filter(|before| *before != text) {
                 differences.push(format!("features.{name} was {}, and is now {}", json!(before), json!(text)));
-                terms.features.insert(name.clone(), text.clone());
+                settings.features.insert(name.clone(), text.clone());
             }
         }
         // A new target or benchmark may use a new feature.
         for (name, text) in
             spec.features.iter().filter(|(name, _)| !differences.is_empty() && !self.features.contains_key(*name))
         {
-            terms.features.insert(name.clone(), text.clone());
-            terms.introduced.push(name.clone());
+            settings.features.insert(name.clone(), text.clone());
+            settings.introduced.push(name.clone());
         }
-        (terms, differences)
+        (settings, differences)
     }
 }
 
@@ -96,7 +96,7 @@ fn differ(path: &str, stored: &serde_json::Value, now: &serde_json::Value, diffe
     }
 }
 
-impl Ledger {
+impl JournalledSearch {
     /// Opens the search in `folder`, or starts one there.
     pub(super) fn recover(folder: &Path, spec: Arc<SearchSpec>, options: Options) -> Result<Self> {
         create_dir_durably(folder)?;
@@ -107,9 +107,9 @@ impl Ledger {
         let mut journal = Journal::open(&journal_path)?;
         let rebuilding = |error| tracing::warn!(search = spec.name, "{error}; rebuilding from the journal");
         let checkpoint = checkpoint::read(&folder.join(CHECKPOINT)).map_err(rebuilding).ok().flatten();
-        let (reached, mut survey) = (checkpoint.as_ref().map(|checkpoint| checkpoint.position), Survey::default());
+        let (reached, mut scan) = (checkpoint.as_ref().map(|checkpoint| checkpoint.position), JournalScan::default());
         let end =
-            journal.read(Position::START, |payload, after| survey.take(&journal, payload, Some(after) == reached))?;
+            journal.read(Position::START, |payload, after| scan.take(&journal, payload, Some(after) == reached))?;
         if let Some(reached) = reached.filter(|reached| reached.records > end.records) {
             let cause = format!(
                 "it ends after {} records, and the checkpoint shows that {} were stored",
@@ -117,7 +117,7 @@ impl Ledger {
             );
             return Err(damaged(&journal_path, cause));
         }
-        let (terms, differences) = survey.compare(&spec);
+        let (settings, differences) = scan.compare(&spec);
         if !differences.is_empty() && !options.rebuild {
             let differences = differences.join("; ");
             return Err(fault!(
@@ -129,14 +129,14 @@ impl Ledger {
             tracing::warn!(search = spec.name, "cut {cut} bytes of an unfinished write off {}", journal_path.display());
         }
 
-        let (mut search, mut archive, mut sources, mut from) =
+        let (mut search, mut archive, mut content_hashes, mut from) =
             (Search::blank(spec.clone()), Archive::new(&history), BTreeSet::new(), Position::START);
-        match checkpoint.filter(|_| survey.fits_checkpoint && !options.rebuild) {
+        match checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild) {
             Some(Checkpoint { position, state: Some(state) }) => {
                 if let Ok((restored, rows)) = Archive::restore(&history, state.manifest).map_err(rebuilding) {
                     search.restore(state.catalog, rows, state.engine);
                     archive = restored;
-                    sources = state.sources;
+                    content_hashes = state.content_hashes;
                     from = position;
                 }
             }
@@ -145,13 +145,18 @@ impl Ledger {
             }
             None => {}
         }
-        let mut replay =
-            Replay { search: &mut search, archive: &mut archive, terms: &terms, waiting: Vec::new(), waiting_rows: 0 };
+        let mut replay = Replay {
+            search: &mut search,
+            archive: &mut archive,
+            settings: &settings,
+            waiting: Vec::new(),
+            waiting_rows: 0,
+        };
         journal.read(from, |payload, _| {
             match postcard::from_bytes(payload).map_err(|error| damaged(&journal_path, error))? {
-                Record::Terms(_) => Ok(()),
-                Record::Entry(entry, source) => {
-                    sources.extend(source);
+                Record::Settings(_) => Ok(()),
+                Record::Entry(entry, content_hash) => {
+                    content_hashes.extend(content_hash);
                     replay.take(entry)
                 }
             }
@@ -159,9 +164,12 @@ impl Ledger {
         replay.flush()?;
 
         let is_new = end.records == 0;
-        let unwritten =
-            if is_new || !differences.is_empty() { vec![Record::Terms(Box::new(terms)).encode()] } else { Vec::new() };
-        let trail = Trail::open(&folder.join("trail"), differences.is_empty());
+        let unwritten = if is_new || !differences.is_empty() {
+            vec![Record::Settings(Box::new(settings)).encode()]
+        } else {
+            Vec::new()
+        };
+        let pvalue_history = PvalueHistory::open(&folder.join("trail"), differences.is_empty());
         let disk = Disk {
             folder: folder.into(),
             journal,
@@ -171,9 +179,9 @@ impl Ledger {
             checkpointed: from,
             schedule: Default::default(),
         };
-        let mut ledger = Self { search, sources, trail, disk: Some(disk) };
-        ledger.follow_config(is_new)?;
-        Ok(ledger)
+        let mut journalled = Self { search, content_hashes, pvalue_history, disk: Some(disk) };
+        journalled.follow_config(is_new)?;
+        Ok(journalled)
     }
 
     /// Nothing is written for a new search until it accepts input, so a mistake in its config can
@@ -197,7 +205,7 @@ impl Ledger {
 struct Replay<'a> {
     search: &'a mut Search,
     archive: &'a mut Archive,
-    terms: &'a Terms,
+    settings: &'a StoredSettings,
     waiting: Vec<Arc<Frame>>,
     waiting_rows: usize,
 }
@@ -215,10 +223,11 @@ impl Replay<'_> {
             return Ok(());
         }
         self.flush()?;
-        let introduced = self.terms.introduced.iter().filter(|name| !self.search.catalog.features.contains_key(*name));
+        let introduced =
+            self.settings.introduced.iter().filter(|name| !self.search.catalog.features.contains_key(*name));
         entry.features.extend(introduced.map(|name| (name.clone(), String::new())));
         for (name, text) in &mut entry.features {
-            self.terms.features.get(name).into_iter().for_each(|redefined| text.clone_from(redefined));
+            self.settings.features.get(name).into_iter().for_each(|redefined| text.clone_from(redefined));
         }
         self.apply(entry)
     }

@@ -11,7 +11,7 @@ const TOP: f64 = 10.0;
 const BOTTOM: f64 = HEIGHT - 38.0;
 const LEFT: f64 = 58.0;
 
-pub struct Line {
+pub struct Curve {
     pub label: &'static str,
     /// A class of the style sheet, which gives the colour.
     pub class: &'static str,
@@ -104,7 +104,7 @@ impl Chart {
     }
 
     /// Draws lines against one axis, which also covers the values `including`.
-    pub fn lines(mut self, lines: &[Line], including: &[f64], on_right: bool) -> Self {
+    pub fn lines(mut self, lines: &[Curve], including: &[f64], on_right: bool) -> Self {
         let values = lines.iter().flat_map(|line| &line.points).map(|point| point.1);
         let y = Scale::over(values.chain(including.iter().copied()), BOTTOM, TOP);
         self.axis(y, on_right);

@@ -6,14 +6,14 @@ pub mod words;
 
 use std::fmt::Write;
 
-use chart::{Chart, Line};
+use chart::{Chart, Curve};
 pub use verdict::{Verdict, further_doubts};
 use words::{TESTS, audit_lines, optional};
 
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
-use crate::search::{ModelResult, Report, Step};
-use crate::store::Point;
+use crate::search::{ModelResult, Report, RunningTest};
+use crate::store::PvaluePoint;
 
 /// About how many points a chart has.
 pub const POINTS: usize = 200;
@@ -21,14 +21,14 @@ pub const POINTS: usize = 200;
 /// What a search's part of the page shows beyond its report.
 #[derive(Clone, Default)]
 pub struct Details {
-    pub steps: Vec<Step>,
+    pub running_tests: Vec<RunningTest>,
     pub cumulative: Vec<(f64, f64)>,
     pub top: Vec<ModelResult>,
 }
 
 pub struct Section<'a> {
     pub report: &'a Report,
-    pub trail: &'a [Point],
+    pub pvalue_history: &'a [PvaluePoint],
     pub replicate_maxima: &'a [f64],
     /// `None` for a reader who has not shown the token.
     pub details: Option<&'a Details>,
@@ -154,12 +154,12 @@ impl Section<'_> {
     fn charts(&self) -> String {
         let (mut html, level) = (String::new(), self.report.level);
         let level_line =
-            |from: f64, to: f64| Line { label: "Level", class: "level", points: vec![(from, level), (to, level)] };
-        if let (Some(first), Some(last)) = (self.trail.first(), self.trail.last()) {
-            let line = |test: usize| Line {
+            |from: f64, to: f64| Curve { label: "Level", class: "level", points: vec![(from, level), (to, level)] };
+        if let (Some(first), Some(last)) = (self.pvalue_history.first(), self.pvalue_history.last()) {
+            let line = |test: usize| Curve {
                 label: TESTS[test].0,
                 class: self.report.pvalues.named()[test].0,
-                points: self.trail.iter().map(|point| (point.scored as f64, point.pvalues[test])).collect(),
+                points: self.pvalue_history.iter().map(|point| (point.scored as f64, point.pvalues[test])).collect(),
             };
             let (from, to) = (first.scored as f64, last.scored as f64);
             let chart = Chart::new("scored rows", [from, to].into_iter(), false);
@@ -167,17 +167,18 @@ impl Section<'_> {
                 .lines(&[line(1), line(3), line(0), line(5), level_line(from, to)], &[0.0, 1.0], false)
                 .render("P-values over time");
         }
-        if let Some(Details { steps, .. }) = self.details.filter(|details| !details.steps.is_empty()) {
-            let line = |label, class, value: fn(&Step) -> f64| Line {
+        if let Some(Details { running_tests, .. }) = self.details.filter(|details| !details.running_tests.is_empty()) {
+            let line = |label, class, value: fn(&RunningTest) -> f64| Curve {
                 label,
                 class,
-                points: steps.iter().map(|step| (step.models as f64, value(step))).collect(),
+                points: running_tests.iter().map(|test| (test.models as f64, value(test))).collect(),
             };
-            let chart = Chart::new("models tried", steps.iter().map(|step| step.models as f64).chain([0.0]), true);
             let chart =
-                chart.lines(&[line("Reality Check p (left)", "reality_check", |step| step.pvalue)], &[0.0, 1.0], false);
+                Chart::new("models tried", running_tests.iter().map(|test| test.models as f64).chain([0.0]), true);
+            let chart =
+                chart.lines(&[line("Reality Check p (left)", "reality_check", |test| test.pvalue)], &[0.0, 1.0], false);
             html += &chart
-                .lines(&[line("Best advantage (right)", "best", |step| step.advantage)], &[0.0], true)
+                .lines(&[line("Best advantage (right)", "best", |test| test.advantage)], &[0.0], true)
                 .render("As models were added");
         }
         if let Some(best) = &self.report.best {
@@ -189,7 +190,7 @@ impl Section<'_> {
         }
         if let Some(Details { cumulative, .. }) = self.details.filter(|details| !details.cumulative.is_empty()) {
             let chart = Chart::new("scored rows", cumulative.iter().map(|point| point.0), false);
-            let line = Line { label: "Sum of advantages", class: "best", points: cumulative.clone() };
+            let line = Curve { label: "Sum of advantages", class: "best", points: cumulative.clone() };
             html += &chart.lines(&[line], &[0.0], false).render("The best model's cumulative advantage");
         }
         html

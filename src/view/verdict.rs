@@ -39,7 +39,8 @@ impl Verdict {
             return Self { tone: Tone::Doubt, text: format!("No verdict, because of a {}", describe_doubt(doubt)) };
         }
         let mut verdict = Self::from_pvalues(report).unwrap_or_else(|| Self::waiting(report));
-        let is_against_zero = report.comparison.as_ref().is_some_and(|terms| terms.benchmark == BenchmarkName::Zero);
+        let is_against_zero =
+            report.comparison.as_ref().is_some_and(|comparison| comparison.benchmark == BenchmarkName::Zero);
         if is_against_zero && matches!(verdict.tone, Tone::Maybe | Tone::Edge) {
             verdict.text.push_str(" Beating zero is not beating the market.");
         }

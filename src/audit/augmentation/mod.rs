@@ -12,7 +12,7 @@ use forecasts::Exercise;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
-use super::Progress;
+use super::StepProgress;
 use super::linear::{Ols, centred, dot, newey_west, wald};
 use super::sample::{Columns, complete_rows, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::{At, Result, fault, refuse};
@@ -25,7 +25,7 @@ use crate::search::Snapshot;
 use crate::spec::audits::{Augmentation, Resample};
 use crate::spec::{Bootstrap, Regression};
 
-pub fn run(snapshot: &Snapshot, settings: &Augmentation, progress: Progress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &Augmentation, progress: StepProgress) -> Result<Value> {
     let regressions =
         snapshot.ids.iter().zip(&snapshot.models).filter_map(|(id, model)| Some((id, model.regression()?)));
     let models: Vec<_> =
@@ -54,13 +54,13 @@ fn surprise(snapshot: &Snapshot, mut expr: Arc<Expr>) -> Result<(Arc<Expr>, usiz
 }
 
 /// Draws augmenting columns that have nothing to do with the target or the regressors.
-enum Source {
+enum Sampler {
     Blocks(Columns),
     /// The one-period surprises, and the rows that each is summed over.
     Surprises(Columns, Vec<usize>),
 }
 
-impl Source {
+impl Sampler {
     fn draw(&self, bootstrap: &Bootstrap, rows: usize, replicate: usize) -> Columns {
         match self {
             Self::Blocks(columns) => pick(columns, &Vec::from_iter(indexes(bootstrap, rows, replicate))),
@@ -101,14 +101,14 @@ fn components(columns: &[Vec<f64>], rows: usize, count: usize) -> Result<(Column
 }
 
 /// One forecast against its baseline, over the rows where both exist.
-struct Comparison {
+struct ForecastGain {
     rows: usize,
     advantage: f64,
     relative_rmspe: f64,
     diebold_mariano: f64,
 }
 
-impl Comparison {
+impl ForecastGain {
     fn new(baseline: &[f64], augmented: &[f64], lags: usize) -> Self {
         let (baseline, gains): (Vec<f64>, Vec<f64>) = baseline
             .iter()
@@ -150,7 +150,7 @@ fn wald_statistics(regressors: &[Vec<f64>], augment: &[Vec<f64>], target: &[f64]
     [wald(&moments, &influences, lags), wald(&fit.coefficients[known.len() + 1..], &own, lags)]
 }
 
-fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progress: Progress) -> Result<Value> {
+fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progress: StepProgress) -> Result<Value> {
     let (protocol, scope) = (snapshot.protocol()?, snapshot.scope()?);
     let (bootstrap, lags) =
         (settings.common().bootstrap(&snapshot.spec.definition.bootstrap), settings.lags.unwrap_or(protocol.horizon));
@@ -185,13 +185,13 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
             weights.iter().map(|weights| (0..rows).map(|row| score(weights, row)).collect()).collect()
         }
     };
-    let source = match settings.resample {
-        Resample::Blocks => Source::Blocks(raw.to_vec()),
+    let sampler = match settings.resample {
+        Resample::Blocks => Sampler::Blocks(raw.to_vec()),
         Resample::Surprises => {
             let parts =
                 model.augment.iter().map(|expr| surprise(snapshot, expr.clone())).collect::<Result<Vec<_>>>()?;
             let surprises = snapshot.read(&Vec::from_iter(parts.iter().map(|(expr, _)| (expr.clone(), 0))))?;
-            Source::Surprises(pick(&surprises, &complete_rows(&surprises)), parts.iter().map(|part| part.1).collect())
+            Sampler::Surprises(pick(&surprises, &complete_rows(&surprises)), parts.iter().map(|part| part.1).collect())
         }
     };
     let average = (!factor_targets.is_empty()).then(|| {
@@ -200,13 +200,15 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
     let exercise = Exercise::new(regressors, target, average.clone(), model.window, protocol.horizon, warmup);
     let baseline = exercise.losses(&[]);
     let test = |augment: &[Vec<f64>]| {
-        let comparisons =
-            baseline.iter().zip(exercise.losses(augment)).map(|(baseline, own)| Comparison::new(baseline, &own, lags));
+        let comparisons = baseline
+            .iter()
+            .zip(exercise.losses(augment))
+            .map(|(baseline, own)| ForecastGain::new(baseline, &own, lags));
         (wald_statistics(regressors, augment, target, lags), comparisons.collect::<Vec<_>>())
     };
     let augment = reduce(raw.to_vec());
     let (walds, comparisons) = test(&augment);
-    let replicate = |number| test(&reduce(source.draw(&bootstrap, rows, number)));
+    let replicate = |number| test(&reduce(sampler.draw(&bootstrap, rows, number)));
     let replicates: Vec<_> =
         (0..bootstrap.replicates).into_par_iter().map(replicate).inspect(|_| progress(bootstrap.replicates)).collect();
     let wald_pvalue = |which: usize| pvalue(walds[which], &Vec::from_iter(replicates.iter().map(|run| run.0[which])));

@@ -99,7 +99,7 @@ impl Search {
         let finding = |&Case { model, symptom, .. }: &Case| {
             let id = self.id(model).to_string();
             let weight = extremity(&symptom).unwrap_or_else(|| index.tested_t(model)).clamp(f64::MIN, f64::MAX);
-            let condition = condition(&symptom, index.standing(model).advantage, alarmed == Some(model));
+            let condition = condition(&symptom, index.estimate(model).advantage, alarmed == Some(model));
             let message = context.message(Subject::Model(&id), symptom);
             Finding { kind: symptom.kind(), message, suspect: Some(Suspect { id, weight, condition }) }
         };
@@ -115,10 +115,10 @@ fn cases(engine: &Engine, criteria: Criteria) -> Vec<Case> {
     let scored = engine.resampler.rows() as u64;
     let mut cases = Vec::new();
     let mut model = 0;
-    for panel in &engine.panels {
-        for (slot, standing) in panel.tally.standings().iter().enumerate() {
-            panel.profiles.examine(slot, scored, standing.advantage, criteria, |symptom| {
-                cases.push(Case { model, symptom, rank: extremity(&symptom).unwrap_or(standing.adjusted.tested()) });
+    for partition in &engine.partitions {
+        for (slot, estimate) in partition.statistics.estimates().iter().enumerate() {
+            partition.profiles.examine(slot, scored, estimate.advantage, criteria, |symptom| {
+                cases.push(Case { model, symptom, rank: extremity(&symptom).unwrap_or(estimate.adjusted.tested()) });
             });
             model += 1;
         }

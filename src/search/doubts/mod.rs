@@ -114,10 +114,10 @@ pub fn assess<'a>(
     standard: &Standard,
     accepted: &BTreeSet<DoubtKind>,
 ) -> Assessment {
-    let mut standing = Vec::from_iter(findings.filter(|finding| finding.stands(standard)));
-    standing.sort_by(|a, b| a.order(b));
+    let mut upheld = Vec::from_iter(findings.filter(|finding| finding.stands(standard)));
+    upheld.sort_by(|a, b| a.order(b));
     let mut assessment = Assessment::default();
-    for findings in standing.chunk_by(|a, b| a.kind == b.kind) {
+    for findings in upheld.chunk_by(|a, b| a.kind == b.kind) {
         let Finding { kind, message, .. } = findings[0];
         if accepted.contains(kind) {
             assessment.warnings.push(format!("The doubt `{kind}` is accepted. {message}"));

@@ -138,7 +138,7 @@ impl Search {
         ];
         let best = engine.zip(self.leaders(1).pop()).map(|(engine, model)| {
             let (index, mut buffer) = (engine.index(), Vec::new());
-            let advantage = index.standing(model).advantage;
+            let advantage = index.estimate(model).advantage;
             let replicates = self.testable().map(|_| index.deviations(model, 1.0, &mut buffer));
             Leader {
                 id: self.id(model).to_string(),
@@ -153,7 +153,12 @@ impl Search {
                 engine.maxima.of_tests(bootstrap.replicates, self.scored());
             let Overview { best_adjusted_t, withheld, .. } = engine.overview();
             let t = engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX);
-            let readiness = engine.panels.iter().filter_map(|panel| panel.tally.readiness()).max().unwrap_or_default();
+            let readiness = engine
+                .partitions
+                .iter()
+                .filter_map(|partition| partition.statistics.readiness())
+                .max()
+                .unwrap_or_default();
             Tests {
                 t,
                 withheld,
@@ -178,8 +183,16 @@ impl Search {
             rows_needed: bootstrap.rows_needed(),
             last_time: self.catalog.axis.zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
             models: self.catalog.models.len(),
-            missing: engine.iter().flat_map(|engine| &engine.panels).flat_map(|panel| panel.scorer.missing()).sum(),
-            uncharged: engine.iter().flat_map(|engine| &engine.panels).map(|panel| panel.scorer.uncharged()).sum(),
+            missing: engine
+                .iter()
+                .flat_map(|engine| &engine.partitions)
+                .flat_map(|partition| partition.scorer.missing())
+                .sum(),
+            uncharged: engine
+                .iter()
+                .flat_map(|engine| &engine.partitions)
+                .map(|partition| partition.scorer.uncharged())
+                .sum(),
             level: self.spec.level,
             comparison: Some(definition.comparison()),
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),

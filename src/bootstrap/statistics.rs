@@ -4,12 +4,12 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use serde::{Deserialize, Serialize};
 
-use super::anytime::{Readiness, Watch};
+use super::anytime::{EProcesses, Readiness};
 use super::correction::{Adjusted, Correction};
 use super::kernel::Kernels;
-use super::maxima::{Maxima, Terms};
-use super::moments::{Moments, Shape, Spread, sharpe};
-use super::{Overview, Resampler, Standing, Stretch, steps};
+use super::maxima::{Contribution, Maxima};
+use super::moments::{Moments, RunningDeviation, Shape, sharpe};
+use super::{Estimate, Overview, Resampler, RowWeights, steps};
 use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 
 /// Models with an adjusted `t` above this are kept out of [`Maxima::of_rest`], so that the
@@ -17,10 +17,10 @@ use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
 pub const CANDIDATE: f64 = 1.5;
 
 #[derive(Serialize, Deserialize)]
-enum Series {
+enum ScoreMoments {
     Advantages(Vec<Moments<1>>),
     /// The model's return and its square, then the benchmark's.
-    Returns(Vec<(Moments<4>, Spread)>),
+    Returns(Vec<(Moments<4>, RunningDeviation)>),
 }
 
 /// A model's Sharpe ratio less the benchmark's, and its derivatives by the four means.
@@ -31,7 +31,7 @@ fn sharpe_advantage(moments: &Moments<4>, kernels: &Kernels) -> (f64, [f64; 4]) 
     (own - base, [by_mean, by_square, -by_base_mean, -by_base_square])
 }
 
-impl Series {
+impl ScoreMoments {
     /// A model's advantage, and its standard error.
     fn estimate(&self, model: usize, kernels: &Kernels) -> (f64, f64) {
         match self {
@@ -59,17 +59,17 @@ impl Series {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Tally {
-    series: Series,
+pub struct ModelStatistics {
+    series: ScoreMoments,
     /// By model, the rows in which it trailed the benchmark.
     losses: Vec<u64>,
     ruined: Vec<bool>,
-    watch: Watch,
+    e_processes: EProcesses,
     /// By model, then moment, then replicate. Checkpoints write these in place, not through serde.
     #[serde(skip)]
     sums: Vec<Lanes>,
     #[serde(skip)]
-    standings: Vec<Standing>,
+    estimates: Vec<Estimate>,
     #[serde(skip)]
     overview: Overview,
 }
@@ -85,20 +85,20 @@ fn with_squares(returns: &[Lanes], models: usize, rows: usize) -> Vec<Lanes> {
     powers
 }
 
-impl Tally {
+impl ModelStatistics {
     pub fn new(models: usize, resampler: &Resampler, worst_loss: Option<f64>) -> Self {
         let series = match resampler.is_sharpe() {
-            true => Series::Returns(vec![(Moments::EMPTY, Spread::default()); models]),
-            false => Series::Advantages(vec![Moments::EMPTY; models]),
+            true => ScoreMoments::Returns(vec![(Moments::EMPTY, RunningDeviation::default()); models]),
+            false => ScoreMoments::Advantages(vec![Moments::EMPTY; models]),
         };
-        let (sums, standings, overview) = Default::default();
+        let (sums, estimates, overview) = Default::default();
         Self {
             series,
             losses: vec![0; models],
             ruined: vec![false; models],
-            watch: Watch::new(models, worst_loss),
+            e_processes: EProcesses::new(models, worst_loss),
             sums,
-            standings,
+            estimates,
             overview,
         }
     }
@@ -108,7 +108,7 @@ impl Tally {
     }
 
     fn moments(&self) -> usize {
-        if matches!(self.series, Series::Returns(_)) { 2 } else { 1 }
+        if matches!(self.series, ScoreMoments::Returns(_)) { 2 } else { 1 }
     }
 
     fn sums_len(&self, resampler: &Resampler) -> usize {
@@ -128,85 +128,86 @@ impl Tally {
         flat_mut(&mut self.sums)
     }
 
-    /// As of the last [`Self::survey`].
-    pub fn standings(&self) -> &[Standing] {
-        &self.standings
+    /// As of the last [`Self::refresh`].
+    pub fn estimates(&self) -> &[Estimate] {
+        &self.estimates
     }
 
-    /// As of the last [`Self::survey`].
+    /// As of the last [`Self::refresh`].
     pub fn overview(&self) -> Overview {
         self.overview
     }
 
-    /// Appends models that have seen the same rows and are not yet watched.
+    /// Appends models that have seen the same rows and are not yet registered.
     pub fn absorb(&mut self, other: Self) {
         match (&mut self.series, other.series) {
-            (Series::Advantages(mine), Series::Advantages(theirs)) => mine.extend(theirs),
-            (Series::Returns(mine), Series::Returns(theirs)) => mine.extend(theirs),
+            (ScoreMoments::Advantages(mine), ScoreMoments::Advantages(theirs)) => mine.extend(theirs),
+            (ScoreMoments::Returns(mine), ScoreMoments::Returns(theirs)) => mine.extend(theirs),
             _ => unreachable!("a search has one score"),
         }
-        self.watch.grow(self.len()..self.len() + other.ruined.len());
+        self.e_processes.grow(self.len()..self.len() + other.ruined.len());
         self.ruined.extend(other.ruined);
         self.losses.extend(other.losses);
         self.sums.reserve_exact(other.sums.len());
         self.sums.extend(other.sums);
-        self.standings.extend(other.standings);
+        self.estimates.extend(other.estimates);
         self.overview = self.overview.merge(other.overview);
     }
 
     /// Starts the anytime test of the models from `first` on, each with this share of the prior.
-    pub fn start_watching(&mut self, first: usize, mass: f64) {
-        (first..self.len()).for_each(|model| self.watch.start(model, if self.ruined[model] { 0.0 } else { mass }));
+    pub fn register(&mut self, first: usize, mass: f64) {
+        (first..self.len())
+            .for_each(|model| self.e_processes.start(model, if self.ruined[model] { 0.0 } else { mass }));
     }
 
     /// By model, the most that it has added to the search's e-value at any row.
     pub fn peak_evidence(&self) -> impl Iterator<Item = f64> {
-        (0..self.len()).map(|model| self.watch.peak(model))
+        (0..self.len()).map(|model| self.e_processes.peak(model))
     }
 
     /// That of the model which is furthest along in the anytime test.
     pub fn readiness(&self) -> Option<Readiness> {
-        (0..self.len()).map(|model| self.watch.readiness(model)).max()
+        (0..self.len()).map(|model| self.e_processes.readiness(model)).max()
     }
 
-    /// Adds rows to all but the sums, and returns this tally's part of each row's e-value.
+    /// Adds rows to all but the sums, and returns these models' part of each row's e-value.
     ///
     /// `values` has a padded row of advantages (under `sharpe`, returns) for each row of
-    /// `stretch`. `ruins` lists the (row, model) pairs whose score was −∞, in row order.
-    pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], stretch: &Stretch) -> Vec<f64> {
+    /// `row_weights`. `ruins` lists the (row, model) pairs whose score was −∞, in row order.
+    pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], row_weights: &RowWeights) -> Vec<f64> {
         let (width, mut ruins) = (row_blocks(self.len()), ruins.iter().peekable());
         let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
         let mut payoffs = standardised.clone();
-        let mut evidence = Vec::with_capacity(stretch.rows());
-        for (row, (kernels, values)) in stretch.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
+        let mut evidence = Vec::with_capacity(row_weights.rows());
+        for (row, (kernels, values)) in row_weights.kernels.iter().zip(values.chunks_exact(width)).enumerate() {
             while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
                 self.ruined[model] = true;
-                self.watch.ruin(model);
+                self.e_processes.ruin(model);
             }
-            let break_even = stretch.benchmark.get(row).map_or(0.0, |&[base, _]| base);
+            let break_even = row_weights.benchmark.get(row).map_or(0.0, |&[base, _]| base);
             vectorised!(for (losses, &value) in self.losses.iter_mut().zip(flat(values)) {
                 *losses += u64::from(value < break_even);
             });
             match &mut self.series {
-                Series::Advantages(all) => {
+                ScoreMoments::Advantages(all) => {
                     vectorised!(for (moments, &value) in all.iter_mut().zip(flat(values)) {
                         moments.push([value], kernels);
                     });
-                    evidence.push(self.watch.push(values, values, kernels));
+                    evidence.push(self.e_processes.push(values, values, kernels));
                 }
-                Series::Returns(all) => {
-                    let [base, standard_base] = stretch.benchmark[row];
-                    vectorised!(
-                        for (model, ((moments, spread), &value)) in all.iter_mut().zip(flat(values)).enumerate() {
-                            moments.push([value, value * value, base, base * base], kernels);
-                            let advantage = spread.standardise(value, kernels.rows()) - standard_base;
-                            let counts = advantage.abs() > 1e-12 * standard_base.abs().max(1.0);
-                            flat_mut(&mut standardised)[model] = if counts { advantage } else { 0.0 };
-                            // A `worst_loss` comes with a benchmark of zero, and is scaled as the return is.
-                            flat_mut(&mut payoffs)[model] = if counts { value } else { 0.0 };
-                        }
-                    );
-                    evidence.push(self.watch.push(&standardised, &payoffs, kernels));
+                ScoreMoments::Returns(all) => {
+                    let [base, standard_base] = row_weights.benchmark[row];
+                    vectorised!(for (model, ((moments, deviation), &value)) in
+                        all.iter_mut().zip(flat(values)).enumerate()
+                    {
+                        moments.push([value, value * value, base, base * base], kernels);
+                        let advantage = deviation.standardise(value, kernels.rows()) - standard_base;
+                        let counts = advantage.abs() > 1e-12 * standard_base.abs().max(1.0);
+                        flat_mut(&mut standardised)[model] = if counts { advantage } else { 0.0 };
+                        // A `worst_loss` comes with a benchmark of zero, and is scaled as the return is.
+                        flat_mut(&mut payoffs)[model] = if counts { value } else { 0.0 };
+                    });
+                    evidence.push(self.e_processes.push(&standardised, &payoffs, kernels));
                 }
             }
         }
@@ -214,51 +215,55 @@ impl Tally {
     }
 
     /// Adds rows to the sums, as one matrix product.
-    pub fn accumulate(&mut self, values: &[Lanes], stretch: &Stretch, resampler: &Resampler, par: Par) {
-        let (columns, rows) = (self.len() * self.moments(), stretch.rows());
+    pub fn accumulate(&mut self, values: &[Lanes], row_weights: &RowWeights, resampler: &Resampler, par: Par) {
+        let (columns, rows) = (self.len() * self.moments(), row_weights.rows());
         let powers = (self.moments() == 2).then(|| with_squares(values, self.len(), rows));
         let (values, width) = (powers.as_deref().unwrap_or(values), row_blocks(columns));
         self.sums_mut(resampler);
         if columns >= steps::COLUMNS
-            && let Some(steps) = stretch.steps()
+            && let Some(steps) = row_weights.steps()
         {
             return steps.add_product(values, width, &mut self.sums, par != Par::Seq);
         }
         let stride = resampler.totals.len() * LANES;
-        let weights = MatRef::from_column_major_slice(flat(&stretch.weights), stride, rows);
+        let weights = MatRef::from_column_major_slice(flat(&row_weights.weights), stride, rows);
         let values = MatRef::from_row_major_slice_with_stride(flat(values), rows, columns, width * LANES);
         let sums = MatMut::from_column_major_slice_mut(flat_mut(&mut self.sums), stride, columns);
         matmul(sums, Accum::Add, weights, values, 1.0, par);
     }
 
-    /// Updates the standings and folds every model into `maxima`. A single `row` that was observed
+    /// Updates the estimates and folds every model into `maxima`. A single `row` that was observed
     /// but not accumulated is added to the sums in the same pass.
-    pub fn survey(&mut self, resampler: &Resampler, row: Option<(&[Lanes], &Stretch)>, maxima: &mut Maxima) {
+    pub fn refresh(&mut self, resampler: &Resampler, row: Option<(&[Lanes], &RowWeights)>, maxima: &mut Maxima) {
         let correction = resampler.correction();
-        self.standings = (0..self.len()).map(|model| self.standing(model, resampler, correction)).collect();
-        self.overview = self.standings.iter().map(Overview::of).fold(Overview::default(), Overview::merge);
+        self.estimates = (0..self.len()).map(|model| self.estimate(model, resampler, correction)).collect();
+        self.overview = self.estimates.iter().map(Overview::of).fold(Overview::default(), Overview::merge);
         if resampler.rows() == 0 {
             return;
         }
         self.sums_mut(resampler);
         let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, resampler.poor_threshold());
-        let terms = |value: f64, mean: f64, &Standing { error, t, adjusted, .. }: &Standing| {
+        let contributions = |value: f64, mean: f64, &Estimate { error, t, adjusted, .. }: &Estimate| {
             let out = f64::NEG_INFINITY;
             if error == 0.0 {
-                return Terms { value, mean, scale: 0.0, shifts: [out; 3] };
+                return Contribution { value, mean, scale: 0.0, shifts: [out; 3] };
             }
             let rest = if adjusted.tested() > CANDIDATE { out } else { 0.0 };
             let consistent = if adjusted.t <= poor { t } else { 0.0 };
             let shifts = [rest, consistent, t.min(0.0)];
-            Terms { value, mean, scale: 1.0 / (error * rows), shifts }
+            Contribution { value, mean, scale: 1.0 / (error * rows), shifts }
         };
-        let row = row.map(|(values, stretch)| (&stretch.weights[..], flat(values)));
-        if let Series::Advantages(all) = &self.series {
-            let of_model = |(model, standing): (usize, _)| {
-                terms(row.map_or(0.0, |(_, values)| values[model]), all[model].means(&resampler.kernels)[0], standing)
+        let row = row.map(|(values, row_weights)| (&row_weights.weights[..], flat(values)));
+        if let ScoreMoments::Advantages(all) = &self.series {
+            let of_model = |(model, estimate): (usize, _)| {
+                contributions(
+                    row.map_or(0.0, |(_, values)| values[model]),
+                    all[model].means(&resampler.kernels)[0],
+                    estimate,
+                )
             };
-            let terms: Vec<_> = self.standings.iter().enumerate().map(of_model).collect();
-            return maxima.fold(&mut self.sums, &terms, totals, row.map(|(weights, _)| weights));
+            let contributions: Vec<_> = self.estimates.iter().enumerate().map(of_model).collect();
+            return maxima.fold(&mut self.sums, &contributions, totals, row.map(|(weights, _)| weights));
         }
         let mut centred = vec![Lanes::ZERO; totals.len()];
         for model in 0..self.len() {
@@ -273,11 +278,11 @@ impl Tally {
                 });
             }
             self.centred(model, resampler, 1.0, &mut centred);
-            maxima.fold(&mut centred, &[terms(0.0, 0.0, &self.standings[model])], totals, None);
+            maxima.fold(&mut centred, &[contributions(0.0, 0.0, &self.estimates[model])], totals, None);
         }
     }
 
-    pub fn standing(&self, model: usize, resampler: &Resampler, correction: Correction) -> Standing {
+    pub fn estimate(&self, model: usize, resampler: &Resampler, correction: Correction) -> Estimate {
         let kernels = &resampler.kernels;
         let (mut advantage, mut error) = self.series.estimate(model, kernels);
         // A constant advantage varies by rounding alone, which must not be studentised.
@@ -292,12 +297,12 @@ impl Tally {
             true => correction.adjust(t, advantage, self.losses[model], || self.series.shape(model, kernels)),
             false => Adjusted::unchanged(t),
         };
-        Standing { advantage, error, t, adjusted }
+        Estimate { advantage, error, t, adjusted }
     }
 
     /// Of a model's advantages, or of its Sharpe ratio's linearisation. `None` if they never vary.
     pub fn skewness(&self, model: usize, resampler: &Resampler) -> Option<f64> {
-        (self.standings[model].error > 0.0).then(|| self.series.shape(model, &resampler.kernels).skewness)
+        (self.estimates[model].error > 0.0).then(|| self.series.shape(model, &resampler.kernels).skewness)
     }
 
     /// Writes `scale` × (replicate's advantage − observed advantage) for every replicate.
@@ -310,7 +315,7 @@ impl Tally {
     /// the proof of White's corollary 2.6.
     fn centred(&self, model: usize, resampler: &Resampler, scale: f64, out: &mut [Lanes]) {
         out.fill(Lanes::ZERO);
-        if self.standings[model].error == 0.0 {
+        if self.estimates[model].error == 0.0 {
             return;
         }
         let totals = &resampler.totals;
@@ -321,8 +326,8 @@ impl Tally {
             });
         };
         match &self.series {
-            Series::Advantages(all) => add(sums, all[model].means(&resampler.kernels)[0], scale),
-            Series::Returns(all) => {
+            ScoreMoments::Advantages(all) => add(sums, all[model].means(&resampler.kernels)[0], scale),
+            ScoreMoments::Returns(all) => {
                 let [mean, square, ..] = all[model].0.means(&resampler.kernels);
                 let own = ([sums, &sums[totals.len()..]], [mean, square]);
                 for (([first, second], [mean, square]), scale) in [(own, scale), (resampler.benchmark_sums(), -scale)] {

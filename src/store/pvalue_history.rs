@@ -14,19 +14,19 @@ const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 1 };
 const RESOLUTION: usize = 300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Point {
+pub struct PvaluePoint {
     pub scored: usize,
     /// In the order of `Pvalues::named`.
     pub pvalues: [f64; 6],
 }
 
 #[derive(Default)]
-pub struct Trail {
-    pub points: Arc<Vec<Point>>,
+pub struct PvalueHistory {
+    pub points: Arc<Vec<PvaluePoint>>,
     path: Option<PathBuf>,
 }
 
-impl Trail {
+impl PvalueHistory {
     /// Starts afresh if the file is unreadable, or if the points are of a search since rebuilt.
     pub fn open(path: &Path, is_current: bool) -> Self {
         let decode = |bytes: Vec<u8>| {
@@ -42,7 +42,8 @@ impl Trail {
         if report.reason.is_some() {
             return;
         }
-        let point = Point { scored: report.scored, pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)) };
+        let point =
+            PvaluePoint { scored: report.scored, pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)) };
         let (points, gap) = (Arc::make_mut(&mut self.points), point.scored / RESOLUTION);
         let count = points.len();
         points.retain(|earlier| earlier.scored < point.scored);

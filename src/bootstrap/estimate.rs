@@ -4,7 +4,7 @@ use super::correction::Adjusted;
 
 /// Where one model stands.
 #[derive(Clone, Copy, Debug)]
-pub struct Standing {
+pub struct Estimate {
     /// −∞ for a ruined model.
     pub advantage: f64,
     /// The replicates' standard deviation; zero for a model whose advantage never varies.
@@ -14,14 +14,14 @@ pub struct Standing {
     pub adjusted: Adjusted,
 }
 
-impl Standing {
+impl Estimate {
     /// Whether the model has no variance and no advantage, so that studentised tests leave it out.
     pub fn is_inert(&self) -> bool {
         self.error == 0.0 && self.t <= 0.0
     }
 }
 
-/// What a report needs of many standings, so that it does not have to read them all.
+/// What a report needs of many estimates, so that it does not have to read them all.
 #[derive(Clone, Copy, Debug)]
 pub struct Overview {
     pub best_advantage: f64,
@@ -40,7 +40,7 @@ impl Default for Overview {
 }
 
 impl Overview {
-    pub fn of(&Standing { advantage, t, adjusted, .. }: &Standing) -> Self {
+    pub fn of(&Estimate { advantage, t, adjusted, .. }: &Estimate) -> Self {
         Self {
             best_advantage: advantage,
             best_adjusted_t: adjusted.tested(),

@@ -95,7 +95,8 @@ fn one_model(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("append_on_10000_rows");
     group.sampling_mode(SamplingMode::Flat);
     for size in [100, 100_000] {
-        let (mut state, mut added) = (None, 0);
+        let mut state = None;
+        let mut added = 0;
         group.bench_function(format!("to_{size}_models"), |bencher| {
             let search = state.get_or_insert_with(|| {
                 let grid = format!("{{ a = {:?}, b = {:?} }}", Vec::from_iter(1..=100), Vec::from_iter(1..=size / 100));

@@ -31,8 +31,9 @@ struct Entrant<'a> {
 #[inline(always)]
 fn error_between(a: &Entrant, b: &[f64], replicates: usize) -> f64 {
     // Separate sums, since the compiler may not reorder one.
-    let (mut sums, (own, own_rest), (other, other_rest)) =
-        ([0.0; 32], a.deviations.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut sums = [0.0; 32];
+    let (own, own_rest) = a.deviations.as_chunks::<32>();
+    let (other, other_rest) = b.as_chunks::<32>();
     for (own, other) in own.iter().zip(other) {
         for lane in 0..32 {
             let gap = own[lane] - other[lane];
@@ -55,7 +56,8 @@ type Eliminations = Vec<(usize, f64)>;
 
 /// `entrants` are sorted, best first.
 fn by_range(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> Eliminations {
-    let (count, steps) = (entrants.len(), 2 * entrants.len().div_ceil(TILE));
+    let count = entrants.len();
+    let steps = 2 * entrants.len().div_ceil(TILE);
     // For each of `some`, its largest shortfall against a better entrant that is still in.
     let rivals = |some: &[usize], alive: &[bool]| {
         let mut worst: Vec<(u64, usize, usize)> = some.iter().map(|&entrant| (0, entrant, 0)).collect();
@@ -69,10 +71,13 @@ fn by_range(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> 
         });
         worst
     };
-    let (mut alive, all) = (vec![true; count], Vec::from_iter(1..count));
+    let mut alive = vec![true; count];
+    let all = Vec::from_iter(1..count);
     let first: Vec<_> =
         all.par_chunks(TILE).map(|tile| rivals(tile, &alive)).inspect(|_| progress(steps)).flatten().collect();
-    let (mut heap, mut order, mut statistics) = (BinaryHeap::from(first), Vec::new(), Vec::new());
+    let mut heap = BinaryHeap::from(first);
+    let mut order = Vec::new();
+    let mut statistics = Vec::new();
     while let Some((bits, entrant, rival)) = heap.pop() {
         if alive[rival] {
             alive[entrant] = false;
@@ -89,7 +94,8 @@ fn by_range(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> 
         let mut maxima = vec![vec![0.0; replicates]; some.len()];
         vectorised!(for (rank, &other) in survivors[..tile * TILE + some.len()].iter().enumerate() {
             for (&entrant, maxima) in some.iter().zip(&mut maxima).skip((rank + 1).saturating_sub(tile * TILE)) {
-                let (own, other) = (&entrants[entrant], &entrants[other].deviations);
+                let own = &entrants[entrant];
+                let other = &entrants[other].deviations;
                 let error = error_between(own, other, replicates);
                 let scale = if error > 0.0 { 1.0 / error } else { 0.0 };
                 for ((maximum, &a), &b) in maxima.iter_mut().zip(&own.deviations).zip(other) {
@@ -111,7 +117,8 @@ fn by_range(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> 
 }
 
 fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> Eliminations {
-    let (mut alive, mut eliminations) = (Vec::from_iter(0..entrants.len()), Vec::new());
+    let mut alive = Vec::from_iter(0..entrants.len());
+    let mut eliminations = Vec::new();
     let mut total = vec![0.0; replicates];
     let mut resummed_at = usize::MAX;
     while alive.len() > 1 {
@@ -126,7 +133,8 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
         let centre: Vec<f64> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
         let average = alive.iter().map(|&entrant| entrants[entrant].advantage).sum::<f64>() / alive.len() as f64;
         let refresh = |some: &[usize]| {
-            let (mut statistics, mut maxima) = (Vec::new(), vec![f64::NEG_INFINITY; centre.len()]);
+            let mut statistics = Vec::new();
+            let mut maxima = vec![f64::NEG_INFINITY; centre.len()];
             vectorised!(for own in some.iter().map(|&entrant| &entrants[entrant]) {
                 let error = error_between(own, &centre, replicates);
                 statistics.push(shortfall(own, average, error, replicates));
@@ -158,8 +166,10 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
 }
 
 pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress) -> Result<Value> {
-    let (common, spec) = (settings.common(), &snapshot.spec);
-    let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
+    let common = settings.common();
+    let spec = &snapshot.spec;
+    let bootstrap = common.bootstrap(&spec.definition.bootstrap);
+    let level = common.level(spec.level);
     snapshot.require_tests(&bootstrap)?;
     spec.limits.check_cells(snapshot.models.len() as f64, "models", 3 * bootstrap.replicates)?;
     spec.limits.check_cells(snapshot.scored as f64, "rows", bootstrap.replicates)?;
@@ -171,7 +181,8 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
         Some(snapshot.scored),
         &|_| (),
     )?;
-    let (index, replicates) = (engine.index(), bootstrap.replicates);
+    let index = engine.index();
+    let replicates = bootstrap.replicates;
     let entrant = |(model, id): (usize, _)| {
         let deviations = index.deviations(model, 1.0, &mut Vec::new()).to_vec();
         let size = deviations.iter().map(|value| value * value).sum();
@@ -193,7 +204,8 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
         SetStatistic::Range => by_range(&entrants, replicates, progress),
         SetStatistic::Max => by_max(&entrants, replicates, progress),
     };
-    let (mut pvalues, mut floor) = (vec![1.0; entrants.len()], 0.0);
+    let mut pvalues = vec![1.0; entrants.len()];
+    let mut floor = 0.0;
     for (entrant, p) in eliminations {
         floor = p.max(floor);
         pvalues[entrant] = floor;

@@ -15,7 +15,8 @@ pub fn solve(matrix: impl Fn(usize, usize) -> f64, right: &[f64]) -> Vec<f64> {
         (true, true) => 0.0,
         _ => right[a.min(b)],
     };
-    let (terms, mut exact) = (Vec::from_iter(0..size), Exact::default());
+    let terms = Vec::from_iter(0..size);
+    let mut exact = Exact::default();
     let solution = exact.fit(&terms, &[], size, |a, b| entry(a, b).into(), |term| 1e-12 * entry(term, term).abs());
     solution.iter().map(|value| value.high).collect()
 }

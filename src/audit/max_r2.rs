@@ -31,15 +31,20 @@ fn subset_maxima(
     sample: Option<&SubsetMaxima>,
     signs: &[f64],
 ) -> SubsetMaxima {
-    let (mut r2, mut partial, mut single, mut best) = (Lanes::ZERO, Lanes::ZERO, Lanes::ZERO, 0);
-    let (mut weakest, mut unit) = (vec![Lanes::splat(f64::INFINITY); signs.len()], Vec::new());
+    let mut r2 = Lanes::ZERO;
+    let mut partial = Lanes::ZERO;
+    let mut single = Lanes::ZERO;
+    let mut best = 0;
+    let mut weakest = vec![Lanes::splat(f64::INFINITY); signs.len()];
+    let mut unit = Vec::new();
     mining.solve_all(
         subsets,
         moments,
         sample.is_some(),
         #[inline(always)]
         |model, solved| {
-            let ([by_free, by_subset], residual) = (solved.explained(), solved.residual());
+            let [by_free, by_subset] = solved.explained();
+            let residual = solved.residual();
             let own = (by_free + by_subset) / (by_free + by_subset + residual);
             match sample {
                 None if own.0[0] > r2.0[0] => (best, single) = (model, own),
@@ -59,7 +64,8 @@ fn subset_maxima(
 /// The R² that one useless regression exceeds with probability `tail`, under normal errors.
 fn beta_critical_value(terms: usize, rows: usize, tail: f64) -> f64 {
     let exceeds = |r2: f64| beta_reg((rows - terms - 1) as f64 / 2.0, terms as f64 / 2.0, 1.0 - r2);
-    let (mut low, mut high) = (0.0, 1.0);
+    let mut low = 0.0;
+    let mut high = 1.0;
     for _ in 0..55 {
         let middle = (low + high) / 2.0;
         if exceeds(middle) > tail { low = middle } else { high = middle }
@@ -68,11 +74,13 @@ fn beta_critical_value(terms: usize, rows: usize, tail: f64) -> f64 {
 }
 
 pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Result<Value> {
-    let (mining, level) = (Mining::new(snapshot)?, settings.common().level(snapshot.spec.level));
+    let mining = Mining::new(snapshot)?;
+    let level = settings.common().level(snapshot.spec.level);
     let sizes = if settings.sizes.is_empty() { &[1] } else { &*settings.sizes };
     // Size 0 is the free regressors alone, which the gains are measured from.
     let families = [0].iter().chain(sizes).map(|&size| mining.subsets(size)).collect::<Result<Vec<_>>>()?;
-    let (moments, mut signs) = (mining.moments(None), Vec::new());
+    let moments = mining.moments(None);
+    let mut signs = Vec::new();
     mining.solve_all(&families[0], &moments, false, |_, solved| {
         signs = (0..mining.free).map(|term| solved.slope(term, &mut Vec::new()).0.0[0].signum()).collect();
     });
@@ -96,10 +104,12 @@ pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Res
         })
     };
 
-    let (rows, free_r2) = (mining.rows(), sample[0].r2.0[0]);
+    let rows = mining.rows();
+    let free_r2 = sample[0].r2.0[0];
     let mut result = Map::from_iter([("rows".into(), rows.into())]);
     for (index, (subsets, size)) in (1..).zip(families[1..].iter().zip(sizes)) {
-        let (r2, terms) = (distribution(&|all| all[index].r2), subsets.terms);
+        let r2 = distribution(&|all| all[index].r2);
+        let terms = subsets.terms;
         let best = subsets.columns[sample[index].best * terms..][mining.free..terms].iter();
         let freedom = (rows - terms - 1) as f64 / *size as f64;
         let mut figures = json!({

@@ -128,7 +128,8 @@ impl Solved<'_> {
         unit.resize(self.terms, Lanes::ZERO);
         unit[term] = Lanes::splat(1.0);
         forward(self.matrix, unit);
-        let (mut slope, mut variance) = (Lanes::ZERO, Lanes::ZERO);
+        let mut slope = Lanes::ZERO;
+        let mut variance = Lanes::ZERO;
         for (other, &part) in unit.iter().enumerate().skip(term) {
             let scaled = part * self.matrix[at(other, other)];
             slope = scaled.mul_add(self.matrix[at(self.terms, other)], slope);
@@ -148,15 +149,17 @@ impl Mining {
             .max_r2
             .as_ref()
             .ok_or_else(|| fault!(Invalid, "the search has no table [search.audit.max_r2]"))?;
-        let (scope, target, horizon) = (snapshot.scope()?, snapshot.target()?, snapshot.protocol()?.horizon);
+        let scope = snapshot.scope()?;
+        let target = snapshot.target()?;
+        let horizon = snapshot.protocol()?.horizon;
         let mut names = scope.candidates(&settings.free, &[]).at("free")?;
         let free = names.len();
         names.extend(scope.candidates(&settings.of, &settings.except).at("of")?);
         let lagged = names.iter().map(|name| Ok((scope.look_up(name).map_or_else(|| scope.bind(name), Ok)?, horizon)));
         let columns = snapshot.read(&lagged.chain([Ok((target, 0))]).collect::<Result<Vec<_>>>()?)?;
         let mut columns = pick(&columns, &complete_rows(&columns));
-        let (bootstrap, limits) =
-            (settings.common().bootstrap(&snapshot.spec.definition.bootstrap), snapshot.spec.limits);
+        let bootstrap = settings.common().bootstrap(&snapshot.spec.definition.bootstrap);
+        let limits = snapshot.spec.limits;
         require_rows(columns[0].len(), bootstrap.rows_needed(), "rows with every regressor")?;
         limits.check_decoded(64.0 * (columns.len() as f64).powi(2))?;
         let spreads = columns.iter_mut().map(|column| standardise(column).1).collect();
@@ -190,14 +193,18 @@ impl Mining {
     }
 
     fn fits(&self, subsets: &Subsets, moments: &[Lanes], is_replicate: bool, lanes: usize) -> Vec<Vec<Fit>> {
-        let (mut fits, mut unit, scale) = (vec![Vec::new(); lanes], Vec::new(), self.spreads[self.names.len()]);
+        let mut fits = vec![Vec::new(); lanes];
+        let mut unit = Vec::new();
+        let scale = self.spreads[self.names.len()];
         self.solve_all(subsets, moments, is_replicate, |model, solved| {
-            let ([by_free, by_subset], residual) = (solved.explained(), solved.residual());
+            let [by_free, by_subset] = solved.explained();
+            let residual = solved.residual();
             let slopes: Vec<_> = (0..subsets.terms).map(|term| solved.slope(term, &mut unit)).collect();
             let spreads =
                 || subsets.columns[model * subsets.terms..].iter().map(|&column| self.spreads[column as usize]);
             for (lane, fits) in fits.iter_mut().enumerate() {
-                let (explained, residual) = (by_free.0[lane] + by_subset.0[lane], residual.0[lane]);
+                let explained = by_free.0[lane] + by_subset.0[lane];
+                let residual = residual.0[lane];
                 fits.push(Fit {
                     r2: explained / (explained + residual),
                     f: by_subset.0[lane] / (subsets.terms - self.free) as f64 / (residual / solved.freedom),
@@ -216,7 +223,8 @@ impl Mining {
     }
 
     pub(super) fn subsets(&self, size: usize) -> Result<Subsets> {
-        let (candidates, terms) = (self.names.len() - self.free, self.free + size);
+        let candidates = self.names.len() - self.free;
+        let terms = self.free + size;
         if size > candidates {
             refuse!("subsets of size {size} need as many candidates, and there are {candidates}");
         }
@@ -232,7 +240,8 @@ impl Mining {
                 .extend((0..self.free).chain(subset.iter().map(|index| self.free + index)).map(|column| column as u32));
             Ok(())
         })?;
-        let (mut estimates, mut unit) = (Vec::with_capacity(subsets.columns.len()), Vec::new());
+        let mut estimates = Vec::with_capacity(subsets.columns.len());
+        let mut unit = Vec::new();
         self.solve_all(
             &subsets,
             &self.moments(None),
@@ -251,7 +260,8 @@ impl Mining {
     ///
     /// The matrix is followed by its diagonal, so that consecutive subsets read consecutive memory.
     pub(super) fn moments(&self, block: Option<usize>) -> Vec<Lanes> {
-        let (rows, size) = (self.rows(), self.data.ncols());
+        let rows = self.rows();
+        let size = self.data.ncols();
         let mut moments = vec![Lanes::ZERO; size * (size + 1)];
         for lane in 0..LANES {
             let mut weights = vec![if block.is_some() { 0.0 } else { 1.0 }; rows];
@@ -320,7 +330,9 @@ impl Mining {
         matrix: &mut [Lanes],
         visit: &mut impl FnMut(usize, &Solved),
     ) {
-        let (target, size, rows) = (self.names.len(), self.names.len() + 1, self.rows() as f64);
+        let target = self.names.len();
+        let size = self.names.len() + 1;
+        let rows = self.rows() as f64;
         for model in 0..subsets.count {
             let columns = &subsets.columns[model * terms..][..terms];
             for a in 0..terms {

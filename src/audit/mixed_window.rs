@@ -43,7 +43,8 @@ fn add_outer(sums: &mut [f64], x: &[f64], scale: f64) {
 
 impl MixedWindow {
     pub fn new(window: Window, regressors: usize, models: usize) -> Self {
-        let (size, zeros) = (regressors + 1, |count| vec![0.0; count]);
+        let size = regressors + 1;
+        let zeros = |count| vec![0.0; count];
         Self {
             window,
             size,
@@ -86,7 +87,8 @@ impl MixedWindow {
 
     /// What to add to the variance of the model's advantage: West's (1996) weights on cov(f, g) and var(g).
     pub fn extra_variance(&self, model: usize) -> f64 {
-        let (sums, scored) = (&self.models[model], self.scored as f64);
+        let sums = &self.models[model];
+        let scored = self.scored as f64;
         let ratio = scored / (self.rows - self.scored).max(1) as f64;
         let lambda = 1.0 - ratio.ln_1p() / ratio;
         let (on_covariance, on_variance) = match self.window {

@@ -38,7 +38,8 @@ struct Outcome {
 
 impl Experiment {
     fn new(snapshot: &Snapshot) -> Result<Self> {
-        let (protocol, mut graph) = (snapshot.protocol()?, Graph::default());
+        let protocol = snapshot.protocol()?;
+        let mut graph = Graph::default();
         let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
         let mut scorers: Vec<_> = snapshot
             .models
@@ -55,7 +56,8 @@ impl Experiment {
             .iter()
             .flat_map(|fit| &fit.regressors)
             .map(|expr| graph.add(expr, protocol.horizon, &protocol.features));
-        let (used, nodes) = (nodes.len(), Vec::from_iter(nodes.into_iter().chain(regressors)));
+        let used = nodes.len();
+        let nodes = Vec::from_iter(nodes.into_iter().chain(regressors));
         let columns = snapshot.read_nodes(&mut graph, &nodes)?;
         let rows: Vec<_> =
             (0..columns[0].len()).filter(|&row| protocol.target.is_none() || is_present(columns[0][row])).collect();
@@ -70,12 +72,14 @@ impl Experiment {
         // Only the tallies' moments are used, and a block of 1 makes those the plain variance.
         let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
         let mut resampler = Resampler::new(plain, self.is_sharpe);
-        let (mut benchmark_scorer, mut scorers) = (self.benchmark_scorer.clone(), self.scorers.clone());
+        let mut benchmark_scorer = self.benchmark_scorer.clone();
+        let mut scorers = self.scorers.clone();
         let mut statistics: Vec<_> =
             scorers.iter().map(|scorer| ModelStatistics::new(scorer.len(), &resampler, None)).collect();
         let models = scorers.iter().map(ModelScorer::len).sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
-        let (mut scores, mut row_weights) = (ModelScores::default(), RowWeights::default());
+        let mut scores = ModelScores::default();
+        let mut row_weights = RowWeights::default();
         for chunk in chunks(rows.len(), self.columns.len()) {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
             let benchmark = benchmark_scorer.score(&values, 0..chunk.len());
@@ -109,8 +113,10 @@ impl Experiment {
 }
 
 pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Result<Value> {
-    let (common, spec) = (settings.common(), &snapshot.spec);
-    let (bootstrap, level) = (common.bootstrap(&spec.definition.bootstrap), common.level(spec.level));
+    let common = settings.common();
+    let spec = &snapshot.spec;
+    let bootstrap = common.bootstrap(&spec.definition.bootstrap);
+    let level = common.level(spec.level);
     snapshot.require_tests(&bootstrap)?;
     spec.limits.check_cells(snapshot.models.len() as f64, "models", 2 * bootstrap.replicates)?;
     let experiment = Experiment::new(snapshot)?;
@@ -145,7 +151,8 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
     let kept: Vec<usize> = (0..observed.len()).filter(is_kept).collect();
     // Two sides are two one-sided tests, each at half the level, since the replicates can be skewed.
     let signs: &[f64] = if settings.two_sided { &[1.0, -1.0] } else { &[1.0] };
-    let (mut pvalues, mut critical_values) = (vec![1.0; observed.len()], [None; 2]);
+    let mut pvalues = vec![1.0; observed.len()];
+    let mut critical_values = [None; 2];
     let mut rejected = [Vec::new(), Vec::new()];
     let mut ranked: Vec<usize> = (0..observed.len()).collect();
     ranked.sort_by(|&a, &b| statistics[b].total_cmp(&statistics[a]));
@@ -176,7 +183,8 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
         "stepdown_pvalues": by_id(&pvalues),
     });
     if settings.two_sided {
-        (result["lower_critical_value"], result["inferior"]) = (json!(critical_values[1]), json!(rejected[1]));
+        result["lower_critical_value"] = json!(critical_values[1]);
+        result["inferior"] = json!(rejected[1]);
     }
     Ok(result)
 }

@@ -23,7 +23,8 @@ impl Snapshot {
     /// The values of `nodes` between `from` and `until`.
     pub(super) fn read_nodes(&self, graph: &mut Graph, nodes: &[NodeId]) -> Result<Columns> {
         self.spec.limits.check_decoded(8.0 * self.history.len() as f64 * nodes.len() as f64)?;
-        let (protocol, mut columns) = (self.protocol()?, vec![Vec::new(); nodes.len()]);
+        let protocol = self.protocol()?;
+        let mut columns = vec![Vec::new(); nodes.len()];
         self.evaluate(graph, |times, values| {
             let inside = protocol.inside(times);
             columns.iter_mut().zip(nodes).for_each(|(column, &node)| column.extend(&values[node][inside.clone()]));
@@ -33,7 +34,8 @@ impl Snapshot {
 
     /// The values of expressions, each with a lag, between `from` and `until`.
     pub(super) fn read(&self, terms: &[(Arc<Expr>, usize)]) -> Result<Columns> {
-        let (mut graph, features) = (Graph::default(), &self.protocol()?.features);
+        let mut graph = Graph::default();
+        let features = &self.protocol()?.features;
         let nodes: Vec<_> = terms.iter().map(|(expr, lag)| graph.add(expr, *lag, features)).collect();
         self.read_nodes(&mut graph, &nodes)
     }

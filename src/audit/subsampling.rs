@@ -47,7 +47,8 @@ impl Running {
     /// NaN where the regressor is constant.
     fn slope(&self, target: usize, start: usize, length: usize) -> f64 {
         let sum = |running: &Vec<f64>| running[start + length] - running[start];
-        let ([x, xx], [y, xy]) = (self.regressor.each_ref().map(sum), self.targets[target].each_ref().map(sum));
+        let [x, xx] = self.regressor.each_ref().map(sum);
+        let [y, xy] = self.targets[target].each_ref().map(sum);
         let squares = xx - x * x / length as f64;
         if squares > 1e-13 * self.regressor[1][start + length] {
             (xy - x * y / length as f64) / squares
@@ -102,7 +103,8 @@ struct Plan<'a> {
 impl Plan<'_> {
     fn infer(&self, columns: &[Vec<f64>], weights: &[f64]) -> Result<(Inference, Columns)> {
         let columns: Columns = pick(columns, &complete_rows(columns)).iter().map(|column| centred(column)).collect();
-        let (rows, calibrates) = (columns[0].len(), self.settings.calibrate.unwrap_or(true));
+        let rows = columns[0].len();
+        let calibrates = self.settings.calibrate.unwrap_or(true);
         let scaled = |factor: f64| ((factor * (rows as f64).sqrt()).round() as usize).min(rows / 3).max(3);
         let mut blocks = match self.settings.block {
             Some(block) => vec![block as usize],
@@ -145,7 +147,9 @@ impl Plan<'_> {
 
     fn interval(&self, horizon: usize, columns: &[Vec<f64>]) -> Result<Value> {
         let (inference, columns) = self.infer(columns, &[1.0]).at(format_args!("horizon {horizon}"))?;
-        let (slope, confidence, half) = (inference.slopes[0], self.confidence, (1.0 + self.confidence) / 2.0);
+        let slope = inference.slopes[0];
+        let confidence = self.confidence;
+        let half = (1.0 + self.confidence) / 2.0;
         let regressors = [&*columns[0]];
         let (variance, bandwidth) = quadratic_spectral(&Ols::fit(&regressors, &columns[1]).influence(&regressors, 0));
         let margin = variance.sqrt() * std::f64::consts::SQRT_2 * statrs::function::erf::erf_inv(confidence);
@@ -201,8 +205,10 @@ impl Inference {
 }
 
 pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) -> Result<Value> {
-    let (common, lag) = (settings.common(), snapshot.protocol()?.horizon);
-    let (regressor, target) = (snapshot.scope()?.bind(&settings.regressor).at("regressor")?, snapshot.target()?);
+    let common = settings.common();
+    let lag = snapshot.protocol()?.horizon;
+    let regressor = snapshot.scope()?.bind(&settings.regressor).at("regressor")?;
+    let target = snapshot.target()?;
     let horizons = if settings.horizons.is_empty() { &[1] } else { &*settings.horizons };
     let summed = |expr, horizon: usize| Expr::apply(Op::Window(Statistic::Sum, horizon), &[expr]);
     let mut terms = vec![(regressor.clone(), lag), (target.clone(), 0)];
@@ -219,7 +225,8 @@ pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) 
 
     let bootstrap = common.bootstrap(&snapshot.spec.definition.bootstrap);
     let plan = Plan { settings, bootstrap, confidence: 1.0 - common.level(snapshot.spec.level) };
-    let (mut intervals, mut reorganized) = (Vec::new(), Vec::new());
+    let mut intervals = Vec::new();
+    let mut reorganized = Vec::new();
     for ((&horizon, future), sums) in horizons.iter().zip(&futures).zip(sums.chunks(2)) {
         intervals.push(plan.interval(horizon, &[x.clone(), future.clone()])?);
         reorganized.push(plan.interval(horizon, &[sums[1].clone(), y.clone()])?);

@@ -49,7 +49,8 @@ impl Double<Lanes> {
     }
 
     pub fn set_lane(&mut self, lane: usize, value: Double) {
-        (self.high.0[lane], self.low.0[lane]) = (value.high, value.low);
+        self.high.0[lane] = value.high;
+        self.low.0[lane] = value.low;
     }
 }
 

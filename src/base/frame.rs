@@ -40,7 +40,8 @@ impl Frame {
         if let Some(row) = times.windows(2).position(|pair| pair[0] >= pair[1]) {
             refuse!("row {}: time {} does not follow {}", row + 2, times[row + 1], times[row]);
         }
-        let (mut names, mut values) = (Names::new(), Vec::new());
+        let mut names = Names::new();
+        let mut values = Vec::new();
         for (name, column) in columns {
             let name = name.into();
             if column.len() != times.len() {

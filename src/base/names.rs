@@ -53,7 +53,9 @@ pub fn shorten(text: &str, length: usize) -> String {
 /// Whether `text` fits `pattern`, in which `*` is any run of characters and `?` any one.
 pub fn glob(pattern: &str, text: &str) -> bool {
     let (pattern, text): (Vec<char>, Vec<char>) = (pattern.chars().collect(), text.chars().collect());
-    let (mut p, mut t, mut retry) = (0, 0, None);
+    let mut p = 0;
+    let mut t = 0;
+    let mut retry = None;
     while t < text.len() {
         match (pattern.get(p), retry) {
             (Some('*'), _) => (p, retry) = (p + 1, Some((p + 1, t))),

@@ -167,7 +167,8 @@ pub fn parse_clock(mut text: &str) -> Option<(i64, i64)> {
         *text = text.strip_prefix(':').unwrap_or(text);
         take_digits(text, 2).map(|(value, _)| value)
     };
-    let (mut hour, minute) = (field(&mut text)?, field(&mut text)?);
+    let mut hour = field(&mut text)?;
+    let minute = field(&mut text)?;
     let second = field(&mut text).unwrap_or(0);
     let mut fraction = 0;
     if let Some(rest) = text.strip_prefix(['.', ',']) {
@@ -179,13 +180,15 @@ pub fn parse_clock(mut text: &str) -> Option<(i64, i64)> {
     let mut zone = tail.as_str();
     for (half, shift) in [("am", 0), ("pm", 12)] {
         if let Some(rest) = zone.strip_prefix(half) {
-            (zone, hour) = (rest, (1..=12).contains(&hour).then_some(hour % 12 + shift)?);
+            zone = rest;
+            hour = (1..=12).contains(&hour).then_some(hour % 12 + shift)?;
         }
     }
     zone = ["utc", "gmt", "z"].iter().find_map(|name| zone.strip_prefix(name)).unwrap_or(zone);
     let mut offset = 0;
     if let Some(mut rest) = zone.strip_prefix(['+', '-']) {
-        let (hours, minutes) = (field(&mut rest)?, field(&mut rest).unwrap_or(0));
+        let hours = field(&mut rest)?;
+        let minutes = field(&mut rest).unwrap_or(0);
         offset =
             clock_time(hours, minutes, field(&mut rest).unwrap_or(0))? * if zone.starts_with('-') { -1 } else { 1 };
         zone = rest;
@@ -215,7 +218,9 @@ fn word(word: &str) -> Option<Option<Token>> {
 
 fn parse_date(text: &str, order: DateOrder) -> Option<Stamp> {
     use Token::{Digits, Month, Quarter};
-    let (mut tokens, mut count, mut rest) = ([Quarter; 3], 0, text);
+    let mut tokens = [Quarter; 3];
+    let mut count = 0;
+    let mut rest = text;
     while let Some(next) = rest.chars().next() {
         let token = if next.is_ascii_digit() {
             take_digits(&mut rest, 9).map(|(value, digits)| Digits(value, digits))

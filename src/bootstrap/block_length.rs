@@ -13,8 +13,10 @@ pub fn block_length(series: &[f64]) -> Option<f64> {
     }
     // The bandwidth is twice the lag after which a run of autocorrelations is insignificant.
     let run = (n.log10().sqrt().ceil() as usize).max(5);
-    let (most, bound) = (n.sqrt().ceil() as usize + run, 2.0 * (n.log10() / n).sqrt());
-    let (mut covariances, mut significant) = (vec![covariance(0)], 0);
+    let most = n.sqrt().ceil() as usize + run;
+    let bound = 2.0 * (n.log10() / n).sqrt();
+    let mut covariances = vec![covariance(0)];
+    let mut significant = 0;
     while covariances.len() <= most.min(significant + run) {
         let next = covariance(covariances.len());
         if (next / covariances[0]).abs() >= bound {
@@ -23,7 +25,8 @@ pub fn block_length(series: &[f64]) -> Option<f64> {
         covariances.push(next);
     }
     let bandwidth = (2 * significant.max(1)).min(most);
-    let (mut spectrum, mut curvature) = (covariances[0], 0.0);
+    let mut spectrum = covariances[0];
+    let mut curvature = 0.0;
     for lag in 1..=bandwidth {
         let flat_top = (2.0 * (1.0 - lag as f64 / bandwidth as f64)).min(1.0);
         let term = 2.0 * flat_top * covariances.get(lag).copied().unwrap_or_else(|| covariance(lag));

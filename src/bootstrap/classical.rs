@@ -13,7 +13,9 @@ fn fixed_length(settings: &Bootstrap, rows: usize) -> usize {
 /// bootstrap, or Künsch's (1989) moving blocks.
 pub fn indexes(settings: &Bootstrap, rows: usize, replicate: usize) -> impl Iterator<Item = usize> + use<> {
     let mut random = Random::new(settings.seed, !(replicate as u64));
-    let (scheme, rate, length) = (settings.scheme, 1.0 / settings.block, fixed_length(settings, rows));
+    let scheme = settings.scheme;
+    let rate = 1.0 / settings.block;
+    let length = fixed_length(settings, rows);
     let starts = if scheme == Scheme::Moving { rows + 1 - length } else { rows };
     let mut index = 0;
     (0..rows).map(move |position| {
@@ -47,7 +49,8 @@ impl DrawCounts {
     /// The next row's weights. Moving blocks draw rows near the ends less often, so their counts
     /// are shifted to have mean 1; otherwise the replicates would be off centre.
     pub fn next(&mut self, weights: &mut [f64]) {
-        let (row, rows) = (self.next, self.rows);
+        let row = self.next;
+        let rows = self.rows;
         let mut shift = 0.0;
         if self.settings.scheme == Scheme::Moving {
             let length = fixed_length(&self.settings, rows);

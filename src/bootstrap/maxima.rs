@@ -84,11 +84,13 @@ impl Maxima {
     ) {
         let blocks = totals.len();
         // Sliced, so that a mismatch panics and cannot leave replicates out.
-        let (maxima, weights) = (&mut self.0[..blocks], &weights[..blocks]);
+        let maxima = &mut self.0[..blocks];
+        let weights = &weights[..blocks];
         for (block, ((maxima, &total), &weight)) in maxima.iter_mut().zip(totals).zip(weights).enumerate() {
             // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
             let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
-            let (mut best, mut position) = (*maxima, block);
+            let mut best = *maxima;
+            let mut position = block;
             for &Contribution { value, mean, scale, shifts } in contributions {
                 let sum = &mut sums[position];
                 prefetch(sum, ahead);

@@ -16,7 +16,9 @@ pub static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
         true => 0.5 * libm::exp(x * x / 2.0) * libm::erfc(x * FRAC_1_SQRT_2),
         false => 1.0 / ((1..=60).rev().fold(x, |tail, k| x + f64::from(k) / tail) * (2.0 * PI).sqrt()),
     };
-    let (mut series, mut previous, mut current) = ([0.0; TERMS], [0.0; TERMS], [0.0; TERMS]);
+    let mut series = [0.0; TERMS];
+    let mut previous = [0.0; TERMS];
+    let mut current = [0.0; TERMS];
     current[0] = 1.0;
     for degree in 0..TERMS {
         let factor = if degree == 0 { 1.0 } else { 2.0 };
@@ -29,7 +31,8 @@ pub static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
         series.iter_mut().zip(current).for_each(|(term, power)| *term += weight * power);
         let next =
             std::array::from_fn(|power| if power == 0 { 0.0 } else { factor * current[power - 1] } - previous[power]);
-        (previous, current) = (current, next);
+        previous = current;
+        current = next;
     }
     series
 });
@@ -37,7 +40,9 @@ pub static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
 #[inline(always)]
 fn polynomial<const N: usize>(coefficients: &[f64; N], x: f64) -> f64 {
     // Even and odd powers apart, which halves the chain of dependent steps.
-    let (square, mut even, mut odd) = (x * x, coefficients[N - 1], 0.0f64);
+    let square = x * x;
+    let mut even = coefficients[N - 1];
+    let mut odd = 0.0f64;
     for pair in (0..N / 2).rev() {
         even = even.mul_add(square, coefficients[2 * pair]);
         odd = odd.mul_add(square, coefficients[2 * pair + 1]);
@@ -58,7 +63,8 @@ pub fn scaled_normal(z: f64, series: &[f64; TERMS]) -> f64 {
 #[inline(always)]
 fn exp(x: f64) -> f64 {
     const TAYLOR: [f64; 11] = {
-        let (mut terms, mut power) = ([1.0; 11], 1);
+        let mut terms = [1.0; 11];
+        let mut power = 1;
         while power < terms.len() {
             terms[power] = terms[power - 1] / power as f64;
             power += 1;

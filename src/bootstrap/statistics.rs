@@ -175,7 +175,8 @@ impl ModelStatistics {
     /// `values` has a padded row of advantages (under `sharpe`, returns) for each row of
     /// `row_weights`. `ruins` lists the (row, model) pairs whose score was −∞, in row order.
     pub fn observe(&mut self, values: &[Lanes], ruins: &[(usize, usize)], row_weights: &RowWeights) -> Vec<f64> {
-        let (width, mut ruins) = (row_blocks(self.len()), ruins.iter().peekable());
+        let width = row_blocks(self.len());
+        let mut ruins = ruins.iter().peekable();
         let mut standardised = vec![Lanes::ZERO; if self.moments() == 2 { width } else { 0 }];
         let mut payoffs = standardised.clone();
         let mut evidence = Vec::with_capacity(row_weights.rows());
@@ -216,9 +217,11 @@ impl ModelStatistics {
 
     /// Adds rows to the sums, as one matrix product.
     pub fn accumulate(&mut self, values: &[Lanes], row_weights: &RowWeights, resampler: &Resampler, par: Par) {
-        let (columns, rows) = (self.len() * self.moments(), row_weights.rows());
+        let columns = self.len() * self.moments();
+        let rows = row_weights.rows();
         let powers = (self.moments() == 2).then(|| with_squares(values, self.len(), rows));
-        let (values, width) = (powers.as_deref().unwrap_or(values), row_blocks(columns));
+        let values = powers.as_deref().unwrap_or(values);
+        let width = row_blocks(columns);
         self.sums_mut(resampler);
         if columns >= steps::COLUMNS
             && let Some(steps) = row_weights.steps()
@@ -242,7 +245,9 @@ impl ModelStatistics {
             return;
         }
         self.sums_mut(resampler);
-        let (rows, totals, poor) = (resampler.rows() as f64, &resampler.totals, resampler.poor_threshold());
+        let rows = resampler.rows() as f64;
+        let totals = &resampler.totals;
+        let poor = resampler.poor_threshold();
         let contributions = |value: f64, mean: f64, &Estimate { error, t, adjusted, .. }: &Estimate| {
             let out = f64::NEG_INFINITY;
             if error == 0.0 {

@@ -27,16 +27,20 @@ pub struct WeightSteps {
 impl WeightSteps {
     /// `None` if the weights change so often that the dense product is faster.
     pub fn find(weights: &[Lanes], rows: usize) -> Option<Self> {
-        let (width, most) = (weights.len() / rows, weights.len() * LANES / COST);
-        let (mut steps, mut ends) = (Vec::with_capacity(most + rows), vec![[0; LANES]; width]);
+        let width = weights.len() / rows;
+        let most = weights.len() * LANES / COST;
+        let mut steps = Vec::with_capacity(most + rows);
+        let mut ends = vec![[0; LANES]; width];
         let mut found = vec![(0, 0.0); rows];
         for (replicate, end) in ends.as_flattened_mut().iter_mut().enumerate() {
-            let (mut count, mut before) = (0, 0.0);
+            let mut count = 0;
+            let mut before = 0.0;
             for row in 0..rows {
                 let weight = weights[row * width + replicate / LANES].0[replicate % LANES];
                 // Always written, and kept only if it is a step: a branch here would be unpredictable.
                 found[count] = (row, weight - before);
-                (count, before) = (count + usize::from(weight != before), weight);
+                count += usize::from(weight != before);
+                before = weight;
             }
             steps.extend_from_slice(&found[..count]);
             *end = steps.len();
@@ -68,7 +72,8 @@ impl WeightSteps {
 
     #[inline(always)]
     fn add_strip(&self, tails: &[[Lanes; STRIP]], sums: &mut [Lanes]) {
-        let (mut start, mut tiles) = (0, [[Lanes::ZERO; LANES]; STRIP]);
+        let mut start = 0;
+        let mut tiles = [[Lanes::ZERO; LANES]; STRIP];
         for (block, ends) in self.ends.iter().enumerate() {
             for (replicate, &end) in ends.iter().enumerate() {
                 let mut totals = [Lanes::ZERO; STRIP];
@@ -124,8 +129,10 @@ mod tests {
     #[test]
     fn summing_by_parts_gives_the_plain_product() {
         for (replicates, rows, columns) in [(101, 256, 77), (8, 40, 32), (1, 17, 33), (250, 100, 7)] {
-            let (weights, width) = (weights(Scheme::Poisson, 10.0, replicates, rows), row_blocks(columns));
-            let (mut random, stride) = (Random::new(1, 0), blocks(replicates) * LANES);
+            let weights = weights(Scheme::Poisson, 10.0, replicates, rows);
+            let width = row_blocks(columns);
+            let mut random = Random::new(1, 0);
+            let stride = blocks(replicates) * LANES;
             let mut values = vec![Lanes::ZERO; rows * width];
             flat_mut(&mut values).fill_with(|| 3.0 + random.normals()[0]);
             let steps = WeightSteps::find(&weights, rows).unwrap();

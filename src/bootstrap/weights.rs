@@ -28,7 +28,8 @@ impl Transition {
     fn new(thresholds: Thresholds) -> Self {
         let mut transition = Self { thresholds, by_top_byte: [UNSETTLED; 256] };
         for byte in 0..=255 {
-            let (lowest, highest) = (transition.count(byte << 56), transition.count(byte << 56 | u64::MAX >> 8));
+            let lowest = transition.count(byte << 56);
+            let highest = transition.count(byte << 56 | u64::MAX >> 8);
             transition.by_top_byte[byte as usize] = if lowest == highest { lowest } else { UNSETTLED };
         }
         transition
@@ -65,7 +66,8 @@ fn thresholds(blocks: usize, survival: f64, rate: f64) -> Thresholds {
         }
     }
     // Summed from the top, so that rounding cannot leave spare mass on the largest weight.
-    let (mut thresholds, mut above) = ([u64::MAX; STATES], 0.0);
+    let mut thresholds = [u64::MAX; STATES];
+    let mut above = 0.0;
     for count in (1..STATES).rev() {
         above += mass[count];
         thresholds[count - 1] = u64::MAX - (above * 2f64.powi(64)) as u64;
@@ -86,7 +88,8 @@ impl WeightProcess {
 
     /// The next row's weights: mean 1, variance 1, autocorrelation (1 − 1/block)^lag.
     pub fn next(&mut self, weights: &mut [f64]) {
-        let (mut random, rate) = (Random::new(self.settings.seed, self.row), 1.0 / self.settings.block);
+        let mut random = Random::new(self.settings.seed, self.row);
+        let rate = 1.0 / self.settings.block;
         if self.settings.scheme == Scheme::Gaussian {
             let carried = if self.row == 0 { 0.0 } else { 1.0 - rate };
             let fresh = (1.0 - carried * carried).sqrt();
@@ -103,7 +106,8 @@ impl WeightProcess {
             }
             let transitions = &self.transitions[..];
             for count in &mut self.counts {
-                let (transition, draw) = (&transitions[usize::from(*count)], random.bits());
+                let transition = &transitions[usize::from(*count)];
+                let draw = random.bits();
                 let settled = transition.by_top_byte[(draw >> 56) as usize];
                 *count = if settled == UNSETTLED { transition.count(draw) } else { settled };
             }

@@ -140,7 +140,8 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
         .iter()
         .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec).at(name)?)))
         .collect::<Result<Vec<_>>>()?;
-    let (spec, rows) = (Arc::new(spec), data.iter().map(|(_, parsed)| parsed.frame.len()).sum::<usize>());
+    let spec = Arc::new(spec);
+    let rows = data.iter().map(|(_, parsed)| parsed.frame.len()).sum::<usize>();
     let mut search = start(&spec, &models, first)?;
     let again =
         args.report.as_ref().map(|_| start(&spec, &models, first).map(|search| (search, data.clone()))).transpose()?;
@@ -198,7 +199,8 @@ pub fn run(args: &Check) -> Result<()> {
         }
     }
     let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
-    let (data, models) = (files::each(&args.data, files::open)?, files::each(&args.models, files::read)?);
+    let data = files::each(&args.data, files::open)?;
+    let models = files::each(&args.models, files::read)?;
     let results = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
     let results = results.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;
 

@@ -49,11 +49,14 @@ struct Market {
 impl Market {
     fn rows(&mut self, count: usize) -> Result<Frame> {
         let now = jiff::Timestamp::now().as_millisecond() * MILLISECOND;
-        let (mut times, mut prices, mut flows) = (Vec::new(), Vec::new(), Vec::new());
+        let mut times = Vec::new();
+        let mut prices = Vec::new();
+        let mut flows = Vec::new();
         for row in 0..count {
             let [shock, flow] = self.random.normals();
             let change = self.variance.sqrt() * (0.2 * self.order_flow + 0.98 * shock);
-            (self.price, self.order_flow) = (self.price * (1.0 + change), flow);
+            self.price *= 1.0 + change;
+            self.order_flow = flow;
             self.variance = 2e-6 + 0.08 * change * change + 0.9 * self.variance;
             self.time = (self.time + MILLISECOND).max(now - (count - row) as i64 * 20 * MILLISECOND);
             times.push(self.time);
@@ -97,7 +100,8 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
 }
 
 pub fn run(args: Demo) -> Result<()> {
-    let (listen, access) = (args.listen, args.exposure.access()?);
+    let listen = args.listen;
+    let access = args.exposure.access()?;
     let settings = server::Settings {
         listen,
         access,

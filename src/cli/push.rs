@@ -69,7 +69,9 @@ fn relay(mut input: impl Read, send: &dyn Fn(&[u8]) -> Result<()>) -> Result<()>
         input.read_to_end(&mut start).at("reading")?;
         return send(&start);
     }
-    let (mut messages, mut buffer, mut sent) = (Messages::new(usize::MAX), vec![0; 1 << 16], 0);
+    let mut messages = Messages::new(usize::MAX);
+    let mut buffer = vec![0; 1 << 16];
+    let mut sent = 0;
     messages.push(&start);
     loop {
         while let Some(batch) = messages.next_standalone().at(format_args!("batch {}", sent + 1))? {

@@ -34,7 +34,8 @@ fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusa
 pub fn run(args: &Validate) -> Result<()> {
     let paths: Vec<_> = args.config.iter().chain(&args.data).cloned().collect();
     let (config, mut problems) = Config::inspect(&files::read_text(&paths[0])?);
-    let (data, mut unreadable) = (files::each(&paths[1..], files::open)?, Vec::new());
+    let data = files::each(&paths[1..], files::open)?;
+    let mut unreadable = Vec::new();
     for spec in &config.searches {
         let mut parsed = Vec::new();
         read_data(spec, data.clone())

@@ -29,7 +29,8 @@ impl Features {
     /// Binds `texts`, which may use each other in any order. Reports every problem.
     pub fn bind(texts: &IndexMap<String, String>, columns: Option<&Names>, sizes: Sizes) -> (Self, Vec<Error>) {
         let mut features = Self { bound: IndexMap::new(), declared: texts.keys().cloned().collect() };
-        let (mut waiting, mut problems) = (IndexMap::new(), Vec::new());
+        let mut waiting = IndexMap::new();
+        let mut problems = Vec::new();
         for (name, text) in texts {
             let scope = Scope { defining: Some(name), ..Scope::new(&features, columns, sizes) };
             let expr = scope.bind(text).at(format_args!("features.{name}")).unwrap_or_else(|problem| {
@@ -198,7 +199,8 @@ impl<'a> Scope<'a> {
             let hint = suggest(name, FUNCTIONS.map(|function| function.0));
             return Err(error_at(text, at, format_args!("there is no function `{}`; {hint}", excerpt(name))));
         };
-        let (fewest, most) = (operands + usize::from(window == Some(0)), operands + usize::from(window.is_some()));
+        let fewest = operands + usize::from(window == Some(0));
+        let most = operands + usize::from(window.is_some());
         let misnamed =
             |(index, (label, _)): (usize, &(Option<&str>, _))| label.is_some_and(|l| l != "n" || index < operands);
         if !(fewest..=most).contains(&arguments.len()) || arguments.iter().enumerate().any(misnamed) {

@@ -53,7 +53,8 @@ impl Graph {
 
     /// Works from a list, because a chain of features may be longer than the stack is deep.
     fn add_features_of(&mut self, expr: &Expr, features: &Features) {
-        let (mut unseen, mut needed) = (vec![expr], std::collections::BTreeSet::new());
+        let mut unseen = vec![expr];
+        let mut needed = std::collections::BTreeSet::new();
         while let Some(expr) = unseen.pop() {
             match expr {
                 Expr::Feature(name) if !self.features.contains_key(name) => {
@@ -135,7 +136,9 @@ impl Graph {
                 },
                 Node::Apply(op, operands) => {
                     let operand = |index: usize| &*values[operands[index.min(operands.len() - 1)]];
-                    let (mut out, b, c) = (operand(0).to_vec(), operand(1), operand(2));
+                    let mut out = operand(0).to_vec();
+                    let b = operand(1);
+                    let c = operand(2);
                     vectorised!(apply(*op, state, &mut out, b, c));
                     out.into()
                 }
@@ -192,7 +195,8 @@ fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64
                     }
                     (_, Some(last)) => last + (*x).into(),
                 };
-                (*last, *x) = (Some(next), next.high);
+                *last = Some(next);
+                *x = next.high;
             }
         }
         _ => unreachable!("every stateful node is given its state"),

@@ -51,8 +51,10 @@ fn tile([a, b]: [u32; 2]) -> [u32; 2] {
 
 impl CrossProducts {
     pub fn new(columns: usize, pairs: impl Iterator<Item = [u32; 2]>) -> Self {
-        let (tiles, blocks): (IndexSet<_>, _) = (pairs.filter(|[a, b]| a != b).map(tile).collect(), blocks(columns));
-        let (origin, sums) = (vec![Lanes::ZERO; blocks], vec![Double::default(); blocks]);
+        let tiles: IndexSet<_> = pairs.filter(|[a, b]| a != b).map(tile).collect();
+        let blocks = blocks(columns);
+        let origin = vec![Lanes::ZERO; blocks];
+        let sums = vec![Double::default(); blocks];
         let products = vec![Double::default(); blocks + tiles.len()];
         Self { rows: 0, tiles, peaks: origin.clone(), origin, sums, products, removed: 0 }
     }
@@ -72,7 +74,8 @@ impl CrossProducts {
             part.sums[to / LANES].set_lane(to % LANES, entry(&self.sums, from));
         }
         for pair in pairs {
-            let (to, from) = (part.position(pair), self.position(pair.map(|column| columns[column as usize])));
+            let to = part.position(pair);
+            let from = self.position(pair.map(|column| columns[column as usize]));
             part.products[to / LANES].set_lane(to % LANES, entry(&self.products, from));
         }
         part
@@ -100,7 +103,8 @@ impl CrossProducts {
         self.update::<false>(row, shifted);
         self.rows -= 1;
         self.removed += 1;
-        let (rows, mut margin) = (Lanes::splat(self.rows as f64), Lanes::ZERO);
+        let rows = Lanes::splat(self.rows as f64);
+        let mut margin = Lanes::ZERO;
         for ((&sum, &square), &peak) in self.sums.iter().zip(&self.products).zip(&self.peaks) {
             margin = margin.min((square * rows.into() - sum * sum).high - peak * rows * 1e-14);
         }
@@ -127,7 +131,8 @@ impl CrossProducts {
     #[inline(always)]
     pub fn centre(&self, row: &[Lanes], out: &mut Centred) {
         let Centred { means, products, rounded, floors, distances: [distances, of_zero] } = out;
-        let (rows, blocks) = (self.rows as f64, self.sums.len());
+        let rows = self.rows as f64;
+        let blocks = self.sums.len();
         let per_row = (Double::from(1.0) / Double::from(rows)).splat();
         means.resize(blocks, Double::default());
         products.resize(self.products.len(), Double::default());
@@ -142,10 +147,13 @@ impl CrossProducts {
             rounded[index] = products[index].high;
         }
         for block in 0..blocks {
-            let (mean, squares) = (means[block] + self.origin[block].into(), products[block].high);
+            let mean = means[block] + self.origin[block].into();
+            let squares = products[block].high;
             let floor = each_lane!(|i| noise_floor(squares.0[i], mean.high.0[i], rows));
-            (means[block], floors[block]) = (mean, floor);
-            (distances[block], of_zero[block]) = ((Double::from(row[block]) - mean).high, Lanes::ZERO - mean.high);
+            means[block] = mean;
+            floors[block] = floor;
+            distances[block] = (Double::from(row[block]) - mean).high;
+            of_zero[block] = Lanes::ZERO - mean.high;
             rounded[block] = squares.if_above(floor * (10.0 * MOST_GROWTH), squares, Lanes::splat(f64::NAN));
         }
         // Column 0 is the target, which is never a pivot.

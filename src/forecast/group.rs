@@ -156,7 +156,8 @@ impl Group {
         let positions =
             |member: &Member| triangle(member).map(|pair| self.cross_products.position(pair) as u32).collect();
         let triangles: Vec<Vec<u32>> = self.members.iter().map(positions).collect();
-        let (mut shapes, mut instrumented) = (IndexMap::<_, Vec<usize>>::new(), Vec::new());
+        let mut shapes = IndexMap::<_, Vec<usize>>::new();
+        let mut instrumented = Vec::new();
         for (index, member) in self.members.iter().enumerate() {
             match member.terms.len() > member.fitted() + 1 {
                 true => instrumented.push(index),
@@ -222,7 +223,9 @@ impl Group {
     ) {
         let (distances, lanes) = lanes.split_at_mut(fitted);
         let (squares, matrix) = lanes.split_at_mut(fitted);
-        let (entries, rounded, mean) = (at(fitted + 1, 0), flat(&centred.rounded), entry(&centred.means, 0).high);
+        let entries = at(fitted + 1, 0);
+        let rounded = flat(&centred.rounded);
+        let mean = entry(&centred.means, 0).high;
         for (members, positions) in batch.members.chunks(LANES).zip(batch.positions.chunks_exact(fitted + entries)) {
             for entry in 0..entries - 1 {
                 matrix[entry] = Lanes::gather(rounded, &positions[fitted + entry]);
@@ -235,7 +238,8 @@ impl Group {
             }
             eliminate(matrix, fitted + 1, fitted, 0.0);
             forward(matrix, distances);
-            let (mut forecast, mut growth) = (Lanes::splat(mean), Lanes::splat(1.0));
+            let mut forecast = Lanes::splat(mean);
+            let mut growth = Lanes::splat(1.0);
             for term in 0..fitted {
                 forecast = (distances[term] * matrix[at(term, term)]).mul_add(matrix[at(fitted, term)], forecast);
                 growth = growth * squares[term] * matrix[at(term, term)];
@@ -255,7 +259,8 @@ impl Group {
     fn write(&self, member: &Member, forecast: f64, squared_errors: f64, out: &mut Forecasts) {
         out.values[member.slot] = forecast;
         if !out.densities.is_empty() {
-            let (rows, parameters) = (self.cross_products.rows as f64, member.fitted() as f64 + 1.0);
+            let rows = self.cross_products.rows as f64;
+            let parameters = member.fitted() as f64 + 1.0;
             out.densities[member.slot] =
                 [if rows > parameters { squared_errors / rows } else { f64::NAN }, parameters / rows];
         }
@@ -265,7 +270,8 @@ impl Group {
     fn solve_exactly(&self, member: &Member, pairs: &[u32], row: &[f64], scratch: &mut Scratch, out: &mut Forecasts) {
         let Scratch { centred: Centred { means, products, floors, .. }, order: [terms, instruments], exact, .. } =
             scratch;
-        let (fitted, target) = (member.fitted(), member.terms.len() - 1);
+        let fitted = member.fitted();
+        let target = member.terms.len() - 1;
         terms.clear();
         terms.extend(0..fitted);
         instruments.clear();
@@ -276,7 +282,8 @@ impl Group {
         let column = |term: usize| member.terms[term] as usize;
         let moment = |a: usize, b: usize| entry(products, pairs[at(a.max(b), a.min(b))] as usize);
         let coefficients = exact.fit(terms, instruments, target, moment, |term| flat(floors)[column(term)]);
-        let (mut forecast, mut bias) = (entry(means, 0), Double::ZERO);
+        let mut forecast = entry(means, 0);
+        let mut bias = Double::ZERO;
         for (term, &coefficient) in coefficients.iter().enumerate() {
             if term < member.regressors {
                 forecast = forecast

@@ -78,7 +78,8 @@ fn error_variance(forecast: &Arc<Expr>, target: &Arc<Expr>) -> Arc<Expr> {
 
 impl ModelScorer {
     pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
-        let (mut direct, mut by_window) = (Vec::new(), IndexMap::<_, Vec<_>>::new());
+        let mut direct = Vec::new();
+        let mut by_window = IndexMap::<_, Vec<_>>::new();
         for (slot, model) in models.iter().enumerate() {
             match &**model {
                 Model::Regression(regression) => {

@@ -57,7 +57,8 @@ impl Regressions {
 
     /// Trains through `rows`, and writes a line of `scores` for each wanted row.
     pub fn run(&mut self, values: &Values, rows: &RowRoles, scores: &mut ModelScores) {
-        let (mut scratch, mut wanted) = (Scratch::default(), rows.wanted.iter().enumerate().peekable());
+        let mut scratch = Scratch::default();
+        let mut wanted = rows.wanted.iter().enumerate().peekable();
         let kept = self.horizon + 1 + if let Window::Rolling(length) = self.window { length } else { 0 };
         for row in rows.inside.clone() {
             let mut current = if self.recent.len() == kept { self.recent.pop_back() } else { None }.unwrap_or_default();

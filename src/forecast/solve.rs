@@ -91,7 +91,8 @@ impl Exact {
         }
         self.floors.clear();
         self.floors.extend(all().map(floor));
-        let (first, count) = (instruments.len(), terms.len());
+        let first = instruments.len();
+        let count = terms.len();
         if first > 0 {
             self.eliminate(first);
             self.projected.clear();
@@ -122,7 +123,8 @@ impl Exact {
     /// As [`eliminate`]. A term's rounding noise passes to the terms that it explains.
     #[inline(always)]
     fn eliminate(&mut self, pivots: usize) {
-        let (matrix, floors) = (&mut self.matrix, &mut self.floors);
+        let matrix = &mut self.matrix;
+        let floors = &mut self.floors;
         for j in 0..pivots {
             let pivot = matrix[at(j, j)];
             let inverse = if pivot.high > floors[j] { Double::from(1.0) / pivot } else { Double::ZERO };

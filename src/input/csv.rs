@@ -68,10 +68,14 @@ impl Line {
 fn lines(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Line>> {
     let mut reader =
         ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let (mut counted, mut number, mut last_end, mut size) = (0, 1, 0, (0, 0));
+    let mut counted = 0;
+    let mut number = 1;
+    let mut last_end = 0;
+    let mut size = (0, 0);
     std::iter::from_fn(move || {
         loop {
-            let (mut cells, from) = (StringRecord::with_capacity(size.0, size.1), reader.position().byte() as usize);
+            let mut cells = StringRecord::with_capacity(size.0, size.1);
+            let from = reader.position().byte() as usize;
             match reader.read_record(&mut cells) {
                 Ok(false) => return None,
                 Err(error) => return Some(Err(fault!(Invalid, "bad CSV: {error}"))),

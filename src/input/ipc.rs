@@ -73,8 +73,8 @@ pub fn read_file(bytes: &Bytes, limits: &Limits) -> Result<Table> {
     let mut size = 0.0;
     for block in footer.dictionaries().iter().flatten().chain(footer.recordBatches().iter().flatten()) {
         let part = || {
-            let (start, header) =
-                (usize::try_from(block.offset()).ok()?, usize::try_from(block.metaDataLength()).ok()?);
+            let start = usize::try_from(block.offset()).ok()?;
+            let header = usize::try_from(block.metaDataLength()).ok()?;
             let part =
                 bytes.get(start..start.checked_add(header)?.checked_add(block.bodyLength().try_into().ok()?)?)?;
             Some((root_as_message(part.get(PREFIX..header)?).ok()?, &part[header..]))
@@ -90,7 +90,9 @@ pub fn read_file(bytes: &Bytes, limits: &Limits) -> Result<Table> {
 
 /// A whole stream as one table.
 pub fn read_stream(bytes: &Bytes, limits: &Limits) -> Result<Table> {
-    let (mut stream, mut batches, mut size) = (Stream::new(*limits), Vec::new(), 0.0);
+    let mut stream = Stream::new(*limits);
+    let mut batches = Vec::new();
+    let mut size = 0.0;
     stream.push(bytes);
     while let Some(message) = stream.messages.next()? {
         size += message_size(&message)?;

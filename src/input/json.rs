@@ -25,7 +25,10 @@ fn quote_non_finite(text: &str) -> Cow<'_, str> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return text.into();
     }
-    let (mut out, mut rest, mut in_string, mut escaped) = (String::new(), text, false, false);
+    let mut out = String::new();
+    let mut rest = text;
+    let mut in_string = false;
+    let mut escaped = false;
     while let Some(next) = rest.chars().next() {
         let words = [("NaN", "null"), ("Infinity", "\"inf\""), ("-Infinity", "\"-inf\"")];
         if let Some((word, spelling)) = words.iter().find(|(word, _)| !in_string && rest.starts_with(word)) {

@@ -165,7 +165,8 @@ impl Reader {
     }
 
     pub fn read(&self, bytes: Bytes) -> Result<Parsed> {
-        let (settings, limits) = (&self.spec.input, &self.spec.limits);
+        let settings = &self.spec.input;
+        let limits = &self.spec.limits;
         let table = open(&bytes, settings, limits)?.or_else(|(text, notes)| {
             let mut table = if json::is_json(&text) {
                 json::read(&text, limits)

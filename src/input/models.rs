@@ -115,8 +115,10 @@ fn to_json(array: &dyn Array) -> Result<Vec<Value>, arrow::error::ArrowError> {
             (0..array.len()).map(|row| Value::Object(object(row))).collect()
         }
         DataType::Map(..) => {
-            let (map, ends) = (array.as_map(), || array.as_map().offsets().iter().map(|&end| end as usize).collect());
-            let (keys, values) = (runs(to_json(map.keys())?, ends()), runs(to_json(map.values())?, ends()));
+            let map = array.as_map();
+            let ends = || array.as_map().offsets().iter().map(|&end| end as usize).collect();
+            let keys = runs(to_json(map.keys())?, ends());
+            let values = runs(to_json(map.values())?, ends());
             let name = |key: Value| key.as_str().map_or_else(|| key.to_string(), String::from);
             keys.into_iter()
                 .zip(values)

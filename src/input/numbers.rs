@@ -94,7 +94,9 @@ pub fn decimal_marks(table: &Table, setting: Option<Decimal>) -> Vec<Option<Deci
 /// because leaving it out could drop a model from the test.
 pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f64]) -> Result<Option<String>> {
     let Some(cells) = column.cells() else { return read_typed(column, out) };
-    let (mut numbers, mut others, mut first_other) = (0, 0, None);
+    let mut numbers = 0;
+    let mut others = 0;
+    let mut first_other = None;
     let place = |row: usize| format!("{}, column `{}`", table.place(row), excerpt(&column.name));
     for (row, (cell, out)) in cells.zip(out).enumerate() {
         *out = f64::NAN;
@@ -102,7 +104,8 @@ pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f6
             continue;
         }
         let Some(value) = parse(cell, mark.unwrap_or(Decimal::Point)) else {
-            (others, first_other) = (others + 1, first_other.or(Some((row, cell))));
+            others += 1;
+            first_other = first_other.or(Some((row, cell)));
             continue;
         };
         if let Some(other) =
@@ -110,7 +113,8 @@ pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f6
         {
             refuse!("{}: `{cell}` may be {value} or {other}; set input.decimal to \"point\" or \"comma\"", place(row));
         }
-        (*out, numbers) = (value, numbers + 1);
+        *out = value;
+        numbers += 1;
     }
     match first_other {
         Some((row, cell)) if numbers >= others => {

@@ -52,12 +52,15 @@ fn decode(
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(excerpt, footer.clone());
         builder.with_projection(mask).with_batch_size(rows.clamp(1, BATCH_ROWS)).build()
     })?;
-    let (mut batches, mut decoded, mut size) = (Vec::new(), 0, 0.0);
+    let mut batches = Vec::new();
+    let mut decoded = 0;
+    let mut size = 0.0;
     while decoded <= rows
         && let Some(batch) = guarded("Parquet", || reader.next().transpose())?
     {
         // Pages may hold more than the footer admits.
-        (decoded, size) = (decoded + batch.num_rows(), size + batch.get_array_memory_size() as f64);
+        decoded += batch.num_rows();
+        size += batch.get_array_memory_size() as f64;
         limits.check_decoded(size)?;
         batches.push(batch);
     }
@@ -79,7 +82,8 @@ fn pack(chunks: Vec<ArrayRef>, room: &mut &mut [f64]) -> Chunks {
 
 pub fn read(file: &Opened, limits: &Limits) -> Result<Table> {
     let footer = read_footer(file)?;
-    let (fields, groups) = (footer.schema().fields(), footer.metadata().row_groups());
+    let fields = footer.schema().fields();
+    let groups = footer.metadata().row_groups();
     let rows = groups.iter().map(|group| group.num_rows().max(0) as f64).sum::<f64>();
     let unpacked =
         groups.iter().flat_map(|group| group.columns()).map(|column| column.uncompressed_size().max(0) as f64);
@@ -87,7 +91,8 @@ pub fn read(file: &Opened, limits: &Limits) -> Result<Table> {
     limits.check_columns(fields.len())?;
     limits.check_decoded(unpacked.sum::<f64>().max(size))?;
 
-    let (rows, packs) = (rows as usize, size <= TRUSTED_GROWTH * file.len() as f64);
+    let rows = rows as usize;
+    let packs = size <= TRUSTED_GROWTH * file.len() as f64;
     let is_packed = |field: usize| packs && *fields[field].data_type() == DataType::Float64;
     let cells = |wanted: Range<usize>| rows * wanted.filter(|&field| is_packed(field)).count();
     let mut floats = missing_values(cells(0..fields.len()));

@@ -21,7 +21,8 @@ pub enum Source {
 
 impl Source {
     pub fn of_file(path: &Path) -> io::Result<Self> {
-        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+        let mut file = File::open(path)?;
+        let mut bytes = Vec::new();
         file.by_ref().take(Format::MAGIC as u64).read_to_end(&mut bytes)?;
         if Format::of(&bytes) == Format::Parquet && file.metadata()?.is_file() {
             return Ok(Self::Parquet(path.into()));

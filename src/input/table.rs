@@ -118,7 +118,8 @@ impl Table {
         floats: Vec<f64>,
         limits: &Limits,
     ) -> Result<Self> {
-        let (floats, mut end) = (ScalarBuffer::from(floats), 0);
+        let floats = ScalarBuffer::from(floats);
+        let mut end = 0;
         let mut view = |(length, nulls)| -> ArrayRef {
             end += length;
             Arc::new(Float64Array::new(floats.slice(end - length, length), nulls))

@@ -62,7 +62,8 @@ pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
         });
     }
     let rank = |(position, column): (usize, &Column)| {
-        let (name, is_dated) = (name_rank(&plain_name(column)), is_dated(column));
+        let name = name_rank(&plain_name(column));
+        let is_dated = is_dated(column);
         if !is_dated && (reader.known.contains(&column.name) || (name == 0 && !column.is_index && position > 0)) {
             return None;
         }
@@ -95,7 +96,9 @@ fn take_parts(table: &mut Table) -> Option<Vec<i64>> {
         times::integers(column).filter(|values| values.iter().all(|value| (1..=most).contains(value)))
     };
     let quarters = || Some(part("quarter", 4)?.into_iter().map(|quarter| 3 * quarter - 2).collect());
-    let (years, months, days) = (part("year", 9999)?, part("month", 12).or_else(quarters)?, part("day", 31));
+    let years = part("year", 9999)?;
+    let months = part("month", 12).or_else(quarters)?;
+    let days = part("day", 31);
     let date =
         |row: usize| Stamp::day(years[row], months[row], days.as_ref().map_or(1, |days| days[row])).map(Stamp::first);
     let dates = (0..table.rows).map(date).collect::<Option<_>>()?;

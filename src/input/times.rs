@@ -269,7 +269,8 @@ pub fn order(times: &mut [i64], axis: Axis, table: &Table) -> Result<Order> {
         |rising: bool| times.windows(2).filter(|pair| pair[0] != pair[1] && (pair[0] < pair[1]) == rising).count();
     let reversed = steps(false) > steps(true);
     if let Some(row) = times.windows(2).position(|pair| if reversed { pair[0] < pair[1] } else { pair[0] > pair[1] }) {
-        let (before, time) = (axis.format(times[row]), axis.format(times[row + 1]));
+        let before = axis.format(times[row]);
+        let time = axis.format(times[row + 1]);
         refuse!("{}: the rows are out of order: {time} comes after {before}; sort them by time", table.place(row + 1));
     }
     if reversed {

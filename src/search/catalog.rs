@@ -117,7 +117,8 @@ impl Additions {
             limits.check_cells(models, "models", definition.bootstrap.replicates * definition.score.moments())
         };
         check_size((expansion.count() / definition.shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
-        let (mut offered, mut seen) = (0u64, HashSet::new());
+        let mut offered = 0u64;
+        let mut seen = HashSet::new();
         expansion.each(&mut |id, model| {
             if id.len() > LONGEST_ID {
                 return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));

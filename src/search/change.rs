@@ -83,7 +83,8 @@ impl Search {
         let frames = || entry.series.iter().map(|(_, frame)| frame).chain(&entry.rows);
         let axis = frames().map(|frame| frame.axis).chain(catalog.axis).max();
         let columns = frames().fold(catalog.columns.clone(), |columns, frame| union(columns, &frame.names));
-        let (is_void, is_first) = (frames().next().is_none(), catalog.axis.is_none() && axis.is_some());
+        let is_void = frames().next().is_none();
+        let is_first = catalog.axis.is_none() && axis.is_some();
         let has_new_names = columns.len() > catalog.columns.len() || !entry.features.is_empty();
         let features = (!entry.features.is_empty())
             .then(|| catalog.features.clone().into_iter().chain(entry.features.clone()).collect());
@@ -112,7 +113,9 @@ impl Search {
 
     /// Binds the protocol, and expands the entry's declarations after some earlier ones.
     fn expand(&self, staged: &Staged, revisited: &[ModelSpec], limits: &Limits) -> Result<(Arc<Protocol>, Additions)> {
-        let (catalog, definition, mut problems) = (&self.catalog, &self.spec.definition, Vec::new());
+        let catalog = &self.catalog;
+        let definition = &self.spec.definition;
+        let mut problems = Vec::new();
         let known = staged.axis.map(|_| &*staged.columns).or(self.expected_columns.as_deref());
         let protocol = match (&catalog.protocol, &staged.features) {
             (Some(protocol), None) => protocol.clone(),
@@ -151,7 +154,8 @@ impl Search {
         receipt.duplicate_models = additions.repeated;
         receipt.accepted_models =
             additions.models.len().saturating_sub(if is_first { catalog.models.len() } else { 0 });
-        (catalog.axis, catalog.columns) = (axis, columns);
+        catalog.axis = axis;
+        catalog.columns = columns;
         if let Some(features) = features {
             catalog.features = features;
         }

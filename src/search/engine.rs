@@ -141,7 +141,8 @@ impl Engine {
 
     /// Takes the next rows, and brings the estimates and maxima up to date.
     pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
-        let (before, is_single_row) = (self.resampler.rows(), frame.len() == 1);
+        let before = self.resampler.rows();
+        let is_single_row = frame.len() == 1;
         self.run(protocol, frame, is_single_row, progress);
         if !is_single_row && self.resampler.rows() > before {
             self.refresh();
@@ -149,8 +150,9 @@ impl Engine {
     }
 
     fn run(&mut self, protocol: &Protocol, frame: &Frame, is_single_row: bool, progress: Progress) {
-        let (rows, mut row_weights, buffers) =
-            (protocol.inside(&frame.times).end, RowWeights::default(), Mutex::new(Vec::new()));
+        let rows = protocol.inside(&frame.times).end;
+        let mut row_weights = RowWeights::default();
+        let buffers = Mutex::new(Vec::new());
         // A few models are bound by drawing the weights, which are then best kept in one core's cache.
         let is_small =
             self.partitions.iter().map(|partition| partition.scorer.len()).sum::<usize>() < PARTITION_SIZE / 4;
@@ -160,7 +162,8 @@ impl Engine {
         let empty = self.no_maxima();
         let criteria = self.criteria(protocol);
         for chunk in chunks(rows, self.graph.len() + weights) {
-            let (times, values) = (&frame.times[chunk.clone()], self.graph.run(frame, chunk.clone()));
+            let times = &frame.times[chunk.clone()];
+            let values = self.graph.run(frame, chunk.clone());
             let benchmark = self.benchmark_scorer.score(&values, protocol.inside(times));
             let scored = benchmark.scores.len();
             if scored > 0 {
@@ -223,7 +226,8 @@ impl Engine {
 
     /// Recomputes the estimates and maxima from the sums.
     pub fn refresh(&mut self) {
-        let (empty, resampler) = (self.no_maxima(), &self.resampler);
+        let empty = self.no_maxima();
+        let resampler = &self.resampler;
         let refresh = |maxima: &mut Option<Maxima>, partition: &mut Partition| {
             partition.statistics.refresh(resampler, None, maxima.get_or_insert_with(|| empty.clone()));
         };

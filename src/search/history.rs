@@ -121,7 +121,8 @@ impl History {
         let mut frame = Frame::blank(own.axis, own.times.clone(), columns.clone());
         frame.paste(0, &own, 0..own.len());
         for other in series {
-            let (rows, start) = (overlap(other), other.rows.start);
+            let rows = overlap(other);
+            let start = other.rows.start;
             frame.paste(rows.start - piece.rows.start, &*other.frame(columns)?, rows.start - start..rows.end - start);
         }
         Ok(Arc::new(frame))
@@ -133,7 +134,8 @@ impl History {
         let names: Names = frames.iter().flat_map(|frame| frame.names.iter().cloned()).collect();
         let axis = frames.iter().map(|frame| frame.axis).max().unwrap_or(Axis::Integer);
         let times = frames.iter().flat_map(|frame| &frame.times).copied().collect();
-        let (mut joined, mut offset) = (Frame::blank(axis, times, Arc::new(names)), 0);
+        let mut joined = Frame::blank(axis, times, Arc::new(names));
+        let mut offset = 0;
         for frame in frames {
             joined.paste(offset, frame, 0..frame.len());
             offset += frame.len();

@@ -89,7 +89,8 @@ impl Search {
         if let Some(last) = self.history.last_time()
             && let Some(&time) = frame.times.iter().find(|&&time| time > last)
         {
-            let (time, last) = (frame.axis.format(time), frame.axis.format(last));
+            let time = frame.axis.format(time);
+            let last = frame.axis.format(last);
             return Err(fault!(
                 Conflict,
                 "the series has a row at {time}, after the last stored one ({last}); send new rows as observations"
@@ -166,9 +167,11 @@ impl Search {
         }
         let (old, new): (Names, Names) =
             frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name));
-        let (old, times) = (Arc::new(old), &frame.times[..count]);
+        let old = Arc::new(old);
+        let times = &frame.times[..count];
         // The stored row number of each of the frame's rows, and the times of all the rows between.
-        let (mut numbers, mut spanned) = (Vec::with_capacity(count), Vec::new());
+        let mut numbers = Vec::with_capacity(count);
+        let mut spanned = Vec::new();
         for piece in self.history.scan(&old, times[0]) {
             let (start, stored) = piece?;
             let first = numbers.len();
@@ -214,15 +217,18 @@ impl Search {
     ) -> Result<usize> {
         let mut revised = vec![false; matches.len()];
         for name in columns {
-            let (sent, kept) = (&frame.column(name).unwrap_or_default()[first..], stored.column(name));
+            let sent = &frame.column(name).unwrap_or_default()[first..];
+            let kept = stored.column(name);
             for (index, (&row, &sent)) in matches.iter().zip(sent).enumerate() {
                 let kept = kept.map_or(f64::NAN, |column| column[row]);
                 if same(sent, kept) {
                     continue;
                 }
                 if self.spec.revisions == Revisions::Refuse {
-                    let (time, name, sent, kept) =
-                        (frame.axis.format(stored.times[row]), excerpt(name), show(sent), show(kept));
+                    let time = frame.axis.format(stored.times[row]);
+                    let name = excerpt(name);
+                    let sent = show(sent);
+                    let kept = show(kept);
                     return Err(fault!(
                         Conflict,
                         "the row at {time} has changed: `{name}` is {sent}, and was stored as {kept}; set revisions = \"keep_first\" to ignore such changes"

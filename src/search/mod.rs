@@ -93,7 +93,8 @@ impl Search {
     }
 
     pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
-        let (spec, mut problems) = (&self.spec, Vec::new());
+        let spec = &self.spec;
+        let mut problems = Vec::new();
         let columns = self.expected_columns.as_deref();
         catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
@@ -103,7 +104,9 @@ impl Search {
     /// All that is wrong with a search's expressions and models, given its first rows if they are
     /// known; and the columns that its models need in every later batch.
     pub(crate) fn inspect(spec: &SearchSpec, first: Option<&Frame>) -> (Vec<Error>, Names) {
-        let (definition, limits, mut problems) = (&spec.definition, &spec.limits, Vec::new());
+        let definition = &spec.definition;
+        let limits = &spec.limits;
+        let mut problems = Vec::new();
         let (columns, axis) = first.map(|frame| (&*frame.names, frame.axis)).unzip();
         let protocol = catalog::bind_protocol(definition, &spec.features, columns, axis, limits, &mut problems);
         let scope = Scope::new(&protocol.features, columns, limits.sizes());
@@ -147,7 +150,8 @@ impl Search {
 
     /// Under a classical scheme, whose indexes depend on the sample size, redraws every sum.
     pub(crate) fn resample(&mut self, progress: Progress) -> Result<()> {
-        let (bootstrap, scored) = (self.spec.definition.bootstrap, self.scored());
+        let bootstrap = self.spec.definition.bootstrap;
+        let scored = self.scored();
         if bootstrap.scheme.streams() || scored == 0 {
             return Ok(());
         }

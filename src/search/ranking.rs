@@ -63,7 +63,8 @@ fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
 impl Search {
     /// The numbers of the `count` best models, best first.
     pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
-        let (mut leaders, mut first) = (Vec::<(f64, usize)>::with_capacity(count + 1), 0);
+        let mut leaders = Vec::<(f64, usize)>::with_capacity(count + 1);
+        let mut first = 0;
         let is_out =
             |leaders: &[(f64, usize)], advantage| leaders.get(count - 1).is_some_and(|last| advantage < last.0);
         for Partition { statistics, .. } in
@@ -90,8 +91,11 @@ impl Search {
 
     /// The Romano–Wolf set at the search's level, by falling corrected `t`.
     pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
-        let (index, level, replicates) = (engine.index(), self.spec.level, engine.resampler.replicates());
-        let (mut models, rest) = (contenders(engine, Some(CANDIDATE)), engine.maxima.of_rest(replicates));
+        let index = engine.index();
+        let level = self.spec.level;
+        let replicates = engine.resampler.replicates();
+        let mut models = contenders(engine, Some(CANDIDATE));
+        let rest = engine.maxima.of_rest(replicates);
         let best_of_rest = engine
             .estimates()
             .map(|estimate| estimate.adjusted.tested())
@@ -151,9 +155,12 @@ impl Search {
     /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.
     pub(crate) fn running_tests(&self, count: usize) -> Vec<RunningTest> {
         let Some(engine) = self.testable() else { return Vec::new() };
-        let (index, total) = (engine.index(), self.catalog.models.len());
-        let (mut maxima, mut buffer) = (vec![f64::NEG_INFINITY; engine.resampler.replicates()], Vec::new());
-        let (mut advantage, mut running_tests) = (f64::NEG_INFINITY, Vec::new());
+        let index = engine.index();
+        let total = self.catalog.models.len();
+        let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
+        let mut buffer = Vec::new();
+        let mut advantage = f64::NEG_INFINITY;
+        let mut running_tests = Vec::new();
         for (model, estimate) in engine.estimates().enumerate() {
             raise(&mut maxima, index.deviations(model, 1.0, &mut buffer));
             advantage = advantage.max(estimate.advantage);

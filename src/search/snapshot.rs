@@ -53,7 +53,8 @@ impl Search {
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
         let (ids, models) = models.map(|(id, model)| (id.clone(), model.clone())).unzip();
-        let (protocol, columns) = (self.catalog.protocol.clone(), self.catalog.columns.clone());
+        let protocol = self.catalog.protocol.clone();
+        let columns = self.catalog.columns.clone();
         Snapshot {
             spec: self.spec.clone(),
             protocol,
@@ -112,11 +113,10 @@ impl Snapshot {
     /// Visits a model's time, value and advantage for each scored row.
     fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
         let Some(protocol) = &self.protocol else { return Ok(()) };
-        let (mut graph, mut scores) = (Graph::default(), ModelScores::default());
-        let (mut benchmark_scorer, mut scorer) = (
-            BenchmarkScorer::new(protocol, &mut graph),
-            ModelScorer::new(&self.models[model..=model], protocol, &mut graph),
-        );
+        let mut graph = Graph::default();
+        let mut scores = ModelScores::default();
+        let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
+        let mut scorer = ModelScorer::new(&self.models[model..=model], protocol, &mut graph);
         self.evaluate(&mut graph, |times, values| {
             let benchmark = benchmark_scorer.score(values, protocol.inside(times));
             scorer.score(values, &benchmark, &mut scores);
@@ -140,7 +140,8 @@ impl BestModel {
 
     pub fn advice(&self) -> Result<Option<Advice>> {
         let (Some(_), rows) = self.advice_key() else { return Ok(None) };
-        let (mut series, mut row) = (Vec::new(), 0);
+        let mut series = Vec::new();
+        let mut row = 0;
         self.0.replay(0, |_, _, advantage| {
             series.extend((row < rows && row + ADVICE_ROWS >= rows && advantage.is_finite()).then_some(advantage));
             row += 1;
@@ -150,12 +151,15 @@ impl BestModel {
 
     /// The cumulative advantage by scored row, at about `count` of them.
     pub fn cumulative(&self, count: usize) -> Result<Vec<(f64, f64)>> {
-        let (mut points, mut total, mut row) = (Vec::new(), 0.0, 0usize);
+        let mut points = Vec::new();
+        let mut total = 0.0;
+        let mut row = 0usize;
         if !self.0.models.is_empty() {
             self.0.replay(0, |_, _, advantage| {
-                (total, row) = (total + advantage, row + 1);
+                total += advantage;
+                row += 1;
                 points.extend(
-                    ((row - 1) % self.0.scored.div_ceil(count) == 0 || row == self.0.scored)
+                    ((row - 1).is_multiple_of(self.0.scored.div_ceil(count)) || row == self.0.scored)
                         .then_some((row as f64, total)),
                 );
             })?;

@@ -42,7 +42,8 @@ impl Client {
         let unreachable = |error: ureq::Error| fault!(Unavailable, "{url}: {error}");
         let mut response = self.agent.run(request).map_err(unreachable)?;
         let bytes = response.body_mut().with_config().limit(1 << 30).read_to_vec().map_err(unreachable)?;
-        let (status, answer) = (response.status(), serde_json::from_slice::<Value>(&bytes).ok());
+        let status = response.status();
+        let answer = serde_json::from_slice::<Value>(&bytes).ok();
         let kind = match (status.as_u16(), answer.clone()) {
             (200..300, Some(answer)) => return Ok(answer),
             (408 | 429 | 500.., _) => ErrorKind::Unavailable,

@@ -66,9 +66,10 @@ pub fn start(
         fs::create_dir_all(folder.join(route.name())).at(folder.display())?;
     }
     let folder = folder.canonicalize().at(folder.display())?;
-    let (open, (wake, woken)) = (Arc::new(Mutex::new(HashSet::new())), sync_channel(1));
-    let (mut inbox, waker) =
-        (Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone(), stopping }, wake.clone());
+    let open = Arc::new(Mutex::new(HashSet::new()));
+    let (wake, woken) = sync_channel(1);
+    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone(), stopping };
+    let waker = wake.clone();
     let on_event = move |event: notify::Result<Event>| {
         let Ok(event) = event else { return };
         match event.kind {
@@ -107,7 +108,8 @@ fn is_temporary(path: &Path) -> bool {
 impl Inbox {
     /// Returns whether some file is waiting.
     fn scan(&mut self) -> bool {
-        let (mut before, mut waiting) = (std::mem::take(&mut self.seen), Vec::new());
+        let mut before = std::mem::take(&mut self.seen);
+        let mut waiting = Vec::new();
         for (folder, route) in FOLDERS {
             let mut paths: Vec<_> = fs::read_dir(self.folder.join(folder))
                 .into_iter()
@@ -118,7 +120,8 @@ impl Inbox {
             paths.sort();
             for path in paths.into_iter().filter(|path| !is_temporary(path)) {
                 let Some(metadata) = fs::metadata(&path).ok().filter(fs::Metadata::is_file) else { continue };
-                let (size, modified) = (metadata.len(), metadata.modified().ok());
+                let size = metadata.len();
+                let modified = metadata.modified().ok();
                 let unchanged = before.remove(&path).filter(|seen| (seen.size, seen.modified) == (size, modified));
                 let sighting = unchanged.unwrap_or(Sighting { size, modified, since: Instant::now(), is_done: false });
                 waiting.extend((!sighting.is_done).then(|| (path.clone(), route)));
@@ -144,7 +147,8 @@ impl Inbox {
 
     /// Returns `false` if the file must wait.
     fn ingest(&self, path: &Path, route: Route) -> Result<bool, Failure> {
-        let (sighting, limit) = (&self.seen[path], self.handle.spec.limits.body_bytes);
+        let sighting = &self.seen[path];
+        let limit = self.handle.spec.limits.body_bytes;
         let still_for = sighting.since.elapsed();
         if still_for < SETTLE || (still_for < 30 * self.patience && lock(&self.open).contains(path)) {
             return Ok(false);

@@ -64,7 +64,8 @@ impl Upload<'_> {
 
 fn check_size(daemon: &Daemon, size: usize) -> Result<(), Failure> {
     if size > daemon.limits.body_bytes {
-        let (size, limit) = (bytes(size as f64), bytes(daemon.limits.body_bytes as f64));
+        let size = bytes(size as f64);
+        let limit = bytes(daemon.limits.body_bytes as f64);
         return Err(Failure::new(
             Reason::TooLarge,
             format!("a body of {size} or more is above limits.body_bytes ({limit})"),
@@ -91,8 +92,8 @@ pub async fn post(
     let origin = route.as_ref().map_or("series", |route| route.name());
     let outcome = async {
         daemon.access.check_write(headers)?;
-        let (route, length) =
-            (route?, headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok()));
+        let route = route?;
+        let length = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
         check_size(daemon, length.unwrap_or(0))?;
         let mut body = Vec::new();
         upload.fill(&mut body, Format::MAGIC).await?;
@@ -100,7 +101,8 @@ pub async fn post(
             return stream(&mut upload, handle, &body).await;
         }
         upload.fill(&mut body, usize::MAX).await?;
-        let (decoder, shared) = (daemon.decoders.acquire().await, handle.clone());
+        let decoder = daemon.decoders.acquire().await;
+        let shared = handle.clone();
         let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
         drop(decoder);
         let remarks = std::mem::take(&mut notes.remarks);
@@ -118,7 +120,8 @@ pub async fn post(
 }
 
 fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
-    let (mut answer, report) = (json!(receipt), &handle.published().report);
+    let mut answer = json!(receipt);
+    let report = &handle.published().report;
     for (key, value) in [
         ("rows", json!(report.rows)),
         ("scored", json!(report.scored)),
@@ -134,12 +137,16 @@ fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value
 
 /// Commits each batch of an open-ended Arrow stream as it arrives.
 async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8]) -> Result<Value, Failure> {
-    let (mut batches, mut total, mut remarks) = (0, Receipt::default(), Vec::new());
+    let mut batches = 0;
+    let mut total = Receipt::default();
+    let mut remarks = Vec::new();
     let outcome = async {
-        let (mut stream, mut stopping) = (Stream::new(upload.daemon.limits), upload.daemon.stopping.clone());
+        let mut stream = Stream::new(upload.daemon.limits);
+        let mut stopping = upload.daemon.stopping.clone();
         stream.push(start);
         loop {
-            let (decoder, reader) = (upload.daemon.decoders.acquire().await, handle.published().reader.clone());
+            let decoder = upload.daemon.decoders.acquire().await;
+            let reader = handle.published().reader.clone();
             let (returned, parsed) = off_runtime(move || {
                 let parsed = stream.next(&reader);
                 (stream, parsed)
@@ -150,7 +157,8 @@ async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8
             if let Some(mut parsed) = parsed? {
                 remarks = std::mem::take(&mut parsed.notes.remarks);
                 total.add(&handle.submit(Input::Observations(parsed.frame), parsed.notes).await?);
-                (batches, upload.room) = (batches + 1, None);
+                batches += 1;
+                upload.room = None;
                 continue;
             }
             tokio::select! {

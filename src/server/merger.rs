@@ -111,8 +111,8 @@ fn poll(
         match gather(shards, name, &mut state.shards) {
             Ok(summary) => {
                 let summary = summary.accepting(&settings.accepted_doubts);
-                let (report, pvalue_history) =
-                    (summary.merged_report(), pvalue_histories.entry(name.clone()).or_default());
+                let report = summary.merged_report();
+                let pvalue_history = pvalue_histories.entry(name.clone()).or_default();
                 pvalue_history.record(&report);
                 *merged = Merged {
                     summary: Some(summary),
@@ -132,7 +132,8 @@ fn poll(
                 let Report { rows, scored, models, level, .. } = merged.report;
                 merged.report =
                     Report { search: name.clone(), rows, scored, models, level, reason, ..Report::default() };
-                (merged.summary, merged.agreed) = (None, None);
+                merged.summary = None;
+                merged.agreed = None;
             }
         }
     }
@@ -147,7 +148,8 @@ impl Merger {
 }
 
 async fn metrics(State(merger): Shared) -> Response {
-    let (state, mut gauges) = (merger.state(), Gauges::default());
+    let state = merger.state();
+    let mut gauges = Gauges::default();
     for (url, answered) in &state.shards {
         gauges.set(
             "shard_up",
@@ -193,7 +195,8 @@ async fn ready(State(merger): Shared) -> Result<&'static str, Failure> {
 }
 
 async fn page(State(merger): Shared) -> Response {
-    let (state, details) = (merger.state(), Details::default());
+    let state = merger.state();
+    let details = Details::default();
     let sections = state.searches.values().map(|merged| Section {
         report: &merged.report,
         pvalue_history: &merged.pvalue_history,
@@ -211,7 +214,8 @@ pub fn run(urls: &[String], settings: Settings) -> Result<()> {
     let (publisher, state) = watch::channel(Arc::default());
     let access = settings.access.clone();
     spawn("poller", move || {
-        let (mut state, mut pvalue_histories) = Default::default();
+        let mut state = MergedSearches::default();
+        let mut pvalue_histories = IndexMap::new();
         loop {
             poll(&shards, &mut state, &mut pvalue_histories, &settings);
             publisher.send_replace(Arc::new(state.clone()));

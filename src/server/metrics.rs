@@ -87,7 +87,8 @@ impl Metrics {
 
     /// Every series starts at zero, so that `increase` sees its first event.
     pub fn counters(&self, search: &str) -> Counters {
-        let (queued, latency) = (self.queued.with_label_values(&[search]), self.latency.with_label_values(&[search]));
+        let queued = self.queued.with_label_values(&[search]);
+        let latency = self.latency.with_label_values(&[search]);
         let counters = Counters {
             search: search.into(),
             rows: self.rows.clone(),
@@ -201,8 +202,10 @@ impl Gauges {
     }
 
     fn search(&mut self, handle: &SearchHandle) {
-        let (published, search) = (handle.published(), ("search", &*handle.spec.name));
-        let (report, health) = (&published.report, published.health);
+        let published = handle.published();
+        let search = ("search", &*handle.spec.name);
+        let report = &published.report;
+        let health = published.health;
         self.report(report);
         let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
         let figures = [

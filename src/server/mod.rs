@@ -73,7 +73,8 @@ fn serve(listener: TcpListener, router: Router, stop: watch::Sender<bool>, ready
         .build();
     let runtime = runtime.at("starting the runtime")?;
     let outcome = runtime.block_on(async {
-        let (listener, signal) = (tokio::net::TcpListener::from_std(listener)?, stop_signal()?);
+        let listener = tokio::net::TcpListener::from_std(listener)?;
+        let signal = stop_signal()?;
         ready();
         let mut stopping = stop.subscribe();
         let shutdown = async move {
@@ -100,7 +101,8 @@ fn serve(listener: TcpListener, router: Router, stop: watch::Sender<bool>, ready
 #[cfg(unix)]
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     // With a handler in place, a file-size limit fails the write instead of killing the process.
     drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
     Ok(async move {
@@ -143,8 +145,11 @@ pub fn run(config: &Config, settings: Settings, ready: impl FnOnce(&Daemon, Sock
         tracing::warn!("the stored search `{name}` is not in the config, and is left as it is");
     }
 
-    let ((stop, stopping), metrics) = (watch::channel(false), metrics::Metrics::new());
-    let (mut searches, mut workers, mut watchers) = (IndexMap::new(), Vec::new(), Vec::new());
+    let (stop, stopping) = watch::channel(false);
+    let metrics = metrics::Metrics::new();
+    let mut searches = IndexMap::new();
+    let mut workers = Vec::new();
+    let mut watchers = Vec::new();
     let pool = Arc::new(auditor::pool()?);
     for journalled in opened {
         let (handle, worker) = worker::start(journalled, &metrics)?;

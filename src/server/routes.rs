@@ -93,7 +93,8 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Daemon>> {
 }
 
 async fn full_report(handle: &Arc<SearchHandle>) -> Result<Report, Failure> {
-    let (handle, published) = (handle.clone(), handle.published());
+    let published = handle.published();
+    let handle = handle.clone();
     off_runtime(move || handle.full_report(&published)).await
 }
 
@@ -133,10 +134,12 @@ async fn models(
 ) -> Result<Response, Failure> {
     const LARGEST_PAGE: usize = 100_000;
     daemon.access.check_token(&headers)?;
-    let (handle, PageQuery { offset, limit, sort }) = (find(&daemon.searches, name)?, parameters(query)?);
+    let handle = find(&daemon.searches, name)?;
+    let PageQuery { offset, limit, sort } = parameters(query)?;
     let limit = limit.unwrap_or(1000).clamp(1, LARGEST_PAGE);
     // The table takes a pass over all the sums, so readers share one per update.
-    let (mut cached, version) = (handle.table.lock().await, handle.published().version);
+    let mut cached = handle.table.lock().await;
+    let version = handle.published().version;
     let table = match cached.as_ref().filter(|(known, _)| *known >= version) {
         Some((_, table)) => table.clone(),
         None => {
@@ -149,11 +152,13 @@ async fn models(
     };
     drop(cached);
     let page = move || {
-        let (scored, mut rows) = (table.0, Vec::from_iter(&table.1));
+        let scored = table.0;
+        let mut rows = Vec::from_iter(&table.1);
         if matches!(sort, Sort::Advantage) {
             rows.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
         }
-        let (start, end) = (offset.min(rows.len()), offset.saturating_add(limit).min(rows.len()));
+        let start = offset.min(rows.len());
+        let end = offset.saturating_add(limit).min(rows.len());
         let next = (end < rows.len()).then_some(end);
         Json(json!({ "scored": scored, "total": rows.len(), "offset": offset, "next_offset": next, "models": rows[start..end] })).into_response()
     };
@@ -173,7 +178,8 @@ async fn summary(
     headers: HeaderMap,
 ) -> Result<Json<Value>, Failure> {
     daemon.access.check_token(&headers)?;
-    let (published, SummaryQuery { scored }) = (find(&daemon.searches, name)?.published(), parameters(query)?);
+    let published = find(&daemon.searches, name)?.published();
+    let SummaryQuery { scored } = parameters(query)?;
     let summary = published.summaries.iter().rfind(|summary| scored.is_none_or(|scored| summary.scored == scored));
     summary
         .map(|summary| Json(json!(summary)))

@@ -42,7 +42,8 @@ fn details(handle: &Arc<SearchHandle>, published: &Arc<Published>) -> Details {
         && cached.next.is_none_or(|next| next <= Instant::now())
     {
         let (done, finished) = std::sync::mpsc::channel::<()>();
-        let (shared, published) = (handle.clone(), published.clone());
+        let shared = handle.clone();
+        let published = published.clone();
         let redraw = move || {
             refresh(&shared, &published);
             drop(done);

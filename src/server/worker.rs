@@ -33,7 +33,8 @@ pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc
 
 fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Published {
     journalled.search.set_clock(SystemTime::now());
-    let (health, search) = (journalled.health(), &journalled.search);
+    let health = journalled.health();
+    let search = &journalled.search;
     let summary = Arc::new(search.summary());
     let report = search.report_from(&summary);
     let mut summaries = before
@@ -108,7 +109,8 @@ impl Worker {
     }
 
     fn publish_health(&self) {
-        let (health, published) = (self.journalled.health(), self.handle.published());
+        let health = self.journalled.health();
+        let published = self.handle.published();
         let failures = &self.handle.counters.write_failures;
         failures.inc_by(health.map_or(0, |health| health.write_failures) - failures.get());
         if health != published.health {
@@ -129,7 +131,8 @@ impl Worker {
 
     /// Rows that are waiting join the first, and share one sync and one matrix product with it.
     fn change(&mut self, first: Change) {
-        let (mut batch, mut rows) = (vec![first], 0);
+        let mut batch = vec![first];
+        let mut rows = 0;
         while let Some(last) = self.plain_rows(&batch[batch.len() - 1])
             && rows + last.len() < piece_rows(last.names.len())
             && let Ok(job) = self.jobs.try_recv()
@@ -161,7 +164,8 @@ impl Worker {
     }
 
     fn apply(&mut self, input: Input, content_hash: Option<ContentHash>) -> Result<Receipt> {
-        let (started, search) = (Instant::now(), &self.journalled.search);
+        let started = Instant::now();
+        let search = &self.journalled.search;
         let (entry, receipt) = match input {
             Input::Observations(frame) => search.admit_observations(frame)?,
             Input::Series(frame, kind) => search.admit_series(frame, kind)?,

@@ -66,7 +66,8 @@ impl Limits {
 
     pub fn check_decoded(&self, size: f64) -> Result<()> {
         if size > self.decoded_bytes as f64 {
-            let (size, limit) = (bytes(size), bytes(self.decoded_bytes as f64));
+            let size = bytes(size);
+            let limit = bytes(self.decoded_bytes as f64);
             return Err(fault!(TooLarge, "the data would take {size} of memory, above limits.decoded_bytes ({limit})"));
         }
         Ok(())
@@ -78,7 +79,8 @@ impl Limits {
         let cells = count * replicates.max(100) as f64;
         if cells > self.cells as f64 {
             let count = if count < 1e18 { crate::base::numbers::grouped(count as u64) } else { format!("{count:.2e}") };
-            let (size, limit) = (bytes(cells * 8.0), bytes(self.cells as f64 * 8.0));
+            let size = bytes(cells * 8.0);
+            let limit = bytes(self.cells as f64 * 8.0);
             return Err(fault!(
                 TooLarge,
                 "{count} {things} × {replicates} replicates would take {size} of memory; limits.cells allows {limit}"

@@ -60,7 +60,8 @@ impl Scope<'_> {
     ///
     /// A pattern that matches nothing as it stands is tried again without regard to case.
     pub fn matching(&self, of: &[String], except: &[String]) -> Names {
-        let (columns, features) = (self.columns, self.features.names());
+        let columns = self.columns;
+        let features = self.features.names();
         let known = || columns.into_iter().flatten().chain(features);
         let select = |pattern: &String| -> Vec<&String> {
             if let Some(name) = features.get(pattern).or_else(|| columns?.get(pattern)) {
@@ -199,7 +200,8 @@ impl<'a> Expansion<'a> {
                 .iter()
                 .try_for_each(|name| visit(id(name), Model::Expression(spec.kind(), bind_name(name)?)));
         }
-        let (augment, instruments) = (bind_all(&spec.augment)?, bind_all(&spec.instruments)?);
+        let augment = bind_all(&spec.augment)?;
+        let instruments = bind_all(&spec.instruments)?;
         let window = self.window(&scope)?;
         let mut regression = |names: &str, regressors: Vec<Arc<Expr>>| {
             let terms = regressors.len().max(instruments.len()) + augment.len();
@@ -209,7 +211,8 @@ impl<'a> Expansion<'a> {
             if matches!(window, Window::Rolling(rows) if rows <= terms) {
                 refuse!("the window is too short to fit {} coefficients", terms + 1);
             }
-            let (augment, instruments) = (augment.clone(), instruments.clone());
+            let augment = augment.clone();
+            let instruments = instruments.clone();
             visit(id(names), Model::Regression(Regression { regressors, augment, instruments, window }))
         };
         if let Some(regressors) = &spec.regressors {

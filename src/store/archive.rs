@@ -131,7 +131,8 @@ impl Archive {
 
     /// The archive and history that a checkpoint describes, if all their files are sound.
     pub fn restore(folder: &Path, manifest: Manifest) -> Result<(Self, History)> {
-        let (mut archive, mut history) = (Self::new(folder), History::default());
+        let mut archive = Self::new(folder);
+        let mut history = History::default();
         for (list, (pieces, (files, unsealed))) in lists(&mut history).into_iter().zip(manifest.0).enumerate() {
             for sealed in files {
                 let (file, piece) = archive.enter(list, sealed, pieces.last());
@@ -165,7 +166,8 @@ impl Archive {
 
     /// Writes the next file of a list, and returns its name and checksum.
     fn write(&self, list: usize, frame: &Frame) -> Result<(String, u32)> {
-        let (folder, name) = (self.folder.join(FOLDERS[list]), format!("{:08}.parquet", self.sealed[list].len()));
+        let folder = self.folder.join(FOLDERS[list]);
+        let name = format!("{:08}.parquet", self.sealed[list].len());
         let bytes = encode(frame).map_err(|error| fault!(Unavailable, "{name}: {error}"))?;
         create_dir_durably(&folder)?;
         replace_durably(&folder.join(&name), |file| file.write_all(&bytes))?;
@@ -179,12 +181,14 @@ impl Archive {
                 && let Some(count) =
                     if list == 0 { full_run(&pieces[first..]) } else { (first < pieces.len()).then_some(1) }
             {
-                let (run, before) = (&pieces[first..first + count], first.checked_sub(1).map(|index| &pieces[index]));
+                let run = &pieces[first..first + count];
+                let before = first.checked_sub(1).map(|index| &pieces[index]);
                 let frame = History::join(run);
                 let (name, checksum) = self.write(list, &frame)?;
                 let columns =
                     Some(frame.names).filter(|names| before.is_none_or(|piece| !piece.names.iter().eq(names.iter())));
-                let (rows, last_time) = (run[0].rows.start..run[count - 1].rows.end, run[count - 1].last_time);
+                let rows = run[0].rows.start..run[count - 1].rows.end;
+                let last_time = run[count - 1].last_time;
                 let (_, piece) =
                     self.enter(list, Sealed { name, checksum, axis: frame.axis, rows, last_time, columns }, before);
                 pieces.splice(first..first + count, [piece]);
@@ -214,9 +218,11 @@ impl Archive {
 
 /// How many of these pieces make the next file, if they are enough for one.
 fn full_run(pieces: &[Piece]) -> Option<usize> {
-    let (mut rows, mut columns) = (0, 0);
+    let mut rows = 0;
+    let mut columns = 0;
     for (count, piece) in pieces.iter().enumerate() {
-        (rows, columns) = (rows + piece.rows.len(), piece.names.len().max(columns));
+        rows += piece.rows.len();
+        columns = piece.names.len().max(columns);
         if count > 0 && rows > piece_rows(columns) {
             return Some(count);
         }

@@ -86,7 +86,8 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
         return Ok(None);
     }
     let place = path.display();
-    let (mut file, mut header) = (File::open(path).at(&place)?, Vec::new());
+    let mut file = File::open(path).at(&place)?;
+    let mut header = Vec::new();
     let size = file.metadata().at(&place)?.len();
     (&file).take(HEADER as u64).read_to_end(&mut header).at(&place)?;
     let is_earlier = (1..SIGNATURE.version).any(|version| Signature { version, ..SIGNATURE }.bytes() == header);
@@ -97,7 +98,9 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
         return Err(damaged(path, "it is cut short"));
     }
     // Nothing is decoded until all of it is known to be what was written.
-    let (mut summed, mut length, mut checksum) = (Summed(io::sink(), crc32fast::Hasher::new(), 0), [0; 8], [0; 4]);
+    let mut summed = Summed(io::sink(), crc32fast::Hasher::new(), 0);
+    let mut length = [0; 8];
+    let mut checksum = [0; 4];
     file.rewind()
         .and_then(|()| io::copy(&mut io::BufReader::with_capacity(1 << 18, (&file).take(size - 4)), &mut summed))
         .at(&place)?;

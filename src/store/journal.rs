@@ -49,8 +49,8 @@ impl Head {
     }
 
     fn parse(bytes: &[u8]) -> Option<Self> {
-        let (length, number) =
-            (u64::from_le_bytes(*bytes.get(4..)?.first_chunk()?), u64::from_le_bytes(*bytes.get(12..)?.first_chunk()?));
+        let length = u64::from_le_bytes(*bytes.get(4..)?.first_chunk()?);
+        let number = u64::from_le_bytes(*bytes.get(12..)?.first_chunk()?);
         let head = Self { length, number, checksum: u32::from_le_bytes(*bytes.get(20..)?.first_chunk()?) };
         bytes.starts_with(&head.bytes()).then_some(head)
     }
@@ -92,7 +92,9 @@ impl Journal {
     /// Checks and visits each record from `from` on, with the position after it. Returns the last
     /// position. What follows that is the start of a record whose write never finished.
     pub fn read(&self, from: Position, mut visit: impl FnMut(&[u8], Position) -> Result<()>) -> Result<Position> {
-        let (place, mut position, mut bytes) = (self.path.display(), from, Vec::new());
+        let place = self.path.display();
+        let mut position = from;
+        let mut bytes = Vec::new();
         let size = self.file.metadata().at(&place)?.len();
         let mut reader = BufReader::with_capacity(1 << 20, &self.file);
         reader.seek(SeekFrom::Start(from.offset)).at(&place)?;
@@ -142,7 +144,8 @@ impl Journal {
 
     /// Returns once the payloads are on disk. After a failure the journal is as it was.
     pub fn append_durably(&mut self, payloads: &[Vec<u8>]) -> Result<()> {
-        let (mut end, mut bytes) = (self.end, Vec::new());
+        let mut end = self.end;
+        let mut bytes = Vec::new();
         for payload in payloads {
             let head = Head { length: payload.len() as u64, number: end.records, checksum: crc32fast::hash(payload) };
             [&head.bytes()[..], payload, &CLOSE].into_iter().for_each(|part| bytes.extend_from_slice(part));
@@ -162,7 +165,8 @@ impl Journal {
     /// After a failed write, finds out whether one of its size would now succeed.
     pub fn probe(&mut self) {
         if let Some(size) = self.failed {
-            let (grown, cut) = (self.write_at_end(&vec![0; size.min(1 << 24)]), self.write_at_end(&[]));
+            let grown = self.write_at_end(&vec![0; size.min(1 << 24)]);
+            let cut = self.write_at_end(&[]);
             self.failed = self.failed.filter(|_| grown.is_err() || cut.is_err());
         }
     }

@@ -121,7 +121,8 @@ impl Disk {
         self.schedule.failed = outcome.is_err();
         if let Err(error) = outcome {
             tracing::error!("{error}; the journal still holds everything");
-            (self.schedule.failures, self.schedule.last) = (self.schedule.failures + 1, Instant::now());
+            self.schedule.failures += 1;
+            self.schedule.last = Instant::now();
         }
     }
 }
@@ -203,7 +204,9 @@ impl JournalledSearch {
     /// A failure is logged and counted, and costs only a longer replay.
     pub fn checkpoint(&mut self) {
         let Some(disk) = self.disk.as_mut().filter(|disk| disk.journal.end() != disk.checkpointed) else { return };
-        let (started, position, search) = (Instant::now(), disk.journal.end(), &mut self.search);
+        let started = Instant::now();
+        let position = disk.journal.end();
+        let search = &mut self.search;
         let outcome =
             disk.archive.seal(&mut search.history).and_then(|()| disk.archive.export(&search.history)).and_then(|()| {
                 checkpoint::write_durably(

@@ -44,7 +44,8 @@ impl PvalueHistory {
         }
         let point =
             PvaluePoint { scored: report.scored, pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)) };
-        let (points, gap) = (Arc::make_mut(&mut self.points), point.scored / RESOLUTION);
+        let points = Arc::make_mut(&mut self.points);
+        let gap = point.scored / RESOLUTION;
         let count = points.len();
         points.retain(|earlier| earlier.scored < point.scored);
         // The last point is always the latest, and stays only once it is far enough from the one before.

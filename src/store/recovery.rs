@@ -51,7 +51,8 @@ impl JournalScan {
         match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
             Start::Settings(settings) => {
                 self.features.extend(settings.features.clone());
-                (self.settings, self.fits_checkpoint) = (Some(*settings), false);
+                self.settings = Some(*settings);
+                self.fits_checkpoint = false;
             }
             Start::Entry(features) => self.features.extend(features),
         }
@@ -64,7 +65,8 @@ impl JournalScan {
         let mut settings =
             StoredSettings { definition: spec.definition.clone(), features: IndexMap::new(), introduced: Vec::new() };
         let Some(stored) = &self.settings else { return (settings, Vec::new()) };
-        (settings.features, settings.introduced) = (stored.features.clone(), stored.introduced.clone());
+        settings.features = stored.features.clone();
+        settings.introduced = stored.introduced.clone();
         let mut differences = Vec::new();
         differ("", &json!(stored.definition), &json!(spec.definition), &mut differences);
         for (name, text) in &spec.features {
@@ -100,14 +102,16 @@ impl JournalledSearch {
     /// Opens the search in `folder`, or starts one there.
     pub(super) fn recover(folder: &Path, spec: Arc<SearchSpec>, options: Options) -> Result<Self> {
         create_dir_durably(folder)?;
-        let (journal_path, history) = (folder.join("journal"), folder.join("history"));
+        let journal_path = folder.join("journal");
+        let history = folder.join("history");
         if !journal_path.exists() && (folder.join(CHECKPOINT).exists() || history.exists()) {
             return Err(damaged(&journal_path, "it is missing, though the rest of the search's state is there"));
         }
         let mut journal = Journal::open(&journal_path)?;
         let rebuilding = |error| tracing::warn!(search = spec.name, "{error}; rebuilding from the journal");
         let checkpoint = checkpoint::read(&folder.join(CHECKPOINT)).map_err(rebuilding).ok().flatten();
-        let (reached, mut scan) = (checkpoint.as_ref().map(|checkpoint| checkpoint.position), JournalScan::default());
+        let reached = checkpoint.as_ref().map(|checkpoint| checkpoint.position);
+        let mut scan = JournalScan::default();
         let end =
             journal.read(Position::START, |payload, after| scan.take(&journal, payload, Some(after) == reached))?;
         if let Some(reached) = reached.filter(|reached| reached.records > end.records) {
@@ -129,8 +133,10 @@ impl JournalledSearch {
             tracing::warn!(search = spec.name, "cut {cut} bytes of an unfinished write off {}", journal_path.display());
         }
 
-        let (mut search, mut archive, mut content_hashes, mut from) =
-            (Search::blank(spec.clone()), Archive::new(&history), BTreeSet::new(), Position::START);
+        let mut search = Search::blank(spec.clone());
+        let mut archive = Archive::new(&history);
+        let mut content_hashes = BTreeSet::new();
+        let mut from = Position::START;
         match checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild) {
             Some(Checkpoint { position, state: Some(state) }) => {
                 if let Ok((restored, rows)) = Archive::restore(&history, state.manifest).map_err(rebuilding) {

@@ -91,7 +91,8 @@ impl Chart {
     fn axis(&mut self, y: Scale, on_right: bool) {
         let Scale { from, to, .. } = self.x;
         for tick in y.ticks() {
-            let (at, (x, anchor)) = (y.at(tick), if on_right { (to + 6.0, "start") } else { (from - 6.0, "end") });
+            let at = y.at(tick);
+            let (x, anchor) = if on_right { (to + 6.0, "start") } else { (from - 6.0, "end") };
             _ = write!(self.svg, r#"<text x="{x}" y="{:.1}" text-anchor="{anchor}">{}</text>"#, at + 4.0, figure(tick));
             if !on_right {
                 _ = write!(self.svg, r#"<path class="grid" d="M{from} {at:.1}H{to}"/>"#);
@@ -127,14 +128,16 @@ impl Chart {
     /// Draws the distribution of `values`, and marks one value.
     pub fn histogram(mut self, values: &[f64], label: &str, marked: f64, marked_label: &str) -> Self {
         const BINS: usize = 40;
-        let (mut counts, width) = ([0.0; BINS], (self.x.to - self.x.from) / BINS as f64);
+        let mut counts = [0.0; BINS];
+        let width = (self.x.to - self.x.from) / BINS as f64;
         values
             .iter()
             .for_each(|&value| counts[(((self.x.at(value) - self.x.from) / width) as usize).min(BINS - 1)] += 1.0);
         let y = Scale::over(counts.into_iter().chain([0.0]), BOTTOM, TOP);
         self.axis(y, false);
         for (bin, count) in counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0) {
-            let (left, top) = (self.x.from + bin as f64 * width, y.at(count));
+            let left = self.x.from + bin as f64 * width;
+            let top = y.at(count);
             _ = write!(
                 self.svg,
                 r#"<rect class="luck" x="{left:.1}" y="{top:.1}" width="{:.1}" height="{:.1}"/>"#,
@@ -155,7 +158,8 @@ impl Chart {
     }
 
     pub fn render(self, title: &str) -> String {
-        let (title, Self { svg, legend, .. }) = (escape(title), self);
+        let title = escape(title);
+        let Self { svg, legend, .. } = self;
         format!(
             r#"<figure><h3>{title}</h3><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{title}">{svg}</svg><ul class="legend">{legend}</ul></figure>"#
         )

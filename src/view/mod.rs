@@ -152,7 +152,8 @@ impl Section<'_> {
     }
 
     fn charts(&self) -> String {
-        let (mut html, level) = (String::new(), self.report.level);
+        let mut html = String::new();
+        let level = self.report.level;
         let level_line =
             |from: f64, to: f64| Curve { label: "Level", class: "level", points: vec![(from, level), (to, level)] };
         if let (Some(first), Some(last)) = (self.pvalue_history.first(), self.pvalue_history.last()) {
@@ -161,7 +162,8 @@ impl Section<'_> {
                 class: self.report.pvalues.named()[test].0,
                 points: self.pvalue_history.iter().map(|point| (point.scored as f64, point.pvalues[test])).collect(),
             };
-            let (from, to) = (first.scored as f64, last.scored as f64);
+            let from = first.scored as f64;
+            let to = last.scored as f64;
             let chart = Chart::new("scored rows", [from, to].into_iter(), false);
             html += &chart
                 .lines(&[line(1), line(3), line(0), line(5), level_line(from, to)], &[0.0, 1.0], false)

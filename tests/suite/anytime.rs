@@ -11,7 +11,8 @@ fn normal_mixture(f: &[f64], block: f64) -> f64 {
     if f.len() < 100 {
         return 1.0;
     }
-    let (n, q) = (f.len() as f64, 1.0 / block);
+    let n = f.len() as f64;
+    let q = 1.0 / block;
     let sum: f64 = f.iter().sum();
     let d: Vec<f64> = (0..f.len()).map(|t| f[t] - if t == 0 { 0.0 } else { mean(&f[..t]) }).collect();
     let [long, short] = [q, 2.0 * q].map(|q| kernel(&d, (1.0 - q).max(0.0)));
@@ -118,7 +119,8 @@ fn a_worst_loss_that_cannot_hold_is_refused() {
 #[test]
 fn only_a_worst_loss_allows_for_rare_losses_behind_noise() {
     let worthless = Worthless::RareLosses { gain: 0.001, one_in: 100, noise: 0.002 };
-    let (without, with) = (alarms(&worthless, ""), alarms(&worthless, "worst_loss = 0.25"));
+    let without = alarms(&worthless, "");
+    let with = alarms(&worthless, "worst_loss = 0.25");
     assert!(without > 0.5 && with <= 0.05, "{without}, and {with} with it");
 }
 

@@ -33,7 +33,8 @@ const MINING: &str = "target = 'y'\nbootstrap.block = 1\n[search.audit.max_r2]\n
 fn max_r2_matches_separate_regressions() {
     let data = mine(1, 150, 0.5);
     let keys = format!("{MINING}\nfree = ['s0']\nsizes = [2]");
-    let (y, lagged) = (&data.column("y")[1..], |column: usize| data.0[column].1[..149].to_vec());
+    let y = &data.column("y")[1..];
+    let lagged = |column: usize| data.0[column].1[..149].to_vec();
     let unexplained =
         |columns: &[usize]| squares(residuals(&Vec::from_iter(columns.iter().map(|&column| lagged(column))), y));
     let pairs: Vec<[usize; 3]> = (1..6).flat_map(|a| (a + 1..6).map(move |b| [0, a, b])).collect();
@@ -81,10 +82,13 @@ fn max_r2_and_its_gain_have_their_size() {
 
 #[test]
 fn refit_gives_calhouns_statistic_for_a_benchmark_with_regressors() {
-    let (data, scored) = (mine(2, 140, 0.5), 40..140);
+    let data = mine(2, 140, 0.5);
+    let scored = 40..140;
     let keys = "target = 'y'\nfrom = 1\nwarmup = 39\nscore = 'clark_west'\nbenchmark.regressors = ['s0']
         models = [{ id = 'm', regressors = ['s0', 's1'], window = 20 }]\naudit.refit = { replicates = 19 }";
-    let (y, x, other) = (data.column("y"), data.column("s0"), data.column("s1"));
+    let y = data.column("y");
+    let x = data.column("s0");
+    let other = data.column("s1");
     let forecast = |t: usize, from: usize, columns: &[&[f64]]| {
         predict(
             &qr_fit(&Vec::from_iter(columns.iter().map(|column| column[from - 1..t - 1].to_vec())), &y[from..t]),
@@ -153,7 +157,9 @@ fn augmenting_shrinks_the_variance_as_theorems_2_and_3_say() {
 /// A two-row outcome that the surprises `news` explain much of, after the fact.
 fn surprised(seed: u64) -> Data {
     let mut rng = Rng::new(seed);
-    let (x, news, idle) = (Process::Ar1.draw(&mut rng, 240), rng.normals(240), rng.normals(240));
+    let x = Process::Ar1.draw(&mut rng, 240);
+    let news = rng.normals(240);
+    let idle = rng.normals(240);
     let y: Vec<f64> = (0..240)
         .map(|t| if t < 2 { f64::NAN } else { 0.3 * x[t - 2] + news[t] + news[t - 1] + 0.5 * rng.normal() })
         .collect();
@@ -175,7 +181,8 @@ fn augmentation(augment: &str, settings: &str, data: &Data) -> Value {
 fn augmentation_matches_direct_formulas_and_the_live_model() {
     let data = surprised(4);
     let result = augmentation("['sum(news, 2)']", "factor_targets = ['y', 'twice']\nresample = 'surprises'", &data);
-    let (y, x) = (&data.column("y")[2..], data.column("x")[..238].to_vec());
+    let y = &data.column("y")[2..];
+    let x = data.column("x")[..238].to_vec();
     let w: Vec<f64> = data.column("news")[1..].windows(2).map(|pair| pair[0] + pair[1]).collect();
     let columns = [x.clone(), w.clone()];
     assert_same(&result["augmented_coefficients"], &json!(qr_fit(&columns, y)));
@@ -245,7 +252,8 @@ fn subsampling_matches_a_regression_in_every_window() {
         "target = 'y'\naudit.subsampling = { regressor = 's0', horizons = [1, 4], block = 30, calibrate = false, level = 0.1 }",
         &data,
     );
-    let (x, y) = (data.column("s0"), data.column("y"));
+    let x = data.column("s0");
+    let y = data.column("y");
     let sums = |values: &[f64], length: usize| values.windows(length).map(|run| run.iter().sum()).collect::<Vec<f64>>();
     let slopes = |x: &[f64], y: &[f64], length: usize| {
         Vec::from_iter(x.windows(length).zip(y.windows(length)).map(|(x, y)| qr_fit(&[x.to_vec()], y)[1]))
@@ -260,13 +268,16 @@ fn subsampling_matches_a_regression_in_every_window() {
     for (name, x, y) in
         [("intervals", x[..196].to_vec(), sums(&y[1..], 4)), ("reorganized", sums(&x[..199], 4), y[4..].to_vec())]
     {
-        let (interval, slope, roots) = (&result[name][1], slopes(&x, &y, 196)[0], roots(&x, &y));
+        let interval = &result[name][1];
+        let slope = slopes(&x, &y, 196)[0];
+        let roots = roots(&x, &y);
         assert_same(&json!([interval["pairs"], interval["slope"]]), &json!([196, slope]));
         assert_same(&interval["upper"], &json!(slope + quantile(roots.iter().map(|root| root.abs()).collect(), 0.9)));
         assert_same(&interval["one_sided"]["lower"], &json!(slope - quantile(roots.clone(), 0.9)));
         assert_same(&interval["equal_tailed"]["upper"], &json!(slope - quantile(roots, 0.05)));
     }
-    let (near, far) = (&y[1..197], sums(&y[1..], 4));
+    let near = &y[1..197];
+    let far = sums(&y[1..], 4);
     let norm = slopes(&x[..196], near, 196)[0].hypot(slopes(&x[..196], &far, 196)[0] / 4.0);
     let beyond = roots(&x[..196], near)
         .iter()
@@ -313,7 +324,8 @@ fn the_confidence_set_keeps_the_best_and_its_duplicates() {
 fn an_audit_that_cannot_run_says_why_and_harms_nothing() {
     let audits =
         "audit = { max_r2.of = ['*'], augmentation = {}, subsampling.regressor = 'nothing', confidence_set = {} }";
-    let (folder, data) = (Folder::with_config(&config(&format!("{ALL_RETURNS}\n{audits}"))), mine(7, 100, 0.0));
+    let folder = Folder::with_config(&config(&format!("{ALL_RETURNS}\n{audits}")));
+    let data = mine(7, 100, 0.0);
     let daemon = folder.serve("");
     daemon.post("observations", data.csv(0..100)).ok();
     let report = eventually("the audits", || {
@@ -337,7 +349,8 @@ fn rows_and_scrapes_are_served_while_an_audit_runs() {
     let folder = Folder::with_config(&config(&format!(
         "target = 's0'\nwarmup = 10\nmodels = [{{ regressors = ['s1'] }}]\n{audit}"
     )));
-    let (daemon, data) = (folder.serve(""), Data::draw(Process::Independent, &mut Rng::new(8), 400, 70));
+    let daemon = folder.serve("");
+    let data = Data::draw(Process::Independent, &mut Rng::new(8), 400, 70);
     daemon.post("observations", data.csv(0..300)).ok();
     let cpu = || {
         daemon

@@ -6,7 +6,8 @@ use crate::support::*;
 
 #[test]
 fn check_needs_no_config() {
-    let (data, folder) = (market(1, 300), Folder::new());
+    let data = market(1, 300);
+    let folder = Folder::new();
     folder.write("data.csv", data.csv(0..300));
     for (flags, keys, kind, of) in [
         (
@@ -45,13 +46,12 @@ fn check_needs_no_config() {
 
 #[test]
 fn check_writes_its_tables_and_report() {
-    let (data, folder) = (market(2, 300), Folder::with_config(&config(MARKET)));
+    let data = market(2, 300);
+    let folder = Folder::with_config(&config(MARKET));
     folder.write("10.parquet", parquet(&batch(&data, 150..300)));
     folder.write("9.csv", data.csv(0..150));
-    let (check, table) = (
-        |flags: &str| folder.run(&format!("check --config search.toml 10.parquet 9.csv {flags}")),
-        run(MARKET, &data).models(),
-    );
+    let check = |flags: &str| folder.run(&format!("check --config search.toml 10.parquet 9.csv {flags}"));
+    let table = run(MARKET, &data).models();
     let text = check("--per-model out.csv --report out.html").ok();
     assert!(text.contains("The best of 2 models") && text.contains("Reality Check"));
     let csv = folder.read("out.csv");

@@ -63,7 +63,8 @@ fn a_checkpoint_of_version_1_still_exposes_a_shortened_journal() {
 
 #[test]
 fn the_correction_changes_without_a_rebuild() {
-    let (data, folder) = (market(1, 150), Folder::with_config(&config(MARKET)));
+    let data = market(1, 150);
+    let folder = Folder::with_config(&config(MARKET));
     folder.write("data.csv", data.csv(0..150));
     let daemon = folder.serve("--state state");
     daemon.post("observations", data.csv(0..150)).ok();

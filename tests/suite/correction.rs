@@ -28,7 +28,8 @@ fn student_tail(u: f64, freedom: f64) -> f64 {
 }
 
 fn normal_quantile_of_tail(tail: f64) -> f64 {
-    let (mut low, mut high) = (-30.0, 30.0);
+    let mut low = -30.0;
+    let mut high = 30.0;
     for _ in 0..100 {
         let middle = (low + high) / 2.0;
         if libm::erfc(middle * FRAC_1_SQRT_2) / 2.0 > tail { low = middle } else { high = middle }
@@ -50,7 +51,8 @@ fn corrected_t(advantage: f64, d: &[f64], block: f64) -> f64 {
 
 /// What each row adds to a Sharpe ratio, to first order.
 fn influence(returns: &[f64]) -> Vec<f64> {
-    let (ratio, scale) = (sharpe(returns), deviation(returns));
+    let ratio = sharpe(returns);
+    let scale = deviation(returns);
     centred(returns).iter().map(|d| d / scale - ratio / 2.0 * ((d / scale).powi(2) - 1.0)).collect()
 }
 
@@ -91,7 +93,8 @@ fn the_correction_moves_only_the_studentised_tests() {
     data.shift(3, 0.3);
     let corrected = run(ALL_RETURNS, &data);
     let textbook = run(&format!("bootstrap.correction = false\n{ALL_RETURNS}"), &data);
-    let (ours, hansens) = (corrected.report(), textbook.report());
+    let ours = corrected.report();
+    let hansens = textbook.report();
     assert_eq!(
         (ours.pvalues.reality_check, ours.pvalues.naive, ours.pvalues.anytime),
         (hansens.pvalues.reality_check, hansens.pvalues.naive, hansens.pvalues.anytime)
@@ -112,7 +115,8 @@ fn the_corrected_t_decides_which_models_are_poor() {
     for step in 1..60 {
         let returns = noise.iter().map(|value| value - f64::from(step) / 200.0).collect();
         let search = run(ALL_RETURNS, &Data::of([("a", returns)]));
-        let (critical, model) = (search.report().critical_values, search.models().remove(0));
+        let critical = search.report().critical_values;
+        let model = search.models().remove(0);
         assert_eq!(critical.spa < critical.spa_upper, model.corrected_t.unwrap() <= bound, "{model:?}");
         only_t_is_poor += usize::from(model.t.unwrap() <= bound && model.corrected_t.unwrap() > bound);
     }
@@ -135,7 +139,8 @@ fn the_studentised_tests_keep_their_level_in_a_short_sample() {
             };
             (0..RUNS).into_par_iter().filter(rejects).count() as f64 / RUNS as f64
         };
-        let (corrected, textbook) = (rate(true), rate(false));
+        let corrected = rate(true);
+        let textbook = rate(false);
         assert!(corrected <= 0.1 && textbook > 0.14, "case {case}: {corrected}, and {textbook} uncorrected");
     }
 }
@@ -146,7 +151,8 @@ fn rare_losses_are_no_evidence_until_the_tenth() {
     let data = Data::of([("a", returns)]);
     let mut search = search(ALL_RETURNS);
     search.observe(data.slice(0..399)).unwrap();
-    let (report, model) = (search.report(), search.models().remove(0));
+    let report = search.report();
+    let model = search.models().remove(0);
     assert!(model.corrected_t > Some(5.0) && report.pvalues.reality_check < Some(0.01));
     assert_eq!((report.pvalues.spa, report.superior.len()), (Some(1.0), 0));
     assert!(model.stepdown_pvalue > Some(0.3));

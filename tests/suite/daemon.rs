@@ -9,7 +9,8 @@ use crate::support::*;
 
 #[test]
 fn every_format_over_http_gives_what_check_gives() {
-    let (data, folder) = (market(1, 300), Folder::with_config(&config(MARKET)));
+    let data = market(1, 300);
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("");
     let rows = |rows: std::ops::Range<usize>| {
         rows.map(|t| {
@@ -43,7 +44,8 @@ fn every_format_over_http_gives_what_check_gives() {
 
 #[test]
 fn models_and_series_join_by_every_route() {
-    let (data, folder) = (market(2, 100), Folder::with_config(&(config(MARKET) + "[[search]]\nname = 'other'")));
+    let data = market(2, 100);
+    let folder = Folder::with_config(&(config(MARKET) + "[[search]]\nname = 'other'"));
     let daemon = folder.serve("");
     assert_eq!(daemon.post("models", r#"{"id": "early", "position": "signal"}"#).ok()["models"], 3);
     daemon.post("observations", Data(data.0[..3].to_vec()).csv(0..100)).ok();
@@ -69,14 +71,16 @@ fn models_and_series_join_by_every_route() {
 
 #[test]
 fn bad_input_names_its_cause_and_changes_nothing() {
-    let (data, folder) = (market(3, 60), Folder::with_config(&config(MARKET)));
+    let data = market(3, 60);
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("--state state");
     daemon.post("observations", "t,signal\n1,2\n").fails(400, &["target", "no numeric column `price`"]);
     daemon.post("observations", "t,price,signal\n1,high,2\n").fails(400, &["`price`", "line 2", "`high`"]);
     daemon.post("observations", data.csv(0..50)).ok();
-    let (before, journal) = (daemon.report(), std::fs::read(folder.path("state/searches/s/journal")).unwrap());
-    let (whole, stream) =
-        (parquet(&batch(&data, 50..60)), arrow_stream_parts(&[batch(&data, 50..55), batch(&data, 55..60)]).concat());
+    let before = daemon.report();
+    let journal = std::fs::read(folder.path("state/searches/s/journal")).unwrap();
+    let whole = parquet(&batch(&data, 50..60));
+    let stream = arrow_stream_parts(&[batch(&data, 50..55), batch(&data, 55..60)]).concat();
     let cases: [(&str, &[u8], u16, &[&str]); 17] = [
         ("observations", b"t,signal\n50,1\n", 400, &["needs the column `price`"]),
         ("observations", b"t,price,signal\n50,1,1\n51,x,1\n", 400, &["line 3, column `price`", "`x`"]),
@@ -131,11 +135,10 @@ fn wait_for_rows(daemon: &Daemon, rows: usize) {
 
 #[test]
 fn an_open_stream_commits_batch_by_batch_and_says_how_far_it_got() {
-    let (data, folder) = (market(4, 100), Folder::with_config(&config(MARKET)));
-    let (daemon, parts) = (
-        folder.serve("--state state"),
-        arrow_stream_parts(&[batch(&data, 0..30), batch(&data, 30..40), batch(&market(5, 100), 39..50)]),
-    );
+    let data = market(4, 100);
+    let folder = Folder::with_config(&config(MARKET));
+    let daemon = folder.serve("--state state");
+    let parts = arrow_stream_parts(&[batch(&data, 0..30), batch(&data, 30..40), batch(&market(5, 100), 39..50)]);
     let mut request = OpenRequest::new(&daemon);
     for (part, rows) in parts.iter().zip([30, 40, 40]) {
         part.chunks(100).for_each(|piece| request.send(piece));
@@ -160,9 +163,11 @@ fn an_open_stream_commits_batch_by_batch_and_says_how_far_it_got() {
 
 #[test]
 fn push_relays_a_stream_as_it_arrives_and_retries_across_a_restart() {
-    let (data, folder) = (market(6, 100), Folder::with_config(&config(MARKET)));
+    let data = market(6, 100);
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("--state state");
-    let (url, parts) = (daemon.url.clone(), arrow_stream_parts(&[batch(&data, 0..30), batch(&data, 30..60)]));
+    let url = daemon.url.clone();
+    let parts = arrow_stream_parts(&[batch(&data, 0..30), batch(&data, 30..60)]);
     let mut push = Running(folder.command(&format!("push - --url {url}")).spawn().unwrap());
     let mut input = push.0.stdin.take().unwrap();
     input.write_all(&parts[0]).unwrap();
@@ -193,7 +198,8 @@ fn push_relays_a_stream_as_it_arrives_and_retries_across_a_restart() {
 fn undefined_values_are_absent_and_metrics_match_the_golden_file() {
     let audits = "audit = { refit.replicates = 99, confidence_set = {}, max_r2.of = ['a', 'b'], subsampling = { regressor = 'signal', replicates = 50 } }";
     let folder = Folder::with_config(&config(&format!("{MARKET}\n{audits}")));
-    let (daemon, data) = (folder.serve("--state state"), market(7, 200));
+    let daemon = folder.serve("--state state");
+    let data = market(7, 200);
     assert_eq!(
         (daemon.metric(r#"models{search="s"}"#), daemon.get("/metrics").text.contains("realitycheck_pvalue")),
         (Some(2.0), false)
@@ -232,7 +238,8 @@ fn undefined_values_are_absent_and_metrics_match_the_golden_file() {
 
 #[test]
 fn the_page_has_its_states_and_keeps_its_trail_across_a_crash() {
-    let (data, folder) = (market(8, 200), Folder::with_config(&config(MARKET)));
+    let data = market(8, 200);
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("--state state");
     assert!(daemon.get("/").text.contains("No rows yet"));
     daemon.post("observations", data.csv(0..15)).ok();

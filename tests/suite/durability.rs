@@ -12,7 +12,10 @@ const CHECKPOINT: &str = "state/searches/s/checkpoint";
 
 /// Requests of every kind, in an order that a client might send them.
 fn script(seed: u64, rows: usize) -> Vec<(&'static str, String)> {
-    let (data, mut rng, mut requests, mut done) = (market(seed, rows), Rng::new(seed), Vec::new(), 0);
+    let data = market(seed, rows);
+    let mut rng = Rng::new(seed);
+    let mut requests = Vec::new();
+    let mut done = 0;
     while done < rows {
         let end = rows.min(done + [1, 1, 3, rows / 10][rng.below(4)]);
         requests.push(("observations", data.csv(done..end)));
@@ -52,9 +55,12 @@ fn every_acknowledged_request_survives_kill_9() {
         if kills >= wanted {
             break;
         }
-        let (folder, requests, mut rng) = (Folder::with_config(&config(MARKET)), script(seed, 12_000), Rng::new(seed));
+        let folder = Folder::with_config(&config(MARKET));
+        let requests = script(seed, 12_000);
+        let mut rng = Rng::new(seed);
         let uninterrupted = folder.serve("");
-        let (answers, mut next) = (play(&uninterrupted, &requests), 0);
+        let answers = play(&uninterrupted, &requests);
+        let mut next = 0;
         while next < requests.len() {
             let arguments = format!("--state state --checkpoint-every {}", [1, 3, 1000][rng.below(3)]);
             if rng.below(5) == 0 {
@@ -68,7 +74,8 @@ fn every_acknowledged_request_survives_kill_9() {
             }
             let daemon = folder.serve(&arguments);
             // The request in flight may or may not have been stored, but never a part of it.
-            let (report, size) = (daemon.report(), |state: &Value| json!([state["rows"], state["models"]]));
+            let report = daemon.report();
+            let size = |state: &Value| json!([state["rows"], state["models"]]);
             assert!(
                 next == 0 || answers[next - 1..=next].iter().any(|answer| size(answer) == size(&report)),
                 "seed {seed}, request {next}: {report}"
@@ -95,12 +102,14 @@ fn every_acknowledged_request_survives_kill_9() {
 /// A state folder with finished history files, a checkpoint, and a journal that runs on past it.
 /// Returns its results after each of the requests since the checkpoint too, the latest last.
 fn crashed() -> (Folder, Vec<Value>) {
-    let (folder, requests) = (Folder::with_config(&config(MARKET)), script(1, 10_000));
+    let folder = Folder::with_config(&config(MARKET));
+    let requests = script(1, 10_000);
     let (early, late) = requests.split_at(requests.len() - 2);
     let daemon = folder.serve("--state state");
     play(&daemon, early);
     daemon.stop();
-    let (checkpoint, daemon) = (fs::read(folder.path(CHECKPOINT)).unwrap(), folder.serve("--state state"));
+    let checkpoint = fs::read(folder.path(CHECKPOINT)).unwrap();
+    let daemon = folder.serve("--state state");
     let mut stages = vec![results(&daemon)];
     stages.extend(late.chunks(1).map(|request| (play(&daemon, request), results(&daemon)).1));
     drop(daemon);
@@ -110,7 +119,8 @@ fn crashed() -> (Folder, Vec<Value>) {
 
 #[test]
 fn damage_is_repaired_from_the_journal_or_stops_the_start() {
-    let ((original, stages), mut rng) = (crashed(), Rng::new(2));
+    let (original, stages) = crashed();
+    let mut rng = Rng::new(2);
     let files = [
         JOURNAL,
         CHECKPOINT,
@@ -119,7 +129,9 @@ fn damage_is_repaired_from_the_journal_or_stops_the_start() {
         "state/searches/s/trail",
     ];
     for case in 0..60 {
-        let (folder, file, is_cut) = (Folder::new(), files[case % 5], case % 3 == 0);
+        let folder = Folder::new();
+        let file = files[case % 5];
+        let is_cut = case % 3 == 0;
         folder.copy_in(&original.path(""), "");
         let mut bytes = fs::read(folder.path(file)).unwrap();
         let at = [rng.below(bytes.len()), rng.below(60), bytes.len() - 1 - rng.below(200)][rng.below(3)];
@@ -180,10 +192,12 @@ fn a_second_daemon_is_refused() {
 #[test]
 fn a_full_disk_gives_503_and_recovers() {
     use rustix::process::{Resource, Rlimit, prlimit};
-    let (data, folder) = (market(3, 200), Folder::with_config(&config(MARKET)));
+    let data = market(3, 200);
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("--state state");
     daemon.post("observations", data.csv(0..100)).ok();
-    let (before, size) = (daemon.report(), fs::metadata(folder.path(JOURNAL)).unwrap().len());
+    let before = daemon.report();
+    let size = fs::metadata(folder.path(JOURNAL)).unwrap().len();
     let limit = |current| prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current, maximum: None }).unwrap();
     limit(Some(size + 100));
     daemon.post("observations", data.csv(100..200)).fails(503, &["journal"]);
@@ -227,10 +241,8 @@ fn sigterm_finishes_the_request_in_hand() {
 
 #[test]
 fn the_config_may_add_but_not_change() {
-    let (data, keys) = (
-        market(5, 150),
-        "target = 'return(price)'\nwarmup = 20\nfeatures.z = 'a + b'\nmodels = [{ subsets = { of = ['?'], size = 1 } }]",
-    );
+    let data = market(5, 150);
+    let keys = "target = 'return(price)'\nwarmup = 20\nfeatures.z = 'a + b'\nmodels = [{ subsets = { of = ['?'], size = 1 } }]";
     let folder = Folder::with_config(&config(&keys.replace("price", "typo")));
     let edit = |from: &str, to: &str| folder.write("search.toml", config(&keys.replace(from, to)));
     // Until something is accepted, nothing is fixed.

@@ -57,7 +57,8 @@ fn duplicates_change_no_fixed_sample_pvalue() {
     data.shift(2, 0.001);
     for score in ["mean_return", "sharpe"] {
         let mut search = run(&format!("score = '{score}'\n{ALL_RETURNS}"), &data);
-        let (before, table) = (search.report(), search.models());
+        let before = search.report();
+        let table = search.models();
         let copies = (0..600).map(|copy| json!({ "id": format!("copy {copy}"), "returns": format!("s{}", copy % 4) }));
         search.add_models(models(copies.collect())).unwrap();
         assert_eq!(search.report().pvalues, before.pvalues);
@@ -76,7 +77,8 @@ fn the_step_down_ends_when_every_model_is_superior() {
 
 #[test]
 fn too_few_rows_or_no_models_give_a_reason_and_no_pvalue() {
-    let (data, mut search) = (noise(1), search(&format!("bootstrap.block = 12\n{ALL_RETURNS}")));
+    let data = noise(1);
+    let mut search = search(&format!("bootstrap.block = 12\n{ALL_RETURNS}"));
     search.observe(data.slice(0..23)).unwrap();
     assert_eq!((listed(search.report().pvalues), search.models()[0].naive_pvalue), ([None; 6], None));
     assert_eq!(search.report().reason.unwrap(), "too few scored rows: p-values need 24, and there are 23");
@@ -143,7 +145,8 @@ fn a_total_loss_ends_a_models_chances_but_keeps_it_in_the_test() {
         data.shift(0, 0.02);
         data.0[0].1[50] = loss;
         let search = run(&keys, &data);
-        let (report, ruined) = (search.report(), search.models().remove(0));
+        let report = search.report();
+        let ruined = search.models().remove(0);
         assert_eq!(
             (ruined.advantage, ruined.naive_pvalue, ruined.stepdown_pvalue),
             (Some(f64::NEG_INFINITY), Some(1.0), Some(1.0))
@@ -182,8 +185,8 @@ fn rows_are_counted_once() {
 
 #[test]
 fn a_formulas_column_is_required_but_a_strategy_may_stop() {
-    let (data, mut search) =
-        (noise(3), search("models = [{ returns = '2 * s0' }, { columns = { of = ['s*'], kind = 'returns' } }]"));
+    let data = noise(3);
+    let mut search = search("models = [{ returns = '2 * s0' }, { columns = { of = ['s*'], kind = 'returns' } }]");
     search.observe(data.slice(0..50)).unwrap();
     let error = search.observe(Data(data.0[1..].to_vec()).slice(50..60)).unwrap_err();
     assert!(error.to_string().contains("needs the column `s0`"), "{error}");

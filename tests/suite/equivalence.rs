@@ -68,12 +68,14 @@ proptest! {
                 "target = 'return(price)'\nfrom = 7\nuntil = 320\nwarmup = 30\nhorizon = {horizon}\nlevel = 0.3\nscore = {score}
                 bootstrap = {{ scheme = '{scheme}', replicates = 99, block = 3 }}\nfeatures.slow = 'slope(price, 12)'"
             );
-            let (mut waiting, mut at_once) = (declarations(score), search(&keys));
+let mut waiting = declarations(score);
+let mut at_once = search(&keys);
             at_once.add_models(models(waiting.clone().into())).unwrap();
             at_once.observe(data.frame()).unwrap();
 
             // The second gets its models at the same rows as the first, and all rows between at once.
-            let (mut ragged, mut batched) = (search(&keys), search(&keys));
+let mut ragged = search(&keys);
+let mut batched = search(&keys);
             pool.install(|| {
                 let mut done = 0usize;
                 while done < 330 {
@@ -91,7 +93,8 @@ proptest! {
             batched.observe(data.frame()).unwrap();
             assert_same(&json!(ragged.report()), &json!(batched.report()));
             assert!(!is_flawed || !at_once.report().doubts.is_empty());
-            let (actual, expected) = (results(&ragged), results(&at_once));
+let actual = results(&ragged);
+let expected = results(&at_once);
             assert_same(&actual.0, &expected.0);
             assert_same(&actual.1, &expected.1);
         }
@@ -103,7 +106,9 @@ proptest! {
 fn long_blocks_give_the_same_results_at_once_and_by_row() {
     let mut data = Data::draw(Process::Garch, &mut Rng::new(5), 300, 301);
     data.0[1].1.iter_mut().for_each(|value| *value = 1e-2 + *value * 1e-4);
-    (data.0[2].1[120], data.0[3].1[7], data.0[4].1[200]) = (-1e9, f64::NAN, f64::NEG_INFINITY);
+    data.0[2].1[120] = -1e9;
+    data.0[3].1[7] = f64::NAN;
+    data.0[4].1[200] = f64::NEG_INFINITY;
     data.0[5].1.fill(0.0);
     for (score, replicates) in [("mean_return", 99), ("sharpe", 99), ("mean_return", 256)] {
         let keys = format!("score = '{score}'\nbootstrap = {{ block = 12, replicates = {replicates} }}\n{ALL_RETURNS}");
@@ -142,7 +147,8 @@ fn a_strategy_posted_with_its_history_is_as_if_always_there() {
         let keys = format!(
             "bootstrap.scheme = '{scheme}'\nmodels = [{{ columns = {{ of = ['s0', 's1', 's3'], kind = 'returns' }} }}]"
         );
-        let (mut late, part) = (search(&keys), |columns: std::ops::Range<usize>| Data(data.0[columns].to_vec()));
+        let mut late = search(&keys);
+        let part = |columns: std::ops::Range<usize>| Data(data.0[columns].to_vec());
         late.observe(part(0..2).slice(0..250)).unwrap();
         for added in [1, 0] {
             assert_eq!(

@@ -13,7 +13,9 @@ fn evaluate(expression: &str, data: &Data) -> Vec<f64> {
 #[test]
 fn windows_match_their_definitions_through_gaps_and_outliers() {
     let mut x = Rng::new(1).normals(3000);
-    (x[40], x[700], x[1500]) = (f64::NAN, 1e18, f64::NAN);
+    x[40] = f64::NAN;
+    x[700] = 1e18;
+    x[1500] = f64::NAN;
     let data = Data::of([("x", x.clone())]);
     let deviations = |run: &[f64]| run.iter().map(|value| value - mean(run)).collect::<Vec<_>>();
     let slope = |run: &[f64]| qr_fit(&[(0..run.len()).map(|t| t as f64).collect()], run)[1];

@@ -38,7 +38,8 @@ impl Judge {
 
 #[test]
 fn csv_layouts_read_as_the_clean_file() {
-    let (judge, body) = (Judge::new("", CLEAN), CLEAN.split_once('\n').unwrap().1);
+    let judge = Judge::new("", CLEAN);
+    let body = CLEAN.split_once('\n').unwrap().1;
     let utf16 = |order: fn(u16) -> [u8; 2], text: &str| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
     let marked = format!("\u{feff}{CLEAN}");
     for bytes in [
@@ -129,7 +130,8 @@ fn what_is_ambiguous_or_broken_names_the_line_and_the_remedy() {
     let folder = Folder::new();
     let check =
         |flags: &str, text: &str| folder.pipe(&format!("check - --kind returns --json {flags}"), text.as_bytes());
-    let (dates, marks) = ("Date,x\n01/02/2024,1\n01/03/2024,1\n", "Date;x\n2024-01-01;1.234\n");
+    let dates = "Date,x\n01/02/2024,1\n01/03/2024,1\n";
+    let marks = "Date;x\n2024-01-01;1.234\n";
     let cases: [(&str, &[&str]); 13] = [
         (dates, &["line 2", "01/02/2024", "input.date_order"]),
         (marks, &["line 2", "1.234", "input.decimal"]),
@@ -219,7 +221,8 @@ fn arrow_types_and_codecs_read_as_the_clean_file() {
 
 #[test]
 fn parquet_reads_alike_from_a_file_and_a_pipe_whatever_its_row_groups() {
-    let (mut data, folder) = (Data::draw(Process::Independent, &mut Rng::new(4), 300, 130), Folder::new());
+    let mut data = Data::draw(Process::Independent, &mut Rng::new(4), 300, 130);
+    let folder = Folder::new();
     (0..130).for_each(|column| data.0[column].1[2 * column] = f64::NAN);
     let with_nulls = |array: &ArrayRef| match array.as_any().downcast_ref::<Float64Array>() {
         Some(values) => Arc::new(Float64Array::from_iter(values.values().iter().map(|&x| (!x.is_nan()).then_some(x)))),
@@ -243,7 +246,8 @@ fn parquet_reads_alike_from_a_file_and_a_pipe_whatever_its_row_groups() {
         }
     }
     let bytes = parquet(&table);
-    let (front, back) = (&bytes[..bytes.len() / 8], &bytes[bytes.len() / 2..]);
+    let front = &bytes[..bytes.len() / 8];
+    let back = &bytes[bytes.len() / 2..];
     for (damaged, cause) in [(front.to_vec(), "cut short"), ([front, back].concat(), "damaged")] {
         folder.write("data.parquet", damaged);
         folder.run("check data.parquet --kind returns").fails(2, &["data.parquet", cause]);

@@ -20,7 +20,8 @@ impl Case<'_> {
     }
 
     fn expected(&self, data: &Data, row: usize) -> f64 {
-        let (y, end) = (data.column("y"), row + 1 - self.horizon);
+        let y = data.column("y");
+        let end = row + 1 - self.horizon;
         let rows = match self.window {
             "recursive" => 0..end,
             "fixed" => 0..end.min((0..y.len()).filter(|&t| !y[t].is_nan()).nth(WARMUP - 1).unwrap() + 1),
@@ -44,7 +45,8 @@ impl Case<'_> {
                 .map(|&(column, lag)| rows.iter().map(|t| column[t - lag] - origin(column, lag)).collect())
                 .collect()
         };
-        let (mut design, first_stage) = ([take(&x), take(&w)].concat(), [take(&z), take(&w)].concat());
+        let mut design = [take(&x), take(&w)].concat();
+        let first_stage = [take(&z), take(&w)].concat();
         for column in design.iter_mut().filter(|_| !z.is_empty()) {
             let fit = qr_fit(&first_stage, column);
             *column = (0..rows.len()).map(|t| predict(&fit, first_stage.iter().map(|z| z[t]))).collect();
@@ -65,7 +67,9 @@ fn compare(cases: &[Case], data: &Data, step: usize) {
         .unwrap();
     search.observe(data.frame()).unwrap();
     let present: Vec<f64> = data.column("y").iter().filter(|y| !y.is_nan()).map(|y| y * y).collect();
-    let (scale, snapshot, live) = (mean(&present).sqrt(), search.snapshot(), search.models());
+    let scale = mean(&present).sqrt();
+    let snapshot = search.snapshot();
+    let live = search.models();
     for (id, case) in cases.iter().enumerate() {
         println!("{}", case.model(""));
         let track = snapshot.track(&id.to_string()).unwrap();
@@ -81,7 +85,9 @@ fn compare(cases: &[Case], data: &Data, step: usize) {
 fn hard_data(seed: u64, rows: usize) -> Data {
     let mut rng = Rng::new(seed);
     let mut column = |make: &dyn Fn(usize, f64) -> f64| (0..rows).map(|t| make(t, rng.normal())).collect::<Vec<_>>();
-    let (small, other, noise) = (column(&|_, e| 1e-3 * e), column(&|_, e| 1e-3 * e), column(&|_, e| e));
+    let small = column(&|_, e| 1e-3 * e);
+    let other = column(&|_, e| 1e-3 * e);
+    let noise = column(&|_, e| e);
     let columns = [
         ("volume", column(&|t, e| 1e9 + 1e7 * e + t as f64)),
         ("level", column(&|_, e| 1e9 + e)),
@@ -166,7 +172,8 @@ fn no_forecast_or_position_depends_on_a_row_within_its_horizon() {
             other.0.iter_mut().for_each(|(_, values)| values[changed] *= 1.5);
             let after = run(&keys, &other).snapshot();
             for id in ["recursive", "rolling", "fixed", "position"] {
-                let (before, after) = (before.track(id).unwrap(), after.track(id).unwrap());
+                let before = before.track(id).unwrap();
+                let after = after.track(id).unwrap();
                 let first_change =
                     before.values.iter().zip(&after.values).position(|(a, b)| a != b).map(|index| before.times[index]);
                 assert_eq!(

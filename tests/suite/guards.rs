@@ -6,7 +6,8 @@ const OBSERVATIONS: &str = "/v1/searches/s/observations";
 
 #[test]
 fn a_token_protects_writes_and_model_details() {
-    let (folder, rows) = (Folder::with_config(&config(MARKET)), market(1, 60).csv(0..60));
+    let folder = Folder::with_config(&config(MARKET));
+    let rows = market(1, 60).csv(0..60);
     folder.write("token", "sesame\n");
     let mut from_environment = folder.command("serve --config search.toml --listen 127.0.0.1:0");
     from_environment.env("REALITYCHECK_TOKEN", "sesame");
@@ -53,8 +54,10 @@ fn names_are_never_paths_and_ids_stay_text() {
             .fails(2, &["name"]);
     }
     let id = "=1+1\"}\n<script>alert(1)</script>\\";
-    let (folder, rows) = (Folder::with_config(&config("")), market(2, 40).csv(0..40));
-    let (daemon, model) = (folder.serve(""), json!({ "id": id, "returns": "a" }).to_string());
+    let folder = Folder::with_config(&config(""));
+    let rows = market(2, 40).csv(0..40);
+    let daemon = folder.serve("");
+    let model = json!({ "id": id, "returns": "a" }).to_string();
     daemon.get("/v1/searches/..%2Fs").fails(404, &[]);
     daemon.post("observations", &rows).ok();
     daemon.post("models", &model).ok();
@@ -82,8 +85,8 @@ fn limits_refuse_at_once_and_say_how_much() {
         "limits = {{ body_bytes = 100000, decoded_bytes = 300000, columns = 110 }}\n{}",
         config("target = 's0'")
     ));
-    let (daemon, table) =
-        (folder.serve(""), |rows, columns| Data::draw(Process::Independent, &mut Rng::new(3), rows, columns));
+    let daemon = folder.serve("");
+    let table = |rows, columns| Data::draw(Process::Independent, &mut Rng::new(3), rows, columns);
     daemon.post("observations", table(3, 103).csv(0..3)).ok();
     daemon
         .post("models", r#"{"subsets": {"of": ["*"], "size": 10}}"#)

@@ -10,7 +10,8 @@ fn wait_for(daemon: &Daemon, key: &str, count: usize) {
 
 #[test]
 fn files_go_in_once_in_name_order_and_a_bad_one_blocks_nothing() {
-    let (data, folder) = (market(1, 200), Folder::with_config(&config(MARKET)));
+    let data = market(1, 200);
+    let folder = Folder::with_config(&config(MARKET));
     let prices = Data(data.0[..3].to_vec());
     folder.write("inbox/s/observations/3.parquet", parquet(&batch(&prices, 100..150)));
     folder.write("inbox/s/observations/1.csv", prices.csv(0..100));
@@ -40,10 +41,12 @@ fn files_go_in_once_in_name_order_and_a_bad_one_blocks_nothing() {
 
 #[test]
 fn a_half_written_file_waits_and_holds_back_later_ones() {
-    let (data, folder) = (market(2, 100), Folder::with_config(&(config(MARKET) + "[[search]]\nname = 'clock'")));
+    let data = market(2, 100);
+    let folder = Folder::with_config(&(config(MARKET) + "[[search]]\nname = 'clock'"));
     let daemon = folder.serve("--inbox inbox --inbox-patience 600");
     for (step, whole) in [parquet(&batch(&data, 0..40)), data.csv(50..90).into_bytes()].into_iter().enumerate() {
-        let (name, start) = (format!("inbox/s/observations/{step}"), 50 * step);
+        let name = format!("inbox/s/observations/{step}");
+        let start = 50 * step;
         folder.write(&name, &whole[..whole.len() - 7]);
         folder.write(format!("{name}b"), data.csv(start + 40..start + 50));
         // Two files in turn, through another search, show that the inbox has had time to look.
@@ -65,7 +68,8 @@ fn a_half_written_file_waits_and_holds_back_later_ones() {
 
 #[test]
 fn a_file_that_is_never_finished_is_set_aside_in_the_end() {
-    let (data, folder) = (market(3, 40), Folder::with_config(&config(MARKET)));
+    let data = market(3, 40);
+    let folder = Folder::with_config(&config(MARKET));
     folder.write("inbox/s/observations/1.parquet", &parquet(&batch(&data, 0..40))[..500]);
     folder.write("inbox/s/observations/2.csv", data.csv(0..40).trim_end());
     wait_for(&folder.serve("--inbox inbox --inbox-patience 1"), "rows", 40);

@@ -33,7 +33,8 @@ const SPLICES: [&[u8]; 20] = [
 fn mutate(sample: &[u8], rng: &mut Rng, keeps_length: bool) -> Vec<u8> {
     let mut bytes = sample.to_vec();
     for _ in 0..1 + rng.below(3) {
-        let (at, splice) = (rng.below(bytes.len()), SPLICES[rng.below(SPLICES.len())]);
+        let at = rng.below(bytes.len());
+        let splice = SPLICES[rng.below(SPLICES.len())];
         let end = bytes.len().min(at + 1 + rng.below(12));
         match rng.below(if keeps_length { 3 } else { 6 }) {
             _ if bytes.is_empty() => {}
@@ -57,7 +58,9 @@ fn hammer(route: &str, first: &[u8], sample: &[u8], is_binary: bool) {
         Folder::with_config(&config("target = 'a'\nscore = 'direction'\nwarmup = 2\nbootstrap.replicates = 9"))
             .serve("");
     daemon.post("observations", first).ok();
-    let (mut rng, mut before, mut refused) = (Rng::new(sample.len() as u64), daemon.report(), 0);
+    let mut rng = Rng::new(sample.len() as u64);
+    let mut before = daemon.report();
+    let mut refused = 0;
     for round in 0..rounds() {
         let body = mutate(sample, &mut rng, is_binary && round % 5 > 0);
         let answer = daemon.try_call(&format!("/v1/searches/s/{route}"), &[], Some(&body));
@@ -67,7 +70,8 @@ fn hammer(route: &str, first: &[u8], sample: &[u8], is_binary: bool) {
         assert!([200, 400, 409, 413].contains(&answer.status), "{}: {:?}", answer.text, String::from_utf8_lossy(&body));
         let after = daemon.report();
         assert!(answer.status == 200 || after == before, "{}", answer.text);
-        (before, refused) = (after, refused + usize::from(answer.status != 200));
+        before = after;
+        refused += usize::from(answer.status != 200);
     }
     assert!(refused > rounds() / 10 && !daemon.log.lock().unwrap().contains("panicked"));
 }
@@ -86,7 +90,8 @@ fn text_tables_and_times() {
 
 #[test]
 fn expressions_and_models() {
-    let (rows, table) = (market(1, 30).csv(0..30), regressions(&[vec!["a".into(), "diff(b)".into()], vec![]]));
+    let rows = market(1, 30).csv(0..30);
+    let table = regressions(&[vec!["a".into(), "diff(b)".into()], vec![]]);
     for sample in [
         r#"{"position": "if(not a >= 1e-3 or `b` != -2, hold(slope(a, n) > 0, ema(b, 4) < diff(a, n=2)), sqrt(abs(a)))", "grid": {"n": [2, 3]}}"#,
         r#"[{"subsets": {"of": ["?", "s*"], "except": ["a"], "size": [1, 2]}, "window": 9, "augment": ["a"]}]"#,

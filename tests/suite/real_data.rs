@@ -36,7 +36,8 @@ fn compare(path: &str, actual: &Value, expected: &Value, relative: f64) {
             figures.iter().enumerate().for_each(|(index, figure)| compare(path, &actual[index], figure, relative))
         }
         Value::Number(_) => {
-            let (actual, expected) = (number(actual), number(expected));
+            let actual = number(actual);
+            let expected = number(expected);
             let share = if path.contains("critical_value") { 0.1 } else { relative };
             let tolerance = if path.contains("pvalue") { 0.04 } else { share * expected.abs() };
             assert!((actual - expected).abs() <= tolerance, "{path}: {actual} against {expected}");
@@ -61,8 +62,8 @@ fn the_live_cases_match() {
             .collect();
         report["identical_to_benchmark"] =
             rows.values().filter(|cells| cells[..3] == ["0.0", "0.0", "1.0"] && cells[3] == "1.0").count().into();
-        (report["benchmark_score"], report["advantage"]) =
-            (report["benchmark"]["score"].clone(), report["best"]["advantage"].clone());
+        report["benchmark_score"] = report["benchmark"]["score"].clone();
+        report["advantage"] = report["best"]["advantage"].clone();
         report["best"] = report["best"]["id"].take();
         let Some(column) = column else {
             compare(name, &report, &expected, 0.01);
@@ -99,8 +100,8 @@ fn the_audit_cases_match() {
 #[test]
 #[ignore = "needs REALITYCHECK_DATA"]
 fn whites_case_through_the_daemon_equals_check() {
-    let (config, prices) =
-        (read("cases/white.toml").replace("name = \"white\"", "name = \"s\""), read("data/sp500_daily.csv"));
+    let config = read("cases/white.toml").replace("name = \"white\"", "name = \"s\"");
+    let prices = read("data/sp500_daily.csv");
     let folder = Folder::with_config(&config);
     let expected = folder.pipe("check --config search.toml - --json", prices.as_bytes()).json();
     let triples = (1..=29).flat_map(|a| {
@@ -108,9 +109,12 @@ fn whites_case_through_the_daemon_equals_check() {
     });
     let triples: Vec<_> = triples.collect();
     folder.write("search.toml", config.replace("models = ", "# "));
-    let (daemon, mut rng, lines) = (folder.serve("--state state"), Rng::new(1), Vec::from_iter(prices.lines()));
+    let daemon = folder.serve("--state state");
+    let mut rng = Rng::new(1);
+    let lines = Vec::from_iter(prices.lines());
     daemon.post("models", parquet(&regressions(&triples[..1827]))).ok();
-    let (mut done, mut waiting) = (1, Some(&triples[1827..]));
+    let mut done = 1;
+    let mut waiting = Some(&triples[1827..]);
     while done < lines.len() {
         let is_scored = ("1991".."1994-06").contains(&lines[done]);
         let end = lines.len().min(done + if is_scored { [1, 1, 7, 30][rng.below(4)] } else { 1 + rng.below(400) });

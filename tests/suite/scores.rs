@@ -15,7 +15,9 @@ fn assert_scores(search: &Search, benchmark: f64, model: f64) {
 #[test]
 fn forecast_scores_follow_their_formulas() {
     let data = Data::draw(Process::Independent, &mut Rng::new(1), 200, 3);
-    let (y, base, own) = (data.column("s0"), data.column("s1"), data.column("s2"));
+    let y = data.column("s0");
+    let base = data.column("s1");
+    let own = data.column("s2");
     type Formula = fn(f64, f64, f64) -> f64;
     let formulas: [(&str, Formula); 7] = [
         ("'squared_error'", |y, f, _| -(y - f).powi(2)),
@@ -42,7 +44,8 @@ fn forecast_scores_follow_their_formulas() {
 #[test]
 fn return_scores_lag_positions_and_charge_every_change() {
     let data = market(2, 300);
-    let (y, signal) = (data.column("a"), data.column("signal"));
+    let y = data.column("a");
+    let signal = data.column("signal");
     let returns = |position: &dyn Fn(usize) -> f64| -> Vec<f64> {
         let held = |t: usize| if t < 10 { 0.0 } else { position(t - 2) };
         (10..300).map(|t| held(t) * y[t] - 0.001 * (held(t) - held(t - 1)).abs()).collect()
@@ -64,7 +67,9 @@ fn return_scores_lag_positions_and_charge_every_change() {
 #[test]
 fn log_likelihood_uses_each_fits_own_variance() {
     let data = market(3, 120);
-    let (y, x, w) = (data.column("a"), data.column("signal"), data.column("b"));
+    let y = data.column("a");
+    let x = data.column("signal");
+    let w = data.column("b");
     let density = |error: f64, errors: Vec<f64>| {
         let variance = mean(&Vec::from_iter(errors.iter().map(|error| error * error)));
         -0.5 * ((TAU * variance).ln() + error * error / variance)

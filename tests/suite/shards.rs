@@ -52,7 +52,8 @@ fn the_hash_that_assigns_shards_is_pinned() {
 
 #[test]
 fn two_teams_merge_without_sharing_models_and_a_mismatch_is_named() {
-    let (data, folder) = (market(2, 200), Folder::new());
+    let data = market(2, 200);
+    let folder = Folder::new();
     let team = |columns: &[usize], rows, flags: &str, out: &str| {
         let own = Data(columns.iter().map(|&column| data.0[column].clone()).collect());
         folder.pipe(&format!("check - --kind returns --json --summary {out} {flags}"), own.csv(rows).as_bytes()).json()
@@ -82,9 +83,11 @@ fn two_teams_merge_without_sharing_models_and_a_mismatch_is_named() {
 /// The topology of deploy/kubernetes, as local processes.
 #[test]
 fn the_merger_publishes_only_what_every_shard_agrees_on() {
-    let (data, folder) = (market(3, 300), Folder::with_config(&keys("")));
+    let data = market(3, 300);
+    let folder = Folder::with_config(&keys(""));
     let arguments = |index: usize| format!("--shard {index}/3 --state state{index}");
-    let (mut shards, whole) = (Vec::from_iter((0..3).map(|index| folder.serve(&arguments(index)))), folder.serve(""));
+    let mut shards = Vec::from_iter((0..3).map(|index| folder.serve(&arguments(index))));
+    let whole = folder.serve("");
     let urls: Vec<String> = shards.iter().map(|shard| shard.url.clone()).collect();
     let merger = Daemon::start(
         folder.command(&format!("merge --listen 127.0.0.1:0 --interval 0.02 --max-lag 0 {}", urls.join(" "))),

@@ -52,7 +52,8 @@ fn resample(rng: &mut Rng, rows: usize, block: f64) -> Vec<usize> {
 #[test]
 fn every_scheme_agrees_with_a_textbook_stationary_bootstrap() {
     const DRAWS: usize = 20_000;
-    let (data, mut rng) = (mixed_strategies(), Rng::new(3));
+    let data = mixed_strategies();
+    let mut rng = Rng::new(3);
     let means: Vec<f64> = data.0.iter().map(|(_, f)| mean(f)).collect();
     let errors: Vec<f64> = data.0.iter().map(|(_, f)| kernel(&centred(f), 0.9).sqrt() / 400.0).collect();
     let t: Vec<f64> = means.iter().zip(&errors).map(|(mean, error)| mean / error).collect();
@@ -103,7 +104,8 @@ fn every_scheme_agrees_with_a_textbook_stationary_bootstrap() {
 
 #[test]
 fn sharpe_agrees_with_resampling_the_ratio_itself() {
-    let (data, mut rng) = (mixed_strategies(), Rng::new(4));
+    let data = mixed_strategies();
+    let mut rng = Rng::new(4);
     let ratios = |rows: &[usize]| {
         let moment = |f: &[f64], power: i32| rows.iter().map(|&row| f[row].powi(power)).sum::<f64>() / 400.0;
         let all =
@@ -130,7 +132,8 @@ fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
         let mut data = Data::draw(Process::Independent, &mut Rng::new(seed), 100, 4);
         (0..4).for_each(|column| data.shift(column, (seed % 5 * (column as u64 + 1)) as f64 / 30.0));
         let search = run(&format!("level = {level}\nbootstrap.replicates = 99\n{ALL_RETURNS}"), &data);
-        let (report, mut table) = (search.report(), search.models());
+        let report = search.report();
+        let mut table = search.models();
         table.sort_by(|a, b| b.corrected_t.unwrap().total_cmp(&a.corrected_t.unwrap()));
         assert_eq!(
             report.pvalues.reality_check.unwrap() <= level,

@@ -78,7 +78,8 @@ fn a_cost_that_misses_some_models_is_pointed_out() {
     let search = |cost: f64, models: &str| {
         run(&format!("target = 'return(price)'\nbenchmark.position = '1'\ncost = {cost}\nmodels = [{models}]"), &data)
     };
-    let (position, returns) = ("{ position = 'signal' }", "{ returns = 'a' }, { returns = 'b' }");
+    let position = "{ position = 'signal' }";
+    let returns = "{ returns = 'a' }, { returns = 'b' }";
     assert_eq!(warning(&search(0.001, position), "`cost`"), None);
     assert_eq!(warning(&search(0.0, returns), "`cost`"), None);
     assert_says(&warning(&search(0.001, returns), "`cost`").unwrap(), "applies to no model");

@@ -36,8 +36,10 @@ impl Exercise {
         let known = self.columns.len() - 2;
         let columns: Vec<&Vec<f64>> =
             self.columns[..known].iter().chain(augment).chain(&self.columns[known..]).collect();
-        let (size, fitted) = (columns.len(), known + augment.len());
-        let (mut moments, mut trained) = (vec![0.0; size * size], 0..0);
+        let size = columns.len();
+        let fitted = known + augment.len();
+        let mut moments = vec![0.0; size * size];
+        let mut trained = 0..0;
         let mut losses = vec![Vec::new(); 1 + usize::from(self.restricted)];
         for row in self.warmup..columns[0].len() {
             let end = (row + 1).saturating_sub(self.horizon);

@@ -65,8 +65,8 @@ impl Sampler {
         match self {
             Self::Blocks(columns) => pick(columns, &Vec::from_iter(indexes(bootstrap, rows, replicate))),
             Self::Surprises(columns, lengths) => {
-                let (mut random, longest) =
-                    (Random::new(bootstrap.seed, !(replicate as u64)), lengths.iter().max().unwrap_or(&1));
+                let mut random = Random::new(bootstrap.seed, !(replicate as u64));
+                let longest = lengths.iter().max().unwrap_or(&1);
                 let drawn = pick(columns, &Vec::from_iter((1..rows + longest).map(|_| random.below(columns[0].len()))));
                 let cumulate = |(column, &length): (&Vec<f64>, &usize)| {
                     column[longest - length..].windows(length).map(|run| run.iter().sum()).collect()
@@ -116,7 +116,8 @@ impl ForecastGain {
             .map(|(base, own)| (base, base - own))
             .filter(|(_, gain)| !gain.is_nan())
             .unzip();
-        let (advantage, noise) = (mean(&gains), centred(&gains));
+        let advantage = mean(&gains);
+        let noise = centred(&gains);
         let error =
             if gains.is_empty() { f64::NAN } else { newey_west(&noise, &noise, lags).sqrt() / gains.len() as f64 };
         let diebold_mariano = if advantage.abs() > 1e-12 * mean(&baseline) { advantage / error } else { 0.0 };
@@ -135,9 +136,11 @@ fn slices(columns: &[Vec<f64>]) -> Vec<&[f64]> {
 
 /// The Wald statistics of Γ = 0 (the regressors do not predict `augment`) and of φ = 0 (it is irrelevant).
 fn wald_statistics(regressors: &[Vec<f64>], augment: &[Vec<f64>], target: &[f64], lags: usize) -> [f64; 2] {
-    let (known, all) = (slices(regressors), [slices(regressors), slices(augment)].concat());
+    let known = slices(regressors);
+    let all = [slices(regressors), slices(augment)].concat();
     // The statistic is unchanged by a linear map of the slopes, so the moments Σ x w stand in for them.
-    let (mut moments, mut influences) = (Vec::new(), Vec::new());
+    let mut moments = Vec::new();
+    let mut influences = Vec::new();
     for column in augment {
         let residuals = Ols::fit(&known, column).residuals;
         for regressor in regressors.iter().map(|regressor| centred(regressor)) {
@@ -151,9 +154,10 @@ fn wald_statistics(regressors: &[Vec<f64>], augment: &[Vec<f64>], target: &[f64]
 }
 
 fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progress: StepProgress) -> Result<Value> {
-    let (protocol, scope) = (snapshot.protocol()?, snapshot.scope()?);
-    let (bootstrap, lags) =
-        (settings.common().bootstrap(&snapshot.spec.definition.bootstrap), settings.lags.unwrap_or(protocol.horizon));
+    let protocol = snapshot.protocol()?;
+    let scope = snapshot.scope()?;
+    let bootstrap = settings.common().bootstrap(&snapshot.spec.definition.bootstrap);
+    let lags = settings.lags.unwrap_or(protocol.horizon);
     let factor_targets =
         settings.factor_targets.iter().map(|text| scope.bind(text)).collect::<Result<Vec<_>>>().at("factor_targets")?;
     let current = model.augment.iter().cloned().chain(factor_targets).map(|expr| (expr, 0));
@@ -164,9 +168,11 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
     let complete = complete_rows(&columns);
     let first_scored =
         (0..columns[0].len()).filter(|&row| is_present(columns[0][row])).nth(protocol.warmup).unwrap_or(usize::MAX);
-    let (rows, warmup, columns) =
-        (complete.len(), complete.partition_point(|&row| row < first_scored), pick(&columns, &complete));
-    let (target, (regressors, rest)) = (&columns[0], columns[1..].split_at(model.regressors.len()));
+    let rows = complete.len();
+    let warmup = complete.partition_point(|&row| row < first_scored);
+    let columns = pick(&columns, &complete);
+    let target = &columns[0];
+    let (regressors, rest) = columns[1..].split_at(model.regressors.len());
     let (raw, factor_targets) = rest.split_at(model.augment.len());
     require_rows(rows - warmup, 10, "complete rows after the warm-up")?;
     require_rows(rows, bootstrap.rows_needed().max(2 * columns.len()), "complete rows")?;
@@ -220,8 +226,10 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
     };
 
     let estimates = |target: &[f64]| {
-        let (known, all) = (slices(regressors), [slices(regressors), slices(&augment)].concat());
-        let (baseline, augmented) = (Ols::fit(&known, target), Ols::fit(&all, target));
+        let known = slices(regressors);
+        let all = [slices(regressors), slices(&augment)].concat();
+        let baseline = Ols::fit(&known, target);
+        let augmented = Ols::fit(&all, target);
         json!({
             "baseline_coefficients": baseline.coefficients,
             "baseline_errors": baseline.errors(&known, lags),
@@ -230,7 +238,8 @@ fn audit(snapshot: &Snapshot, settings: &Augmentation, model: &Regression, progr
         })
     };
     let figures = |target: &[f64], which: usize| {
-        let (mut figures, comparison) = (estimates(target), &comparisons[which]);
+        let mut figures = estimates(target);
+        let comparison = &comparisons[which];
         figures["scored"] = comparison.rows.into();
         figures["advantage"] = comparison.advantage.into();
         figures["relative_rmspe"] = comparison.relative_rmspe.into();

@@ -118,7 +118,8 @@ fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result
 impl Search {
     /// The continuation summary.
     pub fn summary(&self) -> Summary {
-        let (definition, engine) = (&self.spec.definition, self.engine.as_ref());
+        let definition = &self.spec.definition;
+        let engine = self.engine.as_ref();
         let bootstrap = definition.bootstrap;
         let [times, targets, scores] =
             engine.map(|engine| engine.digests.0).unwrap_or_default().map(|hash| format!("{hash:016x}"));
@@ -137,7 +138,8 @@ impl Search {
             ("benchmark", scores),
         ];
         let best = engine.zip(self.leaders(1).pop()).map(|(engine, model)| {
-            let (index, mut buffer) = (engine.index(), Vec::new());
+            let index = engine.index();
+            let mut buffer = Vec::new();
             let advantage = index.estimate(model).advantage;
             let replicates = self.testable().map(|_| index.deviations(model, 1.0, &mut buffer));
             Leader {

@@ -88,7 +88,8 @@ pub fn qr_fit(columns: &[Vec<f64>], target: &[f64]) -> Vec<f64> {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let (mut basis, mut factors): (Vec<Vec<f64>>, Vec<Vec<f64>>) = Default::default();
     for column in [&vec![1.0; target.len()][..]].into_iter().chain(columns.iter().map(Vec::as_slice)).chain([target]) {
-        let (mut rest, mut factor) = (column.to_vec(), vec![0.0; basis.len()]);
+        let mut rest = column.to_vec();
+        let mut factor = vec![0.0; basis.len()];
         for _ in 0..2 {
             for (direction, factor) in basis.iter().zip(&mut factor) {
                 let along = dot(direction, &rest);
@@ -116,7 +117,8 @@ pub fn predict(coefficients: &[f64], values: impl IntoIterator<Item = f64>) -> f
 /// Prices, a signal that predicts their returns a little, and two noisy strategies.
 pub fn market(seed: u64, rows: usize) -> Data {
     let mut rng = Rng::new(seed);
-    let (signal, mut price) = (rng.normals(rows), vec![100.0]);
+    let signal = rng.normals(rows);
+    let mut price = vec![100.0];
     (1..rows).for_each(|t| price.push(price[t - 1] * (1.0 + 0.002 * signal[t - 1] + 0.01 * rng.normal())));
     let mut strategy = || rng.normals(rows).iter().map(|value| value / 100.0).collect();
     Data::of([("price", price), ("signal", signal), ("a", strategy()), ("b", strategy())])

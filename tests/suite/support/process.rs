@@ -186,8 +186,8 @@ impl Daemon {
     /// Returns once the daemon listens, or with its output if it exits first.
     pub fn start(mut command: Command) -> Result<Self, Output> {
         let mut process = Running(command.spawn().unwrap());
-        let (mut lines, mut log) =
-            (BufReader::new(process.0.stderr.take().unwrap()).lines().map_while(Result::ok), String::new());
+        let mut lines = BufReader::new(process.0.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let mut log = String::new();
         let address = lines.find_map(|line| {
             log += &format!("{line}\n");
             Some(line.split_once("listening on http://")?.1.split('"').next()?.to_string())

@@ -49,7 +49,8 @@ impl Process {
     pub const ALL: [Self; 5] = [Self::Independent, Self::Garch, Self::Ar1, Self::Ma4, Self::Skewed];
 
     pub fn draw(self, rng: &mut Rng, rows: usize) -> Vec<f64> {
-        let (mut last, mut variance) = (rng.normal(), 1.0);
+        let mut last = rng.normal();
+        let mut variance = 1.0;
         match self {
             Self::Independent => rng.normals(rows),
             Self::Ma4 => rng.normals(rows + 4).windows(5).map(|run| run.iter().sum::<f64>() / 5f64.sqrt()).collect(),
@@ -152,7 +153,8 @@ impl Watch {
         let initial = if self.chases { "" } else { ALL_RETURNS };
         let mut search =
             search(&format!("bootstrap = {{ replicates = {}, seed = {seed} }}\n{initial}", self.replicates));
-        let (mut first, mut totals) = ([None; 6], [0.0f64; 30]);
+        let mut first = [None; 6];
+        let mut totals = [0.0f64; 30];
         for end in (10..=self.rows).step_by(10) {
             search.observe(data.slice(end - 10..end)).unwrap();
             if self.chases {
@@ -181,7 +183,8 @@ pub fn calhoun(seed: u64, rows: usize, scored: usize, replicates: usize) -> [boo
     let mut rng = Rng::new(seed);
     let [v, z1, z2] = [(); 3].map(|()| rng.normals(rows + 1));
     let w = |z: &[f64]| z.iter().zip(&v).map(|(z, v)| z + v).collect::<Vec<_>>();
-    let (w1, w2) = (w(&z1), w(&z2));
+    let w1 = w(&z1);
+    let w2 = w(&z2);
     // The product lags regressors, so each outcome goes in the row after its own.
     let y = [f64::NAN].into_iter().chain((0..rows).map(|t| w1[t] + w2[t] + v[t])).collect();
     let keys = format!(
@@ -191,8 +194,8 @@ pub fn calhoun(seed: u64, rows: usize, scored: usize, replicates: usize) -> [boo
         rows - scored
     );
     let search = run(&keys, &Data::of([("y", y), ("w1", w1), ("w2", w2), ("z1", z1), ("z2", z2)]));
-    let (plain, refit) =
-        (search.report().pvalues.naive.unwrap(), realitycheck::audit::run(&search.snapshot(), "refit").unwrap());
+    let plain = search.report().pvalues.naive.unwrap();
+    let refit = realitycheck::audit::run(&search.snapshot(), "refit").unwrap();
     [plain.min(1.0 - plain) <= 0.05, refit["pvalue"].as_f64().unwrap() <= 0.1]
 }
 
@@ -205,7 +208,9 @@ pub fn faust_wright(seed: u64, rows: usize, columns: usize, explained: f64) -> [
     let mut y: Vec<f64> = (0..rows + 3).map(|t| part(t) + (1.0 - explained).sqrt() * rng.normal()).collect();
     let mut x = Process::Ar1.draw(&mut rng, rows + 3);
     // The last two rows are forecast from x = 0 and x = 1 by the fit on the warm-up: they differ by the slope.
-    (y[0], x[rows], x[rows + 1]) = (f64::NAN, 0.0, 1.0);
+    y[0] = f64::NAN;
+    x[rows] = 0.0;
+    x[rows + 1] = 1.0;
     let augment = json!(data.0.iter().map(|column| &column.0).collect::<Vec<_>>());
     data.0.extend(Data::of([("y", y), ("x", x)]).0);
     let keys = format!(
@@ -221,8 +226,10 @@ pub fn faust_wright(seed: u64, rows: usize, columns: usize, explained: f64) -> [
 pub fn wolf(seed: u64, horizons: &[usize], replicates: usize) -> Vec<[bool; 2]> {
     const GARCH: [[f64; 3]; 2] = [[2.0188, 0.129, 0.857], [0.0001, 0.028, 0.879]];
     const CORRELATION: f64 = 0.128;
-    let (mut rng, mut variances) = (Rng::new(seed), GARCH.map(|[omega, alpha, beta]| omega / (1.0 - alpha - beta)));
-    let (mut returns, mut yields) = (vec![0.0], vec![0.0]);
+    let mut rng = Rng::new(seed);
+    let mut variances = GARCH.map(|[omega, alpha, beta]| omega / (1.0 - alpha - beta));
+    let mut returns = vec![0.0];
+    let mut yields = vec![0.0];
     for t in 0..776 {
         let [a, b] = [rng.normal(), rng.normal()];
         let shocks =

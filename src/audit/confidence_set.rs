@@ -125,9 +125,11 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
         // Subtracting a wild entrant leaves its rounding behind, so the total is redone now and then.
         if alive.len() <= resummed_at - resummed_at.div_ceil(16) {
             total.fill(0.0);
-            alive.iter().for_each(|&entrant| {
-                total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum += part)
-            });
+            for &entrant in alive.iter() {
+                for (sum, &part) in total.iter_mut().zip(&entrants[entrant].deviations) {
+                    *sum += part;
+                }
+            }
             resummed_at = alive.len();
         }
         let centre: Vec<f64> = total.iter().map(|&sum| sum / alive.len() as f64).collect();
@@ -147,7 +149,9 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
         };
         let (statistics, parts): (Vec<_>, Vec<_>) = alive.par_chunks(8 * TILE).map(refresh).unzip();
         let mut maxima = parts[0].clone();
-        parts.iter().for_each(|part| raise(&mut maxima, part));
+        for part in parts.iter() {
+            raise(&mut maxima, part);
+        }
         let statistics = statistics.concat();
         let worst = statistics.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         if worst <= 0.0 {
@@ -157,7 +161,9 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
         // Duplicates leave together, so that they share a p-value.
         let mut leaves = statistics.iter().map(|&t| t >= worst * (1.0 - 1e-9));
         for entrant in alive.extract_if(.., |_| leaves.next().unwrap_or(false)) {
-            total.iter_mut().zip(&entrants[entrant].deviations).for_each(|(sum, &part)| *sum -= part);
+            for (sum, &part) in total.iter_mut().zip(&entrants[entrant].deviations) {
+                *sum -= part;
+            }
             eliminations.push((entrant, p));
             progress(entrants.len());
         }

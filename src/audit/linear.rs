@@ -41,7 +41,9 @@ impl Ols {
         let mut coefficients = solve(|a, b| dot(&columns[a], &columns[b]), &right);
         let mut constant = mean(target);
         for ((column, raw), slope) in columns.iter().zip(regressors).zip(&coefficients) {
-            residuals.iter_mut().zip(column).for_each(|(residual, value)| *residual -= slope * value);
+            for (residual, value) in residuals.iter_mut().zip(column) {
+                *residual -= slope * value;
+            }
             constant -= slope * mean(raw);
         }
         coefficients.insert(0, constant);
@@ -65,7 +67,9 @@ impl Ols {
         for (influence, regressor) in influences.iter().zip(regressors).filter(|(influence, _)| !influence[0].is_nan())
         {
             let centre = mean(regressor);
-            constant.iter_mut().zip(influence).for_each(|(total, part)| *total -= centre * part);
+            for (total, part) in constant.iter_mut().zip(influence) {
+                *total -= centre * part;
+            }
         }
         influences.insert(0, constant);
         influences.iter().map(|influence| newey_west(influence, influence, lags).sqrt()).collect()

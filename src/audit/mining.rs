@@ -183,7 +183,9 @@ impl Mining {
         let of_block = |moments: &[Lanes]| {
             let mut lanes = self.fits(&subsets, moments, true, LANES);
             for fits in &mut lanes {
-                fits.iter_mut().zip(&sample).for_each(|(fit, sample)| fit.log_likelihood -= sample.log_likelihood);
+                for (fit, sample) in fits.iter_mut().zip(&sample) {
+                    fit.log_likelihood -= sample.log_likelihood;
+                }
             }
             lanes.iter().map(|fits| statistic(fits)).collect::<Vec<_>>()
         };
@@ -265,10 +267,9 @@ impl Mining {
         let mut moments = vec![Lanes::ZERO; size * (size + 1)];
         for lane in 0..LANES {
             let mut weights = vec![if block.is_some() { 0.0 } else { 1.0 }; rows];
-            block
-                .into_iter()
-                .flat_map(|block| indexes(&self.bootstrap, rows, block * LANES + lane))
-                .for_each(|row| weights[row] += 1.0);
+            for row in block.into_iter().flat_map(|block| indexes(&self.bootstrap, rows, block * LANES + lane)) {
+                weights[row] += 1.0;
+            }
             let weighted = Mat::from_fn(rows, size, |row, column| weights[row] * self.data[(row, column)]);
             let sums: Vec<f64> = (0..size).map(|column| weighted.col_as_slice(column).iter().sum()).collect();
             let mut products = Mat::<f64>::zeros(size, size);
@@ -281,8 +282,9 @@ impl Mining {
                 faer::Par::Seq,
             );
             for a in 0..size {
-                (0..size)
-                    .for_each(|b| moments[a * size + b].0[lane] = products[(b, a)] - sums[a] * sums[b] / rows as f64);
+                for b in 0..size {
+                    moments[a * size + b].0[lane] = products[(b, a)] - sums[a] * sums[b] / rows as f64;
+                }
                 moments[size * size + a] = moments[a * size + a];
             }
         }

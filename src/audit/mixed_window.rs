@@ -34,11 +34,15 @@ pub struct MixedWindow {
 }
 
 fn add_scaled(sums: &mut [f64], values: &[f64], scale: f64) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += scale * value);
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += scale * value;
+    }
 }
 
 fn add_outer(sums: &mut [f64], x: &[f64], scale: f64) {
-    sums.chunks_mut(x.len()).zip(x).for_each(|(row, value)| add_scaled(row, x, scale * value));
+    for (row, value) in sums.chunks_mut(x.len()).zip(x) {
+        add_scaled(row, x, scale * value);
+    }
 }
 
 impl MixedWindow {

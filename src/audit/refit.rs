@@ -62,7 +62,9 @@ impl Experiment {
         let rows: Vec<_> =
             (0..columns[0].len()).filter(|&row| protocol.target.is_none() || is_present(columns[0][row])).collect();
         let mut columns = pick(&columns, &rows);
-        columns[used..].iter_mut().for_each(|column| _ = standardise(column));
+        for column in &mut columns[used..] {
+            _ = standardise(column);
+        }
         let mixed = benchmark.map(|fit| (fit.window, fit.regressors.len()));
         Ok(Self { benchmark_scorer, scorers, columns, is_sharpe: protocol.score == Score::Sharpe, mixed })
     }
@@ -94,8 +96,9 @@ impl Experiment {
                 scorer.score(&values, &benchmark, &mut scores);
                 statistics.observe(&scores.advantages, &scores.ruins, &row_weights);
                 if let Some(mixed) = &mut mixed {
-                    (0..scorer.len())
-                        .for_each(|slot| mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot));
+                    for slot in 0..scorer.len() {
+                        mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot);
+                    }
                 }
             }
         }
@@ -164,8 +167,12 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
             maxima.copy_from_slice(running);
         });
         let mut own = vec![1.0; observed.len()];
-        kept.iter().zip(adjusted).for_each(|(&model, p)| own[model] = p * signs.len() as f64);
-        pvalues.iter_mut().zip(&own).for_each(|(p, &own)| *p = own.min(*p));
+        for (&model, p) in kept.iter().zip(adjusted) {
+            own[model] = p * signs.len() as f64;
+        }
+        for (p, &own) in pvalues.iter_mut().zip(&own) {
+            *p = own.min(*p);
+        }
         critical_values[side] = critical_value(&maxima, level / signs.len() as f64).map(|value| sign * value);
         rejected[side].extend(ranked.iter().filter(|&&model| own[model] <= level).map(|&model| &*snapshot.ids[model]));
     }

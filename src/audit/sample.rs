@@ -27,7 +27,9 @@ impl Snapshot {
         let mut columns = vec![Vec::new(); nodes.len()];
         self.evaluate(graph, |times, values| {
             let inside = protocol.inside(times);
-            columns.iter_mut().zip(nodes).for_each(|(column, &node)| column.extend(&values[node][inside.clone()]));
+            for (column, &node) in columns.iter_mut().zip(nodes) {
+                column.extend(&values[node][inside.clone()]);
+            }
         })?;
         Ok(columns)
     }
@@ -80,6 +82,8 @@ pub fn standardise(values: &mut [f64]) -> (f64, f64) {
     let centre = mean(&present);
     let spread = (present.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / present.len() as f64).sqrt();
     let varies = spread > 1e-13 * centre.abs() && present.iter().any(|&value| value != present[0]);
-    values.iter_mut().for_each(|value| *value = (*value - centre) * if varies { 1.0 / spread } else { 0.0 });
+    for value in values.iter_mut() {
+        *value = (*value - centre) * if varies { 1.0 / spread } else { 0.0 };
+    }
     (centre, if varies { spread } else { 1.0 })
 }

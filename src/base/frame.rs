@@ -124,7 +124,9 @@ impl Frame {
         let names = frames[0].names.clone();
         let mut values = Vec::with_capacity(times.len() * names.len());
         for index in 0..names.len() {
-            frames.iter().for_each(|frame| values.extend_from_slice(frame.column_at(index)));
+            for frame in frames.iter() {
+                values.extend_from_slice(frame.column_at(index));
+            }
         }
         let axis = frames.iter().map(|frame| frame.axis).fold(frames[0].axis, Axis::max);
         Self { axis, times, names, values }

@@ -40,7 +40,9 @@ impl DrawCounts {
     pub fn new(settings: Bootstrap, rows: usize) -> Self {
         let count = |replicate| {
             let mut counts = vec![0u16; rows];
-            indexes(&settings, rows, replicate).for_each(|row| counts[row] = counts[row].saturating_add(1));
+            for row in indexes(&settings, rows, replicate) {
+                counts[row] = counts[row].saturating_add(1);
+            }
             counts
         };
         Self { settings, rows, by_replicate: (0..settings.replicates).into_par_iter().map(count).collect(), next: 0 }

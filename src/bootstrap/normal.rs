@@ -28,7 +28,9 @@ pub static MILLS: LazyLock<[f64; TERMS]> = LazyLock::new(|| {
             (x + PIVOT) * exact(x) * libm::cos(degree as f64 * angle)
         };
         let weight = factor * (0..TERMS).map(sample).sum::<f64>() / TERMS as f64;
-        series.iter_mut().zip(current).for_each(|(term, power)| *term += weight * power);
+        for (term, power) in series.iter_mut().zip(current) {
+            *term += weight * power;
+        }
         let next =
             std::array::from_fn(|power| if power == 0 { 0.0 } else { factor * current[power - 1] } - previous[power]);
         previous = current;

@@ -135,9 +135,9 @@ impl Resampler {
             row_weights.kernels.push(self.kernels);
             self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
             let add = |sums: &mut [Lanes], value: f64| {
-                vectorised!(
-                    flat_mut(sums).iter_mut().zip(flat(weights)).for_each(|(sum, weight)| *sum += weight * value)
-                );
+                vectorised!(for (sum, weight) in flat_mut(sums).iter_mut().zip(flat(weights)) {
+                    *sum += weight * value;
+                });
             };
             add(&mut self.totals, 1.0);
             if let Some(([first, second], deviation)) = &mut self.weighted {

@@ -156,8 +156,9 @@ impl ModelStatistics {
 
     /// Starts the anytime test of the models from `first` on, each with this share of the prior.
     pub fn register(&mut self, first: usize, mass: f64) {
-        (first..self.len())
-            .for_each(|model| self.e_processes.start(model, if self.ruined[model] { 0.0 } else { mass }));
+        for model in first..self.len() {
+            self.e_processes.start(model, if self.ruined[model] { 0.0 } else { mass });
+        }
     }
 
     /// By model, the most that it has added to the search's e-value at any row.

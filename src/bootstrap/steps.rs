@@ -66,7 +66,9 @@ impl WeightSteps {
             sums.par_chunks_mut(size).enumerate().for_each_init(Vec::new, add);
         } else {
             let mut tails = Vec::new();
-            sums.chunks_mut(size).enumerate().for_each(|strip| add(&mut tails, strip));
+            for strip in sums.chunks_mut(size).enumerate() {
+                add(&mut tails, strip);
+            }
         }
     }
 
@@ -82,7 +84,9 @@ impl WeightSteps {
                         *total = tail.mul_add(Lanes::splat(step), *total);
                     }
                 }
-                tiles.iter_mut().zip(totals).for_each(|(tile, total)| tile[replicate] = total);
+                for (tile, total) in tiles.iter_mut().zip(totals) {
+                    tile[replicate] = total;
+                }
                 start = end;
             }
             let mut position = block;
@@ -122,7 +126,9 @@ mod tests {
     fn weights(scheme: Scheme, block: f64, replicates: usize, rows: usize) -> Vec<Lanes> {
         let mut chain = WeightProcess::new(Bootstrap { scheme, replicates, block, seed: 3, correction: true });
         let mut weights = vec![Lanes::ZERO; rows * blocks(replicates)];
-        weights.chunks_mut(blocks(replicates)).for_each(|row| chain.next(&mut flat_mut(row)[..replicates]));
+        for row in weights.chunks_mut(blocks(replicates)) {
+            chain.next(&mut flat_mut(row)[..replicates]);
+        }
         weights
     }
 

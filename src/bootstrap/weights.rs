@@ -94,11 +94,13 @@ impl WeightProcess {
             let carried = if self.row == 0 { 0.0 } else { 1.0 - rate };
             let fresh = (1.0 - carried * carried).sqrt();
             for pair in self.normals.chunks_mut(2) {
-                pair.iter_mut()
-                    .zip(random.normals())
-                    .for_each(|(normal, shock)| *normal = carried * *normal + fresh * shock);
+                for (normal, shock) in pair.iter_mut().zip(random.normals()) {
+                    *normal = carried * *normal + fresh * shock;
+                }
             }
-            weights.iter_mut().zip(&self.normals).for_each(|(weight, normal)| *weight = 1.0 + normal);
+            for (weight, normal) in weights.iter_mut().zip(&self.normals) {
+                *weight = 1.0 + normal;
+            }
         } else {
             if self.transitions.is_empty() {
                 let later = (0..STATES).map(|blocks| thresholds(blocks, 1.0 - rate, rate));
@@ -111,7 +113,9 @@ impl WeightProcess {
                 let settled = transition.by_top_byte[(draw >> 56) as usize];
                 *count = if settled == UNSETTLED { transition.count(draw) } else { settled };
             }
-            vectorised!(weights.iter_mut().zip(&self.counts).for_each(|(weight, &count)| *weight = count.into()));
+            vectorised!(for (weight, &count) in weights.iter_mut().zip(&self.counts) {
+                *weight = count.into();
+            });
         }
         self.row += 1;
     }
@@ -125,7 +129,9 @@ mod tests {
     fn rows(scheme: Scheme, block: f64, replicates: usize, count: usize) -> Vec<Vec<f64>> {
         let mut chain = WeightProcess::new(Bootstrap { scheme, replicates, block, seed: 7, correction: true });
         let mut rows = vec![vec![0.0; replicates]; count];
-        rows.iter_mut().for_each(|row| chain.next(row));
+        for row in rows.iter_mut() {
+            chain.next(row);
+        }
         rows
     }
 

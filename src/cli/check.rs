@@ -63,7 +63,9 @@ pub fn read_data(spec: &SearchSpec, data: Vec<Named<Source>>) -> Vec<Result<Name
     let read = |(name, source): Named<Source>| {
         let parsed = reader.read_from(source).at(&name)?;
         reader.follow(&parsed.frame);
-        parsed.notes.remarks.iter().for_each(|remark| terminal::say(format_args!("note: {name}: {remark}")));
+        for remark in &parsed.notes.remarks {
+            terminal::say(format_args!("note: {name}: {remark}"));
+        }
         Ok((name, parsed))
     };
     let mut parsed: Vec<Result<Named<Parsed>>> = data.into_iter().map(read).collect();

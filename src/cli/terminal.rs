@@ -124,6 +124,8 @@ pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Resu
             audit_lines(result).iter().map(|(label, text)| vec![shorten(label, 60), shorten(text, 2000)]).collect();
         _ = write!(text, "\naudit {name}\n{}", table(&rows, true));
     }
-    report.warnings.iter().for_each(|warning| _ = write!(text, "\nwarning: {warning}\n"));
+    for warning in &report.warnings {
+        _ = write!(text, "\nwarning: {warning}\n");
+    }
     print(text)
 }

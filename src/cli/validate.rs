@@ -38,9 +38,9 @@ pub fn run(args: &Validate) -> Result<()> {
     let mut unreadable = Vec::new();
     for spec in &config.searches {
         let mut parsed = Vec::new();
-        read_data(spec, data.clone())
-            .into_iter()
-            .for_each(|file| file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file)));
+        for file in read_data(spec, data.clone()) {
+            file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file));
+        }
         let first = parsed.first().map(|(_, first)| first);
         let (found, required) = Search::inspect(spec, first.map(|first| &first.frame));
         match rehearse(spec, &parsed, &required, &mut unreadable) {

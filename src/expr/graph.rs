@@ -108,7 +108,9 @@ impl Graph {
         let mut ids = Vec::with_capacity(other.nodes.len());
         for (mut node, state) in other.nodes {
             if let Node::Apply(_, operands) = &mut node {
-                operands.iter_mut().for_each(|operand| *operand = ids[*operand]);
+                for operand in operands.iter_mut() {
+                    *operand = ids[*operand];
+                }
             }
             ids.push(self.insert(node, state));
         }
@@ -153,8 +155,16 @@ impl Graph {
 #[inline(always)]
 fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64]) {
     match (op, state) {
-        (Op::Unary(op), _) => xs.iter_mut().for_each(|x| *x = op.apply(*x)),
-        (Op::Binary(op), _) => xs.iter_mut().zip(second).for_each(|(x, &y)| *x = op.apply(*x, y)),
+        (Op::Unary(op), _) => {
+            for x in xs {
+                *x = op.apply(*x);
+            }
+        }
+        (Op::Binary(op), _) => {
+            for (x, &y) in xs.iter_mut().zip(second) {
+                *x = op.apply(*x, y);
+            }
+        }
         (Op::If, _) => {
             for (x, (&yes, &no)) in xs.iter_mut().zip(second.iter().zip(third)).filter(|(x, _)| !x.is_nan()) {
                 *x = if *x != 0.0 { yes } else { no };

@@ -142,7 +142,11 @@ impl Expr {
     pub fn columns<'a>(&'a self, visit: &mut impl FnMut(&'a String)) {
         match self {
             Self::Column(name) => visit(name),
-            Self::Apply(_, arguments) => arguments.iter().for_each(|argument| argument.columns(visit)),
+            Self::Apply(_, arguments) => {
+                for argument in arguments {
+                    argument.columns(visit);
+                }
+            }
             Self::Number(_) | Self::Feature(_) => {}
         }
     }

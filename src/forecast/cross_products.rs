@@ -99,7 +99,9 @@ impl CrossProducts {
     /// what is left is tiny beside what was subtracted, or rounding has had long to gather.
     #[inline(always)]
     pub fn remove(&mut self, row: &[Lanes], shifted: &mut Vec<Double<Lanes>>) -> bool {
-        self.peaks.iter_mut().zip(&self.products).for_each(|(peak, square)| *peak = peak.max(square.high));
+        for (peak, square) in self.peaks.iter_mut().zip(&self.products) {
+            *peak = peak.max(square.high);
+        }
         self.update::<false>(row, shifted);
         self.rows -= 1;
         self.removed += 1;
@@ -137,7 +139,9 @@ impl CrossProducts {
         means.resize(blocks, Double::default());
         products.resize(self.products.len(), Double::default());
         rounded.resize(self.products.len(), Lanes::ZERO);
-        [&mut *floors, distances, of_zero].into_iter().for_each(|list| list.resize(blocks, Lanes::ZERO));
+        for list in [&mut *floors, distances, of_zero] {
+            list.resize(blocks, Lanes::ZERO);
+        }
         for block in 0..blocks {
             means[block] = self.sums[block] * per_row;
             products[block] = self.products[block] - self.sums[block] * means[block];

@@ -98,7 +98,9 @@ impl Group {
     }
 
     pub fn shift_slots(&mut self, by: usize) {
-        self.members.iter_mut().for_each(|member| member.slot += by);
+        for member in &mut self.members {
+            member.slot += by;
+        }
     }
 
     #[inline(always)]
@@ -134,7 +136,9 @@ impl Group {
     fn load(&self, row: &[f64], out: &mut Vec<Lanes>) {
         out.resize(blocks(self.columns.len()), Lanes::ZERO);
         out[self.columns.len().saturating_sub(1) / LANES] = Lanes::ZERO;
-        flat_mut(out).iter_mut().zip(&self.columns).for_each(|(value, &column)| *value = row[column as usize]);
+        for (value, &column) in flat_mut(out).iter_mut().zip(&self.columns) {
+            *value = row[column as usize];
+        }
     }
 
     /// Trains on a complete row.

@@ -130,7 +130,9 @@ impl ModelScorer {
     /// Appends models that have seen the same rows, in the same graph.
     pub fn absorb(&mut self, mut other: Self) {
         let offset = self.len();
-        other.regressions.iter_mut().for_each(|regressions| regressions.shift_slots(offset));
+        for regressions in &mut other.regressions {
+            regressions.shift_slots(offset);
+        }
         self.regressions.extend(other.regressions);
         self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
         self.function.absorb(other.function);
@@ -153,7 +155,9 @@ impl ModelScorer {
                 if let Some((_, next)) = columns.get((index + 1) * LANES + row % LANES) {
                     prefetch(&next[row], 0);
                 }
-                block.iter().for_each(|&(slot, column)| line[slot] = column[row]);
+                for &(slot, column) in block.iter() {
+                    line[slot] = column[row];
+                }
             }
         }
         for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {
@@ -161,7 +165,9 @@ impl ModelScorer {
                 scores.line_mut(line).1[slot] = [values[variance][row], 0.0];
             }
         }
-        self.regressions.iter_mut().for_each(|regressions| regressions.run(values, rows, scores));
+        for regressions in &mut self.regressions {
+            regressions.run(values, rows, scores);
+        }
     }
 
     /// The score and the value of the only model, which is the benchmark.
@@ -214,10 +220,9 @@ impl ModelScorer {
             }
             if self.function.score() != Score::Sharpe {
                 let rounding = benchmark.rounding[line];
-                vectorised!(
-                    out.iter_mut()
-                        .for_each(|score| *score = if (*score - base).abs() > rounding { *score - base } else { 0.0 })
-                );
+                vectorised!(for score in out.iter_mut() {
+                    *score = if (*score - base).abs() > rounding { *score - base } else { 0.0 };
+                });
             }
         }
         scores.advantages = advantages;

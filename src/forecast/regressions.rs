@@ -52,7 +52,9 @@ impl Regressions {
     }
 
     pub fn shift_slots(&mut self, by: usize) {
-        self.groups.iter_mut().for_each(|group| group.shift_slots(by));
+        for group in &mut self.groups {
+            group.shift_slots(by);
+        }
     }
 
     /// Trains through `rows`, and writes a line of `scores` for each wanted row.
@@ -74,7 +76,9 @@ impl Regressions {
             if let Some((line, _)) = wanted.next_if(|(_, next)| **next == row) {
                 let (values, densities) = scores.line_mut(line);
                 let mut out = Forecasts { values, densities };
-                self.groups.iter_mut().for_each(|group| group.forecast(&self.recent[0], &mut scratch, &mut out));
+                for group in &mut self.groups {
+                    group.forecast(&self.recent[0], &mut scratch, &mut out);
+                }
             }
         }
     }

@@ -47,7 +47,9 @@ impl ScoreFunction {
     pub fn row(&mut self, target: f64, benchmark: f64, values: &[f64], densities: &[[f64; 2]], out: &mut [f64]) {
         #[inline(always)]
         fn each(out: &mut [f64], values: &[f64], score: impl Fn(f64) -> f64) {
-            out.iter_mut().zip(values).for_each(|(out, &value)| *out = score(value));
+            for (out, &value) in out.iter_mut().zip(values) {
+                *out = score(value);
+            }
         }
         let out = &mut out[..self.kinds.len()];
         match self.score {
@@ -75,7 +77,9 @@ impl ScoreFunction {
             Score::MeanReturn | Score::Sharpe => self.returns(target, values, out),
             Score::LogReturn => {
                 self.returns(target, values, out);
-                out.iter_mut().for_each(|out| *out = if *out <= -1.0 { f64::NEG_INFINITY } else { libm::log1p(*out) });
+                for out in out.iter_mut() {
+                    *out = if *out <= -1.0 { f64::NEG_INFINITY } else { libm::log1p(*out) };
+                }
             }
         }
     }

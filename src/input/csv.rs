@@ -292,10 +292,9 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
             refuse!("line {}: a quotation mark is never closed", line.number);
         }
         first_short = first_short.or(is_short.then_some(line.number));
-        builders
-            .iter_mut()
-            .zip(line.cells.iter().chain(std::iter::repeat("")))
-            .for_each(|(builder, cell)| builder.append_value(cell));
+        for (builder, cell) in builders.iter_mut().zip(line.cells.iter().chain(std::iter::repeat(""))) {
+            builder.append_value(cell);
+        }
         table.lines.push(line.number);
         table.rows += 1;
         limits.check_decoded(16.0 * table.rows as f64 * names.len() as f64)?;

@@ -153,8 +153,12 @@ fn read_typed(column: &Column, mut out: &mut [f64]) -> Result<Option<String>> {
 }
 
 pub fn copy<T: ArrowPrimitiveType>(chunk: &dyn Array, out: &mut [f64], convert: impl Fn(T::Native) -> f64) {
-    out.iter_mut().zip(chunk.as_primitive::<T>().values()).for_each(|(out, &value)| *out = convert(value));
+    for (out, &value) in out.iter_mut().zip(chunk.as_primitive::<T>().values()) {
+        *out = convert(value);
+    }
     if let Some(nulls) = chunk.nulls() {
-        out.iter_mut().zip(nulls).filter(|(_, is_valid)| !is_valid).for_each(|(out, _)| *out = f64::NAN);
+        for (out, _) in out.iter_mut().zip(nulls).filter(|(_, is_valid)| !is_valid) {
+            *out = f64::NAN;
+        }
     }
 }

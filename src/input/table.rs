@@ -139,7 +139,9 @@ impl Table {
             floats.chunks(self.rows).map(|values| Some(values.as_ptr())).eq(self.columns.iter().map(start))
         };
         let floats = self.floats.take_if(is_whole)?;
-        self.columns.iter_mut().for_each(|column| column.chunks.clear());
+        for column in &mut self.columns {
+            column.chunks.clear();
+        }
         Some(floats.into())
     }
 

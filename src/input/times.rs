@@ -284,7 +284,9 @@ impl Order {
     pub fn apply(&self, mut frame: Frame, table: &Table) -> Result<Frame> {
         let rows = frame.len();
         if self.reversed {
-            frame.values.chunks_mut(rows).for_each(<[f64]>::reverse);
+            for column in frame.values.chunks_mut(rows) {
+                column.reverse();
+            }
         }
         if !self.repeats {
             return Ok(frame);

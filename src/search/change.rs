@@ -179,7 +179,9 @@ impl Search {
                 .iter()
                 .chain(protocol.benchmark.expressions())
                 .chain(protocol.features.definitions().values());
-            own.for_each(|expr| expr.columns(&mut |name| _ = catalog.required.insert(name.clone())));
+            for expr in own {
+                expr.columns(&mut |name| _ = catalog.required.insert(name.clone()));
+            }
             catalog.required.extend(additions.required);
             catalog.protocol = Some(protocol);
         }
@@ -188,7 +190,9 @@ impl Search {
         let engine = self.engine.get_or_insert_with(|| {
             let mut engine = Engine::new(protocol, self.spec.definition.bootstrap, &[]);
             engine.refresh();
-            backfilled.take().into_iter().for_each(|first| engine.adopt(first));
+            if let Some(first) = backfilled.take() {
+                engine.adopt(first);
+            }
             engine
         });
         if let Some((start, series)) = &entry.series {
@@ -198,6 +202,8 @@ impl Search {
             engine.advance(protocol, rows, progress);
             self.history.append(rows);
         }
-        backfilled.into_iter().for_each(|later| engine.adopt(later));
+        if let Some(later) = backfilled {
+            engine.adopt(later);
+        }
     }
 }

@@ -125,7 +125,9 @@ impl Engine {
     pub fn adopt(&mut self, other: Engine) {
         let ids = self.graph.absorb(other.graph);
         for mut partition in other.partitions {
-            partition.scorer.nodes_mut().for_each(|node| *node = ids[*node]);
+            for node in partition.scorer.nodes_mut() {
+                *node = ids[*node];
+            }
             self.unregistered += partition.scorer.len();
             match self.partitions.last_mut() {
                 Some(last) if last.scorer.len() + partition.scorer.len() <= PARTITION_SIZE => {
@@ -200,7 +202,9 @@ impl Engine {
                 };
                 self.sweeps_down ^= is_single_row;
                 let (evidence, maxima) = sweep(&mut self.partitions, self.sweeps_down, score);
-                (0..scored).for_each(|row| self.evidence.record(evidence.iter().map(|partition| partition[row]).sum()));
+                for row in 0..scored {
+                    self.evidence.record(evidence.iter().map(|partition| partition[row]).sum());
+                }
                 if is_single_row && scored > 0 {
                     self.maxima = maxima.unwrap_or_else(|| empty.clone());
                 }
@@ -254,9 +258,9 @@ impl Engine {
         for partition in &mut self.partitions {
             let models = partition.statistics.len();
             let sums = partition.statistics.sums_mut(&self.resampler);
-            sums.chunks_mut(sums.len() / models)
-                .zip(&mut theirs)
-                .for_each(|(mine, theirs)| mine.copy_from_slice(theirs));
+            for (mine, theirs) in sums.chunks_mut(sums.len() / models).zip(&mut theirs) {
+                mine.copy_from_slice(theirs);
+            }
         }
         std::mem::swap(&mut self.resampler, &mut other.resampler);
         self.refresh();
@@ -308,7 +312,9 @@ fn sweep<T: Send>(
     // The caller takes a share, which spares a single row two waits for a thread to wake.
     rayon::in_place_scope(|scope| {
         let (own, others) = maxima.split_at_mut(1);
-        others.iter_mut().for_each(|theirs| scope.spawn(|_| *theirs = work()));
+        for theirs in others.iter_mut() {
+            scope.spawn(|_| *theirs = work());
+        }
         own[0] = work();
     });
     let maxima = maxima.into_iter().flatten().reduce(Maxima::merge);

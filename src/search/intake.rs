@@ -201,7 +201,9 @@ impl Search {
         for index in 0..series.names.len() {
             let sent = frame.column(&series.names[index]).unwrap_or_default();
             let column = series.column_at_mut(index);
-            numbers.iter().zip(sent).for_each(|(number, &value)| column[number - numbers[0]] = value);
+            for (number, &value) in numbers.iter().zip(sent) {
+                column[number - numbers[0]] = value;
+            }
         }
         Ok(Some((numbers[0], Arc::new(series))))
     }

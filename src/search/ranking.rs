@@ -144,10 +144,14 @@ impl Search {
         let mut table: Vec<_> =
             (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(index.as_ref(), model)).collect();
         if let (Some(engine), Some(index)) = (self.testable(), &index) {
-            table.iter_mut().for_each(|row| row.stepdown_pvalue = Some(1.0));
+            for row in &mut table {
+                row.stepdown_pvalue = Some(1.0);
+            }
             let models = contenders(engine, None);
             let pvalues = adjusted_pvalues(index, &models, vec![f64::NEG_INFINITY; engine.resampler.replicates()]);
-            models.into_iter().zip(pvalues).for_each(|(model, p)| table[model].stepdown_pvalue = Some(p));
+            for (model, p) in models.into_iter().zip(pvalues) {
+                table[model].stepdown_pvalue = Some(p);
+            }
         }
         table
     }

@@ -96,7 +96,9 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let mut body = json!(self.committed.as_ref().map(|(_, receipt)| receipt));
         body["error"] = self.message.into();
-        self.committed.into_iter().for_each(|(batches, _)| body["batches"] = batches.into());
+        if let Some((batches, _)) = self.committed {
+            body["batches"] = batches.into();
+        }
         let mut response = (self.reason.meaning().0, Json(body)).into_response();
         if self.reason.is_passing() {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));

@@ -204,7 +204,9 @@ impl SearchHandle {
         let mut report = published.report.clone();
         report.advise(self.advise(published));
         let audits = lock(&self.audits).clone();
-        audits.iter().for_each(|(name, run)| run.show(name, &mut report));
+        for (name, run) in &audits {
+            run.show(name, &mut report);
+        }
         report
     }
 }

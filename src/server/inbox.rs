@@ -77,7 +77,9 @@ pub fn start(
             EventKind::Access(AccessKind::Close(AccessMode::Write))
             | EventKind::Remove(_)
             | EventKind::Modify(ModifyKind::Name(_)) => {
-                event.paths.iter().for_each(|path| _ = lock(&open).remove(path));
+                for path in &event.paths {
+                    _ = lock(&open).remove(path);
+                }
             }
             EventKind::Access(_) => return,
             _ => {}

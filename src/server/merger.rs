@@ -80,7 +80,9 @@ fn gather(shards: &[Client], search: &str, answered: &mut [(String, bool)]) -> R
         shard.call(&format!("/v1/searches/{search}/summary{query}"), None).and_then(Summary::from_value)
     };
     let latest = ask(shards, |_, shard| fetch(shard, ""));
-    answered.iter_mut().zip(&latest).for_each(|((_, answered), summary)| *answered &= summary.is_ok());
+    for ((_, answered), summary) in answered.iter_mut().zip(&latest) {
+        *answered &= summary.is_ok();
+    }
     let latest = latest.into_iter().collect::<Result<Vec<_>>>()?;
     let row = latest.iter().map(|summary| summary.scored).min().unwrap_or(0);
     let at_row = |index: usize, shard: &Client| {

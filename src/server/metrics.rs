@@ -99,7 +99,9 @@ impl Metrics {
             latency,
         };
         counters.accept(&Receipt::default());
-        Reason::COUNTED.iter().for_each(|reason| _ = self.rejected.with_label_values(&[search, reason.label()]));
+        for reason in Reason::COUNTED.iter() {
+            _ = self.rejected.with_label_values(&[search, reason.label()]);
+        }
         counters
     }
 
@@ -126,9 +128,9 @@ impl Counters {
             (&self.models, "accepted", receipt.accepted_models),
             (&self.models, "duplicate", receipt.duplicate_models),
         ];
-        counts.into_iter().for_each(|(counter, outcome, count)| {
-            counter.with_label_values(&[&self.search, outcome]).inc_by(count as u64)
-        });
+        for (counter, outcome, count) in counts {
+            counter.with_label_values(&[&self.search, outcome]).inc_by(count as u64);
+        }
     }
 
     pub fn reject(&self, reason: Reason) {
@@ -198,7 +200,9 @@ impl Gauges {
             ("best_score", "The best model's score.", best.map(|best| best.score)),
             ("best_advantage", "The best model's score minus the benchmark's.", best.map(|best| best.advantage)),
         ];
-        figures.into_iter().for_each(|(name, help, value)| self.set(name, help, &[search], value));
+        for (name, help, value) in figures {
+            self.set(name, help, &[search], value);
+        }
     }
 
     fn search(&mut self, handle: &SearchHandle) {
@@ -234,7 +238,9 @@ impl Gauges {
                 health.map(|health| health.records_since_checkpoint as f64),
             ),
         ];
-        figures.into_iter().for_each(|(name, help, value)| self.set(name, help, &[search], value));
+        for (name, help, value) in figures {
+            self.set(name, help, &[search], value);
+        }
         for (rank, model) in (1..=LABELLED_MODELS).zip(&published.top) {
             let labels = [search, ("rank", &rank.to_string()), ("model", &shorten(&model.id, 200))];
             self.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
@@ -248,8 +254,12 @@ impl Gauges {
                 ("audit_timestamp_seconds", "When the audit's last run ended.", seconds(run.finished)),
                 ("audit_scored_observations", "The scored rows that the audit's result is true of.", run.scored as f64),
             ];
-            figures.into_iter().for_each(|(name, help, value)| self.set(name, help, &labels, value));
-            run.result.iter().for_each(|result| self.audit(&labels, name, result));
+            for (name, help, value) in figures {
+                self.set(name, help, &labels, value);
+            }
+            if let Ok(result) = &run.result {
+                self.audit(&labels, name, result);
+            }
         }
     }
 
@@ -290,6 +300,8 @@ impl Gauges {
 
 pub fn scrape(daemon: &Daemon) -> Response {
     let mut gauges = Gauges::default();
-    daemon.searches.values().for_each(|handle| gauges.search(handle));
+    for handle in daemon.searches.values() {
+        gauges.search(handle);
+    }
     daemon.metrics.respond(gauges)
 }

@@ -173,8 +173,14 @@ pub fn run(config: &Config, settings: Settings, ready: impl FnOnce(&Daemon, Sock
         tracing::info!("listening on http://{address}");
         ready(&daemon, address);
     });
-    watchers.into_iter().for_each(|watcher| _ = watcher.join());
-    daemon.searches.values().for_each(|handle| handle.stop());
-    workers.into_iter().for_each(|worker| _ = worker.join());
+    for watcher in watchers {
+        _ = watcher.join();
+    }
+    for handle in daemon.searches.values() {
+        handle.stop();
+    }
+    for worker in workers {
+        _ = worker.join();
+    }
     outcome
 }

@@ -155,7 +155,10 @@ impl Worker {
             // If they fail together, each is tried alone and gets its own error.
             if self.apply(Input::Observations(Frame::concat(&frames)), None).is_ok() {
                 let receipt = |accepted_rows| Ok(Receipt { accepted_rows, ..Receipt::default() });
-                return batch.into_iter().zip(sizes).for_each(|(change, size)| _ = change.reply.send(receipt(size)));
+                for (change, size) in batch.into_iter().zip(sizes) {
+                    _ = change.reply.send(receipt(size));
+                }
+                return;
             }
         }
         for Change { input, notes, content_hash, reply } in batch {

@@ -27,7 +27,9 @@ pub fn decode<T: DeserializeOwned + Default>(mut value: Value, problems: &mut Ve
 fn drop_nulls(value: &mut Value) {
     if let Value::Object(map) = value {
         map.retain(|_, entry| !entry.is_null());
-        map.values_mut().for_each(drop_nulls);
+        for entry in map.values_mut() {
+            drop_nulls(entry);
+        }
     }
 }
 

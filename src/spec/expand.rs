@@ -155,7 +155,9 @@ impl<'a> Expansion<'a> {
             visit(&subset)?;
             let Some(last) = (0..size).rfind(|&i| subset[i] < of - size + i) else { return Ok(()) };
             let start = subset[last] + 1;
-            subset[last..].iter_mut().zip(start..).for_each(|(entry, next)| *entry = next);
+            for (entry, next) in subset[last..].iter_mut().zip(start..) {
+                *entry = next;
+            }
         }
     }
 

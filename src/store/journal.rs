@@ -148,7 +148,9 @@ impl Journal {
         let mut bytes = Vec::new();
         for payload in payloads {
             let head = Head { length: payload.len() as u64, number: end.records, checksum: crc32fast::hash(payload) };
-            [&head.bytes()[..], payload, &CLOSE].into_iter().for_each(|part| bytes.extend_from_slice(part));
+            for part in [&head.bytes()[..], payload, &CLOSE] {
+                bytes.extend_from_slice(part);
+            }
             end = end.after(&head);
         }
         let outcome = self.write_at_end(&bytes);

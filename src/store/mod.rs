@@ -172,7 +172,9 @@ impl JournalledSearch {
         }
         self.search.commit(staged, &mut receipt, &|_| ());
         self.content_hashes.extend(content_hash);
-        self.disk.iter_mut().for_each(|disk| disk.schedule.busy += started.elapsed());
+        if let Some(disk) = &mut self.disk {
+            disk.schedule.busy += started.elapsed();
+        }
         Ok((receipt, changes))
     }
 
@@ -198,7 +200,9 @@ impl JournalledSearch {
 
     /// After a failed write, checks whether the disk has room again.
     pub fn probe(&mut self) {
-        self.disk.iter_mut().for_each(|disk| disk.journal.probe());
+        if let Some(disk) = &mut self.disk {
+            disk.journal.probe();
+        }
     }
 
     /// A failure is logged and counted, and costs only a longer replay.

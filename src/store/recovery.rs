@@ -233,7 +233,9 @@ impl Replay<'_> {
             self.settings.introduced.iter().filter(|name| !self.search.catalog.features.contains_key(*name));
         entry.features.extend(introduced.map(|name| (name.clone(), String::new())));
         for (name, text) in &mut entry.features {
-            self.settings.features.get(name).into_iter().for_each(|redefined| text.clone_from(redefined));
+            if let Some(redefined) = self.settings.features.get(name) {
+                text.clone_from(redefined);
+            }
         }
         self.apply(entry)
     }

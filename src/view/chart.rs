@@ -130,9 +130,9 @@ impl Chart {
         const BINS: usize = 40;
         let mut counts = [0.0; BINS];
         let width = (self.x.to - self.x.from) / BINS as f64;
-        values
-            .iter()
-            .for_each(|&value| counts[(((self.x.at(value) - self.x.from) / width) as usize).min(BINS - 1)] += 1.0);
+        for &value in values.iter() {
+            counts[(((self.x.at(value) - self.x.from) / width) as usize).min(BINS - 1)] += 1.0;
+        }
         let y = Scale::over(counts.into_iter().chain([0.0]), BOTTOM, TOP);
         self.axis(y, false);
         for (bin, count) in counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0) {

@@ -102,7 +102,9 @@ impl Section<'_> {
             }
             _ = write!(html, r#"</dl><div class="charts">{}</div>"#, self.charts());
         }
-        report.warnings.iter().for_each(|warning| _ = write!(html, r#"<p class="warning">{}</p>"#, escape(warning)));
+        for warning in &report.warnings {
+            _ = write!(html, r#"<p class="warning">{}</p>"#, escape(warning));
+        }
         if let Some(details) = self.details.filter(|details| !details.top.is_empty()) {
             let row = |model: &ModelResult| {
                 let superior = if report.superior.contains(&model.id) { "yes" } else { "no" };

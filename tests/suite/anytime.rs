@@ -129,16 +129,18 @@ fn the_anytime_pvalue_follows_its_formula_over_cohorts() {
     let mut data = Data::draw(Process::Ar1, &mut Rng::new(5), 260, 4);
     // The edges fade, so the largest sum comes inside a batch.
     for (column, edge) in [0.45, -0.2, 0.5, 0.6].into_iter().enumerate() {
-        data.0[column].1.iter_mut().enumerate().for_each(|(t, value)| *value += if t < 200 { edge } else { -1.0 });
+        for (t, value) in data.0[column].1.iter_mut().enumerate() {
+            *value += if t < 200 { edge } else { -1.0 };
+        }
     }
     for (score, block) in [("mean_return", 1.0), ("mean_return", 1.5), ("mean_return", 6.0), ("sharpe", 4.0)] {
         let mut search = search(&format!(
             "score = '{score}'\nbootstrap.block = {block}\nmodels = [{{ returns = 's0' }}, {{ returns = 's1' }}]"
         ));
         search.observe(data.slice(0..40)).unwrap();
-        ["s2", "s3"]
-            .into_iter()
-            .for_each(|column| _ = search.add_models(models(json!({ "returns": column }))).unwrap());
+        for column in ["s2", "s3"] {
+            _ = search.add_models(models(json!({ "returns": column }))).unwrap();
+        }
         search.observe(data.slice(40..260)).unwrap();
         let standardised =
             |r: &[f64], t: usize| if t < 10 { 0.0 } else { r[t] / (kernel(&centred(&r[..t]), 0.0) / t as f64).sqrt() };

@@ -300,7 +300,9 @@ fn calibrated_subsampling_covers_where_gmm_does_not() {
 #[test]
 fn the_confidence_set_keeps_the_best_and_its_duplicates() {
     let mut data = Data::draw(Process::Independent, &mut Rng::new(6), 500, 80);
-    (0..80).for_each(|column| data.shift(column, if column < 2 { 1.0 } else { 0.5 - column as f64 / 50.0 }));
+    for column in 0..80 {
+        data.shift(column, if column < 2 { 1.0 } else { 0.5 - column as f64 / 50.0 });
+    }
     data.0[1].1 =
         data.0[0].1.iter().zip(&data.0[1].1).map(|(a, b)| a + (b - mean(&data.0[1].1)) / 10.0 - 0.001).collect();
     data.0.extend([("copy".into(), data.0[0].1.clone()), ("poor copy".into(), data.0[2].1.clone())]);

@@ -100,7 +100,9 @@ fn bad_input_names_its_cause_and_changes_nothing() {
         ("series?kind=returns", b"t,c\n49,1\n50,1\n", 409, &["after the last"]),
         ("series?kind=return", b"t,c\n49,1\n", 400, &["did you mean `returns`?"]),
     ];
-    cases.into_iter().for_each(|(route, body, status, parts)| daemon.post(route, body).fails(status, parts));
+    for (route, body, status, parts) in cases {
+        daemon.post(route, body).fails(status, parts);
+    }
     assert_eq!((daemon.report(), std::fs::read(folder.path("state/searches/s/journal")).unwrap()), (before, journal));
     assert_eq!(daemon.metric(r#"rejected_inputs_total{reason="conflict",search="s"}"#), Some(4.0));
     daemon.get("/v1/searches/t").fails(404, &["no search `t`"]);
@@ -141,7 +143,9 @@ fn an_open_stream_commits_batch_by_batch_and_says_how_far_it_got() {
     let parts = arrow_stream_parts(&[batch(&data, 0..30), batch(&data, 30..40), batch(&market(5, 100), 39..50)]);
     let mut request = OpenRequest::new(&daemon);
     for (part, rows) in parts.iter().zip([30, 40, 40]) {
-        part.chunks(100).for_each(|piece| request.send(piece));
+        for piece in part.chunks(100) {
+            request.send(piece);
+        }
         wait_for_rows(&daemon, rows);
     }
     request.send(b"");
@@ -244,7 +248,9 @@ fn the_page_has_its_states_and_keeps_its_trail_across_a_crash() {
     assert!(daemon.get("/").text.contains("No rows yet"));
     daemon.post("observations", data.csv(0..15)).ok();
     assert!(daemon.get("/").text.contains("the warm-up needs 6 more"));
-    (15..200).step_by(5).for_each(|row| _ = daemon.post("observations", data.csv(row..row + 5)).ok());
+    for row in (15..200).step_by(5) {
+        _ = daemon.post("observations", data.csv(row..row + 5)).ok();
+    }
     let chart = |daemon: &Daemon| daemon.get("/").text.split("<figure>").nth(1).unwrap().to_string();
     let before = chart(&daemon);
     assert!(before.contains("P-values over time") && before.matches(',').count() > 4 * 30);

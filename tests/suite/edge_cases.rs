@@ -8,7 +8,9 @@ const LEAST: Option<f64> = Some(1.0 / 1001.0);
 
 fn noise(columns: usize) -> Data {
     let mut data = Data::draw(Process::Independent, &mut Rng::new(1), 300, columns);
-    data.0.iter_mut().flat_map(|column| &mut column.1).for_each(|value| *value /= 100.0);
+    for value in data.0.iter_mut().flat_map(|column| &mut column.1) {
+        *value /= 100.0;
+    }
     data
 }
 
@@ -69,7 +71,9 @@ fn duplicates_change_no_fixed_sample_pvalue() {
 #[test]
 fn the_step_down_ends_when_every_model_is_superior() {
     let mut data = noise(5);
-    (0..5).for_each(|column| data.shift(column, 0.01));
+    for column in 0..5 {
+        data.shift(column, 0.01);
+    }
     let search = run(ALL_RETURNS, &data);
     assert_eq!(search.report().superior.len(), 5);
     assert!(search.models().iter().all(|model| model.stepdown_pvalue == LEAST));

@@ -56,11 +56,11 @@ proptest! {
     fn any_schedule_gives_the_same_results(seed: u32, threads in 1..5usize, horizon in 1..4usize, scheme in prop::sample::select(&["poisson", "gaussian"]), is_flawed: bool) {
         let mut rng = Rng::new(seed.into());
         let mut data = market(seed.into(), 330);
-        (0..12).for_each(|_| data.0[1 + rng.below(3)].1[rng.below(330)] = f64::NAN);
+        for _ in 0..12 { data.0[1 + rng.below(3)].1[rng.below(330)] = f64::NAN; }
         if is_flawed {
             data.0[0].1[rng.below(300) + 20] *= 100.0;
             data.0[2].1[300..].fill(f64::NAN);
-            data.0[3].1.iter_mut().for_each(|value| *value += 0.005);
+            for value in data.0[3].1.iter_mut() { *value += 0.005; }
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         for score in SCORES {
@@ -105,7 +105,9 @@ let expected = results(&at_once);
 #[test]
 fn long_blocks_give_the_same_results_at_once_and_by_row() {
     let mut data = Data::draw(Process::Garch, &mut Rng::new(5), 300, 301);
-    data.0[1].1.iter_mut().for_each(|value| *value = 1e-2 + *value * 1e-4);
+    for value in data.0[1].1.iter_mut() {
+        *value = 1e-2 + *value * 1e-4;
+    }
     data.0[2].1[120] = -1e9;
     data.0[3].1[7] = f64::NAN;
     data.0[4].1[200] = f64::NEG_INFINITY;
@@ -113,7 +115,9 @@ fn long_blocks_give_the_same_results_at_once_and_by_row() {
     for (score, replicates) in [("mean_return", 99), ("sharpe", 99), ("mean_return", 256)] {
         let keys = format!("score = '{score}'\nbootstrap = {{ block = 12, replicates = {replicates} }}\n{ALL_RETURNS}");
         let mut by_row = search(&keys);
-        (0..300).for_each(|row| _ = by_row.observe(data.slice(row..row + 1)).unwrap());
+        for row in 0..300 {
+            _ = by_row.observe(data.slice(row..row + 1)).unwrap();
+        }
         let [on_two, on_five] = [2, 5].map(|threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             json!(results(&pool.install(|| run(&keys, &data))))
@@ -131,7 +135,9 @@ fn batching_does_not_move_the_anytime_pvalue() {
         for worst_loss in ["", "worst_loss = 0.1"] {
             let keys = format!("{worst_loss}\n{keys}");
             let mut by_row = search(&keys);
-            (0..700).for_each(|row| _ = by_row.observe(data.slice(row..row + 1)).unwrap());
+            for row in 0..700 {
+                _ = by_row.observe(data.slice(row..row + 1)).unwrap();
+            }
             let expected = run(&keys, &data).report().pvalues;
             assert!(expected.anytime.unwrap() < 0.5);
             assert_eq!(by_row.report().pvalues, expected);

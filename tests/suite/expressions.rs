@@ -74,10 +74,9 @@ fn operators_and_functions_give_known_values() {
     ];
     for (expression, expected) in cases {
         println!("{expression}");
-        evaluate(expression, &data)
-            .into_iter()
-            .zip(expected)
-            .for_each(|(value, expected)| assert_near(value, expected, 1e-15));
+        for (value, expected) in evaluate(expression, &data).into_iter().zip(expected) {
+            assert_near(value, expected, 1e-15);
+        }
     }
 }
 

@@ -117,7 +117,9 @@ fn time_spellings_read_as_the_clean_file() {
     ];
     for spellings in groups {
         let judge = Judge::new("", &file("Date", spellings[0]));
-        spellings.iter().for_each(|times| _ = judge.accepts(file("Date", times)));
+        for times in spellings.iter() {
+            _ = judge.accepts(file("Date", times));
+        }
     }
     Judge::new("", &file("Date", groups[1][0])).accepts("Date,Time,x\n2024-01-12,14:30,1\n2024-01-12,14:30:01.5,1\n");
     Judge::new("", &file("Date", groups[3][0])).accepts("YEAR,QUARTER,x\n1965,3,1\n1965,4,1\n");
@@ -147,7 +149,9 @@ fn what_is_ambiguous_or_broken_names_the_line_and_the_remedy() {
         ("2024-01-01,1\n2024-01-02,2\n", &["line 1", "header"]),
         ("Date,x,note\n2024-01-01,1,\"open\n2024-01-02,2,b\n", &["line 2", "never closed"]),
     ];
-    cases.into_iter().for_each(|(text, parts)| check("", text).fails(2, parts));
+    for (text, parts) in cases {
+        check("", text).fails(2, parts);
+    }
     assert_eq!(check("--date-order day_first", dates).json()["last_time"], "2024-03-01");
     assert_eq!(check("--time-format %m/%d/%Y", dates).json()["last_time"], "2024-01-03");
     assert_eq!(check("--decimal comma", marks).json()["best"]["advantage"], 1234.0);
@@ -200,9 +204,9 @@ fn arrow_types_and_codecs_read_as_the_clean_file() {
         .map(|time| as_type(&days, time))
         .chain([tokyo, as_type(&as_type(&days, &DataType::Utf8), &dictionary(DataType::Utf8))]);
     for batch in times.zip(numbers).map(|(time, number)| table(time, as_type(&x, &number))) {
-        [parquet(&batch), arrow_file(&batch, None), arrow_stream(&batch)]
-            .into_iter()
-            .for_each(|file| _ = judge.accepts(file));
+        for file in [parquet(&batch), arrow_file(&batch, None), arrow_stream(&batch)] {
+            _ = judge.accepts(file);
+        }
     }
     let batch = table(days, x);
     let levelled = [
@@ -210,20 +214,21 @@ fn arrow_types_and_codecs_read_as_the_clean_file() {
         Compression::BROTLI(Default::default()),
         Compression::ZSTD(Default::default()),
     ];
-    [Compression::UNCOMPRESSED, Compression::LZ4, Compression::LZ4_RAW]
-        .into_iter()
-        .chain(levelled)
-        .for_each(|codec| _ = judge.accepts(parquet_with(&batch, codec)));
-    [CompressionType::LZ4_FRAME, CompressionType::ZSTD]
-        .into_iter()
-        .for_each(|codec| _ = judge.accepts(arrow_file(&batch, Some(codec))));
+    for codec in [Compression::UNCOMPRESSED, Compression::LZ4, Compression::LZ4_RAW].into_iter().chain(levelled) {
+        _ = judge.accepts(parquet_with(&batch, codec));
+    }
+    for codec in [CompressionType::LZ4_FRAME, CompressionType::ZSTD] {
+        _ = judge.accepts(arrow_file(&batch, Some(codec)));
+    }
 }
 
 #[test]
 fn parquet_reads_alike_from_a_file_and_a_pipe_whatever_its_row_groups() {
     let mut data = Data::draw(Process::Independent, &mut Rng::new(4), 300, 130);
     let folder = Folder::new();
-    (0..130).for_each(|column| data.0[column].1[2 * column] = f64::NAN);
+    for column in 0..130 {
+        data.0[column].1[2 * column] = f64::NAN;
+    }
     let with_nulls = |array: &ArrayRef| match array.as_any().downcast_ref::<Float64Array>() {
         Some(values) => Arc::new(Float64Array::from_iter(values.values().iter().map(|&x| (!x.is_nan()).then_some(x)))),
         None => array.clone(),

@@ -169,7 +169,9 @@ fn no_forecast_or_position_depends_on_a_row_within_its_horizon() {
         let before = run(&keys, &data).snapshot();
         for changed in 22..70 {
             let mut other = data.clone();
-            other.0.iter_mut().for_each(|(_, values)| values[changed] *= 1.5);
+            for (_, values) in other.0.iter_mut() {
+                values[changed] *= 1.5;
+            }
             let after = run(&keys, &other).snapshot();
             for id in ["recursive", "rolling", "fixed", "position"] {
                 let before = before.track(id).unwrap();

@@ -99,7 +99,9 @@ fn expressions_and_models() {
     ] {
         hammer("models", rows.as_bytes(), sample.as_bytes(), false);
     }
-    [parquet(&table), arrow_stream(&table)].iter().for_each(|sample| hammer("models", rows.as_bytes(), sample, true));
+    for sample in [parquet(&table), arrow_stream(&table)].iter() {
+        hammer("models", rows.as_bytes(), sample, true);
+    }
 }
 
 #[test]
@@ -111,5 +113,7 @@ fn parquet_and_arrow() {
         arrow_file(&rows, Some(CompressionType::LZ4_FRAME)),
         arrow_stream(&rows),
     ];
-    samples.iter().for_each(|sample| hammer("observations", sample, sample, true));
+    for sample in samples.iter() {
+        hammer("observations", sample, sample, true);
+    }
 }

@@ -121,10 +121,9 @@ fn whites_case_through_the_daemon_equals_check() {
         let scored = number(
             &daemon.post("observations", format!("{}\n{}\n", lines[0], lines[done..end].join("\n"))).ok()["scored"],
         );
-        waiting
-            .take_if(|_| scored > 379.0)
-            .into_iter()
-            .for_each(|half| _ = daemon.post("models", parquet(&regressions(half))).ok());
+        if let Some(half) = waiting.take_if(|_| scored > 379.0) {
+            _ = daemon.post("models", parquet(&regressions(half))).ok();
+        }
         done = end;
     }
     for test in ["reality_check", "naive", "spa"] {

@@ -117,12 +117,16 @@ fn the_merger_publishes_only_what_every_shard_agrees_on() {
     shards[0].post("observations", data.csv(200..300)).ok();
     std::thread::sleep(std::time::Duration::from_millis(200));
     agrees();
-    shards[1..].iter().chain([&whole]).for_each(|daemon| _ = daemon.post("observations", data.csv(200..300)).ok());
+    for daemon in shards[1..].iter().chain([&whole]) {
+        _ = daemon.post("observations", data.csv(200..300)).ok();
+    }
     agrees();
 
     shards[1].post("models", r#"{"position": "b"}"#).ok();
     withdraws("other models");
-    shards.iter().chain([&whole]).for_each(|daemon| _ = daemon.post("models", r#"{"position": "b"}"#).ok());
+    for daemon in shards.iter().chain([&whole]) {
+        _ = daemon.post("models", r#"{"position": "b"}"#).ok();
+    }
     agrees();
 
     shards.pop();

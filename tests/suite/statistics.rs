@@ -88,10 +88,9 @@ fn every_scheme_agrees_with_a_textbook_stationary_bootstrap() {
     {
         let bootstrap = format!("bootstrap = {{ scheme = '{scheme}', replicates = {DRAWS}, correction = false }}");
         let search = run(&format!("{bootstrap}\n{ALL_RETURNS}"), &data);
-        listed(search.report().pvalues)
-            .iter()
-            .zip(expected)
-            .for_each(|(p, expected)| assert_near(p.unwrap(), expected, tolerance));
+        for (p, expected) in listed(search.report().pvalues).iter().zip(expected) {
+            assert_near(p.unwrap(), expected, tolerance);
+        }
         let mut floor: f64 = 0.0;
         for (k, model) in search.models().iter().enumerate() {
             assert_near(model.t.unwrap(), t[k], 1e-9);
@@ -130,7 +129,9 @@ fn sharpe_agrees_with_resampling_the_ratio_itself() {
 fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
     for (seed, level) in (0..60).zip([0.05, 0.2, 0.45].into_iter().cycle()) {
         let mut data = Data::draw(Process::Independent, &mut Rng::new(seed), 100, 4);
-        (0..4).for_each(|column| data.shift(column, (seed % 5 * (column as u64 + 1)) as f64 / 30.0));
+        for column in 0..4 {
+            data.shift(column, (seed % 5 * (column as u64 + 1)) as f64 / 30.0);
+        }
         let search = run(&format!("level = {level}\nbootstrap.replicates = 99\n{ALL_RETURNS}"), &data);
         let report = search.report();
         let mut table = search.models();
@@ -152,7 +153,9 @@ fn critical_values_and_the_superior_set_agree_with_the_pvalues() {
 #[test]
 fn the_block_length_advice_fits_an_autoregression_and_warns() {
     let mut x = Rng::new(7).normals(20_000);
-    (1..x.len()).for_each(|t| x[t] += 0.7 * x[t - 1]);
+    for t in 1..x.len() {
+        x[t] += 0.7 * x[t - 1];
+    }
     let folder = Folder::new();
     folder.write("x.csv", Data::of([("x", x)]).csv(0..20_000));
     let check = |block| folder.run(&format!("check x.csv --kind returns --json --replicates 9 --block {block}")).json();

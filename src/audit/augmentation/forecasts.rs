@@ -24,7 +24,9 @@ impl Exercise {
         warmup: usize,
     ) -> Self {
         let mut columns = [&[vec![1.0; target.len()]], regressors].concat();
-        columns[1..].iter_mut().for_each(|column| _ = standardise(column));
+        for column in &mut columns[1..] {
+            _ = standardise(column);
+        }
         let restricted = average.is_some();
         columns.extend([target.to_vec(), average.unwrap_or_else(|| target.to_vec())]);
         Self { columns, restricted, window, horizon, warmup }

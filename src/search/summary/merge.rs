@@ -56,7 +56,9 @@ impl Summary {
                 mine.readiness = mine.readiness.max(theirs.readiness);
                 mine.withheld = mine.withheld.saturating_add(theirs.withheld);
                 let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
-                lists.into_iter().zip(theirs.replicates()).for_each(|(mine, theirs)| raise(mine, theirs));
+                for (mine, theirs) in lists.into_iter().zip(theirs.replicates()) {
+                    raise(mine, theirs);
+                }
             }
             (mine @ None, theirs) => mine.clone_from(theirs),
             (_, None) => {}

@@ -93,7 +93,9 @@ pub fn qr_fit(columns: &[Vec<f64>], target: &[f64]) -> Vec<f64> {
         for _ in 0..2 {
             for (direction, factor) in basis.iter().zip(&mut factor) {
                 let along = dot(direction, &rest);
-                rest.iter_mut().zip(direction).for_each(|(rest, direction)| *rest -= along * direction);
+                for (rest, direction) in rest.iter_mut().zip(direction) {
+                    *rest -= along * direction;
+                }
                 *factor += along;
             }
         }
@@ -104,7 +106,9 @@ pub fn qr_fit(columns: &[Vec<f64>], target: &[f64]) -> Vec<f64> {
     let mut coefficients = factors.pop().unwrap()[..=columns.len()].to_vec();
     for j in (0..=columns.len()).rev() {
         coefficients[j] /= factors[j][j];
-        (0..j).for_each(|i| coefficients[i] -= factors[j][i] * coefficients[j]);
+        for i in 0..j {
+            coefficients[i] -= factors[j][i] * coefficients[j];
+        }
     }
     coefficients
 }
@@ -119,7 +123,9 @@ pub fn market(seed: u64, rows: usize) -> Data {
     let mut rng = Rng::new(seed);
     let signal = rng.normals(rows);
     let mut price = vec![100.0];
-    (1..rows).for_each(|t| price.push(price[t - 1] * (1.0 + 0.002 * signal[t - 1] + 0.01 * rng.normal())));
+    for t in 1..rows {
+        price.push(price[t - 1] * (1.0 + 0.002 * signal[t - 1] + 0.01 * rng.normal()));
+    }
     let mut strategy = || rng.normals(rows).iter().map(|value| value / 100.0).collect();
     Data::of([("price", price), ("signal", signal), ("a", strategy()), ("b", strategy())])
 }

@@ -91,7 +91,9 @@ impl Data {
     }
 
     pub fn shift(&mut self, column: usize, by: f64) {
-        self.0[column].1.iter_mut().for_each(|value| *value += by);
+        for value in self.0[column].1.iter_mut() {
+            *value += by;
+        }
     }
 
     pub fn slice(&self, rows: std::ops::Range<usize>) -> Frame {
@@ -158,10 +160,9 @@ impl Watch {
         for end in (10..=self.rows).step_by(10) {
             search.observe(data.slice(end - 10..end)).unwrap();
             if self.chases {
-                totals
-                    .iter_mut()
-                    .zip(&data.0)
-                    .for_each(|(total, (_, values))| *total += values[end - 10..end].iter().sum::<f64>());
+                for (total, (_, values)) in totals.iter_mut().zip(&data.0) {
+                    *total += values[end - 10..end].iter().sum::<f64>();
+                }
                 let best = (0..30).max_by(|&a, &b| totals[a].abs().total_cmp(&totals[b].abs())).unwrap();
                 search
                     .add_models(models(

@@ -26,7 +26,9 @@ pub fn batch(data: &Data, rows: Range<usize>) -> RecordBatch {
 /// A table of models with one column, `regressors`.
 pub fn regressions(models: &[Vec<String>]) -> RecordBatch {
     let mut lists = ListBuilder::new(StringBuilder::new());
-    models.iter().for_each(|regressors| lists.append_value(regressors.iter().map(Some)));
+    for regressors in models.iter() {
+        lists.append_value(regressors.iter().map(Some));
+    }
     RecordBatch::try_from_iter([("regressors", Arc::new(lists.finish()) as ArrayRef)]).unwrap()
 }
 

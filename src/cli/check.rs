@@ -84,7 +84,7 @@ pub fn read_data(spec: &SearchSpec, data: Vec<Named<Source>>) -> Vec<Result<Name
 
 /// A search with its models declared, ready for the first file.
 fn start(spec: &Arc<SearchSpec>, models: &[Named<Vec<ModelSpec>>], (name, first): &Named<Parsed>) -> Result<Search> {
-    let mut search = Search { expected_columns: Some(first.frame.names.clone()), ..Search::blank(spec.clone()) };
+    let mut search = Search::expecting(spec.clone(), Some(first.frame.names.clone()));
     search
         .configure(&|_| ())
         .map_err(|error| first.notes.explain(error))

@@ -16,11 +16,12 @@ use crate::spec::{Config, SearchSpec};
 /// Feeds the files to the search without its models: the rows then cost next to nothing, and still
 /// meet every check on rows. `required` has the columns that the models need.
 fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusals: &mut Vec<Error>) -> Result<Search> {
-    let mut search = Search::blank(Arc::new(SearchSpec { models: Vec::new(), ..spec.clone() }));
-    if let Some((_, first)) = files.first() {
-        spec.definition.span(first.frame.axis)?;
-        search.expected_columns = Some(first.frame.names.clone());
+    let first = files.first().map(|(_, first)| &first.frame);
+    if let Some(first) = first {
+        spec.definition.span(first.axis)?;
     }
+    let without_models = Arc::new(SearchSpec { models: Vec::new(), ..spec.clone() });
+    let mut search = Search::expecting(without_models, first.map(|first| first.names.clone()));
     search.configure(&|_| ())?;
     for (name, file) in files {
         let outcome =

@@ -143,7 +143,7 @@ impl Reader {
     pub fn new(search: &Search) -> Self {
         Self {
             spec: search.spec.clone(),
-            axis: search.catalog.axis,
+            axis: search.axis(),
             known: search.catalog.columns.clone(),
             numbers_rows: false,
         }

@@ -22,13 +22,10 @@ const LONGEST_ID: usize = 10_000;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Catalog {
-    /// `None` until the first rows. Until then `models` is provisional, since any name may be a column.
-    pub axis: Option<Axis>,
     pub columns: Arc<Names>,
     /// The columns that every batch of new rows must have.
     pub required: Names,
     pub features: IndexMap<String, String>,
-    pub protocol: Option<Arc<Protocol>>,
     pub models: Models,
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
@@ -38,6 +35,39 @@ pub struct Catalog {
     pub declared: BTreeSet<u64>,
     /// In a shard: a hash of each set of models offered, kept here or not.
     pub offered: BTreeSet<u64>,
+}
+
+impl Catalog {
+    /// Notes declarations that have been expanded.
+    pub fn declare(&mut self, specs: Vec<ModelSpec>) {
+        for spec in specs {
+            if self.declared.insert(hash_declaration(&spec)) {
+                self.open_declarations.push(spec);
+            }
+        }
+    }
+
+    /// Once names are settled, a declaration stays open only if it can match columns that appear later.
+    pub fn close_declarations(&mut self) {
+        let is_known = |name: &String| self.columns.contains(name);
+        self.open_declarations
+            .retain(|spec| spec.columns.as_ref().is_some_and(|columns| !columns.of.iter().all(is_known)));
+    }
+
+    /// Makes the columns that the target, the benchmark and the features read required.
+    pub fn require(&mut self, protocol: &Protocol) {
+        let features = protocol.features.definitions().values();
+        for expr in protocol.target.iter().chain(protocol.benchmark.expressions()).chain(features) {
+            expr.columns(&mut |name| _ = self.required.insert(name.clone()));
+        }
+    }
+
+    /// Whether these declarations, with the models that they stand for, are all known already.
+    pub fn has_all(&self, specs: &[ModelSpec], additions: &Additions) -> bool {
+        additions.models.is_empty()
+            && specs.iter().all(|spec| self.declared.contains(&hash_declaration(spec)))
+            && additions.offered.iter().all(|set| self.offered.contains(set))
+    }
 }
 
 pub fn hash_declaration(spec: &ModelSpec) -> u64 {

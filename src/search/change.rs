@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::catalog::{Additions, Models, bind_protocol, hash_declaration};
-use super::engine::{Engine, Progress};
-use super::{Entry, Receipt, Search};
-use crate::base::error::{Error, Result, fault};
-use crate::base::names::{self, Names, excerpt};
+use super::catalog::{Additions, Models, bind_protocol};
+use super::{Engine, Entry, Phase, Progress, Receipt, Search, Settled};
+use crate::base::error::{Error, Result};
+use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::expr::Scope;
 use crate::forecast::Protocol;
@@ -19,20 +18,33 @@ pub struct Staged {
     pub entry: Entry,
     /// Whether committing would change nothing, so that there is nothing to record.
     pub is_void: bool,
-    /// Whether these are the first rows, which settle what the names in the models mean.
-    is_first: bool,
-    axis: Option<Axis>,
-    columns: Arc<Names>,
-    features: Option<IndexMap<String, String>>,
-    protocol: Option<Arc<Protocol>>,
+    vocabulary: Vocabulary,
     additions: Additions,
-    /// The new models, run over the history.
-    backfilled: Option<Engine>,
+    transition: Transition,
 }
 
-/// Whether a declaration also applies to columns that appear later.
-fn keeps_matching(spec: &ModelSpec, columns: &Names) -> bool {
-    spec.columns.as_ref().is_some_and(|spec| !spec.of.iter().all(|name| columns.contains(name)))
+/// The names that expressions can use once an entry is applied.
+struct Vocabulary {
+    columns: Arc<Names>,
+    /// All of them, if the entry brings any.
+    features: Option<IndexMap<String, String>>,
+}
+
+/// What an entry does to the search's [`Phase`].
+enum Transition {
+    StayProvisional,
+    /// The first rows. The engine has every model so far, and has yet to see those rows.
+    Settle(Box<Settled>),
+    Extend(Box<Extension>),
+}
+
+/// What changes in a settled search.
+struct Extension {
+    axis: Axis,
+    /// `None` if the entry has only rows of known columns.
+    protocol: Option<Arc<Protocol>>,
+    /// The new models, run over the history.
+    backfilled: Option<Engine>,
 }
 
 /// `columns`, followed by the `names` that it lacks. Shares the memory of either where it can.
@@ -47,163 +59,167 @@ fn union(mut columns: Arc<Names>, names: &Arc<Names>) -> Arc<Names> {
 }
 
 impl Search {
-    /// The entry that brings the search up to date with the features and models of its config.
-    pub(crate) fn admit_config(&self) -> Result<Entry> {
-        let mut entry = Entry::default();
-        for (name, text) in &self.spec.features {
-            match self.catalog.features.get(name) {
-                Some(stored) if stored == text => {}
-                Some(stored) => {
-                    return Err(fault!(
-                        Conflict,
-                        "features.{name} was `{}`, and is now `{}`",
-                        excerpt(stored),
-                        excerpt(text)
-                    ));
-                }
-                None if names::find(name, self.catalog.columns.iter()).is_some() => {
-                    return Err(fault!(
-                        Conflict,
-                        "features.{name} is new, and would hide the stored column of that name"
-                    ));
-                }
-                None => entry.features.push((name.clone(), text.clone())),
-            }
-        }
-        // A restart alone must not expand a glob over columns that arrived since.
-        let is_news =
-            |spec: &&ModelSpec| !entry.features.is_empty() || !self.catalog.declared.contains(&hash_declaration(spec));
-        entry.models = self.spec.models.iter().filter(is_news).cloned().collect();
-        Ok(entry)
-    }
-
     /// Checks an entry and does all of its work that can fail.
     pub(crate) fn stage(&self, entry: Entry, limits: &Limits, progress: Progress) -> Result<Staged> {
-        let catalog = &self.catalog;
-        let frames = || entry.series.iter().map(|(_, frame)| frame).chain(&entry.rows);
-        let axis = frames().map(|frame| frame.axis).chain(catalog.axis).max();
-        let columns = frames().fold(catalog.columns.clone(), |columns, frame| union(columns, &frame.names));
-        let is_void = frames().next().is_none();
-        let is_first = catalog.axis.is_none() && axis.is_some();
-        let has_new_names = columns.len() > catalog.columns.len() || !entry.features.is_empty();
-        let features = (!entry.features.is_empty())
-            .then(|| catalog.features.clone().into_iter().chain(entry.features.clone()).collect());
-        let (protocol, additions, backfilled) = Default::default();
-        let mut staged = Staged { entry, is_void, is_first, axis, columns, features, protocol, additions, backfilled };
-        if !has_new_names && !is_first && staged.entry.models.is_empty() {
-            return Ok(staged);
-        }
-
-        let revisited =
-            if is_first || (has_new_names && axis.is_some()) { &catalog.open_declarations[..] } else { &[] };
-        let protocol;
-        (protocol, staged.additions) = self.expand(&staged, revisited, limits)?;
-        staged.is_void &= staged.features.is_none()
-            && staged.additions.models.is_empty()
-            && staged.entry.models.iter().all(|spec| catalog.declared.contains(&hash_declaration(spec)))
-            && staged.additions.offered.iter().all(|set| catalog.offered.contains(set));
-        if axis.is_some() {
-            if !staged.additions.models.is_empty() {
-                staged.backfilled = Some(self.backfill(&staged, &protocol, progress)?);
-            }
-            staged.protocol = Some(protocol);
-        }
-        Ok(staged)
-    }
-
-    /// Binds the protocol, and expands the entry's declarations after some earlier ones.
-    fn expand(&self, staged: &Staged, revisited: &[ModelSpec], limits: &Limits) -> Result<(Arc<Protocol>, Additions)> {
-        let catalog = &self.catalog;
-        let definition = &self.spec.definition;
-        let mut problems = Vec::new();
-        let known = staged.axis.map(|_| &*staged.columns).or(self.expected_columns.as_deref());
-        let protocol = match (&catalog.protocol, &staged.features) {
-            (Some(protocol), None) => protocol.clone(),
-            (_, features) => {
-                let features = features.as_ref().unwrap_or(&catalog.features);
-                Arc::new(bind_protocol(definition, features, known, staged.axis, limits, &mut problems))
-            }
+        let vocabulary = self.vocabulary_after(&entry);
+        let stage = Stage { search: self, entry: &entry, vocabulary: &vocabulary, limits, progress };
+        let axis = entry.frames().map(|frame| frame.axis).max();
+        let (mut additions, transition) = match (&self.phase, axis) {
+            (Phase::Provisional { expected_columns }, None) => stage.declare(expected_columns.as_deref())?,
+            (Phase::Provisional { .. }, Some(axis)) => stage.settle(axis)?,
+            (Phase::Settled(settled), axis) => stage.extend(settled, axis.unwrap_or(settled.axis).max(settled.axis))?,
         };
-        let specs = [revisited, &staged.entry.models].concat();
-        let existing = if staged.is_first { &Models::new() } else { &catalog.models };
-        let scope = Scope::new(&protocol.features, known, limits.sizes());
-        let mut additions = Additions::expand(&specs, existing, scope, definition, limits, &mut problems);
-        if staged.entry.models.is_empty() {
+        // Declarations that are only expanded again were not sent twice.
+        if entry.models.is_empty() {
             additions.repeated = 0;
         }
-        Error::all(problems).map(|()| (protocol, additions))
+        let is_void = axis.is_none() && entry.features.is_empty() && self.catalog.has_all(&entry.models, &additions);
+        Ok(Staged { entry, is_void, vocabulary, additions, transition })
     }
 
-    /// Models that come with rows were chosen by someone who had seen those rows, so they join
-    /// after them. Only those that were declared before any data see the first rows live.
-    fn backfill(&self, staged: &Staged, protocol: &Protocol, progress: Progress) -> Result<Engine> {
-        let mut history = self.history.clone();
-        if let Some((start, series)) = &staged.entry.series {
-            history.add_series(*start, series);
+    fn vocabulary_after(&self, entry: &Entry) -> Vocabulary {
+        let all_features = || self.catalog.features.clone().into_iter().chain(entry.features.clone()).collect();
+        Vocabulary {
+            columns: entry.frames().fold(self.catalog.columns.clone(), |columns, frame| union(columns, &frame.names)),
+            features: (!entry.features.is_empty()).then(all_features),
         }
-        if let Some(rows) = staged.entry.rows.as_ref().filter(|_| !staged.is_first) {
-            history.append(rows);
-        }
-        let models: Vec<_> = staged.additions.models.values().cloned().collect();
-        Engine::backfill(protocol, self.spec.definition.bootstrap, &models, &history, None, progress)
     }
 
     pub(crate) fn commit(&mut self, staged: Staged, receipt: &mut Receipt, progress: Progress) {
-        let Staged { entry, is_first, axis, columns, features, protocol, additions, mut backfilled, .. } = staged;
-        let catalog = &mut self.catalog;
+        let Staged { entry, vocabulary, additions, transition, .. } = staged;
+        let models_before = self.catalog.models.len();
+        self.catalog.columns = vocabulary.columns;
+        if let Some(features) = vocabulary.features {
+            self.catalog.features = features;
+        }
+        let backfilled = self.pass(transition);
+        self.catalog.declare(entry.models);
+        self.catalog.offered.extend(additions.offered);
+        self.catalog.models.extend(additions.models);
+        receipt.accepted_models = self.catalog.models.len().saturating_sub(models_before);
         receipt.duplicate_models = additions.repeated;
-        receipt.accepted_models =
-            additions.models.len().saturating_sub(if is_first { catalog.models.len() } else { 0 });
-        catalog.axis = axis;
-        catalog.columns = columns;
-        if let Some(features) = features {
-            catalog.features = features;
-        }
-        for spec in entry.models {
-            if catalog.declared.insert(hash_declaration(&spec))
-                && (axis.is_none() || keeps_matching(&spec, &catalog.columns))
-            {
-                catalog.open_declarations.push(spec);
-            }
-        }
-        if is_first {
-            catalog.open_declarations.retain(|spec| keeps_matching(spec, &catalog.columns));
-            catalog.offered.clear();
-            catalog.models.clear();
-        }
-        catalog.offered.extend(additions.offered);
-        catalog.models.extend(additions.models);
-        if let Some(protocol) = protocol {
-            let own = protocol
-                .target
-                .iter()
-                .chain(protocol.benchmark.expressions())
-                .chain(protocol.features.definitions().values());
-            for expr in own {
-                expr.columns(&mut |name| _ = catalog.required.insert(name.clone()));
-            }
-            catalog.required.extend(additions.required);
-            catalog.protocol = Some(protocol);
-        }
 
-        let Some(protocol) = &catalog.protocol else { return };
-        let engine = self.engine.get_or_insert_with(|| {
-            let mut engine = Engine::new(protocol, self.spec.definition.bootstrap, &[]);
-            engine.refresh();
-            if let Some(first) = backfilled.take() {
-                engine.adopt(first);
-            }
-            engine
-        });
+        let Phase::Settled(settled) = &mut self.phase else { return };
+        self.catalog.close_declarations();
+        self.catalog.required.extend(additions.required);
         if let Some((start, series)) = &entry.series {
             self.history.add_series(*start, series);
         }
         if let Some(rows) = &entry.rows {
-            engine.advance(protocol, rows, progress);
+            settled.engine.advance(&settled.protocol, rows, progress);
             self.history.append(rows);
         }
-        if let Some(later) = backfilled {
-            engine.adopt(later);
+        if let Some(backfilled) = backfilled {
+            settled.engine.adopt(backfilled);
         }
+    }
+
+    /// Makes a transition, and returns the models that join after the entry's rows.
+    fn pass(&mut self, transition: Transition) -> Option<Engine> {
+        match transition {
+            Transition::StayProvisional => None,
+            Transition::Settle(settled) => {
+                self.catalog.models.clear();
+                self.catalog.offered.clear();
+                self.catalog.require(&settled.protocol);
+                self.phase = Phase::Settled(settled);
+                None
+            }
+            Transition::Extend(extension) => {
+                let settled = self.phase.settled_mut().expect("only a settled search is extended");
+                settled.axis = extension.axis;
+                if let Some(protocol) = extension.protocol {
+                    self.catalog.require(&protocol);
+                    settled.protocol = protocol;
+                }
+                extension.backfilled
+            }
+        }
+    }
+}
+
+/// An entry that is being staged. There is one method for each [`Transition`].
+struct Stage<'a> {
+    search: &'a Search,
+    entry: &'a Entry,
+    vocabulary: &'a Vocabulary,
+    limits: &'a Limits,
+    progress: Progress<'a>,
+}
+
+impl Stage<'_> {
+    fn declare(&self, expected_columns: Option<&Names>) -> Result<(Additions, Transition)> {
+        if self.entry.models.is_empty() && self.entry.features.is_empty() {
+            return Ok((Additions::default(), Transition::StayProvisional));
+        }
+        let mut problems = Vec::new();
+        let protocol = self.bind(expected_columns, None, &mut problems);
+        let additions = self.expand(&[], &self.search.catalog.models, &protocol, expected_columns, problems)?;
+        Ok((additions, Transition::StayProvisional))
+    }
+
+    /// The models were declared before any data, so they see the first rows live.
+    fn settle(&self, axis: Axis) -> Result<(Additions, Transition)> {
+        let columns = Some(&*self.vocabulary.columns);
+        let mut problems = Vec::new();
+        let protocol = Arc::new(self.bind(columns, Some(axis), &mut problems));
+        let declarations = &self.search.catalog.open_declarations;
+        let additions = self.expand(declarations, &Models::new(), &protocol, columns, problems)?;
+        let models = Vec::from_iter(additions.models.values().cloned());
+        let engine = Engine::live(&protocol, self.search.spec.definition.bootstrap, &models);
+        Ok((additions, Transition::Settle(Box::new(Settled { axis, protocol, engine }))))
+    }
+
+    fn extend(&self, settled: &Settled, axis: Axis) -> Result<(Additions, Transition)> {
+        let catalog = &self.search.catalog;
+        let columns = &*self.vocabulary.columns;
+        let has_new_names = columns.len() > catalog.columns.len() || !self.entry.features.is_empty();
+        if !has_new_names && self.entry.models.is_empty() {
+            let extension = Extension { axis, protocol: None, backfilled: None };
+            return Ok((Additions::default(), Transition::Extend(Box::new(extension))));
+        }
+        let mut problems = Vec::new();
+        let protocol = match self.entry.features.is_empty() {
+            true => settled.protocol.clone(),
+            false => Arc::new(self.bind(Some(columns), Some(axis), &mut problems)),
+        };
+        let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
+        let additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
+        let backfilled = (!additions.models.is_empty()).then(|| self.backfill(&additions, &protocol)).transpose()?;
+        Ok((additions, Transition::Extend(Box::new(Extension { axis, protocol: Some(protocol), backfilled }))))
+    }
+
+    fn bind(&self, columns: Option<&Names>, axis: Option<Axis>, problems: &mut Vec<Error>) -> Protocol {
+        let features = self.vocabulary.features.as_ref().unwrap_or(&self.search.catalog.features);
+        bind_protocol(&self.search.spec.definition, features, columns, axis, self.limits, problems)
+    }
+
+    /// Expands some `earlier` declarations and then the entry's. It fails with all `problems` so far and its own.
+    fn expand(
+        &self,
+        earlier: &[ModelSpec],
+        existing: &Models,
+        protocol: &Protocol,
+        columns: Option<&Names>,
+        mut problems: Vec<Error>,
+    ) -> Result<Additions> {
+        let specs = [earlier, &self.entry.models].concat();
+        let scope = Scope::new(&protocol.features, columns, self.limits.sizes());
+        let definition = &self.search.spec.definition;
+        let additions = Additions::expand(&specs, existing, scope, definition, self.limits, &mut problems);
+        Error::all(problems).map(|()| additions)
+    }
+
+    /// Models that come with rows were chosen by someone who had seen those rows, so they join after them.
+    fn backfill(&self, additions: &Additions, protocol: &Protocol) -> Result<Engine> {
+        let mut history = self.search.history.clone();
+        if let Some((start, series)) = &self.entry.series {
+            history.add_series(*start, series);
+        }
+        if let Some(rows) = &self.entry.rows {
+            history.append(rows);
+        }
+        let models = Vec::from_iter(additions.models.values().cloned());
+        Engine::backfill(protocol, self.search.spec.definition.bootstrap, &models, &history, None, self.progress)
     }
 }

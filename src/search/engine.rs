@@ -75,7 +75,7 @@ pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range
 
 impl Engine {
     /// An engine whose models do not take part in the anytime test until they are adopted.
-    pub fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+    fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
         let mut graph = Graph::default();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
         let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
@@ -97,6 +97,13 @@ impl Engine {
             maxima: Maxima::default(),
             sweeps_down: false,
         }
+    }
+
+    /// An engine without rows, whose models form the first cohort of the anytime test.
+    pub fn live(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+        let mut engine = Self { unregistered: models.len(), ..Self::new(protocol, bootstrap, models) };
+        engine.refresh();
+        engine
     }
 
     /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Search;
+use super::catalog::hash_declaration;
 use crate::base::error::{Result, fault, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{self, Names, excerpt, suggest};
@@ -21,6 +22,12 @@ pub struct Entry {
     pub rows: Option<Arc<Frame>>,
     #[serde(with = "as_json")]
     pub models: Vec<ModelSpec>,
+}
+
+impl Entry {
+    pub fn frames(&self) -> impl Iterator<Item = &Arc<Frame>> {
+        self.series.iter().map(|(_, frame)| frame).chain(&self.rows)
+    }
 }
 
 /// What became of one input.
@@ -59,6 +66,36 @@ fn show(value: f64) -> String {
 }
 
 impl Search {
+    /// The entry that brings the search up to date with the features and models of its config.
+    pub(crate) fn admit_config(&self) -> Result<Entry> {
+        let mut entry = Entry::default();
+        for (name, text) in &self.spec.features {
+            match self.catalog.features.get(name) {
+                Some(stored) if stored == text => {}
+                Some(stored) => {
+                    return Err(fault!(
+                        Conflict,
+                        "features.{name} was `{}`, and is now `{}`",
+                        excerpt(stored),
+                        excerpt(text)
+                    ));
+                }
+                None if names::find(name, self.catalog.columns.iter()).is_some() => {
+                    return Err(fault!(
+                        Conflict,
+                        "features.{name} is new, and would hide the stored column of that name"
+                    ));
+                }
+                None => entry.features.push((name.clone(), text.clone())),
+            }
+        }
+        // A restart alone must not expand a glob over columns that arrived since.
+        let is_news =
+            |spec: &&ModelSpec| !entry.features.is_empty() || !self.catalog.declared.contains(&hash_declaration(spec));
+        entry.models = self.spec.models.iter().filter(is_news).cloned().collect();
+        Ok(entry)
+    }
+
     /// Rows that continue the history, repeat it, or both.
     pub(crate) fn admit_observations(&self, frame: Frame) -> Result<(Entry, Receipt)> {
         let frame = self.conform(frame)?;
@@ -109,7 +146,7 @@ impl Search {
     /// Gives columns the stored spelling, and checks that the frame belongs to this search.
     fn conform(&self, mut frame: Frame) -> Result<Frame> {
         let known = &self.catalog.columns;
-        if self.catalog.axis.is_some_and(|axis| axis.is_calendar() != frame.axis.is_calendar()) && !frame.is_empty() {
+        if self.axis().is_some_and(|axis| axis.is_calendar() != frame.axis.is_calendar()) && !frame.is_empty() {
             let [stored, sent] = [!frame.axis.is_calendar(), frame.axis.is_calendar()]
                 .map(|calendar| if calendar { "dates" } else { "plain integers" });
             refuse!("the stored times are {stored}, and these are {sent}");

@@ -6,6 +6,7 @@ mod doubts;
 mod engine;
 pub mod history;
 mod intake;
+mod phase;
 mod ranking;
 mod report;
 mod snapshot;
@@ -18,6 +19,7 @@ pub use doubts::Doubt;
 pub use engine::{Engine, PARTITION_SIZE, Progress, chunks};
 pub use history::History;
 pub use intake::{Entry, Receipt};
+pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, Benchmark, Best, CriticalValues, Pvalues, Report};
 pub use snapshot::{BestModel, Snapshot, Track};
@@ -26,6 +28,7 @@ pub use summary::Summary;
 use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
+use crate::base::time::Axis;
 use crate::expr::Scope;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 
@@ -53,10 +56,7 @@ pub struct Search {
     pub(crate) spec: Arc<SearchSpec>,
     pub(crate) catalog: Catalog,
     pub(crate) history: History,
-    /// `None` until the first rows.
-    pub(crate) engine: Option<Engine>,
-    /// The columns of rows that are about to arrive, if the owner has seen them.
-    pub(crate) expected_columns: Option<Arc<Names>>,
+    pub(crate) phase: Phase,
     /// The time, as the owner last told it.
     pub(crate) clock: Option<jiff::Timestamp>,
 }
@@ -75,27 +75,33 @@ impl Search {
             spec,
             catalog: Catalog::default(),
             history: History::default(),
-            engine: None,
-            expected_columns: None,
+            phase: Phase::Provisional { expected_columns: None },
             clock: None,
         }
     }
 
-    /// Takes up the state that a checkpoint held, and derives from it what is not stored.
-    pub(crate) fn restore(&mut self, catalog: Catalog, history: History, mut engine: Option<Engine>) {
-        if let Some(engine) = &mut engine {
-            engine.resampler.set_correction(self.spec.definition.bootstrap.correction);
-            engine.refresh();
-        }
-        self.catalog = catalog;
-        self.history = history;
-        self.engine = engine;
+    /// A blank search whose first rows are known to have these columns.
+    pub(crate) fn expecting(spec: Arc<SearchSpec>, columns: Option<Arc<Names>>) -> Self {
+        Self { phase: Phase::Provisional { expected_columns: columns }, ..Self::blank(spec) }
     }
 
+    /// The search that a checkpoint held, with what is not stored derived again.
+    pub(crate) fn restore(spec: Arc<SearchSpec>, catalog: Catalog, history: History, mut phase: Phase) -> Self {
+        if let Some(Settled { engine, .. }) = phase.settled_mut() {
+            engine.resampler.set_correction(spec.definition.bootstrap.correction);
+            engine.refresh();
+        }
+        Self { spec, catalog, history, phase, clock: None }
+    }
+
+    /// Declares the features and models of its config to a blank search.
     pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
         let spec = &self.spec;
+        let columns = match &self.phase {
+            Phase::Provisional { expected_columns } => expected_columns.as_deref(),
+            Phase::Settled(_) => unreachable!("a search is configured before its first rows"),
+        };
         let mut problems = Vec::new();
-        let columns = self.expected_columns.as_deref();
         catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
         self.apply((self.admit_config()?, Receipt::default()), progress)
@@ -117,20 +123,20 @@ impl Search {
 
     /// Adds rows. Those already stored are skipped; a changed or late one is a conflict.
     pub fn observe(&mut self, rows: Frame) -> Result<Receipt> {
-        self.settled(self.admit_observations(rows)?)
+        self.apply_and_resample(self.admit_observations(rows)?)
     }
 
     /// Adds models, each scored over the whole history. A model can never be removed.
     pub fn add_models(&mut self, models: Vec<ModelSpec>) -> Result<Receipt> {
-        self.settled((Entry { models, ..Entry::default() }, Receipt::default()))
+        self.apply_and_resample((Entry { models, ..Entry::default() }, Receipt::default()))
     }
 
     /// Adds the history of new columns to stored rows. With `kind`, each column becomes a model.
     pub fn add_series(&mut self, series: Frame, kind: Option<Kind>) -> Result<Receipt> {
-        self.settled(self.admit_series(series, kind)?)
+        self.apply_and_resample(self.admit_series(series, kind)?)
     }
 
-    fn settled(&mut self, admitted: (Entry, Receipt)) -> Result<Receipt> {
+    fn apply_and_resample(&mut self, admitted: (Entry, Receipt)) -> Result<Receipt> {
         if !self.spec.definition.bootstrap.scheme.streams() {
             self.check_counts(self.history.len() + admitted.1.accepted_rows)?;
         }
@@ -156,21 +162,30 @@ impl Search {
             return Ok(());
         }
         self.check_counts(scored)?;
-        if let (Some(engine), Some(protocol)) = (&mut self.engine, &self.catalog.protocol) {
+        if let Some(Settled { protocol, engine, .. }) = self.phase.settled_mut() {
             let models: Vec<_> = self.catalog.models.values().cloned().collect();
             engine.take_sums(Engine::backfill(protocol, bootstrap, &models, &self.history, Some(scored), progress)?);
         }
         Ok(())
     }
 
+    pub(crate) fn engine(&self) -> Option<&Engine> {
+        self.phase.settled().map(|settled| &settled.engine)
+    }
+
+    /// What the stored times mean, once there are any.
+    pub(crate) fn axis(&self) -> Option<Axis> {
+        self.phase.settled().map(|settled| settled.axis)
+    }
+
     pub(crate) fn scored(&self) -> usize {
-        self.engine.as_ref().map_or(0, |engine| engine.resampler.rows())
+        self.engine().map_or(0, |engine| engine.resampler.rows())
     }
 
     /// The engine, once it has models and enough rows for a p-value.
     fn testable(&self) -> Option<&Engine> {
         let enough = self.scored() >= self.spec.definition.bootstrap.rows_needed() && !self.catalog.models.is_empty();
-        self.engine.as_ref().filter(|_| enough)
+        self.engine().filter(|_| enough)
     }
 
     fn id(&self, model: usize) -> &Arc<str> {

@@ -68,7 +68,7 @@ impl Search {
         let is_out =
             |leaders: &[(f64, usize)], advantage| leaders.get(count - 1).is_some_and(|last| advantage < last.0);
         for Partition { statistics, .. } in
-            self.engine.iter().filter(|_| self.scored() > 0).flat_map(|engine| &engine.partitions)
+            self.engine().into_iter().filter(|_| self.scored() > 0).flat_map(|engine| &engine.partitions)
         {
             let estimates =
                 if is_out(&leaders, statistics.overview().best_advantage) { &[] } else { statistics.estimates() };
@@ -134,13 +134,13 @@ impl Search {
 
     /// The `count` best models, without step-down p-values.
     pub(crate) fn top(&self, count: usize) -> Vec<ModelResult> {
-        let index = self.engine.as_ref().map(Engine::index);
+        let index = self.engine().map(Engine::index);
         self.leaders(count).into_iter().map(|model| self.result(index.as_ref(), model)).collect()
     }
 
     /// Every model's results, in the order of registration.
     pub fn models(&self) -> Vec<ModelResult> {
-        let index = self.engine.as_ref().map(Engine::index);
+        let index = self.engine().map(Engine::index);
         let mut table: Vec<_> =
             (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(index.as_ref(), model)).collect();
         if let (Some(engine), Some(index)) = (self.testable(), &index) {

@@ -162,7 +162,7 @@ impl Search {
     }
 
     pub(crate) fn report_from(&self, summary: &super::Summary) -> Report {
-        let Some(engine) = &self.engine else { return summary.report() };
+        let Some(engine) = self.engine() else { return summary.report() };
         let mut report = summary.report_with(self.warnings(engine));
         if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
             report.superior = self.superior(engine);
@@ -187,9 +187,8 @@ impl Search {
         ];
         let counted = counts.into_iter().filter(|(count, _)| *count > 0);
         let mut warnings = Vec::from_iter(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
-        let is_estimated =
-            self.catalog.protocol.as_ref().is_some_and(|protocol| protocol.benchmark.regression().is_some())
-                || engine.partitions.iter().any(|partition| partition.scorer.has_regressions());
+        let is_estimated = self.spec.definition.benchmark.is_regression()
+            || engine.partitions.iter().any(|partition| partition.scorer.has_regressions());
         let warmup = self.spec.definition.warmup;
         if is_estimated && has_pvalues && 4 * self.scored() > warmup {
             warnings.push(format!(

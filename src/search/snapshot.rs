@@ -53,7 +53,7 @@ impl Search {
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
         let (ids, models) = models.map(|(id, model)| (id.clone(), model.clone())).unzip();
-        let protocol = self.catalog.protocol.clone();
+        let protocol = self.phase.settled().map(|settled| settled.protocol.clone());
         let columns = self.catalog.columns.clone();
         Snapshot {
             spec: self.spec.clone(),

@@ -44,7 +44,7 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     summaries.push_back(summary);
     summaries.drain(..summaries.len().saturating_sub(SUMMARIES_KEPT));
     journalled.pvalue_history.record(&report);
-    let is_dated = search.catalog.axis.is_some_and(|axis| axis.is_calendar());
+    let is_dated = search.axis().is_some_and(|axis| axis.is_calendar());
     Published {
         version: before.map_or(0, |before| before.version + 1),
         summaries,

@@ -16,7 +16,7 @@ use super::archive::Manifest;
 use super::files::{HEADER, Signature, damaged, replace_durably};
 use super::journal::Position;
 use crate::base::error::{At, Result};
-use crate::search::{Catalog, Engine, Search};
+use crate::search::{Catalog, Phase, Search, Settled};
 
 /// Raise the version with any change to a type that [`SavedSearch`] holds.
 const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 2 };
@@ -34,7 +34,7 @@ pub struct SavedSearch {
     pub content_hashes: BTreeSet<ContentHash>,
     pub manifest: Manifest,
     pub catalog: Catalog,
-    pub engine: Option<Engine>,
+    pub phase: Phase,
 }
 
 /// Counts and checksums what passes through it.
@@ -70,9 +70,9 @@ pub fn write_durably(
     replace_durably(path, |file| {
         let mut out = Summed(file, crc32fast::Hasher::new(), 0);
         out.write_all(&SIGNATURE.bytes())?;
-        stream(&(position, content_hashes, manifest, &search.catalog, &search.engine), &mut out)?;
+        stream(&(position, content_hashes, manifest, &search.catalog, &search.phase), &mut out)?;
         let length = out.2 - HEADER as u64;
-        for partition in search.engine.iter().flat_map(|engine| &engine.partitions) {
+        for partition in search.engine().into_iter().flat_map(|engine| &engine.partitions) {
             out.write_all(bytemuck::cast_slice(partition.statistics.sums()))?;
         }
         out.write_all(&length.to_le_bytes())?;
@@ -121,7 +121,7 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     }
     let mut state: SavedSearch = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
     drop(bytes);
-    if let Some(engine) = &mut state.engine {
+    if let Some(Settled { engine, .. }) = state.phase.settled_mut() {
         for partition in &mut engine.partitions {
             file.read_exact(bytemuck::cast_slice_mut(partition.statistics.sums_mut(&engine.resampler))).at(&place)?;
         }

@@ -140,7 +140,7 @@ impl JournalledSearch {
         match checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild) {
             Some(Checkpoint { position, state: Some(state) }) => {
                 if let Ok((restored, rows)) = Archive::restore(&history, state.manifest).map_err(rebuilding) {
-                    search.restore(state.catalog, rows, state.engine);
+                    search = Search::restore(spec.clone(), state.catalog, rows, state.phase);
                     archive = restored;
                     content_hashes = state.content_hashes;
                     from = position;

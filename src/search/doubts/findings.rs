@@ -7,7 +7,7 @@ use super::{Condition, Finding, MOST_MODELS, Standard, Suspect};
 use crate::base::time::DAY;
 use crate::diagnostics::{Criteria, Symptom};
 use crate::search::ranking::by_merit;
-use crate::search::{Engine, Search};
+use crate::search::{Engine, Search, Settled};
 
 /// A time without a zone is read as UTC, and some exchanges are most of a day ahead of that.
 const CLOCK_LEEWAY: i64 = DAY;
@@ -48,18 +48,15 @@ impl Search {
 
     /// The last row's time, if that is yet to come.
     pub(crate) fn future_time(&self) -> Option<i64> {
-        let last = self.history.last_time().filter(|_| self.catalog.axis.is_some_and(|axis| axis.is_calendar()))?;
+        let last = self.history.last_time().filter(|_| self.axis().is_some_and(|axis| axis.is_calendar()))?;
         (i128::from(last) > self.clock?.as_nanosecond() + i128::from(CLOCK_LEEWAY)).then_some(last)
     }
 
     /// Those that stand in this search, by its own `standard`.
     pub(in crate::search) fn findings(&self, standard: &Standard) -> Vec<Finding> {
-        let (Some(engine), Some(protocol), Some(axis)) = (&self.engine, &self.catalog.protocol, self.catalog.axis)
-        else {
-            return Vec::new();
-        };
+        let Some(Settled { axis, protocol, engine }) = self.phase.settled() else { return Vec::new() };
         let criteria = engine.criteria(protocol);
-        let context = Context { axis, definition: &self.spec.definition };
+        let context = Context { axis: *axis, definition: &self.spec.definition };
         let shared = |subject: Subject, symptom: Symptom| Finding {
             kind: symptom.kind(),
             message: context.message(subject, symptom),

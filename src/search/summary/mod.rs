@@ -119,7 +119,7 @@ impl Search {
     /// The continuation summary.
     pub fn summary(&self) -> Summary {
         let definition = &self.spec.definition;
-        let engine = self.engine.as_ref();
+        let engine = self.engine();
         let bootstrap = definition.bootstrap;
         let [times, targets, scores] =
             engine.map(|engine| engine.digests.0).unwrap_or_default().map(|hash| format!("{hash:016x}"));
@@ -183,7 +183,7 @@ impl Search {
             rows: self.history.len(),
             scored: self.scored(),
             rows_needed: bootstrap.rows_needed(),
-            last_time: self.catalog.axis.zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
+            last_time: self.axis().zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
             models: self.catalog.models.len(),
             missing: engine
                 .iter()

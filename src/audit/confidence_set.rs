@@ -187,12 +187,12 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
         Some(snapshot.scored),
         &|_| (),
     )?;
-    let index = engine.index();
+    let lookup = engine.lookup();
     let replicates = bootstrap.replicates;
     let entrant = |(model, id): (usize, _)| {
-        let deviations = index.deviations(model, 1.0, &mut Vec::new()).to_vec();
+        let deviations = lookup.deviations(model, 1.0, &mut Vec::new()).to_vec();
         let size = deviations.iter().map(|value| value * value).sum();
-        Entrant { id, advantage: index.estimate(model).advantage, deviations, size }
+        Entrant { id, advantage: lookup.estimate(model).advantage, deviations, size }
     };
     let (mut entrants, ruined): (Vec<_>, Vec<_>) =
         snapshot.ids.iter().map(|id| &**id).enumerate().map(entrant).partition(|entrant| entrant.advantage.is_finite());

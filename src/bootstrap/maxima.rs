@@ -1,6 +1,9 @@
 //! Each replicate's maximum over models, and the one pass over the sums that finds it.
 
-use crate::base::lanes::{Lanes, flat, prefetch, vectorised};
+use serde::{Deserialize, Serialize};
+
+use super::testing::raise;
+use crate::base::lanes::{Lanes, blocks, flat, prefetch, vectorised};
 
 /// How one model's centred sums enter the maxima.
 #[derive(Clone, Copy)]
@@ -10,48 +13,122 @@ pub struct Contribution {
     pub mean: f64,
     /// From a centred sum to a studentised mean.
     pub scale: f64,
-    /// Added to the studentised mean for `rest`, `consistent` and `lower`; −∞ leaves it out.
-    pub shifts: [f64; 3],
+    /// What is added to the studentised mean. −∞ leaves it out.
+    pub shifts: Studentised<f64>,
 }
 
-/// By replicate, the maximum of: the centred sum; the studentised mean of the models that are no
-/// step-down candidates; and the studentised mean under Hansen's consistent and lower recentring.
+/// One thing for each maximum of the studentised means.
+#[derive(Clone, Copy)]
+pub struct Studentised<T> {
+    /// Over the models that are no step-down candidates, not recentred.
+    pub rest: T,
+    /// Under Hansen's consistent recentring.
+    pub consistent: T,
+    /// Under his recentring for the lower bound.
+    pub lower: T,
+}
+
+impl<T: Copy> Studentised<T> {
+    pub fn all(value: T) -> Self {
+        Self { rest: value, consistent: value, lower: value }
+    }
+}
+
+/// The maxima of eight replicates.
+#[derive(Clone, Copy)]
+struct LaneMaxima {
+    centred_sum: Lanes,
+    studentised: Studentised<Lanes>,
+}
+
+impl LaneMaxima {
+    #[inline(always)]
+    fn raise(&mut self, other: Self) {
+        self.centred_sum = self.centred_sum.max(other.centred_sum);
+        self.studentised.rest = self.studentised.rest.max(other.studentised.rest);
+        self.studentised.consistent = self.studentised.consistent.max(other.studentised.consistent);
+        self.studentised.lower = self.studentised.lower.max(other.studentised.lower);
+    }
+
+    /// Of one model alone.
+    #[inline(always)]
+    fn of(centred_sum: Lanes, contribution: &Contribution) -> Self {
+        let scale = Lanes::splat(contribution.scale);
+        let Studentised { rest, consistent, lower } = contribution.shifts;
+        let studentised = Studentised {
+            rest: centred_sum.mul_add(scale, Lanes::splat(rest)),
+            consistent: centred_sum.mul_add(scale, Lanes::splat(consistent)),
+            lower: centred_sum.mul_add(scale, Lanes::splat(lower)),
+        };
+        Self { centred_sum, studentised }
+    }
+}
+
+/// Each replicate's statistic, in the four tests that allow for the search.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Replicates {
+    pub reality_check: Vec<f64>,
+    pub spa_lower: Vec<f64>,
+    pub spa: Vec<f64>,
+    pub spa_upper: Vec<f64>,
+}
+
+impl Replicates {
+    pub fn all_have(&self, count: usize) -> bool {
+        [&self.reality_check, &self.spa_lower, &self.spa, &self.spa_upper].iter().all(|test| test.len() == count)
+    }
+
+    /// Takes in those of other models.
+    pub fn merge(&mut self, other: &Self) {
+        raise(&mut self.reality_check, &other.reality_check);
+        raise(&mut self.spa_lower, &other.spa_lower);
+        raise(&mut self.spa, &other.spa);
+        raise(&mut self.spa_upper, &other.spa_upper);
+    }
+}
+
 #[derive(Clone, Default)]
-pub struct Maxima(Vec<[Lanes; 4]>);
+pub struct Maxima {
+    replicates: usize,
+    blocks: Vec<LaneMaxima>,
+}
 
 /// The cache lines of each model that are fetched before they are needed.
 const LEAD: usize = 4;
 
 impl Maxima {
-    pub fn new(blocks: usize) -> Self {
-        Self(vec![[Lanes::splat(f64::NEG_INFINITY); 4]; blocks])
+    /// Those of no model.
+    pub fn new(replicates: usize) -> Self {
+        let none = Lanes::splat(f64::NEG_INFINITY);
+        let empty = LaneMaxima { centred_sum: none, studentised: Studentised::all(none) };
+        Self { replicates, blocks: vec![empty; blocks(replicates)] }
     }
 
     pub fn merge(mut self, other: Self) -> Self {
-        for (mine, theirs) in self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()) {
-            *mine = mine.max(*theirs);
+        for (mine, theirs) in self.blocks.iter_mut().zip(other.blocks) {
+            mine.raise(theirs);
         }
         self
     }
 
-    fn read(&self, replicates: usize, value: impl Fn(&[Lanes; 4]) -> Lanes) -> Vec<f64> {
-        flat(&Vec::from_iter(self.0.iter().map(value)))[..replicates].to_vec()
+    fn read(&self, value: impl Fn(&LaneMaxima) -> Lanes) -> Vec<f64> {
+        flat(&Vec::from_iter(self.blocks.iter().map(value)))[..self.replicates].to_vec()
     }
 
-    /// White's replicates, then Hansen's lower, consistent and upper ones.
-    pub fn of_tests(&self, replicates: usize, rows: usize) -> [Vec<f64>; 4] {
-        [
-            self.read(replicates, |&[centred, ..]| centred / rows as f64),
-            self.read(replicates, |&[.., lower]| Lanes::ZERO.max(lower)),
-            self.read(replicates, |&[_, _, consistent, _]| Lanes::ZERO.max(consistent)),
+    /// After this many scored rows.
+    pub fn of_tests(&self, rows: usize) -> Replicates {
+        Replicates {
+            reality_check: self.read(|maxima| maxima.centred_sum / rows as f64),
+            spa_lower: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.lower)),
+            spa: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.consistent)),
             // Candidates have a positive mean, so the consistent maximum holds them unshifted.
-            self.read(replicates, |&[_, rest, consistent, _]| Lanes::ZERO.max(rest).max(consistent)),
-        ]
+            spa_upper: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.rest).max(maxima.studentised.consistent)),
+        }
     }
 
     /// The studentised maximum of the models that are no step-down candidates.
-    pub fn of_rest(&self, replicates: usize) -> Vec<f64> {
-        self.read(replicates, |&[_, rest, ..]| rest)
+    pub fn of_rest(&self) -> Vec<f64> {
+        self.read(|maxima| maxima.studentised.rest)
     }
 
     /// Folds in one model per entry of `contributions`. With a row's `weights`, first adds weights × value
@@ -84,24 +161,21 @@ impl Maxima {
     ) {
         let blocks = totals.len();
         // Sliced, so that a mismatch panics and cannot leave replicates out.
-        let maxima = &mut self.0[..blocks];
+        let maxima = &mut self.blocks[..blocks];
         let weights = &weights[..blocks];
         for (block, ((maxima, &total), &weight)) in maxima.iter_mut().zip(totals).zip(weights).enumerate() {
             // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
             let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
             let mut best = *maxima;
             let mut position = block;
-            for &Contribution { value, mean, scale, shifts } in contributions {
+            for contribution in contributions {
                 let sum = &mut sums[position];
                 prefetch(sum, ahead);
                 if ADD {
-                    *sum = weight.mul_add(Lanes::splat(value), *sum);
+                    *sum = weight.mul_add(Lanes::splat(contribution.value), *sum);
                 }
-                let centred = sum.minus_product(total, Lanes::splat(mean));
-                best[0] = best[0].max(centred);
-                for (best, shift) in best[1..].iter_mut().zip(shifts) {
-                    *best = best.max(centred.mul_add(Lanes::splat(scale), Lanes::splat(shift)));
-                }
+                let centred_sum = sum.minus_product(total, Lanes::splat(contribution.mean));
+                best.raise(LaneMaxima::of(centred_sum, contribution));
                 position += blocks;
             }
             *maxima = best;

@@ -20,9 +20,24 @@ pub struct RowWeights {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
     pub(super) kernels: Vec<Kernels>,
-    /// Under `sharpe`: the benchmark's return, as it is and standardised.
-    pub(super) benchmark: Vec<[f64; 2]>,
+    /// Empty unless the score is `sharpe`.
+    pub(super) benchmark: Vec<BenchmarkReturn>,
     steps: OnceLock<Option<WeightSteps>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct BenchmarkReturn {
+    pub value: f64,
+    /// In standard deviations of the earlier returns.
+    pub standardised: f64,
+}
+
+/// What the benchmark's Sharpe ratio needs in each replicate.
+#[derive(Serialize, Deserialize)]
+struct BenchmarkSums {
+    returns: Vec<Lanes>,
+    squares: Vec<Lanes>,
+    deviation: RunningDeviation,
 }
 
 impl RowWeights {
@@ -51,10 +66,10 @@ pub struct Resampler {
     process: WeightProcess,
     #[serde(skip)]
     counts: Option<DrawCounts>,
-    /// The sum of the benchmark's scores, and of their squares.
-    benchmark: [Double; 2],
-    /// Under `sharpe`: the same two sums by replicate, and the benchmark's running spread.
-    weighted: Option<([Vec<Lanes>; 2], RunningDeviation)>,
+    benchmark_total: Double,
+    benchmark_squares: Double,
+    /// `None` unless the score is `sharpe`.
+    benchmark_sums: Option<BenchmarkSums>,
 }
 
 impl Resampler {
@@ -70,8 +85,13 @@ impl Resampler {
             poor_threshold: OnceLock::new(),
             process: WeightProcess::new(settings),
             counts: None,
-            benchmark: [Double::ZERO; 2],
-            weighted: is_sharpe.then(|| ([zeros.clone(), zeros.clone()], RunningDeviation::default())),
+            benchmark_total: Double::ZERO,
+            benchmark_squares: Double::ZERO,
+            benchmark_sums: is_sharpe.then(|| BenchmarkSums {
+                returns: zeros.clone(),
+                squares: zeros.clone(),
+                deviation: RunningDeviation::default(),
+            }),
             totals: zeros,
         }
     }
@@ -114,7 +134,11 @@ impl Resampler {
     }
 
     pub(super) fn is_sharpe(&self) -> bool {
-        self.weighted.is_some()
+        self.benchmark_sums.is_some()
+    }
+
+    pub(super) fn sums_per_model(&self) -> usize {
+        if self.is_sharpe() { 2 } else { 1 }
     }
 
     /// Draws the weights for rows with these benchmark scores.
@@ -133,23 +157,26 @@ impl Resampler {
             self.kernels.advance();
             self.traces.advance(&self.kernels.block);
             row_weights.kernels.push(self.kernels);
-            self.benchmark = [self.benchmark[0] + score.into(), self.benchmark[1] + (score * score).into()];
+            self.benchmark_total = self.benchmark_total + score.into();
+            self.benchmark_squares = self.benchmark_squares + (score * score).into();
             let add = |sums: &mut [Lanes], value: f64| {
                 vectorised!(for (sum, weight) in flat_mut(sums).iter_mut().zip(flat(weights)) {
                     *sum += weight * value;
                 });
             };
             add(&mut self.totals, 1.0);
-            if let Some(([first, second], deviation)) = &mut self.weighted {
-                add(first, score);
-                add(second, score * score);
-                row_weights.benchmark.push([score, deviation.standardise(score, self.kernels.rows())]);
+            if let Some(BenchmarkSums { returns, squares, deviation }) = &mut self.benchmark_sums {
+                add(returns, score);
+                add(squares, score * score);
+                let standardised = deviation.standardise(score, self.kernels.rows());
+                row_weights.benchmark.push(BenchmarkReturn { value: score, standardised });
             }
         }
     }
 
-    fn benchmark_means(&self) -> [f64; 2] {
-        self.benchmark.map(|sum| sum.high / self.rows() as f64)
+    /// The benchmark's mean score, and its mean square.
+    pub(super) fn benchmark_means(&self) -> [f64; 2] {
+        [self.benchmark_total, self.benchmark_squares].map(|sum| sum.high / self.rows() as f64)
     }
 
     pub fn benchmark_score(&self) -> Option<f64> {
@@ -157,9 +184,9 @@ impl Resampler {
         (self.rows() > 0).then(|| if self.is_sharpe() { sharpe(mean, square).0 } else { mean })
     }
 
-    /// Under `sharpe`: the benchmark's sums by replicate, and their means.
-    pub(super) fn benchmark_sums(&self) -> ([&[Lanes]; 2], [f64; 2]) {
-        let ([first, second], _) = self.weighted.as_ref().expect("only a search under `sharpe` asks");
-        ([first, second], self.benchmark_means())
+    /// Under `sharpe`: the sums of the benchmark's returns and of their squares, by replicate.
+    pub(super) fn benchmark_sums(&self) -> (&[Lanes], &[Lanes]) {
+        let sums = self.benchmark_sums.as_ref().expect("only a search under `sharpe` asks");
+        (&sums.returns, &sums.squares)
     }
 }

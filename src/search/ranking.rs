@@ -44,12 +44,12 @@ pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
     b.total_cmp(&a).then_with(|| (a_id.len(), a_id).cmp(&(b_id.len(), b_id)))
 }
 
-fn adjusted_pvalues(index: &ModelLookup, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
-    let statistics: Vec<f64> = models.iter().map(|&model| index.tested_t(model)).collect();
+fn adjusted_pvalues(lookup: &ModelLookup, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
+    let statistics: Vec<f64> = models.iter().map(|&model| lookup.tested_t(model)).collect();
     let mut buffer = Vec::new();
     step_down(&statistics, rest, |position, maxima| {
         let model = models[position];
-        raise(maxima, index.deviations(model, 1.0 / index.estimate(model).error, &mut buffer));
+        raise(maxima, lookup.deviations(model, 1.0 / lookup.estimate(model).error, &mut buffer));
     })
 }
 
@@ -84,18 +84,18 @@ impl Search {
                 leaders.insert(leaders.partition_point(ahead), (advantage, model));
                 leaders.truncate(count);
             }
-            first += statistics.len();
+            first += statistics.estimates().len();
         }
         leaders.into_iter().map(|(_, model)| model).collect()
     }
 
     /// The Romano–Wolf set at the search's level, by falling corrected `t`.
     pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
-        let index = engine.index();
+        let lookup = engine.lookup();
         let level = self.spec.level;
         let replicates = engine.resampler.replicates();
         let mut models = contenders(engine, Some(CANDIDATE));
-        let rest = engine.maxima.of_rest(replicates);
+        let rest = engine.maxima.of_rest();
         let best_of_rest = engine
             .estimates()
             .map(|estimate| estimate.adjusted.tested())
@@ -103,52 +103,52 @@ impl Search {
             .fold(0.0, f64::max);
         let reaches_rest =
             best_of_rest > 0.0 && pvalue(engine.resampler.correction().corrected_t(best_of_rest), &rest) <= level;
-        let mut pvalues = adjusted_pvalues(&index, &models, rest);
+        let mut pvalues = adjusted_pvalues(&lookup, &models, rest);
         if reaches_rest && pvalues.iter().all(|&p| p <= level) {
             models = contenders(engine, None);
-            pvalues = adjusted_pvalues(&index, &models, vec![f64::NEG_INFINITY; replicates]);
+            pvalues = adjusted_pvalues(&lookup, &models, vec![f64::NEG_INFINITY; replicates]);
         }
         let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
         let mut ranked: Vec<(f64, &str)> =
-            rejected.map(|(model, _)| (index.estimate(model).adjusted.tested(), &**self.id(model))).collect();
+            rejected.map(|(model, _)| (lookup.estimate(model).adjusted.tested(), &**self.id(model))).collect();
         ranked.retain(|&(t, _)| t > 0.0);
         ranked.sort_by(|&a, &b| by_merit(a, b));
         ranked.into_iter().map(|(_, id)| id.into()).collect()
     }
 
     /// A model's row of the table, without the step-down, which needs every model.
-    fn result(&self, index: Option<&ModelLookup>, model: usize) -> ModelResult {
-        let estimate = index.filter(|_| self.scored() > 0).map(|index| index.estimate(model));
-        let testable = index.zip(estimate).filter(|_| self.testable().is_some());
+    fn result(&self, lookup: Option<&ModelLookup>, model: usize) -> ModelResult {
+        let estimate = lookup.filter(|_| self.scored() > 0).map(|lookup| lookup.estimate(model));
+        let testable = lookup.zip(estimate).filter(|_| self.testable().is_some());
         ModelResult {
             id: self.id(model).to_string(),
             advantage: estimate.map(|estimate| estimate.advantage),
             t: testable.map(|(_, estimate)| estimate.t),
-            corrected_t: testable.map(|(index, _)| index.corrected_t(model)),
+            corrected_t: testable.map(|(lookup, _)| lookup.corrected_t(model)),
             naive_pvalue: testable
-                .map(|(index, estimate)| pvalue(estimate.advantage, index.deviations(model, 1.0, &mut Vec::new()))),
+                .map(|(lookup, estimate)| pvalue(estimate.advantage, lookup.deviations(model, 1.0, &mut Vec::new()))),
             stepdown_pvalue: None,
-            missing: index.map_or(0, |index| index.missing(model)),
+            missing: lookup.map_or(0, |lookup| lookup.missing(model)),
         }
     }
 
     /// The `count` best models, without step-down p-values.
     pub(crate) fn top(&self, count: usize) -> Vec<ModelResult> {
-        let index = self.engine().map(Engine::index);
-        self.leaders(count).into_iter().map(|model| self.result(index.as_ref(), model)).collect()
+        let lookup = self.engine().map(Engine::lookup);
+        self.leaders(count).into_iter().map(|model| self.result(lookup.as_ref(), model)).collect()
     }
 
     /// Every model's results, in the order of registration.
     pub fn models(&self) -> Vec<ModelResult> {
-        let index = self.engine().map(Engine::index);
+        let lookup = self.engine().map(Engine::lookup);
         let mut table: Vec<_> =
-            (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(index.as_ref(), model)).collect();
-        if let (Some(engine), Some(index)) = (self.testable(), &index) {
+            (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(lookup.as_ref(), model)).collect();
+        if let (Some(engine), Some(lookup)) = (self.testable(), &lookup) {
             for row in &mut table {
                 row.stepdown_pvalue = Some(1.0);
             }
             let models = contenders(engine, None);
-            let pvalues = adjusted_pvalues(index, &models, vec![f64::NEG_INFINITY; engine.resampler.replicates()]);
+            let pvalues = adjusted_pvalues(lookup, &models, vec![f64::NEG_INFINITY; engine.resampler.replicates()]);
             for (model, p) in models.into_iter().zip(pvalues) {
                 table[model].stepdown_pvalue = Some(p);
             }
@@ -159,14 +159,14 @@ impl Search {
     /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.
     pub(crate) fn running_tests(&self, count: usize) -> Vec<RunningTest> {
         let Some(engine) = self.testable() else { return Vec::new() };
-        let index = engine.index();
+        let lookup = engine.lookup();
         let total = self.catalog.models.len();
         let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
         let mut buffer = Vec::new();
         let mut advantage = f64::NEG_INFINITY;
         let mut running_tests = Vec::new();
         for (model, estimate) in engine.estimates().enumerate() {
-            raise(&mut maxima, index.deviations(model, 1.0, &mut buffer));
+            raise(&mut maxima, lookup.deviations(model, 1.0, &mut buffer));
             advantage = advantage.max(estimate.advantage);
             if model % total.div_ceil(count) == 0 || model + 1 == total {
                 running_tests.push(RunningTest { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });

@@ -90,13 +90,13 @@ impl Search {
             let by_rank = || by_merit((a.rank, self.id(a.model)), (b.rank, self.id(b.model)));
             a.symptom.kind().cmp(&b.symptom.kind()).then_with(by_rank)
         });
-        let index = engine.index();
+        let lookup = engine.lookup();
         let best = standard.best_id.and_then(|id| self.catalog.models.get_index_of(id));
         let alarmed = engine.strongest_evidence().filter(|_| engine.evidence.pvalue() <= self.spec.level);
         let finding = |&Case { model, symptom, .. }: &Case| {
             let id = self.id(model).to_string();
-            let weight = extremity(&symptom).unwrap_or_else(|| index.tested_t(model)).clamp(f64::MIN, f64::MAX);
-            let condition = condition(&symptom, index.estimate(model).advantage, alarmed == Some(model));
+            let weight = extremity(&symptom).unwrap_or_else(|| lookup.tested_t(model)).clamp(f64::MIN, f64::MAX);
+            let condition = condition(&symptom, lookup.estimate(model).advantage, alarmed == Some(model));
             let message = context.message(Subject::Model(&id), symptom);
             Finding { kind: symptom.kind(), message, suspect: Some(Suspect { id, weight, condition }) }
         };

@@ -5,7 +5,6 @@ use indexmap::IndexMap;
 use super::{Leader, Summary};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::names::excerpt;
-use crate::bootstrap::testing::raise;
 use crate::search::ranking::by_merit;
 
 impl Summary {
@@ -55,10 +54,7 @@ impl Summary {
                 mine.anytime = mine.anytime.min(theirs.anytime);
                 mine.readiness = mine.readiness.max(theirs.readiness);
                 mine.withheld = mine.withheld.saturating_add(theirs.withheld);
-                let lists = [&mut mine.reality_check, &mut mine.spa_lower, &mut mine.spa, &mut mine.spa_upper];
-                for (mine, theirs) in lists.into_iter().zip(theirs.replicates()) {
-                    raise(mine, theirs);
-                }
+                mine.replicates.merge(&theirs.replicates);
             }
             (mine @ None, theirs) => mine.clone_from(theirs),
             (_, None) => {}

@@ -8,12 +8,13 @@ use std::collections::BTreeSet;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::Search;
 use super::doubts::{Finding, Standard};
+use super::{Engine, Search};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::random::mix;
 use crate::bootstrap::testing::{critical_value, pvalue};
-use crate::bootstrap::{Overview, Readiness};
+use crate::bootstrap::{Overview, Readiness, Replicates};
+use crate::forecast::ModelScorer;
 use crate::spec::{Comparison, DoubtKind, Shard};
 
 const FORMAT: &str = "realitycheck-summary";
@@ -40,20 +41,12 @@ struct Tests {
     /// The models that `t` leaves out, because their losses are rare.
     #[serde(default)]
     withheld: usize,
-    reality_check: Vec<f64>,
-    spa_lower: Vec<f64>,
-    spa: Vec<f64>,
-    spa_upper: Vec<f64>,
+    #[serde(flatten)]
+    replicates: Replicates,
     /// The smallest anytime p-value among the parts.
     anytime: f64,
     #[serde(default)]
     readiness: Readiness,
-}
-
-impl Tests {
-    fn replicates(&self) -> [&Vec<f64>; 4] {
-        [&self.reality_check, &self.spa_lower, &self.spa, &self.spa_upper]
-    }
 }
 
 /// The maxima of a search, which merge with those of any search of the same rows and settings.
@@ -120,10 +113,40 @@ impl Search {
     pub fn summary(&self) -> Summary {
         let definition = &self.spec.definition;
         let engine = self.engine();
+        let scorers = || engine.into_iter().flat_map(|engine| &engine.partitions).map(|partition| &partition.scorer);
+        let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
+        let mut summary = Summary {
+            format: FORMAT.into(),
+            version: VERSION,
+            search: self.spec.name.clone(),
+            fingerprint: self.fingerprint(),
+            shard: definition.shard.map(|shard| (shard, offered())),
+            parts: 1,
+            rows: self.history.len(),
+            scored: self.scored(),
+            rows_needed: definition.bootstrap.rows_needed(),
+            last_time: self.axis().zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
+            models: self.catalog.models.len(),
+            missing: scorers().flat_map(ModelScorer::missing).sum(),
+            uncharged: scorers().map(ModelScorer::uncharged).sum(),
+            level: self.spec.level,
+            comparison: Some(definition.comparison()),
+            benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),
+            best: engine.and_then(|engine| self.leader(engine)),
+            tests: self.testable().map(Tests::of),
+            is_diagnosed: true,
+            findings: Vec::new(),
+            accepted_doubts: self.spec.accepted_doubts.clone(),
+        };
+        summary.findings = self.findings(&summary.standard());
+        summary
+    }
+
+    fn fingerprint(&self) -> IndexMap<String, String> {
+        let definition = &self.spec.definition;
         let bootstrap = definition.bootstrap;
-        let [times, targets, scores] =
-            engine.map(|engine| engine.digests.0).unwrap_or_default().map(|hash| format!("{hash:016x}"));
-        let fingerprint = [
+        let digests = self.engine().map(|engine| engine.digests).unwrap_or_default();
+        let entries = [
             ("score", definition.score.to_string()),
             ("cost", definition.cost.to_string()),
             ("horizon", definition.horizon.to_string()),
@@ -133,79 +156,40 @@ impl Search {
             ("bootstrap seed", bootstrap.seed.to_string()),
             (CORRECTION, bootstrap.correction.to_string()),
             ("number of scored rows", self.scored().to_string()),
-            ("times of the scored rows", times),
-            ("target of the scored rows", targets),
-            ("benchmark", scores),
+            ("times of the scored rows", format!("{:016x}", digests.times)),
+            ("target of the scored rows", format!("{:016x}", digests.targets)),
+            ("benchmark", format!("{:016x}", digests.benchmark_scores)),
         ];
-        let best = engine.zip(self.leaders(1).pop()).map(|(engine, model)| {
-            let index = engine.index();
-            let mut buffer = Vec::new();
-            let advantage = index.estimate(model).advantage;
-            let replicates = self.testable().map(|_| index.deviations(model, 1.0, &mut buffer));
-            Leader {
-                id: self.id(model).to_string(),
-                advantage: advantage.is_finite().then_some(advantage),
-                naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
-                naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.spec.level)),
-                skewness: index.skewness(model),
-            }
-        });
-        let tests = self.testable().map(|engine| {
-            let [reality_check, spa_lower, spa, spa_upper] =
-                engine.maxima.of_tests(bootstrap.replicates, self.scored());
-            let Overview { best_adjusted_t, withheld, .. } = engine.overview();
-            let t = engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX);
-            let readiness = engine
-                .partitions
-                .iter()
-                .filter_map(|partition| partition.statistics.readiness())
-                .max()
-                .unwrap_or_default();
-            Tests {
-                t,
-                withheld,
-                reality_check,
-                spa_lower,
-                spa,
-                spa_upper,
-                anytime: engine.evidence.pvalue(),
-                readiness,
-            }
-        });
-        let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
-        let mut summary = Summary {
-            format: FORMAT.into(),
-            version: VERSION,
-            search: self.spec.name.clone(),
-            fingerprint: fingerprint.into_iter().map(|(name, value)| (name.into(), value)).collect(),
-            shard: definition.shard.map(|shard| (shard, offered())),
-            parts: 1,
-            rows: self.history.len(),
-            scored: self.scored(),
-            rows_needed: bootstrap.rows_needed(),
-            last_time: self.axis().zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
-            models: self.catalog.models.len(),
-            missing: engine
-                .iter()
-                .flat_map(|engine| &engine.partitions)
-                .flat_map(|partition| partition.scorer.missing())
-                .sum(),
-            uncharged: engine
-                .iter()
-                .flat_map(|engine| &engine.partitions)
-                .map(|partition| partition.scorer.uncharged())
-                .sum(),
-            level: self.spec.level,
-            comparison: Some(definition.comparison()),
-            benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),
-            best,
-            tests,
-            is_diagnosed: true,
-            findings: Vec::new(),
-            accepted_doubts: self.spec.accepted_doubts.clone(),
-        };
-        summary.findings = self.findings(&summary.standard());
-        summary
+        entries.into_iter().map(|(name, value)| (name.into(), value)).collect()
+    }
+
+    fn leader(&self, engine: &Engine) -> Option<Leader> {
+        let model = self.leaders(1).pop()?;
+        let lookup = engine.lookup();
+        let advantage = lookup.estimate(model).advantage;
+        let mut buffer = Vec::new();
+        let replicates = self.testable().map(|_| lookup.deviations(model, 1.0, &mut buffer));
+        Some(Leader {
+            id: self.id(model).to_string(),
+            advantage: advantage.is_finite().then_some(advantage),
+            naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
+            naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.spec.level)),
+            skewness: lookup.skewness(model),
+        })
+    }
+}
+
+impl Tests {
+    fn of(engine: &Engine) -> Self {
+        let Overview { best_adjusted_t, withheld, .. } = engine.overview();
+        let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.readiness()).max();
+        Self {
+            t: engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX),
+            withheld,
+            replicates: engine.maxima.of_tests(engine.resampler.rows()),
+            anytime: engine.evidence.pvalue(),
+            readiness: readiness.unwrap_or_default(),
+        }
     }
 }
 
@@ -231,7 +215,7 @@ impl Summary {
             serde_json::from_value(value).map_err(|error| fault!(Invalid, "the summary is damaged: {error}"))?;
         let replicates = summary.fingerprint.get("bootstrap replicates").and_then(|count| count.parse().ok());
         let is_whole =
-            |tests: &Tests| tests.replicates().iter().all(|list| Some(list.len()) == replicates) && tests.anytime > 0.0;
+            |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
         let has_tests = summary.models > 0 && summary.scored >= summary.rows_needed;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && summary.best.is_some())
             && summary.parts > 0
@@ -253,14 +237,14 @@ impl Summary {
         Standard {
             best_id: self.best.as_ref().map(|best| &*best.id),
             best_t: tests.map_or(0.0, |tests| tests.t),
-            critical_t: tests.and_then(|tests| critical_value(&tests.spa, self.level)),
+            critical_t: tests.and_then(|tests| critical_value(&tests.replicates.spa, self.level)),
             values: self.models as f64 * self.scored as f64,
         }
     }
 
     /// Each replicate's best advantage.
     pub(crate) fn replicate_maxima(&self) -> &[f64] {
-        self.tests.as_ref().map_or(&[], |tests| &tests.reality_check)
+        self.tests.as_ref().map_or(&[], |tests| &tests.replicates.reality_check)
     }
 }
 

@@ -72,19 +72,23 @@ impl Summary {
 
     fn pvalues(&self, tests: &Tests, best: &Leader) -> Pvalues {
         Pvalues {
-            reality_check: Some(pvalue(best.merit().0, &tests.reality_check)),
+            reality_check: Some(pvalue(best.merit().0, &tests.replicates.reality_check)),
             naive: best.naive_pvalue,
-            spa_lower: Some(pvalue(tests.t, &tests.spa_lower)),
-            spa: Some(pvalue(tests.t, &tests.spa)),
-            spa_upper: Some(pvalue(tests.t, &tests.spa_upper)),
+            spa_lower: Some(pvalue(tests.t, &tests.replicates.spa_lower)),
+            spa: Some(pvalue(tests.t, &tests.replicates.spa)),
+            spa_upper: Some(pvalue(tests.t, &tests.replicates.spa_upper)),
             anytime: Some((tests.anytime * self.parts as f64).min(1.0)),
         }
     }
 
     fn critical_values(&self, tests: &Tests, best: &Leader) -> CriticalValues {
-        let [reality_check, spa_lower, spa, spa_upper] =
-            tests.replicates().map(|list| critical_value(list, self.level));
-        CriticalValues { reality_check, naive: best.naive_critical_value, spa_lower, spa, spa_upper }
+        CriticalValues {
+            reality_check: critical_value(&tests.replicates.reality_check, self.level),
+            naive: best.naive_critical_value,
+            spa_lower: critical_value(&tests.replicates.spa_lower, self.level),
+            spa: critical_value(&tests.replicates.spa, self.level),
+            spa_upper: critical_value(&tests.replicates.spa_upper, self.level),
+        }
     }
 
     fn assess(&self) -> Assessment {

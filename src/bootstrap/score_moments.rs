@@ -1,0 +1,111 @@
+//! The running moments of a run of models' scores, from which their advantages and errors follow.
+
+use serde::{Deserialize, Serialize};
+
+use super::kernel::Kernels;
+use super::moments::{Moments, RunningDeviation, Shape, sharpe};
+use super::resampler::BenchmarkReturn;
+use crate::base::lanes::{Lanes, flat, flat_mut, vectorised};
+
+#[derive(Serialize, Deserialize)]
+pub enum ScoreMoments {
+    Advantages(Vec<Moments<1>>),
+    /// Under `sharpe`.
+    Returns(Vec<ReturnMoments>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ReturnMoments {
+    /// Of the model's return and its square, then the benchmark's.
+    joint: Moments<4>,
+    deviation: RunningDeviation,
+}
+
+/// Under `sharpe`, one row as the anytime test takes it.
+pub struct StandardisedRow {
+    /// The model's return less the benchmark's, each in its own earlier standard deviations.
+    pub advantages: Vec<Lanes>,
+    /// The same in the units of a `worst_loss`, which comes with a benchmark of zero.
+    pub payoffs: Vec<Lanes>,
+}
+
+impl ReturnMoments {
+    /// The model's mean return, and its mean square.
+    pub fn means(&self, kernels: &Kernels) -> [f64; 2] {
+        let [mean, square, ..] = self.joint.means(kernels);
+        [mean, square]
+    }
+
+    /// The model's Sharpe ratio less the benchmark's, and its derivatives by the four means.
+    fn advantage(&self, kernels: &Kernels) -> (f64, [f64; 4]) {
+        let [mean, square, base_mean, base_square] = self.joint.means(kernels);
+        let (own, [by_mean, by_square]) = sharpe(mean, square);
+        let (base, [by_base_mean, by_base_square]) = sharpe(base_mean, base_square);
+        (own - base, [by_mean, by_square, -by_base_mean, -by_base_square])
+    }
+}
+
+pub fn push_advantages(models: &mut [Moments<1>], advantages: &[Lanes], kernels: &Kernels) {
+    vectorised!(for (moments, &advantage) in models.iter_mut().zip(flat(advantages)) {
+        moments.push([advantage], kernels);
+    });
+}
+
+pub fn push_returns(
+    models: &mut [ReturnMoments],
+    returns: &[Lanes],
+    benchmark: BenchmarkReturn,
+    kernels: &Kernels,
+    out: &mut StandardisedRow,
+) {
+    let rounding = 1e-12 * benchmark.standardised.abs().max(1.0);
+    vectorised!(for (model, (moments, &value)) in models.iter_mut().zip(flat(returns)).enumerate() {
+        moments.joint.push([value, value * value, benchmark.value, benchmark.value * benchmark.value], kernels);
+        let advantage = moments.deviation.standardise(value, kernels.rows()) - benchmark.standardised;
+        let counts = advantage.abs() > rounding;
+        flat_mut(&mut out.advantages)[model] = if counts { advantage } else { 0.0 };
+        flat_mut(&mut out.payoffs)[model] = if counts { value } else { 0.0 };
+    });
+}
+
+impl ScoreMoments {
+    pub fn new(models: usize, is_sharpe: bool) -> Self {
+        match is_sharpe {
+            true => Self::Returns(vec![ReturnMoments { joint: Moments::EMPTY, deviation: Default::default() }; models]),
+            false => Self::Advantages(vec![Moments::EMPTY; models]),
+        }
+    }
+
+    /// Appends models that have seen the same rows.
+    pub fn absorb(&mut self, other: Self) {
+        match (self, other) {
+            (Self::Advantages(mine), Self::Advantages(theirs)) => mine.extend(theirs),
+            (Self::Returns(mine), Self::Returns(theirs)) => mine.extend(theirs),
+            _ => unreachable!("a search has one score"),
+        }
+    }
+
+    /// A model's advantage, and its standard error.
+    pub fn estimate(&self, model: usize, kernels: &Kernels) -> (f64, f64) {
+        match self {
+            Self::Advantages(all) => (all[model].means(kernels)[0], all[model].error([1.0], kernels)),
+            Self::Returns(all) => {
+                let (advantage, derivatives) = all[model].advantage(kernels);
+                let error = all[model].joint.error(derivatives, kernels);
+                // Without variance the model is a multiple of the benchmark, with the same ratio.
+                (if error == 0.0 { 0.0 } else { advantage }, error)
+            }
+        }
+    }
+
+    /// The shape of a model's advantages, or of its Sharpe ratio's linearisation.
+    pub fn shape(&self, model: usize, kernels: &Kernels) -> Shape {
+        match self {
+            Self::Advantages(all) => all[model].shape([1.0], kernels),
+            Self::Returns(all) => {
+                let (_, derivatives) = all[model].advantage(kernels);
+                all[model].joint.shape(derivatives, kernels)
+            }
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Finds a model's results by its number, which is its place in the order of registration.
+
+use super::{Engine, Partition};
+use crate::base::lanes::{Lanes, flat};
+use crate::bootstrap::Estimate;
+
+pub struct ModelLookup<'a> {
+    engine: &'a Engine,
+    /// The number of models up to the end of each partition.
+    ends: Vec<usize>,
+}
+
+impl<'a> ModelLookup<'a> {
+    pub(super) fn new(engine: &'a Engine) -> Self {
+        let ends = engine.partitions.iter().scan(0, |end, partition| {
+            *end += partition.len();
+            Some(*end)
+        });
+        Self { engine, ends: ends.collect() }
+    }
+
+    fn locate(&self, model: usize) -> (&Partition, usize) {
+        let index = self.ends.partition_point(|&end| end <= model);
+        let partition = &self.engine.partitions[index];
+        (partition, model + partition.len() - self.ends[index])
+    }
+
+    pub fn estimate(&self, model: usize) -> Estimate {
+        let (partition, slot) = self.locate(model);
+        partition.statistics.estimates()[slot]
+    }
+
+    pub fn corrected_t(&self, model: usize) -> f64 {
+        self.engine.resampler.correction().corrected_t(self.estimate(model).adjusted.t)
+    }
+
+    /// The corrected `t`, or zero for a model that is withheld.
+    pub fn tested_t(&self, model: usize) -> f64 {
+        self.engine.resampler.correction().corrected_t(self.estimate(model).adjusted.tested())
+    }
+
+    pub fn skewness(&self, model: usize) -> Option<f64> {
+        let (partition, slot) = self.locate(model);
+        partition.statistics.skewness(slot, &self.engine.resampler)
+    }
+
+    pub fn missing(&self, model: usize) -> u64 {
+        let (partition, slot) = self.locate(model);
+        partition.scorer.missing()[slot]
+    }
+
+    /// `scale` × (replicate's advantage − observed advantage), by replicate.
+    pub fn deviations<'b>(&self, model: usize, scale: f64, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
+        let (partition, slot) = self.locate(model);
+        partition.statistics.deviations(slot, &self.engine.resampler, scale, buffer);
+        &flat(buffer)[..self.engine.resampler.replicates()]
+    }
+}

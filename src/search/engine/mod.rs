@@ -1,0 +1,281 @@
+//! Runs rows through expressions, models and the bootstrap, a partition of models per core.
+//!
+//! New models are run over the history in an engine of their own, which the live one then
+//! adopts. Both directions of growth therefore share one code path.
+
+mod digests;
+mod lookup;
+mod partition;
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+pub use digests::Digests;
+use faer::Par;
+pub use lookup::ModelLookup;
+use partition::{Chunk, Summation, lock, sweep};
+pub use partition::{PARTITION_SIZE, Partition};
+use serde::{Deserialize, Serialize};
+
+use super::History;
+use crate::base::error::Result;
+use crate::base::frame::Frame;
+use crate::bootstrap::{DrawCounts, Estimate, Evidence, Maxima, Overview, Resampler, RowWeights};
+use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
+use crate::expr::{Graph, Values};
+use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
+use crate::spec::{Bootstrap, Model, Score};
+
+/// Told how many more rows are done.
+pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
+
+#[derive(Serialize, Deserialize)]
+pub struct Engine {
+    graph: Graph,
+    pub benchmark_scorer: BenchmarkScorer,
+    pub resampler: Resampler,
+    pub partitions: Vec<Partition>,
+    pub profile: SharedProfile,
+    pub evidence: Evidence,
+    /// How many of the last models have yet to see their first scored row as a cohort.
+    unregistered: usize,
+    pub digests: Digests,
+    #[serde(skip)]
+    pub maxima: Maxima,
+    /// Single rows sweep the partitions up and down in turn, starting with what is still in cache.
+    #[serde(skip)]
+    sweeps_down: bool,
+}
+
+/// Memory that is used again from chunk to chunk.
+#[derive(Default)]
+struct Buffers {
+    row_weights: RowWeights,
+    /// One for each core that has been at work.
+    scores: Mutex<Vec<ModelScores>>,
+}
+
+/// The ranges of rows to evaluate at once, given the numbers that each row needs.
+pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range<usize>> {
+    let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, 256);
+    let size = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
+    (0..rows).step_by(size).map(move |start| start..rows.min(start + size))
+}
+
+impl Engine {
+    /// An engine whose models do not take part in the anytime test until they are adopted.
+    fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+        let mut graph = Graph::default();
+        let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
+        let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
+        let partition = |models| Partition::new(models, protocol, &resampler, &mut graph);
+        let partitions = models.chunks(PARTITION_SIZE).map(partition).collect();
+        Self {
+            graph,
+            benchmark_scorer,
+            resampler,
+            partitions,
+            profile: SharedProfile::default(),
+            evidence: Evidence::default(),
+            unregistered: 0,
+            digests: Digests::default(),
+            maxima: Maxima::default(),
+            sweeps_down: false,
+        }
+    }
+
+    /// An engine without rows, whose models form the first cohort of the anytime test.
+    pub fn live(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
+        let mut engine = Self { unregistered: models.len(), ..Self::new(protocol, bootstrap, models) };
+        engine.refresh();
+        engine
+    }
+
+    /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
+    /// classical scheme draws its own indexes.
+    pub fn backfill(
+        protocol: &Protocol,
+        bootstrap: Bootstrap,
+        models: &[Arc<Model>],
+        history: &History,
+        scored: Option<usize>,
+        progress: Progress,
+    ) -> Result<Self> {
+        let mut engine = Self::new(protocol, bootstrap, models);
+        if let Some(rows) = scored {
+            engine.resampler.count(DrawCounts::new(bootstrap, rows));
+        }
+        for piece in history.scan(&Arc::new(engine.graph.columns()), i64::MIN) {
+            let (_, frame) = piece?;
+            engine.run(protocol, &frame, engine.product(), progress);
+        }
+        engine.resampler.stop_counting();
+        engine.refresh();
+        Ok(engine)
+    }
+
+    /// Takes in the models of an engine that has seen the same rows, without touching its own.
+    pub fn adopt(&mut self, other: Engine) {
+        let ids = self.graph.absorb(other.graph);
+        for mut partition in other.partitions {
+            for node in partition.scorer.nodes_mut() {
+                *node = ids[*node];
+            }
+            self.unregistered += partition.len();
+            match self.partitions.last_mut() {
+                Some(last) if last.len() + partition.len() <= PARTITION_SIZE => last.absorb(partition),
+                _ => self.partitions.push(partition),
+            }
+        }
+        self.maxima = std::mem::take(&mut self.maxima).merge(other.maxima);
+    }
+
+    /// Takes the next rows, and brings the estimates and maxima up to date.
+    pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
+        let before = self.resampler.rows();
+        let summation = if frame.len() == 1 { Summation::WithMaxima } else { self.product() };
+        self.run(protocol, frame, summation, progress);
+        if summation != Summation::WithMaxima && self.resampler.rows() > before {
+            self.refresh();
+        }
+    }
+
+    /// A few models are bound by drawing the weights, which are then best kept in one core's cache.
+    fn is_small(&self) -> bool {
+        self.partitions.iter().map(Partition::len).sum::<usize>() < PARTITION_SIZE / 4
+    }
+
+    /// With too few partitions to occupy the cores, they share each product instead.
+    fn product(&self) -> Summation {
+        let is_shared = self.partitions.len() < rayon::current_num_threads() && !self.is_small();
+        Summation::Product(if is_shared { Par::rayon(0) } else { Par::Seq })
+    }
+
+    fn run(&mut self, protocol: &Protocol, frame: &Frame, summation: Summation, progress: Progress) {
+        let rows = protocol.inside(&frame.times).end;
+        let weights_per_row = self.resampler.replicates() * if self.is_small() { 128 } else { 1 };
+        let mut buffers = Buffers::default();
+        for chunk in chunks(rows, self.graph.len() + weights_per_row) {
+            let values = self.graph.run(frame, chunk.clone());
+            self.take_chunk(protocol, &frame.times[chunk.clone()], &values, summation, &mut buffers);
+            progress(chunk.len());
+        }
+        progress(frame.len() - rows);
+    }
+
+    fn take_chunk(
+        &mut self,
+        protocol: &Protocol,
+        times: &[i64],
+        values: &Values,
+        summation: Summation,
+        buffers: &mut Buffers,
+    ) {
+        let benchmark = self.benchmark_scorer.score(values, protocol.inside(times));
+        if benchmark.rows.inside.is_empty() {
+            return;
+        }
+        let scored_rows = ScoredRow::list(&benchmark, times, self.resampler.rows());
+        if !scored_rows.is_empty() {
+            self.open_cohort();
+        }
+        let criteria = self.criteria(protocol);
+        self.digests.add(times, &benchmark);
+        self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
+        self.profile_targets(times, values, &benchmark);
+        self.resampler.draw(&benchmark.scores, &mut buffers.row_weights);
+
+        let chunk = Chunk {
+            values,
+            benchmark: &benchmark,
+            scored_rows: &scored_rows,
+            row_weights: &buffers.row_weights,
+            resampler: &self.resampler,
+            criteria,
+            summation,
+        };
+        self.sweeps_down ^= summation == Summation::WithMaxima;
+        let (evalues, maxima) = sweep(&mut self.partitions, self.sweeps_down, |partition, maxima| {
+            let mut scores = lock(&buffers.scores).pop().unwrap_or_default();
+            let evalues = partition.advance(&chunk, &mut scores, maxima);
+            lock(&buffers.scores).push(scores);
+            evalues
+        });
+        for row in 0..scored_rows.len() {
+            self.evidence.record(evalues.iter().map(|partition| partition[row]).sum());
+        }
+        if let Some(maxima) = maxima {
+            self.maxima = maxima;
+        }
+    }
+
+    fn profile_targets(&mut self, times: &[i64], values: &Values, benchmark: &BenchmarkScores) {
+        if let Some(target) = self.benchmark_scorer.target() {
+            let inside = benchmark.rows.inside.clone();
+            self.profile.observe_targets(&values[target][inside.clone()], &times[inside]);
+        }
+    }
+
+    pub fn criteria(&self, protocol: &Protocol) -> Criteria {
+        Criteria::new(protocol, self.resampler.block())
+    }
+
+    /// The model that has added the most to the anytime test's e-value at any row; of equals, the first.
+    pub fn strongest_evidence(&self) -> Option<usize> {
+        let peaks = self.partitions.iter().flat_map(|partition| partition.statistics.peak_evidence()).enumerate();
+        peaks.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(model, _)| model)
+    }
+
+    /// Recomputes the estimates and maxima from the sums.
+    pub fn refresh(&mut self) {
+        let resampler = &self.resampler;
+        let (_, maxima) = sweep(&mut self.partitions, false, |partition, maxima| {
+            partition.statistics.refresh(resampler, None, maxima.get(resampler));
+        });
+        self.maxima = maxima.unwrap_or_else(|| Maxima::new(resampler.replicates()));
+    }
+
+    fn open_cohort(&mut self) {
+        if self.unregistered == 0 {
+            return;
+        }
+        let mass = self.evidence.open_cohort(self.unregistered);
+        for partition in self.partitions.iter_mut().rev() {
+            let members = self.unregistered.min(partition.len());
+            partition.statistics.register(partition.len() - members, mass);
+            self.unregistered -= members;
+        }
+    }
+
+    /// Takes the sums of the same models under other weights.
+    pub fn take_sums(&mut self, mut other: Engine) {
+        let mut theirs = other.partitions.iter().flat_map(|partition| {
+            partition.statistics.sums().chunks(partition.statistics.sums().len() / partition.len())
+        });
+        for partition in &mut self.partitions {
+            let models = partition.len();
+            let sums = partition.statistics.sums_mut(&self.resampler);
+            for (mine, theirs) in sums.chunks_mut(sums.len() / models).zip(&mut theirs) {
+                mine.copy_from_slice(theirs);
+            }
+        }
+        std::mem::swap(&mut self.resampler, &mut other.resampler);
+        self.refresh();
+    }
+
+    /// Every model's estimate, in the order of registration.
+    pub fn estimates(&self) -> impl Iterator<Item = &Estimate> {
+        self.partitions.iter().flat_map(|partition| partition.statistics.estimates())
+    }
+
+    pub fn overview(&self) -> Overview {
+        self.partitions
+            .iter()
+            .map(|partition| partition.statistics.overview())
+            .fold(Overview::default(), Overview::merge)
+    }
+
+    pub fn lookup(&self) -> ModelLookup<'_> {
+        ModelLookup::new(self)
+    }
+}

@@ -1,0 +1,125 @@
+//! A run of models that one core takes through a chunk of rows, and the sharing of them among the cores.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use faer::Par;
+use serde::{Deserialize, Serialize};
+
+use crate::bootstrap::{Maxima, ModelStatistics, PendingRow, Resampler, RowWeights};
+use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow};
+use crate::expr::{Graph, Values};
+use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
+use crate::spec::Model;
+
+/// Models in a partition: few enough that their scores for one chunk of rows stay in a core's cache.
+pub const PARTITION_SIZE: usize = 256;
+
+#[derive(Serialize, Deserialize)]
+pub struct Partition {
+    pub scorer: ModelScorer,
+    pub statistics: ModelStatistics,
+    pub profiles: ModelProfiles,
+}
+
+/// How scored rows enter the replicates' sums.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Summation {
+    /// A single row, in the pass over the sums that also finds the maxima.
+    WithMaxima,
+    /// As a matrix product, which leaves the maxima out of date.
+    Product(Par),
+}
+
+/// What all partitions share of some consecutive rows.
+pub struct Chunk<'a> {
+    pub values: &'a Values<'a>,
+    pub benchmark: &'a BenchmarkScores,
+    pub scored_rows: &'a [ScoredRow],
+    pub row_weights: &'a RowWeights,
+    pub resampler: &'a Resampler,
+    pub criteria: Criteria,
+    pub summation: Summation,
+}
+
+/// One core's maxima, which take no memory until it folds a model in.
+#[derive(Clone, Default)]
+pub struct CoreMaxima(Option<Maxima>);
+
+impl CoreMaxima {
+    pub fn get(&mut self, resampler: &Resampler) -> &mut Maxima {
+        self.0.get_or_insert_with(|| Maxima::new(resampler.replicates()))
+    }
+}
+
+impl Partition {
+    pub fn new(models: &[Arc<Model>], protocol: &Protocol, resampler: &Resampler, graph: &mut Graph) -> Self {
+        Self {
+            scorer: ModelScorer::new(models, protocol, graph),
+            statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss),
+            profiles: ModelProfiles::new(models.len()),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.scorer.len()
+    }
+
+    /// Appends models that have seen the same rows, in the same graph.
+    pub fn absorb(&mut self, other: Self) {
+        self.scorer.absorb(other.scorer);
+        self.statistics.absorb(other.statistics);
+        self.profiles.absorb(other.profiles);
+    }
+
+    /// Takes a chunk, and returns these models' part of each scored row's e-value. `scores` is scratch space.
+    pub fn advance(&mut self, chunk: &Chunk, scores: &mut ModelScores, maxima: &mut CoreMaxima) -> Vec<f64> {
+        let Chunk { values, benchmark, row_weights, resampler, .. } = *chunk;
+        self.scorer.score(values, benchmark, scores);
+        self.profiles.observe(scores, chunk.scored_rows, chunk.criteria);
+        self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
+        let advantages = &scores.advantages;
+        let evalues = self.statistics.observe(advantages, &scores.ruins, row_weights);
+        match chunk.summation {
+            _ if chunk.scored_rows.is_empty() => {}
+            Summation::WithMaxima => {
+                let row = PendingRow::new(advantages, row_weights);
+                self.statistics.refresh(resampler, Some(row), maxima.get(resampler));
+            }
+            Summation::Product(par) => self.statistics.accumulate(advantages, row_weights, resampler, par),
+        }
+        evalues
+    }
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().expect("nothing panics while holding it")
+}
+
+/// Visits every partition on all cores. Returns what each visit gave, in the partitions' order, and
+/// the maxima of all cores, if any kept some.
+pub fn sweep<T: Send>(
+    partitions: &mut [Partition],
+    downwards: bool,
+    visit: impl Fn(&mut Partition, &mut CoreMaxima) -> T + Sync,
+) -> (Vec<T>, Option<Maxima>) {
+    let cores = rayon::current_num_threads().min(partitions.len());
+    let mut results: Vec<Option<T>> = partitions.iter().map(|_| None).collect();
+    let queue = Mutex::new(partitions.iter_mut().zip(&mut results));
+    let next = || if downwards { lock(&queue).next_back() } else { lock(&queue).next() };
+    let work = |maxima: &mut CoreMaxima| {
+        while let Some((partition, result)) = next() {
+            *result = Some(visit(partition, maxima));
+        }
+    };
+    let mut maxima = vec![CoreMaxima::default(); cores.max(1)];
+    // The caller takes a share, which spares a single row two waits for a thread to wake.
+    rayon::in_place_scope(|scope| {
+        let (own, others) = maxima.split_at_mut(1);
+        for theirs in others {
+            scope.spawn(|_| work(theirs));
+        }
+        work(&mut own[0]);
+    });
+    let maxima = maxima.into_iter().filter_map(|core| core.0).reduce(Maxima::merge);
+    (results.into_iter().flatten().collect(), maxima)
+}

@@ -26,9 +26,16 @@ pub struct Features {
 }
 
 impl Features {
-    /// Binds `texts`, which may use each other in any order. Reports every problem.
-    pub fn bind(texts: &IndexMap<String, String>, columns: Option<&Names>, sizes: Sizes) -> (Self, Vec<Error>) {
-        let mut features = Self { bound: IndexMap::new(), declared: texts.keys().cloned().collect() };
+    /// These features as they are bound, followed by new ones, which may use each other in any order.
+    /// Reports every problem.
+    pub fn extended<'a>(
+        &self,
+        texts: impl Iterator<Item = (&'a String, &'a String)> + Clone,
+        columns: Option<&Names>,
+        sizes: Sizes,
+    ) -> (Self, Vec<Error>) {
+        let mut features = self.clone();
+        features.declared.extend(texts.clone().map(|(name, _)| name.clone()));
         let mut waiting = IndexMap::new();
         let mut problems = Vec::new();
         for (name, text) in texts {

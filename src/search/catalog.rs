@@ -83,7 +83,7 @@ pub fn bind_protocol(
     limits: &Limits,
     problems: &mut Vec<Error>,
 ) -> Protocol {
-    let (features, found) = Features::bind(features, columns, limits.sizes());
+    let (features, found) = Features::default().extended(features.iter(), columns, limits.sizes());
     problems.extend(found);
     let scope = Scope::new(&features, columns, limits.sizes());
     let mut note = |problem: Error| problems.push(problem);

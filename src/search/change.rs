@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 
 use super::catalog::{Additions, Models, bind_protocol};
 use super::{Engine, Entry, Phase, Progress, Receipt, Search, Settled};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Result, fault};
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::expr::Scope;
@@ -181,17 +181,27 @@ impl Stage<'_> {
         let mut problems = Vec::new();
         let protocol = match self.entry.features.is_empty() {
             true => settled.protocol.clone(),
-            false => Arc::new(self.bind(Some(columns), Some(axis), &mut problems)),
+            false => Arc::new(self.with_new_features(&settled.protocol, &mut problems)),
         };
         let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
         let additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
-        let backfilled = (!additions.models.is_empty()).then(|| self.backfill(&additions, &protocol)).transpose()?;
+        let backfilled = (!additions.models.is_empty())
+            .then(|| self.backfill(&additions, &protocol, &settled.engine))
+            .transpose()?;
         Ok((additions, Transition::Extend(Box::new(Extension { axis, protocol: Some(protocol), backfilled }))))
     }
 
     fn bind(&self, columns: Option<&Names>, axis: Option<Axis>, problems: &mut Vec<Error>) -> Protocol {
         let features = self.vocabulary.features.as_ref().unwrap_or(&self.search.catalog.features);
         bind_protocol(&self.search.spec.definition, features, columns, axis, self.limits, problems)
+    }
+
+    /// What is bound stays as it is, though a column that came since may be spelt like one of its formulas.
+    fn with_new_features(&self, protocol: &Protocol, problems: &mut Vec<Error>) -> Protocol {
+        let texts = self.entry.features.iter().map(|(name, text)| (name, text));
+        let (features, found) = protocol.features.extended(texts, Some(&self.vocabulary.columns), self.limits.sizes());
+        problems.extend(found);
+        Protocol { features, ..protocol.clone() }
     }
 
     /// Expands some `earlier` declarations and then the entry's. It fails with all `problems` so far and its own.
@@ -211,15 +221,45 @@ impl Stage<'_> {
     }
 
     /// Models that come with rows were chosen by someone who had seen those rows, so they join after them.
-    fn backfill(&self, additions: &Additions, protocol: &Protocol) -> Result<Engine> {
+    fn backfill(&self, additions: &Additions, protocol: &Protocol, live: &Engine) -> Result<Engine> {
         let mut history = self.search.history.clone();
         if let Some((start, series)) = &self.entry.series {
             history.add_series(*start, series);
         }
-        if let Some(rows) = &self.entry.rows {
-            history.append(rows);
-        }
+        let bootstrap = self.search.spec.definition.bootstrap;
         let models = Vec::from_iter(additions.models.values().cloned());
-        Engine::backfill(protocol, self.search.spec.definition.bootstrap, &models, &history, None, self.progress)
+        let mut engine = Engine::backfill(protocol, bootstrap, &models, &history, None, self.progress)?;
+        // An error and not a panic: the journal is yet to be written, so the search can go on as it was.
+        if !engine.has_scored_as(live) {
+            return Err(fault!(
+                Damaged,
+                "the new models were scored on other rows, targets or benchmark scores than the earlier ones, so they cannot join them; --rebuild rescores all from the journal"
+            ));
+        }
+        if let Some(rows) = &self.entry.rows {
+            engine.advance(protocol, rows, self.progress);
+        }
+        Ok(engine)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::error::ErrorKind;
+    use crate::base::frame::Frame;
+    use crate::search::History;
+    use crate::spec::Config;
+
+    #[test]
+    fn models_that_were_scored_on_other_rows_do_not_join() {
+        let rows = |last: f64| Frame::new(vec![1, 2], [("a", vec![0.5, last])]).unwrap();
+        let config = Config::from_toml("[[search]]\nname = 's'\nbenchmark.returns = 'a'").unwrap();
+        let mut search = Search::new(&config.searches()[0]).unwrap();
+        search.observe(rows(1.0)).unwrap();
+        search.history = History::default();
+        search.history.append(&Arc::new(rows(2.0)));
+        let error = search.add_models(ModelSpec::list_from_json(r#"{"returns": "-a"}"#).unwrap()).unwrap_err();
+        assert_eq!((error.kind(), search.report().models), (ErrorKind::Damaged, 0));
     }
 }

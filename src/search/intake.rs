@@ -89,9 +89,11 @@ impl Search {
                 None => entry.features.push((name.clone(), text.clone())),
             }
         }
-        // A restart alone must not expand a glob over columns that arrived since.
-        let is_news =
-            |spec: &&ModelSpec| !entry.features.is_empty() || !self.catalog.declared.contains(&hash_declaration(spec));
+        // Only a new feature extends a glob: a restart alone must not take in columns that arrived since.
+        let is_news = |spec: &&ModelSpec| {
+            let has_globs = spec.subsets.is_some() || spec.columns.is_some();
+            (has_globs && !entry.features.is_empty()) || !self.catalog.declared.contains(&hash_declaration(spec))
+        };
         entry.models = self.spec.models.iter().filter(is_news).cloned().collect();
         Ok(entry)
     }

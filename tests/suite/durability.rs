@@ -277,3 +277,25 @@ fn the_config_may_add_but_not_change() {
     let report = folder.serve("--state state").report();
     assert_eq!((&report["models"], &report["level"]), (&json!(4), &json!(0.1)));
 }
+
+#[test]
+fn a_column_that_is_spelt_like_a_formula_changes_no_binding() {
+    let keys = "target = 'return(price)'\nwarmup = 20\nbenchmark.regressors = ['lag(a)']\nfeatures.z = 'abs(b)'
+        models = [{ id = 'old', regressors = ['z'] }, { id = 'formula', forecast = 'lag(a)' }]";
+    let folder = Folder::with_config(&config(keys));
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", market(1, 150).csv(0..150)).ok();
+    let mut rng = Rng::new(2);
+    let lookalikes = Data::of(["return(price)", "lag(a)", "abs(b)"].map(|name| (name, rng.normals(150))));
+    daemon.post("series", lookalikes.csv(0..150)).ok();
+    daemon.stop();
+
+    folder.write("search.toml", config(&format!("features.more = 'a + b'\n{keys}")));
+    for arguments in ["--state state", "--state state --rebuild"] {
+        let daemon = folder.serve(arguments);
+        daemon.post("models", r#"{"id": "twin", "regressors": ["z"]}"#).ok();
+        let table = daemon.get("/v1/searches/s/models").ok()["models"].take();
+        assert_eq!((&table[0]["id"], &table[2]["id"]), (&json!("old"), &json!("twin")));
+        assert_same(&table[2]["advantage"], &table[0]["advantage"]);
+    }
+}

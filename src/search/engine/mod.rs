@@ -114,6 +114,11 @@ impl Engine {
         Ok(engine)
     }
 
+    /// Whether both have scored the same rows, with the same targets and benchmark scores.
+    pub fn has_scored_as(&self, other: &Engine) -> bool {
+        self.resampler.rows() == other.resampler.rows() && self.digests == other.digests
+    }
+
     /// Takes in the models of an engine that has seen the same rows, without touching its own.
     pub fn adopt(&mut self, other: Engine) {
         let ids = self.graph.absorb(other.graph);

@@ -6,6 +6,8 @@ mod files;
 mod journal;
 mod pvalue_history;
 mod recovery;
+mod replay;
+mod settings;
 
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
@@ -30,7 +32,7 @@ pub type ContentHash = [u8; 32];
 /// A journal's payload. Its layout, and that of all it holds, is the state format.
 #[derive(Serialize, Deserialize)]
 enum Record {
-    Settings(Box<recovery::StoredSettings>),
+    Settings(Box<settings::StoredSettings>),
     Entry(Entry, Option<ContentHash>),
 }
 

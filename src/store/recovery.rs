@@ -1,191 +1,149 @@
 //! Opening a stored search: check the journal, load the checkpoint, replay the tail, follow the config.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::Deserialize;
 
-use super::archive::Archive;
 use super::checkpoint::{self, Checkpoint};
 use super::files::{create_dir_durably, damaged};
 use super::journal::{Journal, Position};
-use super::{CHECKPOINT, Disk, JournalledSearch, Options, PvalueHistory, Record};
-use crate::base::error::{At, Result, fault};
-use crate::base::frame::Frame;
-use crate::search::history::piece_rows;
-use crate::search::{Entry, Receipt, Search};
-use crate::spec::decode::as_json;
-use crate::spec::{Definition, Limits, SearchSpec};
+use super::replay::Replay;
+use super::settings::{Requested, StoredSettings};
+use super::{CHECKPOINT, Disk, JournalledSearch, Options, PvalueHistory, Record, Schedule};
+use crate::base::error::{Error, Result, fault};
+use crate::search::Receipt;
+use crate::spec::SearchSpec;
 
-/// The settings under which the whole journal is replayed. The last such record counts.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct StoredSettings {
-    #[serde(with = "as_json")]
-    definition: Definition,
-    /// Features as a rebuild redefined them.
-    features: IndexMap<String, String>,
-    /// Those of them that a rebuild introduced, which count as declared from the start.
-    introduced: Vec<String>,
-}
+const JOURNAL: &str = "journal";
+const HISTORY: &str = "history";
+const PVALUE_HISTORY: &str = "trail";
 
 /// What a pass over the whole journal found.
-#[derive(Default)]
 struct JournalScan {
+    /// After its last whole record.
+    end: Position,
     settings: Option<StoredSettings>,
     features: IndexMap<String, String>,
     /// Whether the checkpoint stands at a record of this journal, under its latest settings.
     fits_checkpoint: bool,
 }
 
-impl JournalScan {
-    fn take(&mut self, journal: &Journal, payload: &[u8], is_checkpoint: bool) -> Result<()> {
-        /// The start of a [`Record`], which spares decoding its rows.
-        #[derive(Deserialize)]
-        enum Start {
-            Settings(Box<StoredSettings>),
-            Entry(Vec<(String, String)>),
-        }
-        match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
-            Start::Settings(settings) => {
-                self.features.extend(settings.features.clone());
-                self.settings = Some(*settings);
-                self.fits_checkpoint = false;
-            }
-            Start::Entry(features) => self.features.extend(features),
-        }
-        self.fits_checkpoint |= is_checkpoint;
-        Ok(())
-    }
+/// The start of a [`Record`], which spares decoding its rows.
+#[derive(Deserialize)]
+enum RecordStart {
+    Settings(Box<StoredSettings>),
+    Entry(Vec<(String, String)>),
+}
 
-    /// The settings that `spec` asks for, and how they differ from the stored ones.
-    fn compare(&self, spec: &SearchSpec) -> (StoredSettings, Vec<String>) {
-        let mut settings =
-            StoredSettings { definition: spec.definition.clone(), features: IndexMap::new(), introduced: Vec::new() };
-        let Some(stored) = &self.settings else { return (settings, Vec::new()) };
-        settings.features = stored.features.clone();
-        settings.introduced = stored.introduced.clone();
-        let mut differences = Vec::new();
-        differ("", &json!(stored.definition), &json!(spec.definition), &mut differences);
-        for (name, text) in &spec.features {
-            if let Some(before) = self.features.get(name).filter(|before| *before != text) {
-                differences.push(format!("features.{name} was {}, and is now {}", json!(before), json!(text)));
-                settings.features.insert(name.clone(), text.clone());
+impl JournalScan {
+    /// Checks every record, and that none is lost of those that a checkpoint has seen.
+    fn run(journal: &Journal, checkpointed: Option<Position>) -> Result<Self> {
+        let mut settings = None;
+        let mut features = IndexMap::new();
+        let mut fits_checkpoint = false;
+        let end = journal.read(Position::START, |payload, after| {
+            match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
+                RecordStart::Settings(stored) => {
+                    features.extend(stored.features().clone());
+                    settings = Some(*stored);
+                    fits_checkpoint = false;
+                }
+                RecordStart::Entry(declared) => features.extend(declared),
             }
+            fits_checkpoint |= Some(after) == checkpointed;
+            Ok(())
+        })?;
+        if let Some(reached) = checkpointed.filter(|reached| reached.records > end.records) {
+            let cause = format!(
+                "it ends after {} records, and the checkpoint shows that {} were stored",
+                end.records, reached.records
+            );
+            return Err(damaged(journal.path(), cause));
         }
-        // A new target or benchmark may use a new feature.
-        for (name, text) in
-            spec.features.iter().filter(|(name, _)| !differences.is_empty() && !self.features.contains_key(*name))
-        {
-            settings.features.insert(name.clone(), text.clone());
-            settings.introduced.push(name.clone());
-        }
-        (settings, differences)
+        Ok(Self { end, settings, features, fits_checkpoint })
     }
 }
 
-fn differ(path: &str, stored: &serde_json::Value, now: &serde_json::Value, differences: &mut Vec<String>) {
-    match stored.as_object().zip(now.as_object()).filter(|_| matches!(path, "" | "bootstrap")) {
-        Some((before, after)) => {
-            for key in before.keys().chain(after.keys().filter(|key| !before.contains_key(*key))) {
-                differ(format!("{path}.{key}").trim_start_matches('.'), &stored[key], &now[key], differences);
+fn open_journal(folder: &Path) -> Result<Journal> {
+    create_dir_durably(folder)?;
+    let path = folder.join(JOURNAL);
+    if !path.exists() && (folder.join(CHECKPOINT).exists() || folder.join(HISTORY).exists()) {
+        return Err(damaged(&path, "it is missing, though the rest of the search's state is there"));
+    }
+    Journal::open(&path)
+}
+
+/// Damage to a file that only saves time costs a replay, and a line in the log.
+fn warn_of_rebuild(spec: &SearchSpec, error: &Error) {
+    tracing::warn!(search = spec.name, "{error}; rebuilding from the journal");
+}
+
+/// A replay from the checkpoint if that can be used, and otherwise from the beginning.
+fn plan_replay(folder: &Path, spec: &Arc<SearchSpec>, checkpoint: Option<Checkpoint>) -> Replay {
+    let history = folder.join(HISTORY);
+    match checkpoint {
+        Some(Checkpoint { position, state: Some(saved) }) => {
+            match Replay::from_checkpoint(spec.clone(), &history, position, saved) {
+                Ok(replay) => return replay,
+                Err(error) => warn_of_rebuild(spec, &error),
             }
         }
-        None if stored != now => differences.push(format!("{path} was {stored}, and is now {now}")),
+        Some(Checkpoint { state: None, .. }) => {
+            tracing::info!(search = spec.name, "the checkpoint is an earlier release's; rescoring from the journal");
+        }
         None => {}
     }
+    Replay::from_beginning(spec.clone(), &history)
 }
 
 impl JournalledSearch {
     /// Opens the search in `folder`, or starts one there.
     pub(super) fn recover(folder: &Path, spec: Arc<SearchSpec>, options: Options) -> Result<Self> {
-        create_dir_durably(folder)?;
-        let journal_path = folder.join("journal");
-        let history = folder.join("history");
-        if !journal_path.exists() && (folder.join(CHECKPOINT).exists() || history.exists()) {
-            return Err(damaged(&journal_path, "it is missing, though the rest of the search's state is there"));
-        }
-        let mut journal = Journal::open(&journal_path)?;
-        let rebuilding = |error| tracing::warn!(search = spec.name, "{error}; rebuilding from the journal");
-        let checkpoint = checkpoint::read(&folder.join(CHECKPOINT)).map_err(rebuilding).ok().flatten();
-        let reached = checkpoint.as_ref().map(|checkpoint| checkpoint.position);
-        let mut scan = JournalScan::default();
-        let end =
-            journal.read(Position::START, |payload, after| scan.take(&journal, payload, Some(after) == reached))?;
-        if let Some(reached) = reached.filter(|reached| reached.records > end.records) {
-            let cause = format!(
-                "it ends after {} records, and the checkpoint shows that {} were stored",
-                end.records, reached.records
-            );
-            return Err(damaged(&journal_path, cause));
-        }
-        let (settings, differences) = scan.compare(&spec);
-        if !differences.is_empty() && !options.rebuild {
+        let mut journal = open_journal(folder)?;
+        let checkpoint = checkpoint::read(&folder.join(CHECKPOINT))
+            .inspect_err(|error| warn_of_rebuild(&spec, error))
+            .ok()
+            .flatten();
+        let scan = JournalScan::run(&journal, checkpoint.as_ref().map(|checkpoint| checkpoint.position))?;
+        let Requested { settings, differences } = Requested::new(&spec, scan.settings.as_ref(), &scan.features);
+        let is_changed = !differences.is_empty();
+        if is_changed && !options.rebuild {
             let differences = differences.join("; ");
             return Err(fault!(
                 Conflict,
                 "the config differs from the stored search: {differences}. Restore it, or pass --rebuild to rescore everything from the journal"
             ));
         }
-        if let cut @ 1.. = journal.resume(end)? {
-            tracing::warn!(search = spec.name, "cut {cut} bytes of an unfinished write off {}", journal_path.display());
+        if let cut @ 1.. = journal.resume(scan.end)? {
+            tracing::warn!(
+                search = spec.name,
+                "cut {cut} bytes of an unfinished write off {}",
+                journal.path().display()
+            );
         }
 
-        let mut search = Search::blank(spec.clone());
-        let mut archive = Archive::new(&history);
-        let mut content_hashes = BTreeSet::new();
-        let mut from = Position::START;
-        match checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild) {
-            Some(Checkpoint { position, state: Some(state) }) => {
-                if let Ok((restored, rows)) = Archive::restore(&history, state.manifest).map_err(rebuilding) {
-                    search = Search::restore(spec.clone(), state.catalog, rows, state.phase);
-                    archive = restored;
-                    content_hashes = state.content_hashes;
-                    from = position;
-                }
-            }
-            Some(Checkpoint { state: None, .. }) => {
-                tracing::info!(search = spec.name, "the checkpoint is an earlier release's; rescoring from the journal")
-            }
-            None => {}
-        }
-        let mut replay = Replay {
-            search: &mut search,
-            archive: &mut archive,
-            settings: &settings,
-            waiting: Vec::new(),
-            waiting_rows: 0,
-        };
-        journal.read(from, |payload, _| {
-            match postcard::from_bytes(payload).map_err(|error| damaged(&journal_path, error))? {
-                Record::Settings(_) => Ok(()),
-                Record::Entry(entry, content_hash) => {
-                    content_hashes.extend(content_hash);
-                    replay.take(entry)
-                }
-            }
-        })?;
-        replay.flush()?;
+        let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
+        replay.run(&journal, &settings)?;
 
-        let is_new = end.records == 0;
-        let unwritten = if is_new || !differences.is_empty() {
-            vec![Record::Settings(Box::new(settings)).encode()]
-        } else {
-            Vec::new()
-        };
-        let pvalue_history = PvalueHistory::open(&folder.join("trail"), differences.is_empty());
+        let is_new = scan.end.records == 0;
+        let new_settings = (is_new || is_changed).then(|| Record::Settings(Box::new(settings)).encode());
         let disk = Disk {
             folder: folder.into(),
             journal,
-            archive,
+            archive: replay.archive,
             options,
-            unwritten,
-            checkpointed: from,
-            schedule: Default::default(),
+            unwritten: Vec::from_iter(new_settings),
+            checkpointed: replay.start,
+            schedule: Schedule::default(),
         };
-        let mut journalled = Self { search, content_hashes, pvalue_history, disk: Some(disk) };
+        let mut journalled = Self {
+            search: replay.search,
+            content_hashes: replay.content_hashes,
+            pvalue_history: PvalueHistory::open(&folder.join(PVALUE_HISTORY), !is_changed),
+            disk: Some(disk),
+        };
         journalled.follow_config(is_new)?;
         Ok(journalled)
     }
@@ -203,60 +161,6 @@ impl JournalledSearch {
             disk.append_durably(None)?;
         }
         self.checkpoint();
-        Ok(())
-    }
-}
-
-/// Applies journal entries, folding runs of plain rows into one batch.
-struct Replay<'a> {
-    search: &'a mut Search,
-    archive: &'a mut Archive,
-    settings: &'a StoredSettings,
-    waiting: Vec<Arc<Frame>>,
-    waiting_rows: usize,
-}
-
-impl Replay<'_> {
-    fn take(&mut self, mut entry: Entry) -> Result<()> {
-        let is_plain = entry.features.is_empty() && entry.series.is_none() && entry.models.is_empty();
-        if let Some(rows) = entry.rows.as_ref().filter(|rows| is_plain && self.search.only_appends(rows)) {
-            let is_full = self.waiting_rows >= piece_rows(rows.names.len()) / 4;
-            if is_full || self.waiting.last().is_some_and(|last| !last.is_continued_by(rows)) {
-                self.flush()?;
-            }
-            self.waiting_rows += rows.len();
-            self.waiting.push(rows.clone());
-            return Ok(());
-        }
-        self.flush()?;
-        let introduced =
-            self.settings.introduced.iter().filter(|name| !self.search.catalog.features.contains_key(*name));
-        entry.features.extend(introduced.map(|name| (name.clone(), String::new())));
-        for (name, text) in &mut entry.features {
-            if let Some(redefined) = self.settings.features.get(name) {
-                text.clone_from(redefined);
-            }
-        }
-        self.apply(entry)
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        let frames = std::mem::take(&mut self.waiting);
-        self.waiting_rows = 0;
-        if frames.is_empty() {
-            return Ok(());
-        }
-        self.apply(Entry {
-            rows: Some(Arc::new(Frame::concat(&Vec::from_iter(frames.iter().map(|frame| &**frame))))),
-            ..Entry::default()
-        })
-    }
-
-    fn apply(&mut self, entry: Entry) -> Result<()> {
-        let staged = self.search.stage(entry, &Limits::NONE, &|_| ()).at("replaying the journal")?;
-        self.search.commit(staged, &mut Receipt::default(), &|_| ());
-        // On a full disk the rows stay in memory, and the daemon can still start.
-        _ = self.archive.seal(&mut self.search.history);
         Ok(())
     }
 }

@@ -38,13 +38,23 @@ pub struct SavedSearch {
 }
 
 /// Counts and checksums what passes through it.
-struct Summed<W>(W, crc32fast::Hasher, u64);
+struct Summed<W> {
+    inner: W,
+    checksum: crc32fast::Hasher,
+    bytes: u64,
+}
+
+impl<W> Summed<W> {
+    fn new(inner: W) -> Self {
+        Self { inner, checksum: crc32fast::Hasher::new(), bytes: 0 }
+    }
+}
 
 impl<W: Write> Write for Summed<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.0.write(bytes)?;
-        self.1.update(&bytes[..written]);
-        self.2 += written as u64;
+        let written = self.inner.write(bytes)?;
+        self.checksum.update(&bytes[..written]);
+        self.bytes += written as u64;
         Ok(written)
     }
 
@@ -68,16 +78,38 @@ pub fn write_durably(
     search: &Search,
 ) -> Result<()> {
     replace_durably(path, |file| {
-        let mut out = Summed(file, crc32fast::Hasher::new(), 0);
+        let mut out = Summed::new(file);
         out.write_all(&SIGNATURE.bytes())?;
         stream(&(position, content_hashes, manifest, &search.catalog, &search.phase), &mut out)?;
-        let length = out.2 - HEADER as u64;
+        let length = out.bytes - HEADER as u64;
         for partition in search.engine().into_iter().flat_map(|engine| &engine.partitions) {
             out.write_all(bytemuck::cast_slice(partition.statistics.sums()))?;
         }
         out.write_all(&length.to_le_bytes())?;
-        out.0.write_all(&out.1.finalize().to_le_bytes())
+        out.inner.write_all(&out.checksum.finalize().to_le_bytes())
     })
+}
+
+/// Checks a whole file of `size` bytes against its trailer, and returns the state's length.
+fn verify(mut file: &File, size: u64, path: &Path) -> Result<u64> {
+    if size < HEADER as u64 + TRAILER {
+        return Err(damaged(path, "it is cut short"));
+    }
+    let mut summed = Summed::new(io::sink());
+    let mut length = [0; 8];
+    let mut checksum = [0; 4];
+    let mut read = || {
+        file.rewind()?;
+        io::copy(&mut io::BufReader::with_capacity(1 << 18, file.take(size - 4)), &mut summed)?;
+        file.seek(SeekFrom::Start(size - TRAILER))?;
+        file.read_exact(&mut length)?;
+        file.read_exact(&mut checksum)
+    };
+    read().at(path.display())?;
+    if summed.checksum.finalize().to_le_bytes() != checksum {
+        return Err(damaged(path, "it fails its checksum"));
+    }
+    Ok(u64::from_le_bytes(length))
 }
 
 /// `None` if there is no checkpoint.
@@ -87,34 +119,18 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     }
     let place = path.display();
     let mut file = File::open(path).at(&place)?;
-    let mut header = Vec::new();
     let size = file.metadata().at(&place)?.len();
+    let mut header = Vec::new();
     (&file).take(HEADER as u64).read_to_end(&mut header).at(&place)?;
     let is_earlier = (1..SIGNATURE.version).any(|version| Signature { version, ..SIGNATURE }.bytes() == header);
     if !is_earlier {
         SIGNATURE.check(path, &header)?;
     }
-    if size < HEADER as u64 + TRAILER {
-        return Err(damaged(path, "it is cut short"));
-    }
     // Nothing is decoded until all of it is known to be what was written.
-    let mut summed = Summed(io::sink(), crc32fast::Hasher::new(), 0);
-    let mut length = [0; 8];
-    let mut checksum = [0; 4];
-    file.rewind()
-        .and_then(|()| io::copy(&mut io::BufReader::with_capacity(1 << 18, (&file).take(size - 4)), &mut summed))
-        .at(&place)?;
-    file.seek(SeekFrom::Start(size - TRAILER))
-        .and_then(|_| file.read_exact(&mut length))
-        .and_then(|()| file.read_exact(&mut checksum))
-        .at(&place)?;
-    if summed.1.finalize().to_le_bytes() != checksum {
-        return Err(damaged(path, "it fails its checksum"));
-    }
+    let length = verify(&file, size, path)?;
     let mut bytes = Vec::new();
-    file.seek(SeekFrom::Start(HEADER as u64))
-        .and_then(|_| (&file).take(u64::from_le_bytes(length)).read_to_end(&mut bytes))
-        .at(&place)?;
+    file.seek(SeekFrom::Start(HEADER as u64)).at(&place)?;
+    (&file).take(length).read_to_end(&mut bytes).at(&place)?;
     let (position, rest) = postcard::take_from_bytes(&bytes).map_err(|error| damaged(path, error))?;
     if is_earlier {
         return Ok(Some(Checkpoint { position, state: None }));

@@ -3,6 +3,7 @@
 mod archive;
 mod checkpoint;
 mod files;
+mod history_file;
 mod journal;
 mod pvalue_history;
 mod recovery;

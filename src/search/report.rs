@@ -97,6 +97,35 @@ pub struct Advice {
     pub advised: f64,
 }
 
+/// Why a report has no p-values.
+#[derive(Clone, Debug, PartialEq)]
+pub enum NoPvalues {
+    TooFewRows {
+        needed: usize,
+        scored: usize,
+        warmup_left: usize,
+    },
+    NoModels,
+    /// By a merger, with what went wrong.
+    Withdrawn(String),
+}
+
+impl std::fmt::Display for NoPvalues {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::TooFewRows { needed, scored, warmup_left } => {
+                write!(f, "too few scored rows: p-values need {}, and there are {}", grouped(needed), grouped(scored))?;
+                if warmup_left > 0 {
+                    write!(f, "; the warm-up needs {} more", grouped(warmup_left))?;
+                }
+                Ok(())
+            }
+            Self::NoModels => f.write_str("there are no models yet"),
+            Self::Withdrawn(ref cause) => write!(f, "withdrawn: {cause}"),
+        }
+    }
+}
+
 /// Where a search stands. It serialises to the JSON that `check --json` prints.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -121,6 +150,9 @@ pub struct Report {
     pub pvalues: Pvalues,
     /// Why there are no p-values, when there are none.
     pub reason: Option<String>,
+    /// What `reason` puts into words.
+    #[serde(skip)]
+    pub(crate) no_pvalues: Option<NoPvalues>,
     /// The level of `critical_values` and `superior`.
     pub level: f64,
     /// The critical values.
@@ -143,6 +175,11 @@ pub struct Report {
 }
 
 impl Report {
+    pub(crate) fn explain_absence(&mut self, cause: NoPvalues) {
+        self.reason = Some(cause.to_string());
+        self.no_pvalues = Some(cause);
+    }
+
     pub(crate) fn advise(&mut self, advice: Option<Advice>) {
         self.block_length = advice;
         if let Some(Advice { configured, advised }) =
@@ -167,8 +204,9 @@ impl Search {
         if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
             report.superior = self.superior(engine);
         }
-        if let (Some(reason), left @ 1..) = (&mut report.reason, engine.benchmark_scorer.warmup_left()) {
-            reason.push_str(&format!("; the warm-up needs {} more", grouped(left)));
+        if let Some(NoPvalues::TooFewRows { needed, scored, .. }) = report.no_pvalues {
+            let warmup_left = engine.benchmark_scorer.warmup_left();
+            report.explain_absence(NoPvalues::TooFewRows { needed, scored, warmup_left });
         }
         report
     }

@@ -21,7 +21,7 @@ use super::metrics::{Gauges, Metrics};
 use super::routes::{Name, find, html, with_common_routes};
 use super::{Access, bind, serve, spawn};
 use crate::base::error::{At, ErrorKind, Result, fault};
-use crate::search::{Report, Summary};
+use crate::search::{NoPvalues, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::store::{PvalueHistory, PvaluePoint};
 use crate::view::{self, Details, Section};
@@ -127,13 +127,12 @@ fn poll(
                 if error.kind() == ErrorKind::Conflict
                     && merged.agreed.is_some_and(|agreed| agreed.elapsed() < settings.max_lag) => {}
             Err(error) => {
-                let reason = Some(format!("withdrawn: {error}"));
                 if merged.summary.is_some() || merged.report.reason.is_none() {
                     tracing::warn!(search = name, "p-values withdrawn: {error}");
                 }
                 let Report { rows, scored, models, level, .. } = merged.report;
-                merged.report =
-                    Report { search: name.clone(), rows, scored, models, level, reason, ..Report::default() };
+                merged.report = Report { search: name.clone(), rows, scored, models, level, ..Report::default() };
+                merged.report.explain_absence(NoPvalues::Withdrawn(error.to_string()));
                 merged.summary = None;
                 merged.agreed = None;
             }

@@ -2,7 +2,7 @@
 
 use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
-use crate::search::{Doubt, Pvalues, Report};
+use crate::search::{Doubt, NoPvalues, Pvalues, Report};
 use crate::spec::{BenchmarkName, Comparison, Score};
 
 #[derive(Clone, Copy)]
@@ -48,12 +48,11 @@ impl Verdict {
     }
 
     fn waiting(report: &Report) -> Self {
-        let reason = report.reason.as_deref().unwrap_or_default();
-        let text = match report.rows {
-            _ if reason.starts_with("withdrawn") => format!("The p-values are {reason}."),
-            0 => "No rows yet. Send observations to start the test.".into(),
-            _ if report.models == 0 => "No models yet. Send some to start the test.".into(),
-            _ => format!("Warming up, with {reason}."),
+        let text = match &report.no_pvalues {
+            Some(cause @ NoPvalues::Withdrawn(_)) => format!("The p-values are {cause}."),
+            Some(cause) if report.rows > 0 && report.models > 0 => format!("Warming up, with {cause}."),
+            _ if report.rows == 0 => "No rows yet. Send observations to start the test.".into(),
+            _ => "No models yet. Send some to start the test.".into(),
         };
         Self { tone: Tone::Waiting, text }
     }

@@ -5,7 +5,7 @@ use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::LOSSES_NEEDED;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::search::doubts::{Assessment, Finding, assess};
-use crate::search::{Benchmark, Best, CriticalValues, Pvalues, Report};
+use crate::search::{Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
 use crate::spec::Shard;
 
 /// The best model is strongly skewed once its rows have a skewness below the first, and their mean
@@ -45,7 +45,7 @@ impl Summary {
                 report.pvalues = self.pvalues(tests, best);
                 report.critical_values = self.critical_values(tests, best);
             }
-            _ => report.reason = Some(self.reason()),
+            _ => report.explain_absence(self.absence()),
         }
         report.warnings.extend(self.shard_warning());
         report.warnings.extend(self.few_rows_warning());
@@ -103,16 +103,11 @@ impl Summary {
         (!self.is_diagnosed).then(|| text.into())
     }
 
-    /// Why there are no p-values.
-    fn reason(&self) -> String {
-        if self.scored >= self.rows_needed {
-            return "there are no models yet".into();
+    fn absence(&self) -> NoPvalues {
+        match self.scored < self.rows_needed {
+            true => NoPvalues::TooFewRows { needed: self.rows_needed, scored: self.scored, warmup_left: 0 },
+            false => NoPvalues::NoModels,
         }
-        format!(
-            "too few scored rows: p-values need {}, and there are {}",
-            grouped(self.rows_needed),
-            grouped(self.scored)
-        )
     }
 
     fn shard_warning(&self) -> Option<String> {

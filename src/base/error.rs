@@ -32,6 +32,8 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// The columns that were needed and not found, for a reader that knows what became of them.
+    absent_columns: Vec<String>,
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -43,20 +45,34 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), absent_columns: Vec::new() }
+    }
+
+    /// Notes that the cause is the lack of this column.
+    pub(crate) fn lacking(mut self, column: &str) -> Self {
+        self.absent_columns.push(column.into());
+        self
+    }
+
+    pub(crate) fn absent_columns(&self) -> &[String] {
+        &self.absent_columns
     }
 
     /// Names the place on every line, since one error may list several problems.
     pub(crate) fn at(self, place: impl Display) -> Self {
         let lines: Vec<_> = self.message.lines().map(|line| format!("{place}: {line}")).collect();
-        Self::new(self.kind, lines.join("\n"))
+        Self { message: lines.join("\n"), ..self }
     }
 
     /// All of `problems` as one error, a line each.
     pub(crate) fn all(problems: Vec<Error>) -> Result<()> {
         let Some(first) = problems.first() else { return Ok(()) };
         let lines: indexmap::IndexSet<_> = problems.iter().map(|p| p.message.as_str()).collect();
-        Err(Self::new(first.kind, Vec::from_iter(lines).join("\n")))
+        Err(Self {
+            kind: first.kind,
+            message: Vec::from_iter(lines).join("\n"),
+            absent_columns: problems.iter().flat_map(|problem| problem.absent_columns.clone()).collect(),
+        })
     }
 }
 

@@ -197,7 +197,8 @@ impl<'a> Scope<'a> {
     fn unknown_name(&self, text: &str, at: usize, name: &str, columns: &Names) -> Error {
         let hint = suggest(name, columns.iter().chain(&self.features.declared));
         let cause = format!("the data has no numeric column `{}`; {hint}", excerpt(name));
-        if text == name { fault!(Invalid, "{cause}") } else { error_at(text, at, cause) }
+        let error = if text == name { fault!(Invalid, "{cause}") } else { error_at(text, at, cause) };
+        error.lacking(name)
     }
 
     /// The operator that a call stands for, and how many of its arguments are operands.

@@ -113,17 +113,26 @@ pub struct Parsed {
 pub struct Notes {
     /// Choices that the user should hear of.
     pub remarks: Vec<String>,
-    /// The columns that are not numbers, and why not.
-    skipped: Vec<(String, String)>,
+    skipped: Vec<Skipped>,
+}
+
+/// A column that is not numbers, and why not.
+#[derive(Clone)]
+struct Skipped {
+    name: String,
+    cause: String,
 }
 
 impl Notes {
     /// Adds the cause to an error about a column that is in the file but is not numeric.
     pub fn explain(&self, error: Error) -> Error {
-        let message = error.to_string().to_lowercase();
-        let is_missed = |(name, _): &&(String, String)| message.contains(&format!("column `{}`", name.to_lowercase()));
-        match self.skipped.iter().find(is_missed) {
-            Some((name, cause)) => fault!(Invalid, "the search needs the column `{name}` as numbers, but {cause}"),
+        let is_needed = |skipped: &&Skipped| {
+            error.absent_columns().iter().any(|absent| absent.to_lowercase() == skipped.name.to_lowercase())
+        };
+        match self.skipped.iter().find(is_needed) {
+            Some(Skipped { name, cause }) => {
+                fault!(Invalid, "the search needs the column `{}` as numbers, but {cause}", excerpt(name))
+            }
             None => error,
         }
     }
@@ -224,7 +233,7 @@ impl Reader {
                 Some(cause) if names::find(&column.name, self.known.iter()).is_some() => {
                     refuse!("the column `{}` is stored as numbers, but {cause}", name())
                 }
-                Some(cause) => notes.skipped.push((name(), cause)),
+                Some(cause) => notes.skipped.push(Skipped { name: column.name.clone(), cause }),
                 None if column.name.is_empty()
                     && values[index * table.rows..][..table.rows].iter().all(|value| value.is_nan()) => {}
                 None if column.name.is_empty() => refuse!("a column of numbers has no name"),
@@ -237,7 +246,8 @@ impl Reader {
         }
         values.truncate(names.len() * table.rows);
         if !notes.skipped.is_empty() {
-            let skipped: Vec<_> = notes.skipped.iter().take(10).map(|(name, _)| format!("`{name}`")).collect();
+            let skipped: Vec<_> =
+                notes.skipped.iter().take(10).map(|column| format!("`{}`", excerpt(&column.name))).collect();
             notes.remarks.push(format!("Columns that are not numbers were left out: {}.", skipped.join(", ")));
         }
         let frame = order.apply(Frame { axis, times, names: Arc::new(names), values }, &table)?;

@@ -184,11 +184,10 @@ impl Search {
             return Ok(());
         }
         if let Some(name) = self.catalog.required.iter().find(|name| !frame.names.contains(*name)) {
-            refuse!(
-                "the search needs the column `{}`, which these rows lack; {}",
-                excerpt(name),
-                suggest(name, frame.names.iter())
-            );
+            let hint = suggest(name, frame.names.iter());
+            let error =
+                fault!(Invalid, "the search needs the column `{}`, which these rows lack; {hint}", excerpt(name));
+            return Err(error.lacking(name));
         }
         if frame.names.is_empty() {
             refuse!("the rows have no numeric column");

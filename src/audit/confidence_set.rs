@@ -5,8 +5,9 @@
 
 use std::collections::BinaryHeap;
 
+use indexmap::IndexMap;
 use rayon::prelude::*;
-use serde_json::{Map, Value, json};
+use serde::Serialize;
 
 use super::StepProgress;
 use crate::base::error::Result;
@@ -17,6 +18,17 @@ use crate::spec::audits::{ConfidenceSet, SetStatistic};
 
 /// Models whose replicates stay in cache while all the others stream past them.
 const TILE: usize = 32;
+
+/// docs/audits.md explains the fields.
+#[derive(Serialize)]
+pub struct ConfidenceSetResult {
+    scored: usize,
+    statistic: SetStatistic,
+    level: f64,
+    pub included: Vec<String>,
+    excluded: Vec<String>,
+    pvalues: IndexMap<String, f64>,
+}
 
 struct Entrant<'a> {
     id: &'a str,
@@ -171,7 +183,7 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
     eliminations
 }
 
-pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress) -> Result<ConfidenceSetResult> {
     let common = settings.common();
     let spec = &snapshot.spec;
     let bootstrap = common.bootstrap(&spec.definition.bootstrap);
@@ -219,14 +231,14 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
     let least = 1.0 / (replicates + 1) as f64;
     let all: Vec<_> = entrants.iter().zip(pvalues).chain(ruined.iter().map(|entrant| (entrant, least))).collect();
     let ids = |included: bool| {
-        Vec::from_iter(all.iter().filter(|(_, p)| (*p > level) == included).map(|(entrant, _)| entrant.id))
+        Vec::from_iter(all.iter().filter(|(_, p)| (*p > level) == included).map(|(entrant, _)| entrant.id.to_string()))
     };
-    Ok(json!({
-        "scored": snapshot.scored,
-        "statistic": settings.statistic,
-        "level": level,
-        "included": ids(true),
-        "excluded": ids(false),
-        "pvalues": Map::from_iter(all.iter().map(|(entrant, p)| (entrant.id.to_string(), Value::from(*p)))),
-    }))
+    Ok(ConfidenceSetResult {
+        scored: snapshot.scored,
+        statistic: settings.statistic,
+        level,
+        included: ids(true),
+        excluded: ids(false),
+        pvalues: all.iter().map(|(entrant, p)| (entrant.id.to_string(), *p)).collect(),
+    })
 }

@@ -1,6 +1,7 @@
 //! The largest in-sample R² over all subsets, against what mining alone would give (Hansen 2003).
 
-use serde_json::{Map, Value, json};
+use indexmap::IndexMap;
+use serde::Serialize;
 use statrs::function::beta::beta_reg;
 
 use super::mining::Subsets;
@@ -10,6 +11,48 @@ use crate::base::error::Result;
 use crate::base::lanes::{Lanes, flat};
 use crate::search::Snapshot;
 use crate::spec::audits::MaxR2;
+
+/// docs/audits.md explains the fields.
+#[derive(Serialize)]
+pub struct MaxR2Result {
+    rows: usize,
+    /// By `size_1`, `size_2`, …
+    #[serde(flatten)]
+    pub sizes: IndexMap<String, SizeResult>,
+}
+
+#[derive(Serialize)]
+pub struct SizeResult {
+    models: usize,
+    best: String,
+    r2: f64,
+    critical_value: Option<f64>,
+    pub pvalue: f64,
+    expected_r2: f64,
+    single_model_beta: f64,
+    single_model_bootstrap: Option<f64>,
+    bonferroni_beta: f64,
+    max_f: Test,
+    #[serde(flatten)]
+    beside_free: Option<BesideFree>,
+}
+
+/// What mining adds to the free regressors, and does to them.
+#[derive(Serialize)]
+struct BesideFree {
+    free_r2: f64,
+    gain: Test,
+    unscaled_gain: Test,
+    min_t: IndexMap<String, Test>,
+}
+
+#[derive(Serialize)]
+struct Test {
+    value: f64,
+    critical_value: Option<f64>,
+    pvalue: f64,
+    expected: f64,
+}
 
 /// What one pass over the models of one size finds, in each of eight replicates.
 struct SubsetMaxima {
@@ -73,7 +116,7 @@ fn beta_critical_value(terms: usize, rows: usize, tail: f64) -> f64 {
     high
 }
 
-pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Result<MaxR2Result> {
     let mining = Mining::new(snapshot)?;
     let level = settings.common().level(snapshot.spec.level);
     let sizes = if settings.sizes.is_empty() { &[1] } else { &*settings.sizes };
@@ -90,49 +133,70 @@ pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Res
         let of_size = |(subsets, sample)| subset_maxima(&mining, subsets, moments, Some(sample), &signs);
         families.iter().zip(&sample).map(of_size).collect::<Vec<_>>()
     });
-    let distribution = |statistic: &dyn Fn(&[SubsetMaxima]) -> Lanes| Distribution {
-        observed: statistic(&sample).0[0],
-        replicates: flat(&Vec::from_iter(blocks.iter().map(|block| statistic(block))))[..mining.bootstrap.replicates]
-            .to_vec(),
-    };
-    let test = |distribution: Distribution| {
-        json!({
-            "value": distribution.observed,
-            "critical_value": distribution.critical_value(level),
-            "pvalue": distribution.pvalue(),
-            "expected": mean(&distribution.replicates),
-        })
-    };
+    let mined = Mined { mining: &mining, sample, blocks, level };
+    let of_size =
+        |(index, &size): (usize, &usize)| (format!("size_{size}"), mined.result(index, size, &families[index]));
+    Ok(MaxR2Result { rows: mining.rows(), sizes: (1..).zip(sizes).map(of_size).collect() })
+}
 
-    let rows = mining.rows();
-    let free_r2 = sample[0].r2.0[0];
-    let mut result = Map::from_iter([("rows".into(), rows.into())]);
-    for (index, (subsets, size)) in (1..).zip(families[1..].iter().zip(sizes)) {
-        let r2 = distribution(&|all| all[index].r2);
-        let terms = subsets.terms;
-        let best = subsets.columns[sample[index].best * terms..][mining.free..terms].iter();
-        let freedom = (rows - terms - 1) as f64 / *size as f64;
-        let mut figures = json!({
-            "models": subsets.count,
-            "best": best.map(|&column| mining.names[column as usize].as_str()).collect::<Vec<_>>().join("+"),
-            "r2": r2.observed,
-            "critical_value": r2.critical_value(level),
-            "pvalue": r2.pvalue(),
-            "expected_r2": mean(&r2.replicates),
-            "single_model_beta": beta_critical_value(terms, rows, level),
-            "single_model_bootstrap": distribution(&|all| all[index].single).critical_value(level),
-            "bonferroni_beta": beta_critical_value(terms, rows, level / subsets.count as f64),
-            "max_f": test(distribution(&|all| all[index].partial / (Lanes::splat(1.0) - all[index].partial) * freedom)),
-        });
-        if mining.free > 0 {
-            figures["free_r2"] = free_r2.into();
-            figures["gain"] = test(distribution(&|all| all[index].partial * (1.0 - free_r2)));
-            figures["unscaled_gain"] = test(distribution(&|all| all[index].r2 - all[0].r2));
-            let weakest =
-                |term: usize| (mining.names[term].clone(), test(distribution(&|all| all[index].weakest[term])));
-            figures["min_t"] = Value::Object((0..mining.free).map(weakest).collect());
+/// The maxima on the sample and in each block of replicates. Each lists the free regressors alone, and then every size.
+struct Mined<'a> {
+    mining: &'a Mining,
+    sample: Vec<SubsetMaxima>,
+    blocks: Vec<Vec<SubsetMaxima>>,
+    level: f64,
+}
+
+impl Mined<'_> {
+    fn distribution(&self, statistic: impl Fn(&[SubsetMaxima]) -> Lanes) -> Distribution {
+        let blocks = Vec::from_iter(self.blocks.iter().map(|block| statistic(block)));
+        Distribution {
+            observed: statistic(&self.sample).0[0],
+            replicates: flat(&blocks)[..self.mining.bootstrap.replicates].to_vec(),
         }
-        result.insert(format!("size_{size}"), figures);
     }
-    Ok(result.into())
+
+    fn test(&self, statistic: impl Fn(&[SubsetMaxima]) -> Lanes) -> Test {
+        let distribution = self.distribution(statistic);
+        Test {
+            value: distribution.observed,
+            critical_value: distribution.critical_value(self.level),
+            pvalue: distribution.pvalue(),
+            expected: mean(&distribution.replicates),
+        }
+    }
+
+    /// For the `subsets` of one `size`, whose maxima are at `index`.
+    fn result(&self, index: usize, size: usize, subsets: &Subsets) -> SizeResult {
+        let Self { mining, level, .. } = *self;
+        let rows = mining.rows();
+        let terms = subsets.terms;
+        let best = &subsets.columns[self.sample[index].best * terms..][mining.free..terms];
+        let freedom = (rows - terms - 1) as f64 / size as f64;
+        let r2 = self.test(|all| all[index].r2);
+        SizeResult {
+            models: subsets.count,
+            best: Vec::from_iter(best.iter().map(|&column| mining.names[column as usize].as_str())).join("+"),
+            r2: r2.value,
+            critical_value: r2.critical_value,
+            pvalue: r2.pvalue,
+            expected_r2: r2.expected,
+            single_model_beta: beta_critical_value(terms, rows, level),
+            single_model_bootstrap: self.distribution(|all| all[index].single).critical_value(level),
+            bonferroni_beta: beta_critical_value(terms, rows, level / subsets.count as f64),
+            max_f: self.test(|all| all[index].partial / (Lanes::splat(1.0) - all[index].partial) * freedom),
+            beside_free: (mining.free > 0).then(|| self.beside_free(index)),
+        }
+    }
+
+    fn beside_free(&self, index: usize) -> BesideFree {
+        let free_r2 = self.sample[0].r2.0[0];
+        let weakest = |term: usize| (self.mining.names[term].clone(), self.test(|all| all[index].weakest[term]));
+        BesideFree {
+            free_r2,
+            gain: self.test(|all| all[index].partial * (1.0 - free_r2)),
+            unscaled_gain: self.test(|all| all[index].r2 - all[0].r2),
+            min_t: (0..self.mining.free).map(weakest).collect(),
+        }
+    }
 }

@@ -31,12 +31,15 @@ mod refit;
 mod sample;
 mod subsampling;
 
+use indexmap::IndexMap;
 pub use mining::{Distribution, Fit, Mining};
+use serde::Serialize;
 use serde_json::Value;
 
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
 use crate::search::Snapshot;
+use crate::spec::audits::{AuditKind, Audits};
 
 /// Told that one more step is done, and how many there are.
 pub(crate) type StepProgress<'a> = &'a (dyn Fn(usize) + Sync);
@@ -45,7 +48,13 @@ pub(crate) type StepProgress<'a> = &'a (dyn Fn(usize) + Sync);
 ///
 /// The result is the JSON that a report shows under `audits.<name>`; docs/audits.md lists its fields.
 pub fn run(snapshot: &Snapshot, name: &str) -> Result<Value> {
-    run_with(snapshot, name, &|_| ())
+    let configured = snapshot.spec.audits.configured();
+    let kind = configured.into_iter().map(|(kind, _)| kind).find(|kind| kind.to_string() == name);
+    Ok(run_typed(snapshot, kind.ok_or_else(|| unconfigured(name))?, &|_| ())?.to_json())
+}
+
+fn unconfigured(name: &str) -> Error {
+    fault!(Invalid, "the search has no table [search.audit.{}]", excerpt(name))
 }
 
 /// What the audits' tables name that the search lacks. This reads no rows.
@@ -68,17 +77,40 @@ pub(crate) fn problems(snapshot: &Snapshot) -> Vec<Error> {
     outcomes.into_iter().filter_map(Result::err).collect()
 }
 
-pub(crate) fn run_with(snapshot: &Snapshot, name: &str, progress: StepProgress) -> Result<Value> {
-    let audits = &snapshot.spec.audits;
-    let result = match name {
-        "max_r2" => audits.max_r2.as_ref().map(|settings| max_r2::run(snapshot, settings, progress)),
-        "refit" => audits.refit.as_ref().map(|settings| refit::run(snapshot, settings, progress)),
-        "augmentation" => audits.augmentation.as_ref().map(|settings| augmentation::run(snapshot, settings, progress)),
-        "subsampling" => audits.subsampling.as_ref().map(|settings| subsampling::run(snapshot, settings, progress)),
-        "confidence_set" => {
-            audits.confidence_set.as_ref().map(|settings| confidence_set::run(snapshot, settings, progress))
+/// What one audit found.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub(crate) enum AuditResult {
+    MaxR2(max_r2::MaxR2Result),
+    Refit(refit::RefitResult),
+    /// By model.
+    Augmentation(IndexMap<String, augmentation::AugmentationResult>),
+    Subsampling(subsampling::SubsamplingResult),
+    ConfidenceSet(confidence_set::ConfidenceSetResult),
+}
+
+impl AuditResult {
+    pub fn to_json(&self) -> Value {
+        serde_json::to_value(self).expect("a result is plain data")
+    }
+}
+
+pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProgress) -> Result<AuditResult> {
+    fn settings<T>(table: &Option<T>, kind: AuditKind) -> Result<&T> {
+        table.as_ref().ok_or_else(|| unconfigured(&kind.to_string()))
+    }
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set } = &snapshot.spec.audits;
+    Ok(match kind {
+        AuditKind::MaxR2 => AuditResult::MaxR2(max_r2::run(snapshot, settings(max_r2, kind)?, progress)?),
+        AuditKind::Refit => AuditResult::Refit(refit::run(snapshot, settings(refit, kind)?, progress)?),
+        AuditKind::Augmentation => {
+            AuditResult::Augmentation(augmentation::run(snapshot, settings(augmentation, kind)?, progress)?)
         }
-        _ => None,
-    };
-    result.ok_or_else(|| fault!(Invalid, "the search has no table [search.audit.{}]", excerpt(name)))?
+        AuditKind::Subsampling => {
+            AuditResult::Subsampling(subsampling::run(snapshot, settings(subsampling, kind)?, progress)?)
+        }
+        AuditKind::ConfidenceSet => {
+            AuditResult::ConfidenceSet(confidence_set::run(snapshot, settings(confidence_set, kind)?, progress)?)
+        }
+    })
 }

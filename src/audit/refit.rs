@@ -3,9 +3,11 @@
 //! A row here is the target with the regressors of `horizon` rows earlier, so resampling keeps
 //! each pair together. The models are the live ones, run on other values.
 
-use indexmap::IndexSet;
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
-use serde_json::{Map, Value, json};
+use serde::Serialize;
 
 use super::StepProgress;
 use super::mixed_window::MixedWindow;
@@ -18,6 +20,28 @@ use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
 use crate::search::{PARTITION_SIZE, Snapshot, chunks};
 use crate::spec::audits::Refit;
 use crate::spec::{Bootstrap, Scheme, Score, Window};
+
+/// docs/audits.md explains the fields.
+#[derive(Serialize)]
+pub struct RefitResult {
+    scored: usize,
+    best: String,
+    critical_value: Option<f64>,
+    pub pvalue: f64,
+    screened_out: usize,
+    superior: Vec<String>,
+    statistics: IndexMap<String, f64>,
+    stepdown_pvalues: IndexMap<String, f64>,
+    #[serde(flatten)]
+    lower_side: Option<LowerSide>,
+}
+
+/// Of a two-sided test.
+#[derive(Serialize)]
+struct LowerSide {
+    lower_critical_value: Option<f64>,
+    inferior: Vec<String>,
+}
 
 /// Untrained models, and the columns that they read.
 struct Experiment {
@@ -115,11 +139,80 @@ impl Experiment {
     }
 }
 
-pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Result<Value> {
-    let common = settings.common();
+fn studentised(advantage: f64, error: f64) -> f64 {
+    if advantage == 0.0 { 0.0 } else { advantage / error }
+}
+
+/// Every model's outcome on the sample and in each replicate.
+struct Runs<'a> {
+    settings: &'a Refit,
+    scored: usize,
+    observed: Vec<Outcome>,
+    /// By replicate, then model.
+    replicates: Vec<Vec<Outcome>>,
+}
+
+/// A step-down in one direction.
+struct Side {
+    /// By model.
+    pvalues: Vec<f64>,
+    critical_value: Option<f64>,
+}
+
+impl Runs<'_> {
+    fn statistic(&self, advantage: f64, error: f64) -> f64 {
+        match self.settings.studentize.unwrap_or(true) {
+            true => studentised(advantage, error),
+            false => advantage * (self.scored as f64).sqrt(),
+        }
+    }
+
+    fn observed_statistic(&self, model: usize) -> f64 {
+        self.statistic(self.observed[model].advantage, self.observed[model].error)
+    }
+
+    /// A model's statistic in each replicate, centred on their mean.
+    fn deviations(&self, model: usize) -> impl Iterator<Item = f64> {
+        let advantages = self.replicates.iter().map(|run| run[model].advantage);
+        let centre = mean(&Vec::from_iter(advantages.filter(|advantage| advantage.is_finite())));
+        self.replicates.iter().map(move |run| {
+            let Outcome { advantage, error } = run[model];
+            let error = if error > 0.0 { error } else { self.observed[model].error };
+            if error > 0.0 && centre.is_finite() { self.statistic(advantage - centre, error) } else { 0.0 }
+        })
+    }
+
+    /// The models that differ from the benchmark, and are not screened out as clearly poor.
+    fn kept(&self) -> Vec<usize> {
+        let screens = self.settings.screen.unwrap_or(true) && !self.settings.two_sided;
+        let is_kept = |&model: &usize| {
+            let Outcome { advantage, error } = self.observed[model];
+            let passes_screen = !screens || studentised(advantage, error) > poor_threshold(self.scored);
+            (error > 0.0 || advantage != 0.0) && passes_screen
+        };
+        (0..self.observed.len()).filter(is_kept).collect()
+    }
+
+    /// Two sides are two one-sided tests, each at half the level, since the replicates can be skewed.
+    fn side(&self, kept: &[usize], sign: f64, level: f64) -> Side {
+        let sides = if self.settings.two_sided { 2.0 } else { 1.0 };
+        let tested = Vec::from_iter(kept.iter().map(|&model| sign * self.observed_statistic(model)));
+        let mut maxima = vec![f64::NEG_INFINITY; self.replicates.len()];
+        let adjusted = step_down(&tested, maxima.clone(), |position, running| {
+            raise(running, &Vec::from_iter(self.deviations(kept[position]).map(|value| sign * value)));
+            maxima.copy_from_slice(running);
+        });
+        let mut pvalues = vec![1.0; self.observed.len()];
+        for (&model, p) in kept.iter().zip(adjusted) {
+            pvalues[model] = p * sides;
+        }
+        Side { pvalues, critical_value: critical_value(&maxima, level / sides).map(|value| sign * value) }
+    }
+}
+
+pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Result<RefitResult> {
     let spec = &snapshot.spec;
-    let bootstrap = common.bootstrap(&spec.definition.bootstrap);
-    let level = common.level(spec.level);
+    let bootstrap = settings.common().bootstrap(&spec.definition.bootstrap);
     snapshot.require_tests(&bootstrap)?;
     spec.limits.check_cells(snapshot.models.len() as f64, "models", 2 * bootstrap.replicates)?;
     let experiment = Experiment::new(snapshot)?;
@@ -127,71 +220,32 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
     let (observed, scored) = experiment.run(&Vec::from_iter(0..rows));
     require_rows(scored, bootstrap.rows_needed(), "scored rows")?;
     let replicate = |number| experiment.run(&Vec::from_iter(indexes(&bootstrap, rows, number))).0;
-    let replicates: Vec<_> =
+    let replicates =
         (0..bootstrap.replicates).into_par_iter().map(replicate).inspect(|_| progress(bootstrap.replicates)).collect();
+    Ok(test(&Runs { settings, scored, observed, replicates }, &snapshot.ids, settings.common().level(spec.level)))
+}
 
-    let studentised = |advantage: f64, error: f64| if advantage == 0.0 { 0.0 } else { advantage / error };
-    let statistic = |advantage: f64, error: f64| match settings.studentize.unwrap_or(true) {
-        true => studentised(advantage, error),
-        false => advantage * (scored as f64).sqrt(),
-    };
-    let deviations = |model: usize| -> Vec<f64> {
-        let centre =
-            mean(&Vec::from_iter(replicates.iter().map(|run| run[model].advantage).filter(|value| value.is_finite())));
-        let deviation = |run: &Vec<Outcome>| {
-            let Outcome { advantage, error } = run[model];
-            let error = if error > 0.0 { error } else { observed[model].error };
-            if error > 0.0 && centre.is_finite() { statistic(advantage - centre, error) } else { 0.0 }
-        };
-        replicates.iter().map(deviation).collect()
-    };
-    let statistics: Vec<f64> = observed.iter().map(|outcome| statistic(outcome.advantage, outcome.error)).collect();
-    let screens = settings.screen.unwrap_or(true) && !settings.two_sided;
-    let is_kept = |&model: &usize| {
-        let Outcome { advantage, error } = observed[model];
-        (error > 0.0 || advantage != 0.0) && (!screens || studentised(advantage, error) > poor_threshold(scored))
-    };
-    let kept: Vec<usize> = (0..observed.len()).filter(is_kept).collect();
-    // Two sides are two one-sided tests, each at half the level, since the replicates can be skewed.
-    let signs: &[f64] = if settings.two_sided { &[1.0, -1.0] } else { &[1.0] };
-    let mut pvalues = vec![1.0; observed.len()];
-    let mut critical_values = [None; 2];
-    let mut rejected = [Vec::new(), Vec::new()];
-    let mut ranked: Vec<usize> = (0..observed.len()).collect();
-    ranked.sort_by(|&a, &b| statistics[b].total_cmp(&statistics[a]));
-    for (side, &sign) in signs.iter().enumerate() {
-        let tested: Vec<f64> = kept.iter().map(|&model| sign * statistics[model]).collect();
-        let mut maxima = vec![f64::NEG_INFINITY; bootstrap.replicates];
-        let adjusted = step_down(&tested, maxima.clone(), |position, running| {
-            raise(running, &Vec::from_iter(deviations(kept[position]).into_iter().map(|value| sign * value)));
-            maxima.copy_from_slice(running);
-        });
-        let mut own = vec![1.0; observed.len()];
-        for (&model, p) in kept.iter().zip(adjusted) {
-            own[model] = p * signs.len() as f64;
-        }
-        for (p, &own) in pvalues.iter_mut().zip(&own) {
-            *p = own.min(*p);
-        }
-        critical_values[side] = critical_value(&maxima, level / signs.len() as f64).map(|value| sign * value);
-        rejected[side].extend(ranked.iter().filter(|&&model| own[model] <= level).map(|&model| &*snapshot.ids[model]));
+fn test(runs: &Runs, ids: &[Arc<str>], level: f64) -> RefitResult {
+    let kept = runs.kept();
+    let upper = runs.side(&kept, 1.0, level);
+    let lower = runs.settings.two_sided.then(|| runs.side(&kept, -1.0, level));
+    let pvalue = |model: usize| [&upper].into_iter().chain(&lower).map(|side| side.pvalues[model]).fold(1.0, f64::min);
+
+    let mut ranked = Vec::from_iter(0..ids.len());
+    ranked.sort_by(|&a, &b| runs.observed_statistic(b).total_cmp(&runs.observed_statistic(a)));
+    let id = |model: usize| ids[model].to_string();
+    let rejected = |side: &Side| ranked.iter().copied().filter(|&model| side.pvalues[model] <= level).map(id).collect();
+    RefitResult {
+        scored: runs.scored,
+        best: id(ranked[0]),
+        critical_value: upper.critical_value,
+        pvalue: (0..ids.len()).map(pvalue).fold(1.0, f64::min),
+        screened_out: ids.len() - kept.len(),
+        superior: rejected(&upper),
+        statistics: ranked.iter().map(|&model| (id(model), runs.observed_statistic(model))).collect(),
+        stepdown_pvalues: ranked.iter().map(|&model| (id(model), pvalue(model))).collect(),
+        lower_side: lower
+            .as_ref()
+            .map(|side| LowerSide { lower_critical_value: side.critical_value, inferior: rejected(side) }),
     }
-    let by_id = |values: &[f64]| {
-        Map::from_iter(ranked.iter().map(|&model| (snapshot.ids[model].to_string(), values[model].into())))
-    };
-    let mut result = json!({
-        "scored": scored,
-        "best": &*snapshot.ids[ranked[0]],
-        "critical_value": critical_values[0],
-        "pvalue": pvalues.iter().copied().fold(1.0, f64::min),
-        "screened_out": observed.len() - kept.len(),
-        "superior": rejected[0],
-        "statistics": by_id(&statistics),
-        "stepdown_pvalues": by_id(&pvalues),
-    });
-    if settings.two_sided {
-        result["lower_critical_value"] = json!(critical_values[1]);
-        result["inferior"] = json!(rejected[1]);
-    }
-    Ok(result)
 }

@@ -1,7 +1,7 @@
 //! Wolf's (1997) subsampling intervals for a predictive slope at several horizons.
 
 use rayon::prelude::*;
-use serde_json::{Value, json};
+use serde::Serialize;
 
 use super::StepProgress;
 use super::linear::{Ols, centred, quadratic_spectral};
@@ -14,6 +14,52 @@ use crate::expr::{Expr, Op, Statistic};
 use crate::search::Snapshot;
 use crate::spec::audits::Subsampling;
 use crate::spec::{Bootstrap, Scheme};
+
+/// docs/audits.md explains the fields.
+#[derive(Serialize)]
+pub struct SubsamplingResult {
+    confidence: f64,
+    pub intervals: Vec<Interval>,
+    reorganized: Vec<Interval>,
+    pub joint: JointTest,
+}
+
+#[derive(Serialize)]
+pub struct Interval {
+    pub horizon: usize,
+    pairs: usize,
+    pub slope: f64,
+    pub lower: f64,
+    pub upper: f64,
+    block: usize,
+    nominal_confidence: f64,
+    equal_tailed: Bounds,
+    one_sided: Bounds,
+    gmm: GmmInterval,
+}
+
+#[derive(Serialize)]
+struct Bounds {
+    lower: f64,
+    upper: f64,
+}
+
+#[derive(Serialize)]
+struct GmmInterval {
+    lower: f64,
+    upper: f64,
+    bandwidth: f64,
+}
+
+#[derive(Serialize)]
+pub struct JointTest {
+    pairs: usize,
+    block: usize,
+    norm: f64,
+    pub pvalue: f64,
+    cutoff: f64,
+    rejected: bool,
+}
 
 /// Running sums of a regressor and some targets, from which any window's slopes follow.
 struct Running {
@@ -81,8 +127,25 @@ impl Running {
     }
 }
 
-/// The symmetric region, the lower bound and the upper bound each look at one side of a distance.
-const SIDES: [fn(f64) -> f64; 3] = [f64::abs, |distance| distance, |distance| -distance];
+/// The kinds of confidence region. Each looks at one side of a distance.
+#[derive(Clone, Copy)]
+enum Region {
+    Symmetric,
+    LowerBound,
+    UpperBound,
+}
+
+impl Region {
+    const ALL: [Self; 3] = [Self::Symmetric, Self::LowerBound, Self::UpperBound];
+
+    fn side(self, distance: f64) -> f64 {
+        match self {
+            Self::Symmetric => distance.abs(),
+            Self::LowerBound => distance,
+            Self::UpperBound => -distance,
+        }
+    }
+}
 
 /// The subsampling distribution of one regression, and what calibration found out about it.
 struct Inference {
@@ -90,7 +153,7 @@ struct Inference {
     block: usize,
     slopes: Vec<f64>,
     subsamples: Vec<f64>,
-    /// By replicate and side: the nominal confidence above which its region covers the sample's slopes.
+    /// By replicate and region: the nominal confidence above which its region covers the sample's slopes.
     needed: Vec<[f64; 3]>,
 }
 
@@ -123,8 +186,8 @@ impl Plan<'_> {
             let root = pseudo.distance(0, rows, &slopes, weights);
             let of_block = |&block: &usize| {
                 let subsamples = pseudo.subsamples(block, weights);
-                SIDES.map(|side| {
-                    subsamples.iter().filter(|&&value| side(value) < side(root)).count() as f64
+                Region::ALL.map(|region| {
+                    subsamples.iter().filter(|&&value| region.side(value) < region.side(root)).count() as f64
                         / subsamples.len().max(1) as f64
                 })
             };
@@ -133,7 +196,8 @@ impl Plan<'_> {
         let needed: Vec<_> =
             (0..if calibrates { bootstrap.replicates } else { 0 }).into_par_iter().map(calibrate).collect();
         let miss = |choice: &usize| {
-            let covered = needed.iter().filter(|needed| needed[*choice][0] < self.confidence).count();
+            let covered =
+                needed.iter().filter(|needed| needed[*choice][Region::Symmetric as usize] < self.confidence).count();
             (covered as f64 - self.confidence * needed.len() as f64).abs()
         };
         let choice = (0..blocks.len()).min_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap_or(0);
@@ -145,7 +209,7 @@ impl Plan<'_> {
         Ok((Inference { rows, block: blocks[choice], slopes, subsamples, needed }, columns))
     }
 
-    fn interval(&self, horizon: usize, columns: &[Vec<f64>]) -> Result<Value> {
+    fn interval(&self, horizon: usize, columns: &[Vec<f64>]) -> Result<Interval> {
         let (inference, columns) = self.infer(columns, &[1.0]).at(format_args!("horizon {horizon}"))?;
         let slope = inference.slopes[0];
         let confidence = self.confidence;
@@ -153,43 +217,46 @@ impl Plan<'_> {
         let regressors = [&*columns[0]];
         let (variance, bandwidth) = quadratic_spectral(&Ols::fit(&regressors, &columns[1]).influence(&regressors, 0));
         let margin = variance.sqrt() * std::f64::consts::SQRT_2 * statrs::function::erf::erf_inv(confidence);
-        let bounds = |confidence| json!({ "lower": slope - inference.reach(1, confidence), "upper": slope + inference.reach(2, confidence) });
-        Ok(json!({
-            "horizon": horizon,
-            "pairs": inference.rows,
-            "slope": slope,
-            "lower": slope - inference.reach(0, confidence),
-            "upper": slope + inference.reach(0, confidence),
-            "block": inference.block,
-            "nominal_confidence": inference.nominal(0, confidence),
-            "equal_tailed": bounds(half),
-            "one_sided": bounds(confidence),
-            "gmm": { "lower": slope - margin, "upper": slope + margin, "bandwidth": bandwidth },
-        }))
+        let bounds = |confidence| Bounds {
+            lower: slope - inference.reach(Region::LowerBound, confidence),
+            upper: slope + inference.reach(Region::UpperBound, confidence),
+        };
+        Ok(Interval {
+            horizon,
+            pairs: inference.rows,
+            slope,
+            lower: slope - inference.reach(Region::Symmetric, confidence),
+            upper: slope + inference.reach(Region::Symmetric, confidence),
+            block: inference.block,
+            nominal_confidence: inference.nominal(Region::Symmetric, confidence),
+            equal_tailed: bounds(half),
+            one_sided: bounds(confidence),
+            gmm: GmmInterval { lower: slope - margin, upper: slope + margin, bandwidth },
+        })
     }
 
-    fn joint(&self, horizons: &[usize], columns: &[Vec<f64>]) -> Result<Value> {
+    fn joint(&self, horizons: &[usize], columns: &[Vec<f64>]) -> Result<JointTest> {
         // A slope grows with its horizon, so each is divided by it.
         let weights: Vec<f64> = horizons.iter().map(|&horizon| 1.0 / horizon as f64).collect();
         let (inference, _) = self.infer(columns, &weights).at("joint test")?;
         let norm =
             inference.slopes.iter().zip(&weights).map(|(slope, weight)| (slope * weight).powi(2)).sum::<f64>().sqrt();
         let sizes: Vec<f64> = inference.subsamples.iter().map(|value| value.abs()).collect();
-        Ok(json!({
-            "pairs": inference.rows,
-            "block": inference.block,
-            "norm": norm,
-            "pvalue": pvalue(norm * (inference.rows as f64).sqrt(), &sizes),
-            "cutoff": 1.0 - inference.nominal(0, self.confidence),
-            "rejected": norm > inference.reach(0, self.confidence),
-        }))
+        Ok(JointTest {
+            pairs: inference.rows,
+            block: inference.block,
+            norm,
+            pvalue: pvalue(norm * (inference.rows as f64).sqrt(), &sizes),
+            cutoff: 1.0 - inference.nominal(Region::Symmetric, self.confidence),
+            rejected: norm > inference.reach(Region::Symmetric, self.confidence),
+        })
     }
 }
 
 impl Inference {
     /// The nominal confidence whose regions cover in a share `confidence` of the replicates.
-    fn nominal(&self, side: usize, confidence: f64) -> f64 {
-        let mut needed: Vec<f64> = self.needed.iter().map(|needed| needed[side]).collect();
+    fn nominal(&self, region: Region, confidence: f64) -> f64 {
+        let mut needed: Vec<f64> = self.needed.iter().map(|needed| needed[region as usize]).collect();
         if needed.is_empty() {
             confidence
         } else {
@@ -198,13 +265,13 @@ impl Inference {
     }
 
     /// How far the region reaches from the estimate.
-    fn reach(&self, side: usize, confidence: f64) -> f64 {
-        let mut values: Vec<f64> = self.subsamples.iter().copied().map(SIDES[side]).collect();
-        quantile(&mut values, self.nominal(side, confidence)) / (self.rows as f64).sqrt()
+    fn reach(&self, region: Region, confidence: f64) -> f64 {
+        let mut values: Vec<f64> = self.subsamples.iter().copied().map(|distance| region.side(distance)).collect();
+        quantile(&mut values, self.nominal(region, confidence)) / (self.rows as f64).sqrt()
     }
 }
 
-pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) -> Result<Value> {
+pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) -> Result<SubsamplingResult> {
     let common = settings.common();
     let lag = snapshot.protocol()?.horizon;
     let regressor = snapshot.scope()?.bind(&settings.regressor).at("regressor")?;
@@ -233,5 +300,5 @@ pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) 
         progress(horizons.len());
     }
     let joint = plan.joint(horizons, &[vec![x.clone()], futures].concat())?;
-    Ok(json!({ "confidence": plan.confidence, "intervals": intervals, "reorganized": reorganized, "joint": joint }))
+    Ok(SubsamplingResult { confidence: plan.confidence, intervals, reorganized, joint })
 }

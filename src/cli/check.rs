@@ -163,9 +163,9 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     pvalue_history.record(&report);
     drop(bar);
     report.advise(search.best_model(&report).advice()?);
-    for (name, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
-        let bar = Bar::new(format!("{} {name}", spec.name), 1);
-        AuditRun::new(&search.snapshot(), name, &|steps| bar.step_of(steps)).show(name, &mut report);
+    for (kind, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
+        let bar = Bar::new(format!("{} {kind}", spec.name), 1);
+        AuditRun::new(&search.snapshot(), kind, &|steps| bar.step_of(steps)).show(kind, &mut report);
     }
     Ok(Checked { search, report, pvalue_history })
 }

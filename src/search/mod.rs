@@ -21,7 +21,7 @@ pub use history::History;
 pub use intake::{Entry, Receipt};
 pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
-pub use report::{Advice, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
 pub use snapshot::{BestModel, Snapshot, Track};
 pub use summary::Summary;
 

@@ -8,6 +8,7 @@ use super::{Doubt, Engine, Search};
 use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
 use crate::spec::Comparison;
+use crate::spec::audits::AuditKind;
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -97,6 +98,17 @@ pub struct Advice {
     pub advised: f64,
 }
 
+/// How an audit's last run went, and the size of the search that it ran on.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct AuditStatus {
+    pub success: bool,
+    pub rows: usize,
+    pub scored: usize,
+    pub models: usize,
+    pub duration_seconds: f64,
+    pub age_seconds: u64,
+}
+
 /// Why a report has no p-values.
 #[derive(Clone, Debug, PartialEq)]
 pub enum NoPvalues {
@@ -169,9 +181,10 @@ pub struct Report {
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
-    pub(crate) audits: IndexMap<&'static str, Value>,
+    /// Each result as JSON, since the audits are a layer above.
+    pub(crate) audits: IndexMap<AuditKind, Value>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
-    pub(crate) audit_runs: IndexMap<&'static str, Value>,
+    pub(crate) audit_runs: IndexMap<AuditKind, AuditStatus>,
 }
 
 impl Report {

@@ -5,17 +5,18 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::sync::watch;
 
 use super::handle::{SearchHandle, lock};
-use crate::audit;
+use crate::audit::{self, AuditResult, StepProgress};
 use crate::base::error::{Result, fault};
-use crate::search::{Progress, Report, Search, Snapshot};
+use crate::search::{AuditStatus, Report, Search, Snapshot};
+use crate::spec::audits::AuditKind;
 
 /// One run of one audit, and the state of the search that it is true of.
 pub struct AuditRun {
-    pub result: Result<Value>,
+    pub result: Result<AuditResult>,
     pub rows: usize,
     pub scored: usize,
     pub models: usize,
@@ -24,10 +25,10 @@ pub struct AuditRun {
 }
 
 impl AuditRun {
-    pub fn new(snapshot: &Snapshot, name: &str, progress: Progress) -> Self {
+    pub fn new(snapshot: &Snapshot, kind: AuditKind, progress: StepProgress) -> Self {
         let started = Instant::now();
         // An audit holds nothing but its snapshot, so even a bug in one harms nothing else.
-        let result = catch_unwind(AssertUnwindSafe(|| audit::run_with(snapshot, name, progress)));
+        let result = catch_unwind(AssertUnwindSafe(|| audit::run_typed(snapshot, kind, progress)));
         Self {
             result: result.unwrap_or_else(|_| Err(fault!(Unavailable, "the audit failed unexpectedly; see the log"))),
             rows: snapshot.history.len(),
@@ -50,17 +51,19 @@ impl AuditRun {
         has_rested && (has_new_rows || report.models != self.models)
     }
 
-    pub fn show(&self, name: &'static str, report: &mut Report) {
-        report.audits.insert(name, self.result.clone().unwrap_or_else(|error| json!({ "error": error.to_string() })));
-        let run = json!({
-            "success": self.result.is_ok(),
-            "rows": self.rows,
-            "scored": self.scored,
-            "models": self.models,
-            "duration_seconds": self.duration.as_secs_f64(),
-            "age_seconds": self.finished.elapsed().unwrap_or_default().as_secs(),
-        });
-        report.audit_runs.insert(name, run);
+    pub fn show(&self, kind: AuditKind, report: &mut Report) {
+        let result =
+            self.result.as_ref().map_or_else(|error| json!({ "error": error.to_string() }), AuditResult::to_json);
+        report.audits.insert(kind, result);
+        let status = AuditStatus {
+            success: self.result.is_ok(),
+            rows: self.rows,
+            scored: self.scored,
+            models: self.models,
+            duration_seconds: self.duration.as_secs_f64(),
+            age_seconds: self.finished.elapsed().unwrap_or_default().as_secs(),
+        };
+        report.audit_runs.insert(kind, status);
     }
 }
 
@@ -80,15 +83,15 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>, stopping: watch::
     let work = move || {
         let mut next_advice = Instant::now();
         while !*stopping.borrow() {
-            for (name, settings) in handle.spec.audits.configured() {
+            for (kind, settings) in handle.spec.audits.configured() {
                 let report = &handle.published().report;
                 let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, settings.every);
                 if report.rows > 0
-                    && lock(&handle.audits).get(name).is_none_or(is_due)
+                    && lock(&handle.audits).get(&kind).is_none_or(is_due)
                     && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
                 {
-                    let run = pool.install(|| AuditRun::new(&snapshot, name, &|_| ()));
-                    lock(&handle.audits).insert(name, Arc::new(run));
+                    let run = pool.install(|| AuditRun::new(&snapshot, kind, &|_| ()));
+                    lock(&handle.audits).insert(kind, Arc::new(run));
                 }
             }
             if let started = Instant::now()

@@ -18,6 +18,7 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::search::{Advice, BestModel, ModelResult, Receipt, Report, Search, Summary};
+use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{ContentHash, Health, JournalledSearch, PvaluePoint};
 
@@ -84,7 +85,7 @@ pub struct SearchHandle {
     pub(super) queue: SyncSender<Job>,
     pub(super) published: watch::Sender<Arc<Published>>,
     pub(super) counters: Counters,
-    pub(super) audits: Mutex<IndexMap<&'static str, Arc<AuditRun>>>,
+    pub(super) audits: Mutex<IndexMap<AuditKind, Arc<AuditRun>>>,
     /// When and why, newest first.
     pub(super) rejections: Mutex<VecDeque<(String, String)>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
@@ -204,8 +205,8 @@ impl SearchHandle {
         let mut report = published.report.clone();
         report.advise(self.advise(published));
         let audits = lock(&self.audits).clone();
-        for (name, run) in &audits {
-            run.show(name, &mut report);
+        for (kind, run) in audits {
+            run.show(kind, &mut report);
         }
         report
     }

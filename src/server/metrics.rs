@@ -11,11 +11,11 @@ use prometheus::{
     GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
-use serde_json::Value;
 
 use super::Daemon;
 use super::failure::Reason;
 use super::handle::{SearchHandle, lock};
+use crate::audit::AuditResult;
 use crate::base::names::shorten;
 use crate::search::{Receipt, Report};
 use crate::spec::DoubtKind;
@@ -246,8 +246,8 @@ impl Gauges {
             self.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
         }
         let audits = lock(&handle.audits).clone();
-        for (name, run) in audits {
-            let labels = [search, ("audit", name)];
+        for (kind, run) in audits {
+            let labels = [search, ("audit", &kind.to_string())];
             let figures = [
                 ("audit_success", "Whether the audit's last run gave a result.", f64::from(run.result.is_ok())),
                 ("audit_duration_seconds", "How long the audit's last run took.", run.duration.as_secs_f64()),
@@ -258,43 +258,45 @@ impl Gauges {
                 self.set(name, help, &labels, value);
             }
             if let Ok(result) = &run.result {
-                self.audit(&labels, name, result);
+                self.audit(labels, result);
             }
         }
     }
 
-    fn audit(&mut self, labels: &[(&str, &str); 2], name: &str, result: &Value) {
-        let parts = result.as_object().into_iter().flatten();
-        let pvalues: Vec<(String, &Value)> = match name {
-            "refit" => vec![("refit".into(), &result["pvalue"])],
-            "subsampling" => vec![("joint".into(), &result["joint"]["pvalue"])],
-            "max_r2" => parts.map(|(size, figures)| (size.clone(), &figures["pvalue"])).collect(),
-            "augmentation" => {
-                let tests = |(id, figures): (&String, _)| {
-                    ["gamma", "phi", "relative_rmspe"].map(|test| {
-                        (format!("{test}:{}", shorten(id, 200)), Value::pointer(figures, &format!("/pvalues/{test}")))
-                    })
-                };
-                parts.take(LABELLED_RESULTS).flat_map(tests).filter_map(|(test, p)| Some((test, p?))).collect()
-            }
-            _ => Vec::new(),
-        };
-        for (test, p) in pvalues.iter().take(LABELLED_RESULTS) {
-            self.set("audit_pvalue", "A p-value from an audit.", &[labels[0], labels[1], ("test", test)], p.as_f64());
+    fn audit(&mut self, [search, audit]: [(&str, &str); 2], result: &AuditResult) {
+        for (test, p) in labelled_pvalues(result).into_iter().take(LABELLED_RESULTS) {
+            self.set("audit_pvalue", "A p-value from an audit.", &[search, audit, ("test", &test)], p);
         }
-        let included = result["included"].as_array().map(|included| included.len() as f64);
-        self.set("confidence_set_models", "Models in the confidence set.", &labels[..1], included);
-        for interval in result["intervals"].as_array().into_iter().flatten().take(LABELLED_RESULTS) {
-            for bound in ["lower", "slope", "upper"] {
-                let labels = [labels[0], ("horizon", &interval["horizon"].to_string()), ("bound", bound)];
-                self.set(
-                    "subsampling_slope",
-                    "The predictive slope and its symmetric interval.",
-                    &labels,
-                    interval[bound].as_f64(),
-                );
+        if let AuditResult::ConfidenceSet(set) = result {
+            self.set("confidence_set_models", "Models in the confidence set.", &[search], set.included.len() as f64);
+        }
+        if let AuditResult::Subsampling(subsampling) = result {
+            for interval in subsampling.intervals.iter().take(LABELLED_RESULTS) {
+                for (bound, value) in [("lower", interval.lower), ("slope", interval.slope), ("upper", interval.upper)]
+                {
+                    let labels = [search, ("horizon", &interval.horizon.to_string()), ("bound", bound)];
+                    self.set("subsampling_slope", "The predictive slope and its symmetric interval.", &labels, value);
+                }
             }
         }
+    }
+}
+
+/// An audit's p-values, each with its `test` label.
+fn labelled_pvalues(result: &AuditResult) -> Vec<(String, f64)> {
+    match result {
+        AuditResult::Refit(refit) => vec![("refit".into(), refit.pvalue)],
+        AuditResult::Subsampling(subsampling) => vec![("joint".into(), subsampling.joint.pvalue)],
+        AuditResult::MaxR2(mined) => mined.sizes.iter().map(|(size, result)| (size.clone(), result.pvalue)).collect(),
+        AuditResult::Augmentation(models) => {
+            let of_models = models.iter().take(LABELLED_RESULTS).flat_map(|(id, result)| {
+                let pvalues = &result.pvalues;
+                [("gamma", pvalues.gamma), ("phi", pvalues.phi), ("relative_rmspe", pvalues.relative_rmspe)]
+                    .map(|(test, p)| (format!("{test}:{}", shorten(id, 200)), p))
+            });
+            of_models.collect()
+        }
+        AuditResult::ConfidenceSet(_) => Vec::new(),
     }
 }
 

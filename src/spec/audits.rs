@@ -140,24 +140,40 @@ pub struct Audits {
     pub confidence_set: Option<ConfidenceSet>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AuditKind {
+    MaxR2,
+    Refit,
+    Augmentation,
+    Subsampling,
+    ConfidenceSet,
+}
+
+impl std::fmt::Display for AuditKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
 impl Audits {
-    pub fn configured(&self) -> Vec<(&'static str, Common)> {
+    pub fn configured(&self) -> Vec<(AuditKind, Common)> {
         let all = [
-            ("max_r2", self.max_r2.as_ref().map(MaxR2::common)),
-            ("refit", self.refit.as_ref().map(Refit::common)),
-            ("augmentation", self.augmentation.as_ref().map(Augmentation::common)),
-            ("subsampling", self.subsampling.as_ref().map(Subsampling::common)),
-            ("confidence_set", self.confidence_set.as_ref().map(ConfidenceSet::common)),
+            (AuditKind::MaxR2, self.max_r2.as_ref().map(MaxR2::common)),
+            (AuditKind::Refit, self.refit.as_ref().map(Refit::common)),
+            (AuditKind::Augmentation, self.augmentation.as_ref().map(Augmentation::common)),
+            (AuditKind::Subsampling, self.subsampling.as_ref().map(Subsampling::common)),
+            (AuditKind::ConfidenceSet, self.confidence_set.as_ref().map(ConfidenceSet::common)),
         ];
-        all.into_iter().filter_map(|(name, common)| Some((name, common?))).collect()
+        all.into_iter().filter_map(|(kind, common)| Some((kind, common?))).collect()
     }
 
     pub(super) fn problems(&self, of_search: &Bootstrap) -> Vec<Error> {
         let shared = self.configured().into_iter().map(|(name, common)| (name, common.check(of_search)));
         let own = [
-            ("max_r2", self.max_r2.as_ref().map_or(Ok(()), MaxR2::check)),
-            ("augmentation", self.augmentation.as_ref().map_or(Ok(()), Augmentation::check)),
-            ("subsampling", self.subsampling.as_ref().map_or(Ok(()), Subsampling::check)),
+            (AuditKind::MaxR2, self.max_r2.as_ref().map_or(Ok(()), MaxR2::check)),
+            (AuditKind::Augmentation, self.augmentation.as_ref().map_or(Ok(()), Augmentation::check)),
+            (AuditKind::Subsampling, self.subsampling.as_ref().map_or(Ok(()), Subsampling::check)),
         ];
         shared.chain(own).filter_map(|(name, result)| result.at(format_args!("audit.{name}")).err()).collect()
     }

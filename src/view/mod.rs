@@ -126,11 +126,7 @@ impl Section<'_> {
             );
         }
         for (name, result) in &report.audits {
-            let rows = report
-                .audit_runs
-                .get(name)
-                .and_then(|run| run["scored"].as_u64())
-                .map(|rows| format!("as of {} scored rows", grouped(rows)));
+            let rows = report.audit_runs.get(name).map(|run| format!("as of {} scored rows", grouped(run.scored)));
             let lines = audit_lines(result).into_iter().map(|(label, text)| vec![label, text]);
             _ = write!(
                 html,

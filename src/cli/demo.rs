@@ -11,7 +11,8 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::random::Random;
 use crate::base::time::SECOND;
-use crate::server::{self, Input, SearchHandle};
+use crate::daemon::{DaemonSettings, Input, SearchHandle};
+use crate::server::{self, ServerSettings};
 use crate::spec::{Config, ModelSpec};
 
 const CONFIG: &str = r#"
@@ -100,16 +101,8 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
 }
 
 pub fn run(args: Demo) -> Result<()> {
-    let listen = args.listen;
     let access = args.exposure.access()?;
-    let settings = server::Settings {
-        listen,
-        access,
-        state: None,
-        store: Default::default(),
-        inbox: None,
-        patience: Duration::ZERO,
-    };
+    let settings = ServerSettings { listen: args.listen, access, daemon: DaemonSettings::default() };
     server::run(&Config::from_toml(CONFIG)?, settings, |daemon, address| {
         let wait = (args.interval * EDGE_STEP as u32).as_secs();
         _ = terminal::print(format_args!(

@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 use super::args::Merge;
 use super::{files, terminal};
 use crate::base::error::{At, Result, fault, refuse};
+use crate::merger;
 use crate::search::Summary;
-use crate::server::merger;
 
 fn read(path: &Path) -> Result<Vec<Summary>> {
     let text = files::read_text(path)?;
@@ -20,7 +20,7 @@ fn read(path: &Path) -> Result<Vec<Summary>> {
 
 pub fn run(args: Merge) -> Result<()> {
     if let Some(listen) = args.listen {
-        let settings = merger::Settings {
+        let settings = merger::MergerSettings {
             listen,
             access: args.exposure.access()?,
             interval: args.interval,

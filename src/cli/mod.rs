@@ -18,7 +18,9 @@ use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, TokenFlag};
 use clap::{CommandFactory, Parser};
 
 use crate::base::error::{At, ErrorKind, Result, refuse};
-use crate::server::{self, Access};
+use crate::daemon::DaemonSettings;
+use crate::http::Access;
+use crate::server::{self, ServerSettings};
 use crate::spec::Config;
 use crate::{input, store};
 
@@ -73,14 +75,13 @@ fn serve(args: Serve) -> Result<()> {
     if args.state.is_none() {
         tracing::warn!("there is no --state folder: the history stays in memory, and is lost at exit");
     }
-    let settings = server::Settings {
-        listen: args.listen,
-        access: args.exposure.access()?,
+    let daemon = DaemonSettings {
         state: args.state,
         store: store::Options { rebuild: args.rebuild, checkpoint_every: args.checkpoint_every },
         inbox: args.inbox,
         patience: args.inbox_patience,
     };
+    let settings = ServerSettings { listen: args.listen, access: args.exposure.access()?, daemon };
     server::run(&config, settings, |_, _| ())
 }
 

@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::args::Push;
 use super::{files, terminal};
 use crate::base::error::{At, ErrorKind, Result, refuse};
+use crate::client::Client;
+use crate::daemon::Route;
 use crate::input::{Format, Messages};
-use crate::server::Route;
-use crate::server::client::Client;
 use crate::spec::check_name;
 
 fn retrying<T>(retries: u32, attempt: impl Fn() -> Result<T>) -> Result<T> {

@@ -10,10 +10,9 @@ use futures_util::StreamExt;
 use serde_json::{Value, json};
 use tokio::sync::OwnedSemaphorePermit;
 
-use super::Daemon;
-use super::failure::{Failure, Reason};
-use super::handle::{Input, Route, SearchHandle};
+use super::Server;
 use crate::base::numbers::bytes;
+use crate::daemon::{Failure, Input, Reason, Route, SearchHandle};
 use crate::input::{Format, Stream};
 use crate::search::Receipt;
 
@@ -22,7 +21,7 @@ const SILENCE: Duration = Duration::from_secs(60);
 
 /// A request's body, and its share of the memory that all bodies may take.
 struct Upload<'a> {
-    daemon: &'a Daemon,
+    server: &'a Server,
     chunks: BodyDataStream,
     room: Option<OwnedSemaphorePermit>,
 }
@@ -33,7 +32,7 @@ impl Upload<'_> {
         let chunk = chunk.map_err(|error| Failure::new(Reason::Invalid, format!("the body broke off: {error}")))?;
         let busy = |_| Failure::new(Reason::Overloaded, "too many large requests are in progress");
         let permit =
-            self.daemon.room.clone().try_acquire_many_owned(chunk.len().div_ceil(1024) as u32).map_err(busy)?;
+            self.server.room.clone().try_acquire_many_owned(chunk.len().div_ceil(1024) as u32).map_err(busy)?;
         match &mut self.room {
             Some(room) => room.merge(permit),
             room => *room = Some(permit),
@@ -47,7 +46,7 @@ impl Upload<'_> {
         while body.len() < enough
             && let Some(chunk) = tokio::time::timeout(SILENCE, self.next()).await.map_err(silent)??
         {
-            check_size(self.daemon, body.len() + chunk.len())?;
+            check_size(self.server, body.len() + chunk.len())?;
             body.extend_from_slice(&chunk);
         }
         Ok(())
@@ -62,10 +61,10 @@ impl Upload<'_> {
     }
 }
 
-fn check_size(daemon: &Daemon, size: usize) -> Result<(), Failure> {
-    if size > daemon.limits.body_bytes {
+fn check_size(server: &Server, size: usize) -> Result<(), Failure> {
+    if size > server.limits.body_bytes {
         let size = bytes(size as f64);
-        let limit = bytes(daemon.limits.body_bytes as f64);
+        let limit = bytes(server.limits.body_bytes as f64);
         return Err(Failure::new(
             Reason::TooLarge,
             format!("a body of {size} or more is above limits.body_bytes ({limit})"),
@@ -81,27 +80,27 @@ pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
         .map_err(|_| Failure::new(Reason::Damaged, "the request failed unexpectedly; see the log"))
 }
 
-pub async fn post(
-    daemon: &Daemon,
+pub(super) async fn post(
+    server: &Server,
     handle: &Arc<SearchHandle>,
     route: Result<Route, Failure>,
     headers: &HeaderMap,
     body: Body,
 ) -> Result<Value, Failure> {
-    let mut upload = Upload { daemon, chunks: body.into_data_stream(), room: None };
+    let mut upload = Upload { server, chunks: body.into_data_stream(), room: None };
     let origin = route.as_ref().map_or("series", |route| route.name());
     let outcome = async {
-        daemon.access.check_write(headers)?;
+        server.access.check_write(headers)?;
         let route = route?;
         let length = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-        check_size(daemon, length.unwrap_or(0))?;
+        check_size(server, length.unwrap_or(0))?;
         let mut body = Vec::new();
         upload.fill(&mut body, Format::MAGIC).await?;
         if length.is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
             return stream(&mut upload, handle, &body).await;
         }
         upload.fill(&mut body, usize::MAX).await?;
-        let decoder = daemon.decoders.acquire().await;
+        let decoder = server.decoders.acquire().await;
         let shared = handle.clone();
         let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
         drop(decoder);
@@ -141,11 +140,11 @@ async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8
     let mut total = Receipt::default();
     let mut remarks = Vec::new();
     let outcome = async {
-        let mut stream = Stream::new(upload.daemon.limits);
-        let mut stopping = upload.daemon.stopping.clone();
+        let mut stream = Stream::new(upload.server.limits);
+        let mut stopping = upload.server.stopping.clone();
         stream.push(start);
         loop {
-            let decoder = upload.daemon.decoders.acquire().await;
+            let decoder = upload.server.decoders.acquire().await;
             let reader = handle.published().reader.clone();
             let (returned, parsed) = off_runtime(move || {
                 let parsed = stream.next(&reader);

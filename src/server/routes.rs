@@ -3,31 +3,29 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::rejection::{PathRejection, QueryRejection};
-use axum::extract::{Path, Query, State};
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
+use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::failure::{Failure, Reason};
-use super::handle::{Route, SearchHandle};
 use super::ingest::{self, off_runtime};
-use super::{Daemon, metrics, status};
-use crate::base::names::{excerpt, suggest};
+use super::{Server, status};
+use crate::daemon::{Failure, Reason, Route, SearchHandle};
+use crate::http::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
 use crate::search::Report;
 use crate::spec::Kind;
-use crate::spec::decode::explain;
 
-type Shared = State<Arc<Daemon>>;
-pub type Name = Result<Path<String>, PathRejection>;
+type ServerState = State<Arc<Server>>;
 
-pub fn router(daemon: Arc<Daemon>) -> Router {
+pub(super) fn router(server: Arc<Server>) -> Router {
     let routes = Router::new()
         .route("/", get(page))
-        .route("/metrics", get(async |State(daemon): Shared| metrics::scrape(&daemon)))
+        .route("/metrics", get(async |State(server): ServerState| metrics_text(server.daemon.scrape())))
+        .route("/healthz", get(alive))
         .route("/readyz", get(ready))
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
@@ -35,37 +33,7 @@ pub fn router(daemon: Arc<Daemon>) -> Router {
         .route("/v1/searches/{name}/series", write(Route::Series))
         .route("/v1/searches/{name}/models", write(|_| Route::Models).get(models))
         .route("/v1/searches/{name}/summary", get(summary));
-    with_common_routes(routes).with_state(daemon)
-}
-
-/// Adds the liveness probe, and errors in JSON for whatever else is asked.
-pub fn with_common_routes<S: Clone + Send + Sync + 'static>(routes: Router<S>) -> Router<S> {
-    routes
-        .route("/healthz", get(async || "ok\n"))
-        .fallback(async || Failure::new(Reason::NotFound, "there is no such route"))
-        .method_not_allowed_fallback(async || Failure::new(Reason::WrongMethod, "this route does not take that method"))
-}
-
-/// The entry of `searches` that a route names.
-pub fn find<T>(searches: &indexmap::IndexMap<String, T>, name: Name) -> Result<&T, Failure> {
-    let name = name.map(|Path(name)| name).unwrap_or_default();
-    let unknown = || {
-        Failure::new(
-            Reason::NotFound,
-            format!("there is no search `{}`; {}", excerpt(&name), suggest(&name, searches.keys())),
-        )
-    };
-    searches.get(&name).ok_or_else(unknown)
-}
-
-fn parameters<T>(query: Result<Query<T>, QueryRejection>) -> Result<T, Failure> {
-    query.map(|Query(parameters)| parameters).map_err(|rejection| {
-        let text = rejection.body_text();
-        let cause = text
-            .find("unknown ")
-            .map_or(text.trim_start_matches("Failed to deserialize query string: "), |start| &text[start..]);
-        Failure::new(Reason::Invalid, format!("in the query: {}", explain(cause)))
-    })
+    with_json_errors(routes).with_state(server)
 }
 
 #[derive(Deserialize)]
@@ -74,9 +42,9 @@ struct WriteQuery {
     kind: Option<Kind>,
 }
 
-fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Daemon>> {
+fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
     post(
-        async move |State(daemon): Shared,
+        async move |State(server): ServerState,
                     name: Name,
                     query: Result<Query<WriteQuery>, QueryRejection>,
                     headers: HeaderMap,
@@ -87,7 +55,7 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Daemon>> {
                 }
                 route => Ok(route),
             });
-            ingest::post(&daemon, find(&daemon.searches, name)?, route, &headers, body).await.map(Json)
+            ingest::post(&server, find(&server.daemon.searches, name)?, route, &headers, body).await.map(Json)
         },
     )
 }
@@ -98,13 +66,13 @@ async fn full_report(handle: &Arc<SearchHandle>) -> Result<Report, Failure> {
     off_runtime(move || handle.full_report(&published)).await
 }
 
-async fn report(State(daemon): Shared, name: Name) -> Result<Json<Report>, Failure> {
-    full_report(find(&daemon.searches, name)?).await.map(Json)
+async fn report(State(server): ServerState, name: Name) -> Result<Json<Report>, Failure> {
+    full_report(find(&server.daemon.searches, name)?).await.map(Json)
 }
 
-async fn reports(State(daemon): Shared) -> Result<Json<Vec<Report>>, Failure> {
+async fn reports(State(server): ServerState) -> Result<Json<Vec<Report>>, Failure> {
     let mut reports = Vec::new();
-    for handle in daemon.searches.values() {
+    for handle in server.daemon.searches.values() {
         reports.push(full_report(handle).await?);
     }
     Ok(Json(reports))
@@ -127,33 +95,20 @@ struct PageQuery {
 }
 
 async fn models(
-    State(daemon): Shared,
+    State(server): ServerState,
     name: Name,
     query: Result<Query<PageQuery>, QueryRejection>,
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     const LARGEST_PAGE: usize = 100_000;
-    daemon.access.check_token(&headers)?;
-    let handle = find(&daemon.searches, name)?;
+    server.access.check_token(&headers)?;
+    let handle = find(&server.daemon.searches, name)?;
     let PageQuery { offset, limit, sort } = parameters(query)?;
     let limit = limit.unwrap_or(1000).clamp(1, LARGEST_PAGE);
-    // The table takes a pass over all the sums, so readers share one per update.
-    let mut cached = handle.table.lock().await;
-    let version = handle.published().version;
-    let table = match cached.as_ref().filter(|(known, _)| *known >= version) {
-        Some((_, table)) => table.clone(),
-        None => {
-            let table = handle
-                .ask(|journalled| Arc::new((journalled.search.scored(), journalled.search.models())))?
-                .await
-                .map_err(|_| Failure::stopping())?;
-            cached.insert((version, table)).1.clone()
-        }
-    };
-    drop(cached);
+    let table = handle.model_table().await?;
     let page = move || {
-        let scored = table.0;
-        let mut rows = Vec::from_iter(&table.1);
+        let scored = table.scored;
+        let mut rows = Vec::from_iter(&table.models);
         if matches!(sort, Sort::Advantage) {
             rows.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
         }
@@ -172,13 +127,13 @@ struct SummaryQuery {
 }
 
 async fn summary(
-    State(daemon): Shared,
+    State(server): ServerState,
     name: Name,
     query: Result<Query<SummaryQuery>, QueryRejection>,
     headers: HeaderMap,
 ) -> Result<Json<Value>, Failure> {
-    daemon.access.check_token(&headers)?;
-    let published = find(&daemon.searches, name)?.published();
+    server.access.check_token(&headers)?;
+    let published = find(&server.daemon.searches, name)?.published();
     let SummaryQuery { scored } = parameters(query)?;
     let summary = published.summaries.iter().rfind(|summary| scored.is_none_or(|scored| summary.scored == scored));
     summary
@@ -186,27 +141,16 @@ async fn summary(
         .ok_or_else(|| Failure::new(Reason::Conflict, "no summary is kept for that number of scored rows"))
 }
 
-async fn ready(State(daemon): Shared) -> Result<&'static str, Failure> {
+async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
     let is_stuck = |handle: &&Arc<SearchHandle>| handle.published().health.is_some_and(|health| !health.is_writable);
-    match daemon.searches.values().find(is_stuck) {
-        _ if *daemon.stopping.borrow() => Err(Failure::stopping()),
+    match server.daemon.searches.values().find(is_stuck) {
+        _ if *server.stopping.borrow() => Err(Failure::stopping()),
         Some(handle) => Err(Failure::new(Reason::Storage, format!("{} cannot write its journal", handle.spec.place()))),
         None => Ok("ready\n"),
     }
 }
 
-async fn page(State(daemon): Shared, headers: HeaderMap) -> Result<Response, Failure> {
-    let is_trusted = daemon.access.check_token(&headers).is_ok();
-    off_runtime(move || status::render(&daemon, is_trusted)).await.map(html)
-}
-
-pub fn html(page: String) -> Response {
-    let policy =
-        "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:";
-    let headers = [
-        (header::CONTENT_TYPE, "text/html; charset=utf-8"),
-        (header::CONTENT_SECURITY_POLICY, policy),
-        (header::CACHE_CONTROL, "no-store"),
-    ];
-    (StatusCode::OK, headers, page).into_response()
+async fn page(State(server): ServerState, headers: HeaderMap) -> Result<Response, Failure> {
+    let is_trusted = server.access.check_token(&headers).is_ok();
+    off_runtime(move || status::render(&server.daemon, is_trusted)).await.map(html)
 }

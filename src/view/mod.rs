@@ -32,8 +32,15 @@ pub struct Section<'a> {
     pub replicate_maxima: &'a [f64],
     /// `None` for a reader who has not shown the token.
     pub details: Option<&'a Details>,
-    /// When input was rejected, and why; newest first. `None` outside the daemon.
-    pub rejections: Option<&'a [(String, String)]>,
+    /// Newest first. `None` outside the daemon.
+    pub rejections: Option<&'a [Rejection]>,
+}
+
+/// Input that the daemon refused.
+#[derive(Clone)]
+pub struct Rejection {
+    pub time: String,
+    pub cause: String,
 }
 
 pub fn escape(text: &str) -> String {
@@ -141,7 +148,11 @@ impl Section<'_> {
                 _ = write!(
                     html,
                     "<h3>Rejected input</h3>{}",
-                    table("notes", &[], rejections.iter().map(|(time, why)| vec![time.clone(), why.clone()]))
+                    table(
+                        "notes",
+                        &[],
+                        rejections.iter().map(|Rejection { time, cause }| vec![time.clone(), cause.clone()])
+                    )
                 )
             }
             None => {}

@@ -2,25 +2,27 @@
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{SyncSender, TrySendError};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use bytes::Bytes;
 use indexmap::IndexMap;
 use tokio::sync::{oneshot, watch};
 
-use super::auditor::AuditRun;
+use super::audit_run::AuditRun;
+use super::charts::{ChartCache, Drawn};
 use super::failure::{Failure, Reason};
-use super::metrics::Counters;
-use super::status::ChartCache;
+use super::threads::lock;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
+use crate::metrics::Counters;
 use crate::search::{Advice, BestModel, ModelResult, Receipt, Report, Search, Summary};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{ContentHash, Health, JournalledSearch, PvaluePoint};
+use crate::view::{Details, POINTS, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -76,8 +78,13 @@ pub struct Published {
     pub health: Option<Health>,
 }
 
-/// The number of scored rows, and every model's results.
-type ModelTable = (usize, Vec<ModelResult>);
+/// Every model's results after one update.
+pub struct ModelTable {
+    version: u64,
+    pub scored: usize,
+    pub models: Vec<ModelResult>,
+}
+
 type AdviceKey = (Option<Arc<str>>, usize);
 
 pub struct SearchHandle {
@@ -86,40 +93,33 @@ pub struct SearchHandle {
     pub(super) published: watch::Sender<Arc<Published>>,
     pub(super) counters: Counters,
     pub(super) audits: Mutex<IndexMap<AuditKind, Arc<AuditRun>>>,
-    /// When and why, newest first.
-    pub(super) rejections: Mutex<VecDeque<(String, String)>>,
+    /// Newest first.
+    rejections: Mutex<VecDeque<Rejection>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
-    pub(super) table: tokio::sync::Mutex<Option<(u64, Arc<ModelTable>)>>,
-    pub(super) page: Mutex<ChartCache>,
-}
-
-/// What these locks guard is whole between statements, so a panic elsewhere leaves it usable.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    table: tokio::sync::Mutex<Option<Arc<ModelTable>>>,
+    charts: ChartCache,
 }
 
 impl SearchHandle {
-    pub(super) fn new(queue: SyncSender<Job>, first: Published, counters: Counters) -> Self {
-        let (audits, rejections, advice, table, page) = Default::default();
-        let spec = first.reader.spec.clone();
+    pub fn new(queue: SyncSender<Job>, first: Published, counters: Counters) -> Self {
         Self {
-            spec,
+            spec: first.reader.spec.clone(),
             queue,
             published: watch::Sender::new(Arc::new(first)),
             counters,
-            audits,
-            rejections,
-            advice,
-            table,
-            page,
+            audits: Mutex::default(),
+            rejections: Mutex::default(),
+            advice: Mutex::default(),
+            table: tokio::sync::Mutex::default(),
+            charts: ChartCache::default(),
         }
     }
 
-    pub(super) fn published(&self) -> Arc<Published> {
+    pub fn published(&self) -> Arc<Published> {
         self.published.borrow().clone()
     }
 
-    pub(super) fn decode(&self, route: Route, bytes: Bytes) -> Result<(Input, Notes)> {
+    pub fn decode(&self, route: Route, bytes: Bytes) -> Result<(Input, Notes)> {
         let rows = |bytes| self.published().reader.read(bytes);
         Ok(match route {
             Route::Observations => rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame), notes))?,
@@ -144,7 +144,7 @@ impl SearchHandle {
     }
 
     /// Resolves once the input is on disk and in the report.
-    pub(super) async fn submit(&self, input: Input, notes: Notes) -> Result<Receipt, Failure> {
+    pub async fn submit(&self, input: Input, notes: Notes) -> Result<Receipt, Failure> {
         let (reply, answer) = oneshot::channel();
         self.enqueue(Job::Change(Change { input, notes, content_hash: None, reply }))?;
         Ok(answer.await.map_err(|_| Failure::stopping())??)
@@ -163,7 +163,7 @@ impl SearchHandle {
     }
 
     /// Has the worker look at its search, between two changes.
-    pub(super) fn ask<T: Send + 'static>(
+    pub fn ask<T: Send + 'static>(
         &self,
         question: impl FnOnce(&JournalledSearch) -> T + Send + 'static,
     ) -> Result<oneshot::Receiver<T>, Failure> {
@@ -171,26 +171,61 @@ impl SearchHandle {
         self.enqueue(Job::Read(Box::new(move |journalled| _ = reply.send(question(journalled))))).map(|()| answer)
     }
 
-    pub(super) fn ask_blocking<T: Send + 'static>(&self, question: fn(&Search) -> T) -> Result<T, Failure> {
+    pub fn ask_blocking<T: Send + 'static>(&self, question: fn(&Search) -> T) -> Result<T, Failure> {
         self.ask(move |journalled| question(&journalled.search))?.blocking_recv().map_err(|_| Failure::stopping())
     }
 
     /// Lets the worker finish its queue, checkpoint and end.
-    pub(super) fn stop(&self) {
+    pub fn stop(&self) {
         _ = self.queue.send(Job::Stop);
     }
 
-    pub(super) fn reject(&self, origin: &str, failure: &Failure) {
-        self.counters.reject(failure.reason);
+    pub fn reject(&self, origin: &str, failure: &Failure) {
+        self.counters.reject(failure.reason.label());
         let why = format!("{origin}: {}", shorten(&failure.message, 400));
         tracing::warn!(search = self.spec.name, reason = failure.reason.label(), "rejected {why}");
         let mut rejections = lock(&self.rejections);
-        rejections.push_front((jiff::Timestamp::now().strftime("%F %TZ").to_string(), why));
+        rejections.push_front(Rejection { time: jiff::Timestamp::now().strftime("%F %TZ").to_string(), cause: why });
         rejections.truncate(10);
     }
 
+    pub fn rejections(&self) -> Vec<Rejection> {
+        lock(&self.rejections).clone().into()
+    }
+
+    /// The table takes a pass over all the sums, so readers share one per update.
+    pub async fn model_table(&self) -> Result<Arc<ModelTable>, Failure> {
+        let mut cached = self.table.lock().await;
+        let version = self.published().version;
+        if let Some(table) = cached.as_ref().filter(|table| table.version >= version) {
+            return Ok(table.clone());
+        }
+        let answer = self.ask(move |JournalledSearch { search, .. }| {
+            Arc::new(ModelTable { version, scored: search.scored(), models: search.models() })
+        })?;
+        Ok(cached.insert(answer.await.map_err(|_| Failure::stopping())?).clone())
+    }
+
+    /// What the page shows a reader who has the token. This may wait a moment, so call it off the runtime.
+    pub fn details(self: &Arc<Self>, published: &Published) -> Details {
+        let handle = self.clone();
+        let best_model = published.best_model.clone();
+        let draw = move || {
+            let running_tests = handle.ask_blocking(|search| search.running_tests(POINTS));
+            let cumulative = best_model.cumulative(POINTS);
+            let is_whole = running_tests.is_ok() && cumulative.is_ok();
+            let details = Details {
+                running_tests: running_tests.unwrap_or_default(),
+                cumulative: cumulative.unwrap_or_default(),
+                top: Vec::new(),
+            };
+            Drawn { details, is_whole }
+        };
+        Details { top: published.top.clone(), ..self.charts.get(published.version, draw) }
+    }
+
     /// The block length that suits the best model. Replays that model unless the answer is known.
-    pub(super) fn advise(&self, published: &Published) -> Option<Advice> {
+    pub fn advise(&self, published: &Published) -> Option<Advice> {
         let key = published.best_model.advice_key();
         if let Some((_, advice)) = lock(&self.advice).as_ref().filter(|(known, _)| *known == key) {
             return *advice;
@@ -201,7 +236,7 @@ impl SearchHandle {
     }
 
     /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.
-    pub(super) fn full_report(&self, published: &Published) -> Report {
+    pub fn full_report(&self, published: &Published) -> Report {
         let mut report = published.report.clone();
         report.advise(self.advise(published));
         let audits = lock(&self.audits).clone();

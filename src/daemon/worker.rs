@@ -6,12 +6,14 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
+use super::failure::Reason;
 use super::handle::{Change, Input, Job, Published, SearchHandle};
-use super::metrics::Metrics;
+use super::threads::spawn;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::time::SECOND;
 use crate::input::Reader;
+use crate::metrics::Metrics;
 use crate::search::history::piece_rows;
 use crate::search::{Entry, Receipt};
 use crate::store::{ContentHash, JournalledSearch};
@@ -25,10 +27,10 @@ pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc
     let handle = Arc::new(SearchHandle::new(
         queue,
         publish(&mut journalled, None),
-        metrics.counters(&journalled.search.spec.name),
+        metrics.counters(&journalled.search.spec.name, &Reason::COUNTED.map(Reason::label)),
     ));
     let worker = Worker { journalled, handle: handle.clone(), jobs, next: None };
-    Ok((handle, super::spawn("worker", move || worker.run())?))
+    Ok((handle, spawn("worker", move || worker.run())?))
 }
 
 fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Published {

@@ -6,9 +6,9 @@ use serde_json::Value;
 use ureq::Agent;
 use ureq::http::{Request, Uri};
 
-use super::guard::is_loopback;
 use crate::base::error::{Error, ErrorKind, Result, fault};
 use crate::base::names::excerpt;
+use crate::http::is_loopback;
 
 #[derive(Clone)]
 pub struct Client {

@@ -18,7 +18,8 @@ use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 
 use super::failure::{Failure, Reason};
-use super::handle::{Route, SearchHandle, lock};
+use super::handle::{Route, SearchHandle};
+use super::threads::{lock, spawn};
 use crate::base::error::{At, Result};
 use crate::input::Format;
 use crate::spec::Kind;
@@ -90,7 +91,7 @@ pub fn start(
     let watcher = notify::recommended_watcher(on_event)
         .and_then(|mut watcher| watcher.watch(&inbox.folder, RecursiveMode::Recursive).map(|()| watcher));
     let watcher = watcher.inspect_err(|error| tracing::warn!("{}: {error}; polling instead", inbox.folder.display()));
-    super::spawn("inbox", move || {
+    spawn("inbox", move || {
         let _kept = (watcher, wake);
         while !*inbox.stopping.borrow() {
             let is_waiting = inbox.scan();

@@ -6,8 +6,8 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, header};
 use subtle::ConstantTimeEq;
 
-use super::failure::{Failure, Reason};
 use crate::base::error::{Result, refuse};
+use crate::daemon::{Failure, Reason};
 
 #[derive(Clone, Default)]
 pub struct Access {
@@ -22,7 +22,7 @@ pub fn is_loopback(host: &str) -> bool {
 }
 
 impl Access {
-    pub(super) fn check_exposure(&self, address: SocketAddr) -> Result<()> {
+    pub fn check_exposure(&self, address: SocketAddr) -> Result<()> {
         if !address.ip().is_loopback() && self.token.is_none() && !self.is_open {
             refuse!(
                 "{address} can be reached from other machines. Set a token (REALITYCHECK_TOKEN or --token-file), or pass --allow-unauthenticated"
@@ -31,7 +31,7 @@ impl Access {
         Ok(())
     }
 
-    pub(super) fn check_token(&self, headers: &HeaderMap) -> Result<(), Failure> {
+    pub fn check_token(&self, headers: &HeaderMap) -> Result<(), Failure> {
         let Some(token) = &self.token else { return Ok(()) };
         let shown = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         match shown {
@@ -49,7 +49,7 @@ impl Access {
 
     /// A page on any site can make its visitor's browser post to loopback. Without a token, only
     /// a loopback host name is trusted, since a site can also point its own name at 127.0.0.1.
-    pub(super) fn check_write(&self, headers: &HeaderMap) -> Result<(), Failure> {
+    pub fn check_write(&self, headers: &HeaderMap) -> Result<(), Failure> {
         if let Some(origin) = headers.get(header::ORIGIN) {
             let origin = origin.to_str().ok().and_then(|origin| origin.split_once("://")?.1.parse::<Authority>().ok());
             let is_own = origin.is_some_and(|origin| {

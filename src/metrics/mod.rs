@@ -2,27 +2,16 @@
 //! last published, so that a value which is no longer defined disappears.
 
 use std::collections::HashMap;
-use std::time::{SystemTime, UNIX_EPOCH};
 
-use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use prometheus::core::Collector;
 use prometheus::{
     GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
 
-use super::Daemon;
-use super::failure::Reason;
-use super::handle::{SearchHandle, lock};
-use crate::audit::AuditResult;
-use crate::base::names::shorten;
 use crate::search::{Receipt, Report};
 use crate::spec::DoubtKind;
 
-/// The models, and the results of one audit, that get a series of their own.
-const LABELLED_MODELS: usize = 5;
-const LABELLED_RESULTS: usize = 12;
 const VALID: &str = "metric names and labels are fixed and valid";
 
 fn options(name: &str, help: &str) -> Opts {
@@ -85,8 +74,9 @@ impl Metrics {
         }
     }
 
-    /// Every series starts at zero, so that `increase` sees its first event.
-    pub fn counters(&self, search: &str) -> Counters {
+    /// Every series starts at zero, so that `increase` sees its first event. `reasons` are those
+    /// for which input can be rejected.
+    pub fn counters(&self, search: &str, reasons: &[&str]) -> Counters {
         let queued = self.queued.with_label_values(&[search]);
         let latency = self.latency.with_label_values(&[search]);
         let counters = Counters {
@@ -99,13 +89,14 @@ impl Metrics {
             latency,
         };
         counters.accept(&Receipt::default());
-        for reason in Reason::COUNTED.iter() {
-            _ = self.rejected.with_label_values(&[search, reason.label()]);
+        for &reason in reasons {
+            _ = self.rejected.with_label_values(&[search, reason]);
         }
         counters
     }
 
-    pub fn respond(&self, mut gauges: Gauges) -> Response {
+    /// The counters and these gauges, in the text format.
+    pub fn encode(&self, mut gauges: Gauges) -> String {
         gauges.set(
             "build_info",
             "Always 1, with the version as a label.",
@@ -114,8 +105,7 @@ impl Metrics {
         );
         let mut families = [self.registry.gather(), gauges.registry.gather()].concat();
         families.sort_by(|a, b| a.name().cmp(b.name()));
-        let text = TextEncoder::new().encode_to_string(&families).expect(VALID);
-        ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response()
+        TextEncoder::new().encode_to_string(&families).expect(VALID)
     }
 }
 
@@ -133,8 +123,8 @@ impl Counters {
         }
     }
 
-    pub fn reject(&self, reason: Reason) {
-        self.rejected.with_label_values(&[&self.search, reason.label()]).inc();
+    pub fn reject(&self, reason: &str) {
+        self.rejected.with_label_values(&[&self.search, reason]).inc();
     }
 }
 
@@ -143,10 +133,6 @@ impl Counters {
 pub struct Gauges {
     registry: Registry,
     families: HashMap<&'static str, GaugeVec>,
-}
-
-fn seconds(time: SystemTime) -> f64 {
-    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }
 
 impl Gauges {
@@ -204,106 +190,4 @@ impl Gauges {
             self.set(name, help, &[search], value);
         }
     }
-
-    fn search(&mut self, handle: &SearchHandle) {
-        let published = handle.published();
-        let search = ("search", &*handle.spec.name);
-        let report = &published.report;
-        let health = published.health;
-        self.report(report);
-        let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
-        let figures = [
-            (
-                "superior_models",
-                "Models that the step-down finds better than the benchmark.",
-                report.pvalues.spa.map(|_| report.superior.len() as f64),
-            ),
-            (
-                "block_length",
-                "The bootstrap's mean block length, in rows.",
-                Some(handle.spec.definition.bootstrap.block),
-            ),
-            ("advised_block_length", "The block length that suits the best model, in rows.", advised),
-            ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
-            ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),
-            (
-                "journal_writable",
-                "Whether the journal can be written.",
-                health.map(|health| f64::from(health.is_writable)),
-            ),
-            ("journal_size_bytes", "The journal's size.", health.map(|health| health.journal_bytes as f64)),
-            (
-                "journal_replay_records",
-                "Records that a restart would replay.",
-                health.map(|health| health.records_since_checkpoint as f64),
-            ),
-        ];
-        for (name, help, value) in figures {
-            self.set(name, help, &[search], value);
-        }
-        for (rank, model) in (1..=LABELLED_MODELS).zip(&published.top) {
-            let labels = [search, ("rank", &rank.to_string()), ("model", &shorten(&model.id, 200))];
-            self.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
-        }
-        let audits = lock(&handle.audits).clone();
-        for (kind, run) in audits {
-            let labels = [search, ("audit", &kind.to_string())];
-            let figures = [
-                ("audit_success", "Whether the audit's last run gave a result.", f64::from(run.result.is_ok())),
-                ("audit_duration_seconds", "How long the audit's last run took.", run.duration.as_secs_f64()),
-                ("audit_timestamp_seconds", "When the audit's last run ended.", seconds(run.finished)),
-                ("audit_scored_observations", "The scored rows that the audit's result is true of.", run.scored as f64),
-            ];
-            for (name, help, value) in figures {
-                self.set(name, help, &labels, value);
-            }
-            if let Ok(result) = &run.result {
-                self.audit(labels, result);
-            }
-        }
-    }
-
-    fn audit(&mut self, [search, audit]: [(&str, &str); 2], result: &AuditResult) {
-        for (test, p) in labelled_pvalues(result).into_iter().take(LABELLED_RESULTS) {
-            self.set("audit_pvalue", "A p-value from an audit.", &[search, audit, ("test", &test)], p);
-        }
-        if let AuditResult::ConfidenceSet(set) = result {
-            self.set("confidence_set_models", "Models in the confidence set.", &[search], set.included.len() as f64);
-        }
-        if let AuditResult::Subsampling(subsampling) = result {
-            for interval in subsampling.intervals.iter().take(LABELLED_RESULTS) {
-                for (bound, value) in [("lower", interval.lower), ("slope", interval.slope), ("upper", interval.upper)]
-                {
-                    let labels = [search, ("horizon", &interval.horizon.to_string()), ("bound", bound)];
-                    self.set("subsampling_slope", "The predictive slope and its symmetric interval.", &labels, value);
-                }
-            }
-        }
-    }
-}
-
-/// An audit's p-values, each with its `test` label.
-fn labelled_pvalues(result: &AuditResult) -> Vec<(String, f64)> {
-    match result {
-        AuditResult::Refit(refit) => vec![("refit".into(), refit.pvalue)],
-        AuditResult::Subsampling(subsampling) => vec![("joint".into(), subsampling.joint.pvalue)],
-        AuditResult::MaxR2(mined) => mined.sizes.iter().map(|(size, result)| (size.clone(), result.pvalue)).collect(),
-        AuditResult::Augmentation(models) => {
-            let of_models = models.iter().take(LABELLED_RESULTS).flat_map(|(id, result)| {
-                let pvalues = &result.pvalues;
-                [("gamma", pvalues.gamma), ("phi", pvalues.phi), ("relative_rmspe", pvalues.relative_rmspe)]
-                    .map(|(test, p)| (format!("{test}:{}", shorten(id, 200)), p))
-            });
-            of_models.collect()
-        }
-        AuditResult::ConfidenceSet(_) => Vec::new(),
-    }
-}
-
-pub fn scrape(daemon: &Daemon) -> Response {
-    let mut gauges = Gauges::default();
-    for handle in daemon.searches.values() {
-        gauges.search(handle);
-    }
-    daemon.metrics.respond(gauges)
 }

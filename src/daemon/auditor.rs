@@ -1,0 +1,52 @@
+//! Runs a search's audits and refreshes its advice, in the background and on snapshots.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use tokio::sync::watch;
+
+use super::audit_run::AuditRun;
+use super::handle::SearchHandle;
+use super::threads::{lock, spawn};
+use crate::base::error::{Result, fault};
+use crate::search::Search;
+
+/// Threads of their own, at the lowest priority, so that ingestion never queues behind an audit.
+pub fn pool() -> Result<ThreadPool> {
+    let lower_priority = |_| {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19);
+    };
+    let builder =
+        ThreadPoolBuilder::new().thread_name(|_| "audit".into()).stack_size(crate::STACK).start_handler(lower_priority);
+    builder.build().map_err(|error| fault!(Unavailable, "starting the audit threads: {error}"))
+}
+
+/// The thread is left behind at exit: an unfinished audit loses nothing.
+pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
+    let work = move || {
+        let mut next_advice = Instant::now();
+        while !*stopping.borrow() {
+            for (kind, settings) in handle.spec.audits.configured() {
+                let report = &handle.published().report;
+                let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, settings.every);
+                if report.rows > 0
+                    && lock(&handle.audits).get(&kind).is_none_or(is_due)
+                    && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
+                {
+                    let run = pool.install(|| AuditRun::new(&snapshot, kind, &|_| ()));
+                    lock(&handle.audits).insert(kind, Arc::new(run));
+                }
+            }
+            if let started = Instant::now()
+                && started >= next_advice
+            {
+                pool.install(|| handle.advise(&handle.published()));
+                next_advice = started + (100 * started.elapsed()).max(Duration::from_secs(1));
+            }
+            std::thread::sleep(Duration::from_millis(200));
+        }
+    };
+    spawn("auditor", work).map(drop)
+}

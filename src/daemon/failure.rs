@@ -1,0 +1,81 @@
+//! Why a request or a file was refused.
+
+use crate::base::error::{Error, ErrorKind};
+use crate::search::Receipt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    Invalid,
+    Conflict,
+    TooLarge,
+    Storage,
+    Damaged,
+    Overloaded,
+    Unauthorized,
+    Forbidden,
+    NotFound,
+    WrongMethod,
+    Stopping,
+}
+
+impl Reason {
+    /// Those for which input to a search can be rejected.
+    pub const COUNTED: [Self; 7] = [
+        Self::Invalid,
+        Self::Conflict,
+        Self::TooLarge,
+        Self::Storage,
+        Self::Overloaded,
+        Self::Unauthorized,
+        Self::Forbidden,
+    ];
+
+    /// In the metrics and the log.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Invalid | Self::NotFound | Self::WrongMethod => "invalid",
+            Self::Conflict => "conflict",
+            Self::TooLarge => "too_large",
+            Self::Storage | Self::Damaged => "storage",
+            Self::Overloaded | Self::Stopping => "overloaded",
+            Self::Unauthorized => "unauthorized",
+            Self::Forbidden => "forbidden",
+        }
+    }
+
+    /// Whether the same request may succeed later.
+    pub fn is_passing(self) -> bool {
+        matches!(self, Self::Storage | Self::Overloaded | Self::Stopping)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub reason: Reason,
+    pub message: String,
+    /// For an open-ended stream: the batches that were committed before it failed, and their total.
+    pub committed: Option<(usize, Receipt)>,
+}
+
+impl Failure {
+    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
+        Self { reason, message: message.into(), committed: None }
+    }
+
+    pub fn stopping() -> Self {
+        Self::new(Reason::Stopping, "the daemon is stopping")
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let reason = match error.kind() {
+            ErrorKind::Invalid => Reason::Invalid,
+            ErrorKind::Conflict => Reason::Conflict,
+            ErrorKind::TooLarge => Reason::TooLarge,
+            ErrorKind::Unavailable => Reason::Storage,
+            ErrorKind::Damaged => Reason::Damaged,
+        };
+        Self::new(reason, error.to_string())
+    }
+}

@@ -1,0 +1,102 @@
+//! A search's gauges, from what its worker and its auditor last published.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::handle::SearchHandle;
+use super::threads::lock;
+use crate::audit::AuditResult;
+use crate::base::names::shorten;
+use crate::metrics::Gauges;
+
+/// The models, and the results of one audit, that get a series of their own.
+const LABELLED_MODELS: usize = 5;
+const LABELLED_RESULTS: usize = 12;
+
+fn seconds(time: SystemTime) -> f64 {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+}
+
+pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
+    let published = handle.published();
+    let search = ("search", &*handle.spec.name);
+    let report = &published.report;
+    let health = published.health;
+    gauges.report(report);
+    let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
+    let figures = [
+        (
+            "superior_models",
+            "Models that the step-down finds better than the benchmark.",
+            report.pvalues.spa.map(|_| report.superior.len() as f64),
+        ),
+        ("block_length", "The bootstrap's mean block length, in rows.", Some(handle.spec.definition.bootstrap.block)),
+        ("advised_block_length", "The block length that suits the best model, in rows.", advised),
+        ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
+        ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),
+        ("journal_writable", "Whether the journal can be written.", health.map(|health| f64::from(health.is_writable))),
+        ("journal_size_bytes", "The journal's size.", health.map(|health| health.journal_bytes as f64)),
+        (
+            "journal_replay_records",
+            "Records that a restart would replay.",
+            health.map(|health| health.records_since_checkpoint as f64),
+        ),
+    ];
+    for (name, help, value) in figures {
+        gauges.set(name, help, &[search], value);
+    }
+    for (rank, model) in (1..=LABELLED_MODELS).zip(&published.top) {
+        let labels = [search, ("rank", &rank.to_string()), ("model", &shorten(&model.id, 200))];
+        gauges.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
+    }
+    let audits = lock(&handle.audits).clone();
+    for (kind, run) in audits {
+        let labels = [search, ("audit", &kind.to_string())];
+        let figures = [
+            ("audit_success", "Whether the audit's last run gave a result.", f64::from(run.result.is_ok())),
+            ("audit_duration_seconds", "How long the audit's last run took.", run.duration.as_secs_f64()),
+            ("audit_timestamp_seconds", "When the audit's last run ended.", seconds(run.finished)),
+            ("audit_scored_observations", "The scored rows that the audit's result is true of.", run.scored as f64),
+        ];
+        for (name, help, value) in figures {
+            gauges.set(name, help, &labels, value);
+        }
+        if let Ok(result) = &run.result {
+            add_audit(gauges, labels, result);
+        }
+    }
+}
+
+fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &AuditResult) {
+    for (test, p) in labelled_pvalues(result).into_iter().take(LABELLED_RESULTS) {
+        gauges.set("audit_pvalue", "A p-value from an audit.", &[search, audit, ("test", &test)], p);
+    }
+    if let AuditResult::ConfidenceSet(set) = result {
+        gauges.set("confidence_set_models", "Models in the confidence set.", &[search], set.included.len() as f64);
+    }
+    if let AuditResult::Subsampling(subsampling) = result {
+        for interval in subsampling.intervals.iter().take(LABELLED_RESULTS) {
+            for (bound, value) in [("lower", interval.lower), ("slope", interval.slope), ("upper", interval.upper)] {
+                let labels = [search, ("horizon", &interval.horizon.to_string()), ("bound", bound)];
+                gauges.set("subsampling_slope", "The predictive slope and its symmetric interval.", &labels, value);
+            }
+        }
+    }
+}
+
+/// An audit's p-values, each with its `test` label.
+fn labelled_pvalues(result: &AuditResult) -> Vec<(String, f64)> {
+    match result {
+        AuditResult::Refit(refit) => vec![("refit".into(), refit.pvalue)],
+        AuditResult::Subsampling(subsampling) => vec![("joint".into(), subsampling.joint.pvalue)],
+        AuditResult::MaxR2(mined) => mined.sizes.iter().map(|(size, result)| (size.clone(), result.pvalue)).collect(),
+        AuditResult::Augmentation(models) => {
+            let of_models = models.iter().take(LABELLED_RESULTS).flat_map(|(id, result)| {
+                let pvalues = &result.pvalues;
+                [("gamma", pvalues.gamma), ("phi", pvalues.phi), ("relative_rmspe", pvalues.relative_rmspe)]
+                    .map(|(test, p)| (format!("{test}:{}", shorten(id, 200)), p))
+            });
+            of_models.collect()
+        }
+        AuditResult::ConfidenceSet(_) => Vec::new(),
+    }
+}

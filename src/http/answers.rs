@@ -1,0 +1,97 @@
+//! From results and failures to responses.
+
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query};
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
+use serde_json::json;
+
+use crate::base::names::{excerpt, suggest};
+use crate::daemon::{Failure, Reason};
+use crate::spec::decode::explain;
+
+/// The `{name}` of a route.
+pub type Name = Result<Path<String>, PathRejection>;
+
+fn status(reason: Reason) -> StatusCode {
+    match reason {
+        Reason::Invalid => StatusCode::BAD_REQUEST,
+        Reason::Conflict => StatusCode::CONFLICT,
+        Reason::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        Reason::Storage | Reason::Stopping => StatusCode::SERVICE_UNAVAILABLE,
+        Reason::Damaged => StatusCode::INTERNAL_SERVER_ERROR,
+        Reason::Overloaded => StatusCode::TOO_MANY_REQUESTS,
+        Reason::Unauthorized => StatusCode::UNAUTHORIZED,
+        Reason::Forbidden => StatusCode::FORBIDDEN,
+        Reason::NotFound => StatusCode::NOT_FOUND,
+        Reason::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let mut body = json!(self.committed.as_ref().map(|(_, receipt)| receipt));
+        body["error"] = self.message.into();
+        if let Some((batches, _)) = self.committed {
+            body["batches"] = batches.into();
+        }
+        let mut response = (status(self.reason), Json(body)).into_response();
+        if self.reason.is_passing() {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+        if self.reason == Reason::Unauthorized {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+/// The liveness probe.
+pub async fn alive() -> &'static str {
+    "ok\n"
+}
+
+/// Answers in JSON whatever `routes` do not.
+pub fn with_json_errors<S: Clone + Send + Sync + 'static>(routes: Router<S>) -> Router<S> {
+    routes
+        .fallback(async || Failure::new(Reason::NotFound, "there is no such route"))
+        .method_not_allowed_fallback(async || Failure::new(Reason::WrongMethod, "this route does not take that method"))
+}
+
+/// The entry of `searches` that a route names.
+pub fn find<T>(searches: &indexmap::IndexMap<String, T>, name: Name) -> Result<&T, Failure> {
+    let name = name.map(|Path(name)| name).unwrap_or_default();
+    let unknown = || {
+        Failure::new(
+            Reason::NotFound,
+            format!("there is no search `{}`; {}", excerpt(&name), suggest(&name, searches.keys())),
+        )
+    };
+    searches.get(&name).ok_or_else(unknown)
+}
+
+pub fn parameters<T>(query: Result<Query<T>, QueryRejection>) -> Result<T, Failure> {
+    query.map(|Query(parameters)| parameters).map_err(|rejection| {
+        let text = rejection.body_text();
+        let cause = text
+            .find("unknown ")
+            .map_or(text.trim_start_matches("Failed to deserialize query string: "), |start| &text[start..]);
+        Failure::new(Reason::Invalid, format!("in the query: {}", explain(cause)))
+    })
+}
+
+pub fn metrics_text(text: String) -> Response {
+    ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response()
+}
+
+pub fn html(page: String) -> Response {
+    let policy =
+        "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:";
+    let headers = [
+        (header::CONTENT_TYPE, "text/html; charset=utf-8"),
+        (header::CONTENT_SECURITY_POLICY, policy),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    (StatusCode::OK, headers, page).into_response()
+}

@@ -1,0 +1,76 @@
+//! Listening until a signal says to stop.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use axum::Router;
+use axum::serve::ListenerExt;
+use tokio::sync::watch;
+
+use super::Access;
+use crate::base::error::{At, Result, fault};
+
+/// Binds `address`, unless that would expose an unprotected daemon.
+pub fn bind(address: &str, access: &Access) -> Result<(TcpListener, SocketAddr)> {
+    let candidates = std::net::ToSocketAddrs::to_socket_addrs(address)
+        .map_err(|error| fault!(Invalid, "--listen {address}: {error}"))?;
+    let candidates: Vec<_> = candidates.collect();
+    candidates.iter().try_for_each(|candidate| access.check_exposure(*candidate))?;
+    let listener = TcpListener::bind(&candidates[..]).at(format_args!("listening on {address}"))?;
+    let bound = listener.set_nonblocking(true).and_then(|()| listener.local_addr()).at(address)?;
+    Ok((listener, bound))
+}
+
+/// Serves until SIGTERM or Ctrl-C, and then until the requests in hand are answered.
+pub fn serve(listener: TcpListener, router: Router, stop: watch::Sender<bool>, ready: impl FnOnce()) -> Result<()> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .thread_stack_size(crate::STACK)
+        .enable_all()
+        .build();
+    let runtime = runtime.at("starting the runtime")?;
+    let outcome = runtime.block_on(async {
+        let listener = tokio::net::TcpListener::from_std(listener)?;
+        let signal = stop_signal()?;
+        ready();
+        let mut stopping = stop.subscribe();
+        let shutdown = async move {
+            signal.await;
+            tracing::info!("stopping");
+            stop.send_replace(true);
+        };
+        let server = axum::serve(listener.tap_io(|stream| _ = stream.set_nodelay(true)), router)
+            .with_graceful_shutdown(shutdown);
+        // A client that has stalled must not keep the daemon up. Accepted work is finished regardless.
+        let overdue = async {
+            _ = stopping.wait_for(|stopping| *stopping).await;
+            tokio::time::sleep(Duration::from_secs(20)).await;
+        };
+        tokio::select! {
+            outcome = server => outcome,
+            () = overdue => Ok(()),
+        }
+    });
+    runtime.shutdown_background();
+    outcome.at("serving")
+}
+
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    // With a handler in place, a file-size limit fails the write instead of killing the process.
+    drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

@@ -1,0 +1,9 @@
+//! What the daemon's server and the merger share of HTTP: listening, access and answers.
+
+mod answers;
+mod guard;
+mod listen;
+
+pub use answers::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
+pub use guard::{Access, is_loopback};
+pub use listen::{bind, serve};

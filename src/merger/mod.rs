@@ -1,0 +1,145 @@
+//! `merge --listen`: polls live shards and publishes their combined results.
+//!
+//! Results come only from summaries of the same row, from every shard. Otherwise they are
+//! withdrawn, because a search that lost a shard would have p-values that are too small.
+
+mod poll;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::Response;
+use axum::routing::get;
+use axum::{Json, Router};
+use poll::{MergedSearches, Poller, ShardStatus};
+use serde_json::{Value, json};
+use tokio::sync::watch;
+
+use crate::base::error::Result;
+use crate::client::Client;
+use crate::daemon::{Failure, Reason, spawn};
+use crate::http::{Access, Name, alive, bind, find, html, metrics_text, serve, with_json_errors};
+use crate::metrics::{Gauges, Metrics};
+use crate::search::Summary;
+use crate::spec::DoubtKind;
+use crate::view::{self, Details, Section};
+
+pub struct MergerSettings {
+    pub listen: String,
+    pub access: Access,
+    pub interval: Duration,
+    /// How long the last agreed row stays published while shards that all answer disagree.
+    pub max_lag: Duration,
+    /// Beside those that every shard accepts.
+    pub accepted_doubts: Vec<DoubtKind>,
+}
+
+struct Merger {
+    state: watch::Receiver<Arc<MergedSearches>>,
+    access: Access,
+    metrics: Metrics,
+}
+
+type MergerState = State<Arc<Merger>>;
+
+impl Merger {
+    fn state(&self) -> Arc<MergedSearches> {
+        self.state.borrow().clone()
+    }
+}
+
+async fn metrics(State(merger): MergerState) -> Response {
+    let state = merger.state();
+    let mut gauges = Gauges::default();
+    for ShardStatus { url, is_up } in &state.shards {
+        gauges.set(
+            "shard_up",
+            "Whether the shard answered the merger's last poll.",
+            &[("shard", url)],
+            f64::from(*is_up),
+        );
+    }
+    for (name, merged) in &state.searches {
+        gauges.set(
+            "merge_complete",
+            "Whether every shard is there and they agree on a row.",
+            &[("search", name)],
+            f64::from(merged.summary.is_some()),
+        );
+        // Until the first merge, not even the search's size is known.
+        if merged.report.level > 0.0 {
+            gauges.report(&merged.report);
+        }
+    }
+    metrics_text(merger.metrics.encode(gauges))
+}
+
+async fn summary(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Value>, Failure> {
+    merger.access.check_token(&headers)?;
+    let state = merger.state();
+    let merged = find(&state.searches, name)?;
+    merged
+        .summary
+        .as_ref()
+        .map(|summary| Json(json!(summary)))
+        .ok_or_else(|| Failure::new(Reason::Storage, merged.report.reason.clone().unwrap_or_default()))
+}
+
+async fn ready(State(merger): MergerState) -> Result<&'static str, Failure> {
+    let state = merger.state();
+    let is_ready = !state.searches.is_empty() && state.searches.values().all(|merged| merged.summary.is_some());
+    if is_ready {
+        Ok("ready\n")
+    } else {
+        Err(Failure::new(Reason::Storage, "the shards are not all there, or do not agree"))
+    }
+}
+
+async fn page(State(merger): MergerState) -> Response {
+    let state = merger.state();
+    let details = Details::default();
+    let sections = state.searches.values().map(|merged| Section {
+        report: &merged.report,
+        pvalue_history: &merged.pvalue_history,
+        replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
+        details: Some(&details),
+        rejections: None,
+    });
+    html(view::page(&Vec::from_iter(sections), true))
+}
+
+pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {
+    let client = |url: &String| Client::new(url, settings.access.token.clone(), Some(Duration::from_secs(5)));
+    let shards = urls.iter().map(client).collect::<Result<Vec<_>>>()?;
+    let (listener, address) = bind(&settings.listen, &settings.access)?;
+    let (publisher, state) = watch::channel(Arc::default());
+    let mut poller = Poller::new(shards, settings.max_lag, settings.accepted_doubts);
+    spawn("poller", move || {
+        loop {
+            publisher.send_replace(Arc::new(poller.poll()));
+            std::thread::sleep(settings.interval);
+        }
+    })?;
+    let reports = async |State(merger): MergerState| {
+        Json(Vec::from_iter(merger.state().searches.values().map(|merged| merged.report.clone())))
+    };
+    let report = async |State(merger): MergerState, name: Name| {
+        find(&merger.state().searches, name).map(|merged| Json(merged.report.clone()))
+    };
+    let routes = Router::new()
+        .route("/", get(page))
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(alive))
+        .route("/readyz", get(ready))
+        .route("/v1/searches", get(reports))
+        .route("/v1/searches/{name}", get(report))
+        .route("/v1/searches/{name}/summary", get(summary));
+    let router = with_json_errors(routes).with_state(Arc::new(Merger {
+        state,
+        access: settings.access,
+        metrics: Metrics::new(),
+    }));
+    serve(listener, router, watch::Sender::new(false), || tracing::info!("listening on http://{address}"))
+}

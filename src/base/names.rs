@@ -49,20 +49,3 @@ pub fn shorten(text: &str, length: usize) -> String {
     }
     short
 }
-
-/// Whether `text` fits `pattern`, in which `*` is any run of characters and `?` any one.
-pub fn glob(pattern: &str, text: &str) -> bool {
-    let (pattern, text): (Vec<char>, Vec<char>) = (pattern.chars().collect(), text.chars().collect());
-    let mut p = 0;
-    let mut t = 0;
-    let mut retry = None;
-    while t < text.len() {
-        match (pattern.get(p), retry) {
-            (Some('*'), _) => (p, retry) = (p + 1, Some((p + 1, t))),
-            (Some(&c), _) if c == '?' || c == text[t] => (p, t) = (p + 1, t + 1),
-            (_, Some((star, from))) => (p, t, retry) = (star, from + 1, Some((star, from + 1))),
-            _ => return false,
-        }
-    }
-    pattern[p..].iter().all(|&c| c == '*')
-}

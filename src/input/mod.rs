@@ -24,6 +24,7 @@ use source::Opened;
 pub use source::Source;
 use table::Table;
 pub use text::decode_text;
+use wildmatch::WildMatch;
 
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::{Frame, missing_values};
@@ -205,10 +206,8 @@ impl Reader {
     }
 
     fn frame(&self, mut table: Table) -> Result<Parsed> {
-        let ignored = |name: &str| {
-            self.spec.input.ignore.iter().any(|pattern| names::glob(&pattern.to_lowercase(), &name.to_lowercase()))
-        };
-        table.columns.retain(|column| !ignored(&column.name));
+        let ignored = Vec::from_iter(self.spec.input.ignore.iter().map(|glob| WildMatch::new(&glob.to_lowercase())));
+        table.columns.retain(|column| !ignored.iter().any(|glob| glob.matches(&column.name.to_lowercase())));
         let mut notes = Notes { remarks: std::mem::take(&mut table.notes), skipped: Vec::new() };
         if table.rows == 0 {
             // Any line of text would pass for the header of an empty table.

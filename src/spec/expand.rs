@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use wildmatch::WildMatch;
 
 use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{Result, fault, refuse};
-use crate::base::names::{Names, excerpt, glob, suggest};
+use crate::base::names::{Names, excerpt, suggest};
 use crate::expr::{Expr, Scope};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
@@ -67,9 +68,13 @@ impl Scope<'_> {
             if let Some(name) = features.get(pattern).or_else(|| columns?.get(pattern)) {
                 return vec![name];
             }
-            let exact: Vec<_> = known().filter(|name| glob(pattern, name)).collect();
-            let lower = pattern.to_lowercase();
-            if exact.is_empty() { known().filter(|name| glob(&lower, &name.to_lowercase())).collect() } else { exact }
+            let glob = WildMatch::new(pattern);
+            let exact: Vec<_> = known().filter(|name| glob.matches(name)).collect();
+            if !exact.is_empty() {
+                return exact;
+            }
+            let lower = WildMatch::new(&pattern.to_lowercase());
+            known().filter(|name| lower.matches(&name.to_lowercase())).collect()
         };
         let excluded: std::collections::HashSet<_> = except.iter().flat_map(select).collect();
         of.iter().flat_map(select).filter(|name| !excluded.contains(name)).cloned().collect()

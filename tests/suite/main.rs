@@ -17,6 +17,7 @@ mod files;
 mod forecasts;
 mod guards;
 mod inbox;
+mod layers;
 mod mutations;
 mod real_data;
 mod scores;

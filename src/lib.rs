@@ -7,27 +7,42 @@
 //!
 //! Scores are such that higher is better, a model's *advantage* is its score minus the
 //! benchmark's, and every p-value tests "no model has a positive expected advantage".
+//!
+//! With `default-features = false` the API is the same, and the daemon and its dependencies are left out.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// Parts of the core serve the daemon alone. The default build still finds what nothing uses.
+#![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports))]
 
 pub mod audit;
 mod base;
 mod bootstrap;
-mod cli;
-mod client;
-mod daemon;
 mod diagnostics;
 mod expr;
 mod forecast;
-mod http;
-mod input;
-mod merger;
-mod metrics;
 mod search;
-mod server;
 mod spec;
+
+#[cfg(feature = "daemon")]
+mod cli;
+#[cfg(feature = "daemon")]
+mod client;
+#[cfg(feature = "daemon")]
+mod daemon;
+#[cfg(feature = "daemon")]
+mod http;
+#[cfg(feature = "daemon")]
+mod input;
+#[cfg(feature = "daemon")]
+mod merger;
+#[cfg(feature = "daemon")]
+mod metrics;
+#[cfg(feature = "daemon")]
+mod server;
+#[cfg(feature = "daemon")]
 mod store;
+#[cfg(feature = "daemon")]
 mod view;
 
 pub use base::error::{Error, ErrorKind};
@@ -38,6 +53,7 @@ pub use search::{
 pub use spec::{Config, DoubtKind, Kind, ModelSpec, SearchSpec};
 
 // The binary's entry point, which is no part of the library's API.
+#[cfg(feature = "daemon")]
 #[doc(hidden)]
 pub use cli::main;
 

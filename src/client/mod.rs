@@ -1,10 +1,12 @@
 //! A small client of the daemon's HTTP API, for `push` and the merger.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::Value;
 use ureq::Agent;
 use ureq::http::{Request, Uri};
+use ureq::tls::TlsConfig;
 
 use crate::base::error::{Error, ErrorKind, Result, fault};
 use crate::base::names::excerpt;
@@ -27,6 +29,9 @@ impl Client {
             .map_err(|_| fault!(Invalid, "`{}` is not a URL such as http://127.0.0.1:19570", excerpt(&url)))?;
         let config = Agent::config_builder().http_status_as_error(false).max_redirects(0);
         let config = config.timeout_connect(Some(Duration::from_secs(10))).timeout_global(timeout);
+        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds far faster than aws-lc")]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let config = config.tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build());
         let config = if uri.host().is_some_and(is_loopback) { config.proxy(None) } else { config };
         Ok(Self { agent: config.build().into(), url, token })
     }

@@ -28,7 +28,7 @@ struct Shell {
 
 impl Shell {
     fn run(&mut self, line: &str) {
-        let line = line.replace("cargo run --release --", "realitycheck");
+        let line = line.replace("cargo run --", "realitycheck");
         let serves = ["realitycheck demo", "realitycheck serve", "realitycheck merge --listen"]
             .iter()
             .any(|start| line.starts_with(start));

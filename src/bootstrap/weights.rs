@@ -16,15 +16,15 @@ const STATES: usize = 24;
 type Thresholds = [u64; STATES];
 
 /// One distribution. Most draws are settled by their top byte.
-struct Transition {
+struct NextWeight {
     thresholds: Thresholds,
     by_top_byte: [u8; 256],
 }
 
-/// In [`Transition::by_top_byte`]: a threshold lies among these draws.
+/// In [`NextWeight::by_top_byte`]: a threshold lies among these draws.
 const UNSETTLED: u8 = u8::MAX;
 
-impl Transition {
+impl NextWeight {
     fn new(thresholds: Thresholds) -> Self {
         let mut transition = Self { thresholds, by_top_byte: [UNSETTLED; 256] };
         for byte in 0..=255 {
@@ -50,7 +50,7 @@ pub struct WeightProcess {
     normals: Vec<f64>,
     /// The next weight's distribution for each current weight, then that of the first row.
     #[serde(skip)]
-    transitions: Vec<Transition>,
+    transitions: Vec<NextWeight>,
 }
 
 /// The distribution of Binomial(`blocks`, `survival`) + Poisson(`rate`).
@@ -104,7 +104,7 @@ impl WeightProcess {
         } else {
             if self.transitions.is_empty() {
                 let later = (0..STATES).map(|blocks| thresholds(blocks, 1.0 - rate, rate));
-                self.transitions = later.chain([thresholds(0, 0.0, 1.0)]).map(Transition::new).collect();
+                self.transitions = later.chain([thresholds(0, 0.0, 1.0)]).map(NextWeight::new).collect();
             }
             let transitions = &self.transitions[..];
             for count in &mut self.counts {

@@ -18,7 +18,7 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
-use crate::search::{Advice, BestModel, ModelResult, Receipt, Report, Search, Summary};
+use crate::search::{Advice, AdviceKey, BestModel, ModelResult, Receipt, Report, Search, Summary};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{ContentHash, Health, JournalledSearch, PvaluePoint};
@@ -84,8 +84,6 @@ pub struct ModelTable {
     pub scored: usize,
     pub models: Vec<ModelResult>,
 }
-
-type AdviceKey = (Option<Arc<str>>, usize);
 
 pub struct SearchHandle {
     pub spec: Arc<SearchSpec>,

@@ -7,7 +7,7 @@ use std::ops::Range;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::window::Window;
+use super::window::RollingWindow;
 use super::{Expr, Features, Op};
 use crate::base::double::Double;
 use crate::base::frame::Frame;
@@ -30,7 +30,7 @@ enum Node {
 enum State {
     None,
     Delay(VecDeque<f64>),
-    Window(Box<Window>),
+    Window(Box<RollingWindow>),
     /// The running value of `ema`, `cumsum` or `hold`, once there is one.
     Last(Option<Double>),
 }
@@ -89,7 +89,7 @@ impl Graph {
     fn intern(&mut self, node: Node) -> NodeId {
         let state = match node {
             Node::Apply(Op::Lag(_), _) => State::Delay(VecDeque::new()),
-            Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(Window::new(statistic, rows))),
+            Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(RollingWindow::new(statistic, rows))),
             Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold, _) => State::Last(None),
             _ => State::None,
         };

@@ -14,7 +14,7 @@ use crate::base::double::Double;
 type Aggregate = [Double; 2];
 
 #[derive(Serialize, Deserialize)]
-pub struct Window {
+pub struct RollingWindow {
     statistic: Statistic,
     length: usize,
     /// Suffix aggregates of the last full block, the longest last.
@@ -25,7 +25,7 @@ pub struct Window {
     clean: usize,
 }
 
-impl Window {
+impl RollingWindow {
     pub fn new(statistic: Statistic, length: usize) -> Self {
         Self { statistic, length, older: Vec::new(), newer: Vec::new(), running: [Double::ZERO; 2], clean: 0 }
     }

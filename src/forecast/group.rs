@@ -4,6 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
 use super::cross_products::{Centred, CrossProducts, MOST_GROWTH, entry};
+use super::scoring::Density;
 use super::solve::{Exact, at, eliminate, forward};
 use crate::base::double::Double;
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
@@ -27,8 +28,8 @@ impl Member {
 /// One row's outputs, by slot.
 pub struct Forecasts<'a> {
     pub values: &'a mut [f64],
-    /// The error's variance, and parameters per fitted row. Empty unless the score needs them.
-    pub densities: &'a mut [[f64; 2]],
+    /// Empty unless the score needs them.
+    pub densities: &'a mut [Density],
 }
 
 /// Buffers that live for many rows.
@@ -265,8 +266,8 @@ impl Group {
         if !out.densities.is_empty() {
             let rows = self.cross_products.rows as f64;
             let parameters = member.fitted() as f64 + 1.0;
-            out.densities[member.slot] =
-                [if rows > parameters { squared_errors / rows } else { f64::NAN }, parameters / rows];
+            let variance = if rows > parameters { squared_errors / rows } else { f64::NAN };
+            out.densities[member.slot] = Density { variance, penalty: parameters / rows };
         }
     }
 

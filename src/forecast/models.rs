@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::benchmark::RowRoles;
 use super::regressions::Regressions;
-use super::scoring::ScoreFunction;
+use super::scoring::{Density, ScoreFunction};
 use super::{BenchmarkScores, HUGE, Protocol};
 use crate::base::lanes::{LANES, Lanes, flat, flat_mut, prefetch, row_blocks, vectorised};
 use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
@@ -18,7 +18,7 @@ use crate::spec::{Kind, Model, Score};
 pub struct ModelScores {
     width: usize,
     values: Vec<Lanes>,
-    densities: Vec<[f64; 2]>,
+    densities: Vec<Density>,
     /// Advantages; under `sharpe`, returns. Always finite.
     pub advantages: Vec<Lanes>,
     /// The (line, slot) pairs that scored −∞, in line order.
@@ -26,7 +26,7 @@ pub struct ModelScores {
 }
 
 impl ModelScores {
-    pub(super) fn line_mut(&mut self, line: usize) -> (&mut [f64], &mut [[f64; 2]]) {
+    pub(super) fn line_mut(&mut self, line: usize) -> (&mut [f64], &mut [Density]) {
         let slots = line * self.width..(line + 1) * self.width;
         (&mut flat_mut(&mut self.values)[slots.clone()], self.densities.get_mut(slots).unwrap_or_default())
     }
@@ -146,7 +146,9 @@ impl ModelScorer {
         scores.values.clear();
         scores.values.resize(cells, Lanes::splat(f64::NAN));
         scores.densities.clear();
-        scores.densities.resize(if self.function.score().needs_variance() { cells * LANES } else { 0 }, [f64::NAN; 2]);
+        scores
+            .densities
+            .resize(if self.function.score().needs_variance() { cells * LANES } else { 0 }, Density::UNKNOWN);
         // Eight columns at a time, so that each line is written whole.
         let columns: Vec<_> = self.direct.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
         for (index, block) in columns.chunks(LANES).enumerate() {
@@ -162,7 +164,7 @@ impl ModelScorer {
         }
         for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {
             for (line, &row) in rows.wanted.iter().enumerate() {
-                scores.line_mut(line).1[slot] = [values[variance][row], 0.0];
+                scores.line_mut(line).1[slot] = Density { variance: values[variance][row], penalty: 0.0 };
             }
         }
         for regressions in &mut self.regressions {

@@ -8,6 +8,19 @@ use super::HUGE;
 use crate::expr::sign;
 use crate::spec::{Kind, Score};
 
+/// What a log likelihood needs beside the forecast.
+#[derive(Clone, Copy)]
+pub struct Density {
+    /// Of the forecast's error.
+    pub variance: f64,
+    /// Parameters per fitted row.
+    pub penalty: f64,
+}
+
+impl Density {
+    pub const UNKNOWN: Self = Self { variance: f64::NAN, penalty: f64::NAN };
+}
+
 /// What scoring needs to know and remember about a run of models.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ScoreFunction {
@@ -44,7 +57,7 @@ impl ScoreFunction {
     /// Scores one row's `values` into `out`; under `sharpe` these are returns. A missing value
     /// gives NaN. `benchmark` is the benchmark's value for the row.
     #[inline(always)]
-    pub fn row(&mut self, target: f64, benchmark: f64, values: &[f64], densities: &[[f64; 2]], out: &mut [f64]) {
+    pub fn row(&mut self, target: f64, benchmark: f64, values: &[f64], densities: &[Density], out: &mut [f64]) {
         #[inline(always)]
         fn each(out: &mut [f64], values: &[f64], score: impl Fn(f64) -> f64) {
             for (out, &value) in out.iter_mut().zip(values) {
@@ -69,7 +82,7 @@ impl ScoreFunction {
             }
             Score::LogLikelihood | Score::LogLikelihoodAic => {
                 let penalised = f64::from(self.score == Score::LogLikelihoodAic);
-                for ((out, forecast), &[variance, penalty]) in out.iter_mut().zip(values).zip(densities) {
+                for ((out, forecast), &Density { variance, penalty }) in out.iter_mut().zip(values).zip(densities) {
                     *out = -0.5 * (libm::log(TAU * variance) + (target - forecast).powi(2) / variance)
                         - penalised * penalty;
                 }

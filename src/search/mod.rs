@@ -22,7 +22,7 @@ pub use intake::{Entry, Receipt};
 pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
-pub use snapshot::{BestModel, Snapshot, Track};
+pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
 pub use summary::Summary;
 
 use crate::base::error::{At, Error, Result};

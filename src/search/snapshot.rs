@@ -41,6 +41,13 @@ pub struct Track {
 #[derive(Clone)]
 pub struct BestModel(Snapshot);
 
+/// What block-length advice is about.
+#[derive(PartialEq)]
+pub struct AdviceKey {
+    model: Option<Arc<str>>,
+    rows: usize,
+}
+
 impl Search {
     /// Freezes the search, for audits or to read a model's track.
     pub fn snapshot(&self) -> Snapshot {
@@ -132,14 +139,14 @@ impl Snapshot {
 impl BestModel {
     /// The model and the rows that the advice is about. In a long history the rows advance in
     /// steps of at most an eighth, so that the advice is seldom recomputed.
-    pub fn advice_key(&self) -> (Option<Arc<str>>, usize) {
+    pub fn advice_key(&self) -> AdviceKey {
         let scored = self.0.scored;
         let coarse = if scored < ADVICE_ROWS / 2 { 0 } else { scored.ilog2() - 3 };
-        (self.0.ids.first().cloned(), scored >> coarse << coarse)
+        AdviceKey { model: self.0.ids.first().cloned(), rows: scored >> coarse << coarse }
     }
 
     pub fn advice(&self) -> Result<Option<Advice>> {
-        let (Some(_), rows) = self.advice_key() else { return Ok(None) };
+        let AdviceKey { model: Some(_), rows } = self.advice_key() else { return Ok(None) };
         let mut series = Vec::new();
         let mut row = 0;
         self.0.replay(0, |_, _, advantage| {

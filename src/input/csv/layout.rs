@@ -20,19 +20,19 @@ fn names(line: &Line) -> Vec<String> {
 /// With `is_plain`, the header is the first full line, whatever the others hold.
 pub fn layout(lines: &[Line], is_plain: bool) -> Result<Layout> {
     let (width, _) = width(lines);
-    let sample = Sample { lines, width };
-    let Some(key) = sample.key().filter(|_| !is_plain) else { return sample.plain_header() };
-    let above = sample.above_data(key);
-    sample.pandas_levels(above, key).map_or_else(|| sample.header(above, key), Ok)
+    let first_lines = FirstLines { lines, width };
+    let Some(key) = first_lines.key().filter(|_| !is_plain) else { return first_lines.plain_header() };
+    let above = first_lines.above_data(key);
+    first_lines.pandas_levels(above, key).map_or_else(|| first_lines.header(above, key), Ok)
 }
 
-struct Sample<'a> {
+struct FirstLines<'a> {
     lines: &'a [Line],
     /// The commonest number of cells.
     width: usize,
 }
 
-impl Sample<'_> {
+impl FirstLines<'_> {
     /// An index column may have no name.
     fn is_full(&self, line: &Line) -> bool {
         let named = line.filled().count() + usize::from(line.cell(0).is_empty());

@@ -1,6 +1,6 @@
 //! What the commands print.
 
-use std::fmt::{Display, Write as _};
+use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::time::{Duration, Instant};
 
@@ -9,8 +9,8 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use crate::base::error::{At, Result};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
-use crate::search::{ModelResult, Report};
-use crate::view::words::{TESTS, audit_lines, optional};
+use crate::search::{Best, ModelResult, Report};
+use crate::view::words::{TESTS, audit_lines, inline, optional};
 use crate::view::{Verdict, further_doubts};
 
 /// Writes to standard output. A reader that has gone away, like `head`, is no error.
@@ -77,55 +77,63 @@ fn table(rows: &[Vec<String>], ends_in_words: bool) -> String {
     rows.iter().map(line).collect()
 }
 
+fn row(cells: &[&str]) -> Vec<String> {
+    cells.iter().map(|cell| cell.to_string()).collect()
+}
+
+fn tests_table(report: &Report) -> String {
+    let mut rows = vec![row(&["test", "p-value", &format!("critical at {}", report.level), ""])];
+    // The anytime test comes last, and has no critical value.
+    let mut critical_values = report.critical_values.named().into_iter();
+    for ((name, purpose), (_, p)) in TESTS.iter().zip(report.pvalues.named()) {
+        let critical = critical_values.next().and_then(|(_, value)| value);
+        rows.push(row(&[name, &optional(p), &optional(critical), purpose]));
+    }
+    table(&rows, true)
+}
+
+fn models_table(top: &[ModelResult]) -> String {
+    let mut rows = vec![row(&["model", "advantage", "t", "corrected t", "naive p", "missing"])];
+    for model in top {
+        let mut cells = vec![shorten(&model.id, 60)];
+        cells.extend([model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional));
+        cells.push(grouped(model.missing));
+        rows.push(cells);
+    }
+    table(&rows, false)
+}
+
+fn best_table(report: &Report, best: &Best) -> String {
+    let mut rows = vec![
+        row(&["best model", &format!("{}, with score {}", shorten(&best.id, 200), figure(best.score))]),
+        row(&["benchmark", &format!("score {}", optional(report.benchmark.score))]),
+        row(&["superior", &shorten(&inline(&report.superior.clone().into()), 600)]),
+    ];
+    if let Some(advice) = report.block_length {
+        rows.push(row(&[
+            "block length",
+            &format!("{}; {} suits the best model", advice.configured, figure(advice.advised)),
+        ]));
+    }
+    table(&rows, true)
+}
+
 pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Result<()> {
     if as_json {
         return print(serde_json::to_string(report).expect("a report is plain data"));
     }
     let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
-    let mut text =
-        format!("{}: {models} models, {scored} scored rows of {rows}\n\n{}\n", report.search, Verdict::of(report).text);
-    for doubt in further_doubts(report) {
-        _ = write!(text, "\n{doubt}\n");
+    let mut paragraphs = vec![format!("{}: {models} models, {scored} scored rows of {rows}\n", report.search)];
+    paragraphs.push(Verdict::of(report).text + "\n");
+    paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
+    paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));
+    paragraphs.extend((!top.is_empty()).then(|| models_table(top)));
+    paragraphs.extend(report.best.as_ref().map(|best| best_table(report, best)));
+    for (kind, result) in &report.audits {
+        let line = |(label, text): &(String, String)| vec![shorten(label, 60), shorten(text, 2000)];
+        paragraphs
+            .push(format!("audit {kind}\n{}", table(&Vec::from_iter(audit_lines(result).iter().map(line)), true)));
     }
-    let row = |cells: &[&str]| cells.iter().map(|cell| cell.to_string()).collect::<Vec<_>>();
-    if report.reason.is_none() {
-        let critical = report.critical_values.named().map(|(_, value)| value).into_iter().chain([None]);
-        let tests = TESTS.iter().zip(report.pvalues.named()).zip(critical);
-        let mut rows = vec![row(&["test", "p-value", &format!("critical at {}", report.level), ""])];
-        rows.extend(
-            tests.map(|(((name, purpose), (_, p)), critical)| row(&[name, &optional(p), &optional(critical), purpose])),
-        );
-        _ = write!(text, "\n{}", table(&rows, true));
-    }
-    if !top.is_empty() {
-        let mut rows = vec![row(&["model", "advantage", "t", "corrected t", "naive p", "missing"])];
-        let figures =
-            |model: &ModelResult| [model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional);
-        rows.extend(
-            top.iter()
-                .map(|model| [&[shorten(&model.id, 60)][..], &figures(model), &[grouped(model.missing)]].concat()),
-        );
-        _ = write!(text, "\n{}", table(&rows, false));
-    }
-    if let Some(best) = &report.best {
-        let superior = audit_lines(&serde_json::json!({ "": report.superior })).remove(0).1;
-        let mut rows = vec![
-            row(&["best model", &format!("{}, with score {}", shorten(&best.id, 200), figure(best.score))]),
-            row(&["benchmark", &format!("score {}", optional(report.benchmark.score))]),
-            row(&["superior", &shorten(&superior, 600)]),
-        ];
-        rows.extend(report.block_length.map(|advice| {
-            row(&["block length", &format!("{}; {} suits the best model", advice.configured, figure(advice.advised))])
-        }));
-        _ = write!(text, "\n{}", table(&rows, true));
-    }
-    for (name, result) in &report.audits {
-        let rows: Vec<_> =
-            audit_lines(result).iter().map(|(label, text)| vec![shorten(label, 60), shorten(text, 2000)]).collect();
-        _ = write!(text, "\naudit {name}\n{}", table(&rows, true));
-    }
-    for warning in &report.warnings {
-        _ = write!(text, "\nwarning: {warning}\n");
-    }
-    print(text)
+    paragraphs.extend(report.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    print(paragraphs.join("\n"))
 }

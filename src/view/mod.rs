@@ -85,79 +85,76 @@ fn table(class: &str, head: &[&str], rows: impl Iterator<Item = Vec<String>>) ->
 
 impl Section<'_> {
     fn render(&self) -> String {
+        let parts =
+            [self.headline(), self.pvalues(), self.warnings(), self.top_models(), self.audits(), self.rejected()];
+        format!(r#"<section id="search-{0}"><h2>{0}</h2>{1}</section>"#, escape(&self.report.search), parts.concat())
+    }
+
+    /// The verdict, the search's size and any further doubts.
+    fn headline(&self) -> String {
         let report = self.report;
-        let verdict = Verdict::of(report);
-        let tone = verdict.tone.class();
+        let Verdict { tone, text } = Verdict::of(report);
+        let mut html = format!(r#"<p class="verdict {}">{}</p>"#, tone.class(), escape(&text));
         let through = report.last_time.as_ref().map(|time| format!(" · through {}", escape(time))).unwrap_or_default();
         let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
-        let mut html = format!(
-            r#"<section id="search-{0}"><h2>{0}</h2><p class="verdict {tone}">{1}</p><p class="facts">{models} models · {scored} scored rows of {rows}{through}</p>"#,
-            escape(&report.search),
-            escape(&verdict.text),
-        );
+        _ = write!(html, r#"<p class="facts">{models} models · {scored} scored rows of {rows}{through}</p>"#);
         for doubt in further_doubts(report) {
             _ = write!(html, r#"<p class="warning doubt">{}</p>"#, escape(&doubt));
         }
-        if report.reason.is_none() {
-            html.push_str(r#"<dl class="pvalues">"#);
-            for ((name, purpose), (test, p)) in TESTS.iter().zip(report.pvalues.named()) {
-                _ = write!(
-                    html,
-                    r#"<div class="{test}"><dt>{name}</dt><dd>{}</dd><dd class="purpose">{purpose}</dd></div>"#,
-                    optional(p)
-                );
-            }
-            _ = write!(html, r#"</dl><div class="charts">{}</div>"#, self.charts());
+        html
+    }
+
+    fn pvalues(&self) -> String {
+        if self.report.reason.is_some() {
+            return String::new();
         }
-        for warning in &report.warnings {
-            _ = write!(html, r#"<p class="warning">{}</p>"#, escape(warning));
-        }
-        if let Some(details) = self.details.filter(|details| !details.top.is_empty()) {
-            let row = |model: &ModelResult| {
-                let superior = if report.superior.contains(&model.id) { "yes" } else { "no" };
-                let figures = [model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional);
-                [shorten(&model.id, 200)]
-                    .into_iter()
-                    .chain(figures)
-                    .chain([superior.into(), grouped(model.missing)])
-                    .collect()
-            };
+        let mut tiles = String::new();
+        for ((name, purpose), (test, p)) in TESTS.iter().zip(self.report.pvalues.named()) {
+            let p = optional(p);
             _ = write!(
-                html,
-                "<h3>Top models</h3>{}",
-                table(
-                    "models",
-                    &["Model", "Advantage", "t", "Corrected t", "Naive p", "Superior", "Missing"],
-                    details.top.iter().map(row)
-                )
+                tiles,
+                r#"<div class="{test}"><dt>{name}</dt><dd>{p}</dd><dd class="purpose">{purpose}</dd></div>"#
             );
         }
-        for (name, result) in &report.audits {
-            let rows = report.audit_runs.get(name).map(|run| format!("as of {} scored rows", grouped(run.scored)));
+        format!(r#"<dl class="pvalues">{tiles}</dl><div class="charts">{}</div>"#, self.charts())
+    }
+
+    fn warnings(&self) -> String {
+        self.report.warnings.iter().map(|warning| format!(r#"<p class="warning">{}</p>"#, escape(warning))).collect()
+    }
+
+    fn top_models(&self) -> String {
+        let Some(details) = self.details.filter(|details| !details.top.is_empty()) else { return String::new() };
+        let row = |model: &ModelResult| {
+            let mut cells = vec![shorten(&model.id, 200)];
+            cells.extend([model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional));
+            cells.push(if self.report.superior.contains(&model.id) { "yes" } else { "no" }.into());
+            cells.push(grouped(model.missing));
+            cells
+        };
+        let head = ["Model", "Advantage", "t", "Corrected t", "Naive p", "Superior", "Missing"];
+        format!("<h3>Top models</h3>{}", table("models", &head, details.top.iter().map(row)))
+    }
+
+    fn audits(&self) -> String {
+        let mut html = String::new();
+        for (kind, result) in &self.report.audits {
+            let run = self.report.audit_runs.get(kind);
+            let as_of = run.map(|run| format!("as of {} scored rows", grouped(run.scored))).unwrap_or_default();
             let lines = audit_lines(result).into_iter().map(|(label, text)| vec![label, text]);
-            _ = write!(
-                html,
-                "<h3>Audit: {name} <small>{}</small></h3>{}",
-                rows.unwrap_or_default(),
-                table("notes", &[], lines)
-            );
+            _ = write!(html, "<h3>Audit: {kind} <small>{as_of}</small></h3>{}", table("notes", &[], lines));
         }
-        match self.rejections {
-            Some([]) => html.push_str(r#"<h3>Rejected input</h3><p class="facts">None since the daemon started.</p>"#),
-            Some(rejections) => {
-                _ = write!(
-                    html,
-                    "<h3>Rejected input</h3>{}",
-                    table(
-                        "notes",
-                        &[],
-                        rejections.iter().map(|Rejection { time, cause }| vec![time.clone(), cause.clone()])
-                    )
-                )
-            }
-            None => {}
-        }
-        html + "</section>"
+        html
+    }
+
+    fn rejected(&self) -> String {
+        let row = |Rejection { time, cause }: &Rejection| vec![time.clone(), cause.clone()];
+        let list = match self.rejections {
+            None => return String::new(),
+            Some([]) => r#"<p class="facts">None since the daemon started.</p>"#.into(),
+            Some(rejections) => table("notes", &[], rejections.iter().map(row)),
+        };
+        format!("<h3>Rejected input</h3>{list}")
     }
 
     fn charts(&self) -> String {

@@ -18,29 +18,33 @@ pub fn optional(value: Option<f64>) -> String {
     figure(value.unwrap_or(f64::NAN))
 }
 
-/// An audit's result as labelled lines. Long lists are cut short; the JSON report has them whole.
-pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
-    const SHOWN: usize = 16;
-    fn inline(value: &Value) -> String {
-        let list = |items: Vec<String>, count: usize| match count {
-            0 => "none".into(),
-            1..=SHOWN => items.join(", "),
-            _ => format!("{}, … ({} in all)", items[..SHOWN / 3].join(", "), grouped(count)),
-        };
-        let nested = |value: &Value| {
-            if value.is_object() || value.is_array() { format!("({})", inline(value)) } else { inline(value) }
-        };
-        match value {
-            Value::Null => "–".into(),
-            Value::Number(number) => optional(number.as_f64()),
-            Value::String(text) => text.clone(),
-            Value::Bool(flag) => if *flag { "yes" } else { "no" }.into(),
-            Value::Array(items) => list(items.iter().take(SHOWN).map(nested).collect(), items.len()),
-            Value::Object(map) => {
-                list(map.iter().take(SHOWN).map(|(key, value)| format!("{key} {}", nested(value))).collect(), map.len())
-            }
+/// The items of a list that are shown.
+const SHOWN: usize = 16;
+
+/// Any value on one line.
+pub fn inline(value: &Value) -> String {
+    let list = |items: Vec<String>, count: usize| match count {
+        0 => "none".into(),
+        1..=SHOWN => items.join(", "),
+        _ => format!("{}, … ({} in all)", items[..SHOWN / 3].join(", "), grouped(count)),
+    };
+    let nested = |value: &Value| {
+        if value.is_object() || value.is_array() { format!("({})", inline(value)) } else { inline(value) }
+    };
+    match value {
+        Value::Null => "–".into(),
+        Value::Number(number) => optional(number.as_f64()),
+        Value::String(text) => text.clone(),
+        Value::Bool(flag) => if *flag { "yes" } else { "no" }.into(),
+        Value::Array(items) => list(items.iter().take(SHOWN).map(nested).collect(), items.len()),
+        Value::Object(map) => {
+            list(map.iter().take(SHOWN).map(|(key, value)| format!("{key} {}", nested(value))).collect(), map.len())
         }
     }
+}
+
+/// An audit's result as labelled lines. Long lists are cut short; the JSON report has them whole.
+pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
     let mut lines = Vec::new();
     for (key, value) in result.as_object().into_iter().flatten().take(SHOWN) {
         match value {

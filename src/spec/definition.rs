@@ -1,0 +1,115 @@
+//! The settings that decide a search's numbers.
+
+use serde::{Deserialize, Serialize};
+
+use super::decode::Text;
+use super::{Bootstrap, ModelSpec, Score};
+use crate::base::error::{At, Error, Result, fault, refuse};
+use crate::base::names::excerpt;
+use crate::base::random::hash_text;
+use crate::base::time::{Axis, DateOrder, Stamp};
+
+/// The part of a search's models that one process keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: u64,
+    pub count: u64,
+}
+
+impl Shard {
+    pub fn keeps(self, id: &str) -> bool {
+        hash_text(id) % self.count == self.index
+    }
+}
+
+impl std::str::FromStr for Shard {
+    type Err = Error;
+    fn from_str(text: &str) -> Result<Self> {
+        let parts = text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+        match parts {
+            Some((index, count)) if index < count => Ok(Self { index, count }),
+            _ => refuse!("write I/N with I from 0 to N − 1, such as 0/4"),
+        }
+    }
+}
+
+/// The value of `from` or `until`, whose meaning depends on the data's times.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Bound(Text);
+
+impl Bound {
+    fn stamp(&self) -> Option<Stamp> {
+        let [a, b] = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| Stamp::parse(&self.0.0, order));
+        let written = if a.is_some() && b.is_some() && a != b { None } else { a.or(b) };
+        written.or_else(|| Stamp::from_integer(self.integer()?))
+    }
+
+    pub fn integer(&self) -> Option<i64> {
+        self.0.0.trim().parse().ok()
+    }
+
+    /// The first and last time of the period that this names.
+    pub fn period(&self, axis: Axis) -> Result<(i64, i64)> {
+        let text = excerpt(&self.0.0);
+        if axis.is_calendar() {
+            let stamp = self.stamp().ok_or_else(|| fault!(Invalid, "`{text}` is not a date such as 2024-01-31"))?;
+            return Ok((stamp.first(), stamp.last()));
+        }
+        let time = self
+            .integer()
+            .ok_or_else(|| fault!(Invalid, "`{text}` is a date, but the data's times are plain integers"))?;
+        Ok((time, time))
+    }
+}
+
+/// All that decides a search's numbers, apart from its features, models and data.
+/// A stored search changes these only by a rebuild.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Definition {
+    pub target: Option<String>,
+    pub horizon: usize,
+    pub from: Option<Bound>,
+    pub until: Option<Bound>,
+    pub warmup: usize,
+    pub score: Score,
+    pub cost: f64,
+    /// The most by which a model can trail the benchmark in one row.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_loss: Option<f64>,
+    pub benchmark: ModelSpec,
+    pub bootstrap: Bootstrap,
+    pub shard: Option<Shard>,
+}
+
+impl Definition {
+    /// The first and last time that may train or be scored.
+    pub fn span(&self, axis: Axis) -> Result<(i64, i64)> {
+        let from =
+            self.from.as_ref().map_or(Ok(i64::MIN), |bound| bound.period(axis).map(|period| period.0)).at("from")?;
+        let until =
+            self.until.as_ref().map_or(Ok(i64::MAX), |bound| bound.period(axis).map(|period| period.1)).at("until")?;
+        if from > until {
+            refuse!("`from` is after `until`");
+        }
+        Ok((from, until))
+    }
+
+    pub fn check_worst_loss(&self) -> Result<()> {
+        let Some(loss) = self.worst_loss else { return Ok(()) };
+        if !(loss > 0.0 && loss.is_finite()) {
+            refuse!(
+                "must be a number above 0, such as 0.25 for a model that can trail the benchmark by 25% in one row"
+            );
+        }
+        if self.score == Score::Sharpe && !self.benchmark.earns_nothing() {
+            refuse!(
+                "under the score sharpe it needs the benchmark {{ returns = \"0\" }}. Two returns are compared in their own standard deviations there, and a bound on their difference is no bound on that. Test the excess returns against 0, or use mean_return"
+            );
+        }
+        Ok(())
+    }
+
+    pub fn bounds(&self) -> impl Iterator<Item = &Bound> {
+        self.from.iter().chain(&self.until)
+    }
+}

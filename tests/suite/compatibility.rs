@@ -53,6 +53,26 @@ fn state_of_version_1_opens_whole_and_carries_on() {
 }
 
 #[test]
+fn state_of_version_2_opens_whole_and_carries_on() {
+    for arguments in ["", "--rebuild"] {
+        for (actual, expected) in open_and_continue("state-v2", arguments).iter().zip(recorded("state-v2")) {
+            for name in SEARCHES {
+                assert_has_fields(&actual[name], &expected[name]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_summary_with_findings_keeps_its_doubts() {
+    let folder = fixture("state-v2");
+    let [opened, _] = recorded("state-v2");
+    let merged = folder.run("merge rules-summary.json --json").json();
+    assert_eq!((&merged["pvalues"], &merged["doubts"]), (&opened["rules"]["pvalues"], &opened["rules"]["doubts"]));
+    assert_ne!(merged["doubts"], json!([]));
+}
+
+#[test]
 fn a_checkpoint_of_version_1_still_exposes_a_shortened_journal() {
     let folder = fixture("state-v1");
     let path = folder.path("state/searches/rules/journal");

@@ -178,7 +178,7 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
@@ -187,6 +187,8 @@ components:
         naive_pvalue: &pvalue { type: [number, "null"], exclusiveMinimum: 0, maximum: 1 }
         stepdown_pvalue: *pvalue
         missing: *count
+        definition: { type: string }
+        registered_after: { type: [string, "null"], description: The last row that was stored when it arrived. }
     Pvalues:
       type: object
       required: [reality_check, naive, spa_lower, spa, spa_upper, anytime]

@@ -118,7 +118,7 @@ impl Experiment {
             }
             for (partition, (scorer, statistics)) in scorers.iter_mut().zip(&mut statistics).enumerate() {
                 scorer.score(&values, &benchmark, &mut scores);
-                statistics.observe(&scores.advantages, &scores.ruins, &row_weights);
+                statistics.observe(&scores.advantages, &scores.ruins, &[], &row_weights);
                 if let Some(mixed) = &mut mixed {
                     for slot in 0..scorer.len() {
                         mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot);

@@ -26,10 +26,14 @@ pub struct Evidence {
 }
 
 impl Evidence {
-    /// Opens the next cohort, and returns each member's mass.
-    pub fn open_cohort(&mut self, members: usize) -> f64 {
+    /// The mass of each of the `members` of a cohort that opens after so many `others` still to open.
+    pub fn mass(&self, others: usize, members: usize) -> f64 {
+        let number = (self.cohorts + others as u64 + 1) as f64;
+        1.0 / (number * (number + 1.0) * members as f64)
+    }
+
+    pub fn open_cohort(&mut self) {
         self.cohorts += 1;
-        1.0 / (self.cohorts as f64 * (self.cohorts + 1) as f64 * members as f64)
     }
 
     /// Takes one row's Σ mass × e over the models. Mass not yet given out has e = 1.
@@ -41,6 +45,14 @@ impl Evidence {
         // Masses sum to 1 only within rounding.
         if self.largest > 1.0 + 1e-9 { 1.0 / self.largest } else { 1.0 }
     }
+}
+
+/// Some models' entry into the anytime test, before one of a chunk's scored rows.
+pub struct Registration {
+    pub row: usize,
+    pub models: Range<usize>,
+    /// Each one's share of the prior.
+    pub mass: f64,
 }
 
 /// Whether any model's e-value can exceed 1 yet, and if not, why.

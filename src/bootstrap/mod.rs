@@ -21,7 +21,7 @@ mod sums;
 pub mod testing;
 mod weights;
 
-pub use anytime::{Evidence, Readiness};
+pub use anytime::{Evidence, Readiness, Registration};
 pub use block_length::block_length;
 pub use classical::{DrawCounts, indexes};
 pub use correction::{Correction, LOSSES_NEEDED};

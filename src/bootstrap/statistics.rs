@@ -3,7 +3,7 @@
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use super::anytime::{EProcesses, Readiness};
+use super::anytime::{EProcesses, Readiness, Registration};
 use super::correction::{Adjusted, Correction};
 use super::maxima::{Contribution, Maxima, Studentised};
 use super::moments::{Moments, sharpe};
@@ -22,6 +22,8 @@ pub struct ModelStatistics {
     /// By model, the rows in which it trailed the benchmark.
     losses: Vec<u64>,
     ruined: Vec<bool>,
+    /// Whether a model's anytime test has started.
+    registered: Vec<bool>,
     e_processes: EProcesses,
     /// Checkpoints write these in place, not through serde.
     #[serde(skip)]
@@ -38,6 +40,7 @@ impl ModelStatistics {
             moments: ScoreMoments::new(models, resampler.is_sharpe()),
             losses: vec![0; models],
             ruined: vec![false; models],
+            registered: vec![false; models],
             e_processes: EProcesses::new(models, worst_loss),
             sums: ReplicateSums::default(),
             estimates: Vec::new(),
@@ -74,16 +77,17 @@ impl ModelStatistics {
         self.moments.absorb(other.moments);
         self.e_processes.grow(self.len()..self.len() + other.ruined.len());
         self.ruined.extend(other.ruined);
+        self.registered.extend(other.registered);
         self.losses.extend(other.losses);
         self.sums.absorb(other.sums);
         self.estimates.extend(other.estimates);
         self.overview = self.overview.merge(other.overview);
     }
 
-    /// Starts the anytime test of the models from `first` on, each with this share of the prior.
-    pub fn register(&mut self, first: usize, mass: f64) {
-        for model in first..self.len() {
-            self.e_processes.start(model, if self.ruined[model] { 0.0 } else { mass });
+    fn register(&mut self, registration: &Registration) {
+        for model in registration.models.clone() {
+            self.e_processes.start(model, if self.ruined[model] { 0.0 } else { registration.mass });
+            self.registered[model] = true;
         }
     }
 
@@ -94,19 +98,33 @@ impl ModelStatistics {
 
     /// That of the model which is furthest along in the anytime test.
     pub fn readiness(&self) -> Option<Readiness> {
-        (0..self.len()).map(|model| self.e_processes.readiness(model)).max()
+        let of_model = |model: usize| match self.registered[model] {
+            true => self.e_processes.readiness(model),
+            false => Readiness::TooFewRows,
+        };
+        (0..self.len()).map(of_model).max()
     }
 
     /// Adds rows to all but the sums, and returns these models' part of each row's e-value.
     ///
     /// `advantages` has a padded row (under `sharpe`, of returns) for each row of `row_weights`.
-    /// `ruins` lists the (row, model) pairs whose score was −∞, in row order.
-    pub fn observe(&mut self, advantages: &[Lanes], ruins: &[(usize, usize)], row_weights: &RowWeights) -> Vec<f64> {
+    /// `ruins` lists the (row, model) pairs whose score was −∞. They and the `registrations` are in row order.
+    pub fn observe(
+        &mut self,
+        advantages: &[Lanes],
+        ruins: &[(usize, usize)],
+        registrations: &[Registration],
+        row_weights: &RowWeights,
+    ) -> Vec<f64> {
         let width = row_blocks(self.len());
         let mut ruins = ruins.iter().peekable();
+        let mut registrations = registrations.iter().peekable();
         let mut standardised = None;
         let mut evalues = Vec::with_capacity(row_weights.rows());
         for (row, (kernels, values)) in row_weights.kernels.iter().zip(advantages.chunks_exact(width)).enumerate() {
+            while let Some(registration) = registrations.next_if(|registration| registration.row == row) {
+                self.register(registration);
+            }
             while let Some(&(_, model)) = ruins.next_if(|ruin| ruin.0 == row) {
                 self.ruined[model] = true;
                 self.e_processes.ruin(model);

@@ -14,16 +14,19 @@ use crate::search::ModelResult;
 enum Field {
     Figure(fn(&ModelResult) -> Option<f64>),
     Count(fn(&ModelResult) -> u64),
+    Text(fn(&ModelResult) -> Option<&str>),
 }
 
 /// The columns after `id`. A new one goes last, since programs may read them by position.
-const FIELDS: [(&str, Field); 6] = [
+const FIELDS: [(&str, Field); 8] = [
     ("advantage", Field::Figure(|model| model.advantage)),
     ("t", Field::Figure(|model| model.t)),
     ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
     ("stepdown_pvalue", Field::Figure(|model| model.stepdown_pvalue)),
     ("missing", Field::Count(|model| model.missing)),
     ("corrected_t", Field::Figure(|model| model.corrected_t)),
+    ("definition", Field::Text(|model| Some(&model.definition))),
+    ("registered_after", Field::Text(|model| model.registered_after.as_deref())),
 ];
 
 impl Field {
@@ -31,6 +34,7 @@ impl Field {
         match self {
             Self::Figure(figure) => figure(model).map(|value| format!("{value:?}")).unwrap_or_default(),
             Self::Count(count) => count(model).to_string(),
+            Self::Text(text) => text(model).unwrap_or_default().into(),
         }
     }
 
@@ -38,6 +42,7 @@ impl Field {
         match self {
             Self::Figure(figure) => Arc::new(Float64Array::from_iter(models.map(figure))),
             Self::Count(count) => Arc::new(Int64Array::from_iter_values(models.map(|model| count(model) as i64))),
+            Self::Text(text) => Arc::new(StringArray::from_iter(models.map(text))),
         }
     }
 }

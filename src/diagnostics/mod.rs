@@ -111,7 +111,7 @@ pub struct ScoredRow {
     number: u64,
     /// One over the number of earlier rows.
     per_earlier_row: f64,
-    time: i64,
+    pub time: i64,
     target: f64,
     benchmark_score: f64,
     /// A smaller advantage is rounding.

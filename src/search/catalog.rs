@@ -6,6 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::trial::{Trial, Trials};
 use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::base::names::{Names, excerpt};
 use crate::base::random::{hash_text, mix};
@@ -13,9 +14,7 @@ use crate::base::time::Axis;
 use crate::expr::{Features, Scope};
 use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
-use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
-
-pub type Models = IndexMap<Arc<str>, Arc<Model>>;
+use crate::spec::{Definition, Expanded, Expansion, Limits, Model, ModelSpec};
 
 /// The longest id. Ids are kept for ever, in memory.
 const LONGEST_ID: usize = 10_000;
@@ -26,7 +25,7 @@ pub struct Catalog {
     /// The columns that every batch of new rows must have.
     pub required: Names,
     pub features: IndexMap<String, String>,
-    pub models: Models,
+    pub models: Trials,
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
     #[serde(with = "as_json")]
@@ -90,8 +89,8 @@ pub fn bind_protocol(
     let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
     let mut benchmark = Model::Expression(definition.benchmark.kind(), crate::expr::Expr::number(f64::NAN));
     let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
-        expansion.each(&mut |_, model| {
-            benchmark = model;
+        expansion.each(&mut |expanded| {
+            benchmark = expanded.model;
             Ok(())
         })
     });
@@ -104,7 +103,7 @@ pub fn bind_protocol(
 /// The models that some declarations add.
 #[derive(Default)]
 pub struct Additions {
-    pub models: Models,
+    pub models: Trials,
     /// Models that were already in the test.
     pub repeated: usize,
     pub required: Names,
@@ -115,7 +114,7 @@ impl Additions {
     /// Expands `specs` on top of `existing`, and reports every declaration that fails.
     pub fn expand(
         specs: &[ModelSpec],
-        existing: &Models,
+        existing: &Trials,
         scope: Scope,
         definition: &Definition,
         limits: &Limits,
@@ -137,7 +136,7 @@ impl Additions {
     fn add(
         &mut self,
         spec: &ModelSpec,
-        existing: &Models,
+        existing: &Trials,
         scope: Scope,
         definition: &Definition,
         limits: &Limits,
@@ -149,7 +148,7 @@ impl Additions {
         check_size((expansion.count() / definition.shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
         let mut offered = 0u64;
         let mut seen = HashSet::new();
-        expansion.each(&mut |id, model| {
+        expansion.each(&mut |Expanded { id, model, wording }| {
             if id.len() > LONGEST_ID {
                 return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));
             }
@@ -166,7 +165,7 @@ impl Additions {
                 }
             }
             match existing.get(id.as_str()).or_else(|| self.models.get(id.as_str())) {
-                Some(known) if **known == model => self.repeated += 1,
+                Some(known) if *known.model == model => self.repeated += 1,
                 Some(_) => {
                     return Err(fault!(
                         Conflict,
@@ -176,7 +175,8 @@ impl Additions {
                 }
                 None => {
                     check_size((existing.len() + self.models.len() + 1) as f64)?;
-                    self.models.insert(id.into(), Arc::new(model));
+                    let definition = wording.to_string().into();
+                    self.models.insert(id.into(), Trial { model: Arc::new(model), definition, registered_after: None });
                 }
             }
             Ok(())

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::catalog::{Additions, Models, bind_protocol};
+use super::catalog::{Additions, bind_protocol};
+use super::trial::Trials;
 use super::{Engine, Entry, Phase, Progress, Receipt, Search, Settled};
 use crate::base::error::{Error, Result, fault};
 use crate::base::names::Names;
@@ -110,7 +111,7 @@ impl Search {
             self.history.append(rows);
         }
         if let Some(backfilled) = backfilled {
-            settled.engine.adopt(backfilled);
+            settled.engine.adopt(backfilled, self.history.last_time());
         }
     }
 
@@ -164,9 +165,10 @@ impl Stage<'_> {
         let mut problems = Vec::new();
         let protocol = Arc::new(self.bind(columns, Some(axis), &mut problems));
         let declarations = &self.search.catalog.open_declarations;
-        let additions = self.expand(declarations, &Models::new(), &protocol, columns, problems)?;
-        let models = Vec::from_iter(additions.models.values().cloned());
-        let engine = Engine::live(&protocol, self.search.spec.definition.bootstrap, &models);
+        let additions = self.expand(declarations, &Trials::new(), &protocol, columns, problems)?;
+        let trials = Vec::from_iter(additions.models.values());
+        let bootstrap = self.search.spec.definition.bootstrap;
+        let engine = Engine::score(&protocol, bootstrap, &trials, &self.search.history, self.progress)?;
         Ok((additions, Transition::Settle(Box::new(Settled { axis, protocol, engine }))))
     }
 
@@ -184,7 +186,12 @@ impl Stage<'_> {
             false => Arc::new(self.with_new_features(&settled.protocol, &mut problems)),
         };
         let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
-        let additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
+        let mut additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
+        // Models that come with rows were chosen by someone who had seen those rows, so they join after them.
+        let last_sent = self.entry.rows.as_ref().and_then(|rows| rows.times.last().copied());
+        for trial in additions.models.values_mut() {
+            trial.registered_after = last_sent.or(self.search.history.last_time());
+        }
         let backfilled = (!additions.models.is_empty())
             .then(|| self.backfill(&additions, &protocol, &settled.engine))
             .transpose()?;
@@ -208,7 +215,7 @@ impl Stage<'_> {
     fn expand(
         &self,
         earlier: &[ModelSpec],
-        existing: &Models,
+        existing: &Trials,
         protocol: &Protocol,
         columns: Option<&Names>,
         mut problems: Vec<Error>,
@@ -220,14 +227,13 @@ impl Stage<'_> {
         Error::all(problems).map(|()| additions)
     }
 
-    /// Models that come with rows were chosen by someone who had seen those rows, so they join after them.
     fn backfill(&self, additions: &Additions, protocol: &Protocol, live: &Engine) -> Result<Engine> {
         let mut history = self.search.history.clone();
         if let Some((start, series)) = &self.entry.series {
             history.add_series(*start, series);
         }
         let bootstrap = self.search.spec.definition.bootstrap;
-        let models = Vec::from_iter(additions.models.values().cloned());
+        let models = Vec::from_iter(additions.models.values().map(|trial| trial.model.clone()));
         let mut engine = Engine::backfill(protocol, bootstrap, &models, &history, None, self.progress)?;
         // An error and not a panic: the journal is yet to be written, so the search can go on as it was.
         if !engine.has_scored_as(live) {

@@ -11,6 +11,7 @@ mod ranking;
 mod report;
 mod snapshot;
 mod summary;
+mod trial;
 
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
 pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
 pub use summary::Summary;
+pub use trial::Trial;
 
 use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;
@@ -163,7 +165,7 @@ impl Search {
         }
         self.check_counts(scored)?;
         if let Some(Settled { protocol, engine, .. }) = self.phase.settled_mut() {
-            let models: Vec<_> = self.catalog.models.values().cloned().collect();
+            let models: Vec<_> = self.catalog.models.values().map(|trial| trial.model.clone()).collect();
             engine.take_sums(Engine::backfill(protocol, bootstrap, &models, &self.history, Some(scored), progress)?);
         }
         Ok(())

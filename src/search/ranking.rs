@@ -29,6 +29,11 @@ pub struct ModelResult {
     pub stepdown_pvalue: Option<f64>,
     /// Scored rows for which it had no value, and so scored as the benchmark did.
     pub missing: u64,
+    /// What it computes, as it was declared.
+    pub definition: String,
+    /// The time of the last row that was stored when it arrived; `None` if there was none. Only
+    /// later rows are evidence in the anytime test.
+    pub registered_after: Option<String>,
 }
 
 /// The test as it would stand with only the first `models` models.
@@ -120,6 +125,7 @@ impl Search {
     fn result(&self, lookup: Option<&ModelLookup>, model: usize) -> ModelResult {
         let estimate = lookup.filter(|_| self.scored() > 0).map(|lookup| lookup.estimate(model));
         let testable = lookup.zip(estimate).filter(|_| self.testable().is_some());
+        let trial = &self.catalog.models[model];
         ModelResult {
             id: self.id(model).to_string(),
             advantage: estimate.map(|estimate| estimate.advantage),
@@ -129,6 +135,8 @@ impl Search {
                 .map(|(lookup, estimate)| pvalue(estimate.advantage, lookup.deviations(model, 1.0, &mut Vec::new()))),
             stepdown_pvalue: None,
             missing: lookup.map_or(0, |lookup| lookup.missing(model)),
+            definition: trial.definition.to_string(),
+            registered_after: self.axis().zip(trial.registered_after).map(|(axis, time)| axis.format(time)),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Advice, History, Report, Search, chunks};
+use super::{Advice, History, Report, Search, Trial, chunks};
 use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::bootstrap::block_length;
@@ -58,8 +58,8 @@ impl Search {
         BestModel(self.freeze(report.best.iter().filter_map(|best| self.catalog.models.get_key_value(&*best.id))))
     }
 
-    fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Arc<Model>)>) -> Snapshot {
-        let (ids, models) = models.map(|(id, model)| (id.clone(), model.clone())).unzip();
+    fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Trial)>) -> Snapshot {
+        let (ids, models) = models.map(|(id, trial)| (id.clone(), trial.model.clone())).unzip();
         let protocol = self.phase.settled().map(|settled| settled.protocol.clone());
         let columns = self.catalog.columns.clone();
         Snapshot {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
+use super::wording::Wording;
 use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::names::{Names, excerpt, suggest};
@@ -99,6 +100,15 @@ impl Scope<'_> {
     }
 }
 
+/// One of the models that a declaration stands for.
+pub struct Expanded<'a> {
+    pub id: String,
+    pub model: Model,
+    pub wording: Wording<'a>,
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Expanded) -> Result<()>;
+
 /// A declaration whose size is known, so that it can be refused before any work is done.
 pub struct Expansion<'a> {
     spec: &'a ModelSpec,
@@ -166,8 +176,7 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    /// Visits each model with its id.
-    pub fn each(&self, visit: &mut dyn FnMut(String, Model) -> Result<()>) -> Result<()> {
+    pub fn each(&self, visit: Visit) -> Result<()> {
         if self.count() == 0.0 {
             return Ok(());
         }
@@ -183,7 +192,7 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    fn each_at(&self, parameters: &[(&str, f64)], visit: &mut dyn FnMut(String, Model) -> Result<()>) -> Result<()> {
+    fn each_at(&self, parameters: &[(&str, f64)], visit: Visit) -> Result<()> {
         let spec = self.spec;
         let mut scope = self.scope;
         scope.parameters = parameters;
@@ -197,20 +206,23 @@ impl<'a> Expansion<'a> {
         };
         let bind_all = |texts: &[String]| texts.iter().map(|text| scope.bind(text)).collect::<Result<Vec<_>>>();
         let bind_name = |name: &String| self.scope.look_up(name).map_or_else(|| self.scope.bind(name), Ok);
+        let mut visit = |terms: &[&str], model: Model| {
+            visit(Expanded { id: id(&terms.join("+")), model, wording: Wording { spec, terms, parameters } })
+        };
 
         if let Some((kind, text)) = spec.expression() {
-            return visit(id(text), Model::Expression(kind, scope.bind(text)?));
+            return visit(&[text], Model::Expression(kind, scope.bind(text)?));
         }
         if spec.columns.is_some() {
             return self
                 .names
                 .iter()
-                .try_for_each(|name| visit(id(name), Model::Expression(spec.kind(), bind_name(name)?)));
+                .try_for_each(|name| visit(&[name], Model::Expression(spec.kind(), bind_name(name)?)));
         }
         let augment = bind_all(&spec.augment)?;
         let instruments = bind_all(&spec.instruments)?;
         let window = self.window(&scope)?;
-        let mut regression = |names: &str, regressors: Vec<Arc<Expr>>| {
+        let mut regression = |names: &[&str], regressors: Vec<Arc<Expr>>| {
             let terms = regressors.len().max(instruments.len()) + augment.len();
             if terms > MOST_TERMS {
                 return Err(fault!(TooLarge, "a regression may have {MOST_TERMS} terms, and this one has {terms}"));
@@ -220,16 +232,16 @@ impl<'a> Expansion<'a> {
             }
             let augment = augment.clone();
             let instruments = instruments.clone();
-            visit(id(names), Model::Regression(Regression { regressors, augment, instruments, window }))
+            visit(names, Model::Regression(Regression { regressors, augment, instruments, window }))
         };
         if let Some(regressors) = &spec.regressors {
-            return regression(&regressors.join("+"), bind_all(regressors)?);
+            return regression(&Vec::from_iter(regressors.iter().map(String::as_str)), bind_all(regressors)?);
         }
         let candidates = self.names.iter().map(bind_name).collect::<Result<Vec<_>>>()?;
         spec.subsets.iter().flat_map(|subsets| subsets.size.iter()).try_for_each(|&size| {
             Self::each_subset(candidates.len(), size, |subset| {
                 let names: Vec<_> = subset.iter().map(|&i| self.names[i].as_str()).collect();
-                regression(&names.join("+"), subset.iter().map(|&i| candidates[i].clone()).collect())
+                regression(&names, subset.iter().map(|&i| candidates[i].clone()).collect())
             })
         })
     }

@@ -11,13 +11,14 @@ mod expand;
 mod model;
 mod score;
 mod search;
+mod wording;
 
 pub use bootstrap::{Bootstrap, Scheme};
 pub use comparison::{BenchmarkName, Comparison};
 pub use config::{Config, Limits};
 pub use definition::{Definition, Shard};
 pub use doubt::DoubtKind;
-pub use expand::{Expansion, Model, Regression, Window};
+pub use expand::{Expanded, Expansion, Model, Regression, Window};
 pub use model::{ColumnsSpec, Kind, ModelSpec};
 pub use score::Score;
 pub use search::{Decimal, InputSettings, Revisions, SearchSpec, check_name};

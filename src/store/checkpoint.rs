@@ -19,7 +19,7 @@ use crate::base::error::{At, Result};
 use crate::search::{Catalog, Phase, Search, Settled};
 
 /// Raise the version with any change to a type that [`SavedSearch`] holds.
-const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 2 };
+const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 3 };
 const TRAILER: u64 = 12;
 
 pub struct Checkpoint {

@@ -206,3 +206,22 @@ fn an_id_keeps_its_meaning() {
         search.add_models(models(json!([{ "returns": "s1" }, { "id": "m", "returns": "s0 + 2" }]))).unwrap_err();
     assert_eq!((error.kind(), search.report().models), (ErrorKind::Conflict, 1));
 }
+
+#[test]
+fn the_table_says_what_each_model_is_and_when_it_came() {
+    let mut search =
+        search("target = 's0'\nscore = 'mean_return'\nmodels = [{ columns = { of = 's1', kind = 'returns' } }]");
+    search.observe(noise(3).slice(0..50)).unwrap();
+    let declarations = json!([
+        { "id": "trend", "position": "sign(mean(s0,n))", "grid": { "n": [5] } },
+        { "subsets": { "of": ["s1", "lag(s2)"], "size": 2 }, "augment": ["s2"], "window": 30 },
+    ]);
+    search.add_models(models(declarations)).unwrap();
+    let table = Vec::from_iter(search.models().into_iter().map(|model| (model.definition, model.registered_after)));
+    let expected = json!([
+        ["returns = s1", null],
+        ["position = sign(mean(s0,n)); n = 5", "49"],
+        ["regressors = [s1, lag(s2)]; augment = [s2]; window = 30", "49"],
+    ]);
+    assert_eq!(json!(table), expected);
+}

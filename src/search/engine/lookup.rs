@@ -5,24 +5,14 @@ use crate::base::lanes::{Lanes, flat};
 use crate::bootstrap::Estimate;
 
 pub struct ModelLookup<'a> {
-    engine: &'a Engine,
-    /// The number of models up to the end of each partition.
-    ends: Vec<usize>,
+    pub(super) engine: &'a Engine,
 }
 
-impl<'a> ModelLookup<'a> {
-    pub(super) fn new(engine: &'a Engine) -> Self {
-        let ends = engine.partitions.iter().scan(0, |end, partition| {
-            *end += partition.len();
-            Some(*end)
-        });
-        Self { engine, ends: ends.collect() }
-    }
-
+impl ModelLookup<'_> {
     fn locate(&self, model: usize) -> (&Partition, usize) {
-        let index = self.ends.partition_point(|&end| end <= model);
-        let partition = &self.engine.partitions[index];
-        (partition, model + partition.len() - self.ends[index])
+        let partitions = &self.engine.partitions;
+        let partition = &partitions[partitions.partition_point(|partition| partition.end() <= model)];
+        (partition, model - partition.first)
     }
 
     pub fn estimate(&self, model: usize) -> Estimate {

@@ -3,6 +3,7 @@
 //! New models are run over the history in an engine of their own, which the live one then
 //! adopts. Both directions of growth therefore share one code path.
 
+mod arrivals;
 mod digests;
 mod lookup;
 mod partition;
@@ -10,6 +11,7 @@ mod partition;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use arrivals::Arrivals;
 pub use digests::Digests;
 use faer::Par;
 pub use lookup::ModelLookup;
@@ -17,7 +19,7 @@ use partition::{Chunk, Summation, lock, sweep};
 pub use partition::{PARTITION_SIZE, Partition};
 use serde::{Deserialize, Serialize};
 
-use super::History;
+use super::{History, Trial};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::bootstrap::{DrawCounts, Estimate, Evidence, Maxima, Overview, Resampler, RowWeights};
@@ -37,8 +39,7 @@ pub struct Engine {
     pub partitions: Vec<Partition>,
     pub profile: SharedProfile,
     pub evidence: Evidence,
-    /// How many of the last models have yet to see their first scored row as a cohort.
-    unregistered: usize,
+    arrivals: Arrivals,
     pub digests: Digests,
     #[serde(skip)]
     pub maxima: Maxima,
@@ -68,8 +69,8 @@ impl Engine {
         let mut graph = Graph::default();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
         let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
-        let partition = |models| Partition::new(models, protocol, &resampler, &mut graph);
-        let partitions = models.chunks(PARTITION_SIZE).map(partition).collect();
+        let partition = |(first, models)| Partition::new(first, models, protocol, &resampler, &mut graph);
+        let partitions = (0..).step_by(PARTITION_SIZE).zip(models.chunks(PARTITION_SIZE)).map(partition).collect();
         Self {
             graph,
             benchmark_scorer,
@@ -77,18 +78,28 @@ impl Engine {
             partitions,
             profile: SharedProfile::default(),
             evidence: Evidence::default(),
-            unregistered: 0,
+            arrivals: Arrivals::default(),
             digests: Digests::default(),
             maxima: Maxima::default(),
             sweeps_down: false,
         }
     }
 
-    /// An engine without rows, whose models form the first cohort of the anytime test.
-    pub fn live(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
-        let mut engine = Self { unregistered: models.len(), ..Self::new(protocol, bootstrap, models) };
-        engine.refresh();
-        engine
+    /// Runs `trials` over `history`, each with the anytime test from where it was registered.
+    pub fn score(
+        protocol: &Protocol,
+        bootstrap: Bootstrap,
+        trials: &[&Trial],
+        history: &History,
+        progress: Progress,
+    ) -> Result<Self> {
+        let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
+        let mut engine = Self::new(protocol, bootstrap, &models);
+        for (model, trial) in trials.iter().enumerate() {
+            engine.arrivals.add(model..model + 1, trial.registered_after);
+        }
+        engine.catch_up(protocol, history, progress)?;
+        Ok(engine)
     }
 
     /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
@@ -105,13 +116,22 @@ impl Engine {
         if let Some(rows) = scored {
             engine.resampler.count(DrawCounts::new(bootstrap, rows));
         }
-        for piece in history.scan(&Arc::new(engine.graph.columns()), i64::MIN) {
-            let (_, frame) = piece?;
-            engine.run(protocol, &frame, engine.product(), progress);
-        }
+        engine.catch_up(protocol, history, progress)?;
         engine.resampler.stop_counting();
-        engine.refresh();
         Ok(engine)
+    }
+
+    fn catch_up(&mut self, protocol: &Protocol, history: &History, progress: Progress) -> Result<()> {
+        for piece in history.scan(&Arc::new(self.graph.columns()), i64::MIN) {
+            let (_, frame) = piece?;
+            self.run(protocol, &frame, self.product(), progress);
+        }
+        self.refresh();
+        Ok(())
+    }
+
+    fn models(&self) -> usize {
+        self.partitions.last().map_or(0, Partition::end)
     }
 
     /// Whether both have scored the same rows, with the same targets and benchmark scores.
@@ -120,13 +140,15 @@ impl Engine {
     }
 
     /// Takes in the models of an engine that has seen the same rows, without touching its own.
-    pub fn adopt(&mut self, other: Engine) {
+    /// They are registered `after` this time.
+    pub fn adopt(&mut self, other: Engine, after: Option<i64>) {
+        self.arrivals.add(self.models()..self.models() + other.models(), after);
         let ids = self.graph.absorb(other.graph);
         for mut partition in other.partitions {
             for node in partition.scorer.nodes_mut() {
                 *node = ids[*node];
             }
-            self.unregistered += partition.len();
+            partition.first = self.models();
             match self.partitions.last_mut() {
                 Some(last) if last.len() + partition.len() <= PARTITION_SIZE => last.absorb(partition),
                 _ => self.partitions.push(partition),
@@ -147,7 +169,7 @@ impl Engine {
 
     /// A few models are bound by drawing the weights, which are then best kept in one core's cache.
     fn is_small(&self) -> bool {
-        self.partitions.iter().map(Partition::len).sum::<usize>() < PARTITION_SIZE / 4
+        self.models() < PARTITION_SIZE / 4
     }
 
     /// With too few partitions to occupy the cores, they share each product instead.
@@ -181,9 +203,7 @@ impl Engine {
             return;
         }
         let scored_rows = ScoredRow::list(&benchmark, times, self.resampler.rows());
-        if !scored_rows.is_empty() {
-            self.open_cohort();
-        }
+        let registrations = self.arrivals.register(&scored_rows, &self.evidence);
         let criteria = self.criteria(protocol);
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
@@ -194,6 +214,7 @@ impl Engine {
             values,
             benchmark: &benchmark,
             scored_rows: &scored_rows,
+            registrations: &registrations,
             row_weights: &buffers.row_weights,
             resampler: &self.resampler,
             criteria,
@@ -207,6 +228,9 @@ impl Engine {
             evalues
         });
         for row in 0..scored_rows.len() {
+            if registrations.binary_search_by_key(&row, |registration| registration.row).is_ok() {
+                self.evidence.open_cohort();
+            }
             self.evidence.record(evalues.iter().map(|partition| partition[row]).sum());
         }
         if let Some(maxima) = maxima {
@@ -240,18 +264,6 @@ impl Engine {
         self.maxima = maxima.unwrap_or_else(|| Maxima::new(resampler.replicates()));
     }
 
-    fn open_cohort(&mut self) {
-        if self.unregistered == 0 {
-            return;
-        }
-        let mass = self.evidence.open_cohort(self.unregistered);
-        for partition in self.partitions.iter_mut().rev() {
-            let members = self.unregistered.min(partition.len());
-            partition.statistics.register(partition.len() - members, mass);
-            self.unregistered -= members;
-        }
-    }
-
     /// Takes the sums of the same models under other weights.
     pub fn take_sums(&mut self, mut other: Engine) {
         let mut theirs = other.partitions.iter().flat_map(|partition| {
@@ -281,6 +293,6 @@ impl Engine {
     }
 
     pub fn lookup(&self) -> ModelLookup<'_> {
-        ModelLookup::new(self)
+        ModelLookup { engine: self }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use crate::bootstrap::{Maxima, ModelStatistics, PendingRow, Resampler, RowWeights};
+use crate::bootstrap::{Maxima, ModelStatistics, PendingRow, Registration, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
@@ -16,6 +16,8 @@ pub const PARTITION_SIZE: usize = 256;
 
 #[derive(Serialize, Deserialize)]
 pub struct Partition {
+    /// The number of its first model in the engine.
+    pub first: usize,
     pub scorer: ModelScorer,
     pub statistics: ModelStatistics,
     pub profiles: ModelProfiles,
@@ -35,6 +37,8 @@ pub struct Chunk<'a> {
     pub values: &'a Values<'a>,
     pub benchmark: &'a BenchmarkScores,
     pub scored_rows: &'a [ScoredRow],
+    /// Of the whole engine's models.
+    pub registrations: &'a [Registration],
     pub row_weights: &'a RowWeights,
     pub resampler: &'a Resampler,
     pub criteria: Criteria,
@@ -52,8 +56,15 @@ impl CoreMaxima {
 }
 
 impl Partition {
-    pub fn new(models: &[Arc<Model>], protocol: &Protocol, resampler: &Resampler, graph: &mut Graph) -> Self {
+    pub fn new(
+        first: usize,
+        models: &[Arc<Model>],
+        protocol: &Protocol,
+        resampler: &Resampler,
+        graph: &mut Graph,
+    ) -> Self {
         Self {
+            first,
             scorer: ModelScorer::new(models, protocol, graph),
             statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss),
             profiles: ModelProfiles::new(models.len()),
@@ -62,6 +73,17 @@ impl Partition {
 
     pub fn len(&self) -> usize {
         self.scorer.len()
+    }
+
+    /// The number of the model after its last.
+    pub fn end(&self) -> usize {
+        self.first + self.len()
+    }
+
+    /// The part of a registration that concerns these models, by slot.
+    fn share_of(&self, registration: &Registration) -> Registration {
+        let slot = |model: usize| model.clamp(self.first, self.end()) - self.first;
+        Registration { models: slot(registration.models.start)..slot(registration.models.end), ..*registration }
     }
 
     /// Appends models that have seen the same rows, in the same graph.
@@ -78,7 +100,8 @@ impl Partition {
         self.profiles.observe(scores, chunk.scored_rows, chunk.criteria);
         self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
         let advantages = &scores.advantages;
-        let evalues = self.statistics.observe(advantages, &scores.ruins, row_weights);
+        let registrations = Vec::from_iter(chunk.registrations.iter().map(|registration| self.share_of(registration)));
+        let evalues = self.statistics.observe(advantages, &scores.ruins, &registrations, row_weights);
         match chunk.summation {
             _ if chunk.scored_rows.is_empty() => {}
             Summation::WithMaxima => {

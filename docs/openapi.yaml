@@ -33,6 +33,8 @@ paths:
       summary: Add rows
       description: An Arrow stream without a Content-Length is committed batch by batch.
       security: &token [{ token: [] }, {}]
+      parameters:
+        - &reason { name: reason, in: query, description: For the log., schema: { type: string } }
       requestBody: &table
         required: true
         description: Parquet, an Arrow IPC file or stream, CSV or JSON rows, known by content.
@@ -55,6 +57,7 @@ paths:
           in: query
           description: Makes each column a model of this kind.
           schema: { $ref: "#/components/schemas/Kind" }
+        - *reason
       requestBody: *table
       responses: *receipt
   /v1/searches/{name}/models:
@@ -62,6 +65,7 @@ paths:
     post:
       summary: Add models, each scored over the whole history
       security: *token
+      parameters: [*reason]
       requestBody:
         required: true
         content:
@@ -90,6 +94,28 @@ paths:
                   offset: *count
                   next_offset: { type: [integer, "null"] }
                   models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
+        default: *error
+  /v1/searches/{name}/log:
+    parameters: *name
+    get:
+      summary: A page of the search's entries, the earliest first
+      security: *token
+      parameters:
+        - { name: offset, in: query, schema: { type: integer, minimum: 0, default: 0 } }
+        - { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 10000, default: 1000 } }
+      responses:
+        "200":
+          description: The page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [total, offset, next_offset, entries]
+                properties:
+                  total: *count
+                  offset: *count
+                  next_offset: { type: [integer, "null"] }
+                  entries: { type: array, items: { $ref: "#/components/schemas/LogEntry" } }
         default: *error
   /v1/searches/{name}/summary:
     parameters: *name
@@ -189,6 +215,17 @@ components:
         missing: *count
         definition: { type: string }
         registered_after: { type: [string, "null"], description: The last row that was stored when it arrived. }
+    LogEntry:
+      type: object
+      required: [entry, when, what, detail, source, reason, digest]
+      properties:
+        entry: *count
+        when: &text { type: [string, "null"] }
+        what: { enum: [settings, observations, series, models, nothing] }
+        detail: { type: string }
+        source: *text
+        reason: *text
+        digest: { type: string }
     Pvalues:
       type: object
       required: [reality_check, naive, spa_lower, spa, spa_upper, anytime]
@@ -205,8 +242,9 @@ components:
           message: { type: string }
     Receipt:
       type: object
-      required: [accepted_rows, duplicate_rows, revised_rows, accepted_models, duplicate_models, rows, scored, models, pvalues, doubts, notes]
+      required: [entry, accepted_rows, duplicate_rows, revised_rows, accepted_models, duplicate_models, rows, scored, models, pvalues, doubts, notes]
       properties:
+        entry: { type: [integer, "null"], description: Its number in the log; null if nothing changed. }
         accepted_rows: *count
         duplicate_rows: *count
         revised_rows: *count

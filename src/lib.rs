@@ -48,7 +48,8 @@ mod view;
 pub use base::error::{Error, ErrorKind};
 pub use base::frame::Frame;
 pub use search::{
-    Benchmark, Best, CriticalValues, Doubt, ModelResult, Pvalues, Receipt, Report, Search, Snapshot, Summary, Track,
+    Benchmark, Best, CriticalValues, Doubt, EntryKind, LogEntry, ModelResult, Pvalues, Receipt, Report, Search,
+    Snapshot, Summary, Track,
 };
 pub use spec::{Config, DoubtKind, Kind, ModelSpec, SearchSpec};
 

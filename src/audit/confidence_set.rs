@@ -191,12 +191,12 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
     snapshot.require_tests(&bootstrap)?;
     spec.limits.check_cells(snapshot.models.len() as f64, "models", 3 * bootstrap.replicates)?;
     spec.limits.check_cells(snapshot.scored as f64, "rows", bootstrap.replicates)?;
-    let engine = Engine::backfill(
+    let engine = Engine::resampled(
         snapshot.protocol()?,
         bootstrap,
         &snapshot.models,
         &snapshot.history,
-        Some(snapshot.scored),
+        snapshot.scored,
         &|_| (),
     )?;
     let lookup = engine.lookup();

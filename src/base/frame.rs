@@ -1,6 +1,6 @@
 //! Rows of numbers in time order: the one shape of data that the engine takes.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -27,6 +27,12 @@ pub struct Frame {
     pub(crate) names: Arc<Names>,
     /// Column after column.
     pub(crate) values: Vec<f64>,
+}
+
+/// Rows of two frames that have the same times.
+pub(crate) struct SharedRows {
+    pub own: Range<usize>,
+    pub others: Range<usize>,
 }
 
 /// Room for a frame's values. Much of it is filled on all cores, which share the page faults.
@@ -92,6 +98,12 @@ impl Frame {
         &mut self.values[index * rows..][..rows]
     }
 
+    /// The rows whose times lie in `span`.
+    pub(crate) fn rows_within(&self, span: &RangeInclusive<i64>) -> Range<usize> {
+        let start = self.times.partition_point(|time| time < span.start());
+        start..self.times.partition_point(|time| time <= span.end()).max(start)
+    }
+
     pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
         let mut values = Vec::with_capacity(rows.len() * self.names.len());
         for index in 0..self.names.len() {
@@ -100,13 +112,34 @@ impl Frame {
         Self { axis: self.axis, times: self.times[rows].to_vec(), names: self.names.clone(), values }
     }
 
-    /// Copies `source` into the rows from `offset` on, for the columns that both have.
-    pub(crate) fn paste(&mut self, offset: usize, source: &Frame, rows: Range<usize>) {
+    /// The times that both frames have, as runs of rows that are consecutive in both.
+    pub(crate) fn shared_rows(&self, other: &Frame) -> Vec<SharedRows> {
+        let (Some(first), Some(others_first)) = (self.times.first(), other.times.first()) else { return Vec::new() };
+        let mut own_row = self.times.partition_point(|time| time < others_first);
+        let mut others_row = other.times.partition_point(|time| time < first);
+        let mut runs = Vec::new();
+        while let (Some(own_time), Some(others_time)) = (self.times.get(own_row), other.times.get(others_row)) {
+            let pairs = self.times[own_row..].iter().zip(&other.times[others_row..]);
+            let len = pairs.take_while(|(own, others)| own == others).count();
+            if len > 0 {
+                runs.push(SharedRows { own: own_row..own_row + len, others: others_row..others_row + len });
+            }
+            own_row += len + usize::from(own_time < others_time);
+            others_row += len + usize::from(others_time < own_time);
+        }
+        runs
+    }
+
+    /// Takes the values of `source`, at the times and in the columns that both have.
+    pub(crate) fn overlay(&mut self, source: &Frame) {
+        let runs = self.shared_rows(source);
         let same_columns = Arc::ptr_eq(&self.names, &source.names);
         for index in 0..self.names.len() {
             let from = if same_columns { Some(source.column_at(index)) } else { source.column(&self.names[index]) };
-            if let Some(from) = from {
-                self.column_at_mut(index)[offset..][..rows.len()].copy_from_slice(&from[rows.clone()]);
+            let Some(from) = from else { continue };
+            let column = self.column_at_mut(index);
+            for SharedRows { own, others } in &runs {
+                column[own.clone()].copy_from_slice(&from[others.clone()]);
             }
         }
     }

@@ -2,6 +2,8 @@
 
 use indexmap::IndexSet;
 
+use super::numbers::grouped;
+
 pub type Names = IndexSet<String>;
 
 /// The entry spelled `name`, or else the only one that differs from it by letter case.
@@ -48,4 +50,15 @@ pub fn shorten(text: &str, length: usize) -> String {
         short.push('…');
     }
     short
+}
+
+/// The first few of `names`, quoted, and how many more there are.
+pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
+    const SHOWN: usize = 3;
+    let mut names = names.into_iter();
+    let shown = Vec::from_iter(names.by_ref().take(SHOWN).map(|name| format!("`{}`", excerpt(name.as_ref()))));
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {} more", shown.join(", "), grouped(more)),
+    }
 }

@@ -37,3 +37,8 @@ pub fn bytes(count: f64) -> String {
         None => format!("{count:.1e} B"),
     }
 }
+
+/// Such as "1 row" or "1,200 rows".
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}

@@ -124,6 +124,10 @@ impl Resampler {
         *self.poor_threshold.get_or_init(|| self.correction().poor_threshold(self.rows()))
     }
 
+    pub fn settings(&self) -> Bootstrap {
+        Bootstrap { correction: self.is_corrected, ..*self.process.settings() }
+    }
+
     /// The mean block length.
     pub fn block(&self) -> f64 {
         self.process.settings().block

@@ -81,6 +81,9 @@ Examples:
   realitycheck push prices.csv
   realitycheck push --search rules --series --kind returns backtest.parquet")]
     Push(Push),
+    /// List what a daemon's search has accepted
+    #[command(after_help = "Example:\n  realitycheck log --limit 100")]
+    Log(Log),
     /// Check a config, optionally against data, and list every problem
     #[command(after_help = "Example:\n  realitycheck validate --config search.toml prices.csv")]
     Validate(Validate),
@@ -273,16 +276,39 @@ pub struct TableFlags {
 }
 
 #[derive(Args)]
+#[command(next_help_heading = "The daemon")]
+pub struct DaemonFlags {
+    /// The daemon; repeat it to reach every shard
+    #[arg(long, default_value = "http://127.0.0.1:19570", env = "REALITYCHECK_URL", value_delimiter = ',')]
+    pub url: Vec<String>,
+    /// Further attempts while the daemon is unreachable or busy
+    #[arg(long, value_name = "N", default_value = "8")]
+    pub retries: u32,
+    #[command(flatten)]
+    pub token: TokenFlag,
+}
+
+#[derive(Args)]
+pub struct SearchFlags {
+    /// The search [default: the daemon's only one]
+    #[arg(long, value_name = "NAME")]
+    pub search: Option<String>,
+    #[command(flatten)]
+    pub daemons: DaemonFlags,
+}
+
+#[derive(Args)]
+pub struct ReasonFlag {
+    /// Why, for the log
+    #[arg(long, value_name = "TEXT")]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
 pub struct Push {
     /// Files to send in order; - is standard input
     #[arg(required = true)]
     pub files: Vec<PathBuf>,
-    /// The daemon; repeat it to send to every shard
-    #[arg(long, default_value = "http://127.0.0.1:19570", env = "REALITYCHECK_URL", value_delimiter = ',')]
-    pub url: Vec<String>,
-    /// The search [default: the daemon's only one]
-    #[arg(long, value_name = "NAME")]
-    pub search: Option<String>,
     /// The files hold models, not observations
     #[arg(long, conflicts_with_all = ["series", "kind"])]
     pub models: bool,
@@ -292,11 +318,25 @@ pub struct Push {
     /// Make each column of a series a model: returns, loss, forecast or position
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
-    /// Further attempts while the daemon is unreachable or busy
-    #[arg(long, value_name = "N", default_value = "8")]
-    pub retries: u32,
     #[command(flatten)]
-    pub token: TokenFlag,
+    pub reason: ReasonFlag,
+    #[command(flatten)]
+    pub target: SearchFlags,
+}
+
+#[derive(Args)]
+pub struct Log {
+    /// How many entries to show
+    #[arg(long, value_name = "N", default_value = "20")]
+    pub limit: u64,
+    /// Start after this many entries [default: show the latest]
+    #[arg(long, value_name = "N")]
+    pub offset: Option<u64>,
+    /// Print each entry as JSON, a line each
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub target: SearchFlags,
 }
 
 #[derive(Args)]

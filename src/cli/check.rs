@@ -15,7 +15,7 @@ use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
 use crate::daemon::AuditRun;
 use crate::input::{Parsed, Reader, Source, read_models};
-use crate::search::{Entry, Progress, Receipt, Report, Search};
+use crate::search::{Delivery, Progress, Report, Search};
 use crate::spec::{Config, Kind, ModelSpec, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::{self, Details, POINTS, Section};
@@ -86,12 +86,13 @@ pub fn read_data(spec: &SearchSpec, data: Vec<Named<Source>>) -> Vec<Result<Name
 fn start(spec: &Arc<SearchSpec>, models: &[Named<Vec<ModelSpec>>], (name, first): &Named<Parsed>) -> Result<Search> {
     let mut search = Search::expecting(spec.clone(), Some(first.frame.names.clone()));
     search
-        .configure(&|_| ())
+        .admit_first_config()
+        .and_then(|config| search.apply(config, &|_| ()))
         .map_err(|error| first.notes.explain(error))
         .at(format_args!("{} on {name}", spec.place()))?;
     for (name, models) in models {
-        let entry = Entry { models: models.clone(), ..Entry::default() };
-        search.apply((entry, Receipt::default()), &|_| ()).map_err(|error| first.notes.explain(error)).at(name)?;
+        let delivery = Delivery { models: models.clone(), ..Delivery::default() };
+        search.apply(delivery, &|_| ()).map_err(|error| first.notes.explain(error)).at(name)?;
     }
     Ok(search)
 }

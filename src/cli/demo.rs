@@ -14,6 +14,7 @@ use crate::base::time::SECOND;
 use crate::daemon::{DaemonSettings, Input, SearchHandle};
 use crate::server::{self, ServerSettings};
 use crate::spec::{Config, ModelSpec};
+use crate::store::Origin;
 
 const CONFIG: &str = r#"
 [[search]]
@@ -85,9 +86,12 @@ fn arrivals(step: usize) -> Option<Value> {
 fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
     let mut market = Market { random: Random::new(1, 0), time: 0, price: 100.0, variance: 1e-4, order_flow: 0.0 };
     for step in 0..STEPS {
-        let mut inputs = vec![Input::Observations(market.rows(if step == 0 { 100 } else { ROWS_PER_STEP })?)];
+        let mut inputs = vec![Input::Observations(market.rows(if step == 0 { 100 } else { ROWS_PER_STEP })?.into())];
         inputs.extend(arrivals(step).map(ModelSpec::from_value).transpose()?.map(|model| Input::Models(vec![model])));
-        if inputs.into_iter().any(|input| handle.submit_blocking(input, Default::default(), None).is_err()) {
+        if inputs
+            .into_iter()
+            .any(|input| handle.submit_blocking(input, Default::default(), Origin::new("demo", None)).is_err())
+        {
             break;
         }
         if step == EDGE_STEP {

@@ -4,9 +4,11 @@ mod args;
 mod check;
 mod demo;
 mod files;
+mod log;
 mod merge;
 mod per_model;
 mod push;
+mod remote;
 mod terminal;
 mod validate;
 
@@ -59,6 +61,7 @@ fn run(command: Command) -> Result<()> {
         Command::Serve(args) => serve(args),
         Command::Check(args) => check::run(&args),
         Command::Push(args) => push::run(&args),
+        Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),
         Command::Merge(args) => merge::run(args),
         Command::Completions { shell } => {

@@ -1,60 +1,36 @@
-//! `push`: sends files to daemons. A retry is safe, since a daemon skips what it already has.
+//! `push`: sends files to daemons.
 
 use std::io::Read;
-use std::time::Duration;
 
 use super::args::Push;
-use super::{files, terminal};
-use crate::base::error::{At, ErrorKind, Result, refuse};
-use crate::client::Client;
+use super::files;
+use crate::base::error::{At, Result};
 use crate::daemon::Route;
 use crate::input::{Format, Messages};
-use crate::spec::check_name;
 
-fn retrying<T>(retries: u32, attempt: impl Fn() -> Result<T>) -> Result<T> {
-    for retry in 0..retries {
-        match attempt() {
-            Err(error) if error.kind() == ErrorKind::Unavailable => {
-                let pause = Duration::from_millis(250 << retry.min(5));
-                terminal::say(format_args!("note: {error}; trying again in {pause:?}"));
-                std::thread::sleep(pause);
-            }
-            outcome => return outcome,
-        }
-    }
-    attempt()
+fn query(args: &Push) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs(args.kind.map(|kind| ("kind", kind.to_string())));
+    query.extend_pairs(args.reason.reason.as_ref().map(|reason| ("reason", reason)));
+    let query = query.finish();
+    if query.is_empty() { query } else { format!("?{query}") }
 }
 
 pub fn run(args: &Push) -> Result<()> {
-    let token = args.token.read()?;
-    let clients = args.url.iter().map(|url| Client::new(url, token.clone(), None)).collect::<Result<Vec<_>>>()?;
-    let search = match &args.search {
-        Some(name) => check_name(name).at("--search").map(|()| name.clone())?,
-        None => match &retrying(args.retries, || clients[0].searches())?[..] {
-            [only] => only.clone(),
-            names => refuse!("choose a search with --search: {}", names.join(", ")),
-        },
-    };
+    let search = args.target.connect()?;
     let route = match args.kind {
         _ if args.models => Route::Models,
         None if !args.series => Route::Observations,
         kind => Route::Series(kind),
     };
-    let path = format!(
-        "/v1/searches/{search}/{}{}",
-        route.name(),
-        args.kind.map(|kind| format!("?kind={kind}")).unwrap_or_default()
-    );
-    let send = |body: &[u8]| {
-        clients
-            .iter()
-            .try_for_each(|client| terminal::print(retrying(args.retries, || client.call(&path, Some(body)))?))
-    };
+    let path = search.path(route.name()) + &query(args);
     for file in &args.files {
+        let name = files::name(file);
+        let send = |body: &[u8]| search.daemons.post(&path, &format!("push {name}"), body);
         if files::is_stdin(file) && route == Route::Observations {
-            relay(std::io::stdin().lock(), &send).at("standard input")?;
+            relay(std::io::stdin().lock(), &send).at(&name)?;
         } else {
-            send(&files::read(file)?).at(files::name(file))?;
+            send(&files::read(file)?).at(&name)?;
         }
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -63,14 +64,14 @@ impl Drop for Bar {
     }
 }
 
-/// Aligned columns, with the first on the left and the rest on the right but for a last one of words.
-fn table(rows: &[Vec<String>], ends_in_words: bool) -> String {
+/// Aligned columns. Those of `figures` are on the right.
+pub fn table(rows: &[Vec<String>], figures: Range<usize>) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths = Vec::from_iter((0..rows.first().map_or(0, Vec::len)).map(width));
     let line = |row: &Vec<String>| {
-        let cell = |(column, cell): (usize, &String)| match column {
-            0 => format!("  {cell:<0$}", width(0)),
-            _ if ends_in_words && column + 1 == row.len() => format!("  {cell}"),
-            _ => format!("  {cell:>0$}", width(column)),
+        let cell = |(column, cell): (usize, &String)| match figures.contains(&column) {
+            true => format!("  {cell:>0$}", widths[column]),
+            false => format!("  {cell:<0$}", widths[column]),
         };
         format!("{}\n", row.iter().enumerate().map(cell).collect::<String>().trim_end())
     };
@@ -89,7 +90,7 @@ fn tests_table(report: &Report) -> String {
         let critical = critical_values.next().and_then(|(_, value)| value);
         rows.push(row(&[name, &optional(p), &optional(critical), purpose]));
     }
-    table(&rows, true)
+    table(&rows, 1..3)
 }
 
 fn models_table(top: &[ModelResult]) -> String {
@@ -100,7 +101,7 @@ fn models_table(top: &[ModelResult]) -> String {
         cells.push(grouped(model.missing));
         rows.push(cells);
     }
-    table(&rows, false)
+    table(&rows, 1..6)
 }
 
 fn best_table(report: &Report, best: &Best) -> String {
@@ -115,7 +116,7 @@ fn best_table(report: &Report, best: &Best) -> String {
             &format!("{}; {} suits the best model", advice.configured, figure(advice.advised)),
         ]));
     }
-    table(&rows, true)
+    table(&rows, 0..0)
 }
 
 pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Result<()> {
@@ -132,7 +133,7 @@ pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Resu
     for (kind, result) in &report.audits {
         let line = |(label, text): &(String, String)| vec![shorten(label, 60), shorten(text, 2000)];
         paragraphs
-            .push(format!("audit {kind}\n{}", table(&Vec::from_iter(audit_lines(result).iter().map(line)), true)));
+            .push(format!("audit {kind}\n{}", table(&Vec::from_iter(audit_lines(result).iter().map(line)), 0..0)));
     }
     paragraphs.extend(report.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     print(paragraphs.join("\n"))

@@ -22,7 +22,7 @@ fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusa
     }
     let without_models = Arc::new(SearchSpec { models: Vec::new(), ..spec.clone() });
     let mut search = Search::expecting(without_models, first.map(|first| first.names.clone()));
-    search.configure(&|_| ())?;
+    search.apply(search.admit_first_config()?, &|_| ())?;
     for (name, file) in files {
         let outcome =
             search.admit_observations(file.frame.clone()).and_then(|admitted| search.apply(admitted, &|_| ()));

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use serde_json::Value;
 use ureq::Agent;
+use ureq::http::request::Builder;
 use ureq::http::{Request, Uri};
 use ureq::tls::TlsConfig;
 
 use crate::base::error::{Error, ErrorKind, Result, fault};
-use crate::base::names::excerpt;
-use crate::http::is_loopback;
+use crate::base::names::{excerpt, shorten};
+use crate::http::{SOURCE_HEADER, is_loopback};
 
 #[derive(Clone)]
 pub struct Client {
@@ -36,14 +37,24 @@ impl Client {
         Ok(Self { agent: config.build().into(), url, token })
     }
 
-    /// GETs `path`, or POSTs `body` to it. An error of kind `Unavailable` is worth a retry.
-    pub fn call(&self, path: &str, body: Option<&[u8]>) -> Result<Value> {
+    pub fn get(&self, path: &str) -> Result<Value> {
+        self.call(Request::builder().method("GET"), path, &[])
+    }
+
+    /// `source` is for the daemon's log.
+    pub fn post(&self, path: &str, source: &str, body: &[u8]) -> Result<Value> {
+        let source = shorten(source, 200).replace(|c: char| !c.is_ascii(), "?");
+        self.call(Request::builder().method("POST").header(SOURCE_HEADER, source), path, body)
+    }
+
+    /// An error of kind `Unavailable` is worth a retry.
+    fn call(&self, request: Builder, path: &str, body: &[u8]) -> Result<Value> {
         let url = format!("{}{path}", self.url);
-        let mut request = Request::builder().method(if body.is_some() { "POST" } else { "GET" }).uri(&url);
+        let mut request = request.uri(&url);
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
-        let request = request.body(body.unwrap_or_default()).map_err(|error| fault!(Invalid, "{url}: {error}"))?;
+        let request = request.body(body).map_err(|error| fault!(Invalid, "{url}: {error}"))?;
         let unreachable = |error: ureq::Error| fault!(Unavailable, "{url}: {error}");
         let mut response = self.agent.run(request).map_err(unreachable)?;
         let bytes = response.body_mut().with_config().limit(1 << 30).read_to_vec().map_err(unreachable)?;
@@ -65,7 +76,7 @@ impl Client {
 
     /// The names of the daemon's searches.
     pub fn searches(&self) -> Result<Vec<String>> {
-        let reports = self.call("/v1/searches", None)?;
+        let reports = self.get("/v1/searches")?;
         Ok(reports
             .as_array()
             .into_iter()

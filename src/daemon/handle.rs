@@ -21,7 +21,7 @@ use crate::metrics::Counters;
 use crate::search::{Advice, AdviceKey, BestModel, ModelResult, Receipt, Report, Search, Summary};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
-use crate::store::{ContentHash, Health, JournalledSearch, PvaluePoint};
+use crate::store::{Health, JournalledSearch, Origin, PvaluePoint};
 use crate::view::{Details, POINTS, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,20 +42,20 @@ impl Route {
 }
 
 pub enum Input {
-    Observations(Frame),
+    Observations(Arc<Frame>),
     Series(Frame, Option<Kind>),
     Models(Vec<ModelSpec>),
 }
 
-pub struct Change {
+pub struct Submission {
     pub input: Input,
     pub notes: Notes,
-    pub content_hash: Option<ContentHash>,
+    pub origin: Origin,
     pub reply: oneshot::Sender<Result<Receipt>>,
 }
 
 pub enum Job {
-    Change(Change),
+    Submit(Box<Submission>),
     Read(Box<dyn FnOnce(&JournalledSearch) + Send>),
     Stop,
 }
@@ -120,7 +120,9 @@ impl SearchHandle {
     pub fn decode(&self, route: Route, bytes: Bytes) -> Result<(Input, Notes)> {
         let rows = |bytes| self.published().reader.read(bytes);
         Ok(match route {
-            Route::Observations => rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame), notes))?,
+            Route::Observations => {
+                rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame.into()), notes))?
+            }
             Route::Series(kind) => rows(bytes).map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
             Route::Models => (Input::Models(read_models(&bytes, &self.spec)?), Notes::default()),
         })
@@ -142,21 +144,16 @@ impl SearchHandle {
     }
 
     /// Resolves once the input is on disk and in the report.
-    pub async fn submit(&self, input: Input, notes: Notes) -> Result<Receipt, Failure> {
+    pub async fn submit(&self, input: Input, notes: Notes, origin: Origin) -> Result<Receipt, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Change(Change { input, notes, content_hash: None, reply }))?;
+        self.enqueue(Job::Submit(Box::new(Submission { input, notes, origin, reply })))?;
         Ok(answer.await.map_err(|_| Failure::stopping())??)
     }
 
     /// As [`Self::submit`], from a thread of its own.
-    pub fn submit_blocking(
-        &self,
-        input: Input,
-        notes: Notes,
-        content_hash: Option<ContentHash>,
-    ) -> Result<Receipt, Failure> {
+    pub fn submit_blocking(&self, input: Input, notes: Notes, origin: Origin) -> Result<Receipt, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Change(Change { input, notes, content_hash, reply }))?;
+        self.enqueue(Job::Submit(Box::new(Submission { input, notes, origin, reply })))?;
         Ok(answer.blocking_recv().map_err(|_| Failure::stopping())??)
     }
 

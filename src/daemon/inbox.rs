@@ -23,7 +23,7 @@ use super::threads::{lock, spawn};
 use crate::base::error::{At, Result};
 use crate::input::Format;
 use crate::spec::Kind;
-use crate::store::ContentHash;
+use crate::store::{ContentHash, Origin};
 
 /// How long a file must stay as it is before it is read.
 const SETTLE: Duration = Duration::from_millis(750);
@@ -185,9 +185,12 @@ impl Inbox {
         }
         let (input, notes) = self.handle.decode(route, bytes)?;
         let remarks = notes.remarks.join(" ");
-        let receipt = self.handle.submit_blocking(input, notes, Some(content_hash))?;
+        let source = format!("inbox {}", path.strip_prefix(&self.folder).unwrap_or(path).display());
+        let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };
+        let receipt = self.handle.submit_blocking(input, notes, origin)?;
         tracing::info!(
             search = self.handle.spec.name,
+            entry = receipt.entry,
             rows = receipt.accepted_rows,
             models = receipt.accepted_models,
             "ingested {}. {remarks}",

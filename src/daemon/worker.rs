@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::failure::Reason;
-use super::handle::{Change, Input, Job, Published, SearchHandle};
+use super::handle::{Input, Job, Published, SearchHandle, Submission};
 use super::threads::spawn;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
@@ -15,8 +15,8 @@ use crate::base::time::SECOND;
 use crate::input::Reader;
 use crate::metrics::Metrics;
 use crate::search::history::piece_rows;
-use crate::search::{Entry, Receipt};
-use crate::store::{ContentHash, JournalledSearch};
+use crate::search::{Delivery, Receipt};
+use crate::store::{Applied, JournalledSearch, Origin};
 
 /// The models that are published with every update.
 pub const TOP: usize = 10;
@@ -88,7 +88,7 @@ impl Worker {
             let received =
                 || self.jobs.recv_timeout(Duration::from_secs(1)).inspect(|_| self.handle.counters.queued.dec());
             match self.next.take().map_or_else(received, Ok) {
-                Ok(Job::Change(change)) => self.change(change),
+                Ok(Job::Submit(submission)) => self.submit(*submission),
                 Ok(Job::Read(read)) => read(&self.journalled),
                 Err(RecvTimeoutError::Timeout) => self.journalled.probe(),
                 Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.journalled.checkpoint(),
@@ -120,19 +120,31 @@ impl Worker {
         }
     }
 
-    fn plain_rows<'a>(&self, change: &'a Change) -> Option<&'a Frame> {
-        match &change.input {
-            Input::Observations(frame)
-                if change.content_hash.is_none() && self.journalled.search.only_appends(frame) =>
-            {
-                Some(frame)
-            }
+    fn plain_rows<'a>(&self, submission: &'a Submission) -> Option<&'a Arc<Frame>> {
+        match &submission.input {
+            Input::Observations(frame) if self.journalled.search.only_appends(frame) => Some(frame),
             _ => None,
         }
     }
 
-    /// Rows that are waiting join the first, and share one sync and one matrix product with it.
-    fn change(&mut self, first: Change) {
+    fn submit(&mut self, first: Submission) {
+        let batch = self.gather(first);
+        // If they fail together, each is tried alone and gets its own error.
+        if batch.len() > 1
+            && let Ok(receipts) = self.append(&batch)
+        {
+            for (submission, receipt) in batch.into_iter().zip(receipts) {
+                _ = submission.reply.send(Ok(receipt));
+            }
+            return;
+        }
+        for Submission { input, notes, origin, reply } in batch {
+            _ = reply.send(self.apply(input, origin).map_err(|error| notes.explain(error)));
+        }
+    }
+
+    /// Rows that are waiting join the first, to share one sync and one matrix product with it.
+    fn gather(&mut self, first: Submission) -> Vec<Submission> {
         let mut batch = vec![first];
         let mut rows = 0;
         while let Some(last) = self.plain_rows(&batch[batch.len() - 1])
@@ -142,8 +154,8 @@ impl Worker {
             self.handle.counters.queued.dec();
             rows += last.len();
             match job {
-                Job::Change(change) if self.plain_rows(&change).is_some_and(|frame| last.is_continued_by(frame)) => {
-                    batch.push(change)
+                Job::Submit(next) if self.plain_rows(&next).is_some_and(|frame| last.is_continued_by(frame)) => {
+                    batch.push(*next)
                 }
                 other => {
                     self.next = Some(other);
@@ -151,40 +163,41 @@ impl Worker {
                 }
             }
         }
-        if batch.len() > 1 {
-            let frames: Vec<&Frame> = batch.iter().filter_map(|change| self.plain_rows(change)).collect();
-            let sizes: Vec<usize> = frames.iter().map(|frame| frame.len()).collect();
-            // If they fail together, each is tried alone and gets its own error.
-            if self.apply(Input::Observations(Frame::concat(&frames)), None).is_ok() {
-                let receipt = |accepted_rows| Ok(Receipt { accepted_rows, ..Receipt::default() });
-                for (change, size) in batch.into_iter().zip(sizes) {
-                    _ = change.reply.send(receipt(size));
-                }
-                return;
-            }
-        }
-        for Change { input, notes, content_hash, reply } in batch {
-            _ = reply.send(self.apply(input, content_hash).map_err(|error| notes.explain(error)));
-        }
+        batch
     }
 
-    fn apply(&mut self, input: Input, content_hash: Option<ContentHash>) -> Result<Receipt> {
+    fn append(&mut self, batch: &[Submission]) -> Result<Vec<Receipt>> {
+        let started = Instant::now();
+        let part = |submission: &Submission| Some((self.plain_rows(submission)?.clone(), submission.origin.clone()));
+        let parts = Vec::from_iter(batch.iter().filter_map(part));
+        let sizes = Vec::from_iter(parts.iter().map(|(frame, _)| frame.len()));
+        let first = self.journalled.append_durably(parts)?;
+        self.publish_update(started);
+        let receipt = |(entry, accepted_rows)| Receipt { entry: Some(entry), accepted_rows, ..Receipt::default() };
+        Ok((first..).zip(sizes).map(receipt).inspect(|receipt| self.handle.counters.accept(receipt)).collect())
+    }
+
+    fn apply(&mut self, input: Input, origin: Origin) -> Result<Receipt> {
         let started = Instant::now();
         let search = &self.journalled.search;
-        let (entry, receipt) = match input {
-            Input::Observations(frame) => search.admit_observations(frame)?,
+        let admitted = match input {
+            Input::Observations(frame) => search.admit_observations(Arc::unwrap_or_clone(frame))?,
             Input::Series(frame, kind) => search.admit_series(frame, kind)?,
-            Input::Models(models) => (Entry { models, ..Entry::default() }, Receipt::default()),
+            Input::Models(models) => Delivery { models, ..Delivery::default() }.into(),
         };
-        let (receipt, changed) =
-            self.journalled.apply_durably(entry, receipt, content_hash).inspect_err(|_| self.publish_health())?;
-        if changed {
-            let published = publish(&mut self.journalled, Some(&self.handle.published()));
-            self.handle.published.send_replace(Arc::new(published));
-            self.handle.counters.latency.observe(started.elapsed().as_secs_f64());
+        let Applied { receipt, has_changed } =
+            self.journalled.apply_durably(admitted, origin).inspect_err(|_| self.publish_health())?;
+        if has_changed {
+            self.publish_update(started);
         }
         self.handle.counters.accept(&receipt);
         Ok(receipt)
+    }
+
+    fn publish_update(&mut self, started: Instant) {
+        let published = publish(&mut self.journalled, Some(&self.handle.published()));
+        self.handle.published.send_replace(Arc::new(published));
+        self.handle.counters.latency.observe(started.elapsed().as_secs_f64());
     }
 }
 
@@ -209,9 +222,9 @@ mod tests {
             start(JournalledSearch::in_memory(Arc::new(spec.clone())).unwrap(), &Metrics::new()).unwrap();
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
-            let change =
-                Change { input: Input::Observations(frame), notes: Default::default(), content_hash: None, reply };
-            handle.queue.send(Job::Change(change)).unwrap();
+            let input = Input::Observations(Arc::new(frame));
+            let submission = Submission { input, notes: Default::default(), origin: Origin::new("test", None), reply };
+            handle.queue.send(Job::Submit(Box::new(submission))).unwrap();
             answer
         };
         send(rows(0..100, 0.2)).blocking_recv().unwrap().unwrap();
@@ -223,9 +236,13 @@ mod tests {
         let answers = waiting.map(|(times, level)| send(rows(times, level)));
         drop(release);
         let accepted = |answer: oneshot::Receiver<Result<Receipt>>| {
-            answer.blocking_recv().unwrap().map(|receipt| receipt.accepted_rows).map_err(|error| error.kind())
+            let receipt = answer.blocking_recv().unwrap().map_err(|error| error.kind())?;
+            Ok((receipt.entry.unwrap(), receipt.accepted_rows))
         };
-        assert_eq!(answers.map(accepted), [Ok(1), Ok(29), Ok(1), Err(ErrorKind::Conflict), Ok(9), Ok(1)]);
+        let expected = [Ok((4, 1)), Ok((5, 29)), Ok((6, 1)), Err(ErrorKind::Conflict), Ok((7, 9)), Ok((8, 1))];
+        assert_eq!(answers.map(accepted), expected);
+        let log = handle.ask_blocking(Search::log).unwrap();
+        assert_eq!((log.len(), &*log[4].detail), (8, "29 new rows, 101 to 129"));
 
         let mut at_once = Search::new(spec).unwrap();
         at_once.observe(rows(0..141, 0.2)).unwrap();

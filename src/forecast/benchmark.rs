@@ -29,6 +29,11 @@ impl Protocol {
         self.target.as_ref().map(|target| graph.add(target, 0, &self.features))
     }
 
+    /// Those of the target and the benchmark.
+    pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
+        self.target.iter().chain(self.benchmark.expressions())
+    }
+
     /// The rows of `times` that lie within the span.
     pub fn inside(&self, times: &[i64]) -> Range<usize> {
         times.partition_point(|&time| time < self.span.0)..times.partition_point(|&time| time <= self.span.1)

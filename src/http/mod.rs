@@ -7,3 +7,6 @@ mod listen;
 pub use answers::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
 pub use guard::{Access, is_loopback};
 pub use listen::{bind, serve};
+
+/// In a POST: what the log is to give as its source.
+pub const SOURCE_HEADER: &str = "realitycheck-source";

@@ -52,7 +52,7 @@ fn ask<T: Send>(shards: &[Client], question: impl Fn(usize, &Client) -> Result<T
 /// An error of kind `Conflict` means that every shard answered, but they do not agree.
 fn gather(shards: &[Client], search: &str, statuses: &mut [ShardStatus]) -> Result<Summary> {
     let fetch = |shard: &Client, query: &str| {
-        shard.call(&format!("/v1/searches/{search}/summary{query}"), None).and_then(Summary::from_value)
+        shard.get(&format!("/v1/searches/{search}/summary{query}")).and_then(Summary::from_value)
     };
     let latest = ask(shards, |_, shard| fetch(shard, ""));
     for (status, summary) in statuses.iter_mut().zip(&latest) {

@@ -11,7 +11,7 @@ use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::base::names::{Names, excerpt};
 use crate::base::random::{hash_text, mix};
 use crate::base::time::Axis;
-use crate::expr::{Features, Scope};
+use crate::expr::{Expr, Features, Scope};
 use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, Expanded, Expansion, Limits, Model, ModelSpec};
@@ -38,10 +38,10 @@ pub struct Catalog {
 
 impl Catalog {
     /// Notes declarations that have been expanded.
-    pub fn declare(&mut self, specs: Vec<ModelSpec>) {
+    pub fn declare(&mut self, specs: &[ModelSpec]) {
         for spec in specs {
-            if self.declared.insert(hash_declaration(&spec)) {
-                self.open_declarations.push(spec);
+            if self.declared.insert(hash_declaration(spec)) {
+                self.open_declarations.push(spec.clone());
             }
         }
     }
@@ -51,14 +51,6 @@ impl Catalog {
         let is_known = |name: &String| self.columns.contains(name);
         self.open_declarations
             .retain(|spec| spec.columns.as_ref().is_some_and(|columns| !columns.of.iter().all(is_known)));
-    }
-
-    /// Makes the columns that the target, the benchmark and the features read required.
-    pub fn require(&mut self, protocol: &Protocol) {
-        let features = protocol.features.definitions().values();
-        for expr in protocol.target.iter().chain(protocol.benchmark.expressions()).chain(features) {
-            expr.columns(&mut |name| _ = self.required.insert(name.clone()));
-        }
     }
 
     /// Whether these declarations, with the models that they stand for, are all known already.
@@ -87,7 +79,7 @@ pub fn bind_protocol(
     let scope = Scope::new(&features, columns, limits.sizes());
     let mut note = |problem: Error| problems.push(problem);
     let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
-    let mut benchmark = Model::Expression(definition.benchmark.kind(), crate::expr::Expr::number(f64::NAN));
+    let mut benchmark = Model::Expression(definition.benchmark.kind(), Expr::number(f64::NAN));
     let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
         expansion.each(&mut |expanded| {
             benchmark = expanded.model;
@@ -111,6 +103,13 @@ pub struct Additions {
 }
 
 impl Additions {
+    /// Makes the columns that `expressions` name required.
+    pub fn require<'a>(&mut self, expressions: impl Iterator<Item = &'a Arc<Expr>>) {
+        for expr in expressions {
+            expr.columns(&mut |name| _ = self.required.insert(name.clone()));
+        }
+    }
+
     /// Expands `specs` on top of `existing`, and reports every declaration that fails.
     pub fn expand(
         specs: &[ModelSpec],
@@ -154,9 +153,9 @@ impl Additions {
             }
             // A strategy's own column may stop; a column that a formula reads may not.
             if spec.columns.is_none() {
-                for expr in model.expressions().filter(|expr| spec.subsets.is_none() || seen.insert(Arc::clone(expr))) {
-                    expr.columns(&mut |name| _ = self.required.insert(name.clone()));
-                }
+                self.require(
+                    model.expressions().filter(|expr| spec.subsets.is_none() || seen.insert(Arc::clone(expr))),
+                );
             }
             if let Some(shard) = definition.shard {
                 offered = offered.wrapping_add(mix(0, hash_text(&id)));

@@ -2,59 +2,13 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::Search;
 use super::catalog::hash_declaration;
+use super::{Admitted, Delivery, Entry, Receipt, Search};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{self, Names, excerpt, suggest};
-use crate::spec::decode::{List, as_json};
+use crate::spec::decode::List;
 use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions};
-
-/// One accepted change, with all that was already stored taken out.
-/// Applying the same entries in order always gives the same search.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Entry {
-    pub features: Vec<(String, String)>,
-    /// New columns for stored rows, and the number of the first of those rows.
-    pub series: Option<(usize, Arc<Frame>)>,
-    pub rows: Option<Arc<Frame>>,
-    #[serde(with = "as_json")]
-    pub models: Vec<ModelSpec>,
-}
-
-impl Entry {
-    pub fn frames(&self) -> impl Iterator<Item = &Arc<Frame>> {
-        self.series.iter().map(|(_, frame)| frame).chain(&self.rows)
-    }
-}
-
-/// What became of one input.
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Receipt {
-    /// Rows that were new.
-    pub accepted_rows: usize,
-    /// Rows that were already stored.
-    pub duplicate_rows: usize,
-    /// Those of the duplicates that differed, and were ignored under `revisions = "keep_first"`.
-    pub revised_rows: usize,
-    /// Models that joined the test.
-    pub accepted_models: usize,
-    /// Models that were already in it.
-    pub duplicate_models: usize,
-}
-
-impl Receipt {
-    pub(crate) fn add(&mut self, other: &Self) {
-        self.accepted_rows += other.accepted_rows;
-        self.duplicate_rows += other.duplicate_rows;
-        self.revised_rows += other.revised_rows;
-        self.accepted_models += other.accepted_models;
-        self.duplicate_models += other.duplicate_models;
-    }
-}
 
 /// Text round trips lose a last digit, which is no revision.
 fn same(a: f64, b: f64) -> bool {
@@ -67,8 +21,8 @@ fn show(value: f64) -> String {
 
 impl Search {
     /// The entry that brings the search up to date with the features and models of its config.
-    pub(crate) fn admit_config(&self) -> Result<Entry> {
-        let mut entry = Entry::default();
+    pub(crate) fn admit_config(&self) -> Result<Delivery> {
+        let mut entry = Delivery::default();
         for (name, text) in &self.spec.features {
             match self.catalog.features.get(name) {
                 Some(stored) if stored == text => {}
@@ -99,16 +53,20 @@ impl Search {
     }
 
     /// Rows that continue the history, repeat it, or both.
-    pub(crate) fn admit_observations(&self, frame: Frame) -> Result<(Entry, Receipt)> {
-        let frame = self.conform(frame)?;
+    pub(crate) fn admit_observations(&self, frame: Frame) -> Result<Admitted> {
+        self.admit_rows(self.conform(frame)?, Vec::new())
+    }
+
+    fn admit_rows(&self, frame: Frame, models: Vec<ModelSpec>) -> Result<Admitted> {
         let stored = self.history.last_time().map_or(0, |last| frame.times.partition_point(|&time| time <= last));
         let mut receipt = Receipt { accepted_rows: frame.len() - stored, duplicate_rows: stored, ..Receipt::default() };
-        let mut entry = Entry { series: self.reconcile(&frame, stored, &mut receipt)?, ..Entry::default() };
+        let mut entry =
+            Delivery { series: self.reconcile(&frame, stored, &mut receipt)?, models, ..Delivery::default() };
         if stored < frame.len() {
             self.check_required(&frame)?;
             entry.rows = Some(Arc::new(if stored == 0 { frame } else { frame.slice(stored..frame.len()) }));
         }
-        Ok((entry, receipt))
+        Ok(Admitted { entry: Entry::Delivery(entry), receipt })
     }
 
     /// Whether a frame has only new rows of known columns. Such frames can be joined before they
@@ -120,7 +78,7 @@ impl Search {
     }
 
     /// New columns for stored rows. Sent to an empty search, they are its first rows.
-    pub(crate) fn admit_series(&self, frame: Frame, kind: Option<Kind>) -> Result<(Entry, Receipt)> {
+    pub(crate) fn admit_series(&self, frame: Frame, kind: Option<Kind>) -> Result<Admitted> {
         let frame = self.conform(frame)?;
         if frame.names.is_empty() || frame.is_empty() {
             refuse!("a series needs a time column, at least one numeric column and at least one row");
@@ -140,9 +98,8 @@ impl Search {
             kind: Some(kind),
             ..Default::default()
         });
-        let (mut entry, receipt) = self.admit_observations(frame)?;
-        entry.models.extend(columns.map(|columns| ModelSpec { columns: Some(columns), ..Default::default() }));
-        Ok((entry, receipt))
+        let models = columns.map(|columns| ModelSpec { columns: Some(columns), ..Default::default() });
+        self.admit_rows(frame, Vec::from_iter(models))
     }
 
     /// Gives columns the stored spelling, and checks that the frame belongs to this search.
@@ -199,7 +156,7 @@ impl Search {
     }
 
     /// Checks the first `count` rows against the stored ones, and returns their new columns.
-    fn reconcile(&self, frame: &Frame, count: usize, receipt: &mut Receipt) -> Result<Option<(usize, Arc<Frame>)>> {
+    fn reconcile(&self, frame: &Frame, count: usize, receipt: &mut Receipt) -> Result<Option<Arc<Frame>>> {
         if count == 0 {
             return Ok(None);
         }
@@ -207,12 +164,9 @@ impl Search {
             frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name));
         let old = Arc::new(old);
         let times = &frame.times[..count];
-        // The stored row number of each of the frame's rows, and the times of all the rows between.
-        let mut numbers = Vec::with_capacity(count);
-        let mut spanned = Vec::new();
-        for piece in self.history.scan(&old, times[0]) {
-            let (start, stored) = piece?;
-            let first = numbers.len();
+        let mut first = 0;
+        for stored in self.history.scan(&old, times[0]..=i64::MAX) {
+            let stored = stored?;
             let mut matches = Vec::new();
             for &time in times[first..].iter().take_while(|time| Some(*time) <= stored.times.last()) {
                 matches.push(stored.times.binary_search(&time).map_err(|_| {
@@ -225,25 +179,17 @@ impl Search {
                 })?);
             }
             receipt.revised_rows += self.count_revised(frame, first, &stored, &matches, &old)?;
-            numbers.extend(matches.iter().map(|row| start + row));
-            spanned.extend(stored.times.iter().filter(|time| (times[0]..=times[count - 1]).contains(time)));
-            if numbers.len() == count {
+            first += matches.len();
+            if first == count {
                 break;
             }
         }
         if new.is_empty() {
             return Ok(None);
         }
-        self.spec.limits.check_decoded(8.0 * spanned.len() as f64 * new.len() as f64)?;
-        let mut series = Frame::blank(frame.axis, spanned, Arc::new(new));
-        for index in 0..series.names.len() {
-            let sent = frame.column(&series.names[index]).unwrap_or_default();
-            let column = series.column_at_mut(index);
-            for (number, &value) in numbers.iter().zip(sent) {
-                column[number - numbers[0]] = value;
-            }
-        }
-        Ok(Some((numbers[0], Arc::new(series))))
+        let mut series = Frame::blank(frame.axis, times.to_vec(), Arc::new(new));
+        series.overlay(frame);
+        Ok(Some(Arc::new(series)))
     }
 
     /// Compares the frame's rows from `first` on with the rows `matches` of `stored`.

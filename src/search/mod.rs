@@ -2,13 +2,18 @@
 
 mod catalog;
 mod change;
+mod delivery;
 mod doubts;
 mod engine;
+mod entry;
 pub mod history;
 mod intake;
+mod ledger;
+mod log;
 mod phase;
 mod ranking;
 mod report;
+mod scoring;
 mod snapshot;
 mod summary;
 mod trial;
@@ -16,13 +21,17 @@ mod trial;
 use std::sync::Arc;
 
 pub use catalog::Catalog;
+pub use change::Staged;
 pub use doubts::Doubt;
 pub use engine::{Engine, PARTITION_SIZE, Progress, chunks};
+pub use entry::{Admitted, Delivery, Entry, EntryNumber, Receipt};
 pub use history::History;
-pub use intake::{Entry, Receipt};
+pub use ledger::Ledger;
+pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
 pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+use serde::{Deserialize, Serialize};
 pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
 pub use summary::Summary;
 pub use trial::Trial;
@@ -59,15 +68,37 @@ pub struct Search {
     pub(crate) catalog: Catalog,
     pub(crate) history: History,
     pub(crate) phase: Phase,
+    pub(crate) ledger: Ledger,
+    /// `None` until the first rows, and while a journal is replayed from its beginning.
+    pub(crate) engine: Option<Box<Engine>>,
+    /// Every entry, unless the search's owner keeps them elsewhere or has no use for them.
+    pub(crate) records: Vec<Record>,
     /// The time, as the owner last told it.
     pub(crate) clock: Option<jiff::Timestamp>,
+}
+
+/// A search but for its config, its rows and its sums.
+#[derive(Deserialize)]
+pub struct SavedSearch {
+    catalog: Catalog,
+    phase: Phase,
+    ledger: Ledger,
+    pub engine: Option<Box<Engine>>,
 }
 
 impl Search {
     /// A search with the features and models of `spec`, and no rows.
     pub fn new(spec: &SearchSpec) -> Result<Self> {
-        let mut search = Self::blank(Arc::new(spec.clone()));
-        search.configure(&|_| ()).at(spec.place())?;
+        Self::start(Arc::new(spec.clone()), None).at(spec.place())
+    }
+
+    /// A search whose first two entries are its settings, and its config's features and models.
+    pub(crate) fn start(spec: Arc<SearchSpec>, now: Option<jiff::Timestamp>) -> Result<Self> {
+        let mut search = Self::blank(spec);
+        for entry in [Entry::Settings, Entry::Delivery(search.admit_first_config()?)] {
+            let staged = search.stage(entry.into(), &search.spec.limits, &|_| ())?;
+            search.record(staged, Provenance::new(now, "config", None));
+        }
         Ok(search)
     }
 
@@ -78,6 +109,9 @@ impl Search {
             catalog: Catalog::default(),
             history: History::default(),
             phase: Phase::Provisional { expected_columns: None },
+            ledger: Ledger::default(),
+            engine: None,
+            records: Vec::new(),
             clock: None,
         }
     }
@@ -88,16 +122,22 @@ impl Search {
     }
 
     /// The search that a checkpoint held, with what is not stored derived again.
-    pub(crate) fn restore(spec: Arc<SearchSpec>, catalog: Catalog, history: History, mut phase: Phase) -> Self {
-        if let Some(Settled { engine, .. }) = phase.settled_mut() {
+    pub(crate) fn restore(spec: Arc<SearchSpec>, saved: SavedSearch, history: History) -> Self {
+        let SavedSearch { catalog, phase, ledger, mut engine } = saved;
+        if let Some(engine) = &mut engine {
             engine.resampler.set_correction(spec.definition.bootstrap.correction);
             engine.refresh();
         }
-        Self { spec, catalog, history, phase, clock: None }
+        Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) }
     }
 
-    /// Declares the features and models of its config to a blank search.
-    pub(crate) fn configure(&mut self, progress: Progress) -> Result<Receipt> {
+    /// What a checkpoint holds, in the layout of [`SavedSearch`].
+    pub(crate) fn saved(&self) -> impl Serialize {
+        (&self.catalog, &self.phase, &self.ledger, &self.engine)
+    }
+
+    /// The features and models of its config, for a blank search.
+    pub(crate) fn admit_first_config(&self) -> Result<Delivery> {
         let spec = &self.spec;
         let columns = match &self.phase {
             Phase::Provisional { expected_columns } => expected_columns.as_deref(),
@@ -106,7 +146,7 @@ impl Search {
         let mut problems = Vec::new();
         catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
-        self.apply((self.admit_config()?, Receipt::default()), progress)
+        self.admit_config()
     }
 
     /// All that is wrong with a search's expressions and models, given its first rows if they are
@@ -125,54 +165,45 @@ impl Search {
 
     /// Adds rows. Those already stored are skipped; a changed or late one is a conflict.
     pub fn observe(&mut self, rows: Frame) -> Result<Receipt> {
-        self.apply_and_resample(self.admit_observations(rows)?)
+        self.accept(self.admit_observations(rows)?, None)
     }
 
     /// Adds models, each scored over the whole history. A model can never be removed.
     pub fn add_models(&mut self, models: Vec<ModelSpec>) -> Result<Receipt> {
-        self.apply_and_resample((Entry { models, ..Entry::default() }, Receipt::default()))
+        self.accept(Delivery { models, ..Delivery::default() }.into(), None)
     }
 
     /// Adds the history of new columns to stored rows. With `kind`, each column becomes a model.
     pub fn add_series(&mut self, series: Frame, kind: Option<Kind>) -> Result<Receipt> {
-        self.apply_and_resample(self.admit_series(series, kind)?)
+        self.accept(self.admit_series(series, kind)?, None)
     }
 
-    fn apply_and_resample(&mut self, admitted: (Entry, Receipt)) -> Result<Receipt> {
+    /// Applies and records a library user's entry.
+    fn accept(&mut self, admitted: Admitted, reason: Option<&str>) -> Result<Receipt> {
         if !self.spec.definition.bootstrap.scheme.streams() {
-            self.check_counts(self.history.len() + admitted.1.accepted_rows)?;
+            self.check_counts(self.history.len() + admitted.receipt.accepted_rows)?;
         }
-        let receipt = self.apply(admitted, &|_| ())?;
+        let staged = self.stage(admitted, &self.spec.limits, &|_| ())?;
+        if staged.is_void() {
+            return Ok(staged.into_receipt());
+        }
+        let receipt = self.record(staged, Provenance::new(self.clock, "library", reason));
         self.resample(&|_| ()).map(|()| receipt)
     }
 
-    pub(crate) fn apply(&mut self, (entry, mut receipt): (Entry, Receipt), progress: Progress) -> Result<Receipt> {
-        let staged = self.stage(entry, &self.spec.limits, progress)?;
-        self.commit(staged, &mut receipt, progress);
-        Ok(receipt)
+    fn record(&mut self, staged: Staged, provenance: Provenance) -> Receipt {
+        self.records.push(Record { provenance, entry: staged.entry.clone() });
+        self.commit(staged, &|_| ())
     }
 
-    fn check_counts(&self, rows: usize) -> Result<()> {
-        self.spec.limits.check_cells(rows as f64, "rows", self.spec.definition.bootstrap.replicates)
-    }
-
-    /// Under a classical scheme, whose indexes depend on the sample size, redraws every sum.
-    pub(crate) fn resample(&mut self, progress: Progress) -> Result<()> {
-        let bootstrap = self.spec.definition.bootstrap;
-        let scored = self.scored();
-        if bootstrap.scheme.streams() || scored == 0 {
-            return Ok(());
-        }
-        self.check_counts(scored)?;
-        if let Some(Settled { protocol, engine, .. }) = self.phase.settled_mut() {
-            let models: Vec<_> = self.catalog.models.values().map(|trial| trial.model.clone()).collect();
-            engine.take_sums(Engine::backfill(protocol, bootstrap, &models, &self.history, Some(scored), progress)?);
-        }
-        Ok(())
+    /// Applies an entry without a record of it, in a search that is never mended.
+    pub(crate) fn apply(&mut self, admitted: impl Into<Admitted>, progress: Progress) -> Result<Receipt> {
+        let staged = self.stage(admitted.into(), &self.spec.limits, progress)?;
+        Ok(self.commit(staged, progress))
     }
 
     pub(crate) fn engine(&self) -> Option<&Engine> {
-        self.phase.settled().map(|settled| &settled.engine)
+        self.engine.as_deref()
     }
 
     /// What the stored times mean, once there are any.

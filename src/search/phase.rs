@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Engine;
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::forecast::Protocol;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Phase {
     /// There are no rows, so any name may yet be a column. Models are checked and counted, and
     /// are all bound afresh when rows come.
@@ -19,26 +18,18 @@ pub enum Phase {
         expected_columns: Option<Arc<Names>>,
     },
     /// From here on, a name keeps the meaning that it was bound to.
-    Settled(Box<Settled>),
+    Settled(Settled),
 }
 
 /// What a search has once it has rows.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Settled {
     pub axis: Axis,
     pub protocol: Arc<Protocol>,
-    pub engine: Engine,
 }
 
 impl Phase {
     pub fn settled(&self) -> Option<&Settled> {
-        match self {
-            Self::Provisional { .. } => None,
-            Self::Settled(settled) => Some(settled),
-        }
-    }
-
-    pub fn settled_mut(&mut self) -> Option<&mut Settled> {
         match self {
             Self::Provisional { .. } => None,
             Self::Settled(settled) => Some(settled),

@@ -108,8 +108,8 @@ impl Snapshot {
     /// Runs `graph` over the rows up to `until`, and visits each chunk's times and node values.
     pub(crate) fn evaluate(&self, graph: &mut Graph, mut visit: impl FnMut(&[i64], &Values)) -> Result<()> {
         let protocol = self.protocol()?;
-        for piece in self.history.scan(&Arc::new(graph.columns()), i64::MIN) {
-            let (_, frame) = piece?;
+        for frame in self.history.scan(&Arc::new(graph.columns()), i64::MIN..=i64::MAX) {
+            let frame = frame?;
             for chunk in chunks(protocol.inside(&frame.times).end, graph.len()) {
                 visit(&frame.times[chunk.clone()], &graph.run(&frame, chunk));
             }

@@ -13,8 +13,10 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::Server;
 use crate::base::numbers::bytes;
 use crate::daemon::{Failure, Input, Reason, Route, SearchHandle};
+use crate::http::SOURCE_HEADER;
 use crate::input::{Format, Stream};
 use crate::search::Receipt;
+use crate::store::Origin;
 
 /// How long a body that is not an open-ended stream may fall silent.
 const SILENCE: Duration = Duration::from_secs(60);
@@ -80,24 +82,37 @@ pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
         .map_err(|_| Failure::new(Reason::Damaged, "the request failed unexpectedly; see the log"))
 }
 
+/// What a POST's path and query ask for.
+pub struct Post {
+    pub route: Route,
+    pub reason: Option<String>,
+}
+
+/// Where a request that arrives now came from.
+pub fn origin(headers: &HeaderMap, reason: Option<&str>) -> Origin {
+    let source = headers.get(SOURCE_HEADER).map(|source| String::from_utf8_lossy(source.as_bytes()));
+    Origin::new(source.as_deref().unwrap_or("http"), reason)
+}
+
 pub(super) async fn post(
     server: &Server,
     handle: &Arc<SearchHandle>,
-    route: Result<Route, Failure>,
+    post: Result<Post, Failure>,
     headers: &HeaderMap,
     body: Body,
 ) -> Result<Value, Failure> {
     let mut upload = Upload { server, chunks: body.into_data_stream(), room: None };
-    let origin = route.as_ref().map_or("series", |route| route.name());
+    let place = post.as_ref().map_or("the query", |post| post.route.name());
     let outcome = async {
         server.access.check_write(headers)?;
-        let route = route?;
+        let Post { route, reason } = post?;
+        let origin = || origin(headers, reason.as_deref());
         let length = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
         check_size(server, length.unwrap_or(0))?;
         let mut body = Vec::new();
         upload.fill(&mut body, Format::MAGIC).await?;
         if length.is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
-            return stream(&mut upload, handle, &body).await;
+            return stream(&mut upload, handle, &body, origin).await;
         }
         upload.fill(&mut body, usize::MAX).await?;
         let decoder = server.decoders.acquire().await;
@@ -105,11 +120,11 @@ pub(super) async fn post(
         let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
         drop(decoder);
         let remarks = std::mem::take(&mut notes.remarks);
-        Ok(answer(handle, &handle.submit(input, notes).await?, remarks))
+        Ok(answer(handle, &handle.submit(input, notes, origin()).await?, remarks))
     };
     let outcome = outcome.await;
     if let Err(failure) = &outcome {
-        handle.reject(origin, failure);
+        handle.reject(place, failure);
         // A client that asked before sending has sent nothing, unless it was told to go on.
         if !headers.contains_key(header::EXPECT) || upload.room.is_some() {
             upload.drain().await;
@@ -135,7 +150,12 @@ fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value
 }
 
 /// Commits each batch of an open-ended Arrow stream as it arrives.
-async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8]) -> Result<Value, Failure> {
+async fn stream(
+    upload: &mut Upload<'_>,
+    handle: &Arc<SearchHandle>,
+    start: &[u8],
+    origin: impl Fn() -> Origin,
+) -> Result<Value, Failure> {
     let mut batches = 0;
     let mut total = Receipt::default();
     let mut remarks = Vec::new();
@@ -155,7 +175,7 @@ async fn stream(upload: &mut Upload<'_>, handle: &Arc<SearchHandle>, start: &[u8
             stream = returned;
             if let Some(mut parsed) = parsed? {
                 remarks = std::mem::take(&mut parsed.notes.remarks);
-                total.add(&handle.submit(Input::Observations(parsed.frame), parsed.notes).await?);
+                total.add(&handle.submit(Input::Observations(parsed.frame.into()), parsed.notes, origin()).await?);
                 batches += 1;
                 upload.room = None;
                 continue;

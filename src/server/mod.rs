@@ -1,6 +1,7 @@
 //! The daemon's HTTP API and status page.
 
 mod ingest;
+mod mend;
 mod routes;
 mod status;
 
@@ -20,8 +21,10 @@ pub struct ServerSettings {
     pub daemon: DaemonSettings,
 }
 
+type ServerState = axum::extract::State<Arc<Server>>;
+
 /// What the routes share.
-struct Server {
+pub struct Server {
     daemon: Daemon,
     access: Access,
     limits: Limits,

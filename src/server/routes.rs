@@ -12,14 +12,12 @@ use axum::{Json, Router};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::ingest::{self, off_runtime};
-use super::{Server, status};
+use super::ingest::{self, Post, off_runtime};
+use super::{Server, ServerState, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
 use crate::search::Report;
 use crate::spec::Kind;
-
-type ServerState = State<Arc<Server>>;
 
 pub(super) fn router(server: Arc<Server>) -> Router {
     let routes = Router::new()
@@ -32,6 +30,7 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/v1/searches/{name}/observations", write(|_| Route::Observations))
         .route("/v1/searches/{name}/series", write(Route::Series))
         .route("/v1/searches/{name}/models", write(|_| Route::Models).get(models))
+        .route("/v1/searches/{name}/log", get(mend::log))
         .route("/v1/searches/{name}/summary", get(summary));
     with_json_errors(routes).with_state(server)
 }
@@ -40,6 +39,7 @@ pub(super) fn router(server: Arc<Server>) -> Router {
 #[serde(deny_unknown_fields)]
 struct WriteQuery {
     kind: Option<Kind>,
+    reason: Option<String>,
 }
 
 fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
@@ -49,13 +49,13 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
                     query: Result<Query<WriteQuery>, QueryRejection>,
                     headers: HeaderMap,
                     body: Body| {
-            let route = parameters(query).and_then(|WriteQuery { kind }| match route(kind) {
+            let post = parameters(query).and_then(|WriteQuery { kind, reason }| match route(kind) {
                 Route::Observations | Route::Models if kind.is_some() => {
                     Err(Failure::new(Reason::Invalid, "in the query: `kind` goes with /series"))
                 }
-                route => Ok(route),
+                route => Ok(Post { route, reason }),
             });
-            ingest::post(&server, find(&server.daemon.searches, name)?, route, &headers, body).await.map(Json)
+            ingest::post(&server, find(&server.daemon.searches, name)?, post, &headers, body).await.map(Json)
         },
     )
 }

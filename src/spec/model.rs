@@ -147,6 +147,16 @@ impl ModelSpec {
         self.expression().map(|(kind, _)| kind).or(of_columns).unwrap_or(Kind::Forecast)
     }
 
+    /// Its id, or else what it reads.
+    pub(crate) fn label(&self) -> String {
+        let of_subsets = self.subsets.as_ref().map(|subsets| format!("subsets of {}", subsets.of.join(", ")));
+        let of_columns = self.columns.as_ref().map(|columns| columns.of.join(", "));
+        let regressors = self.regressors.as_ref().map(|regressors| regressors.join("+"));
+        let expression = self.expression().map(|(_, text)| text.to_string());
+        let id = self.id.as_ref().map(|id| id.0.clone());
+        id.or(expression).or(regressors).or(of_subsets).or(of_columns).unwrap_or_default()
+    }
+
     /// How messages refer to this declaration, given its place in its list.
     pub(crate) fn place(&self, index: usize) -> String {
         match &self.id {

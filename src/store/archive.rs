@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 use std::fs;
-use std::ops::Range;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -25,24 +25,17 @@ struct Sealed {
     name: String,
     checksum: u32,
     axis: Axis,
-    rows: Range<usize>,
-    last_time: i64,
+    len: usize,
+    span: RangeInclusive<i64>,
     /// `None` for the same columns as the file before.
     columns: Option<Arc<Names>>,
-}
-
-/// A piece that is still in memory.
-#[derive(Serialize, Deserialize)]
-struct Unsealed {
-    first_row: usize,
-    frame: Arc<Frame>,
 }
 
 /// The finished files of one folder, which come first in the history, and the pieces after them.
 #[derive(Serialize, Deserialize)]
 struct Listing {
     sealed: Vec<Sealed>,
-    unsealed: Vec<Unsealed>,
+    unsealed: Vec<Arc<Frame>>,
 }
 
 /// The history, as a checkpoint describes it.
@@ -104,14 +97,12 @@ impl Folder {
             file.bytes()?;
             pieces.push(piece);
         }
-        pieces.extend(listing.unsealed.into_iter().map(|piece| Piece::new(piece.first_row, piece.frame)));
+        pieces.extend(listing.unsealed.into_iter().map(Piece::new));
         Ok(pieces)
     }
 
     fn listing(&self, pieces: &[Piece]) -> Listing {
-        let unsealed =
-            |piece: &Piece| Some(Unsealed { first_row: piece.rows.start, frame: piece.in_memory()?.clone() });
-        Listing { sealed: self.sealed.clone(), unsealed: pieces.iter().filter_map(unsealed).collect() }
+        Listing { sealed: self.sealed.clone(), unsealed: pieces.iter().filter_map(Piece::in_memory).cloned().collect() }
     }
 
     /// Lists a finished file, which follows the piece `before`.
@@ -119,8 +110,7 @@ impl Folder {
         let names = sealed.columns.clone().or_else(|| Some(before?.names.clone())).unwrap_or_default();
         let path = self.path.join(&sealed.name);
         let file = Arc::new(StoredFile { path, checksum: sealed.checksum, axis: sealed.axis, names: names.clone() });
-        let piece =
-            Piece { rows: sealed.rows.clone(), last_time: sealed.last_time, names, data: Data::Stored(file.clone()) };
+        let piece = Piece { len: sealed.len, span: sealed.span.clone(), names, data: Data::Stored(file.clone()) };
         self.sealed.push(sealed);
         (file, piece)
     }
@@ -148,8 +138,8 @@ impl Folder {
                 name,
                 checksum,
                 axis: frame.axis,
-                rows: run[0].rows.start..run[count - 1].rows.end,
-                last_time: run[count - 1].last_time,
+                len: frame.len(),
+                span: frame.times[0]..=frame.times[frame.len() - 1],
                 columns: (!repeats_columns).then_some(frame.names),
             };
             let (_, piece) = self.enter(sealed, before);
@@ -176,7 +166,7 @@ fn full_run(pieces: &[Piece]) -> Option<usize> {
     let mut rows = 0;
     let mut columns = 0;
     for (count, piece) in pieces.iter().enumerate() {
-        rows += piece.rows.len();
+        rows += piece.len;
         columns = piece.names.len().max(columns);
         if count > 0 && rows > piece_rows(columns) {
             return Some(count);

@@ -16,9 +16,9 @@ use super::archive::Manifest;
 use super::files::{HEADER, Signature, damaged, replace_durably};
 use super::journal::Position;
 use crate::base::error::{At, Result};
-use crate::search::{Catalog, Phase, Search, Settled};
+use crate::search::{SavedSearch, Search};
 
-/// Raise the version with any change to a type that [`SavedSearch`] holds.
+/// Raise the version with any change to a type that [`SavedState`] holds.
 const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 3 };
 const TRAILER: u64 = 12;
 
@@ -26,15 +26,14 @@ pub struct Checkpoint {
     /// How far the journal is known to have reached.
     pub position: Position,
     /// `None` in a checkpoint of an earlier version, which lacks some of today's sums.
-    pub state: Option<SavedSearch>,
+    pub state: Option<SavedState>,
 }
 
 #[derive(Deserialize)]
-pub struct SavedSearch {
+pub struct SavedState {
     pub content_hashes: BTreeSet<ContentHash>,
     pub manifest: Manifest,
-    pub catalog: Catalog,
-    pub phase: Phase,
+    pub search: SavedSearch,
 }
 
 /// Counts and checksums what passes through it.
@@ -80,7 +79,7 @@ pub fn write_durably(
     replace_durably(path, |file| {
         let mut out = Summed::new(file);
         out.write_all(&SIGNATURE.bytes())?;
-        stream(&(position, content_hashes, manifest, &search.catalog, &search.phase), &mut out)?;
+        stream(&(position, content_hashes, manifest, search.saved()), &mut out)?;
         let length = out.bytes - HEADER as u64;
         for partition in search.engine().into_iter().flat_map(|engine| &engine.partitions) {
             out.write_all(bytemuck::cast_slice(partition.statistics.sums()))?;
@@ -135,9 +134,9 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     if is_earlier {
         return Ok(Some(Checkpoint { position, state: None }));
     }
-    let mut state: SavedSearch = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
+    let mut state: SavedState = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
     drop(bytes);
-    if let Some(Settled { engine, .. }) = state.phase.settled_mut() {
+    if let Some(engine) = &mut state.search.engine {
         for partition in &mut engine.partitions {
             file.read_exact(bytemuck::cast_slice_mut(partition.statistics.sums_mut(&engine.resampler))).at(&place)?;
         }

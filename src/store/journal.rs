@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -13,10 +14,12 @@ use super::files::{HEADER, Signature, damaged, replace_durably};
 use crate::base::error::{At, Result};
 use crate::base::random::mix;
 
-const SIGNATURE: Signature = Signature { magic: *b"RCJOURNL", version: 1 };
+const SIGNATURE: Signature = Signature { magic: *b"RCJOURNL", version: 2 };
 const OPEN: [u8; 4] = *b"\x1eREC";
 const CLOSE: [u8; 4] = *b"END\x1f";
 const HEAD: usize = 28;
+/// The records between two positions that are kept in memory.
+const STRIDE: u64 = 256;
 
 /// A point between two records, with a hash of all that came before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,12 +63,16 @@ pub struct Journal {
     path: PathBuf,
     file: File,
     end: Position,
+    /// The position before every [`STRIDE`]th record, from the first on.
+    waypoints: Vec<Position>,
+    /// Whether the header has version 1, which stands until a record of today's is written.
+    is_first_version: bool,
     /// The size of the last write, if it failed.
     failed: Option<usize>,
 }
 
 impl Journal {
-    /// Opens the journal, or makes an empty one. Call [`Self::read`] and then [`Self::resume`].
+    /// Opens the journal, or makes an empty one. Call [`Self::scan`] and then [`Self::resume`].
     pub fn open(path: &Path) -> Result<Self> {
         if !path.exists() {
             replace_durably(path, |file| file.write_all(&SIGNATURE.bytes()))?;
@@ -73,8 +80,12 @@ impl Journal {
         let file = File::options().read(true).write(true).open(path).at(path.display())?;
         let mut header = Vec::new();
         (&file).take(HEADER as u64).read_to_end(&mut header).at(path.display())?;
-        SIGNATURE.check(path, &header)?;
-        Ok(Self { path: path.into(), file, end: Position::START, failed: None })
+        let is_first_version = header == Signature { version: 1, ..SIGNATURE }.bytes();
+        if !is_first_version {
+            SIGNATURE.check(path, &header)?;
+        }
+        let end = Position::START;
+        Ok(Self { path: path.into(), file, end, waypoints: vec![end], is_first_version, failed: None })
     }
 
     pub fn path(&self) -> &Path {
@@ -89,16 +100,47 @@ impl Journal {
         self.failed.is_none()
     }
 
-    /// Checks and visits each record from `from` on, with the position after it. Returns the last
-    /// position. What follows that is the start of a record whose write never finished.
-    pub fn read(&self, from: Position, mut visit: impl FnMut(&[u8], Position) -> Result<()>) -> Result<Position> {
+    /// Checks and visits every record, with the position after it. Returns the last position. What
+    /// follows that is the start of a record whose write never finished.
+    pub fn scan(&mut self, mut visit: impl FnMut(&[u8], Position) -> Result<()>) -> Result<Position> {
+        let mut waypoints = vec![Position::START];
+        let end = self.read(Position::START, u64::MAX, |payload, after| {
+            waypoints.extend(after.records.is_multiple_of(STRIDE).then_some(after));
+            visit(payload, after)
+        })?;
+        self.waypoints = waypoints;
+        Ok(end)
+    }
+
+    /// Visits those of the `records` that are written, with their numbers, which count from 1.
+    pub fn visit(&self, records: RangeInclusive<u64>, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+        let waypoint = usize::try_from(records.start().saturating_sub(1) / STRIDE).unwrap_or(usize::MAX);
+        let Some(&from) = self.waypoints.get(waypoint) else { return Ok(()) };
+        let last = self.end.records.min(*records.end());
+        let end = self.read(from, last, |payload, after| match records.contains(&after.records) {
+            true => visit(after.records, payload),
+            false => Ok(()),
+        })?;
+        if end.records < last {
+            return Err(damaged(&self.path, format_args!("it has lost the records after {}", end.records)));
+        }
+        Ok(())
+    }
+
+    /// Checks and visits the records from `from` up to number `last`, or up to one that is unfinished.
+    fn read(
+        &self,
+        from: Position,
+        last: u64,
+        mut visit: impl FnMut(&[u8], Position) -> Result<()>,
+    ) -> Result<Position> {
         let place = self.path.display();
         let mut position = from;
         let mut bytes = Vec::new();
         let size = self.file.metadata().at(&place)?.len();
         let mut reader = BufReader::with_capacity(1 << 20, &self.file);
         reader.seek(SeekFrom::Start(from.offset)).at(&place)?;
-        loop {
+        while position.records < last {
             let broken = |cause: &str| {
                 Err(damaged(
                     &self.path,
@@ -132,6 +174,7 @@ impl Journal {
             position = position.after(&head);
             visit(payload, position)?;
         }
+        Ok(position)
     }
 
     /// Cuts off what follows `end`, and appends from there. Returns the number of bytes cut.
@@ -145,6 +188,7 @@ impl Journal {
     /// Returns once the payloads are on disk. After a failure the journal is as it was.
     pub fn append_durably(&mut self, payloads: &[Vec<u8>]) -> Result<()> {
         let mut end = self.end;
+        let mut waypoints = Vec::new();
         let mut bytes = Vec::new();
         for payload in payloads {
             let head = Head { length: payload.len() as u64, number: end.records, checksum: crc32fast::hash(payload) };
@@ -152,16 +196,30 @@ impl Journal {
                 bytes.extend_from_slice(part);
             }
             end = end.after(&head);
+            waypoints.extend(end.records.is_multiple_of(STRIDE).then_some(end));
         }
-        let outcome = self.write_at_end(&bytes);
+        let outcome = self.raise_version().and_then(|()| self.write_at_end(&bytes));
         self.failed = outcome.is_err().then_some(bytes.len());
         if outcome.is_ok() {
             self.end = end;
+            self.waypoints.extend(waypoints);
         } else {
             // If this fails too, the next write cuts first.
             _ = self.write_at_end(&[]);
         }
         outcome.at(self.path.display())
+    }
+
+    /// Makes an earlier release refuse the journal by its version, before it holds a record that such a
+    /// release would take for damage. One byte changes, so a crash leaves either header.
+    fn raise_version(&mut self) -> io::Result<()> {
+        if self.is_first_version {
+            self.file.rewind()?;
+            self.file.write_all(&SIGNATURE.bytes())?;
+            self.file.sync_data()?;
+            self.is_first_version = false;
+        }
+        Ok(())
     }
 
     /// After a failed write, finds out whether one of its size would now succeed.

@@ -5,6 +5,7 @@ mod checkpoint;
 mod files;
 mod history_file;
 mod journal;
+mod payload;
 mod pvalue_history;
 mod recovery;
 mod replay;
@@ -12,17 +13,21 @@ mod settings;
 
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use archive::Archive;
 use journal::{Journal, Position};
+use payload::Payload;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
-use serde::{Deserialize, Serialize};
 
 use crate::base::error::{At, Result, fault};
-use crate::search::{Entry, Receipt, Search};
+use crate::base::frame::Frame;
+use crate::search::{
+    Admitted, Delivery, Entry, EntryNumber, Log, Provenance, Receipt, Record, Search, Staged, VisitRecord,
+};
 use crate::spec::{SearchSpec, check_name};
 
 const CHECKPOINT: &str = "checkpoint";
@@ -30,17 +35,24 @@ const CHECKPOINT: &str = "checkpoint";
 /// The SHA-256 of a file from the inbox.
 pub type ContentHash = [u8; 32];
 
-/// A journal's payload. Its layout, and that of all it holds, is the state format.
-#[derive(Serialize, Deserialize)]
-enum Record {
-    Settings(Box<settings::StoredSettings>),
-    Entry(Entry, Option<ContentHash>),
+/// Where an input came from.
+#[derive(Clone)]
+pub struct Origin {
+    pub provenance: Provenance,
+    pub content_hash: Option<ContentHash>,
 }
 
-impl Record {
-    fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("a record is plain data")
+impl Origin {
+    /// Of input that arrives now.
+    pub fn new(source: &str, reason: Option<&str>) -> Self {
+        Self { provenance: Provenance::new(Some(jiff::Timestamp::now()), source, reason), content_hash: None }
     }
+}
+
+/// An input that was accepted.
+pub struct Applied {
+    pub receipt: Receipt,
+    pub has_changed: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -111,9 +123,9 @@ struct Disk {
 }
 
 impl Disk {
-    fn append_durably(&mut self, record: Option<Record>) -> Result<()> {
+    fn append_durably(&mut self, payloads: impl IntoIterator<Item = Payload>) -> Result<()> {
         let waiting = self.unwritten.len();
-        self.unwritten.extend(record.map(|record| record.encode()));
+        self.unwritten.extend(payloads.into_iter().map(|payload| payload.encode()));
         let outcome = self.journal.append_durably(&self.unwritten);
         self.unwritten.truncate(if outcome.is_ok() { 0 } else { waiting });
         self.schedule.failures += u64::from(outcome.is_err());
@@ -127,6 +139,16 @@ impl Disk {
             self.schedule.failures += 1;
             self.schedule.last = Instant::now();
         }
+    }
+}
+
+impl Log for Disk {
+    fn visit(&self, entries: RangeInclusive<EntryNumber>, visit: VisitRecord) -> Result<()> {
+        let mut decode =
+            |number, bytes: &[u8]| visit(number, &Payload::decode(bytes, self.journal.path())?.into_record());
+        self.journal.visit(entries.clone(), &mut decode)?;
+        let unwritten = (self.journal.end().records + 1..).zip(&self.unwritten);
+        unwritten.filter(|(number, _)| entries.contains(number)).try_for_each(|(number, bytes)| decode(number, bytes))
     }
 }
 
@@ -150,8 +172,7 @@ pub struct JournalledSearch {
 
 impl JournalledSearch {
     pub fn in_memory(spec: Arc<SearchSpec>) -> Result<Self> {
-        let mut search = Search::blank(spec);
-        search.configure(&|_| ())?;
+        let search = Search::start(spec, Some(jiff::Timestamp::now()))?;
         Ok(Self { search, pvalue_history: PvalueHistory::default(), content_hashes: BTreeSet::new(), disk: None })
     }
 
@@ -159,26 +180,57 @@ impl JournalledSearch {
         self.content_hashes.contains(content_hash)
     }
 
-    /// Returns once the entry is on disk and in the search, and says whether it changed anything.
-    /// After an error it is in neither.
-    pub fn apply_durably(
-        &mut self,
-        entry: Entry,
-        mut receipt: Receipt,
-        content_hash: Option<ContentHash>,
-    ) -> Result<(Receipt, bool)> {
-        let started = Instant::now();
-        let staged = self.search.stage(entry, &self.search.spec.limits, &|_| ())?;
-        let changes = !staged.is_void;
-        if let Some(disk) = self.disk.as_mut().filter(|_| changes || content_hash.is_some()) {
-            disk.append_durably(Some(Record::Entry(staged.entry.clone(), content_hash)))?;
+    pub fn log(&self) -> &dyn Log {
+        match &self.disk {
+            Some(disk) => disk,
+            None => &self.search.records,
         }
-        self.search.commit(staged, &mut receipt, &|_| ());
-        self.content_hashes.extend(content_hash);
+    }
+
+    /// Returns once the entry is on disk and in the search. After an error it is in neither.
+    pub fn apply_durably(&mut self, admitted: Admitted, origin: Origin) -> Result<Applied> {
+        let started = Instant::now();
+        let staged = self.search.stage(admitted, &self.search.spec.limits, &|_| ())?;
+        let has_changed = !staged.is_void();
+        if !has_changed && origin.content_hash.is_none() {
+            return Ok(Applied { receipt: staged.into_receipt(), has_changed });
+        }
+        let entry = staged.entry.clone();
+        let receipt = self.commit_durably(staged, vec![(entry, origin)], started)?;
+        Ok(Applied { receipt, has_changed })
+    }
+
+    /// Applies frames of which each continues the one before, and the first [only appends](Search::only_appends).
+    /// They share one sync and one product, and each is an entry of its own. Returns the number of the first.
+    pub fn append_durably(&mut self, parts: Vec<(Arc<Frame>, Origin)>) -> Result<EntryNumber> {
+        let started = Instant::now();
+        let first = self.search.ledger.next_entry();
+        let joined = Frame::concat(&Vec::from_iter(parts.iter().map(|(frame, _)| &**frame)));
+        let staged = self.search.stage(self.search.admit_observations(joined)?, &self.search.spec.limits, &|_| ())?;
+        let entry = |rows| Entry::Delivery(Delivery { rows: Some(rows), ..Delivery::default() });
+        self.commit_durably(staged, parts.into_iter().map(|(rows, origin)| (entry(rows), origin)).collect(), started)?;
+        Ok(first)
+    }
+
+    /// Records the `entries` that `staged` stands for, and then commits it.
+    fn commit_durably(&mut self, staged: Staged, entries: Vec<(Entry, Origin)>, started: Instant) -> Result<Receipt> {
+        let content_hashes = Vec::from_iter(entries.iter().map(|(_, origin)| origin.content_hash));
+        let records = entries.into_iter().map(|(entry, origin)| Record { provenance: origin.provenance, entry });
+        match &mut self.disk {
+            Some(disk) => {
+                let recorded = disk.journal.end().records + disk.unwritten.len() as u64;
+                assert_eq!(recorded, self.search.ledger.last_entry, "an entry's number is that of its record");
+                disk.append_durably(records.zip(&content_hashes).map(|(record, hash)| Payload::Record(record, *hash)))?;
+            }
+            None => self.search.records.extend(records),
+        }
+        self.search.ledger.last_entry += content_hashes.len() as u64 - 1;
+        let receipt = self.search.commit(staged, &|_| ());
+        self.content_hashes.extend(content_hashes.into_iter().flatten());
         if let Some(disk) = &mut self.disk {
             disk.schedule.busy += started.elapsed();
         }
-        Ok((receipt, changes))
+        Ok(receipt)
     }
 
     /// Does the housekeeping that is due. Call it between changes, and now and then when idle.
@@ -216,11 +268,12 @@ impl JournalledSearch {
         let search = &mut self.search;
         let outcome =
             disk.archive.seal(&mut search.history).and_then(|()| disk.archive.export(&search.history)).and_then(|()| {
+                let manifest = disk.archive.manifest(&search.history);
                 checkpoint::write_durably(
                     &disk.folder.join(CHECKPOINT),
                     position,
                     &self.content_hashes,
-                    &disk.archive.manifest(&search.history),
+                    &manifest,
                     search,
                 )
             });

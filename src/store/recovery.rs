@@ -4,18 +4,20 @@ use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use serde::Deserialize;
 
 use super::checkpoint::{self, Checkpoint};
 use super::files::{create_dir_durably, damaged};
 use super::journal::{Journal, Position};
+use super::payload::{Declared, Payload};
 use super::replay::Replay;
 use super::settings::{Requested, StoredSettings};
-use super::{CHECKPOINT, Disk, JournalledSearch, Options, PvalueHistory, Record, Schedule};
+use super::{CHECKPOINT, Disk, JournalledSearch, Options, Origin, PvalueHistory, Schedule};
 use crate::base::error::{Error, Result, fault};
-use crate::search::Receipt;
+use crate::search::{Entry, Record};
 use crate::spec::SearchSpec;
 
+/// The source of entries that a config brings.
+const CONFIG: &str = "config";
 const JOURNAL: &str = "journal";
 const HISTORY: &str = "history";
 const PVALUE_HISTORY: &str = "trail";
@@ -30,27 +32,21 @@ struct JournalScan {
     fits_checkpoint: bool,
 }
 
-/// The start of a [`Record`], which spares decoding its rows.
-#[derive(Deserialize)]
-enum RecordStart {
-    Settings(Box<StoredSettings>),
-    Entry(Vec<(String, String)>),
-}
-
 impl JournalScan {
     /// Checks every record, and that none is lost of those that a checkpoint has seen.
-    fn run(journal: &Journal, checkpointed: Option<Position>) -> Result<Self> {
+    fn run(journal: &mut Journal, checkpointed: Option<Position>) -> Result<Self> {
         let mut settings = None;
         let mut features = IndexMap::new();
         let mut fits_checkpoint = false;
-        let end = journal.read(Position::START, |payload, after| {
-            match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
-                RecordStart::Settings(stored) => {
+        let path = journal.path().to_owned();
+        let end = journal.scan(|payload, after| {
+            match Payload::declared(payload, &path)? {
+                Declared::Settings(stored) => {
                     features.extend(stored.features().clone());
                     settings = Some(*stored);
                     fits_checkpoint = false;
                 }
-                RecordStart::Entry(declared) => features.extend(declared),
+                Declared::Features(declared) => features.extend(declared),
             }
             fits_checkpoint |= Some(after) == checkpointed;
             Ok(())
@@ -106,7 +102,7 @@ impl JournalledSearch {
             .inspect_err(|error| warn_of_rebuild(&spec, error))
             .ok()
             .flatten();
-        let scan = JournalScan::run(&journal, checkpoint.as_ref().map(|checkpoint| checkpoint.position))?;
+        let scan = JournalScan::run(&mut journal, checkpoint.as_ref().map(|checkpoint| checkpoint.position))?;
         let Requested { settings, differences } = Requested::new(&spec, scan.settings.as_ref(), &scan.features);
         let is_changed = !differences.is_empty();
         if is_changed && !options.rebuild {
@@ -128,13 +124,17 @@ impl JournalledSearch {
         replay.run(&journal, &settings)?;
 
         let is_new = scan.end.records == 0;
-        let new_settings = (is_new || is_changed).then(|| Record::Settings(Box::new(settings)).encode());
+        let mut unwritten = Vec::new();
+        if is_new || is_changed {
+            unwritten.push(Payload::Settings(Box::new(settings), Origin::new(CONFIG, None).provenance).encode());
+            replay.search.replay(Entry::Settings)?;
+        }
         let disk = Disk {
             folder: folder.into(),
             journal,
             archive: replay.archive,
             options,
-            unwritten: Vec::from_iter(new_settings),
+            unwritten,
             checkpointed: replay.start,
             schedule: Schedule::default(),
         };
@@ -151,12 +151,14 @@ impl JournalledSearch {
     /// Nothing is written for a new search until it accepts input, so a mistake in its config can
     /// still be corrected.
     fn follow_config(&mut self, is_new: bool) -> Result<()> {
-        let entry = self.search.admit_config()?;
+        let origin = Origin::new(CONFIG, None);
         if let Some(disk) = self.disk.as_mut().filter(|_| is_new) {
-            disk.unwritten.push(Record::Entry(entry, None).encode());
-            return self.search.configure(&|_| ()).map(drop);
+            let entry = Entry::Delivery(self.search.admit_first_config()?);
+            let record = Record { provenance: origin.provenance, entry: entry.clone() };
+            disk.unwritten.push(Payload::Record(record, None).encode());
+            return self.search.apply(entry, &|_| ()).map(drop);
         }
-        self.apply_durably(entry, Receipt::default(), None)?;
+        self.apply_durably(self.search.admit_config()?.into(), origin)?;
         if let Some(disk) = self.disk.as_mut().filter(|disk| !disk.unwritten.is_empty()) {
             disk.append_durably(None)?;
         }

@@ -4,17 +4,17 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::ContentHash;
 use super::archive::Archive;
-use super::checkpoint::SavedSearch;
-use super::files::damaged;
+use super::checkpoint::SavedState;
 use super::journal::{Journal, Position};
+use super::payload::Payload;
 use super::settings::StoredSettings;
-use super::{ContentHash, Record};
 use crate::base::error::{At, Result};
 use crate::base::frame::Frame;
 use crate::search::history::piece_rows;
-use crate::search::{Entry, Receipt, Search};
-use crate::spec::{Limits, SearchSpec};
+use crate::search::{Delivery, Entry, Search};
+use crate::spec::SearchSpec;
 
 /// Applies journal entries, folding runs of plain rows into one batch.
 pub struct Replay {
@@ -41,10 +41,10 @@ impl Replay {
     }
 
     /// Fails if a file of the archive is damaged.
-    pub fn from_checkpoint(spec: Arc<SearchSpec>, history: &Path, start: Position, saved: SavedSearch) -> Result<Self> {
+    pub fn from_checkpoint(spec: Arc<SearchSpec>, history: &Path, start: Position, saved: SavedState) -> Result<Self> {
         let (archive, rows) = Archive::restore(history, saved.manifest)?;
         Ok(Self {
-            search: Search::restore(spec, saved.catalog, rows, saved.phase),
+            search: Search::restore(spec, saved.search, rows),
             archive,
             content_hashes: saved.content_hashes,
             start,
@@ -54,21 +54,19 @@ impl Replay {
     }
 
     pub fn run(&mut self, journal: &Journal, settings: &StoredSettings) -> Result<()> {
-        journal.read(self.start, |payload, _| {
-            match postcard::from_bytes(payload).map_err(|error| damaged(journal.path(), error))? {
-                Record::Settings(_) => Ok(()),
-                Record::Entry(entry, content_hash) => {
-                    self.content_hashes.extend(content_hash);
-                    self.take(entry, settings)
-                }
-            }
+        journal.visit(self.start.records + 1..=u64::MAX, |_, bytes| {
+            let payload = Payload::decode(bytes, journal.path())?;
+            self.content_hashes.extend(payload.content_hash());
+            self.take(payload.into_record().entry, settings)
         })?;
-        self.flush()
+        self.flush()?;
+        self.search.rescore()
     }
 
     fn take(&mut self, mut entry: Entry, settings: &StoredSettings) -> Result<()> {
-        let is_plain = entry.features.is_empty() && entry.series.is_none() && entry.models.is_empty();
-        if let Some(rows) = entry.rows.as_ref().filter(|rows| is_plain && self.search.only_appends(rows)) {
+        if let Entry::Delivery(delivery) = &entry
+            && let Some(rows) = delivery.plain_rows().filter(|rows| self.search.only_appends(rows))
+        {
             let is_full = self.waiting_rows >= piece_rows(rows.names.len()) / 4;
             if is_full || self.waiting.last().is_some_and(|last| !last.is_continued_by(rows)) {
                 self.flush()?;
@@ -78,7 +76,9 @@ impl Replay {
             return Ok(());
         }
         self.flush()?;
-        settings.amend(&mut entry, &self.search.catalog.features);
+        if let Entry::Delivery(delivery) = &mut entry {
+            settings.amend(delivery, &self.search.catalog.features);
+        }
         self.apply(entry)
     }
 
@@ -88,15 +88,14 @@ impl Replay {
         if frames.is_empty() {
             return Ok(());
         }
-        self.apply(Entry {
-            rows: Some(Arc::new(Frame::concat(&Vec::from_iter(frames.iter().map(|frame| &**frame))))),
-            ..Entry::default()
-        })
+        let rows = Frame::concat(&Vec::from_iter(frames.iter().map(|frame| &**frame)));
+        self.search.ledger.last_entry += frames.len() as u64 - 1;
+        self.apply(Entry::Delivery(Delivery { rows: Some(Arc::new(rows)), ..Delivery::default() }))
     }
 
     fn apply(&mut self, entry: Entry) -> Result<()> {
-        let staged = self.search.stage(entry, &Limits::NONE, &|_| ()).at("replaying the journal")?;
-        self.search.commit(staged, &mut Receipt::default(), &|_| ());
+        let number = self.search.ledger.next_entry();
+        self.search.replay(entry).at(format_args!("replaying entry {number} of the journal"))?;
         // On a full disk the rows stay in memory, and the daemon can still start.
         _ = self.archive.seal(&mut self.search.history);
         Ok(())

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::search::Entry;
+use crate::search::Delivery;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, SearchSpec};
 
@@ -32,7 +32,7 @@ impl StoredSettings {
     }
 
     /// Gives a replayed entry the features of a rebuild, beside those that are `declared` so far.
-    pub fn amend(&self, entry: &mut Entry, declared: &IndexMap<String, String>) {
+    pub fn amend(&self, entry: &mut Delivery, declared: &IndexMap<String, String>) {
         let introduced = self.introduced.iter().filter(|name| !declared.contains_key(*name));
         entry.features.extend(introduced.map(|name| (name.clone(), String::new())));
         for (name, text) in &mut entry.features {

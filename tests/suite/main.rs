@@ -18,6 +18,7 @@ mod forecasts;
 mod guards;
 mod inbox;
 mod layers;
+mod log;
 mod mutations;
 mod real_data;
 mod scores;

@@ -54,7 +54,9 @@ impl Search {
 
     /// Those that stand in this search, by its own `standard`.
     pub(in crate::search) fn findings(&self, standard: &Standard) -> Vec<Finding> {
-        let Some(Settled { axis, protocol, engine }) = self.phase.settled() else { return Vec::new() };
+        let (Some(Settled { axis, protocol }), Some(engine)) = (self.phase.settled(), self.engine()) else {
+            return Vec::new();
+        };
         let criteria = engine.criteria(protocol);
         let context = Context { axis: *axis, definition: &self.spec.definition };
         let shared = |subject: Subject, symptom: Symptom| Finding {

@@ -40,6 +40,8 @@ pub struct Engine {
     pub profile: SharedProfile,
     pub evidence: Evidence,
     arrivals: Arrivals,
+    /// Of the last row taken.
+    last_time: Option<i64>,
     pub digests: Digests,
     #[serde(skip)]
     pub maxima: Maxima,
@@ -79,6 +81,7 @@ impl Engine {
             profile: SharedProfile::default(),
             evidence: Evidence::default(),
             arrivals: Arrivals::default(),
+            last_time: None,
             digests: Digests::default(),
             maxima: Maxima::default(),
             sweeps_down: false,
@@ -98,33 +101,45 @@ impl Engine {
         for (model, trial) in trials.iter().enumerate() {
             engine.arrivals.add(model..model + 1, trial.registered_after);
         }
-        engine.catch_up(protocol, history, progress)?;
+        engine.catch_up(protocol, history, i64::MAX, progress)?;
         Ok(engine)
     }
 
-    /// Runs `models` over `history`. With `scored`, the number of rows that will be scored, a
-    /// classical scheme draws its own indexes.
+    /// Runs further `models` over those rows of `history` that this engine has seen.
     pub fn backfill(
+        &self,
+        protocol: &Protocol,
+        models: &[Arc<Model>],
+        history: &History,
+        progress: Progress,
+    ) -> Result<Self> {
+        let mut engine = Self::new(protocol, self.resampler.settings(), models);
+        engine.catch_up(protocol, history, self.last_time.unwrap_or(i64::MIN), progress)?;
+        Ok(engine)
+    }
+
+    /// Runs `models` over `history`, of which so many rows are `scored`, for the fixed-sample tests
+    /// alone. A classical scheme draws its own indexes.
+    pub fn resampled(
         protocol: &Protocol,
         bootstrap: Bootstrap,
         models: &[Arc<Model>],
         history: &History,
-        scored: Option<usize>,
+        scored: usize,
         progress: Progress,
     ) -> Result<Self> {
         let mut engine = Self::new(protocol, bootstrap, models);
-        if let Some(rows) = scored {
-            engine.resampler.count(DrawCounts::new(bootstrap, rows));
-        }
-        engine.catch_up(protocol, history, progress)?;
+        engine.resampler.count(DrawCounts::new(bootstrap, scored));
+        engine.catch_up(protocol, history, i64::MAX, progress)?;
         engine.resampler.stop_counting();
         Ok(engine)
     }
 
-    fn catch_up(&mut self, protocol: &Protocol, history: &History, progress: Progress) -> Result<()> {
-        for piece in history.scan(&Arc::new(self.graph.columns()), i64::MIN) {
-            let (_, frame) = piece?;
-            self.run(protocol, &frame, self.product(), progress);
+    /// Takes the rows up to the time `until`.
+    fn catch_up(&mut self, protocol: &Protocol, history: &History, until: i64, progress: Progress) -> Result<()> {
+        for frame in history.scan(&Arc::new(self.graph.columns()), i64::MIN..=until) {
+            let frame = frame?;
+            self.run(protocol, &frame, frame.rows_within(&(i64::MIN..=until)), self.product(), progress);
         }
         self.refresh();
         Ok(())
@@ -161,7 +176,7 @@ impl Engine {
     pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
         let before = self.resampler.rows();
         let summation = if frame.len() == 1 { Summation::WithMaxima } else { self.product() };
-        self.run(protocol, frame, summation, progress);
+        self.run(protocol, frame, 0..frame.len(), summation, progress);
         if summation != Summation::WithMaxima && self.resampler.rows() > before {
             self.refresh();
         }
@@ -178,16 +193,25 @@ impl Engine {
         Summation::Product(if is_shared { Par::rayon(0) } else { Par::Seq })
     }
 
-    fn run(&mut self, protocol: &Protocol, frame: &Frame, summation: Summation, progress: Progress) {
-        let rows = protocol.inside(&frame.times).end;
+    fn run(
+        &mut self,
+        protocol: &Protocol,
+        frame: &Frame,
+        rows: Range<usize>,
+        summation: Summation,
+        progress: Progress,
+    ) {
+        let times = &frame.times[rows.clone()];
+        let before_the_end = protocol.inside(times).end;
         let weights_per_row = self.resampler.replicates() * if self.is_small() { 128 } else { 1 };
         let mut buffers = Buffers::default();
-        for chunk in chunks(rows, self.graph.len() + weights_per_row) {
-            let values = self.graph.run(frame, chunk.clone());
-            self.take_chunk(protocol, &frame.times[chunk.clone()], &values, summation, &mut buffers);
+        for chunk in chunks(before_the_end, self.graph.len() + weights_per_row) {
+            let values = self.graph.run(frame, rows.start + chunk.start..rows.start + chunk.end);
+            self.take_chunk(protocol, &times[chunk.clone()], &values, summation, &mut buffers);
             progress(chunk.len());
         }
-        progress(frame.len() - rows);
+        progress(times.len() - before_the_end);
+        self.last_time = times.last().copied().or(self.last_time);
     }
 
     fn take_chunk(

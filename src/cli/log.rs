@@ -1,0 +1,52 @@
+//! `log`: the entries of a daemon's search.
+
+use serde_json::Value;
+
+use super::args::Log;
+use super::remote::RemoteSearch;
+use super::terminal;
+use crate::base::error::Result;
+use crate::base::names::shorten;
+use crate::client::Client;
+
+const PAGE: u64 = 1000;
+
+pub fn run(args: &Log) -> Result<()> {
+    let search = args.target.connect()?;
+    for client in &search.daemons.clients {
+        let entries = fetch(&search, client, args)?;
+        if args.json {
+            entries.iter().try_for_each(terminal::print)?;
+            continue;
+        }
+        if search.daemons.clients.len() > 1 {
+            terminal::print(&client.url)?;
+        }
+        terminal::print(table(&entries).trim_end())?;
+    }
+    Ok(())
+}
+
+fn fetch(search: &RemoteSearch, client: &Client, args: &Log) -> Result<Vec<Value>> {
+    let total = search.log(client, u64::MAX, 1)?["total"].as_u64().unwrap_or(0);
+    let start = args.offset.unwrap_or(total.saturating_sub(args.limit));
+    let end = total.min(start.saturating_add(args.limit));
+    let mut entries = Vec::new();
+    for offset in (start..end).step_by(PAGE as usize) {
+        let page = search.log(client, offset, PAGE.min(end - offset))?;
+        entries.extend(page["entries"].as_array().into_iter().flatten().cloned());
+    }
+    Ok(entries)
+}
+
+fn table(entries: &[Value]) -> String {
+    const COLUMNS: [&str; 6] = ["entry", "when", "what", "source", "detail", "reason"];
+    let cell = |value: &Value| match value {
+        Value::Null => String::new(),
+        Value::String(text) => shorten(text, 200),
+        other => other.to_string(),
+    };
+    let mut rows = vec![Vec::from(COLUMNS.map(String::from))];
+    rows.extend(entries.iter().map(|entry| Vec::from(COLUMNS.map(|column| cell(&entry[column])))));
+    terminal::table(&rows, 0..1)
+}

@@ -1,0 +1,183 @@
+//! What a delivery adds to a search's names and models, in each of its phases.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::catalog::{Additions, bind_protocol};
+use super::change::{CatalogChange, Draft};
+use super::trial::Trials;
+use super::{Catalog, Delivery, History, Phase, Search, Settled};
+use crate::base::error::{Error, Result};
+use crate::base::names::Names;
+use crate::base::time::Axis;
+use crate::expr::Scope;
+use crate::forecast::Protocol;
+use crate::spec::{Limits, ModelSpec};
+
+/// What a delivery adds to the [`Catalog`].
+pub struct Growth {
+    vocabulary: Vocabulary,
+    pub additions: Additions,
+    /// Whether the additions are all the models there are, bound afresh to the first rows.
+    pub settles: bool,
+}
+
+/// The names that expressions can use once a delivery is applied.
+struct Vocabulary {
+    columns: Arc<Names>,
+    /// All of them, if the delivery brings any.
+    features: Option<IndexMap<String, String>>,
+}
+
+/// `columns`, followed by the `names` that it lacks. Shares the memory of either where it can.
+fn union(mut columns: Arc<Names>, names: &Arc<Names>) -> Arc<Names> {
+    if columns.is_empty() {
+        return names.clone();
+    }
+    if !Arc::ptr_eq(names, &columns) && !names.is_subset(&*columns) {
+        Arc::make_mut(&mut columns).extend(names.iter().cloned());
+    }
+    columns
+}
+
+impl Vocabulary {
+    fn after(catalog: &Catalog, delivery: &Delivery) -> Self {
+        let all_features = || catalog.features.clone().into_iter().chain(delivery.features.clone()).collect();
+        Self {
+            columns: delivery.frames().fold(catalog.columns.clone(), |columns, frame| union(columns, &frame.names)),
+            features: (!delivery.features.is_empty()).then(all_features),
+        }
+    }
+}
+
+impl Catalog {
+    /// Takes in the growth that a delivery's `declarations` brought, which leaves the search in `phase`.
+    pub(super) fn grow(&mut self, growth: Growth, declarations: &[ModelSpec], phase: &Phase) {
+        let Growth { vocabulary, additions, settles } = growth;
+        self.columns = vocabulary.columns;
+        if let Some(features) = vocabulary.features {
+            self.features = features;
+        }
+        if settles {
+            self.models.clear();
+            self.offered.clear();
+        }
+        self.declare(declarations);
+        self.offered.extend(additions.offered);
+        self.models.extend(additions.models);
+        if phase.settled().is_some() {
+            self.close_declarations();
+            self.required.extend(additions.required);
+        }
+    }
+}
+
+impl Search {
+    pub(super) fn draft_delivery(&self, delivery: &Delivery, limits: &Limits) -> Result<Draft> {
+        let vocabulary = Vocabulary::after(&self.catalog, delivery);
+        let history = self.history.with(delivery)?;
+        let binder = Binder { search: self, delivery, vocabulary: &vocabulary, history: &history, limits };
+        let axis = delivery.frames().map(|frame| frame.axis).max();
+        let (mut additions, phase) = match (&self.phase, axis) {
+            (Phase::Provisional { expected_columns }, None) => {
+                (binder.declare(expected_columns.as_deref())?, self.phase.clone())
+            }
+            (Phase::Provisional { .. }, Some(axis)) => binder.settle(axis)?,
+            (Phase::Settled(settled), axis) => binder.extend(settled, axis.unwrap_or(settled.axis))?,
+        };
+        // Declarations that are only expanded again were not sent twice.
+        if delivery.models.is_empty() {
+            additions.repeated = 0;
+        }
+        let is_void =
+            axis.is_none() && delivery.features.is_empty() && self.catalog.has_all(&delivery.models, &additions);
+        let settles = self.phase.settled().is_none() && phase.settled().is_some();
+        let catalog = CatalogChange::Grow(Box::new(Growth { vocabulary, additions, settles }));
+        Ok(Draft { is_void, catalog, phase, history })
+    }
+}
+
+/// Binds a delivery's names. There is one method for each way through the phases.
+struct Binder<'a> {
+    search: &'a Search,
+    delivery: &'a Delivery,
+    vocabulary: &'a Vocabulary,
+    /// With the delivery's rows.
+    history: &'a History,
+    limits: &'a Limits,
+}
+
+impl Binder<'_> {
+    fn declare(&self, expected_columns: Option<&Names>) -> Result<Additions> {
+        if self.delivery.models.is_empty() && self.delivery.features.is_empty() {
+            return Ok(Additions::default());
+        }
+        let mut problems = Vec::new();
+        let protocol = self.bind(expected_columns, None, &mut problems);
+        self.expand(&[], &self.search.catalog.models, &protocol, expected_columns, problems)
+    }
+
+    /// The models were declared before any data, so they see the first rows live.
+    fn settle(&self, axis: Axis) -> Result<(Additions, Phase)> {
+        let columns = Some(&*self.vocabulary.columns);
+        let mut problems = Vec::new();
+        let protocol = Arc::new(self.bind(columns, Some(axis), &mut problems));
+        let declarations = &self.search.catalog.open_declarations;
+        let mut additions = self.expand(declarations, &Trials::new(), &protocol, columns, problems)?;
+        additions.require(protocol.expressions().chain(protocol.features.definitions().values()));
+        Ok((additions, Phase::Settled(Settled { axis, protocol })))
+    }
+
+    fn extend(&self, settled: &Settled, axis: Axis) -> Result<(Additions, Phase)> {
+        let catalog = &self.search.catalog;
+        let axis = axis.max(settled.axis);
+        let columns = &*self.vocabulary.columns;
+        let has_new_names = columns.len() > catalog.columns.len() || !self.delivery.features.is_empty();
+        if !has_new_names && self.delivery.models.is_empty() {
+            return Ok((Additions::default(), Phase::Settled(Settled { axis, ..settled.clone() })));
+        }
+        let mut problems = Vec::new();
+        let protocol = match self.delivery.features.is_empty() {
+            true => settled.protocol.clone(),
+            false => Arc::new(self.with_new_features(&settled.protocol, &mut problems)),
+        };
+        let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
+        let mut additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
+        additions.require(self.delivery.features.iter().map(|(name, _)| &protocol.features.definitions()[name]));
+        // Models that come with rows were chosen by someone who had seen those rows, so they join after them.
+        for trial in additions.models.values_mut() {
+            trial.registered_after = self.history.last_time();
+        }
+        Ok((additions, Phase::Settled(Settled { axis, protocol })))
+    }
+
+    fn bind(&self, columns: Option<&Names>, axis: Option<Axis>, problems: &mut Vec<Error>) -> Protocol {
+        let features = self.vocabulary.features.as_ref().unwrap_or(&self.search.catalog.features);
+        bind_protocol(&self.search.spec.definition, features, columns, axis, self.limits, problems)
+    }
+
+    /// What is bound stays as it is, though a column that came since may be spelt like one of its formulas.
+    fn with_new_features(&self, protocol: &Protocol, problems: &mut Vec<Error>) -> Protocol {
+        let texts = self.delivery.features.iter().map(|(name, text)| (name, text));
+        let (features, found) = protocol.features.extended(texts, Some(&self.vocabulary.columns), self.limits.sizes());
+        problems.extend(found);
+        Protocol { features, ..protocol.clone() }
+    }
+
+    /// Expands some `earlier` declarations and then the delivery's. It fails with all `problems` so far and its own.
+    fn expand(
+        &self,
+        earlier: &[ModelSpec],
+        existing: &Trials,
+        protocol: &Protocol,
+        columns: Option<&Names>,
+        mut problems: Vec<Error>,
+    ) -> Result<Additions> {
+        let specs = [earlier, &self.delivery.models].concat();
+        let scope = Scope::new(&protocol.features, columns, self.limits.sizes());
+        let definition = &self.search.spec.definition;
+        let additions = Additions::expand(&specs, existing, scope, definition, self.limits, &mut problems);
+        Error::all(problems).map(|()| additions)
+    }
+}

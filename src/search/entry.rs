@@ -1,0 +1,94 @@
+//! What can happen to a search, and what became of it.
+//!
+//! Applying the same entries in order always gives the same search. The journal holds them, so
+//! their layout is part of the state format.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::frame::Frame;
+use crate::spec::ModelSpec;
+use crate::spec::decode::as_json;
+
+/// Entries are numbered from 1, as their records in the journal are.
+pub type EntryNumber = u64;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Entry {
+    Delivery(Delivery),
+    /// The search's settings were fixed, or changed by a rebuild. They are stored apart.
+    Settings,
+}
+
+/// Accepted input, with all that was already stored taken out.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Delivery {
+    pub features: Vec<(String, String)>,
+    /// New columns for stored rows.
+    pub series: Option<Arc<Frame>>,
+    /// Rows after the last stored one.
+    pub rows: Option<Arc<Frame>>,
+    #[serde(with = "as_json")]
+    pub models: Vec<ModelSpec>,
+}
+
+impl Delivery {
+    pub fn frames(&self) -> impl Iterator<Item = &Arc<Frame>> {
+        self.series.iter().chain(&self.rows)
+    }
+
+    /// Its rows, if it has nothing else.
+    pub fn plain_rows(&self) -> Option<&Arc<Frame>> {
+        let is_plain = self.features.is_empty() && self.models.is_empty() && self.frames().count() == 1;
+        self.rows.as_ref().filter(|_| is_plain)
+    }
+}
+
+/// An entry that has been compared with what is stored, and its receipt so far.
+pub struct Admitted {
+    pub entry: Entry,
+    pub receipt: Receipt,
+}
+
+impl From<Entry> for Admitted {
+    fn from(entry: Entry) -> Self {
+        Self { entry, receipt: Receipt::default() }
+    }
+}
+
+impl From<Delivery> for Admitted {
+    fn from(delivery: Delivery) -> Self {
+        Entry::Delivery(delivery).into()
+    }
+}
+
+/// What became of one input.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// Its number in the [log](super::Search::log). `None` if it changed nothing, and so was not recorded.
+    pub entry: Option<u64>,
+    /// Rows that were new.
+    pub accepted_rows: usize,
+    /// Rows that were already stored.
+    pub duplicate_rows: usize,
+    /// Those of the duplicates that differed, and were ignored under `revisions = "keep_first"`.
+    pub revised_rows: usize,
+    /// Models that joined the test.
+    pub accepted_models: usize,
+    /// Models that were already in it.
+    pub duplicate_models: usize,
+}
+
+impl Receipt {
+    /// Counts a `later` input too.
+    pub(crate) fn add(&mut self, later: &Self) {
+        self.entry = later.entry.or(self.entry);
+        self.accepted_rows += later.accepted_rows;
+        self.duplicate_rows += later.duplicate_rows;
+        self.revised_rows += later.revised_rows;
+        self.accepted_models += later.accepted_models;
+        self.duplicate_models += later.duplicate_models;
+    }
+}

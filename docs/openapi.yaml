@@ -34,6 +34,7 @@ paths:
       description: An Arrow stream without a Content-Length is committed batch by batch.
       security: &token [{ token: [] }, {}]
       parameters:
+        - &revise { name: revise, in: query, description: Takes changed and late rows., schema: { type: boolean } }
         - &reason { name: reason, in: query, description: For the log., schema: { type: string } }
       requestBody: &table
         required: true
@@ -57,6 +58,7 @@ paths:
           in: query
           description: Makes each column a model of this kind.
           schema: { $ref: "#/components/schemas/Kind" }
+        - *revise
         - *reason
       requestBody: *table
       responses: *receipt
@@ -221,7 +223,7 @@ components:
       properties:
         entry: *count
         when: &text { type: [string, "null"] }
-        what: { enum: [settings, observations, series, models, nothing] }
+        what: { enum: [settings, observations, revision, series, models, nothing] }
         detail: { type: string }
         source: *text
         reason: *text
@@ -248,6 +250,8 @@ components:
         accepted_rows: *count
         duplicate_rows: *count
         revised_rows: *count
+        late_rows: *count
+        discarded_values: *count
         accepted_models: *count
         duplicate_models: *count
         batches: *count
@@ -274,6 +278,8 @@ components:
         critical_values: { type: object, additionalProperties: *figure }
         superior: *texts
         missing: *count
+        revised_rows: *count
+        discarded_values: *count
         block_length: { type: [object, "null"], properties: { configured: *figure, advised: *figure } }
         doubts: { $ref: "#/components/schemas/Doubts" }
         warnings: *texts

@@ -34,6 +34,15 @@ pub struct Error {
     message: String,
     /// The columns that were needed and not found, for a reader that knows what became of them.
     absent_columns: Vec<String>,
+    /// What would let the input in. Each front end has its own words for these.
+    remedies: Vec<Remedy>,
+}
+
+/// A mend that a refusal calls for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Remedy {
+    /// Sending the input again, as a revision.
+    Revise,
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -45,7 +54,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), absent_columns: Vec::new() }
+        Self { kind, message: message.into(), absent_columns: Vec::new(), remedies: Vec::new() }
     }
 
     /// Notes that the cause is the lack of this column.
@@ -56,6 +65,22 @@ impl Error {
 
     pub(crate) fn absent_columns(&self) -> &[String] {
         &self.absent_columns
+    }
+
+    pub(crate) fn mended_by(mut self, remedy: Remedy) -> Self {
+        self.remedies.push(remedy);
+        self
+    }
+
+    /// Ends the message with a sentence for each remedy that `advise` has one for.
+    pub(crate) fn advising(mut self, advise: impl Fn(&Remedy) -> Option<String>) -> Self {
+        let sentences =
+            indexmap::IndexSet::<String>::from_iter(self.remedies.drain(..).filter_map(|remedy| advise(&remedy)));
+        for sentence in sentences {
+            let stop = if self.message.ends_with('?') { "" } else { "." };
+            self.message = format!("{}{stop} {sentence}", self.message);
+        }
+        self
     }
 
     /// Names the place on every line, since one error may list several problems.
@@ -72,6 +97,7 @@ impl Error {
             kind: first.kind,
             message: Vec::from_iter(lines).join("\n"),
             absent_columns: problems.iter().flat_map(|problem| problem.absent_columns.clone()).collect(),
+            remedies: problems.iter().flat_map(|problem| problem.remedies.clone()).collect(),
         })
     }
 }

@@ -112,6 +112,21 @@ impl Frame {
         Self { axis: self.axis, times: self.times[rows].to_vec(), names: self.names.clone(), values }
     }
 
+    /// Some of the rows, given in order.
+    pub(crate) fn pick(&self, rows: &[usize]) -> Self {
+        let columns = (0..self.names.len()).map(|index| self.column_at(index));
+        let values = columns.flat_map(|column| rows.iter().map(|&row| column[row])).collect();
+        let times = rows.iter().map(|&row| self.times[row]).collect();
+        Self { axis: self.axis, times, names: self.names.clone(), values }
+    }
+
+    /// Some rows of the columns `names`, which are missing where this frame lacks them.
+    pub(crate) fn select(&self, rows: Range<usize>, names: Arc<Names>) -> Self {
+        let mut part = Self::blank(self.axis, self.times[rows].to_vec(), names);
+        part.overlay(self);
+        part
+    }
+
     /// The times that both frames have, as runs of rows that are consecutive in both.
     pub(crate) fn shared_rows(&self, other: &Frame) -> Vec<SharedRows> {
         let (Some(first), Some(others_first)) = (self.times.first(), other.times.first()) else { return Vec::new() };

@@ -79,6 +79,7 @@ Examples:
     #[command(after_help = "\
 Examples:
   realitycheck push prices.csv
+  realitycheck push --revise corrected.csv --reason 'a bad tick'
   realitycheck push --search rules --series --kind returns backtest.parquet")]
     Push(Push),
     /// List what a daemon's search has accepted
@@ -205,6 +206,9 @@ pub struct Check {
     /// More models, as a table or JSON
     #[arg(long, value_name = "FILE")]
     pub models: Vec<PathBuf>,
+    /// Where files overlap, let a later one's values replace an earlier one's
+    #[arg(long)]
+    pub revise: bool,
     /// Print one JSON report per search, a line each
     #[arg(long)]
     pub json: bool,
@@ -318,6 +322,9 @@ pub struct Push {
     /// Make each column of a series a model: returns, loss, forecast or position
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
+    /// Let changed values replace the stored ones, and late rows join them
+    #[arg(long, conflicts_with = "models")]
+    pub revise: bool,
     #[command(flatten)]
     pub reason: ReasonFlag,
     #[command(flatten)]

@@ -10,13 +10,13 @@ use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
 use super::{files, load_config, per_model};
-use crate::base::error::{At, Error, Result, refuse};
+use crate::base::error::{At, Error, Remedy, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
 use crate::daemon::AuditRun;
 use crate::input::{Parsed, Reader, Source, read_models};
 use crate::search::{Delivery, Progress, Report, Search};
-use crate::spec::{Config, Kind, ModelSpec, SearchSpec};
+use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::{self, Details, POINTS, Section};
 
@@ -98,7 +98,12 @@ fn start(spec: &Arc<SearchSpec>, models: &[Named<Vec<ModelSpec>>], (name, first)
 }
 
 fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
-    search.apply(search.admit_observations(frame)?, progress).map(drop)
+    let advise = |remedy: &Remedy| {
+        (*remedy == Remedy::Revise)
+            .then(|| "If this file is the right one, pass --revise, or set revisions = \"replace\"".into())
+    };
+    let admitted = search.admit_observations(frame, search.spec.revisions).map_err(|error| error.advising(advise))?;
+    search.apply(admitted, progress).map(drop)
 }
 
 /// The p-values that a daemon would have shown along the way. Classical schemes have none.
@@ -138,6 +143,9 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
     let Some(first) = data.first() else { refuse!("the data has no rows") };
     let mut spec = spec.clone();
+    if args.revise {
+        spec.revisions = Revisions::Replace;
+    }
     args.table.reserve_columns(&mut spec, &first.1.frame.names);
     let models = models
         .iter()

@@ -11,7 +11,7 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::random::Random;
 use crate::base::time::SECOND;
-use crate::daemon::{DaemonSettings, Input, SearchHandle};
+use crate::daemon::{DaemonSettings, Input, Request, SearchHandle};
 use crate::server::{self, ServerSettings};
 use crate::spec::{Config, ModelSpec};
 use crate::store::Origin;
@@ -90,7 +90,7 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
         inputs.extend(arrivals(step).map(ModelSpec::from_value).transpose()?.map(|model| Input::Models(vec![model])));
         if inputs
             .into_iter()
-            .any(|input| handle.submit_blocking(input, Default::default(), Origin::new("demo", None)).is_err())
+            .any(|input| handle.submit_blocking(Request::new(input, Origin::new("demo", None))).is_err())
         {
             break;
         }

@@ -11,6 +11,7 @@ use crate::input::{Format, Messages};
 fn query(args: &Push) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
     query.extend_pairs(args.kind.map(|kind| ("kind", kind.to_string())));
+    query.extend_pairs(args.revise.then_some(("revise", "true")));
     query.extend_pairs(args.reason.reason.as_ref().map(|reason| ("reason", reason)));
     let query = query.finish();
     if query.is_empty() { query } else { format!("?{query}") }

@@ -11,7 +11,7 @@ use crate::base::error::{At, Result};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::search::{Best, ModelResult, Report};
-use crate::view::words::{TESTS, audit_lines, inline, optional};
+use crate::view::words::{TESTS, audit_lines, inline, mends, optional};
 use crate::view::{Verdict, further_doubts};
 
 /// Writes to standard output. A reader that has gone away, like `head`, is no error.
@@ -124,7 +124,8 @@ pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Resu
         return print(serde_json::to_string(report).expect("a report is plain data"));
     }
     let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
-    let mut paragraphs = vec![format!("{}: {models} models, {scored} scored rows of {rows}\n", report.search)];
+    let mends: String = mends(report).map(|mend| format!(", {mend}")).collect();
+    let mut paragraphs = vec![format!("{}: {models} models, {scored} scored rows of {rows}{mends}\n", report.search)];
     paragraphs.push(Verdict::of(report).text + "\n");
     paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
     paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));

@@ -24,8 +24,9 @@ fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusa
     let mut search = Search::expecting(without_models, first.map(|first| first.names.clone()));
     search.apply(search.admit_first_config()?, &|_| ())?;
     for (name, file) in files {
-        let outcome =
-            search.admit_observations(file.frame.clone()).and_then(|admitted| search.apply(admitted, &|_| ()));
+        let outcome = search
+            .admit_observations(file.frame.clone(), spec.revisions)
+            .and_then(|admitted| search.apply(admitted, &|_| ()));
         refusals.extend(outcome.err().map(|problem| file.notes.explain(problem).at(name)));
         search.catalog.required.extend(required.iter().cloned());
     }

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::audit::{self, AuditResult, StepProgress};
 use crate::base::error::{Result, fault};
-use crate::search::{AuditStatus, Report, Snapshot};
+use crate::search::{AuditStatus, Edition, Report, Snapshot};
 use crate::spec::audits::AuditKind;
 
 /// One run of one audit, and the state of the search that it is true of.
@@ -16,6 +16,7 @@ pub struct AuditRun {
     pub rows: usize,
     pub scored: usize,
     pub models: usize,
+    pub edition: Edition,
     pub duration: Duration,
     pub finished: SystemTime,
 }
@@ -30,12 +31,13 @@ impl AuditRun {
             rows: snapshot.history.len(),
             scored: snapshot.scored,
             models: snapshot.models.len(),
+            edition: snapshot.edition,
             duration: started.elapsed(),
             finished: SystemTime::now(),
         }
     }
 
-    pub(super) fn is_outdated(&self, report: &Report, every: Option<usize>) -> bool {
+    pub(super) fn is_outdated(&self, report: &Report, edition: Edition, every: Option<usize>) -> bool {
         // Unless `every` asks for more, an audit works for at most a tenth of the time.
         let has_rested = self.finished.elapsed().map_or(true, |age| age >= 9 * self.duration);
         let has_new_rows = match every {
@@ -44,7 +46,7 @@ impl AuditRun {
             _ => report.rows > self.rows,
         };
         // An audit of fewer models than were tried would understate its p-values.
-        has_rested && (has_new_rows || report.models != self.models)
+        has_rested && (has_new_rows || report.models != self.models || edition != self.edition)
     }
 
     pub fn show(&self, kind: AuditKind, report: &mut Report) {

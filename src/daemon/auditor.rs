@@ -29,10 +29,11 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>, stopping: watch::
         let mut next_advice = Instant::now();
         while !*stopping.borrow() {
             for (kind, settings) in handle.spec.audits.configured() {
-                let report = &handle.published().report;
-                let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, settings.every);
+                let published = handle.published();
+                let report = &published.report;
+                let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, published.edition, settings.every);
                 if report.rows > 0
-                    && lock(&handle.audits).get(&kind).is_none_or(is_due)
+                    && handle.audit_runs(&published).get(&kind).is_none_or(is_due)
                     && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
                 {
                     let run = pool.install(|| AuditRun::new(&snapshot, kind, &|_| ()));

@@ -48,8 +48,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
         let labels = [search, ("rank", &rank.to_string()), ("model", &shorten(&model.id, 200))];
         gauges.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
     }
-    let audits = lock(&handle.audits).clone();
-    for (kind, run) in audits {
+    for (kind, run) in handle.audit_runs(&published) {
         let labels = [search, ("audit", &kind.to_string())];
         let figures = [
             ("audit_success", "Whether the audit's last run gave a result.", f64::from(run.result.is_ok())),

@@ -18,7 +18,7 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
-use crate::search::{Advice, AdviceKey, BestModel, ModelResult, Receipt, Report, Search, Summary};
+use crate::search::{Advice, AdviceKey, BestModel, Edition, ModelResult, Receipt, Report, Search, Summary};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Health, JournalledSearch, Origin, PvaluePoint};
@@ -47,10 +47,23 @@ pub enum Input {
     Models(Vec<ModelSpec>),
 }
 
-pub struct Submission {
+/// An input, and all that came with it.
+pub struct Request {
     pub input: Input,
     pub notes: Notes,
+    /// Whether changed and late rows are taken, whatever the config says.
+    pub revises: bool,
     pub origin: Origin,
+}
+
+impl Request {
+    pub fn new(input: Input, origin: Origin) -> Self {
+        Self { input, notes: Notes::default(), revises: false, origin }
+    }
+}
+
+pub struct Submission {
+    pub request: Request,
     pub reply: oneshot::Sender<Result<Receipt>>,
 }
 
@@ -65,6 +78,7 @@ pub enum Job {
 pub struct Published {
     /// Rises with every change.
     pub version: u64,
+    pub edition: Edition,
     pub report: Report,
     /// The latest last. A merger asks for earlier ones when shards are a few rows apart.
     pub summaries: VecDeque<Arc<Summary>>,
@@ -143,18 +157,19 @@ impl SearchHandle {
         })
     }
 
-    /// Resolves once the input is on disk and in the report.
-    pub async fn submit(&self, input: Input, notes: Notes, origin: Origin) -> Result<Receipt, Failure> {
+    fn hand_in(&self, request: Request) -> Result<oneshot::Receiver<Result<Receipt>>, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Submit(Box::new(Submission { input, notes, origin, reply })))?;
-        Ok(answer.await.map_err(|_| Failure::stopping())??)
+        self.enqueue(Job::Submit(Box::new(Submission { request, reply }))).map(|()| answer)
+    }
+
+    /// Resolves once the input is on disk and in the report.
+    pub async fn submit(&self, request: Request) -> Result<Receipt, Failure> {
+        Ok(self.hand_in(request)?.await.map_err(|_| Failure::stopping())??)
     }
 
     /// As [`Self::submit`], from a thread of its own.
-    pub fn submit_blocking(&self, input: Input, notes: Notes, origin: Origin) -> Result<Receipt, Failure> {
-        let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Submit(Box::new(Submission { input, notes, origin, reply })))?;
-        Ok(answer.blocking_recv().map_err(|_| Failure::stopping())??)
+    pub fn submit_blocking(&self, request: Request) -> Result<Receipt, Failure> {
+        Ok(self.hand_in(request)?.blocking_recv().map_err(|_| Failure::stopping())??)
     }
 
     /// Has the worker look at its search, between two changes.
@@ -230,12 +245,18 @@ impl SearchHandle {
         advice
     }
 
+    /// The last run of each audit, unless a mend has made it untrue.
+    pub(super) fn audit_runs(&self, published: &Published) -> IndexMap<AuditKind, Arc<AuditRun>> {
+        let mut runs = lock(&self.audits).clone();
+        runs.retain(|_, run| run.edition.rewritten == published.edition.rewritten);
+        runs
+    }
+
     /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.
     pub fn full_report(&self, published: &Published) -> Report {
         let mut report = published.report.clone();
         report.advise(self.advise(published));
-        let audits = lock(&self.audits).clone();
-        for (kind, run) in audits {
+        for (kind, run) in self.audit_runs(published) {
             run.show(kind, &mut report);
         }
         report

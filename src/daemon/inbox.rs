@@ -1,4 +1,4 @@
-//! Ingests the files that appear in `<inbox>/<search>/{observations,series,models}`.
+//! Ingests the files that appear in `<inbox>/<search>/{observations,series,revisions,models}`.
 //!
 //! Files stay where they are, and are known by their content. A file that is still being written
 //! holds back those after it, since rows that arrived late would be refused.
@@ -18,7 +18,7 @@ use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 
 use super::failure::{Failure, Reason};
-use super::handle::{Route, SearchHandle};
+use super::handle::{Request, Route, SearchHandle};
 use super::threads::{lock, spawn};
 use crate::base::error::{At, Result};
 use crate::input::Format;
@@ -29,15 +29,35 @@ use crate::store::{ContentHash, Origin};
 const SETTLE: Duration = Duration::from_millis(750);
 const POLL: Duration = Duration::from_millis(250);
 
-/// In the order in which they are read: rows before the series and models that need them.
-const FOLDERS: [(&str, Route); 7] = [
-    ("observations", Route::Observations),
-    ("series", Route::Series(None)),
-    ("series/returns", Route::Series(Some(Kind::Returns))),
-    ("series/loss", Route::Series(Some(Kind::Loss))),
-    ("series/forecast", Route::Series(Some(Kind::Forecast))),
-    ("series/position", Route::Series(Some(Kind::Position))),
-    ("models", Route::Models),
+/// A folder of a search's inbox, and how its files are taken.
+#[derive(Clone, Copy)]
+struct Tray {
+    path: &'static str,
+    route: Route,
+    revises: bool,
+}
+
+impl Tray {
+    const fn new(path: &'static str, route: Route) -> Self {
+        Self { path, route, revises: false }
+    }
+
+    /// The folder that it is in, or itself.
+    fn top(self) -> &'static str {
+        self.path.split_once('/').map_or(self.path, |(top, _)| top)
+    }
+}
+
+/// In the order in which they are read: rows before the series, revisions and models that need them.
+const TRAYS: [Tray; 8] = [
+    Tray::new("observations", Route::Observations),
+    Tray::new("series", Route::Series(None)),
+    Tray::new("series/returns", Route::Series(Some(Kind::Returns))),
+    Tray::new("series/loss", Route::Series(Some(Kind::Loss))),
+    Tray::new("series/forecast", Route::Series(Some(Kind::Forecast))),
+    Tray::new("series/position", Route::Series(Some(Kind::Position))),
+    Tray { revises: true, ..Tray::new("revisions", Route::Observations) },
+    Tray::new("models", Route::Models),
 ];
 
 struct Sighting {
@@ -63,8 +83,8 @@ pub fn start(
     patience: Duration,
     stopping: watch::Receiver<bool>,
 ) -> Result<JoinHandle<()>> {
-    for route in [Route::Observations, Route::Series(None), Route::Models] {
-        fs::create_dir_all(folder.join(route.name())).at(folder.display())?;
+    for tray in TRAYS {
+        fs::create_dir_all(folder.join(tray.top())).at(folder.display())?;
     }
     let folder = folder.canonicalize().at(folder.display())?;
     let open = Arc::new(Mutex::new(HashSet::new()));
@@ -113,8 +133,8 @@ impl Inbox {
     fn scan(&mut self) -> bool {
         let mut before = std::mem::take(&mut self.seen);
         let mut waiting = Vec::new();
-        for (folder, route) in FOLDERS {
-            let mut paths: Vec<_> = fs::read_dir(self.folder.join(folder))
+        for tray in TRAYS {
+            let mut paths: Vec<_> = fs::read_dir(self.folder.join(tray.path))
                 .into_iter()
                 .flatten()
                 .flatten()
@@ -127,12 +147,12 @@ impl Inbox {
                 let modified = metadata.modified().ok();
                 let unchanged = before.remove(&path).filter(|seen| (seen.size, seen.modified) == (size, modified));
                 let sighting = unchanged.unwrap_or(Sighting { size, modified, since: Instant::now(), is_done: false });
-                waiting.extend((!sighting.is_done).then(|| (path.clone(), route)));
+                waiting.extend((!sighting.is_done).then(|| (path.clone(), tray)));
                 self.seen.insert(path, sighting);
             }
         }
-        for (path, route) in waiting {
-            let outcome = if *self.stopping.borrow() { Ok(false) } else { self.ingest(&path, route) };
+        for (path, tray) in waiting {
+            let outcome = if *self.stopping.borrow() { Ok(false) } else { self.ingest(&path, tray) };
             match outcome {
                 Ok(false) => return true,
                 Err(failure) if failure.reason.is_passing() || failure.reason == Reason::Damaged => {
@@ -140,7 +160,7 @@ impl Inbox {
                     std::thread::sleep(4 * POLL);
                     return true;
                 }
-                Err(failure) => self.set_aside(&path, route, &failure),
+                Err(failure) => self.set_aside(&path, tray, &failure),
                 Ok(true) => {}
             }
             self.seen.entry(path).and_modify(|sighting| sighting.is_done = true);
@@ -149,7 +169,7 @@ impl Inbox {
     }
 
     /// Returns `false` if the file must wait.
-    fn ingest(&self, path: &Path, route: Route) -> Result<bool, Failure> {
+    fn ingest(&self, path: &Path, tray: Tray) -> Result<bool, Failure> {
         let sighting = &self.seen[path];
         let limit = self.handle.spec.limits.body_bytes;
         let still_for = sighting.since.elapsed();
@@ -167,11 +187,7 @@ impl Inbox {
             Err(error) if still_for >= self.patience => return Err(Failure::new(Reason::Invalid, error.to_string())),
             _ => return Ok(false),
         };
-        let content_hash: ContentHash = Sha256::new()
-            .chain_update(FOLDERS.iter().find(|entry| entry.1 == route).map_or("", |entry| entry.0))
-            .chain_update(&bytes)
-            .finalize()
-            .into();
+        let content_hash: ContentHash = Sha256::new().chain_update(tray.path).chain_update(&bytes).finalize().into();
         if self
             .handle
             .ask(move |journalled| journalled.has_seen(&content_hash))?
@@ -183,11 +199,11 @@ impl Inbox {
         if still_for < self.patience && !Format::looks_finished(&bytes) {
             return Ok(false);
         }
-        let (input, notes) = self.handle.decode(route, bytes)?;
+        let (input, notes) = self.handle.decode(tray.route, bytes)?;
         let remarks = notes.remarks.join(" ");
         let source = format!("inbox {}", path.strip_prefix(&self.folder).unwrap_or(path).display());
         let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };
-        let receipt = self.handle.submit_blocking(input, notes, origin)?;
+        let receipt = self.handle.submit_blocking(Request { input, notes, revises: tray.revises, origin })?;
         tracing::info!(
             search = self.handle.spec.name,
             entry = receipt.entry,
@@ -199,10 +215,10 @@ impl Inbox {
         Ok(true)
     }
 
-    fn set_aside(&self, path: &Path, route: Route, failure: &Failure) {
+    fn set_aside(&self, path: &Path, tray: Tray, failure: &Failure) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        self.handle.reject(&format!("{}/{name}", route.name()), failure);
-        let folder = self.folder.join("rejected").join(route.name());
+        self.handle.reject(&format!("{}/{name}", tray.top()), failure);
+        let folder = self.folder.join("rejected").join(tray.top());
         let mut names = (1..).map(|copy| if copy == 1 { name.to_string() } else { format!("{copy}-{name}") });
         let name = names.find(|name| !folder.join(name).exists()).unwrap_or_default();
         let moved = fs::create_dir_all(&folder)

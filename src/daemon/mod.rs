@@ -7,6 +7,7 @@ mod failure;
 mod gauges;
 mod handle;
 mod inbox;
+mod remedy;
 mod threads;
 mod worker;
 
@@ -17,7 +18,7 @@ use std::time::Duration;
 
 pub use audit_run::AuditRun;
 pub use failure::{Failure, Reason};
-pub use handle::{Input, Route, SearchHandle};
+pub use handle::{Input, Request, Route, SearchHandle};
 use indexmap::IndexMap;
 use threads::lock;
 pub use threads::spawn;

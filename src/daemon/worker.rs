@@ -7,7 +7,8 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::failure::Reason;
-use super::handle::{Input, Job, Published, SearchHandle, Submission};
+use super::handle::{Input, Job, Published, Request, SearchHandle, Submission};
+use super::remedy;
 use super::threads::spawn;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
@@ -16,7 +17,8 @@ use crate::input::Reader;
 use crate::metrics::Metrics;
 use crate::search::history::piece_rows;
 use crate::search::{Delivery, Receipt};
-use crate::store::{Applied, JournalledSearch, Origin};
+use crate::spec::Revisions;
+use crate::store::{Applied, JournalledSearch};
 
 /// The models that are published with every update.
 pub const TOP: usize = 10;
@@ -40,7 +42,7 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     let summary = Arc::new(search.summary());
     let report = search.report_from(&summary);
     let mut summaries = before
-        .filter(|_| search.spec.definition.shard.is_some())
+        .filter(|before| search.spec.definition.shard.is_some() && before.edition == search.ledger.edition)
         .map_or(VecDeque::new(), |before| before.summaries.clone());
     summaries.retain(|earlier| earlier.scored < summary.scored);
     summaries.push_back(summary);
@@ -49,6 +51,7 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     let is_dated = search.axis().is_some_and(|axis| axis.is_calendar());
     Published {
         version: before.map_or(0, |before| before.version + 1),
+        edition: search.ledger.edition,
         summaries,
         top: search.top(TOP),
         pvalue_history: journalled.pvalue_history.points.clone(),
@@ -121,7 +124,7 @@ impl Worker {
     }
 
     fn plain_rows<'a>(&self, submission: &'a Submission) -> Option<&'a Arc<Frame>> {
-        match &submission.input {
+        match &submission.request.input {
             Input::Observations(frame) if self.journalled.search.only_appends(frame) => Some(frame),
             _ => None,
         }
@@ -138,8 +141,11 @@ impl Worker {
             }
             return;
         }
-        for Submission { input, notes, origin, reply } in batch {
-            _ = reply.send(self.apply(input, origin).map_err(|error| notes.explain(error)));
+        for Submission { mut request, reply } in batch {
+            let notes = std::mem::take(&mut request.notes);
+            let outcome = self.apply(request);
+            _ = reply
+                .send(outcome.map_err(|error| remedy::advise(notes.explain(error), &self.journalled.search.spec.name)));
         }
     }
 
@@ -168,7 +174,8 @@ impl Worker {
 
     fn append(&mut self, batch: &[Submission]) -> Result<Vec<Receipt>> {
         let started = Instant::now();
-        let part = |submission: &Submission| Some((self.plain_rows(submission)?.clone(), submission.origin.clone()));
+        let part =
+            |submission: &Submission| Some((self.plain_rows(submission)?.clone(), submission.request.origin.clone()));
         let parts = Vec::from_iter(batch.iter().filter_map(part));
         let sizes = Vec::from_iter(parts.iter().map(|(frame, _)| frame.len()));
         let first = self.journalled.append_durably(parts)?;
@@ -177,12 +184,13 @@ impl Worker {
         Ok((first..).zip(sizes).map(receipt).inspect(|receipt| self.handle.counters.accept(receipt)).collect())
     }
 
-    fn apply(&mut self, input: Input, origin: Origin) -> Result<Receipt> {
+    fn apply(&mut self, Request { input, revises, origin, .. }: Request) -> Result<Receipt> {
         let started = Instant::now();
         let search = &self.journalled.search;
+        let revisions = if revises { Revisions::Replace } else { search.spec.revisions };
         let admitted = match input {
-            Input::Observations(frame) => search.admit_observations(Arc::unwrap_or_clone(frame))?,
-            Input::Series(frame, kind) => search.admit_series(frame, kind)?,
+            Input::Observations(frame) => search.admit_observations(Arc::unwrap_or_clone(frame), revisions)?,
+            Input::Series(frame, kind) => search.admit_series(frame, kind, revisions)?,
             Input::Models(models) => Delivery { models, ..Delivery::default() }.into(),
         };
         let Applied { receipt, has_changed } =
@@ -209,6 +217,7 @@ mod tests {
     use crate::base::error::ErrorKind;
     use crate::search::Search;
     use crate::spec::Config;
+    use crate::store::Origin;
 
     fn rows(times: std::ops::Range<i64>, level: f64) -> Frame {
         Frame::new(times.clone().collect(), [("a", times.map(|t| level + (t as f64).sin()).collect())]).unwrap()
@@ -223,7 +232,7 @@ mod tests {
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
             let input = Input::Observations(Arc::new(frame));
-            let submission = Submission { input, notes: Default::default(), origin: Origin::new("test", None), reply };
+            let submission = Submission { request: Request::new(input, Origin::new("test", None)), reply };
             handle.queue.send(Job::Submit(Box::new(submission))).unwrap();
             answer
         };

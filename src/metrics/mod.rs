@@ -111,10 +111,11 @@ impl Metrics {
 
 impl Counters {
     pub fn accept(&self, receipt: &Receipt) {
+        let differing = receipt.revised_rows - receipt.late_rows;
         let counts = [
             (&self.rows, "accepted", receipt.accepted_rows),
-            (&self.rows, "duplicate", receipt.duplicate_rows - receipt.revised_rows),
-            (&self.rows, "revised", receipt.revised_rows),
+            (&self.rows, "duplicate", receipt.duplicate_rows - differing),
+            (&self.rows, "revised", differing),
             (&self.models, "accepted", receipt.accepted_models),
             (&self.models, "duplicate", receipt.duplicate_models),
         ];
@@ -182,6 +183,8 @@ impl Gauges {
             ("observations", "Rows stored.", Some(report.rows as f64)),
             ("scored_observations", "Rows that count in the tests.", Some(report.scored as f64)),
             ("missing_values", "How often a model had no value for a scored row.", Some(report.missing as f64)),
+            ("revised_rows", "Rows that were replaced, or joined late.", Some(report.revised_rows as f64)),
+            ("discarded_values", "Differing values that keep_first has ignored.", Some(report.discarded_values as f64)),
             ("benchmark_score", "The benchmark's score.", report.benchmark.score),
             ("best_score", "The best model's score.", best.map(|best| best.score)),
             ("best_advantage", "The best model's score minus the benchmark's.", best.map(|best| best.advantage)),

@@ -74,7 +74,7 @@ impl Search {
     }
 
     fn enter(&mut self, entry: &Entry, draft: Draft) {
-        self.ledger.last_entry += 1;
+        self.ledger.enter(entry, &self.history);
         if let (CatalogChange::Grow(growth), Entry::Delivery(delivery)) = (draft.catalog, entry) {
             self.catalog.grow(*growth, &delivery.models, &draft.phase);
         }

@@ -90,8 +90,8 @@ impl Search {
         if delivery.models.is_empty() {
             additions.repeated = 0;
         }
-        let is_void =
-            axis.is_none() && delivery.features.is_empty() && self.catalog.has_all(&delivery.models, &additions);
+        let has_news = axis.is_some() || !delivery.features.is_empty() || !delivery.discards.is_empty();
+        let is_void = !has_news && self.catalog.has_all(&delivery.models, &additions);
         let settles = self.phase.settled().is_none() && phase.settled().is_some();
         let catalog = CatalogChange::Grow(Box::new(Growth { vocabulary, additions, settles }));
         Ok(Draft { is_void, catalog, phase, history })

@@ -27,21 +27,32 @@ pub struct Delivery {
     pub features: Vec<(String, String)>,
     /// New columns for stored rows.
     pub series: Option<Arc<Frame>>,
+    /// Rows that replace stored ones or are late, in the stored columns that were sent.
+    pub revised: Option<Arc<Frame>>,
     /// Rows after the last stored one.
     pub rows: Option<Arc<Frame>>,
     #[serde(with = "as_json")]
     pub models: Vec<ModelSpec>,
+    /// Those that the search did not know of yet.
+    pub discards: Vec<Discard>,
+}
+
+/// Values of one row that differed from the stored ones, and were ignored under `keep_first`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Discard {
+    pub time: i64,
+    pub values: usize,
 }
 
 impl Delivery {
     pub fn frames(&self) -> impl Iterator<Item = &Arc<Frame>> {
-        self.series.iter().chain(&self.rows)
+        self.revised.iter().chain(&self.series).chain(&self.rows)
     }
 
     /// Its rows, if it has nothing else.
     pub fn plain_rows(&self) -> Option<&Arc<Frame>> {
-        let is_plain = self.features.is_empty() && self.models.is_empty() && self.frames().count() == 1;
-        self.rows.as_ref().filter(|_| is_plain)
+        let has_more = !self.features.is_empty() || !self.models.is_empty() || !self.discards.is_empty();
+        self.rows.as_ref().filter(|_| !has_more && self.frames().count() == 1)
     }
 }
 
@@ -73,8 +84,13 @@ pub struct Receipt {
     pub accepted_rows: usize,
     /// Rows that were already stored.
     pub duplicate_rows: usize,
-    /// Those of the duplicates that differed, and were ignored under `revisions = "keep_first"`.
+    /// Rows that differed from the stored ones, or were late. In a revision they replaced or joined
+    /// those, and under `revisions = "keep_first"` they were ignored.
     pub revised_rows: usize,
+    /// The late ones among them, which count as new too.
+    pub late_rows: usize,
+    /// The differing values that were ignored.
+    pub discarded_values: usize,
     /// Models that joined the test.
     pub accepted_models: usize,
     /// Models that were already in it.
@@ -88,6 +104,8 @@ impl Receipt {
         self.accepted_rows += later.accepted_rows;
         self.duplicate_rows += later.duplicate_rows;
         self.revised_rows += later.revised_rows;
+        self.late_rows += later.late_rows;
+        self.discarded_values += later.discarded_values;
         self.accepted_models += later.accepted_models;
         self.duplicate_models += later.duplicate_models;
     }

@@ -1,4 +1,4 @@
-//! Compares incoming rows with the stored ones, and keeps what is new.
+//! Checks that input belongs to a search, and keeps what is new of it.
 
 use std::sync::Arc;
 
@@ -10,19 +10,10 @@ use crate::base::names::{self, Names, excerpt, suggest};
 use crate::spec::decode::List;
 use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions};
 
-/// Text round trips lose a last digit, which is no revision.
-fn same(a: f64, b: f64) -> bool {
-    a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
-}
-
-fn show(value: f64) -> String {
-    if value.is_nan() { "missing".into() } else { value.to_string() }
-}
-
 impl Search {
-    /// The entry that brings the search up to date with the features and models of its config.
+    /// The delivery that brings the search up to date with the features and models of its config.
     pub(crate) fn admit_config(&self) -> Result<Delivery> {
-        let mut entry = Delivery::default();
+        let mut delivery = Delivery::default();
         for (name, text) in &self.spec.features {
             match self.catalog.features.get(name) {
                 Some(stored) if stored == text => {}
@@ -40,33 +31,34 @@ impl Search {
                         "features.{name} is new, and would hide the stored column of that name"
                     ));
                 }
-                None => entry.features.push((name.clone(), text.clone())),
+                None => delivery.features.push((name.clone(), text.clone())),
             }
         }
         // Only a new feature extends a glob: a restart alone must not take in columns that arrived since.
         let is_news = |spec: &&ModelSpec| {
             let has_globs = spec.subsets.is_some() || spec.columns.is_some();
-            (has_globs && !entry.features.is_empty()) || !self.catalog.declared.contains(&hash_declaration(spec))
+            (has_globs && !delivery.features.is_empty()) || !self.catalog.declared.contains(&hash_declaration(spec))
         };
-        entry.models = self.spec.models.iter().filter(is_news).cloned().collect();
-        Ok(entry)
+        delivery.models = self.spec.models.iter().filter(is_news).cloned().collect();
+        Ok(delivery)
     }
 
     /// Rows that continue the history, repeat it, or both.
-    pub(crate) fn admit_observations(&self, frame: Frame) -> Result<Admitted> {
-        self.admit_rows(self.conform(frame)?, Vec::new())
+    pub(crate) fn admit_observations(&self, frame: Frame, revisions: Revisions) -> Result<Admitted> {
+        self.admit_rows(self.conform(frame)?, revisions, Vec::new())
     }
 
-    fn admit_rows(&self, frame: Frame, models: Vec<ModelSpec>) -> Result<Admitted> {
-        let stored = self.history.last_time().map_or(0, |last| frame.times.partition_point(|&time| time <= last));
-        let mut receipt = Receipt { accepted_rows: frame.len() - stored, duplicate_rows: stored, ..Receipt::default() };
-        let mut entry =
-            Delivery { series: self.reconcile(&frame, stored, &mut receipt)?, models, ..Delivery::default() };
-        if stored < frame.len() {
+    fn admit_rows(&self, frame: Frame, revisions: Revisions, models: Vec<ModelSpec>) -> Result<Admitted> {
+        let earlier = self.history.last_time().map_or(0, |last| frame.times.partition_point(|&time| time <= last));
+        let mut receipt = Receipt { accepted_rows: frame.len() - earlier, ..Receipt::default() };
+        let mut delivery = Delivery { models, ..self.reconcile(&frame, earlier, revisions, &mut receipt)? };
+        if receipt.accepted_rows > 0 {
             self.check_required(&frame)?;
-            entry.rows = Some(Arc::new(if stored == 0 { frame } else { frame.slice(stored..frame.len()) }));
         }
-        Ok(Admitted { entry: Entry::Delivery(entry), receipt })
+        if earlier < frame.len() {
+            delivery.rows = Some(Arc::new(if earlier == 0 { frame } else { frame.slice(earlier..frame.len()) }));
+        }
+        Ok(Admitted { entry: Entry::Delivery(delivery), receipt })
     }
 
     /// Whether a frame has only new rows of known columns. Such frames can be joined before they
@@ -78,7 +70,7 @@ impl Search {
     }
 
     /// New columns for stored rows. Sent to an empty search, they are its first rows.
-    pub(crate) fn admit_series(&self, frame: Frame, kind: Option<Kind>) -> Result<Admitted> {
+    pub(crate) fn admit_series(&self, frame: Frame, kind: Option<Kind>, revisions: Revisions) -> Result<Admitted> {
         let frame = self.conform(frame)?;
         if frame.names.is_empty() || frame.is_empty() {
             refuse!("a series needs a time column, at least one numeric column and at least one row");
@@ -99,7 +91,7 @@ impl Search {
             ..Default::default()
         });
         let models = columns.map(|columns| ModelSpec { columns: Some(columns), ..Default::default() });
-        self.admit_rows(frame, Vec::from_iter(models))
+        self.admit_rows(frame, revisions, Vec::from_iter(models))
     }
 
     /// Gives columns the stored spelling, and checks that the frame belongs to this search.
@@ -153,76 +145,5 @@ impl Search {
             refuse!("the rows have none of this search's columns, such as `{}`", excerpt(&self.catalog.columns[0]));
         }
         Ok(())
-    }
-
-    /// Checks the first `count` rows against the stored ones, and returns their new columns.
-    fn reconcile(&self, frame: &Frame, count: usize, receipt: &mut Receipt) -> Result<Option<Arc<Frame>>> {
-        if count == 0 {
-            return Ok(None);
-        }
-        let (old, new): (Names, Names) =
-            frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name));
-        let old = Arc::new(old);
-        let times = &frame.times[..count];
-        let mut first = 0;
-        for stored in self.history.scan(&old, times[0]..=i64::MAX) {
-            let stored = stored?;
-            let mut matches = Vec::new();
-            for &time in times[first..].iter().take_while(|time| Some(*time) <= stored.times.last()) {
-                matches.push(stored.times.binary_search(&time).map_err(|_| {
-                    let last = frame.axis.format(self.history.last_time().unwrap_or(time));
-                    fault!(
-                        Conflict,
-                        "the row at {} is late: it is not stored, and the stored rows already reach {last}",
-                        frame.axis.format(time)
-                    )
-                })?);
-            }
-            receipt.revised_rows += self.count_revised(frame, first, &stored, &matches, &old)?;
-            first += matches.len();
-            if first == count {
-                break;
-            }
-        }
-        if new.is_empty() {
-            return Ok(None);
-        }
-        let mut series = Frame::blank(frame.axis, times.to_vec(), Arc::new(new));
-        series.overlay(frame);
-        Ok(Some(Arc::new(series)))
-    }
-
-    /// Compares the frame's rows from `first` on with the rows `matches` of `stored`.
-    fn count_revised(
-        &self,
-        frame: &Frame,
-        first: usize,
-        stored: &Frame,
-        matches: &[usize],
-        columns: &Names,
-    ) -> Result<usize> {
-        let mut revised = vec![false; matches.len()];
-        for name in columns {
-            let sent = &frame.column(name).unwrap_or_default()[first..];
-            let kept = stored.column(name);
-            for (index, (&row, &sent)) in matches.iter().zip(sent).enumerate() {
-                let kept = kept.map_or(f64::NAN, |column| column[row]);
-                if same(sent, kept) {
-                    continue;
-                }
-                if self.spec.revisions == Revisions::Refuse {
-                    let time = frame.axis.format(stored.times[row]);
-                    let name = excerpt(name);
-                    let sent = show(sent);
-                    let kept = show(kept);
-                    return Err(fault!(
-                        Conflict,
-                        "the row at {time} has changed: `{name}` is {sent}, and was stored as {kept}; set revisions = \"keep_first\" to ignore such changes"
-                    ));
-                }
-                revised[index] = true;
-            }
-        }
-        Ok(revised.into_iter().filter(|&revised| revised).count())
     }
 }

@@ -1,17 +1,69 @@
 //! What a search remembers of its entries, beyond their rows and models.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::EntryNumber;
+use super::{Delivery, Discard, Entry, EntryNumber, History};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Ledger {
     /// Zero before the first.
     pub last_entry: EntryNumber,
+    pub edition: Edition,
+    /// A row counts each time that it is revised.
+    pub revised_rows: usize,
+    /// By the time of a row, the most of its values that one delivery has had discarded.
+    discards: BTreeMap<i64, usize>,
+    pub discarded_values: usize,
+}
+
+/// Tells whether a result that was computed earlier is still true of the rows that it was computed on.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Edition {
+    /// The last entry that changed anything stored.
+    pub mended: EntryNumber,
+    /// The last that changed more than the newest row, which may well be still forming.
+    pub rewritten: EntryNumber,
 }
 
 impl Ledger {
     pub fn next_entry(&self) -> EntryNumber {
         self.last_entry + 1
+    }
+
+    pub fn knows_of(&self, discard: Discard) -> bool {
+        self.discards.get(&discard.time).is_some_and(|&known| known >= discard.values)
+    }
+
+    /// Notes the next entry, which finds this `history`.
+    pub fn enter(&mut self, entry: &Entry, history: &History) {
+        self.last_entry += 1;
+        match entry {
+            Entry::Settings => {}
+            Entry::Delivery(delivery) => self.deliver(delivery, history),
+        }
+    }
+
+    fn deliver(&mut self, delivery: &Delivery, history: &History) {
+        self.forget_discards(delivery.discards.iter().map(|discard| &discard.time));
+        for &Discard { time, values } in &delivery.discards {
+            self.discards.insert(time, values);
+            self.discarded_values += values;
+        }
+        if let Some(revised) = &delivery.revised {
+            self.revised_rows += revised.len();
+            self.forget_discards(&revised.times);
+            self.edition.mended = self.last_entry;
+            if revised.times.first().copied() < history.last_time() {
+                self.edition.rewritten = self.last_entry;
+            }
+        }
+    }
+
+    fn forget_discards<'a>(&mut self, times: impl IntoIterator<Item = &'a i64>) {
+        for time in times {
+            self.discarded_values -= self.discards.remove(time).unwrap_or(0);
+        }
     }
 }

@@ -61,6 +61,8 @@ pub enum EntryKind {
     Settings,
     /// New rows.
     Observations,
+    /// Changed or late rows, and any new ones that came with them.
+    Revision,
     /// New columns for stored rows.
     Series,
     /// Models, or features.
@@ -122,6 +124,7 @@ impl Search {
 fn kind(entry: &Entry) -> EntryKind {
     match entry {
         Entry::Settings => EntryKind::Settings,
+        Entry::Delivery(Delivery { revised: Some(_), .. }) => EntryKind::Revision,
         Entry::Delivery(Delivery { rows: Some(_), .. }) => EntryKind::Observations,
         Entry::Delivery(Delivery { series: Some(_), .. }) => EntryKind::Series,
         Entry::Delivery(Delivery { features, models, .. }) if features.len() + models.len() > 0 => EntryKind::Models,
@@ -137,8 +140,9 @@ fn detail(entry: &Entry) -> String {
 }
 
 fn contents(delivery: &Delivery) -> Vec<String> {
-    let Delivery { features, series, rows, models } = delivery;
+    let Delivery { features, series, revised, rows, models, discards } = delivery;
     let mut parts = Vec::new();
+    parts.extend(revised.as_deref().map(|rows| extent(rows, "revised row")));
     parts.extend(rows.as_deref().map(|rows| extent(rows, "new row")));
     parts.extend(series.as_deref().map(|series| format!("{} in {}", listed(&*series.names), extent(series, "row"))));
     if !features.is_empty() {
@@ -146,6 +150,9 @@ fn contents(delivery: &Delivery) -> Vec<String> {
     }
     if !models.is_empty() {
         parts.push(format!("models {}", listed(models.iter().map(|spec| spec.label()))));
+    }
+    if !discards.is_empty() {
+        parts.push(counted(discards.iter().map(|discard| discard.values).sum(), "discarded value"));
     }
     parts
 }

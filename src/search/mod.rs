@@ -12,6 +12,7 @@ mod ledger;
 mod log;
 mod phase;
 mod ranking;
+mod reconcile;
 mod report;
 mod scoring;
 mod snapshot;
@@ -24,9 +25,9 @@ pub use catalog::Catalog;
 pub use change::Staged;
 pub use doubts::Doubt;
 pub use engine::{Engine, PARTITION_SIZE, Progress, chunks};
-pub use entry::{Admitted, Delivery, Entry, EntryNumber, Receipt};
+pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};
 pub use history::History;
-pub use ledger::Ledger;
+pub use ledger::{Edition, Ledger};
 pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
 pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
@@ -41,7 +42,7 @@ use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::expr::Scope;
-use crate::spec::{Kind, ModelSpec, SearchSpec};
+use crate::spec::{Kind, ModelSpec, Revisions, SearchSpec};
 
 /// One specification search: a benchmark, a growing set of models and a growing history.
 ///
@@ -163,9 +164,10 @@ impl Search {
         (problems, models.required)
     }
 
-    /// Adds rows. Those already stored are skipped; a changed or late one is a conflict.
+    /// Adds rows. Those already stored are skipped; a changed or late one is a conflict, unless
+    /// the config's `revisions` says otherwise.
     pub fn observe(&mut self, rows: Frame) -> Result<Receipt> {
-        self.accept(self.admit_observations(rows)?, None)
+        self.accept(self.admit_observations(rows, self.spec.revisions)?, None)
     }
 
     /// Adds models, each scored over the whole history. A model can never be removed.
@@ -175,7 +177,30 @@ impl Search {
 
     /// Adds the history of new columns to stored rows. With `kind`, each column becomes a model.
     pub fn add_series(&mut self, series: Frame, kind: Option<Kind>) -> Result<Receipt> {
-        self.accept(self.admit_series(series, kind)?, None)
+        self.accept(self.admit_series(series, kind, self.spec.revisions)?, None)
+    }
+
+    /// As [`Self::observe`], but changed values replace the stored ones, and late rows join them. The
+    /// results are then those of a search that had these rows from the start.
+    ///
+    /// ```
+    /// use realitycheck::{Config, Frame, Search};
+    ///
+    /// let config = Config::from_toml("[[search]]\nname = 'a'\nmodels = [{ returns = 'x' }]")?;
+    /// let mut search = Search::new(&config.searches()[0])?;
+    /// search.observe(Frame::new(vec![1, 3], [("x", vec![1.0, 300.0])])?)?;
+    /// search.revise(Frame::new(vec![2, 3], [("x", vec![2.0, 3.0])])?, "a missed row and a bad tick")?;
+    /// let report = search.report();
+    /// assert_eq!((report.best.unwrap().advantage, report.revised_rows), (2.0, 2));
+    /// # Ok::<(), realitycheck::Error>(())
+    /// ```
+    pub fn revise(&mut self, rows: Frame, reason: &str) -> Result<Receipt> {
+        self.accept(self.admit_observations(rows, Revisions::Replace)?, Some(reason))
+    }
+
+    /// As [`Self::add_series`], with the changes that [`Self::revise`] makes.
+    pub fn revise_series(&mut self, series: Frame, kind: Option<Kind>, reason: &str) -> Result<Receipt> {
+        self.accept(self.admit_series(series, kind, Revisions::Replace)?, Some(reason))
     }
 
     /// Applies and records a library user's entry.

@@ -173,6 +173,10 @@ pub struct Report {
     pub superior: Vec<String>,
     /// How often, over all models, a model had no value for a scored row.
     pub missing: u64,
+    /// Rows that were replaced or joined late, each as often as that happened.
+    pub revised_rows: usize,
+    /// Values that differed from the stored ones, and were ignored under `revisions = "keep_first"`.
+    pub discarded_values: usize,
     pub(crate) block_length: Option<Advice>,
     /// Reasons to distrust these numbers. While there is one, they are no verdict.
     pub doubts: Vec<Doubt>,

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::change::{CatalogChange, Draft};
+use super::history::Patch;
 use super::trial::Trials;
-use super::{Engine, Entry, History, Progress, Search, Settled};
+use super::{Delivery, Engine, Entry, History, Progress, Search, Settled};
 use crate::base::error::{Result, fault};
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
@@ -31,9 +32,21 @@ impl Search {
         let Some(engine) = &self.engine else {
             return self.score(protocol, &[&additions.models], &draft.history, progress).map(EngineChange::Replace);
         };
+        if self.first_change(delivery, engine)?.is_some() {
+            let trials = [&self.catalog.models, &additions.models];
+            return self.score(protocol, &trials, &draft.history, progress).map(EngineChange::Replace);
+        }
         let backfill = || self.backfill(engine, protocol, &additions.models, &draft.history, progress);
         let backfilled = (!additions.models.is_empty()).then(backfill).transpose()?;
         Ok(EngineChange::Extend { backfilled, rows: delivery.rows.clone() })
+    }
+
+    /// The first time at which a delivery changes what `engine` has read.
+    fn first_change(&self, delivery: &Delivery, engine: &Engine) -> Result<Option<i64>> {
+        match &delivery.revised {
+            Some(revised) => self.history.first_change(&Patch::of(revised.clone()), &engine.columns()),
+            None => Ok(None),
+        }
     }
 
     fn score(

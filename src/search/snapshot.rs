@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Advice, History, Report, Search, Trial, chunks};
+use super::{Advice, Edition, EntryNumber, History, Report, Search, Trial, chunks};
 use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::bootstrap::block_length;
@@ -23,6 +23,7 @@ pub struct Snapshot {
     pub(crate) ids: Vec<Arc<str>>,
     pub(crate) models: Vec<Arc<Model>>,
     pub(crate) scored: usize,
+    pub(crate) edition: Edition,
 }
 
 /// One model, scored row by scored row.
@@ -46,6 +47,8 @@ pub struct BestModel(Snapshot);
 pub struct AdviceKey {
     model: Option<Arc<str>>,
     rows: usize,
+    /// The last entry that may have changed those rows.
+    mended: EntryNumber,
 }
 
 impl Search {
@@ -70,6 +73,7 @@ impl Search {
             ids,
             models,
             scored: self.scored(),
+            edition: self.ledger.edition,
         }
     }
 }
@@ -142,11 +146,13 @@ impl BestModel {
     pub fn advice_key(&self) -> AdviceKey {
         let scored = self.0.scored;
         let coarse = if scored < ADVICE_ROWS / 2 { 0 } else { scored.ilog2() - 3 };
-        AdviceKey { model: self.0.ids.first().cloned(), rows: scored >> coarse << coarse }
+        let rows = scored >> coarse << coarse;
+        let Edition { mended, rewritten } = self.0.edition;
+        AdviceKey { model: self.0.ids.first().cloned(), rows, mended: if rows == scored { mended } else { rewritten } }
     }
 
     pub fn advice(&self) -> Result<Option<Advice>> {
-        let AdviceKey { model: Some(_), rows } = self.advice_key() else { return Ok(None) };
+        let AdviceKey { model: Some(_), rows, .. } = self.advice_key() else { return Ok(None) };
         let mut series = Vec::new();
         let mut row = 0;
         self.0.replay(0, |_, _, advantage| {

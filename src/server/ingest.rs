@@ -12,9 +12,9 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::Server;
 use crate::base::numbers::bytes;
-use crate::daemon::{Failure, Input, Reason, Route, SearchHandle};
+use crate::daemon::{Failure, Input, Reason, Request, Route, SearchHandle};
 use crate::http::SOURCE_HEADER;
-use crate::input::{Format, Stream};
+use crate::input::{Format, Notes, Stream};
 use crate::search::Receipt;
 use crate::store::Origin;
 
@@ -85,6 +85,7 @@ pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
 /// What a POST's path and query ask for.
 pub struct Post {
     pub route: Route,
+    pub revises: bool,
     pub reason: Option<String>,
 }
 
@@ -105,14 +106,14 @@ pub(super) async fn post(
     let place = post.as_ref().map_or("the query", |post| post.route.name());
     let outcome = async {
         server.access.check_write(headers)?;
-        let Post { route, reason } = post?;
-        let origin = || origin(headers, reason.as_deref());
+        let Post { route, revises, reason } = post?;
+        let request = |input, notes| Request { input, notes, revises, origin: origin(headers, reason.as_deref()) };
         let length = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
         check_size(server, length.unwrap_or(0))?;
         let mut body = Vec::new();
         upload.fill(&mut body, Format::MAGIC).await?;
         if length.is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
-            return stream(&mut upload, handle, &body, origin).await;
+            return stream(&mut upload, handle, &body, request).await;
         }
         upload.fill(&mut body, usize::MAX).await?;
         let decoder = server.decoders.acquire().await;
@@ -120,7 +121,7 @@ pub(super) async fn post(
         let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
         drop(decoder);
         let remarks = std::mem::take(&mut notes.remarks);
-        Ok(answer(handle, &handle.submit(input, notes, origin()).await?, remarks))
+        Ok(answer(handle, &handle.submit(request(input, notes)).await?, remarks))
     };
     let outcome = outcome.await;
     if let Err(failure) = &outcome {
@@ -154,7 +155,7 @@ async fn stream(
     upload: &mut Upload<'_>,
     handle: &Arc<SearchHandle>,
     start: &[u8],
-    origin: impl Fn() -> Origin,
+    request: impl Fn(Input, Notes) -> Request,
 ) -> Result<Value, Failure> {
     let mut batches = 0;
     let mut total = Receipt::default();
@@ -175,7 +176,7 @@ async fn stream(
             stream = returned;
             if let Some(mut parsed) = parsed? {
                 remarks = std::mem::take(&mut parsed.notes.remarks);
-                total.add(&handle.submit(Input::Observations(parsed.frame.into()), parsed.notes, origin()).await?);
+                total.add(&handle.submit(request(Input::Observations(parsed.frame.into()), parsed.notes)).await?);
                 batches += 1;
                 upload.room = None;
                 continue;

@@ -39,6 +39,8 @@ pub(super) fn router(server: Arc<Server>) -> Router {
 #[serde(deny_unknown_fields)]
 struct WriteQuery {
     kind: Option<Kind>,
+    #[serde(default)]
+    revise: bool,
     reason: Option<String>,
 }
 
@@ -49,11 +51,14 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
                     query: Result<Query<WriteQuery>, QueryRejection>,
                     headers: HeaderMap,
                     body: Body| {
-            let post = parameters(query).and_then(|WriteQuery { kind, reason }| match route(kind) {
+            let post = parameters(query).and_then(|WriteQuery { kind, revise, reason }| match route(kind) {
                 Route::Observations | Route::Models if kind.is_some() => {
                     Err(Failure::new(Reason::Invalid, "in the query: `kind` goes with /series"))
                 }
-                route => Ok(Post { route, reason }),
+                Route::Models if revise => {
+                    Err(Failure::new(Reason::Invalid, "in the query: `revise` goes with /observations or /series"))
+                }
+                route => Ok(Post { route, revises: revise, reason }),
             });
             ingest::post(&server, find(&server.daemon.searches, name)?, post, &headers, body).await.map(Json)
         },

@@ -14,12 +14,15 @@ use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::time::{Axis, DateOrder};
 
+/// What becomes of rows that differ from the stored ones, or are late.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Revisions {
     #[default]
     Refuse,
+    /// Differing values are discarded, and late rows are refused.
     KeepFirst,
+    Replace,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,7 +1,8 @@
 //! The history as Parquet files, so that it stays out of memory and other tools can read it.
 //!
 //! `history/rows` holds every row once. Its last file is only a copy of rows that are still in
-//! memory. `history/series` holds columns that were added to rows already stored.
+//! memory. `history/series` holds columns that were added to rows already stored. A file is never
+//! changed: a mend writes another, and the old one goes once no checkpoint lists it.
 
 use std::collections::HashSet;
 use std::fs;
@@ -12,17 +13,17 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::files::{create_dir_durably, replace_durably};
-use super::history_file::{StoredFile, encode};
+use super::history_file::{FileName, StoredFile, encode};
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Data, History, Piece, piece_rows};
+use crate::search::history::{Data, History, Piece, TAIL_ROWS, piece_rows};
 
 /// A finished file, as a checkpoint lists it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Sealed {
-    name: String,
+    name: FileName,
     checksum: u32,
     axis: Axis,
     len: usize,
@@ -36,6 +37,7 @@ struct Sealed {
 struct Listing {
     sealed: Vec<Sealed>,
     unsealed: Vec<Arc<Frame>>,
+    next_number: u64,
 }
 
 /// The history, as a checkpoint describes it.
@@ -52,7 +54,7 @@ pub struct Archive {
 
 impl Archive {
     pub fn new(path: &Path) -> Self {
-        let folder = |name: &str| Folder { path: path.join(name), sealed: Vec::new() };
+        let folder = |name: &str| Folder { path: path.join(name), next_number: 0 };
         Self { rows: folder("rows"), series: folder("series") }
     }
 
@@ -64,37 +66,63 @@ impl Archive {
         Ok((archive, History { rows, series }))
     }
 
+    /// Of a history that has just been [sealed](Self::seal).
     pub fn manifest(&self, history: &History) -> Manifest {
         Manifest { rows: self.rows.listing(&history.rows), series: self.series.listing(&history.series) }
     }
 
-    /// Moves every series, and every run of rows that fills a good part of a file, out of memory.
-    pub fn seal(&mut self, history: &mut History) -> Result<()> {
-        self.rows.seal(&mut history.rows, full_run)?;
-        self.series.seal(&mut history.series, |pieces| (!pieces.is_empty()).then_some(1))
+    /// Writes the pieces that a mend has changed. Returns whether there were any.
+    pub fn rewrite(&mut self, history: &mut History) -> Result<bool> {
+        Ok(self.rows.rewrite(&mut history.rows)? | self.series.rewrite(&mut history.series)?)
     }
 
-    /// Copies the rows that are still in memory, and removes files left by an earlier run.
+    /// Also moves every series, and every run of rows that fills a good part of a file, out of memory.
+    pub fn seal(&mut self, history: &mut History) -> Result<()> {
+        self.rewrite(history)?;
+        self.rows.seal(&mut history.rows, run_of_rows)?;
+        self.series.seal(&mut history.series, |pieces| (!pieces.is_empty()).then_some(Run { pieces: 1, kept_rows: 0 }))
+    }
+
+    /// Copies the rows that are still in memory, and removes the files that `history` does not use.
     pub fn export(&self, history: &History) -> Result<()> {
-        let tail = &history.rows[self.rows.sealed.len()..];
-        let copy = if tail.is_empty() { None } else { Some(self.rows.write(&History::join(tail))?.0) };
-        self.rows.remove_strays(copy.as_deref())?;
-        self.series.remove_strays(None)
+        let tail = &history.rows[first_in_memory(&history.rows)..];
+        let copy = (!tail.is_empty()).then(|| FileName::numbered(self.rows.next_number));
+        if let Some(name) = copy {
+            self.rows.write(&History::join(tail), |_| name, None)?;
+        }
+        self.rows.remove_strays(&history.rows, copy)?;
+        self.series.remove_strays(&history.series, None)
     }
 }
 
 /// The files of the rows, or those of the series.
 struct Folder {
     path: PathBuf,
-    sealed: Vec<Sealed>,
+    /// That of the next file to be sealed. No number is used twice.
+    next_number: u64,
+}
+
+/// The pieces in memory that make the next file, but for some last rows.
+struct Run {
+    pieces: usize,
+    kept_rows: usize,
+}
+
+fn first_in_memory(pieces: &[Piece]) -> usize {
+    pieces.partition_point(|piece| piece.in_memory().is_none())
+}
+
+fn has_names(piece: Option<&Piece>, names: &Arc<Names>) -> bool {
+    piece.is_some_and(|piece| Arc::ptr_eq(&piece.names, names) || piece.names.iter().eq(names.iter()))
 }
 
 impl Folder {
     fn restore(&mut self, listing: Listing) -> Result<Vec<Piece>> {
+        self.next_number = listing.next_number;
         let mut pieces = Vec::new();
         for sealed in listing.sealed {
-            let (file, piece) = self.enter(sealed, pieces.last());
-            file.bytes()?;
+            let piece = self.piece(sealed, pieces.last());
+            StoredFile::of(&piece).map(StoredFile::bytes).transpose()?;
             pieces.push(piece);
         }
         pieces.extend(listing.unsealed.into_iter().map(Piece::new));
@@ -102,58 +130,83 @@ impl Folder {
     }
 
     fn listing(&self, pieces: &[Piece]) -> Listing {
-        Listing { sealed: self.sealed.clone(), unsealed: pieces.iter().filter_map(Piece::in_memory).cloned().collect() }
+        let (files, in_memory) = pieces.split_at(first_in_memory(pieces));
+        let sealed = |(index, piece): (usize, &Piece)| {
+            let StoredFile { name, checksum, axis, .. } =
+                *StoredFile::of(piece).expect("a sealed history has no changes waiting");
+            let columns = (!has_names(files[..index].last(), &piece.names)).then(|| piece.names.clone());
+            Sealed { name, checksum, axis, len: piece.len, span: piece.span.clone(), columns }
+        };
+        Listing {
+            sealed: files.iter().enumerate().map(sealed).collect(),
+            unsealed: in_memory.iter().filter_map(Piece::in_memory).cloned().collect(),
+            next_number: self.next_number,
+        }
     }
 
-    /// Lists a finished file, which follows the piece `before`.
-    fn enter(&mut self, sealed: Sealed, before: Option<&Piece>) -> (Arc<StoredFile>, Piece) {
-        let names = sealed.columns.clone().or_else(|| Some(before?.names.clone())).unwrap_or_default();
-        let path = self.path.join(&sealed.name);
-        let file = Arc::new(StoredFile { path, checksum: sealed.checksum, axis: sealed.axis, names: names.clone() });
-        let piece = Piece { len: sealed.len, span: sealed.span.clone(), names, data: Data::Stored(file.clone()) };
-        self.sealed.push(sealed);
-        (file, piece)
+    /// The piece of a finished file, which follows the piece `before`.
+    fn piece(&self, sealed: Sealed, before: Option<&Piece>) -> Piece {
+        let Sealed { name, checksum, axis, len, span, columns } = sealed;
+        let names = columns.or_else(|| Some(before?.names.clone())).unwrap_or_default();
+        let file = StoredFile { name, path: self.path.join(name.to_string()), checksum, axis, names: names.clone() };
+        Piece { len, span, names, data: Data::Stored(Arc::new(file)) }
     }
 
-    /// Writes the next file, and returns its name and checksum.
-    fn write(&self, frame: &Frame) -> Result<(String, u32)> {
-        let name = format!("{:08}.parquet", self.sealed.len());
-        let bytes = encode(frame).map_err(|error| fault!(Unavailable, "{name}: {error}"))?;
+    /// Writes a file, whose name may depend on its checksum.
+    fn write(&self, frame: &Frame, name: impl Fn(u32) -> FileName, before: Option<&Piece>) -> Result<Piece> {
+        let bytes = encode(frame).map_err(|error| fault!(Unavailable, "{}: {error}", self.path.display()))?;
+        let checksum = crc32fast::hash(&bytes);
+        let name = name(checksum);
         create_dir_durably(&self.path)?;
-        replace_durably(&self.path.join(&name), |file| file.write_all(&bytes))?;
-        Ok((name, crc32fast::hash(&bytes)))
+        replace_durably(&self.path.join(name.to_string()), |file| file.write_all(&bytes))?;
+        let columns = (!has_names(before, &frame.names)).then(|| frame.names.clone());
+        let span = frame.times[0]..=frame.times[frame.len() - 1];
+        Ok(self.piece(Sealed { name, checksum, axis: frame.axis, len: frame.len(), span, columns }, before))
     }
 
-    /// Turns pieces into files for as long as `next_run` says how many of those in memory make one.
-    fn seal(&mut self, pieces: &mut Vec<Piece>, next_run: fn(&[Piece]) -> Option<usize>) -> Result<()> {
-        while let first = self.sealed.len()
-            && let Some(count) = next_run(&pieces[first..])
+    /// Returns whether any piece was changed.
+    fn rewrite(&self, pieces: &mut [Piece]) -> Result<bool> {
+        let mut next_number = self.next_number;
+        let mut has_written = false;
+        for index in (0..first_in_memory(pieces)).rev() {
+            let piece = &pieces[index];
+            if let Some(file) = StoredFile::of(piece) {
+                next_number = file.name.number();
+                continue;
+            }
+            let name = |checksum| FileName::rewritten(next_number, *piece.span.start(), checksum);
+            pieces[index] = self.write(&*piece.frame(&piece.names)?, name, pieces[..index].last())?;
+            has_written = true;
+        }
+        Ok(has_written)
+    }
+
+    /// Turns pieces into files for as long as `next_run` finds enough of them in memory.
+    fn seal(&mut self, pieces: &mut Vec<Piece>, next_run: fn(&[Piece]) -> Option<Run>) -> Result<()> {
+        while let first = first_in_memory(pieces)
+            && let Some(run) = next_run(&pieces[first..])
         {
-            let run = &pieces[first..first + count];
-            let before = pieces[..first].last();
-            let frame = History::join(run);
-            let (name, checksum) = self.write(&frame)?;
-            let repeats_columns = before.is_some_and(|piece| piece.names.iter().eq(frame.names.iter()));
-            let sealed = Sealed {
-                name,
-                checksum,
-                axis: frame.axis,
-                len: frame.len(),
-                span: frame.times[0]..=frame.times[frame.len() - 1],
-                columns: (!repeats_columns).then_some(frame.names),
-            };
-            let (_, piece) = self.enter(sealed, before);
-            pieces.splice(first..first + count, [piece]);
+            let taken = first..first + run.pieces;
+            let mut frame = History::join(&pieces[taken.clone()]);
+            let mut kept = None;
+            if run.kept_rows > 0 {
+                let end = frame.len() - run.kept_rows;
+                kept = Some(Piece::new(Arc::new(frame.slice(end..frame.len()))));
+                frame = frame.slice(0..end);
+            }
+            let file = self.write(&frame, |_| FileName::numbered(self.next_number), pieces[..first].last())?;
+            self.next_number += 1;
+            pieces.splice(taken, [file].into_iter().chain(kept));
         }
         Ok(())
     }
 
-    /// Removes the numbered files that are neither sealed nor the `copy` of the rows in memory.
-    fn remove_strays(&self, copy: Option<&str>) -> Result<()> {
-        let current: HashSet<&str> = self.sealed.iter().map(|file| &*file.name).chain(copy).collect();
-        let is_ours = |name: &str| name.strip_suffix(".parquet").is_some_and(|number| number.parse::<u64>().is_ok());
+    /// Removes our files that are neither among `pieces` nor the `copy` of the rows in memory.
+    fn remove_strays(&self, pieces: &[Piece], copy: Option<FileName>) -> Result<()> {
+        let names = pieces.iter().filter_map(StoredFile::of).map(|file| file.name).chain(copy);
+        let current: HashSet<String> = names.map(|name| name.to_string()).collect();
         for entry in fs::read_dir(&self.path).into_iter().flatten().flatten() {
-            if entry.file_name().to_str().is_some_and(|name| is_ours(name) && !current.contains(name)) {
+            if entry.file_name().to_str().is_some_and(|name| FileName::is_one(name) && !current.contains(name)) {
                 fs::remove_file(entry.path()).at(entry.path().display())?;
             }
         }
@@ -161,16 +214,17 @@ impl Folder {
     }
 }
 
-/// How many of these pieces make the next file, if they are enough for one.
-fn full_run(pieces: &[Piece]) -> Option<usize> {
+/// `None` if these pieces are too few for a file.
+fn run_of_rows(pieces: &[Piece]) -> Option<Run> {
     let mut rows = 0;
     let mut columns = 0;
     for (count, piece) in pieces.iter().enumerate() {
         rows += piece.len;
         columns = piece.names.len().max(columns);
         if count > 0 && rows > piece_rows(columns) {
-            return Some(count);
+            return Some(Run { pieces: count, kept_rows: 0 });
         }
     }
-    (!pieces.is_empty() && rows >= piece_rows(columns).div_ceil(4)).then_some(pieces.len())
+    let run = Run { pieces: pieces.len(), kept_rows: TAIL_ROWS.min(piece_rows(columns) / 8) };
+    (!pieces.is_empty() && rows >= piece_rows(columns).div_ceil(4)).then_some(run)
 }

@@ -1,5 +1,6 @@
 //! One piece of the history as a Parquet file.
 
+use std::any::Any;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -13,14 +14,64 @@ use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
+use serde::{Deserialize, Serialize};
+
 use super::files::damaged;
 use crate::base::error::{At, Result};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Load, piece_rows};
+use crate::search::history::{Data, Load, Piece, piece_rows};
+
+/// The names of a folder's rows sort as their times do.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct FileName {
+    number: u64,
+    /// What sets a mend's file apart from the others of its number.
+    rewrite: Option<Rewrite>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Rewrite {
+    first_time: i64,
+    checksum: u32,
+}
+
+impl FileName {
+    pub fn numbered(number: u64) -> Self {
+        Self { number, rewrite: None }
+    }
+
+    /// Of a file that goes before the one with this `number`.
+    pub fn rewritten(number: u64, first_time: i64, checksum: u32) -> Self {
+        Self { number, rewrite: Some(Rewrite { first_time, checksum }) }
+    }
+
+    pub fn number(self) -> u64 {
+        self.number
+    }
+
+    pub fn is_one(name: &str) -> bool {
+        let Some(stem) = name.strip_suffix(".parquet") else { return false };
+        let parts = Vec::from_iter(stem.split('-'));
+        matches!(parts.len(), 1 | 3)
+            && parts[0].parse::<u64>().is_ok()
+            && parts.iter().all(|part| u64::from_str_radix(part, 16).is_ok())
+    }
+}
+
+impl std::fmt::Display for FileName {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:08}", self.number)?;
+        if let Some(Rewrite { first_time, checksum }) = self.rewrite {
+            write!(f, "-{:016x}-{checksum:08x}", first_time.abs_diff(i64::MIN))?;
+        }
+        f.write_str(".parquet")
+    }
+}
 
 pub struct StoredFile {
+    pub name: FileName,
     pub path: PathBuf,
     pub checksum: u32,
     pub axis: Axis,
@@ -28,6 +79,12 @@ pub struct StoredFile {
 }
 
 impl StoredFile {
+    /// The file that holds `piece` as it is now.
+    pub fn of(piece: &Piece) -> Option<&Self> {
+        let Data::Stored(source) = &piece.data else { return None };
+        (&**source as &dyn Any).downcast_ref()
+    }
+
     pub fn bytes(&self) -> Result<Bytes> {
         let bytes = fs::read(&self.path).at(self.path.display())?;
         if crc32fast::hash(&bytes) != self.checksum {

@@ -26,9 +26,9 @@ pub use pvalue_history::{PvalueHistory, PvaluePoint};
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::search::{
-    Admitted, Delivery, Entry, EntryNumber, Log, Provenance, Receipt, Record, Search, Staged, VisitRecord,
+    Admitted, Delivery, Entry, EntryNumber, History, Log, Provenance, Receipt, Record, Search, Staged, VisitRecord,
 };
-use crate::spec::{SearchSpec, check_name};
+use crate::spec::{Revisions, SearchSpec, check_name};
 
 const CHECKPOINT: &str = "checkpoint";
 
@@ -103,11 +103,20 @@ struct Schedule {
     took: Duration,
     failed: bool,
     failures: u64,
+    /// Whether a mend has left files in the history that would mislead a reader, until the next checkpoint.
+    has_old_files: bool,
 }
 
 impl Default for Schedule {
     fn default() -> Self {
-        Self { busy: Duration::ZERO, last: Instant::now(), took: Duration::ZERO, failed: false, failures: 0 }
+        Self {
+            busy: Duration::ZERO,
+            last: Instant::now(),
+            took: Duration::ZERO,
+            failed: false,
+            failures: 0,
+            has_old_files: false,
+        }
     }
 }
 
@@ -130,6 +139,14 @@ impl Disk {
         self.unwritten.truncate(if outcome.is_ok() { 0 } else { waiting });
         self.schedule.failures += u64::from(outcome.is_err());
         outcome
+    }
+
+    /// Writes the history files that a mend has changed, before any snapshot can come to depend on the old ones.
+    fn rewrite(&mut self, history: &mut History) {
+        match self.archive.rewrite(history) {
+            Ok(has_written) => self.schedule.has_old_files |= has_written,
+            Err(error) => self.note(Err(error)),
+        }
     }
 
     fn note(&mut self, outcome: Result<()>) {
@@ -206,7 +223,11 @@ impl JournalledSearch {
         let started = Instant::now();
         let first = self.search.ledger.next_entry();
         let joined = Frame::concat(&Vec::from_iter(parts.iter().map(|(frame, _)| &**frame)));
-        let staged = self.search.stage(self.search.admit_observations(joined)?, &self.search.spec.limits, &|_| ())?;
+        let staged = self.search.stage(
+            self.search.admit_observations(joined, Revisions::Refuse)?,
+            &self.search.spec.limits,
+            &|_| (),
+        )?;
         let entry = |rows| Entry::Delivery(Delivery { rows: Some(rows), ..Delivery::default() });
         self.commit_durably(staged, parts.into_iter().map(|(rows, origin)| (entry(rows), origin)).collect(), started)?;
         Ok(first)
@@ -228,6 +249,7 @@ impl JournalledSearch {
         let receipt = self.search.commit(staged, &|_| ());
         self.content_hashes.extend(content_hashes.into_iter().flatten());
         if let Some(disk) = &mut self.disk {
+            disk.rewrite(&mut self.search.history);
             disk.schedule.busy += started.elapsed();
         }
         Ok(receipt)
@@ -243,9 +265,10 @@ impl JournalledSearch {
         let is_sealed = sealed.is_ok();
         disk.note(sealed);
         // Checkpoints take at most a tenth of the working time, and a hundredth of the wall time.
-        let Schedule { busy, last, took, .. } = disk.schedule;
+        let Schedule { busy, last, took, has_old_files, .. } = disk.schedule;
         let records = disk.journal.end().records - disk.checkpointed.records;
-        let is_due = busy > (10 * took).max(Duration::from_secs(1))
+        let is_due = has_old_files
+            || busy > (10 * took).max(Duration::from_secs(1))
             || last.elapsed() > (100 * took).max(Duration::from_secs(60))
             || disk.options.checkpoint_every.is_some_and(|every| records >= every);
         if is_due && is_sealed {
@@ -266,17 +289,12 @@ impl JournalledSearch {
         let started = Instant::now();
         let position = disk.journal.end();
         let search = &mut self.search;
-        let outcome =
-            disk.archive.seal(&mut search.history).and_then(|()| disk.archive.export(&search.history)).and_then(|()| {
-                let manifest = disk.archive.manifest(&search.history);
-                checkpoint::write_durably(
-                    &disk.folder.join(CHECKPOINT),
-                    position,
-                    &self.content_hashes,
-                    &manifest,
-                    search,
-                )
-            });
+        let written = disk.archive.seal(&mut search.history).and_then(|()| {
+            let manifest = disk.archive.manifest(&search.history);
+            checkpoint::write_durably(&disk.folder.join(CHECKPOINT), position, &self.content_hashes, &manifest, search)
+        });
+        // Only now may the files go that the last checkpoint listed.
+        let outcome = written.and_then(|()| disk.archive.export(&search.history));
         if outcome.is_ok() {
             disk.checkpointed = position;
             disk.schedule =

@@ -87,7 +87,13 @@ impl Payload {
         match self {
             Self::FirstSettings(_) => Record { provenance: Provenance::default(), entry: Entry::Settings },
             Self::FirstDelivery(FirstDelivery { features, series, rows, models }, _) => {
-                let delivery = Delivery { features, series: series.map(|(_, series)| series), rows, models };
+                let delivery = Delivery {
+                    features,
+                    series: series.map(|(_, series)| series),
+                    rows,
+                    models,
+                    ..Delivery::default()
+                };
                 Record { provenance: Provenance::default(), entry: Entry::Delivery(delivery) }
             }
             Self::Settings(_, provenance) => Record { provenance, entry: Entry::Settings },

@@ -8,7 +8,7 @@ use std::fmt::Write;
 
 use chart::{Chart, Curve};
 pub use verdict::{Verdict, further_doubts};
-use words::{TESTS, audit_lines, optional};
+use words::{TESTS, audit_lines, mends, optional};
 
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
@@ -96,8 +96,9 @@ impl Section<'_> {
         let Verdict { tone, text } = Verdict::of(report);
         let mut html = format!(r#"<p class="verdict {}">{}</p>"#, tone.class(), escape(&text));
         let through = report.last_time.as_ref().map(|time| format!(" · through {}", escape(time))).unwrap_or_default();
+        let mends: String = mends(report).map(|mend| format!(" · {mend}")).collect();
         let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
-        _ = write!(html, r#"<p class="facts">{models} models · {scored} scored rows of {rows}{through}</p>"#);
+        _ = write!(html, r#"<p class="facts">{models} models · {scored} scored rows of {rows}{through}{mends}</p>"#);
         for doubt in further_doubts(report) {
             _ = write!(html, r#"<p class="warning doubt">{}</p>"#, escape(&doubt));
         }

@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use crate::base::numbers::{figure, grouped};
+use crate::base::numbers::{counted, figure, grouped};
+use crate::search::Report;
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
 pub const TESTS: [(&str, &str); 6] = [
@@ -55,4 +56,10 @@ pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
         }
     }
     lines
+}
+
+/// Each kind of mend that the search has had, such as "3 revised rows".
+pub fn mends(report: &Report) -> impl Iterator<Item = String> {
+    let counts = [(report.revised_rows, "revised row")];
+    counts.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| counted(count, noun))
 }

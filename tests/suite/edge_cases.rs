@@ -183,7 +183,14 @@ fn rows_are_counted_once() {
         } else {
             changed == Ok(1)
         });
-        assert_eq!(search.report(), before);
+        let mut after = search.report();
+        assert_eq!(
+            (after.discarded_values, after.warnings.len()),
+            (usize::from(revisions == "keep_first"), after.discarded_values)
+        );
+        after.discarded_values = 0;
+        after.warnings.clear();
+        assert_eq!(after, before);
     }
 }
 

@@ -1,5 +1,6 @@
 //! The integration tests, in one binary because linking is slow.
 
+mod accidents;
 mod anytime;
 mod audits;
 mod command_line;

@@ -60,7 +60,7 @@ impl Context<'_> {
             ),
             Symptom::MissingCode { code, rows, first_time } => format!(
                 "{subject} is {code} in {}, first at {}. Probably that is a code for a missing value: leave those \
-                 cells empty.",
+                 cells empty. A daemon takes the correction from `push --revise`.",
                 count_rows(rows),
                 at(first_time)
             ),
@@ -83,7 +83,7 @@ impl Context<'_> {
             Symptom::Stopped { rows, last_time } => format!(
                 "{subject} has had no value in the last {}, since {}, so its lead is an old one. Probably it is no \
                  longer sent, or a column that it reads has a gap: send it with every row, or end the test there \
-                 with `until`.",
+                 with `until`. A daemon takes the missed values from `push --revise`.",
                 count_rows(rows),
                 at(last_time)
             ),
@@ -131,7 +131,8 @@ impl Context<'_> {
         };
         format!(
             "{subject} {seen} at {}, {extent} its usual size. Probably that comes from a bad tick or a split: correct \
-             the data or leave the cell empty, and use adjusted prices.",
+             the data or leave the cell empty, and use adjusted prices. A daemon takes the correction from \
+             `push --revise`.",
             self.axis.format(time)
         )
     }

@@ -22,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use super::{History, Trial};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
+use crate::base::names::Names;
 use crate::bootstrap::{DrawCounts, Estimate, Evidence, Maxima, Overview, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
 use crate::expr::{Graph, Values};
@@ -137,12 +138,17 @@ impl Engine {
 
     /// Takes the rows up to the time `until`.
     fn catch_up(&mut self, protocol: &Protocol, history: &History, until: i64, progress: Progress) -> Result<()> {
-        for frame in history.scan(&Arc::new(self.graph.columns()), i64::MIN..=until) {
+        for frame in history.scan(&Arc::new(self.columns()), i64::MIN..=until) {
             let frame = frame?;
             self.run(protocol, &frame, frame.rows_within(&(i64::MIN..=until)), self.product(), progress);
         }
         self.refresh();
         Ok(())
+    }
+
+    /// Those that it reads.
+    pub fn columns(&self) -> Names {
+        self.graph.columns()
     }
 
     fn models(&self) -> usize {

@@ -1,10 +1,12 @@
 //! Every accepted row. Clones share their pieces, so a snapshot is cheap.
 
+mod patch;
 mod piece;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+pub use patch::{Held, Patch};
 pub use piece::{Data, Load, Piece, piece_rows};
 
 use super::Delivery;
@@ -12,6 +14,9 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
+
+/// The newest rows, which are kept at hand for revisions.
+pub const TAIL_ROWS: usize = 320;
 
 #[derive(Clone, Default)]
 pub struct History {
@@ -33,6 +38,9 @@ impl History {
     /// The history once it has a delivery's values.
     pub fn with(&self, delivery: &Delivery) -> Result<Self> {
         let mut history = self.clone();
+        if let Some(revised) = &delivery.revised {
+            history.patch(&Patch::of(revised.clone()))?;
+        }
         history.series.extend(delivery.series.iter().flat_map(Piece::cut));
         if let Some(rows) = &delivery.rows {
             history.append(rows);

@@ -28,6 +28,8 @@ impl Summary {
                 }
             }
             merged.absorb(part);
+            let offered = |summary: &Summary| summary.shard.as_ref().map(|(_, offered)| offered.clone());
+            merged.mends.merge(&part.mends, part.shard.is_some() && offered(part) == offered(first));
         }
         check_shards(parts)?;
         Ok(merged)

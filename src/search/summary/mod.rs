@@ -1,11 +1,13 @@
 //! White's continuation summary: all that is needed to extend a search without its models.
 
+mod mends;
 mod merge;
 mod report;
 
 use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
+use mends::Mends;
 use serde::{Deserialize, Serialize};
 
 use super::doubts::{Finding, Standard};
@@ -100,6 +102,8 @@ pub struct Summary {
     /// By every part.
     #[serde(default)]
     accepted_doubts: BTreeSet<DoubtKind>,
+    #[serde(default)]
+    mends: Mends,
 }
 
 fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<IndexMap<String, String>, D::Error> {
@@ -137,6 +141,7 @@ impl Search {
             is_diagnosed: true,
             findings: Vec::new(),
             accepted_doubts: self.spec.accepted_doubts.clone(),
+            mends: Mends::of(self),
         };
         summary.findings = self.findings(&summary.standard());
         summary

@@ -48,6 +48,7 @@ impl Summary {
             _ => report.explain_absence(self.absence()),
         }
         report.warnings.extend(self.shard_warning());
+        self.mends.show(&mut report);
         report.warnings.extend(self.few_rows_warning());
         report.warnings.extend(warnings);
         report.warnings.extend(accepted_doubts);

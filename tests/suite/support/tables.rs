@@ -5,10 +5,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use arrow::array::AsArray;
 use arrow::array::{ArrayRef, Float64Array, Int64Array, ListBuilder, RecordBatch, StringBuilder};
+use arrow::datatypes::Float64Type;
 use arrow::ipc::CompressionType;
 use arrow::ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
@@ -68,4 +71,14 @@ pub fn arrow_stream_parts(batches: &[RecordBatch]) -> Vec<Vec<u8>> {
 
 pub fn arrow_stream(batch: &RecordBatch) -> Vec<u8> {
     arrow_stream_parts(std::slice::from_ref(batch)).concat()
+}
+
+/// `None` if the file has gone, or is unfinished.
+pub fn read_parquet(path: &std::path::Path) -> Option<Vec<RecordBatch>> {
+    let reader = ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(path).ok()?).ok()?.build().ok()?;
+    reader.collect::<Result<_, _>>().ok()
+}
+
+pub fn floats(batch: &RecordBatch, column: &str) -> Vec<f64> {
+    batch[column].as_primitive::<Float64Type>().values().to_vec()
 }

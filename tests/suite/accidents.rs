@@ -1,0 +1,188 @@
+//! Each accident is refused with the command that mends it, and once mended leaves no trace in the results.
+
+use std::ops::Range;
+
+use crate::support::*;
+
+const ROWS: usize = 900;
+/// The model that joins on the way, so that the anytime test has a second cohort.
+const NEWCOMER: &str = r#"{"id": "newcomer", "position": "sign(signal)"}"#;
+
+/// A daemon with a state folder, and the commands that reach it.
+struct Desk {
+    folder: Folder,
+    daemon: Daemon,
+}
+
+impl Desk {
+    fn open(keys: &str) -> Self {
+        let folder = Folder::with_config(&config(keys));
+        Self { daemon: folder.serve("--state state --inbox inbox"), folder }
+    }
+
+    fn run(&self, command: &str, input: &str) -> Output {
+        self.folder.pipe(&format!("{command} --url {}", self.daemon.url), input.as_bytes())
+    }
+
+    fn push(&self, data: &Data, rows: Range<usize>) -> Output {
+        self.run("push -", &data.csv(rows))
+    }
+
+    /// The first 300 rows, the newcomer, and the rows up to `end`.
+    fn begin(&self, data: &Data, end: usize) {
+        self.push(data, 0..300).ok();
+        self.run("push --models -", NEWCOMER).ok();
+        self.push(data, 300..end).ok();
+    }
+
+    /// One that was given `data` and nothing else.
+    fn untroubled(keys: &str, data: &Data) -> Self {
+        let desk = Self::open(keys);
+        desk.begin(data, data.rows());
+        desk
+    }
+
+    /// Asserts the results of `right`, but for these `counts`: as it runs, and after each kind of restart.
+    #[track_caller]
+    fn assert_mended(self, right: &Self, counts: Value) {
+        let mut expected = results(&right.daemon);
+        assert!(number(&expected["pvalues"]["anytime"]) < 0.5, "the anytime test must be at work: {expected}");
+        for (key, count) in counts.as_object().unwrap() {
+            expected[key] = count.clone();
+        }
+        let Self { folder, daemon } = self;
+        assert_same(&results(&daemon), &expected);
+        drop(daemon);
+        for arguments in ["--state state", "--state state", "--state state --rebuild"] {
+            let daemon = folder.serve(arguments);
+            assert_same(&results(&daemon), &expected);
+            assert!(!daemon.log.lock().unwrap().contains("rebuilding"), "{}", daemon.log.lock().unwrap());
+            daemon.stop();
+        }
+    }
+}
+
+fn results(daemon: &Daemon) -> Value {
+    let mut report = daemon.report();
+    report["table"] = daemon.get("/v1/searches/s/models").ok()["models"].take();
+    report
+}
+
+/// `data`, with some rows of one column scaled.
+fn scaled(data: &Data, column: &str, rows: Range<usize>, factor: f64) -> Data {
+    let mut changed = data.clone();
+    for value in &mut changed.0.iter_mut().find(|(name, _)| name == column).unwrap().1[rows] {
+        *value *= factor;
+    }
+    changed
+}
+
+#[test]
+fn a_bad_tick_is_corrected_the_next_day() {
+    let data = market(1, ROWS);
+    let desk = Desk::open(MARKET);
+    desk.begin(&scaled(&data, "price", 499..500, 100.0), 500);
+    assert!(desk.daemon.report()["doubts"][0]["message"].as_str().unwrap().contains("push --revise"));
+    let refusal = desk.push(&data, 0..501);
+    assert!(!refusal.stderr.contains("keep_first"));
+    refusal.fails(2, &["row at 499 has changed: `price`", "realitycheck push --revise --search s"]);
+    let answer = desk.run("push --revise --reason tick -", &data.csv(0..501)).json();
+    assert_eq!(
+        (&answer["revised_rows"], &answer["accepted_rows"], &answer["doubts"]),
+        (&json!(1), &json!(1), &json!([]))
+    );
+    desk.push(&data, 0..ROWS).ok();
+    assert!(desk.daemon.get("/").text.contains("1 revised row"));
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 1 }));
+}
+
+#[test]
+fn a_forming_bar_is_revised_every_day() {
+    let data = market(1, ROWS);
+    let desk = Desk::open(&format!("revisions = 'replace'\n{MARKET}"));
+    desk.begin(&data, 800);
+    for day in 800..ROWS {
+        let column = ["price", "b"][day % 2];
+        desk.push(&scaled(&data, column, day..day + 1, 1.003), day - 5..day + 1).ok();
+    }
+    desk.push(&data, 0..ROWS).ok();
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 100 }));
+}
+
+#[test]
+fn a_split_rewrites_the_history() {
+    let data = market(1, ROWS);
+    let desk = Desk::open(&format!("revisions = 'keep_first'\n{MARKET}"));
+    let unadjusted = scaled(&data, "price", 0..600, 2.0);
+    desk.begin(&unadjusted, 600);
+    for end in [700, 800] {
+        assert_eq!(desk.push(&data, 0..end).json()["discarded_values"], 600);
+    }
+    let report = desk.daemon.report();
+    assert_eq!(report["discarded_values"], 600);
+    assert!(report["warnings"].to_string().contains("600 values differed"), "{report}");
+
+    desk.folder.write("old.csv", unadjusted.csv(0..600));
+    desk.folder.write("new.csv", data.csv(0..800));
+    let check = |flags: &str| desk.folder.run(&format!("check --config search.toml old.csv new.csv {flags}")).ok();
+    assert!(check("").contains("600 values differed") && check("--revise").contains("600 revised rows"));
+
+    desk.folder.write("inbox/s/revisions/adjusted.csv", data.csv(0..ROWS));
+    eventually("the inbox", || (desk.daemon.report()["rows"] == ROWS).then_some(()));
+    assert!(desk.run("log", "").ok().contains("inbox revisions/adjusted.csv"));
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 600 }));
+}
+
+#[test]
+fn missed_days_arrive_late() {
+    let data = market(1, ROWS);
+    let desk = Desk::open(MARKET);
+    for rows in [1..150, 151..300] {
+        desk.push(&data, rows).ok();
+    }
+    desk.run("push --models -", NEWCOMER).ok();
+    desk.push(&data, 301..600).ok();
+    desk.push(&data, 0..ROWS).fails(2, &["row at 0 is late", "realitycheck push --revise"]);
+    assert_eq!(desk.daemon.post("observations?revise=true", data.csv(0..ROWS)).ok()["late_rows"], 3);
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 3 }));
+}
+
+#[test]
+fn a_trials_later_returns_follow_their_rows() {
+    let data = market(1, ROWS);
+    let [rows, trial] = [0..3, 3..4].map(|columns| Data(data.0[columns].to_vec()));
+    let [desk, right] = [(); 2].map(|()| Desk::open(MARKET));
+    for desk in [&desk, &right] {
+        desk.push(&rows, 0..300).ok();
+        desk.run("push --kind returns -", &trial.csv(0..300)).ok();
+    }
+    right.push(&data, 300..ROWS).ok();
+    desk.push(&rows, 300..ROWS).ok();
+    desk.run("push --series -", &trial.csv(0..ROWS)).fails(2, &["was stored as missing", "push --revise"]);
+    desk.run("push --series --revise -", &trial.csv(0..ROWS)).ok();
+    desk.assert_mended(&right, json!({ "revised_rows": 600 }));
+}
+
+#[test]
+fn the_history_files_hold_the_revised_rows_once_and_in_order() {
+    const ROWS: usize = 80_000;
+    let data = market(1, ROWS);
+    let wrong = scaled(&scaled(&data, "price", 5..6, 3.0), "a", 70_000..70_001, 3.0);
+    let keys = MARKET.replace("199", "9");
+    let desk = Desk::open(&keys);
+    desk.begin(&wrong, 40_000);
+    desk.push(&wrong, 75_000..ROWS).ok();
+    desk.run("push --revise -", &wrong.csv(40_000..75_000)).ok();
+    desk.run("push --revise -", &data.csv(0..ROWS)).ok();
+
+    let files = desk.folder.path("state/searches/s/history/rows");
+    let holds_the_data = || {
+        let mut names = Vec::from_iter(files.read_dir().ok()?.map(|entry| entry.unwrap().path()));
+        names.sort();
+        let batches = names.iter().map(|name| read_parquet(name)).collect::<Option<Vec<_>>>()?.concat();
+        let column = |name: &str| Vec::from_iter(batches.iter().flat_map(|batch| floats(batch, name)));
+        ["price", "a"].iter().all(|name| column(name) == data.column(name)).then_some(())
+    };
+    eventually("the old files to go", holds_the_data);
+    desk.assert_mended(&Desk::untroubled(&keys, &data), json!({ "revised_rows": 35_002 }));
+}

@@ -112,9 +112,32 @@ fn one_model(criterion: &mut Criterion) {
     }
 }
 
+/// Each iteration gives one row new values.
+fn revisions(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("revise_3654_regressions");
+    group.sampling_mode(SamplingMode::Flat).sample_size(10);
+    for (name, history, row) in
+        [("last_of_1000", 1_000, 999), ("last_of_100000", 100_000, 99_999), ("first_of_10000", 10_000, 0)]
+    {
+        let mut state = None;
+        group.bench_function(name, |bencher| {
+            let Regressions { search, rng, columns, .. } =
+                state.get_or_insert_with(|| Regressions::new("s0", 29, history));
+            bencher.iter(|| {
+                let values = Data::draw(Process::Independent, rng, 1, *columns + 1);
+                search.revise(Frame::new(vec![row], values.0).unwrap(), "").unwrap();
+                search.report()
+            });
+        });
+    }
+    group.bench_function("score_10000_afresh", |bencher| {
+        bencher.iter(|| Regressions::new("s0", 29, 10_000).search.report())
+    });
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(20).warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(2));
-    targets = one_row, one_row_of_many, one_model
+    targets = one_row, one_row_of_many, one_model, revisions
 }
 criterion_main!(benches);

@@ -175,7 +175,7 @@ impl Age {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct EProcesses {
     blocks: Vec<EProcessSums>,
     /// With a `worst_loss`, these take the place of the wait for losses.

@@ -13,7 +13,7 @@ const BETTORS: usize = 8;
 const MOST_WEALTH: f64 = 1e300;
 const LEAST_WEALTH: f64 = 1e-290;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Bets {
     /// The most by which a model can trail the benchmark in one row.
     worst_loss: f64,

@@ -29,6 +29,7 @@ pub fn indexes(settings: &Bootstrap, rows: usize, replicate: usize) -> impl Iter
 }
 
 /// How often each replicate draws each row.
+#[derive(Clone)]
 pub struct DrawCounts {
     settings: Bootstrap,
     rows: usize,

@@ -133,6 +133,11 @@ impl<const N: usize> Moments<N> {
         self.total.map(|total| total / kernels.rows().max(1) as f64)
     }
 
+    /// Σ x² of the first series, about its first row.
+    pub fn sum_of_squares(&self) -> f64 {
+        self.squares[0][0]
+    }
+
     /// The mean of `Σ coefficient × series`, less its first row.
     fn offset(&self, coefficients: [f64; N], kernels: &Kernels) -> f64 {
         let means = self.means(kernels);

@@ -33,7 +33,7 @@ pub struct BenchmarkReturn {
 }
 
 /// What the benchmark's Sharpe ratio needs in each replicate.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct BenchmarkSums {
     returns: Vec<Lanes>,
     squares: Vec<Lanes>,
@@ -45,13 +45,21 @@ impl RowWeights {
         self.kernels.len()
     }
 
+    /// So that adding these rows to the sums takes them out.
+    pub fn negate(&mut self) {
+        for weight in flat_mut(&mut self.weights) {
+            *weight = -*weight;
+        }
+        self.steps.take();
+    }
+
     /// The weights as steps, where that makes a product cheaper.
     pub(super) fn steps(&self) -> Option<&WeightSteps> {
         self.steps.get_or_init(|| WeightSteps::find(&self.weights, self.rows())).as_ref()
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Resampler {
     pub(super) replicates: usize,
     pub(super) kernels: Kernels,

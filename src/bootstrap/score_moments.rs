@@ -7,7 +7,7 @@ use super::moments::{Moments, RunningDeviation, Shape, sharpe};
 use super::resampler::BenchmarkReturn;
 use crate::base::lanes::{Lanes, flat, flat_mut, vectorised};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum ScoreMoments {
     Advantages(Vec<Moments<1>>),
     /// Under `sharpe`.
@@ -82,6 +82,14 @@ impl ScoreMoments {
             (Self::Advantages(mine), Self::Advantages(theirs)) => mine.extend(theirs),
             (Self::Returns(mine), Self::Returns(theirs)) => mine.extend(theirs),
             _ => unreachable!("a search has one score"),
+        }
+    }
+
+    /// Of the series whose replicates are summed.
+    pub fn sum_of_squares(&self, model: usize) -> f64 {
+        match self {
+            Self::Advantages(all) => all[model].sum_of_squares(),
+            Self::Returns(all) => all[model].joint.sum_of_squares(),
         }
     }
 

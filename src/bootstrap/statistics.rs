@@ -62,6 +62,33 @@ impl ModelStatistics {
         self.sums.allocate(self.len(), resampler)
     }
 
+    /// A copy of all but the sums and what follows from them, which is a small part of the whole.
+    pub fn without_sums(&self) -> Self {
+        Self {
+            moments: self.moments.clone(),
+            losses: self.losses.clone(),
+            ruined: self.ruined.clone(),
+            registered: self.registered.clone(),
+            e_processes: self.e_processes.clone(),
+            sums: ReplicateSums::default(),
+            estimates: Vec::new(),
+            overview: Overview::default(),
+        }
+    }
+
+    pub fn swap_sums(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.sums, &mut other.sums);
+    }
+
+    /// Whether the rows since an `earlier` state can be subtracted from the sums, with no rounding
+    /// error left that matters. After a wild value they cannot.
+    pub fn can_return_to(&self, earlier: &Self) -> bool {
+        const MOST_GROWTH: f64 = 1e6;
+        let growth_is_mild =
+            |model| self.moments.sum_of_squares(model) <= MOST_GROWTH * earlier.moments.sum_of_squares(model);
+        (0..self.len()).all(growth_is_mild)
+    }
+
     /// As of the last [`Self::refresh`].
     pub fn estimates(&self) -> &[Estimate] {
         &self.estimates

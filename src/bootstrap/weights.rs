@@ -16,6 +16,7 @@ const STATES: usize = 24;
 type Thresholds = [u64; STATES];
 
 /// One distribution. Most draws are settled by their top byte.
+#[derive(Clone)]
 struct NextWeight {
     thresholds: Thresholds,
     by_top_byte: [u8; 256],
@@ -41,7 +42,7 @@ impl NextWeight {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct WeightProcess {
     settings: Bootstrap,
     row: u64,

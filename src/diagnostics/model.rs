@@ -36,7 +36,7 @@ impl ModelProfile {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ModelProfiles(Vec<ModelProfile>);
 
 impl ModelProfiles {

@@ -10,7 +10,7 @@ use super::{Criteria, ScoredRow, Symptom};
 use crate::forecast::{BenchmarkScores, HUGE};
 use crate::spec::Score;
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SharedProfile {
     targets: Extremes,
     lowest_target: Lowest,

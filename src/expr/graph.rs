@@ -26,7 +26,7 @@ enum Node {
     Apply(Op, Vec<NodeId>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 enum State {
     None,
     Delay(VecDeque<f64>),
@@ -36,7 +36,7 @@ enum State {
 }
 
 /// Nodes stand after their operands, so one sweep evaluates them all.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Graph {
     #[serde(with = "indexmap::map::serde_seq")]
     nodes: IndexMap<Node, State>,
@@ -119,6 +119,16 @@ impl Graph {
 
     pub fn len(&self) -> usize {
         self.nodes.len()
+    }
+
+    /// The values that all its lags and windows hold.
+    pub fn buffered(&self) -> usize {
+        let held = |state: &State| match state {
+            State::Delay(queue) => queue.len(),
+            State::Window(window) => window.len(),
+            State::None | State::Last(_) => 0,
+        };
+        self.nodes.values().map(held).sum()
     }
 
     pub fn columns(&self) -> Names {

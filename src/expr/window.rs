@@ -13,7 +13,7 @@ use crate::base::double::Double;
 /// A sum or an extreme, and the sum of squares or of position × value where that is needed.
 type Aggregate = [Double; 2];
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct RollingWindow {
     statistic: Statistic,
     length: usize,
@@ -28,6 +28,11 @@ pub struct RollingWindow {
 impl RollingWindow {
     pub fn new(statistic: Statistic, length: usize) -> Self {
         Self { statistic, length, older: Vec::new(), newer: Vec::new(), running: [Double::ZERO; 2], clean: 0 }
+    }
+
+    /// The values that it holds.
+    pub fn len(&self) -> usize {
+        self.older.len() + self.newer.len()
     }
 
     /// Positions count from the start of the newer block, so the older block's are negative.

@@ -1,5 +1,7 @@
 //! Regressions that have trained on the same rows, and so share their moments.
 
+use std::sync::Arc;
+
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
@@ -46,7 +48,6 @@ pub struct Scratch {
 }
 
 /// Members of one shape, eight to a block: the positions of their terms, then of their pairs.
-#[derive(Clone)]
 struct Batch {
     regressors: usize,
     fitted: usize,
@@ -58,13 +59,13 @@ struct Batch {
 pub struct Group {
     /// Those of the [`Regressions`](super::regressions::Regressions)' inputs that are in use. Members' terms index this list; the target is first.
     columns: Vec<u32>,
-    members: Vec<Member>,
+    /// Shared with copies of the group, as is the plan.
+    members: Arc<Vec<Member>>,
     cross_products: CrossProducts,
     #[serde(skip)]
-    plan: Option<SolvePlan>,
+    plan: Option<Arc<SolvePlan>>,
 }
 
-#[derive(Clone)]
 struct SolvePlan {
     /// By member, the positions of its pairs.
     triangles: Vec<Vec<u32>>,
@@ -93,13 +94,13 @@ impl Group {
         Self {
             cross_products: CrossProducts::new(columns.len(), members.iter().flat_map(triangle)),
             columns,
-            members,
+            members: members.into(),
             plan: None,
         }
     }
 
     pub fn shift_slots(&mut self, by: usize) {
-        for member in &mut self.members {
+        for member in Arc::make_mut(&mut self.members) {
             member.slot += by;
         }
     }
@@ -127,7 +128,7 @@ impl Group {
         let cross_products = self.cross_products.select(&own, members.iter().flat_map(triangle));
         Self {
             columns: own.iter().map(|&column| self.columns[column as usize]).collect(),
-            members,
+            members: members.into(),
             cross_products,
             plan: None,
         }
@@ -188,9 +189,9 @@ impl Group {
             return;
         }
         if self.plan.is_none() {
-            self.plan = Some(self.make_plan());
+            self.plan = Some(self.make_plan().into());
         }
-        let Some(SolvePlan { triangles, batches, instrumented }) = &self.plan else { return };
+        let Some(SolvePlan { triangles, batches, instrumented }) = self.plan.as_deref() else { return };
         self.load(row, &mut scratch.row);
         vectorised!(self.cross_products.centre(&scratch.row, &mut scratch.centred));
         let Scratch { centred, lanes, ill_conditioned, .. } = scratch;

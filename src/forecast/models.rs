@@ -111,6 +111,11 @@ impl ModelScorer {
         !self.regressions.is_empty()
     }
 
+    /// The values that its regressions' windows hold.
+    pub fn buffered(&self) -> usize {
+        self.regressions.iter().map(Regressions::buffered).sum()
+    }
+
     /// The models that the search's `cost` does not reach.
     pub fn uncharged(&self) -> usize {
         self.function.uncharged()

@@ -47,6 +47,11 @@ impl Regressions {
         Self { window, horizon: protocol.horizon, inputs, recent: VecDeque::new(), groups: vec![Group::new(members)] }
     }
 
+    /// The values of the rows that it holds.
+    pub fn buffered(&self) -> usize {
+        self.recent.len() * self.inputs.len()
+    }
+
     pub fn nodes_mut(&mut self) -> &mut [NodeId] {
         &mut self.inputs
     }

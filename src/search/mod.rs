@@ -24,7 +24,7 @@ use std::sync::Arc;
 pub use catalog::Catalog;
 pub use change::Staged;
 pub use doubts::Doubt;
-pub use engine::{Engine, PARTITION_SIZE, Progress, chunks};
+pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, chunks};
 pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};
 pub use history::History;
 pub use ledger::{Edition, Ledger};
@@ -71,7 +71,7 @@ pub struct Search {
     pub(crate) phase: Phase,
     pub(crate) ledger: Ledger,
     /// `None` until the first rows, and while a journal is replayed from its beginning.
-    pub(crate) engine: Option<Box<Engine>>,
+    pub(crate) engine: Option<Box<RewindableEngine>>,
     /// Every entry, unless the search's owner keeps them elsewhere or has no use for them.
     pub(crate) records: Vec<Record>,
     /// The time, as the owner last told it.
@@ -84,7 +84,7 @@ pub struct SavedSearch {
     catalog: Catalog,
     phase: Phase,
     ledger: Ledger,
-    pub engine: Option<Box<Engine>>,
+    pub engine: Option<Box<RewindableEngine>>,
 }
 
 impl Search {
@@ -126,8 +126,7 @@ impl Search {
     pub(crate) fn restore(spec: Arc<SearchSpec>, saved: SavedSearch, history: History) -> Self {
         let SavedSearch { catalog, phase, ledger, mut engine } = saved;
         if let Some(engine) = &mut engine {
-            engine.resampler.set_correction(spec.definition.bootstrap.correction);
-            engine.refresh();
+            engine.restore(spec.definition.bootstrap.correction);
         }
         Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) }
     }
@@ -228,7 +227,7 @@ impl Search {
     }
 
     pub(crate) fn engine(&self) -> Option<&Engine> {
-        self.engine.as_deref()
+        self.engine.as_ref().map(|engine| &engine.live)
     }
 
     /// What the stored times mean, once there are any.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::change::{CatalogChange, Draft};
 use super::history::Patch;
 use super::trial::Trials;
-use super::{Delivery, Engine, Entry, History, Progress, Search, Settled};
+use super::{Delivery, Engine, Entry, History, Progress, Rewind, RewindableEngine, Search, Settled};
 use crate::base::error::{Result, fault};
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
@@ -13,10 +13,11 @@ use crate::forecast::Protocol;
 pub enum EngineChange {
     None,
     /// By one that has scored all the rows.
-    Replace(Box<Engine>),
+    Replace(Box<RewindableEngine>),
+    Rewind(Box<Rewind>),
     Extend {
         /// New models, run over the rows that the engine has seen.
-        backfilled: Option<Box<Engine>>,
+        backfilled: Option<Box<RewindableEngine>>,
         rows: Option<Arc<Frame>>,
     },
 }
@@ -32,7 +33,12 @@ impl Search {
         let Some(engine) = &self.engine else {
             return self.score(protocol, &[&additions.models], &draft.history, progress).map(EngineChange::Replace);
         };
-        if self.first_change(delivery, engine)?.is_some() {
+        if let Some(changed) = self.first_change(delivery, engine)? {
+            if additions.models.is_empty()
+                && let Some(rewind) = engine.plan_rewind(protocol, &self.history, &draft.history, changed)?
+            {
+                return Ok(EngineChange::Rewind(Box::new(rewind)));
+            }
             let trials = [&self.catalog.models, &additions.models];
             return self.score(protocol, &trials, &draft.history, progress).map(EngineChange::Replace);
         }
@@ -42,9 +48,9 @@ impl Search {
     }
 
     /// The first time at which a delivery changes what `engine` has read.
-    fn first_change(&self, delivery: &Delivery, engine: &Engine) -> Result<Option<i64>> {
+    fn first_change(&self, delivery: &Delivery, engine: &RewindableEngine) -> Result<Option<i64>> {
         match &delivery.revised {
-            Some(revised) => self.history.first_change(&Patch::of(revised.clone()), &engine.columns()),
+            Some(revised) => self.history.first_change(&Patch::of(revised.clone()), &engine.live.columns()),
             None => Ok(None),
         }
     }
@@ -55,23 +61,23 @@ impl Search {
         trials: &[&Trials],
         history: &History,
         progress: Progress,
-    ) -> Result<Box<Engine>> {
+    ) -> Result<Box<RewindableEngine>> {
         let trials = Vec::from_iter(trials.iter().flat_map(|trials| trials.values()));
-        Engine::score(protocol, self.spec.definition.bootstrap, &trials, history, progress).map(Box::new)
+        RewindableEngine::score(protocol, self.spec.definition.bootstrap, &trials, history, progress).map(Box::new)
     }
 
     fn backfill(
         &self,
-        live: &Engine,
+        running: &RewindableEngine,
         protocol: &Protocol,
         trials: &Trials,
         history: &History,
         progress: Progress,
-    ) -> Result<Box<Engine>> {
+    ) -> Result<Box<RewindableEngine>> {
         let models = Vec::from_iter(trials.values().map(|trial| trial.model.clone()));
-        let engine = live.backfill(protocol, &models, history, progress)?;
+        let engine = running.backfill(protocol, &models, history, progress)?;
         // An error and not a panic: the journal is yet to be written, so the search can go on as it was.
-        if !engine.has_scored_as(live) {
+        if !engine.live.has_scored_as(&running.live) {
             return Err(fault!(
                 Damaged,
                 "the new models were scored on other rows, targets or benchmark scores than the earlier ones, so they cannot join them; --rebuild rescores all from the journal"
@@ -85,6 +91,10 @@ impl Search {
         match change {
             EngineChange::None => {}
             EngineChange::Replace(engine) => self.engine = Some(engine),
+            EngineChange::Rewind(rewind) => {
+                let (protocol, engine) = self.running();
+                engine.rewind(protocol, *rewind, progress);
+            }
             EngineChange::Extend { backfilled, rows } => {
                 let after = self.history.last_time();
                 let (protocol, engine) = self.running();
@@ -98,7 +108,7 @@ impl Search {
         }
     }
 
-    fn running(&mut self) -> (&Protocol, &mut Engine) {
+    fn running(&mut self) -> (&Protocol, &mut RewindableEngine) {
         let protocol = self.phase.settled().map(|settled| &*settled.protocol);
         protocol.zip(self.engine.as_deref_mut()).expect("a change was planned for this engine")
     }
@@ -125,7 +135,7 @@ impl Search {
         self.check_counts(scored)?;
         if let (Some(Settled { protocol, .. }), Some(engine)) = (self.phase.settled(), &mut self.engine) {
             let models = Vec::from_iter(self.catalog.models.values().map(|trial| trial.model.clone()));
-            engine.take_sums(Engine::resampled(protocol, bootstrap, &models, &self.history, scored, progress)?);
+            engine.live.take_sums(Engine::resampled(protocol, bootstrap, &models, &self.history, scored, progress)?);
         }
         Ok(())
     }
@@ -135,7 +145,42 @@ impl Search {
 mod tests {
     use super::*;
     use crate::base::error::ErrorKind;
+    use crate::base::names::Names;
+    use crate::search::history::{Data, Load};
     use crate::spec::{Config, ModelSpec};
+
+    struct Unreadable;
+
+    impl Load for Unreadable {
+        fn load(&self, _: &Names) -> Result<Frame> {
+            Err(fault!(Unavailable, "the early rows were read"))
+        }
+    }
+
+    fn rows(times: std::ops::Range<i64>, read: f64, unread: f64) -> Frame {
+        let wave = |scale: f64| times.clone().map(|time| scale * (time as f64).sin()).collect();
+        Frame::new(times.clone().collect(), [("read", wave(read)), ("unread", wave(unread))]).unwrap()
+    }
+
+    #[test]
+    fn the_last_row_and_unread_columns_are_revised_without_the_early_rows() {
+        let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'mean(read, 5)' }]").unwrap();
+        let mut search = Search::new(&config.searches()[0]).unwrap();
+        for times in [0..3000, 3000..4000] {
+            search.observe(rows(times, 1.0, 1.0)).unwrap();
+        }
+        search.add_models(ModelSpec::list_from_json(r#"{"returns": "-read"}"#).unwrap()).unwrap();
+        search.history.rows[0].data = Data::Stored(Arc::new(Unreadable));
+
+        search.revise(rows(3000..3500, 1.0, 2.0), "").unwrap();
+        for last in 3999..4100 {
+            search.revise(rows(last..last + 1, 3.0, 1.0), "").unwrap();
+            search.revise(rows(last..last + 2, 1.0, 1.0), "").unwrap();
+        }
+        let before = search.report();
+        let error = search.revise(rows(3000..3001, 2.0, 1.0), "").unwrap_err();
+        assert_eq!((error.kind(), search.report()), (ErrorKind::Unavailable, before));
+    }
 
     #[test]
     fn models_that_were_scored_on_other_rows_do_not_join() {

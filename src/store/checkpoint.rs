@@ -136,7 +136,7 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     }
     let mut state: SavedState = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;
     drop(bytes);
-    if let Some(engine) = &mut state.search.engine {
+    if let Some(engine) = state.search.engine.as_mut().map(|engine| &mut engine.live) {
         for partition in &mut engine.partitions {
             file.read_exact(bytemuck::cast_slice_mut(partition.statistics.sums_mut(&engine.resampler))).at(&place)?;
         }

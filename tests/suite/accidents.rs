@@ -186,3 +186,17 @@ fn the_history_files_hold_the_revised_rows_once_and_in_order() {
     eventually("the old files to go", holds_the_data);
     desk.assert_mended(&Desk::untroubled(&keys, &data), json!({ "revised_rows": 35_002 }));
 }
+
+#[test]
+fn a_wild_last_value_leaves_no_rounding_error_behind() {
+    let data = market(2, 400);
+    for score in ["mean_return", "sharpe"] {
+        let keys = format!("score = '{score}'\nmodels = [{{ returns = 'a' }}, {{ returns = 'b' }}]");
+        let expected = run(&keys, &data).report();
+        for factor in [1e2, 1e4, 1e9, 1e18] {
+            let mut search = run(&keys, &scaled(&data, "a", 399..400, factor));
+            search.revise(data.slice(399..400), "").unwrap();
+            assert_same(&json!(search.report().critical_values), &json!(expected.critical_values));
+        }
+    }
+}

@@ -7,8 +7,9 @@ mod arrivals;
 mod digests;
 mod lookup;
 mod partition;
+mod rewind;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::{Arc, Mutex};
 
 use arrivals::Arrivals;
@@ -17,9 +18,10 @@ use faer::Par;
 pub use lookup::ModelLookup;
 use partition::{Chunk, Summation, lock, sweep};
 pub use partition::{PARTITION_SIZE, Partition};
+pub use rewind::{Rewind, RewindableEngine};
 use serde::{Deserialize, Serialize};
 
-use super::{History, Trial};
+use super::History;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
@@ -41,7 +43,8 @@ pub struct Engine {
     pub profile: SharedProfile,
     pub evidence: Evidence,
     arrivals: Arrivals,
-    /// Of the last row taken.
+    /// The rows taken, scored or not, and the time of the last.
+    rows: usize,
     last_time: Option<i64>,
     pub digests: Digests,
     #[serde(skip)]
@@ -59,9 +62,11 @@ struct Buffers {
     scores: Mutex<Vec<ModelScores>>,
 }
 
+const MOST_CHUNK_ROWS: usize = 256;
+
 /// The ranges of rows to evaluate at once, given the numbers that each row needs.
 pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range<usize>> {
-    let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, 256);
+    let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, MOST_CHUNK_ROWS);
     let size = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
     (0..rows).step_by(size).map(move |start| start..rows.min(start + size))
 }
@@ -82,6 +87,7 @@ impl Engine {
             profile: SharedProfile::default(),
             evidence: Evidence::default(),
             arrivals: Arrivals::default(),
+            rows: 0,
             last_time: None,
             digests: Digests::default(),
             maxima: Maxima::default(),
@@ -89,34 +95,17 @@ impl Engine {
         }
     }
 
-    /// Runs `trials` over `history`, each with the anytime test from where it was registered.
-    pub fn score(
-        protocol: &Protocol,
-        bootstrap: Bootstrap,
-        trials: &[&Trial],
-        history: &History,
-        progress: Progress,
-    ) -> Result<Self> {
-        let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
-        let mut engine = Self::new(protocol, bootstrap, &models);
-        for (model, trial) in trials.iter().enumerate() {
-            engine.arrivals.add(model..model + 1, trial.registered_after);
+    fn without_sums(&self) -> Self {
+        Self {
+            graph: self.graph.clone(),
+            benchmark_scorer: self.benchmark_scorer.clone(),
+            resampler: self.resampler.clone(),
+            partitions: self.partitions.iter().map(Partition::without_sums).collect(),
+            profile: self.profile.clone(),
+            arrivals: self.arrivals.clone(),
+            maxima: Maxima::default(),
+            ..*self
         }
-        engine.catch_up(protocol, history, i64::MAX, progress)?;
-        Ok(engine)
-    }
-
-    /// Runs further `models` over those rows of `history` that this engine has seen.
-    pub fn backfill(
-        &self,
-        protocol: &Protocol,
-        models: &[Arc<Model>],
-        history: &History,
-        progress: Progress,
-    ) -> Result<Self> {
-        let mut engine = Self::new(protocol, self.resampler.settings(), models);
-        engine.catch_up(protocol, history, self.last_time.unwrap_or(i64::MIN), progress)?;
-        Ok(engine)
     }
 
     /// Runs `models` over `history`, of which so many rows are `scored`, for the fixed-sample tests
@@ -131,18 +120,24 @@ impl Engine {
     ) -> Result<Self> {
         let mut engine = Self::new(protocol, bootstrap, models);
         engine.resampler.count(DrawCounts::new(bootstrap, scored));
-        engine.catch_up(protocol, history, i64::MAX, progress)?;
+        engine.catch_up(protocol, history, i64::MIN..=i64::MAX, progress)?;
         engine.resampler.stop_counting();
+        engine.refresh();
         Ok(engine)
     }
 
-    /// Takes the rows up to the time `until`.
-    fn catch_up(&mut self, protocol: &Protocol, history: &History, until: i64, progress: Progress) -> Result<()> {
-        for frame in history.scan(&Arc::new(self.columns()), i64::MIN..=until) {
+    /// Takes the rows of `span`, and leaves the maxima out of date.
+    fn catch_up(
+        &mut self,
+        protocol: &Protocol,
+        history: &History,
+        span: RangeInclusive<i64>,
+        progress: Progress,
+    ) -> Result<()> {
+        for frame in history.scan(&Arc::new(self.columns()), span.clone()) {
             let frame = frame?;
-            self.run(protocol, &frame, frame.rows_within(&(i64::MIN..=until)), self.product(), progress);
+            self.run(protocol, &frame, frame.rows_within(&span), self.product(), progress);
         }
-        self.refresh();
         Ok(())
     }
 
@@ -162,7 +157,7 @@ impl Engine {
 
     /// Takes in the models of an engine that has seen the same rows, without touching its own.
     /// They are registered `after` this time.
-    pub fn adopt(&mut self, other: Engine, after: Option<i64>) {
+    fn adopt(&mut self, other: Engine, after: Option<i64>) {
         self.arrivals.add(self.models()..self.models() + other.models(), after);
         let ids = self.graph.absorb(other.graph);
         for mut partition in other.partitions {
@@ -176,16 +171,6 @@ impl Engine {
             }
         }
         self.maxima = std::mem::take(&mut self.maxima).merge(other.maxima);
-    }
-
-    /// Takes the next rows, and brings the estimates and maxima up to date.
-    pub fn advance(&mut self, protocol: &Protocol, frame: &Frame, progress: Progress) {
-        let before = self.resampler.rows();
-        let summation = if frame.len() == 1 { Summation::WithMaxima } else { self.product() };
-        self.run(protocol, frame, 0..frame.len(), summation, progress);
-        if summation != Summation::WithMaxima && self.resampler.rows() > before {
-            self.refresh();
-        }
     }
 
     /// A few models are bound by drawing the weights, which are then best kept in one core's cache.
@@ -217,6 +202,7 @@ impl Engine {
             progress(chunk.len());
         }
         progress(times.len() - before_the_end);
+        self.rows += times.len();
         self.last_time = times.last().copied().or(self.last_time);
     }
 
@@ -239,6 +225,9 @@ impl Engine {
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
         self.profile_targets(times, values, &benchmark);
         self.resampler.draw(&benchmark.scores, &mut buffers.row_weights);
+        if summation == Summation::Retraction {
+            buffers.row_weights.negate();
+        }
 
         let chunk = Chunk {
             values,

@@ -30,6 +30,10 @@ pub enum Summation {
     WithMaxima,
     /// As a matrix product, which leaves the maxima out of date.
     Product(Par),
+    /// As a product that takes them out again.
+    Retraction,
+    /// Not at all, in an engine without sums.
+    None,
 }
 
 /// What all partitions share of some consecutive rows.
@@ -71,6 +75,11 @@ impl Partition {
         }
     }
 
+    pub fn without_sums(&self) -> Self {
+        let statistics = self.statistics.without_sums();
+        Self { first: self.first, scorer: self.scorer.clone(), statistics, profiles: self.profiles.clone() }
+    }
+
     pub fn len(&self) -> usize {
         self.scorer.len()
     }
@@ -109,6 +118,8 @@ impl Partition {
                 self.statistics.refresh(resampler, Some(row), maxima.get(resampler));
             }
             Summation::Product(par) => self.statistics.accumulate(advantages, row_weights, resampler, par),
+            Summation::Retraction => self.statistics.accumulate(advantages, row_weights, resampler, Par::Seq),
+            Summation::None => {}
         }
         evalues
     }

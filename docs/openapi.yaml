@@ -97,6 +97,24 @@ paths:
                   next_offset: { type: [integer, "null"] }
                   models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
         default: *error
+  /v1/searches/{name}/retire:
+    parameters: *name
+    post:
+      summary: Keep models from being results; they still count as trials
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                models: { type: array, items: { type: string }, description: Ids. }
+                matching: { type: array, items: { type: string }, description: Globs over the ids. }
+                reading: { type: array, items: { type: string }, description: Columns whose readers are meant. }
+                reason: { type: string }
+      responses: *receipt
   /v1/searches/{name}/log:
     parameters: *name
     get:
@@ -206,7 +224,7 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
@@ -217,13 +235,14 @@ components:
         missing: *count
         definition: { type: string }
         registered_after: { type: [string, "null"], description: The last row that was stored when it arrived. }
+        retired: { type: boolean }
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, digest]
       properties:
         entry: *count
         when: &text { type: [string, "null"] }
-        what: { enum: [settings, observations, revision, series, models, nothing] }
+        what: { enum: [settings, observations, revision, series, models, retire, nothing] }
         detail: { type: string }
         source: *text
         reason: *text
@@ -254,6 +273,8 @@ components:
         discarded_values: *count
         accepted_models: *count
         duplicate_models: *count
+        retired_models: *count
+        dropped_models: *count
         batches: *count
         rows: *count
         scored: *count
@@ -279,6 +300,7 @@ components:
         superior: *texts
         missing: *count
         revised_rows: *count
+        retired_models: *count
         discarded_values: *count
         block_length: { type: [object, "null"], properties: { configured: *figure, advised: *figure } }
         doubts: { $ref: "#/components/schemas/Doubts" }

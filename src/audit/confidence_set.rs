@@ -206,8 +206,9 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
         let size = deviations.iter().map(|value| value * value).sum();
         Entrant { id, advantage: lookup.estimate(model).advantage, deviations, size }
     };
+    let active = snapshot.ids.iter().map(|id| &**id).enumerate().filter(|&(model, _)| !snapshot.retired[model]);
     let (mut entrants, ruined): (Vec<_>, Vec<_>) =
-        snapshot.ids.iter().map(|id| &**id).enumerate().map(entrant).partition(|entrant| entrant.advantage.is_finite());
+        active.map(entrant).partition(|entrant| entrant.advantage.is_finite());
     drop(engine);
     let mut benchmark = String::from("benchmark");
     while snapshot.ids.iter().any(|id| **id == benchmark) {

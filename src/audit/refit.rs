@@ -148,6 +148,7 @@ struct Runs<'a> {
     settings: &'a Refit,
     scored: usize,
     observed: Vec<Outcome>,
+    retired: &'a [bool],
     /// By replicate, then model.
     replicates: Vec<Vec<Outcome>>,
 }
@@ -196,7 +197,11 @@ impl Runs<'_> {
     /// Two sides are two one-sided tests, each at half the level, since the replicates can be skewed.
     fn side(&self, kept: &[usize], sign: f64, level: f64) -> Side {
         let sides = if self.settings.two_sided { 2.0 } else { 1.0 };
-        let tested = Vec::from_iter(kept.iter().map(|&model| sign * self.observed_statistic(model)));
+        // Ranked last, a retired model is in every step's maximum.
+        let tested = |&model: &usize| {
+            if self.retired[model] { f64::NEG_INFINITY } else { sign * self.observed_statistic(model) }
+        };
+        let tested = Vec::from_iter(kept.iter().map(tested));
         let mut maxima = vec![f64::NEG_INFINITY; self.replicates.len()];
         let adjusted = step_down(&tested, maxima.clone(), |position, running| {
             raise(running, &Vec::from_iter(self.deviations(kept[position]).map(|value| sign * value)));
@@ -222,7 +227,11 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
     let replicate = |number| experiment.run(&Vec::from_iter(indexes(&bootstrap, rows, number))).0;
     let replicates =
         (0..bootstrap.replicates).into_par_iter().map(replicate).inspect(|_| progress(bootstrap.replicates)).collect();
-    Ok(test(&Runs { settings, scored, observed, replicates }, &snapshot.ids, settings.common().level(spec.level)))
+    Ok(test(
+        &Runs { settings, scored, observed, retired: &snapshot.retired, replicates },
+        &snapshot.ids,
+        settings.common().level(spec.level),
+    ))
 }
 
 fn test(runs: &Runs, ids: &[Arc<str>], level: f64) -> RefitResult {
@@ -231,7 +240,7 @@ fn test(runs: &Runs, ids: &[Arc<str>], level: f64) -> RefitResult {
     let lower = runs.settings.two_sided.then(|| runs.side(&kept, -1.0, level));
     let pvalue = |model: usize| [&upper].into_iter().chain(&lower).map(|side| side.pvalues[model]).fold(1.0, f64::min);
 
-    let mut ranked = Vec::from_iter(0..ids.len());
+    let mut ranked = Vec::from_iter((0..ids.len()).filter(|&model| !runs.retired[model]));
     ranked.sort_by(|&a, &b| runs.observed_statistic(b).total_cmp(&runs.observed_statistic(a)));
     let id = |model: usize| ids[model].to_string();
     let rejected = |side: &Side| ranked.iter().copied().filter(|&model| side.pvalues[model] <= level).map(id).collect();

@@ -47,6 +47,9 @@ impl Snapshot {
         if self.models.is_empty() {
             refuse!("there are no models yet");
         }
+        if self.retired.iter().all(|&is_retired| is_retired) {
+            refuse!("every model is retired");
+        }
         require_rows(self.scored, bootstrap.rows_needed(), "scored rows")
     }
 }

@@ -43,6 +43,8 @@ pub struct Error {
 pub enum Remedy {
     /// Sending the input again, as a revision.
     Revise,
+    /// Retiring the models that read a column.
+    Retire { column: String, models: Vec<String> },
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -227,6 +227,12 @@ impl EProcesses {
         self.blocks[model / LANES].mass.0[model % LANES] = 0.0;
     }
 
+    /// Also forgets the most that it has added.
+    pub fn withdraw(&mut self, model: usize) {
+        self.ruin(model);
+        self.blocks[model / LANES].peak.0[model % LANES] = 0.0;
+    }
+
     /// Adds one row of advantages, and returns Σ mass × e. `payoffs` are the same in the units of
     /// the `worst_loss`, which differ under `sharpe`.
     pub fn push(&mut self, advantages: &[Lanes], payoffs: &[Lanes], kernels: &Kernels) -> f64 {

@@ -12,6 +12,8 @@ pub struct Estimate {
     /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
     pub t: f64,
     pub adjusted: Adjusted,
+    /// Such a model is in every replicate's maximum, and in no observed one.
+    pub is_retired: bool,
 }
 
 impl Estimate {
@@ -40,7 +42,10 @@ impl Default for Overview {
 }
 
 impl Overview {
-    pub fn of(&Estimate { advantage, t, adjusted, .. }: &Estimate) -> Self {
+    pub fn of(&Estimate { advantage, t, adjusted, is_retired, .. }: &Estimate) -> Self {
+        if is_retired {
+            return Self::default();
+        }
         Self {
             best_advantage: advantage,
             best_adjusted_t: adjusted.tested(),

@@ -12,7 +12,7 @@ use super::sums::{PendingRow, ReplicateSums};
 use super::{Estimate, Overview, Resampler, RowWeights};
 use crate::base::lanes::{Lanes, flat, flat_mut, row_blocks, vectorised};
 
-/// Models with an adjusted `t` above this are kept out of [`Maxima::of_rest`], so that the
+/// Active models with an adjusted `t` above this are kept out of [`Maxima::of_rest`], so that the
 /// step-down rereads only them.
 pub const CANDIDATE: f64 = 1.5;
 
@@ -24,6 +24,7 @@ pub struct ModelStatistics {
     ruined: Vec<bool>,
     /// Whether a model's anytime test has started.
     registered: Vec<bool>,
+    retired: Vec<bool>,
     e_processes: EProcesses,
     /// Checkpoints write these in place, not through serde.
     #[serde(skip)]
@@ -41,6 +42,7 @@ impl ModelStatistics {
             losses: vec![0; models],
             ruined: vec![false; models],
             registered: vec![false; models],
+            retired: vec![false; models],
             e_processes: EProcesses::new(models, worst_loss),
             sums: ReplicateSums::default(),
             estimates: Vec::new(),
@@ -69,6 +71,7 @@ impl ModelStatistics {
             losses: self.losses.clone(),
             ruined: self.ruined.clone(),
             registered: self.registered.clone(),
+            retired: self.retired.clone(),
             e_processes: self.e_processes.clone(),
             sums: ReplicateSums::default(),
             estimates: Vec::new(),
@@ -105,15 +108,23 @@ impl ModelStatistics {
         self.e_processes.grow(self.len()..self.len() + other.ruined.len());
         self.ruined.extend(other.ruined);
         self.registered.extend(other.registered);
+        self.retired.extend(other.retired);
         self.losses.extend(other.losses);
         self.sums.absorb(other.sums);
         self.estimates.extend(other.estimates);
         self.overview = self.overview.merge(other.overview);
     }
 
+    /// Its share of the anytime test's prior is forfeit, and goes to no other model.
+    pub fn retire(&mut self, model: usize) {
+        self.retired[model] = true;
+        self.e_processes.withdraw(model);
+    }
+
     fn register(&mut self, registration: &Registration) {
         for model in registration.models.clone() {
-            self.e_processes.start(model, if self.ruined[model] { 0.0 } else { registration.mass });
+            self.e_processes
+                .start(model, if self.ruined[model] || self.retired[model] { 0.0 } else { registration.mass });
             self.registered[model] = true;
         }
     }
@@ -129,7 +140,7 @@ impl ModelStatistics {
             true => self.e_processes.readiness(model),
             false => Readiness::TooFewRows,
         };
-        (0..self.len()).map(of_model).max()
+        (0..self.len()).filter(|&model| !self.retired[model]).map(of_model).max()
     }
 
     /// Adds rows to all but the sums, and returns these models' part of each row's e-value.
@@ -245,7 +256,7 @@ impl ModelStatistics {
             true => correction.adjust(t, advantage, self.losses[model], || self.moments.shape(model, kernels)),
             false => Adjusted::unchanged(t),
         };
-        Estimate { advantage, error, t, adjusted }
+        Estimate { advantage, error, t, adjusted, is_retired: self.retired[model] }
     }
 
     /// Of a model's advantages, or of its Sharpe ratio's linearisation. `None` if they never vary.
@@ -291,12 +302,12 @@ impl ModelStatistics {
 /// How a model whose sums are already centred and complete enters the maxima.
 fn contribution(estimate: &Estimate, resampler: &Resampler) -> Contribution {
     const LEFT_OUT: f64 = f64::NEG_INFINITY;
-    let Estimate { error, t, adjusted, .. } = *estimate;
+    let Estimate { error, t, adjusted, is_retired, .. } = *estimate;
     if error == 0.0 {
         return Contribution { value: 0.0, mean: 0.0, scale: 0.0, shifts: Studentised::all(LEFT_OUT) };
     }
     let shifts = Studentised {
-        rest: if adjusted.tested() > CANDIDATE { LEFT_OUT } else { 0.0 },
+        rest: if adjusted.tested() > CANDIDATE && !is_retired { LEFT_OUT } else { 0.0 },
         consistent: if adjusted.t <= resampler.poor_threshold() { t } else { 0.0 },
         lower: t.min(0.0),
     };

@@ -82,6 +82,12 @@ Examples:
   realitycheck push --revise corrected.csv --reason 'a bad tick'
   realitycheck push --search rules --series --kind returns backtest.parquet")]
     Push(Push),
+    /// Keep models from being results; they still count as trials
+    #[command(after_help = "\
+Examples:
+  realitycheck retire 'momentum[n=5]' --reason 'it peeks at the next close'
+  realitycheck retire --reading Volume")]
+    Retire(Retire),
     /// List what a daemon's search has accepted
     #[command(after_help = "Example:\n  realitycheck log --limit 100")]
     Log(Log),
@@ -325,6 +331,23 @@ pub struct Push {
     /// Let changed values replace the stored ones, and late rows join them
     #[arg(long, conflicts_with = "models")]
     pub revise: bool,
+    #[command(flatten)]
+    pub reason: ReasonFlag,
+    #[command(flatten)]
+    pub target: SearchFlags,
+}
+
+#[derive(Args)]
+pub struct Retire {
+    /// The models' ids; put -- before one that starts with a dash
+    #[arg(value_name = "ID", required_unless_present_any = ["matching", "reading"])]
+    pub ids: Vec<String>,
+    /// Every model whose id matches this glob, such as 'momentum[*'
+    #[arg(long, value_name = "GLOB")]
+    pub matching: Vec<String>,
+    /// Every model that reads this column
+    #[arg(long, value_name = "COL")]
+    pub reading: Vec<String>,
     #[command(flatten)]
     pub reason: ReasonFlag,
     #[command(flatten)]

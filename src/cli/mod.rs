@@ -5,6 +5,7 @@ mod check;
 mod demo;
 mod files;
 mod log;
+mod mend;
 mod merge;
 mod per_model;
 mod push;
@@ -61,6 +62,7 @@ fn run(command: Command) -> Result<()> {
         Command::Serve(args) => serve(args),
         Command::Check(args) => check::run(&args),
         Command::Push(args) => push::run(&args),
+        Command::Retire(args) => mend::retire(&args),
         Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),
         Command::Merge(args) => merge::run(args),

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
 
 use super::files;
@@ -14,11 +14,12 @@ use crate::search::ModelResult;
 enum Field {
     Figure(fn(&ModelResult) -> Option<f64>),
     Count(fn(&ModelResult) -> u64),
+    Flag(fn(&ModelResult) -> bool),
     Text(fn(&ModelResult) -> Option<&str>),
 }
 
 /// The columns after `id`. A new one goes last, since programs may read them by position.
-const FIELDS: [(&str, Field); 8] = [
+const FIELDS: [(&str, Field); 9] = [
     ("advantage", Field::Figure(|model| model.advantage)),
     ("t", Field::Figure(|model| model.t)),
     ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
@@ -27,6 +28,7 @@ const FIELDS: [(&str, Field); 8] = [
     ("corrected_t", Field::Figure(|model| model.corrected_t)),
     ("definition", Field::Text(|model| Some(&model.definition))),
     ("registered_after", Field::Text(|model| model.registered_after.as_deref())),
+    ("retired", Field::Flag(|model| model.retired)),
 ];
 
 impl Field {
@@ -34,6 +36,7 @@ impl Field {
         match self {
             Self::Figure(figure) => figure(model).map(|value| format!("{value:?}")).unwrap_or_default(),
             Self::Count(count) => count(model).to_string(),
+            Self::Flag(flag) => flag(model).to_string(),
             Self::Text(text) => text(model).unwrap_or_default().into(),
         }
     }
@@ -42,6 +45,7 @@ impl Field {
         match self {
             Self::Figure(figure) => Arc::new(Float64Array::from_iter(models.map(figure))),
             Self::Count(count) => Arc::new(Int64Array::from_iter_values(models.map(|model| count(model) as i64))),
+            Self::Flag(flag) => Arc::new(BooleanArray::from(Vec::from_iter(models.map(flag)))),
             Self::Text(text) => Arc::new(StringArray::from_iter(models.map(text))),
         }
     }

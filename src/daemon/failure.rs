@@ -53,8 +53,14 @@ impl Reason {
 pub struct Failure {
     pub reason: Reason,
     pub message: String,
-    /// For an open-ended stream: the batches that were committed before it failed, and their total.
-    pub committed: Option<(usize, Receipt)>,
+    pub committed: Option<Box<Committed>>,
+}
+
+/// What an open-ended stream had committed before it failed.
+#[derive(Clone, Debug)]
+pub struct Committed {
+    pub batches: usize,
+    pub total: Receipt,
 }
 
 impl Failure {

@@ -18,7 +18,7 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
-use crate::search::{Advice, AdviceKey, BestModel, Edition, ModelResult, Receipt, Report, Search, Summary};
+use crate::search::{Advice, AdviceKey, BestModel, Edition, ModelResult, Receipt, Report, Search, Selection, Summary};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Health, JournalledSearch, Origin, PvaluePoint};
@@ -45,6 +45,7 @@ pub enum Input {
     Observations(Arc<Frame>),
     Series(Frame, Option<Kind>),
     Models(Vec<ModelSpec>),
+    Retire(Selection),
 }
 
 /// An input, and all that came with it.

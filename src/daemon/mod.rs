@@ -17,7 +17,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 pub use audit_run::AuditRun;
-pub use failure::{Failure, Reason};
+pub use failure::{Committed, Failure, Reason};
 pub use handle::{Input, Request, Route, SearchHandle};
 use indexmap::IndexMap;
 use threads::lock;

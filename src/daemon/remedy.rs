@@ -1,6 +1,7 @@
 //! The commands that mend what a daemon has refused.
 
 use crate::base::error::{Error, Remedy};
+use crate::base::names::{listed, shorten};
 
 /// Ends a refusal of the search `name` with the commands that would let the input in.
 pub fn advise(error: Error, name: &str) -> Error {
@@ -9,6 +10,17 @@ pub fn advise(error: Error, name: &str) -> Error {
             Remedy::Revise => format!(
                 "If what you sent is right, send it again with `realitycheck push --revise --search {name}`, with ?revise=true, or through the inbox's `revisions` folder"
             ),
+            Remedy::Retire { column, models } => {
+                let readers = if models.is_empty() { String::new() } else { format!(" ({})", listed(models)) };
+                let command = format!("realitycheck retire --reading {} --search {name}", quoted(column));
+                format!("If the column is gone for good, retire the models that read it{readers} with `{command}`")
+            }
         })
     })
+}
+
+/// As one word of a shell's command.
+fn quoted(word: &str) -> String {
+    let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if is_plain { word.into() } else { format!("'{}'", shorten(word, 200).replace('\'', r"'\''")) }
 }

@@ -192,6 +192,7 @@ impl Worker {
             Input::Observations(frame) => search.admit_observations(Arc::unwrap_or_clone(frame), revisions)?,
             Input::Series(frame, kind) => search.admit_series(frame, kind, revisions)?,
             Input::Models(models) => Delivery { models, ..Delivery::default() }.into(),
+            Input::Retire(selection) => search.admit_retirement(selection)?,
         };
         let Applied { receipt, has_changed } =
             self.journalled.apply_durably(admitted, origin).inspect_err(|_| self.publish_health())?;

@@ -3,12 +3,14 @@
 mod bind;
 mod graph;
 mod parse;
+mod reads;
 mod window;
 
 use std::sync::Arc;
 
 pub use bind::{Features, Scope, Sizes};
 pub use graph::{Graph, NodeId, Values};
+pub use reads::{Dependents, Reads};
 use serde::{Deserialize, Serialize};
 
 /// An expression whose names are all bound. Equal trees mean equal values.

@@ -31,10 +31,10 @@ fn status(reason: Reason) -> StatusCode {
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        let mut body = json!(self.committed.as_ref().map(|(_, receipt)| receipt));
+        let mut body = json!(self.committed.as_ref().map(|committed| &committed.total));
         body["error"] = self.message.into();
-        if let Some((batches, _)) = self.committed {
-            body["batches"] = batches.into();
+        if let Some(committed) = self.committed {
+            body["batches"] = committed.batches.into();
         }
         let mut response = (status(self.reason), Json(body)).into_response();
         if self.reason.is_passing() {

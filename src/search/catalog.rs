@@ -1,25 +1,24 @@
-//! What a search knows by name: columns, features and models, and how declarations add to them.
+//! What a search knows by name: columns, features and models.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::trial::{Trial, Trials};
-use crate::base::error::{At, Error, ErrorKind, Result, fault};
-use crate::base::names::{Names, excerpt};
-use crate::base::random::{hash_text, mix};
+use super::EntryNumber;
+use super::additions::Additions;
+use super::trial::Trials;
+use crate::base::error::{At, Error};
+use crate::base::names::Names;
+use crate::base::random::hash_text;
 use crate::base::time::Axis;
-use crate::expr::{Expr, Features, Scope};
+use crate::expr::{Expr, Features, Reads, Scope};
 use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
-use crate::spec::{Definition, Expanded, Expansion, Limits, Model, ModelSpec};
+use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
 
-/// The longest id. Ids are kept for ever, in memory.
-const LONGEST_ID: usize = 10_000;
-
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Catalog {
     pub columns: Arc<Names>,
     /// The columns that every batch of new rows must have.
@@ -28,20 +27,31 @@ pub struct Catalog {
     pub models: Trials,
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
-    #[serde(with = "as_json")]
-    pub open_declarations: Vec<ModelSpec>,
-    /// A hash of every declaration made.
-    pub declared: BTreeSet<u64>,
+    pub open_declarations: Vec<Declaration>,
+    /// A hash of every declaration made, with the entry that first made it.
+    pub declared: BTreeMap<u64, EntryNumber>,
+    /// The ids that were retired before any row was scored. An open declaration does not bring them back.
+    pub dropped: BTreeSet<String>,
     /// In a shard: a hash of each set of models offered, kept here or not.
     pub offered: BTreeSet<u64>,
+    /// So that a report need not go through the models.
+    pub retired: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Declaration {
+    pub entry: EntryNumber,
+    #[serde(with = "as_json")]
+    pub spec: ModelSpec,
 }
 
 impl Catalog {
-    /// Notes declarations that have been expanded.
-    pub fn declare(&mut self, specs: &[ModelSpec]) {
+    /// Notes an entry's declarations, which have been expanded.
+    pub fn declare(&mut self, specs: &[ModelSpec], entry: EntryNumber) {
         for spec in specs {
-            if self.declared.insert(hash_declaration(spec)) {
-                self.open_declarations.push(spec.clone());
+            let is_new = *self.declared.entry(hash_declaration(spec)).or_insert(entry) == entry;
+            if is_new || self.open_declarations.iter().all(|open| open.spec != *spec) {
+                self.open_declarations.push(Declaration { entry, spec: spec.clone() });
             }
         }
     }
@@ -50,14 +60,27 @@ impl Catalog {
     pub fn close_declarations(&mut self) {
         let is_known = |name: &String| self.columns.contains(name);
         self.open_declarations
-            .retain(|spec| spec.columns.as_ref().is_some_and(|columns| !columns.of.iter().all(is_known)));
+            .retain(|open| open.spec.columns.as_ref().is_some_and(|columns| !columns.of.iter().all(is_known)));
     }
 
     /// Whether these declarations, with the models that they stand for, are all known already.
     pub fn has_all(&self, specs: &[ModelSpec], additions: &Additions) -> bool {
         additions.models.is_empty()
-            && specs.iter().all(|spec| self.declared.contains(&hash_declaration(spec)))
+            && additions.undropped.is_empty()
+            && specs.iter().all(|spec| self.declared.contains_key(&hash_declaration(spec)))
             && additions.offered.iter().all(|set| self.offered.contains(set))
+    }
+
+    /// After models were retired: requires only the columns that the target, the benchmark or an active
+    /// model reads. A shard cannot tell which of the others' models are active, and leaves those to them.
+    pub fn take_stock(&mut self, protocol: &Protocol) {
+        let active = self.models.values().filter(|trial| trial.requires_columns && !trial.is_retired());
+        let mut reads = Reads::default();
+        for expr in protocol.expressions().chain(active.flat_map(|trial| trial.model.expressions())) {
+            reads.add(expr, &protocol.features);
+        }
+        self.required = reads.columns;
+        self.retired = self.models.values().filter(|trial| trial.is_retired()).count();
     }
 }
 
@@ -90,97 +113,4 @@ pub fn bind_protocol(
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
     let Definition { horizon, warmup, score, cost, worst_loss, .. } = *definition;
     Protocol { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost, worst_loss }
-}
-
-/// The models that some declarations add.
-#[derive(Default)]
-pub struct Additions {
-    pub models: Trials,
-    /// Models that were already in the test.
-    pub repeated: usize,
-    pub required: Names,
-    pub offered: Vec<u64>,
-}
-
-impl Additions {
-    /// Makes the columns that `expressions` name required.
-    pub fn require<'a>(&mut self, expressions: impl Iterator<Item = &'a Arc<Expr>>) {
-        for expr in expressions {
-            expr.columns(&mut |name| _ = self.required.insert(name.clone()));
-        }
-    }
-
-    /// Expands `specs` on top of `existing`, and reports every declaration that fails.
-    pub fn expand(
-        specs: &[ModelSpec],
-        existing: &Trials,
-        scope: Scope,
-        definition: &Definition,
-        limits: &Limits,
-        problems: &mut Vec<Error>,
-    ) -> Self {
-        let mut additions = Self::default();
-        for (index, spec) in specs.iter().enumerate() {
-            if let Err(problem) = additions.add(spec, existing, scope, definition, limits) {
-                let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= 50;
-                problems.push(problem.at(spec.place(index)));
-                if stop {
-                    break;
-                }
-            }
-        }
-        additions
-    }
-
-    fn add(
-        &mut self,
-        spec: &ModelSpec,
-        existing: &Trials,
-        scope: Scope,
-        definition: &Definition,
-        limits: &Limits,
-    ) -> Result<()> {
-        let expansion = Expansion::new(spec, scope, definition)?;
-        let check_size = |models: f64| {
-            limits.check_cells(models, "models", definition.bootstrap.replicates * definition.score.moments())
-        };
-        check_size((expansion.count() / definition.shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
-        let mut offered = 0u64;
-        let mut seen = HashSet::new();
-        expansion.each(&mut |Expanded { id, model, wording }| {
-            if id.len() > LONGEST_ID {
-                return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));
-            }
-            // A strategy's own column may stop; a column that a formula reads may not.
-            if spec.columns.is_none() {
-                self.require(
-                    model.expressions().filter(|expr| spec.subsets.is_none() || seen.insert(Arc::clone(expr))),
-                );
-            }
-            if let Some(shard) = definition.shard {
-                offered = offered.wrapping_add(mix(0, hash_text(&id)));
-                if !shard.keeps(&id) {
-                    return Ok(());
-                }
-            }
-            match existing.get(id.as_str()).or_else(|| self.models.get(id.as_str())) {
-                Some(known) if *known.model == model => self.repeated += 1,
-                Some(_) => {
-                    return Err(fault!(
-                        Conflict,
-                        "the id `{}` belongs to a different model; give this one an `id` of its own",
-                        excerpt(&id)
-                    ));
-                }
-                None => {
-                    check_size((existing.len() + self.models.len() + 1) as f64)?;
-                    let definition = wording.to_string().into();
-                    self.models.insert(id.into(), Trial { model: Arc::new(model), definition, registered_after: None });
-                }
-            }
-            Ok(())
-        })?;
-        self.offered.extend((offered != 0).then_some(offered));
-        Ok(())
-    }
 }

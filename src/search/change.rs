@@ -3,7 +3,7 @@
 
 use super::delivery::Growth;
 use super::scoring::EngineChange;
-use super::{Admitted, Entry, History, Phase, Progress, Receipt, Search};
+use super::{Admitted, Catalog, Entry, History, Phase, Progress, Receipt, Search};
 use crate::base::error::Result;
 use crate::spec::Limits;
 
@@ -25,6 +25,7 @@ pub(super) struct Draft {
 pub(super) enum CatalogChange {
     None,
     Grow(Box<Growth>),
+    Replace(Box<Catalog>),
 }
 
 impl Staged {
@@ -44,19 +45,31 @@ impl Search {
     pub(crate) fn stage(&self, admitted: Admitted, limits: &Limits, progress: Progress) -> Result<Staged> {
         let Admitted { entry, mut receipt } = admitted;
         let draft = self.draft(&entry, limits)?;
-        if let CatalogChange::Grow(growth) = &draft.catalog {
-            let Growth { additions, settles, .. } = &**growth;
-            let rebound = if *settles { self.catalog.models.len() } else { 0 };
-            receipt.accepted_models = additions.models.len().saturating_sub(rebound);
-            receipt.duplicate_models = additions.repeated;
-        }
+        self.count_models(&draft.catalog, &mut receipt);
         let engine = self.plan_scoring(&entry, &draft, progress)?;
         Ok(Staged { entry, receipt, draft, engine })
+    }
+
+    fn count_models(&self, change: &CatalogChange, receipt: &mut Receipt) {
+        let models = self.catalog.models.len();
+        match change {
+            CatalogChange::None => {}
+            CatalogChange::Grow(growth) => {
+                let rebound = if growth.settles { models } else { 0 };
+                receipt.accepted_models = growth.additions.models.len().saturating_sub(rebound);
+                receipt.duplicate_models = growth.additions.repeated;
+            }
+            CatalogChange::Replace(catalog) => {
+                receipt.retired_models = catalog.retired.saturating_sub(self.catalog.retired);
+                receipt.dropped_models = models - catalog.models.len();
+            }
+        }
     }
 
     fn draft(&self, entry: &Entry, limits: &Limits) -> Result<Draft> {
         match entry {
             Entry::Delivery(delivery) => self.draft_delivery(delivery, limits),
+            Entry::Retirement(retirement) => Ok(self.draft_retirement(retirement)),
             Entry::Settings => Ok(self.unchanged()),
         }
     }
@@ -70,13 +83,18 @@ impl Search {
         let Staged { entry, receipt, draft, engine } = staged;
         self.enter(&entry, draft);
         self.change_engine(engine, progress);
+        self.ledger.has_scored |= self.scored() > 0;
         Receipt { entry: Some(self.ledger.last_entry), ..receipt }
     }
 
     fn enter(&mut self, entry: &Entry, draft: Draft) {
         self.ledger.enter(entry, &self.history);
-        if let (CatalogChange::Grow(growth), Entry::Delivery(delivery)) = (draft.catalog, entry) {
-            self.catalog.grow(*growth, &delivery.models, &draft.phase);
+        match (draft.catalog, entry) {
+            (CatalogChange::Grow(growth), Entry::Delivery(delivery)) => {
+                self.catalog.grow(*growth, delivery, self.ledger.last_entry, &draft.phase);
+            }
+            (CatalogChange::Replace(catalog), _) => self.catalog = *catalog,
+            _ => {}
         }
         self.phase = draft.phase;
         self.history = draft.history;

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::catalog::{Additions, bind_protocol};
+use super::additions::{Additions, Expander};
+use super::catalog::{Declaration, bind_protocol};
 use super::change::{CatalogChange, Draft};
 use super::trial::Trials;
-use super::{Catalog, Delivery, History, Phase, Search, Settled};
+use super::{Catalog, Delivery, EntryNumber, History, Phase, Search, Settled};
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::expr::Scope;
 use crate::forecast::Protocol;
-use crate::spec::{Limits, ModelSpec};
+use crate::spec::Limits;
 
 /// What a delivery adds to the [`Catalog`].
 pub struct Growth {
@@ -52,8 +53,8 @@ impl Vocabulary {
 }
 
 impl Catalog {
-    /// Takes in the growth that a delivery's `declarations` brought, which leaves the search in `phase`.
-    pub(super) fn grow(&mut self, growth: Growth, declarations: &[ModelSpec], phase: &Phase) {
+    /// Takes in the growth that an entry's `delivery` brought, which leaves the search in `phase`.
+    pub(super) fn grow(&mut self, growth: Growth, delivery: &Delivery, entry: EntryNumber, phase: &Phase) {
         let Growth { vocabulary, additions, settles } = growth;
         self.columns = vocabulary.columns;
         if let Some(features) = vocabulary.features {
@@ -63,12 +64,15 @@ impl Catalog {
             self.models.clear();
             self.offered.clear();
         }
-        self.declare(declarations);
+        self.declare(&delivery.models, entry);
+        for id in &additions.undropped {
+            self.dropped.remove(id);
+        }
         self.offered.extend(additions.offered);
         self.models.extend(additions.models);
         if phase.settled().is_some() {
             self.close_declarations();
-            self.required.extend(additions.required);
+            self.required.extend(additions.required.columns);
         }
     }
 }
@@ -125,7 +129,9 @@ impl Binder<'_> {
         let protocol = Arc::new(self.bind(columns, Some(axis), &mut problems));
         let declarations = &self.search.catalog.open_declarations;
         let mut additions = self.expand(declarations, &Trials::new(), &protocol, columns, problems)?;
-        additions.require(protocol.expressions().chain(protocol.features.definitions().values()));
+        for expr in protocol.expressions().chain(protocol.features.definitions().values()) {
+            additions.required.add(expr, &protocol.features);
+        }
         Ok((additions, Phase::Settled(Settled { axis, protocol })))
     }
 
@@ -144,7 +150,9 @@ impl Binder<'_> {
         };
         let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
         let mut additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
-        additions.require(self.delivery.features.iter().map(|(name, _)| &protocol.features.definitions()[name]));
+        for (name, _) in &self.delivery.features {
+            additions.required.add(&protocol.features.definitions()[name], &protocol.features);
+        }
         // Models that come with rows were chosen by someone who had seen those rows, so they join after them.
         for trial in additions.models.values_mut() {
             trial.registered_after = self.history.last_time();
@@ -168,16 +176,19 @@ impl Binder<'_> {
     /// Expands some `earlier` declarations and then the delivery's. It fails with all `problems` so far and its own.
     fn expand(
         &self,
-        earlier: &[ModelSpec],
+        earlier: &[Declaration],
         existing: &Trials,
         protocol: &Protocol,
         columns: Option<&Names>,
         mut problems: Vec<Error>,
     ) -> Result<Additions> {
-        let specs = [earlier, &self.delivery.models].concat();
+        let Search { spec, catalog, ledger, .. } = self.search;
+        let entry = ledger.next_entry();
+        let own = self.delivery.models.iter().map(|spec| Declaration { entry, spec: spec.clone() });
+        let declarations = Vec::from_iter(earlier.iter().cloned().chain(own));
         let scope = Scope::new(&protocol.features, columns, self.limits.sizes());
-        let definition = &self.search.spec.definition;
-        let additions = Additions::expand(&specs, existing, scope, definition, self.limits, &mut problems);
+        let expander = Expander { entry, catalog, existing, scope, definition: &spec.definition, limits: self.limits };
+        let additions = expander.expand(&declarations, &mut problems);
         Error::all(problems).map(|()| additions)
     }
 }

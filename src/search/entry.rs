@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::Retirement;
 use crate::base::frame::Frame;
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
@@ -19,6 +20,7 @@ pub enum Entry {
     Delivery(Delivery),
     /// The search's settings were fixed, or changed by a rebuild. They are stored apart.
     Settings,
+    Retirement(Retirement),
 }
 
 /// Accepted input, with all that was already stored taken out.
@@ -95,6 +97,10 @@ pub struct Receipt {
     pub accepted_models: usize,
     /// Models that were already in it.
     pub duplicate_models: usize,
+    /// Models that were retired.
+    pub retired_models: usize,
+    /// Models that were dropped instead, since no row had been scored.
+    pub dropped_models: usize,
 }
 
 impl Receipt {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::catalog::hash_declaration;
 use super::{Admitted, Delivery, Entry, Receipt, Search};
-use crate::base::error::{Result, fault, refuse};
+use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{self, Names, excerpt, suggest};
 use crate::spec::decode::List;
@@ -37,7 +37,7 @@ impl Search {
         // Only a new feature extends a glob: a restart alone must not take in columns that arrived since.
         let is_news = |spec: &&ModelSpec| {
             let has_globs = spec.subsets.is_some() || spec.columns.is_some();
-            (has_globs && !delivery.features.is_empty()) || !self.catalog.declared.contains(&hash_declaration(spec))
+            (has_globs && !delivery.features.is_empty()) || !self.catalog.declared.contains_key(&hash_declaration(spec))
         };
         delivery.models = self.spec.models.iter().filter(is_news).cloned().collect();
         Ok(delivery)
@@ -136,7 +136,7 @@ impl Search {
             let hint = suggest(name, frame.names.iter());
             let error =
                 fault!(Invalid, "the search needs the column `{}`, which these rows lack; {hint}", excerpt(name));
-            return Err(error.lacking(name));
+            return Err(self.readers_of(name).into_iter().fold(error.lacking(name), Error::mended_by));
         }
         if frame.names.is_empty() {
             refuse!("the rows have no numeric column");

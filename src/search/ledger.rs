@@ -11,6 +11,8 @@ pub struct Ledger {
     /// Zero before the first.
     pub last_entry: EntryNumber,
     pub edition: Edition,
+    /// Whether any row has ever been scored. From then on every model counts as a trial.
+    pub has_scored: bool,
     /// A row counts each time that it is revised.
     pub revised_rows: usize,
     /// By the time of a row, the most of its values that one delivery has had discarded.
@@ -21,7 +23,7 @@ pub struct Ledger {
 /// Tells whether a result that was computed earlier is still true of the rows that it was computed on.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Edition {
-    /// The last entry that changed anything stored.
+    /// The last entry that changed stored rows, or what became of a model.
     pub mended: EntryNumber,
     /// The last that changed more than the newest row, which may well be still forming.
     pub rewritten: EntryNumber,
@@ -42,7 +44,16 @@ impl Ledger {
         match entry {
             Entry::Settings => {}
             Entry::Delivery(delivery) => self.deliver(delivery, history),
+            Entry::Retirement(retirement) => {
+                self.has_scored |= !retirement.drops;
+                self.rewrite();
+            }
         }
+    }
+
+    /// Notes that the last entry has changed results that were known.
+    pub fn rewrite(&mut self) {
+        self.edition = Edition { mended: self.last_entry, rewritten: self.last_entry };
     }
 
     fn deliver(&mut self, delivery: &Delivery, history: &History) {
@@ -56,7 +67,7 @@ impl Ledger {
             self.forget_discards(&revised.times);
             self.edition.mended = self.last_entry;
             if revised.times.first().copied() < history.last_time() {
-                self.edition.rewritten = self.last_entry;
+                self.rewrite();
             }
         }
     }

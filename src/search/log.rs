@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::catalog::hash_declaration;
-use super::{Delivery, Entry, EntryNumber, Search};
+use super::{Delivery, Entry, EntryNumber, Search, Selection};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::{listed, shorten};
@@ -67,6 +67,8 @@ pub enum EntryKind {
     Series,
     /// Models, or features.
     Models,
+    /// Models were retired.
+    Retire,
     /// Input that changed no row and no model.
     Nothing,
 }
@@ -124,6 +126,7 @@ impl Search {
 fn kind(entry: &Entry) -> EntryKind {
     match entry {
         Entry::Settings => EntryKind::Settings,
+        Entry::Retirement(_) => EntryKind::Retire,
         Entry::Delivery(Delivery { revised: Some(_), .. }) => EntryKind::Revision,
         Entry::Delivery(Delivery { rows: Some(_), .. }) => EntryKind::Observations,
         Entry::Delivery(Delivery { series: Some(_), .. }) => EntryKind::Series,
@@ -135,8 +138,14 @@ fn kind(entry: &Entry) -> EntryKind {
 fn detail(entry: &Entry) -> String {
     match entry {
         Entry::Settings => String::new(),
+        Entry::Retirement(retirement) => selected(&retirement.selection).join("; "),
         Entry::Delivery(delivery) => contents(delivery).join("; "),
     }
+}
+
+fn selected(Selection { models, matching, reading }: &Selection) -> Vec<String> {
+    let parts = [("models", listed(models)), ("ids matching", listed(matching)), ("models reading", listed(reading))];
+    parts.into_iter().filter(|(_, names)| !names.is_empty()).map(|(label, names)| format!("{label} {names}")).collect()
 }
 
 fn contents(delivery: &Delivery) -> Vec<String> {

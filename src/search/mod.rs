@@ -1,5 +1,6 @@
 //! The state machine of one search. It is synchronous and deterministic, and does no I/O.
 
+mod additions;
 mod catalog;
 mod change;
 mod delivery;
@@ -14,6 +15,7 @@ mod phase;
 mod ranking;
 mod reconcile;
 mod report;
+mod retirement;
 mod scoring;
 mod snapshot;
 mod summary;
@@ -32,6 +34,7 @@ pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
 pub use phase::{Phase, Settled};
 pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+pub use retirement::{Retirement, Selection};
 use serde::{Deserialize, Serialize};
 pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
 pub use summary::Summary;
@@ -158,9 +161,11 @@ impl Search {
         let (columns, axis) = first.map(|frame| (&*frame.names, frame.axis)).unzip();
         let protocol = catalog::bind_protocol(definition, &spec.features, columns, axis, limits, &mut problems);
         let scope = Scope::new(&protocol.features, columns, limits.sizes());
-        let models =
-            catalog::Additions::expand(&spec.models, &Default::default(), scope, definition, limits, &mut problems);
-        (problems, models.required)
+        let catalog = &Catalog::default();
+        let expander = additions::Expander { entry: 0, catalog, existing: &catalog.models, scope, definition, limits };
+        let declarations = spec.models.iter().map(|spec| catalog::Declaration { entry: 0, spec: spec.clone() });
+        let additions = expander.expand(&Vec::from_iter(declarations), &mut problems);
+        (problems, additions.required.columns)
     }
 
     /// Adds rows. Those already stored are skipped; a changed or late one is a conflict, unless
@@ -169,7 +174,8 @@ impl Search {
         self.accept(self.admit_observations(rows, self.spec.revisions)?, None)
     }
 
-    /// Adds models, each scored over the whole history. A model can never be removed.
+    /// Adds models, each scored over the whole history. Once scored, a model can be
+    /// [retired](Self::retire), but never removed.
     pub fn add_models(&mut self, models: Vec<ModelSpec>) -> Result<Receipt> {
         self.accept(Delivery { models, ..Delivery::default() }.into(), None)
     }
@@ -200,6 +206,26 @@ impl Search {
     /// As [`Self::add_series`], with the changes that [`Self::revise`] makes.
     pub fn revise_series(&mut self, series: Frame, kind: Option<Kind>, reason: &str) -> Result<Receipt> {
         self.accept(self.admit_series(series, kind, Revisions::Replace)?, Some(reason))
+    }
+
+    /// Keeps models from being best, superior, evidence or in doubt, and stops requiring their columns.
+    /// They still count as trials, so no p-value that allows for the search can fall. Before any row has
+    /// been scored, they are dropped.
+    ///
+    /// ```
+    /// use realitycheck::{Config, Frame, Search};
+    ///
+    /// let config = Config::from_toml("[[search]]\nname = 'a'\nmodels = [{ returns = 'x' }, { returns = 'abs(x)' }]")?;
+    /// let mut search = Search::new(&config.searches()[0])?;
+    /// search.observe(Frame::new(vec![1, 2], [("x", vec![1.0, -2.0])])?)?;
+    /// search.retire(&["abs(x)"], "it knows the sign in advance")?;
+    /// let report = search.report();
+    /// assert_eq!((&*report.best.unwrap().id, report.models, report.retired_models), ("x", 2, 1));
+    /// # Ok::<(), realitycheck::Error>(())
+    /// ```
+    pub fn retire(&mut self, ids: &[impl AsRef<str>], reason: &str) -> Result<Receipt> {
+        let models = ids.iter().map(|id| id.as_ref().into()).collect();
+        self.accept(self.admit_retirement(Selection { models, ..Selection::default() })?, Some(reason))
     }
 
     /// Applies and records a library user's entry.

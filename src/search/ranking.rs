@@ -34,6 +34,8 @@ pub struct ModelResult {
     /// The time of the last row that was stored when it arrived; `None` if there was none. Only
     /// later rows are evidence in the anytime test.
     pub registered_after: Option<String>,
+    /// Whether it is no longer a result, and only counts as a trial.
+    pub retired: bool,
 }
 
 /// The test as it would stand with only the first `models` models.
@@ -58,15 +60,29 @@ fn adjusted_pvalues(lookup: &ModelLookup, models: &[usize], rest: Vec<f64>) -> V
     })
 }
 
-/// The models that the studentised tests include and whose adjusted `t` is above `floor`, or at any level.
+/// The studentised maxima of the retired models, which no step of the step-down removes.
+fn maxima_of_retired(engine: &Engine) -> Vec<f64> {
+    let lookup = engine.lookup();
+    let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
+    let mut buffer = Vec::new();
+    for (model, estimate) in
+        engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_retired && !estimate.is_inert())
+    {
+        raise(&mut maxima, lookup.deviations(model, 1.0 / estimate.error, &mut buffer));
+    }
+    maxima
+}
+
+/// The active models that the studentised tests include and whose adjusted `t` is above `floor`, or at any level.
 fn contenders(engine: &Engine, floor: Option<f64>) -> Vec<usize> {
-    let counts =
-        |estimate: &Estimate| !estimate.is_inert() && floor.is_none_or(|floor| estimate.adjusted.tested() > floor);
+    let counts = |estimate: &Estimate| {
+        !estimate.is_retired && !estimate.is_inert() && floor.is_none_or(|floor| estimate.adjusted.tested() > floor)
+    };
     engine.estimates().enumerate().filter(|(_, estimate)| counts(estimate)).map(|(model, _)| model).collect()
 }
 
 impl Search {
-    /// The numbers of the `count` best models, best first.
+    /// The numbers of the `count` best active models, best first.
     pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
         let mut leaders = Vec::<(f64, usize)>::with_capacity(count + 1);
         let mut first = 0;
@@ -77,8 +93,8 @@ impl Search {
         {
             let estimates =
                 if is_out(&leaders, statistics.overview().best_advantage) { &[] } else { statistics.estimates() };
-            for (model, &Estimate { advantage, .. }) in (first..).zip(estimates) {
-                if is_out(&leaders, advantage) {
+            for (model, &Estimate { advantage, is_retired, .. }) in (first..).zip(estimates) {
+                if is_retired || is_out(&leaders, advantage) {
                     continue;
                 }
                 // Ids are far apart in memory, so only a tie looks them up.
@@ -98,11 +114,11 @@ impl Search {
     pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
         let lookup = engine.lookup();
         let level = self.spec.level;
-        let replicates = engine.resampler.replicates();
         let mut models = contenders(engine, Some(CANDIDATE));
         let rest = engine.maxima.of_rest();
         let best_of_rest = engine
             .estimates()
+            .filter(|estimate| !estimate.is_retired)
             .map(|estimate| estimate.adjusted.tested())
             .filter(|&t| t <= CANDIDATE)
             .fold(0.0, f64::max);
@@ -111,7 +127,7 @@ impl Search {
         let mut pvalues = adjusted_pvalues(&lookup, &models, rest);
         if reaches_rest && pvalues.iter().all(|&p| p <= level) {
             models = contenders(engine, None);
-            pvalues = adjusted_pvalues(&lookup, &models, vec![f64::NEG_INFINITY; replicates]);
+            pvalues = adjusted_pvalues(&lookup, &models, maxima_of_retired(engine));
         }
         let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
         let mut ranked: Vec<(f64, &str)> =
@@ -137,6 +153,7 @@ impl Search {
             missing: lookup.map_or(0, |lookup| lookup.missing(model)),
             definition: trial.definition.to_string(),
             registered_after: self.axis().zip(trial.registered_after).map(|(axis, time)| axis.format(time)),
+            retired: trial.is_retired(),
         }
     }
 
@@ -156,7 +173,7 @@ impl Search {
                 row.stepdown_pvalue = Some(1.0);
             }
             let models = contenders(engine, None);
-            let pvalues = adjusted_pvalues(lookup, &models, vec![f64::NEG_INFINITY; engine.resampler.replicates()]);
+            let pvalues = adjusted_pvalues(lookup, &models, maxima_of_retired(engine));
             for (model, p) in models.into_iter().zip(pvalues) {
                 table[model].stepdown_pvalue = Some(p);
             }
@@ -175,7 +192,9 @@ impl Search {
         let mut running_tests = Vec::new();
         for (model, estimate) in engine.estimates().enumerate() {
             raise(&mut maxima, lookup.deviations(model, 1.0, &mut buffer));
-            advantage = advantage.max(estimate.advantage);
+            if !estimate.is_retired {
+                advantage = advantage.max(estimate.advantage);
+            }
             if model % total.div_ceil(count) == 0 || model + 1 == total {
                 running_tests.push(RunningTest { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });
             }

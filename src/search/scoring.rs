@@ -15,6 +15,8 @@ pub enum EngineChange {
     /// By one that has scored all the rows.
     Replace(Box<RewindableEngine>),
     Rewind(Box<Rewind>),
+    /// The models with these numbers.
+    Retire(Vec<usize>),
     Extend {
         /// New models, run over the rows that the engine has seen.
         backfilled: Option<Box<RewindableEngine>>,
@@ -22,29 +24,69 @@ pub enum EngineChange {
     },
 }
 
+/// The numbers of the models that are retired `after` a mend and were not `before`. `None` if the engine
+/// would see any other difference.
+fn newly_retired(before: &Trials, after: &Trials) -> Option<Vec<usize>> {
+    let pairs = || before.values().zip(after.values());
+    let is_same = before.len() == after.len()
+        && pairs()
+            .all(|(old, new)| old.registered_after == new.registered_after && old.is_retired() <= new.is_retired());
+    let retired = pairs().enumerate().filter(|(_, (old, new))| !old.is_retired() && new.is_retired());
+    is_same.then(|| retired.map(|(model, _)| model).collect())
+}
+
 impl Search {
     /// Does the part of the scoring that reads the history, and so may fail.
     pub(super) fn plan_scoring(&self, entry: &Entry, draft: &Draft, progress: Progress) -> Result<EngineChange> {
         let Some(Settled { protocol, .. }) = draft.phase.settled() else { return Ok(EngineChange::None) };
-        let (Entry::Delivery(delivery), CatalogChange::Grow(growth)) = (entry, &draft.catalog) else {
-            return Ok(EngineChange::None);
-        };
-        let additions = &growth.additions;
-        let Some(engine) = &self.engine else {
-            return self.score(protocol, &[&additions.models], &draft.history, progress).map(EngineChange::Replace);
-        };
+        match (entry, &draft.catalog) {
+            (Entry::Delivery(delivery), CatalogChange::Grow(growth)) => {
+                self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
+            }
+            (_, CatalogChange::Replace(catalog)) => self.plan_mend(protocol, &catalog.models, &draft.history, progress),
+            _ => Ok(EngineChange::None),
+        }
+    }
+
+    fn plan_delivery(
+        &self,
+        protocol: &Protocol,
+        delivery: &Delivery,
+        added: &Trials,
+        history: &History,
+        progress: Progress,
+    ) -> Result<EngineChange> {
+        let score = |trials: &[&Trials]| self.score(protocol, trials, history, progress).map(EngineChange::Replace);
+        let Some(engine) = &self.engine else { return score(&[added]) };
         if let Some(changed) = self.first_change(delivery, engine)? {
-            if additions.models.is_empty()
-                && let Some(rewind) = engine.plan_rewind(protocol, &self.history, &draft.history, changed)?
+            if added.is_empty()
+                && let Some(rewind) = engine.plan_rewind(protocol, &self.history, history, changed)?
             {
                 return Ok(EngineChange::Rewind(Box::new(rewind)));
             }
-            let trials = [&self.catalog.models, &additions.models];
-            return self.score(protocol, &trials, &draft.history, progress).map(EngineChange::Replace);
+            return score(&[&self.catalog.models, added]);
         }
-        let backfill = || self.backfill(engine, protocol, &additions.models, &draft.history, progress);
-        let backfilled = (!additions.models.is_empty()).then(backfill).transpose()?;
-        Ok(EngineChange::Extend { backfilled, rows: delivery.rows.clone() })
+        let backfilled = (!added.is_empty()).then(|| self.backfill(engine, protocol, added, history, progress));
+        Ok(EngineChange::Extend { backfilled: backfilled.transpose()?, rows: delivery.rows.clone() })
+    }
+
+    fn plan_mend(
+        &self,
+        protocol: &Protocol,
+        trials: &Trials,
+        history: &History,
+        progress: Progress,
+    ) -> Result<EngineChange> {
+        let score = || self.score(protocol, &[trials], history, progress).map(EngineChange::Replace);
+        let (Some(engine), Some(retired)) = (&self.engine, newly_retired(&self.catalog.models, trials)) else {
+            return score();
+        };
+        // Evidence that never moved the anytime p-value need not be taken out of its past.
+        if retired.is_empty() || engine.live.evidence.pvalue() == 1.0 {
+            Ok(EngineChange::Retire(retired))
+        } else {
+            score()
+        }
     }
 
     /// The first time at which a delivery changes what `engine` has read.
@@ -95,6 +137,7 @@ impl Search {
                 let (protocol, engine) = self.running();
                 engine.rewind(protocol, *rewind, progress);
             }
+            EngineChange::Retire(models) => self.running().1.retire(&models),
             EngineChange::Extend { backfilled, rows } => {
                 let after = self.history.last_time();
                 let (protocol, engine) = self.running();
@@ -117,6 +160,7 @@ impl Search {
     pub(crate) fn rescore(&mut self) -> Result<()> {
         if let (Some(Settled { protocol, .. }), None) = (self.phase.settled(), &self.engine) {
             self.engine = Some(self.score(protocol, &[&self.catalog.models], &self.history, &|_| ())?);
+            self.ledger.has_scored |= self.scored() > 0;
         }
         Ok(())
     }

@@ -22,6 +22,8 @@ pub struct Snapshot {
     pub(crate) history: History,
     pub(crate) ids: Vec<Arc<str>>,
     pub(crate) models: Vec<Arc<Model>>,
+    /// By model.
+    pub(crate) retired: Vec<bool>,
     pub(crate) scored: usize,
     pub(crate) edition: Edition,
 }
@@ -62,7 +64,8 @@ impl Search {
     }
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Trial)>) -> Snapshot {
-        let (ids, models) = models.map(|(id, trial)| (id.clone(), trial.model.clone())).unzip();
+        let (ids, models, retired) =
+            models.map(|(id, trial)| (id.clone(), trial.model.clone(), trial.is_retired())).collect();
         let protocol = self.phase.settled().map(|settled| settled.protocol.clone());
         let columns = self.catalog.columns.clone();
         Snapshot {
@@ -72,6 +75,7 @@ impl Search {
             history: self.history.clone(),
             ids,
             models,
+            retired,
             scored: self.scored(),
             edition: self.ledger.edition,
         }

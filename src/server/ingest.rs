@@ -7,15 +7,18 @@ use axum::body::{Body, BodyDataStream};
 use axum::http::{HeaderMap, header};
 use bytes::Bytes;
 use futures_util::StreamExt;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::Server;
+use crate::base::error::{Error, fault};
 use crate::base::numbers::bytes;
-use crate::daemon::{Failure, Input, Reason, Request, Route, SearchHandle};
+use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle};
 use crate::http::SOURCE_HEADER;
 use crate::input::{Format, Notes, Stream};
 use crate::search::Receipt;
+use crate::spec::decode::decode;
 use crate::store::Origin;
 
 /// How long a body that is not an open-ended stream may fall silent.
@@ -82,6 +85,31 @@ pub async fn off_runtime<T: Send + 'static>(work: impl FnOnce() -> T + Send + 's
         .map_err(|_| Failure::new(Reason::Damaged, "the request failed unexpectedly; see the log"))
 }
 
+/// The JSON body of a request that needs the token. An empty one has no keys.
+pub async fn read_command<T: DeserializeOwned + Default>(
+    server: &Server,
+    headers: &HeaderMap,
+    body: Body,
+) -> Result<T, Failure> {
+    let mut upload = Upload { server, chunks: body.into_data_stream(), room: None };
+    let mut bytes = Vec::new();
+    let read = async {
+        server.access.check_write(headers)?;
+        upload.fill(&mut bytes, usize::MAX).await
+    };
+    if let Err(failure) = read.await {
+        upload.drain().await;
+        return Err(failure);
+    }
+    let value = match bytes.trim_ascii() {
+        [] => json!({}),
+        text => serde_json::from_slice(text).map_err(|error| fault!(Invalid, "the body is not JSON: {error}"))?,
+    };
+    let mut problems = Vec::new();
+    let command = decode(value, &mut problems);
+    Ok(Error::all(problems).map(|()| command)?)
+}
+
 /// What a POST's path and query ask for.
 pub struct Post {
     pub route: Route,
@@ -134,7 +162,7 @@ pub(super) async fn post(
     outcome
 }
 
-fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
+pub fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
     let mut answer = json!(receipt);
     let report = &handle.published().report;
     for (key, value) in [
@@ -194,7 +222,7 @@ async fn stream(
     if let Err(failure) = outcome.await {
         return Err(Failure {
             message: format!("batch {}: {}", batches + 1, failure.message),
-            committed: Some((batches, total)),
+            committed: Some(Box::new(Committed { batches, total })),
             ..failure
         });
     }

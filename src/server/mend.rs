@@ -1,6 +1,7 @@
 //! The routes that show a search's entries, and mend it.
 
 use axum::Json;
+use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::HeaderMap;
@@ -8,8 +9,11 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::ServerState;
-use crate::daemon::Failure;
+use super::ingest::{answer, origin, read_command};
+use crate::daemon::{Failure, Input, Request, SearchHandle};
 use crate::http::{Name, find, parameters};
+use crate::search::Selection;
+use crate::spec::decode::List;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -36,4 +40,38 @@ pub async fn log(
         entries.map(|entries| json!({ "total": total, "offset": offset, "next_offset": next, "entries": entries }))
     })?;
     Ok(Json(page.await.map_err(|_| Failure::stopping())??))
+}
+
+/// Submits a mend, or counts its refusal under `route`.
+async fn mend(handle: &SearchHandle, route: &str, request: Result<Request, Failure>) -> Result<Json<Value>, Failure> {
+    let receipt = async { handle.submit(request?).await }.await.inspect_err(|failure| handle.reject(route, failure))?;
+    Ok(Json(answer(handle, &receipt, Vec::new())))
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct RetireBody {
+    models: List<String>,
+    matching: List<String>,
+    reading: List<String>,
+    reason: Option<String>,
+}
+
+pub async fn retire(
+    State(server): ServerState,
+    name: Name,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Value>, Failure> {
+    let handle = find(&server.daemon.searches, name)?;
+    let request =
+        read_command(&server, &headers, body).await.map(|RetireBody { models, matching, reading, reason }| {
+            let selection = Selection {
+                models: models.0.into_iter().collect(),
+                matching: matching.0,
+                reading: reading.0.into_iter().collect(),
+            };
+            Request::new(Input::Retire(selection), origin(&headers, reason.as_deref()))
+        });
+    mend(handle, "retire", request).await
 }

@@ -9,7 +9,7 @@ use super::wording::Wording;
 use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::names::{Names, excerpt, suggest};
-use crate::expr::{Expr, Scope};
+use crate::expr::{Dependents, Expr, Scope};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
 const MOST_TERMS: usize = 500;
@@ -46,6 +46,10 @@ impl Model {
 
     pub fn regression(&self) -> Option<&Regression> {
         if let Self::Regression(regression) = self { Some(regression) } else { None }
+    }
+
+    pub fn is_among(&self, dependents: &Dependents) -> bool {
+        self.expressions().any(|expr| dependents.include(expr))
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {

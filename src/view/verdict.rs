@@ -38,6 +38,9 @@ impl Verdict {
         if let Some(doubt) = report.doubts.first() {
             return Self { tone: Tone::Doubt, text: format!("No verdict, because of a {}", describe_doubt(doubt)) };
         }
+        if report.models > 0 && report.retired_models == report.models {
+            return Self { tone: Tone::Waiting, text: "Every model is retired. Send others to go on.".into() };
+        }
         let mut verdict = Self::from_pvalues(report).unwrap_or_else(|| Self::waiting(report));
         let is_against_zero =
             report.comparison.as_ref().is_some_and(|comparison| comparison.benchmark == BenchmarkName::Zero);

@@ -104,7 +104,11 @@ def test_answers_fit_the_openapi_description(server: Daemon) -> None:
     validate(api)
     routes = re.findall(r'\.route\("([^"]+)"', (ROOT / "src/server/routes.rs").read_text())
     assert sorted(api["paths"]) == sorted(routes)
-    bodies = {"observations": (DEPLOY / "examples/backtests.csv").read_bytes(), "models": b'{"returns": "-market"}'}
+    bodies = {
+        "observations": (DEPLOY / "examples/backtests.csv").read_bytes(),
+        "models": b'{"returns": "-market"}',
+        "retire": b'{"models": ["-market"]}',
+    }
     for path, methods in api["paths"].items():
         for method in methods.keys() & {"get", "post"}:
             body = bodies.get(path.rsplit("/", 1)[1], bodies["observations"]) if method == "post" else None

@@ -200,3 +200,46 @@ fn a_wild_last_value_leaves_no_rounding_error_behind() {
         }
     }
 }
+
+#[test]
+fn a_vendor_drops_a_column_that_one_model_reads() {
+    let data = market(1, ROWS);
+    let keys = format!(
+        "features.slow = 'mean(b, 3)'\n{}",
+        MARKET.replace("models = [", "models = [{ id = 'v', position = 'slow' }, ")
+    );
+    let without = Data(data.0[..3].to_vec());
+    let desk = Desk::open(&keys);
+    desk.begin(&data, 600);
+    desk.push(&without, 600..ROWS).fails(2, &["column `b`", "(`v`)", "realitycheck retire --reading b --search s"]);
+    desk.run("retire --reading B", "").ok();
+    desk.push(&without, 600..700).ok();
+    desk.run("push --models -", NEWCOMER).ok();
+    desk.push(&without, 700..ROWS).ok();
+
+    let right = Desk::untroubled(&keys, &scaled(&data, "b", 600..ROWS, f64::NAN));
+    right.run("retire v", "").ok();
+    desk.assert_mended(&right, json!({ "retired_models": 1, "models": 4 }));
+}
+
+#[test]
+fn a_model_that_peeks_is_retired() {
+    let mut data = market(1, ROWS);
+    let price = data.column("price").to_vec();
+    data.0[3].1 = (0..ROWS).map(|row| price.get(row + 1).map_or(0.0, |next| (next - price[row]).signum())).collect();
+    let keys = MARKET.replace("models = [", "models = [{ id = 'peek', position = 'b' }, ");
+    let desk = Desk::untroubled(&keys, &data);
+    let report = desk.daemon.report();
+    assert_eq!((&report["best"]["id"], &report["doubts"][0]["kind"]), (&json!("peek"), &json!("too_good")));
+    assert!(report["doubts"][0]["message"].as_str().unwrap().contains("`retire`"));
+    let answer = desk.run("retire peek --reason look-ahead", "").json();
+    assert!(
+        answer["doubts"] == json!([]) && number(&answer["pvalues"]["anytime"]) > number(&report["pvalues"]["anytime"])
+    );
+
+    let right = Desk::open(&keys);
+    right.push(&data, 0..30).ok();
+    right.run("retire peek", "").ok();
+    right.begin(&data, ROWS);
+    desk.assert_mended(&right, json!({ "retired_models": 1, "models": 4 }));
+}

@@ -22,6 +22,7 @@ mod layers;
 mod log;
 mod mutations;
 mod real_data;
+mod retirement;
 mod scores;
 mod shards;
 mod statistics;

@@ -68,8 +68,8 @@ pub fn run(
     settings: &Augmentation,
     progress: StepProgress,
 ) -> Result<IndexMap<String, AugmentationResult>> {
-    let regressions =
-        snapshot.ids.iter().zip(&snapshot.models).filter_map(|(id, model)| Some((id, model.regression()?)));
+    let active = (0..snapshot.ids.len()).filter(|&model| !snapshot.retired[model]);
+    let regressions = active.filter_map(|model| Some((&snapshot.ids[model], snapshot.models[model].regression()?)));
     let models: Vec<_> =
         regressions.filter(|(_, model)| !model.augment.is_empty() && model.instruments.is_empty()).collect();
     if models.is_empty() {

@@ -109,17 +109,17 @@ impl Search {
     }
 }
 
-/// Every symptom of every model.
+/// Every symptom of every active model.
 fn cases(engine: &Engine, criteria: Criteria) -> Vec<Case> {
     let scored = engine.resampler.rows() as u64;
     let mut cases = Vec::new();
-    let mut model = 0;
     for partition in &engine.partitions {
-        for (slot, estimate) in partition.statistics.estimates().iter().enumerate() {
+        let estimates = partition.statistics.estimates().iter().enumerate();
+        for (slot, estimate) in estimates.filter(|(_, estimate)| !estimate.is_retired) {
+            let model = partition.first + slot;
             partition.profiles.examine(slot, scored, estimate.advantage, criteria, |symptom| {
                 cases.push(Case { model, symptom, rank: extremity(&symptom).unwrap_or(estimate.adjusted.tested()) });
             });
-            model += 1;
         }
     }
     cases

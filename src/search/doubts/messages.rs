@@ -68,7 +68,7 @@ impl Context<'_> {
             Symptom::Persistent { autocorrelation } => format!(
                 "{subject} has results that drift instead of scattering (autocorrelation {autocorrelation:.2}), far \
                  more than a block of {} covers. Probably it holds prices, account values, cumulative returns or a \
-                 row number: score its changes, as in returns = \"return(x)\", or leave it out (`except`, --except). \
+                 row number: score its changes, as in returns = \"return(x)\", or leave it out (`except`, --except; in a daemon, `retire`). \
                  If they are overlapping scores, raise bootstrap.block (--block).",
                 self.definition.bootstrap.block
             ),
@@ -83,7 +83,7 @@ impl Context<'_> {
             Symptom::Stopped { rows, last_time } => format!(
                 "{subject} has had no value in the last {}, since {}, so its lead is an old one. Probably it is no \
                  longer sent, or a column that it reads has a gap: send it with every row, or end the test there \
-                 with `until`. A daemon takes the missed values from `push --revise`.",
+                 with `until`. A daemon takes the missed values from `push --revise`, or can `retire` it.",
                 count_rows(rows),
                 at(last_time)
             ),
@@ -141,7 +141,7 @@ impl Context<'_> {
 fn too_good(seen: String) -> String {
     format!(
         "{seen}. Probably it uses what was not yet known, or is no strategy at all, such as a volume: lag what it \
-         reads, or leave it out (`except`, --except). Otherwise its large loss may be yet to come, which only a \
+         reads, or leave it out (`except`, --except; in a daemon, `retire`). Otherwise its large loss may be yet to come, which only a \
          `worst_loss` allows for."
     )
 }

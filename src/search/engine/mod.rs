@@ -141,6 +141,12 @@ impl Engine {
         Ok(())
     }
 
+    fn retire(&mut self, model: usize) {
+        let index = self.partitions.partition_point(|partition| partition.end() <= model);
+        let partition = &mut self.partitions[index];
+        partition.statistics.retire(model - partition.first);
+    }
+
     /// Those that it reads.
     pub fn columns(&self) -> Names {
         self.graph.columns()

@@ -86,6 +86,9 @@ impl RewindableEngine {
         let mut live = Engine::new(protocol, bootstrap, &models);
         for (model, trial) in trials.iter().enumerate() {
             live.arrivals.add(model..model + 1, trial.registered_after);
+            if trial.is_retired() {
+                live.retire(model);
+            }
         }
         let mut savepoint = None;
         let saved_rows = history.len().saturating_sub(MOST_CHUNK_ROWS);
@@ -126,6 +129,15 @@ impl RewindableEngine {
     pub fn adopt(&mut self, other: Self, after: Option<i64>) {
         self.live.adopt(other.live, after);
         self.savepoint.adopt(other.savepoint, after);
+    }
+
+    /// Leaves the anytime test's past as it is.
+    pub fn retire(&mut self, models: &[usize]) {
+        for &model in models {
+            self.live.retire(model);
+            self.savepoint.retire(model);
+        }
+        self.live.refresh();
     }
 
     /// Takes the next rows, and brings the estimates and maxima up to date.

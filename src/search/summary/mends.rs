@@ -10,6 +10,7 @@ use crate::search::{Report, Search};
 pub struct Mends {
     revised_rows: usize,
     discarded_values: usize,
+    pub retired_models: usize,
     /// Whether shards that were merged have had different mends.
     are_uneven: bool,
 }
@@ -17,7 +18,12 @@ pub struct Mends {
 impl Mends {
     pub fn of(search: &Search) -> Self {
         let ledger = &search.ledger;
-        Self { revised_rows: ledger.revised_rows, discarded_values: ledger.discarded_values, are_uneven: false }
+        Self {
+            revised_rows: ledger.revised_rows,
+            discarded_values: ledger.discarded_values,
+            retired_models: search.catalog.retired,
+            are_uneven: false,
+        }
     }
 
     /// Takes in those of other models on the same rows. `are_shards` if both are given the same input.
@@ -25,10 +31,12 @@ impl Mends {
         self.are_uneven |= other.are_uneven || (are_shards && self.revised_rows != other.revised_rows);
         self.revised_rows = self.revised_rows.max(other.revised_rows);
         self.discarded_values = self.discarded_values.max(other.discarded_values);
+        self.retired_models = self.retired_models.saturating_add(other.retired_models);
     }
 
     pub fn show(&self, report: &mut Report) {
         report.revised_rows = self.revised_rows;
+        report.retired_models = self.retired_models;
         report.discarded_values = self.discarded_values;
         if self.are_uneven {
             report

@@ -1,6 +1,6 @@
 //! The report that a summary gives. All that it says holds for merged searches as for a single one.
 
-use super::{CORRECTION, Leader, Summary, Tests};
+use super::{CORRECTION, Summary, Tests};
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::LOSSES_NEEDED;
 use crate::bootstrap::testing::{critical_value, pvalue};
@@ -40,12 +40,12 @@ impl Summary {
             is_skewed: self.strong_skew().is_some(),
             ..Report::default()
         };
-        match (&self.tests, &self.best) {
-            (Some(tests), Some(best)) => {
-                report.pvalues = self.pvalues(tests, best);
-                report.critical_values = self.critical_values(tests, best);
+        match &self.tests {
+            Some(tests) => {
+                report.pvalues = self.pvalues(tests);
+                report.critical_values = self.critical_values(tests);
             }
-            _ => report.explain_absence(self.absence()),
+            None => report.explain_absence(self.absence()),
         }
         report.warnings.extend(self.shard_warning());
         self.mends.show(&mut report);
@@ -71,10 +71,15 @@ impl Summary {
         report
     }
 
-    fn pvalues(&self, tests: &Tests, best: &Leader) -> Pvalues {
+    /// Once every model is retired there is no best one, and each p-value is 1.
+    fn pvalues(&self, tests: &Tests) -> Pvalues {
+        let best = self.best.as_ref();
         Pvalues {
-            reality_check: Some(pvalue(best.merit().0, &tests.replicates.reality_check)),
-            naive: best.naive_pvalue,
+            reality_check: Some(pvalue(
+                best.map_or(f64::NEG_INFINITY, |best| best.merit().0),
+                &tests.replicates.reality_check,
+            )),
+            naive: best.map_or(Some(1.0), |best| best.naive_pvalue),
             spa_lower: Some(pvalue(tests.t, &tests.replicates.spa_lower)),
             spa: Some(pvalue(tests.t, &tests.replicates.spa)),
             spa_upper: Some(pvalue(tests.t, &tests.replicates.spa_upper)),
@@ -82,10 +87,10 @@ impl Summary {
         }
     }
 
-    fn critical_values(&self, tests: &Tests, best: &Leader) -> CriticalValues {
+    fn critical_values(&self, tests: &Tests) -> CriticalValues {
         CriticalValues {
             reality_check: critical_value(&tests.replicates.reality_check, self.level),
-            naive: best.naive_critical_value,
+            naive: self.best.as_ref().and_then(|best| best.naive_critical_value),
             spa_lower: critical_value(&tests.replicates.spa_lower, self.level),
             spa: critical_value(&tests.replicates.spa, self.level),
             spa_upper: critical_value(&tests.replicates.spa_upper, self.level),
@@ -93,8 +98,9 @@ impl Summary {
     }
 
     fn assess(&self) -> Assessment {
-        let is_all_missing =
-            self.tests.is_some() && u128::from(self.missing) == self.models as u128 * self.scored as u128;
+        let is_all_missing = self.tests.is_some()
+            && self.best.is_some()
+            && u128::from(self.missing) == self.models as u128 * self.scored as u128;
         let no_overlap = is_all_missing.then(Finding::no_overlap);
         assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
     }

@@ -1,0 +1,125 @@
+//! From declarations to the models that they add to a search.
+
+use std::sync::Arc;
+
+use super::EntryNumber;
+use super::catalog::{Catalog, Declaration};
+use super::trial::{Trial, Trials};
+use crate::base::error::{Error, ErrorKind, Result, fault};
+use crate::base::names::excerpt;
+use crate::base::random::{hash_text, mix};
+use crate::expr::{Expr, Reads, Scope};
+use crate::spec::{Definition, Expanded, Expansion, Limits, Model};
+
+/// The longest id. Ids are kept for ever, in memory.
+const LONGEST_ID: usize = 10_000;
+const MOST_PROBLEMS: usize = 50;
+
+#[derive(Default)]
+pub struct Additions {
+    pub models: Trials,
+    /// Models that were already in the test.
+    pub repeated: usize,
+    /// Ids that had been dropped, and are declared again.
+    pub undropped: Vec<String>,
+    pub required: Reads,
+    pub offered: Vec<u64>,
+}
+
+/// Expands declarations for one entry.
+pub struct Expander<'a> {
+    pub entry: EntryNumber,
+    pub catalog: &'a Catalog,
+    /// The catalog's models, unless they are all being bound afresh.
+    pub existing: &'a Trials,
+    pub scope: Scope<'a>,
+    pub definition: &'a Definition,
+    pub limits: &'a Limits,
+}
+
+impl Expander<'_> {
+    /// Reports every declaration that fails.
+    pub fn expand(&self, declarations: &[Declaration], problems: &mut Vec<Error>) -> Additions {
+        let mut additions = Additions::default();
+        for (index, declaration) in declarations.iter().enumerate() {
+            if let Err(problem) = self.add(declaration, &mut additions) {
+                let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= MOST_PROBLEMS;
+                problems.push(problem.at(declaration.spec.place(index)));
+                if stop {
+                    break;
+                }
+            }
+        }
+        additions
+    }
+
+    fn check_size(&self, models: f64) -> Result<()> {
+        self.limits.check_cells(
+            models,
+            "models",
+            self.definition.bootstrap.replicates * self.definition.score.moments(),
+        )
+    }
+
+    fn add(&self, declaration: &Declaration, additions: &mut Additions) -> Result<()> {
+        let expansion = Expansion::new(&declaration.spec, self.scope, self.definition)?;
+        let shard = self.definition.shard;
+        self.check_size((expansion.count() / shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
+        let mut offered = 0u64;
+        expansion.each(&mut |expanded| {
+            if expanded.id.len() > LONGEST_ID {
+                return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));
+            }
+            if shard.is_some() {
+                offered = offered.wrapping_add(mix(0, hash_text(&expanded.id)));
+            }
+            self.add_model(expanded, declaration, additions)
+        })?;
+        additions.offered.extend((offered != 0).then_some(offered));
+        Ok(())
+    }
+
+    fn add_model(&self, expanded: Expanded, declaration: &Declaration, additions: &mut Additions) -> Result<()> {
+        let Expanded { id, model, wording } = expanded;
+        if self.catalog.dropped.contains(&id) {
+            if declaration.entry != self.entry {
+                return Ok(());
+            }
+            additions.undropped.push(id.clone());
+        }
+        let known = self.existing.get(id.as_str());
+        // A strategy's own column may stop; a column that a formula reads may not.
+        let is_own_column = matches!(&model, Model::Expression(_, expr) if matches!(**expr, Expr::Column(_)));
+        let requires_columns = !(is_own_column && declaration.spec.columns.is_some());
+        if requires_columns && known.is_none_or(|known| !known.is_retired()) {
+            for expr in model.expressions() {
+                additions.required.add(expr, self.scope.features);
+            }
+        }
+        if self.definition.shard.is_some_and(|shard| !shard.keeps(&id)) {
+            return Ok(());
+        }
+        match known.or_else(|| additions.models.get(id.as_str())) {
+            Some(known) if *known.model == model => additions.repeated += 1,
+            Some(_) => {
+                let id = excerpt(&id);
+                return Err(fault!(
+                    Conflict,
+                    "the id `{id}` belongs to a different model; give this one an `id` of its own"
+                ));
+            }
+            None => {
+                self.check_size((self.existing.len() + additions.models.len() + 1) as f64)?;
+                let trial = Trial {
+                    model: Arc::new(model),
+                    definition: wording.to_string().into(),
+                    requires_columns,
+                    registered_after: None,
+                    retired_by: Vec::new(),
+                };
+                additions.models.insert(id.into(), trial);
+            }
+        }
+        Ok(())
+    }
+}

@@ -43,6 +43,10 @@ pub struct Error {
 pub enum Remedy {
     /// Sending the input again, as a revision.
     Revise,
+    /// Undoing the entry that holds the last row, if that row's time is wrong.
+    UndoLastRow { entry: u64 },
+    /// Undoing the entry of a model that does not fit the rows.
+    UndoModels { entry: u64 },
     /// Retiring the models that read a column.
     Retire { column: String, models: Vec<String> },
 }

@@ -82,6 +82,9 @@ Examples:
   realitycheck push --revise corrected.csv --reason 'a bad tick'
   realitycheck push --search rules --series --kind returns backtest.parquet")]
     Push(Push),
+    /// Take back one entry of a daemon's log
+    #[command(after_help = "Example:\n  realitycheck undo 17 --reason 'it was dated 2062'")]
+    Undo(Undo),
     /// Keep models from being results; they still count as trials
     #[command(after_help = "\
 Examples:
@@ -331,6 +334,16 @@ pub struct Push {
     /// Let changed values replace the stored ones, and late rows join them
     #[arg(long, conflicts_with = "models")]
     pub revise: bool,
+    #[command(flatten)]
+    pub reason: ReasonFlag,
+    #[command(flatten)]
+    pub target: SearchFlags,
+}
+
+#[derive(Args)]
+pub struct Undo {
+    /// Its number, as `log` and the answer to `push` give it; with shards, in the first
+    pub entry: u64,
     #[command(flatten)]
     pub reason: ReasonFlag,
     #[command(flatten)]

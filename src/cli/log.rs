@@ -40,7 +40,7 @@ fn fetch(search: &RemoteSearch, client: &Client, args: &Log) -> Result<Vec<Value
 }
 
 fn table(entries: &[Value]) -> String {
-    const COLUMNS: [&str; 6] = ["entry", "when", "what", "source", "detail", "reason"];
+    const COLUMNS: [&str; 7] = ["entry", "when", "what", "undone_by", "source", "detail", "reason"];
     let cell = |value: &Value| match value {
         Value::Null => String::new(),
         Value::String(text) => shorten(text, 200),

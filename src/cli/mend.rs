@@ -2,12 +2,61 @@
 
 use serde_json::json;
 
-use super::args::Retire;
-use crate::base::error::Result;
+use super::args::{Retire, Undo};
+use super::remote::RemoteSearch;
+use super::terminal;
+use crate::base::error::{Result, refuse};
+use crate::client::Client;
+
+/// How far from its number in the first shard an entry is looked for in the others.
+const DRIFT: u64 = 500;
 
 pub fn retire(args: &Retire) -> Result<()> {
     let search = args.target.connect()?;
     let body =
         json!({ "models": args.ids, "matching": args.matching, "reading": args.reading, "reason": args.reason.reason });
     search.daemons.post(&search.path("retire"), "retire", body.to_string().as_bytes())
+}
+
+pub fn undo(args: &Undo) -> Result<()> {
+    let search = args.target.connect()?;
+    let clients = &search.daemons.clients;
+    // All are found before any is undone.
+    let entries = clients.iter().map(|client| counterpart(&search, client, args.entry)).collect::<Result<Vec<_>>>()?;
+    for (client, entry) in clients.iter().zip(entries) {
+        let body = json!({ "entry": entry, "reason": args.reason.reason }).to_string();
+        terminal::print(
+            search.daemons.call(client, |client| client.post(&search.path("undo"), "undo", body.as_bytes()))?,
+        )?;
+    }
+    Ok(())
+}
+
+/// The number that the first shard's `entry` has in another. Shards number alike unless one has missed some input.
+fn counterpart(search: &RemoteSearch, client: &Client, entry: u64) -> Result<u64> {
+    let first = &search.daemons.clients[0];
+    if client.url == first.url {
+        return Ok(entry);
+    }
+    let wanted = &search.log(first, entry.saturating_sub(1), 1)?["entries"][0];
+    if wanted["entry"] != entry {
+        refuse!("{}: there is no entry {entry}", first.url);
+    }
+    let page = search.log(client, entry.saturating_sub(DRIFT), 2 * DRIFT)?;
+    let alike = page["entries"].as_array().into_iter().flatten().filter(|line| line["digest"] == wanted["digest"]);
+    // The same input may have been undone and sent again.
+    let distance = |line: &&serde_json::Value| {
+        (
+            line["undone"] == true && wanted["undone"] == false,
+            line["entry"].as_u64().map(|number| number.abs_diff(entry)),
+        )
+    };
+    match alike.min_by_key(distance).and_then(|line| line["entry"].as_u64()) {
+        Some(number) => Ok(number),
+        None => refuse!(
+            "{} has no entry like entry {entry} of {}; see `log`, and undo on each shard alone",
+            client.url,
+            first.url
+        ),
+    }
 }

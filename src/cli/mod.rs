@@ -62,6 +62,7 @@ fn run(command: Command) -> Result<()> {
         Command::Serve(args) => serve(args),
         Command::Check(args) => check::run(&args),
         Command::Push(args) => push::run(&args),
+        Command::Undo(args) => mend::undo(&args),
         Command::Retire(args) => mend::retire(&args),
         Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),

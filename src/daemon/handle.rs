@@ -18,7 +18,9 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
-use crate::search::{Advice, AdviceKey, BestModel, Edition, ModelResult, Receipt, Report, Search, Selection, Summary};
+use crate::search::{
+    Advice, AdviceKey, BestModel, Edition, EntryNumber, ModelResult, Receipt, Report, Search, Selection, Summary,
+};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Health, JournalledSearch, Origin, PvaluePoint};
@@ -46,6 +48,7 @@ pub enum Input {
     Series(Frame, Option<Kind>),
     Models(Vec<ModelSpec>),
     Retire(Selection),
+    Undo(EntryNumber),
 }
 
 /// An input, and all that came with it.

@@ -10,6 +10,12 @@ pub fn advise(error: Error, name: &str) -> Error {
             Remedy::Revise => format!(
                 "If what you sent is right, send it again with `realitycheck push --revise --search {name}`, with ?revise=true, or through the inbox's `revisions` folder"
             ),
+            Remedy::UndoLastRow { entry } => format!(
+                "If the last stored row has the wrong time, take its entry back with `realitycheck undo {entry} --search {name}`"
+            ),
+            Remedy::UndoModels { entry } => format!(
+                "If the model is at fault, take its entry back with `realitycheck undo {entry} --search {name}`; if it is the config's, then correct that too, and `realitycheck reload`"
+            ),
             Remedy::Retire { column, models } => {
                 let readers = if models.is_empty() { String::new() } else { format!(" ({})", listed(models)) };
                 let command = format!("realitycheck retire --reading {} --search {name}", quoted(column));

@@ -193,6 +193,7 @@ impl Worker {
             Input::Series(frame, kind) => search.admit_series(frame, kind, revisions)?,
             Input::Models(models) => Delivery { models, ..Delivery::default() }.into(),
             Input::Retire(selection) => search.admit_retirement(selection)?,
+            Input::Undo(entry) => search.admit_undo(entry, self.journalled.log())?,
         };
         let Applied { receipt, has_changed } =
             self.journalled.apply_durably(admitted, origin).inspect_err(|_| self.publish_health())?;

@@ -184,6 +184,8 @@ impl Gauges {
             ("scored_observations", "Rows that count in the tests.", Some(report.scored as f64)),
             ("missing_values", "How often a model had no value for a scored row.", Some(report.missing as f64)),
             ("revised_rows", "Rows that were replaced, or joined late.", Some(report.revised_rows as f64)),
+            ("undone_entries", "Entries that were undone.", Some(report.undone_entries as f64)),
+            ("lost_trials", "Models whose values were undone with them.", Some(report.lost_trials as f64)),
             ("retired_models", "Models that only count as trials.", Some(report.retired_models as f64)),
             ("discarded_values", "Differing values that keep_first has ignored.", Some(report.discarded_values as f64)),
             ("benchmark_score", "The benchmark's score.", report.benchmark.score),

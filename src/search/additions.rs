@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::EntryNumber;
 use super::catalog::{Catalog, Declaration};
 use super::trial::{Trial, Trials};
-use crate::base::error::{Error, ErrorKind, Result, fault};
+use crate::base::error::{Error, ErrorKind, Remedy, Result, fault};
 use crate::base::names::excerpt;
 use crate::base::random::{hash_text, mix};
-use crate::expr::{Expr, Reads, Scope};
-use crate::spec::{Definition, Expanded, Expansion, Limits, Model};
+use crate::expr::{Reads, Scope};
+use crate::spec::{Definition, Expanded, Expansion, Limits};
 
 /// The longest id. Ids are kept for ever, in memory.
 const LONGEST_ID: usize = 10_000;
@@ -44,7 +44,11 @@ impl Expander<'_> {
         for (index, declaration) in declarations.iter().enumerate() {
             if let Err(problem) = self.add(declaration, &mut additions) {
                 let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= MOST_PROBLEMS;
-                problems.push(problem.at(declaration.spec.place(index)));
+                let problem = problem.at(declaration.spec.place(index));
+                problems.push(match declaration.entry {
+                    entry if entry == self.entry => problem,
+                    entry => problem.mended_by(Remedy::UndoModels { entry }),
+                });
                 if stop {
                     break;
                 }
@@ -87,10 +91,12 @@ impl Expander<'_> {
             }
             additions.undropped.push(id.clone());
         }
-        let known = self.existing.get(id.as_str());
         // A strategy's own column may stop; a column that a formula reads may not.
-        let is_own_column = matches!(&model, Model::Expression(_, expr) if matches!(**expr, Expr::Column(_)));
-        let requires_columns = !(is_own_column && declaration.spec.columns.is_some());
+        let own_column = model.column().filter(|_| declaration.spec.columns.is_some());
+        let requires_columns = own_column.is_none();
+        let is_sent_again = declaration.entry == self.entry
+            || own_column.is_some_and(|column| self.catalog.undone_columns.contains(column));
+        let known = self.existing.get(id.as_str()).filter(|known| !(known.undone.is_some() && is_sent_again));
         if requires_columns && known.is_none_or(|known| !known.is_retired()) {
             for expr in model.expressions() {
                 additions.required.add(expr, self.scope.features);
@@ -115,7 +121,10 @@ impl Expander<'_> {
                     definition: wording.to_string().into(),
                     requires_columns,
                     registered_after: None,
+                    declared_in: declaration.entry,
+                    joined_in: self.entry,
                     retired_by: Vec::new(),
+                    undone: None,
                 };
                 additions.models.insert(id.into(), trial);
             }

@@ -8,12 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::EntryNumber;
 use super::additions::Additions;
-use super::trial::Trials;
+use super::trial::{Trials, Undone};
 use crate::base::error::{At, Error};
 use crate::base::names::Names;
 use crate::base::random::hash_text;
 use crate::base::time::Axis;
-use crate::expr::{Expr, Features, Reads, Scope};
+use crate::expr::{Dependents, Expr, Features, Reads, Scope};
 use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
@@ -21,6 +21,8 @@ use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Catalog {
     pub columns: Arc<Names>,
+    /// Those that went with an undone entry. Models may still read them, and they may come again.
+    pub undone_columns: Names,
     /// The columns that every batch of new rows must have.
     pub required: Names,
     pub features: IndexMap<String, String>,
@@ -28,14 +30,26 @@ pub struct Catalog {
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
     pub open_declarations: Vec<Declaration>,
+    /// Those of `columns` that have all theirs, for now.
+    pub closed_declarations: Vec<Declaration>,
     /// A hash of every declaration made, with the entry that first made it.
     pub declared: BTreeMap<u64, EntryNumber>,
     /// The ids that were retired before any row was scored. An open declaration does not bring them back.
     pub dropped: BTreeSet<String>,
     /// In a shard: a hash of each set of models offered, kept here or not.
     pub offered: BTreeSet<u64>,
-    /// So that a report need not go through the models.
+    pub counts: Counts,
+}
+
+/// Kept so that a report need not go through the models.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Counts {
     pub retired: usize,
+    /// Undone with their values.
+    pub lost: usize,
+    /// Other models that read an undone column.
+    pub stranded: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,8 +73,9 @@ impl Catalog {
     /// Once names are settled, a declaration stays open only if it can match columns that appear later.
     pub fn close_declarations(&mut self) {
         let is_known = |name: &String| self.columns.contains(name);
-        self.open_declarations
-            .retain(|open| open.spec.columns.as_ref().is_some_and(|columns| !columns.of.iter().all(is_known)));
+        self.open_declarations.retain(|open| open.spec.columns.is_some());
+        let has_all = |open: &mut Declaration| open.spec.columns.iter().all(|columns| columns.of.iter().all(is_known));
+        self.closed_declarations.extend(self.open_declarations.extract_if(.., has_all));
     }
 
     /// Whether these declarations, with the models that they stand for, are all known already.
@@ -71,7 +86,7 @@ impl Catalog {
             && additions.offered.iter().all(|set| self.offered.contains(set))
     }
 
-    /// After models were retired: requires only the columns that the target, the benchmark or an active
+    /// After a mend: requires only the columns that the target, the benchmark or an active
     /// model reads. A shard cannot tell which of the others' models are active, and leaves those to them.
     pub fn take_stock(&mut self, protocol: &Protocol) {
         let active = self.models.values().filter(|trial| trial.requires_columns && !trial.is_retired());
@@ -80,7 +95,31 @@ impl Catalog {
             reads.add(expr, &protocol.features);
         }
         self.required = reads.columns;
-        self.retired = self.models.values().filter(|trial| trial.is_retired()).count();
+        self.count(protocol);
+    }
+
+    pub fn count(&mut self, protocol: &Protocol) {
+        let readers = Dependents::of(&self.undone_columns, &protocol.features);
+        self.counts = Counts::default();
+        for trial in self.models.values() {
+            let is_lost = trial.undone == Some(Undone::WithValues);
+            self.counts.retired += usize::from(trial.is_retired());
+            self.counts.lost += usize::from(is_lost);
+            self.counts.stranded += usize::from(!is_lost && trial.model.is_among(&readers));
+        }
+    }
+
+    /// Takes in new models. An undone one that had the same id stays, under another.
+    pub fn add(&mut self, models: Trials) {
+        for (id, trial) in models {
+            if let Some((index, _, undone)) = self.models.get_full(&id) {
+                let mut other_id = format!("{id} (entry {})", undone.joined_in);
+                while self.models.replace_index(index, other_id.as_str().into()).is_err() {
+                    other_id.push('\'');
+                }
+            }
+            self.models.insert(id, trial);
+        }
     }
 }
 

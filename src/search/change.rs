@@ -46,6 +46,7 @@ impl Search {
         let Admitted { entry, mut receipt } = admitted;
         let draft = self.draft(&entry, limits)?;
         self.count_models(&draft.catalog, &mut receipt);
+        receipt.removed_rows = self.history.len().saturating_sub(draft.history.len());
         let engine = self.plan_scoring(&entry, &draft, progress)?;
         Ok(Staged { entry, receipt, draft, engine })
     }
@@ -60,7 +61,7 @@ impl Search {
                 receipt.duplicate_models = growth.additions.repeated;
             }
             CatalogChange::Replace(catalog) => {
-                receipt.retired_models = catalog.retired.saturating_sub(self.catalog.retired);
+                receipt.retired_models = catalog.counts.retired.saturating_sub(self.catalog.counts.retired);
                 receipt.dropped_models = models - catalog.models.len();
             }
         }
@@ -70,6 +71,7 @@ impl Search {
         match entry {
             Entry::Delivery(delivery) => self.draft_delivery(delivery, limits),
             Entry::Retirement(retirement) => Ok(self.draft_retirement(retirement)),
+            Entry::Undo(undo) => self.draft_undo(undo),
             Entry::Settings => Ok(self.unchanged()),
         }
     }
@@ -91,6 +93,13 @@ impl Search {
         self.ledger.enter(entry, &self.history);
         match (draft.catalog, entry) {
             (CatalogChange::Grow(growth), Entry::Delivery(delivery)) => {
+                if delivery
+                    .series
+                    .as_ref()
+                    .is_some_and(|series| !series.names.is_disjoint(&self.catalog.undone_columns))
+                {
+                    self.ledger.rewrite();
+                }
                 self.catalog.grow(*growth, delivery, self.ledger.last_entry, &draft.phase);
             }
             (CatalogChange::Replace(catalog), _) => self.catalog = *catalog,

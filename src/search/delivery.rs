@@ -69,8 +69,12 @@ impl Catalog {
             self.dropped.remove(id);
         }
         self.offered.extend(additions.offered);
-        self.models.extend(additions.models);
-        if phase.settled().is_some() {
+        self.add(additions.models);
+        if let Some(Settled { protocol, .. }) = phase.settled() {
+            if self.undone_columns.iter().any(|name| self.columns.contains(name)) {
+                self.undone_columns.retain(|name| !self.columns.contains(name));
+                self.count(protocol);
+            }
             self.close_declarations();
             self.required.extend(additions.required.columns);
         }
@@ -88,7 +92,7 @@ impl Search {
                 (binder.declare(expected_columns.as_deref())?, self.phase.clone())
             }
             (Phase::Provisional { .. }, Some(axis)) => binder.settle(axis)?,
-            (Phase::Settled(settled), axis) => binder.extend(settled, axis.unwrap_or(settled.axis))?,
+            (Phase::Settled(settled), axis) => binder.extend(&binder.on_axis(settled, axis)?)?,
         };
         // Declarations that are only expanded again were not sent twice.
         if delivery.models.is_empty() {
@@ -135,13 +139,24 @@ impl Binder<'_> {
         Ok((additions, Phase::Settled(Settled { axis, protocol })))
     }
 
-    fn extend(&self, settled: &Settled, axis: Axis) -> Result<(Additions, Phase)> {
+    /// Once all its times are undone, a search takes times of any kind again.
+    fn on_axis(&self, settled: &Settled, sent: Option<Axis>) -> Result<Settled> {
+        Ok(match (self.search.axis(), sent) {
+            (_, None) => settled.clone(),
+            (Some(stored), Some(sent)) => Settled { axis: stored.max(sent), ..settled.clone() },
+            (None, Some(axis)) => {
+                let span = self.search.spec.definition.span(axis)?;
+                Settled { axis, protocol: Arc::new(Protocol { span, ..Protocol::clone(&settled.protocol) }) }
+            }
+        })
+    }
+
+    fn extend(&self, settled: &Settled) -> Result<(Additions, Phase)> {
         let catalog = &self.search.catalog;
-        let axis = axis.max(settled.axis);
         let columns = &*self.vocabulary.columns;
         let has_new_names = columns.len() > catalog.columns.len() || !self.delivery.features.is_empty();
         if !has_new_names && self.delivery.models.is_empty() {
-            return Ok((Additions::default(), Phase::Settled(Settled { axis, ..settled.clone() })));
+            return Ok((Additions::default(), Phase::Settled(settled.clone())));
         }
         let mut problems = Vec::new();
         let protocol = match self.delivery.features.is_empty() {
@@ -157,7 +172,7 @@ impl Binder<'_> {
         for trial in additions.models.values_mut() {
             trial.registered_after = self.history.last_time();
         }
-        Ok((additions, Phase::Settled(Settled { axis, protocol })))
+        Ok((additions, Phase::Settled(Settled { axis: settled.axis, protocol })))
     }
 
     fn bind(&self, columns: Option<&Names>, axis: Option<Axis>, problems: &mut Vec<Error>) -> Protocol {

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Retirement;
+use super::history::Patch;
+use super::{Retirement, Undo};
 use crate::base::frame::Frame;
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
@@ -21,6 +22,17 @@ pub enum Entry {
     /// The search's settings were fixed, or changed by a rebuild. They are stored apart.
     Settings,
     Retirement(Retirement),
+    Undo(Undo),
+}
+
+impl Entry {
+    /// Those of an undo.
+    pub fn patches(&self) -> &[Patch] {
+        match self {
+            Self::Undo(Undo { restoration: Some(restoration), .. }) => &restoration.patches,
+            _ => &[],
+        }
+    }
 }
 
 /// Accepted input, with all that was already stored taken out.
@@ -49,6 +61,11 @@ pub struct Discard {
 impl Delivery {
     pub fn frames(&self) -> impl Iterator<Item = &Arc<Frame>> {
         self.revised.iter().chain(&self.series).chain(&self.rows)
+    }
+
+    /// Those of the rows that it brings or revises, in order.
+    pub fn row_times(&self) -> impl DoubleEndedIterator<Item = i64> {
+        self.revised.iter().chain(&self.rows).flat_map(|frame| frame.times.iter().copied())
     }
 
     /// Its rows, if it has nothing else.
@@ -93,6 +110,8 @@ pub struct Receipt {
     pub late_rows: usize,
     /// The differing values that were ignored.
     pub discarded_values: usize,
+    /// Rows that an undo took out.
+    pub removed_rows: usize,
     /// Models that joined the test.
     pub accepted_models: usize,
     /// Models that were already in it.

@@ -106,7 +106,8 @@ impl Search {
             frame.names = known.clone();
             return Ok(frame);
         }
-        let unsent: Vec<&String> = known.iter().filter(|name| !frame.names.contains(*name)).collect();
+        let unsent: Vec<&String> =
+            known.iter().chain(&self.catalog.undone_columns).filter(|name| !frame.names.contains(*name)).collect();
         let respelled =
             |name: &String| if known.contains(name) { None } else { names::find(name, unsent.iter().copied()) };
         let names: Names = frame.names.iter().map(|name| respelled(name).unwrap_or(name).clone()).collect();

@@ -4,12 +4,16 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Delivery, Discard, Entry, EntryNumber, History};
+use super::{Delivery, Discard, Entry, EntryNumber, History, Undo};
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Ledger {
     /// Zero before the first.
     pub last_entry: EntryNumber,
+    /// Each entry that was undone, with the entry that undid it.
+    pub undone: BTreeMap<EntryNumber, EntryNumber>,
+    /// The last that brought or revised the newest row.
+    pub last_row_entry: Option<EntryNumber>,
     pub edition: Edition,
     /// Whether any row has ever been scored. From then on every model counts as a trial.
     pub has_scored: bool,
@@ -48,6 +52,17 @@ impl Ledger {
                 self.has_scored |= !retirement.drops;
                 self.rewrite();
             }
+            Entry::Undo(undo) => self.undo(undo),
+        }
+    }
+
+    fn undo(&mut self, undo: &Undo) {
+        self.undone.insert(undo.entry, self.last_entry);
+        self.has_scored |= !undo.drops;
+        self.rewrite();
+        if let Some(restoration) = &undo.restoration {
+            self.last_row_entry = restoration.last_row_entry;
+            self.forget_discards(restoration.patches.iter().flat_map(|patch| &patch.absent));
         }
     }
 
@@ -57,6 +72,9 @@ impl Ledger {
     }
 
     fn deliver(&mut self, delivery: &Delivery, history: &History) {
+        if delivery.row_times().next_back().is_some_and(|time| Some(time) >= history.last_time()) {
+            self.last_row_entry = Some(self.last_entry);
+        }
         self.forget_discards(delivery.discards.iter().map(|discard| &discard.time));
         for &Discard { time, values } in &delivery.discards {
             self.discards.insert(time, values);

@@ -69,6 +69,8 @@ pub enum EntryKind {
     Models,
     /// Models were retired.
     Retire,
+    /// An earlier entry was undone.
+    Undo,
     /// Input that changed no row and no model.
     Nothing,
 }
@@ -89,6 +91,10 @@ pub struct LogEntry {
     pub source: Option<String>,
     /// The reason that came with it.
     pub reason: Option<String>,
+    /// Whether a later entry has undone it.
+    pub undone: bool,
+    /// That entry.
+    pub undone_by: Option<u64>,
     /// A hash of what it held, by which it can be found in another shard.
     pub digest: String,
 }
@@ -111,6 +117,7 @@ impl Search {
 
     fn log_entry(&self, number: EntryNumber, Record { provenance, entry }: &Record) -> LogEntry {
         let when = provenance.second.and_then(|second| Timestamp::from_second(second).ok());
+        let undone_by = self.ledger.undone.get(&number).copied();
         LogEntry {
             entry: number,
             when: when.map(|time| time.to_string()),
@@ -118,6 +125,8 @@ impl Search {
             detail: detail(entry),
             source: provenance.source.clone(),
             reason: provenance.reason.clone(),
+            undone: undone_by.is_some(),
+            undone_by,
             digest: format!("{:016x}", digest(entry)),
         }
     }
@@ -127,6 +136,7 @@ fn kind(entry: &Entry) -> EntryKind {
     match entry {
         Entry::Settings => EntryKind::Settings,
         Entry::Retirement(_) => EntryKind::Retire,
+        Entry::Undo(_) => EntryKind::Undo,
         Entry::Delivery(Delivery { revised: Some(_), .. }) => EntryKind::Revision,
         Entry::Delivery(Delivery { rows: Some(_), .. }) => EntryKind::Observations,
         Entry::Delivery(Delivery { series: Some(_), .. }) => EntryKind::Series,
@@ -138,6 +148,7 @@ fn kind(entry: &Entry) -> EntryKind {
 fn detail(entry: &Entry) -> String {
     match entry {
         Entry::Settings => String::new(),
+        Entry::Undo(undo) => format!("entry {}", undo.entry),
         Entry::Retirement(retirement) => selected(&retirement.selection).join("; "),
         Entry::Delivery(delivery) => contents(delivery).join("; "),
     }

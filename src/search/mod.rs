@@ -20,6 +20,7 @@ mod scoring;
 mod snapshot;
 mod summary;
 mod trial;
+mod undo;
 
 use std::sync::Arc;
 
@@ -39,6 +40,7 @@ use serde::{Deserialize, Serialize};
 pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
 pub use summary::Summary;
 pub use trial::Trial;
+pub use undo::Undo;
 
 use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;
@@ -228,6 +230,25 @@ impl Search {
         self.accept(self.admit_retirement(Selection { models, ..Selection::default() })?, Some(reason))
     }
 
+    /// Makes the rows what they would be had this entry never come, and retires the models that it
+    /// brought. For that, a search keeps every frame that it is given.
+    ///
+    /// ```
+    /// use realitycheck::{Config, Frame, Search};
+    ///
+    /// let config = Config::from_toml("[[search]]\nname = 'a'\nmodels = [{ returns = 'x' }]")?;
+    /// let mut search = Search::new(&config.searches()[0])?;
+    /// search.observe(Frame::new(vec![1, 2], [("x", vec![1.0, 2.0])])?)?;
+    /// let typo = search.observe(Frame::new(vec![3000], [("x", vec![3.0])])?)?;
+    /// search.undo(typo.entry.unwrap(), "the time is wrong")?;
+    /// assert_eq!(search.observe(Frame::new(vec![3], [("x", vec![3.0])])?)?.accepted_rows, 1);
+    /// assert!(search.log().iter().any(|line| line.undone));
+    /// # Ok::<(), realitycheck::Error>(())
+    /// ```
+    pub fn undo(&mut self, entry: u64, reason: &str) -> Result<Receipt> {
+        self.accept(self.admit_undo(entry, &self.records)?, Some(reason))
+    }
+
     /// Applies and records a library user's entry.
     fn accept(&mut self, admitted: Admitted, reason: Option<&str>) -> Result<Receipt> {
         if !self.spec.definition.bootstrap.scheme.streams() {
@@ -258,7 +279,9 @@ impl Search {
 
     /// What the stored times mean, once there are any.
     pub(crate) fn axis(&self) -> Option<Axis> {
-        self.phase.settled().map(|settled| settled.axis)
+        let has_times =
+            !self.history.is_empty() || self.catalog.models.values().any(|trial| trial.registered_after.is_some());
+        self.phase.settled().filter(|_| has_times).map(|settled| settled.axis)
     }
 
     pub(crate) fn scored(&self) -> usize {

@@ -108,7 +108,11 @@ impl Search {
     fn lateness(&self, sent: &Frame, row: usize) -> Error {
         let time = sent.axis.format(sent.times[row]);
         let last = sent.axis.format(self.history.last_time().unwrap_or_default());
-        fault!(Conflict, "the row at {time} is late: it is not stored, and the stored rows already reach {last}")
-            .mended_by(Remedy::Revise)
+        let error =
+            fault!(Conflict, "the row at {time} is late: it is not stored, and the stored rows already reach {last}");
+        // Behind a row from the future every real one is late, and to let them in would hide the cause.
+        let revise = self.future_time().is_none().then_some(Remedy::Revise);
+        let undo = self.ledger.last_row_entry.map(|entry| Remedy::UndoLastRow { entry });
+        revise.into_iter().chain(undo).fold(error, Error::mended_by)
     }
 }

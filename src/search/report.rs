@@ -175,8 +175,12 @@ pub struct Report {
     pub missing: u64,
     /// Rows that were replaced or joined late, each as often as that happened.
     pub revised_rows: usize,
+    /// Entries that were undone.
+    pub undone_entries: usize,
     /// Those of `models` that are no longer results, and only count as trials.
     pub retired_models: usize,
+    /// Those of the retired models whose values were undone with them.
+    pub lost_trials: usize,
     /// Values that differed from the stored ones, and were ignored under `revisions = "keep_first"`.
     pub discarded_values: usize,
     pub(crate) block_length: Option<Advice>,

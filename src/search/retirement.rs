@@ -86,7 +86,7 @@ impl Search {
     }
 
     fn stored_spelling(&self, column: &str) -> Result<String> {
-        let known = || self.catalog.columns.iter();
+        let known = || self.catalog.columns.iter().chain(&self.catalog.undone_columns);
         match names::find(column, known()) {
             Some(name) => Ok(name.clone()),
             None if self.phase.settled().is_none() => Ok(column.into()),
@@ -95,7 +95,7 @@ impl Search {
     }
 
     /// Before the first rows, one in which any name may be a column.
-    fn protocol(&self) -> Arc<Protocol> {
+    pub(super) fn protocol(&self) -> Arc<Protocol> {
         let provisional = || {
             let features = &self.catalog.features;
             Arc::new(bind_protocol(&self.spec.definition, features, None, None, &Limits::NONE, &mut Vec::new()))
@@ -118,7 +118,7 @@ impl Search {
             catalog.take_stock(&protocol);
         }
         let sizes = |catalog: &Catalog| {
-            [catalog.retired, catalog.dropped.len(), catalog.required.len(), catalog.open_declarations.len()]
+            [catalog.counts.retired, catalog.dropped.len(), catalog.required.len(), catalog.open_declarations.len()]
         };
         // Every shard records it, so that their entries keep the same numbers.
         let is_void = self.spec.definition.shard.is_none() && sizes(&catalog) == sizes(&self.catalog);

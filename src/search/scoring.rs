@@ -43,7 +43,9 @@ impl Search {
             (Entry::Delivery(delivery), CatalogChange::Grow(growth)) => {
                 self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
             }
-            (_, CatalogChange::Replace(catalog)) => self.plan_mend(protocol, &catalog.models, &draft.history, progress),
+            (_, CatalogChange::Replace(catalog)) => {
+                self.plan_mend(protocol, entry.patches(), &catalog.models, &draft.history, progress)
+            }
             _ => Ok(EngineChange::None),
         }
     }
@@ -58,13 +60,9 @@ impl Search {
     ) -> Result<EngineChange> {
         let score = |trials: &[&Trials]| self.score(protocol, trials, history, progress).map(EngineChange::Replace);
         let Some(engine) = &self.engine else { return score(&[added]) };
-        if let Some(changed) = self.first_change(delivery, engine)? {
-            if added.is_empty()
-                && let Some(rewind) = engine.plan_rewind(protocol, &self.history, history, changed)?
-            {
-                return Ok(EngineChange::Rewind(Box::new(rewind)));
-            }
-            return score(&[&self.catalog.models, added]);
+        if let Some(changed) = self.first_change_by(delivery, engine)? {
+            let rewind = self.plan_rewind(protocol, history, changed, added.is_empty())?;
+            return rewind.map_or_else(|| score(&[&self.catalog.models, added]), Ok);
         }
         let backfilled = (!added.is_empty()).then(|| self.backfill(engine, protocol, added, history, progress));
         Ok(EngineChange::Extend { backfilled: backfilled.transpose()?, rows: delivery.rows.clone() })
@@ -73,6 +71,7 @@ impl Search {
     fn plan_mend(
         &self,
         protocol: &Protocol,
+        patches: &[Patch],
         trials: &Trials,
         history: &History,
         progress: Progress,
@@ -81,6 +80,9 @@ impl Search {
         let (Some(engine), Some(retired)) = (&self.engine, newly_retired(&self.catalog.models, trials)) else {
             return score();
         };
+        if let Some(changed) = self.first_change(patches, engine)? {
+            return self.plan_rewind(protocol, history, changed, retired.is_empty())?.map_or_else(score, Ok);
+        }
         // Evidence that never moved the anytime p-value need not be taken out of its past.
         if retired.is_empty() || engine.live.evidence.pvalue() == 1.0 {
             Ok(EngineChange::Retire(retired))
@@ -89,12 +91,34 @@ impl Search {
         }
     }
 
-    /// The first time at which a delivery changes what `engine` has read.
-    fn first_change(&self, delivery: &Delivery, engine: &RewindableEngine) -> Result<Option<i64>> {
-        match &delivery.revised {
-            Some(revised) => self.history.first_change(&Patch::of(revised.clone()), &engine.live.columns()),
-            None => Ok(None),
-        }
+    /// `None` if the change to the `new` history is not one that a rewind can make.
+    fn plan_rewind(
+        &self,
+        protocol: &Protocol,
+        new: &History,
+        changed: i64,
+        keeps_models: bool,
+    ) -> Result<Option<EngineChange>> {
+        let Some(engine) = self.engine.as_ref().filter(|_| keeps_models) else { return Ok(None) };
+        let rewind = engine.plan_rewind(protocol, &self.history, new, changed)?;
+        Ok(rewind.map(|rewind| EngineChange::Rewind(Box::new(rewind))))
+    }
+
+    /// The first time at which `patches` change what `engine` has read.
+    fn first_change(&self, patches: &[Patch], engine: &RewindableEngine) -> Result<Option<i64>> {
+        let changes = patches.iter().map(|patch| self.history.first_change(patch, &engine.live.columns()));
+        Ok(changes.collect::<Result<Vec<_>>>()?.into_iter().flatten().min())
+    }
+
+    /// The first time from which the engine cannot simply go on with a delivery's new rows.
+    fn first_change_by(&self, delivery: &Delivery, engine: &RewindableEngine) -> Result<Option<i64>> {
+        // A series is of new columns, which the engine reads only if they had been undone.
+        let returned = delivery.series.iter().filter(|series| !series.names.is_disjoint(&self.catalog.undone_columns));
+        let patches = Vec::from_iter(delivery.revised.iter().chain(returned).cloned().map(Patch::of));
+        // Rows that had been undone find the values that series kept for them.
+        let first_row = delivery.rows.as_ref().and_then(|rows| rows.times.first().copied());
+        let is_covered = |&time: &i64| self.history.series.iter().any(|piece| piece.last_time() >= time);
+        Ok(self.first_change(&patches, engine)?.or(first_row.filter(is_covered)))
     }
 
     fn score(

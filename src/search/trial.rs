@@ -20,12 +20,24 @@ pub struct Trial {
     pub requires_columns: bool,
     /// The time of the last row that its author can have seen. Only later rows are evidence in the anytime test.
     pub registered_after: Option<i64>,
+    /// Its declaration's entry, and the one that made it a model. A column may come after its declaration.
+    pub declared_in: EntryNumber,
+    pub joined_in: EntryNumber,
     pub retired_by: Vec<EntryNumber>,
+    /// If the entry that brought it was undone. Its id is then free for another model.
+    pub undone: Option<Undone>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Undone {
+    Alone,
+    /// The entry had values that it reads, so the trial is lost to the maxima.
+    WithValues,
 }
 
 impl Trial {
     /// A retired model is no result, and still counts in every maximum.
     pub fn is_retired(&self) -> bool {
-        !self.retired_by.is_empty()
+        !self.retired_by.is_empty() || self.undone.is_some()
     }
 }

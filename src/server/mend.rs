@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::ServerState;
 use super::ingest::{answer, origin, read_command};
-use crate::daemon::{Failure, Input, Request, SearchHandle};
+use crate::daemon::{Failure, Input, Reason, Request, SearchHandle};
 use crate::http::{Name, find, parameters};
 use crate::search::Selection;
 use crate::spec::decode::List;
@@ -74,4 +74,25 @@ pub async fn retire(
             Request::new(Input::Retire(selection), origin(&headers, reason.as_deref()))
         });
     mend(handle, "retire", request).await
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct UndoBody {
+    entry: Option<u64>,
+    reason: Option<String>,
+}
+
+pub async fn undo(
+    State(server): ServerState,
+    name: Name,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Value>, Failure> {
+    let handle = find(&server.daemon.searches, name)?;
+    let request = read_command(&server, &headers, body).await.and_then(|UndoBody { entry, reason }| {
+        let entry = entry.ok_or_else(|| Failure::new(Reason::Invalid, "give `entry`, its number in the log"))?;
+        Ok(Request::new(Input::Undo(entry), origin(&headers, reason.as_deref())))
+    });
+    mend(handle, "undo", request).await
 }

@@ -30,6 +30,7 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/v1/searches/{name}/observations", write(|_| Route::Observations))
         .route("/v1/searches/{name}/series", write(Route::Series))
         .route("/v1/searches/{name}/models", write(|_| Route::Models).get(models))
+        .route("/v1/searches/{name}/undo", post(mend::undo))
         .route("/v1/searches/{name}/retire", post(mend::retire))
         .route("/v1/searches/{name}/log", get(mend::log))
         .route("/v1/searches/{name}/summary", get(summary));

@@ -48,6 +48,12 @@ impl Model {
         if let Self::Regression(regression) = self { Some(regression) } else { None }
     }
 
+    /// The column that it is, if it is no more than that.
+    pub fn column(&self) -> Option<&String> {
+        let Self::Expression(_, expr) = self else { return None };
+        if let Expr::Column(name) = &**expr { Some(name) } else { None }
+    }
+
     pub fn is_among(&self, dependents: &Dependents) -> bool {
         self.expressions().any(|expr| dependents.include(expr))
     }

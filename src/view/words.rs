@@ -60,6 +60,10 @@ pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
 
 /// Each kind of mend that the search has had, such as "3 revised rows".
 pub fn mends(report: &Report) -> impl Iterator<Item = String> {
-    let counts = [(report.revised_rows, "revised row"), (report.retired_models, "retired model")];
+    let counts = [
+        (report.revised_rows, "revised row"),
+        (report.undone_entries, "undone entry"),
+        (report.retired_models, "retired model"),
+    ];
     counts.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| counted(count, noun))
 }

@@ -46,10 +46,16 @@ impl Search {
         self.clock = jiff::Timestamp::try_from(now).ok();
     }
 
+    /// Any later time is yet to come. `None` without a clock or a calendar.
+    pub(in crate::search) fn latest_plausible_time(&self) -> Option<i64> {
+        let now = self.clock.filter(|_| self.axis().is_some_and(|axis| axis.is_calendar()))?;
+        i64::try_from(now.as_nanosecond() + i128::from(CLOCK_LEEWAY)).ok()
+    }
+
     /// The last row's time, if that is yet to come.
     pub(crate) fn future_time(&self) -> Option<i64> {
-        let last = self.history.last_time().filter(|_| self.axis().is_some_and(|axis| axis.is_calendar()))?;
-        (i128::from(last) > self.clock?.as_nanosecond() + i128::from(CLOCK_LEEWAY)).then_some(last)
+        let latest = self.latest_plausible_time()?;
+        self.history.last_time().filter(|&last| last > latest)
     }
 
     /// Those that stand in this search, by its own `standard`.

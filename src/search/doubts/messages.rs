@@ -44,7 +44,8 @@ impl Context<'_> {
         match symptom {
             Symptom::Future { time } => format!(
                 "{subject} is dated {}, which is yet to come. Probably that is a typo, or day and month are swapped: \
-                 correct the row, or set input.date_order (--date-order).",
+                 correct the row, or set input.date_order (--date-order). In a daemon, find its entry with `log`, and \
+                 `undo` that.",
                 at(time)
             ),
             Symptom::TotalLosses { rows } => format!(

@@ -22,13 +22,18 @@ pub const TAIL_ROWS: usize = 320;
 pub struct History {
     /// Every row once, in order.
     pub rows: Vec<Piece>,
-    /// Columns that were added to rows already stored. They are laid over the rows, in this order.
+    /// Columns that were added to rows already stored. They are laid over the rows, in this order. They
+    /// keep their values at the times of undone rows, so that no trial is lost when those come again.
     pub series: Vec<Piece>,
 }
 
 impl History {
     pub fn len(&self) -> usize {
         self.rows.iter().map(|piece| piece.len).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.series.is_empty()
     }
 
     pub fn last_time(&self) -> Option<i64> {
@@ -43,6 +48,7 @@ impl History {
         }
         history.series.extend(delivery.series.iter().flat_map(Piece::cut));
         if let Some(rows) = &delivery.rows {
+            history.patch_series(rows)?;
             history.append(rows);
         }
         Ok(history)

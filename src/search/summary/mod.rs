@@ -222,7 +222,7 @@ impl Summary {
         let is_whole =
             |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
         let has_tests = summary.models > 0 && summary.scored >= summary.rows_needed;
-        let has_best = summary.best.is_some() || summary.mends.retired_models == summary.models;
+        let has_best = summary.best.is_some() || summary.mends.models.retired == summary.models;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && has_best)
             && summary.parts > 0
             && summary.shard.as_ref().is_none_or(|(shard, _)| shard.index < shard.count);

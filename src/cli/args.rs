@@ -91,6 +91,9 @@ Examples:
   realitycheck retire 'momentum[n=5]' --reason 'it peeks at the next close'
   realitycheck retire --reading Volume")]
     Retire(Retire),
+    /// Have a daemon read its config again
+    #[command(after_help = "Example:\n  realitycheck reload --reason 'a second search'")]
+    Reload(Reload),
     /// List what a daemon's search has accepted
     #[command(after_help = "Example:\n  realitycheck log --limit 100")]
     Log(Log),
@@ -348,6 +351,14 @@ pub struct Undo {
     pub reason: ReasonFlag,
     #[command(flatten)]
     pub target: SearchFlags,
+}
+
+#[derive(Args)]
+pub struct Reload {
+    #[command(flatten)]
+    pub reason: ReasonFlag,
+    #[command(flatten)]
+    pub daemons: DaemonFlags,
 }
 
 #[derive(Args)]

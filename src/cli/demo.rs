@@ -106,7 +106,7 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
 
 pub fn run(args: Demo) -> Result<()> {
     let access = args.exposure.access()?;
-    let settings = ServerSettings { listen: args.listen, access, daemon: DaemonSettings::default() };
+    let settings = ServerSettings { listen: args.listen, access, daemon: DaemonSettings::default(), read_config: None };
     server::run(&Config::from_toml(CONFIG)?, settings, |daemon, address| {
         let wait = (args.interval * EDGE_STEP as u32).as_secs();
         _ = terminal::print(format_args!(
@@ -118,7 +118,7 @@ One with a real edge joins in about {wait} seconds. Ctrl-C stops the demo.
   report        http://{address}/v1/searches/demo
 "
         ));
-        let handle = Arc::clone(&daemon.searches[0]);
+        let handle = Arc::clone(&daemon.served().searches[0]);
         std::thread::spawn(move || feed(&handle, args.interval).map_err(|error| tracing::error!("{error}")));
     })
 }

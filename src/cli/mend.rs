@@ -1,8 +1,8 @@
-//! The commands that mend a daemon's search.
+//! The commands that mend a daemon's searches.
 
 use serde_json::json;
 
-use super::args::{Retire, Undo};
+use super::args::{Reload, Retire, Undo};
 use super::remote::RemoteSearch;
 use super::terminal;
 use crate::base::error::{Result, refuse};
@@ -10,6 +10,10 @@ use crate::client::Client;
 
 /// How far from its number in the first shard an entry is looked for in the others.
 const DRIFT: u64 = 500;
+
+pub fn reload(args: &Reload) -> Result<()> {
+    args.daemons.connect()?.post("/v1/reload", "reload", json!({ "reason": args.reason.reason }).to_string().as_bytes())
+}
 
 pub fn retire(args: &Retire) -> Result<()> {
     let search = args.target.connect()?;

@@ -37,6 +37,8 @@ pub fn main() -> ExitCode {
         }
     }));
     let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(cli.log_level).with_target(false);
+    // A daemon outlives its terminal, and a complaint that the log cannot be written would panic.
+    let log = log.log_internal_errors(false);
     match cli.log_format {
         LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).init(),
         LogFormat::Json => log.json().flatten_event(true).init(),
@@ -64,6 +66,7 @@ fn run(command: Command) -> Result<()> {
         Command::Push(args) => push::run(&args),
         Command::Undo(args) => mend::undo(&args),
         Command::Retire(args) => mend::retire(&args),
+        Command::Reload(args) => mend::reload(&args),
         Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),
         Command::Merge(args) => merge::run(args),
@@ -76,8 +79,16 @@ fn run(command: Command) -> Result<()> {
 }
 
 fn serve(args: Serve) -> Result<()> {
-    let mut config = load_config(&args.config)?;
-    args.overrides.apply(&mut config)?;
+    let is_pipe = files::is_stdin(&args.config) || args.config.metadata().is_ok_and(|metadata| !metadata.is_file());
+    let read_config = move || {
+        let mut config = load_config(&args.config)?;
+        args.overrides.apply(&mut config).map(|()| config)
+    };
+    let config = read_config()?;
+    let read_again = move || match is_pipe {
+        true => refuse!("the config came through a pipe, which cannot be read again"),
+        false => read_config(),
+    };
     if args.state.is_none() {
         tracing::warn!("there is no --state folder: the history stays in memory, and is lost at exit");
     }
@@ -87,7 +98,12 @@ fn serve(args: Serve) -> Result<()> {
         inbox: args.inbox,
         patience: args.inbox_patience,
     };
-    let settings = ServerSettings { listen: args.listen, access: args.exposure.access()?, daemon };
+    let settings = ServerSettings {
+        listen: args.listen,
+        access: args.exposure.access()?,
+        daemon,
+        read_config: Some(Box::new(read_again)),
+    };
     server::run(&config, settings, |_, _| ())
 }
 

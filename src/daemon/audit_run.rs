@@ -1,6 +1,7 @@
 //! One timed run of an audit.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use serde_json::json;
@@ -8,6 +9,7 @@ use serde_json::json;
 use crate::audit::{self, AuditResult, StepProgress};
 use crate::base::error::{Result, fault};
 use crate::search::{AuditStatus, Edition, Report, Snapshot};
+use crate::spec::SearchSpec;
 use crate::spec::audits::AuditKind;
 
 /// One run of one audit, and the state of the search that it is true of.
@@ -17,6 +19,7 @@ pub struct AuditRun {
     pub scored: usize,
     pub models: usize,
     pub edition: Edition,
+    pub spec: Arc<SearchSpec>,
     pub duration: Duration,
     pub finished: SystemTime,
 }
@@ -32,6 +35,7 @@ impl AuditRun {
             scored: snapshot.scored,
             models: snapshot.models.len(),
             edition: snapshot.edition,
+            spec: snapshot.spec.clone(),
             duration: started.elapsed(),
             finished: SystemTime::now(),
         }

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use tokio::sync::watch;
 
 use super::audit_run::AuditRun;
 use super::handle::SearchHandle;
@@ -24,11 +23,12 @@ pub fn pool() -> Result<ThreadPool> {
 }
 
 /// The thread is left behind at exit: an unfinished audit loses nothing.
-pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>, stopping: watch::Receiver<bool>) -> Result<()> {
+pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
     let work = move || {
         let mut next_advice = Instant::now();
-        while !*stopping.borrow() {
-            for (kind, settings) in handle.spec.audits.configured() {
+        while !handle.is_closed() {
+            let spec = handle.published().spec().clone();
+            for (kind, settings) in spec.audits.configured() {
                 let published = handle.published();
                 let report = &published.report;
                 let is_due = |last: &Arc<AuditRun>| last.is_outdated(report, published.edition, settings.every);

@@ -18,7 +18,7 @@ fn seconds(time: SystemTime) -> f64 {
 
 pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
     let published = handle.published();
-    let search = ("search", &*handle.spec.name);
+    let search = ("search", &*handle.name);
     let report = &published.report;
     let health = published.health;
     gauges.report(report);
@@ -29,7 +29,11 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
             "Models that the step-down finds better than the benchmark.",
             report.pvalues.spa.map(|_| report.superior.len() as f64),
         ),
-        ("block_length", "The bootstrap's mean block length, in rows.", Some(handle.spec.definition.bootstrap.block)),
+        (
+            "block_length",
+            "The bootstrap's mean block length, in rows.",
+            Some(published.spec().definition.bootstrap.block),
+        ),
         ("advised_block_length", "The block length that suits the best model, in rows.", advised),
         ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
         ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),

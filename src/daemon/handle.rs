@@ -1,7 +1,8 @@
 //! One search as the rest of the daemon sees it: a queue to its worker, and what that last published.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{SyncSender, TrySendError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
@@ -13,7 +14,7 @@ use super::audit_run::AuditRun;
 use super::charts::{ChartCache, Drawn};
 use super::failure::{Failure, Reason};
 use super::threads::lock;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
@@ -23,7 +24,7 @@ use crate::search::{
 };
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
-use crate::store::{Health, JournalledSearch, Origin, PvaluePoint};
+use crate::store::{Followed, Health, JournalledSearch, Origin, PvaluePoint};
 use crate::view::{Details, POINTS, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,8 +72,34 @@ pub struct Submission {
     pub reply: oneshot::Sender<Result<Receipt>>,
 }
 
+/// A config that a worker has planned for. It takes no other job until this is followed or dropped.
+pub struct PlannedConfig {
+    go_ahead: oneshot::Sender<Origin>,
+    followed: oneshot::Receiver<Result<Followed>>,
+}
+
+/// The worker's side of a [`PlannedConfig`].
+pub struct ConfigJob {
+    pub spec: Arc<SearchSpec>,
+    pub planned: oneshot::Sender<Result<()>>,
+    pub go_ahead: oneshot::Receiver<Origin>,
+    pub followed: oneshot::Sender<Result<Followed>>,
+}
+
+fn has_stopped<E>(_: E) -> Error {
+    fault!(Unavailable, "it has stopped")
+}
+
+impl PlannedConfig {
+    pub fn follow(self, origin: Origin) -> Result<Followed> {
+        self.go_ahead.send(origin).map_err(has_stopped)?;
+        self.followed.blocking_recv().map_err(has_stopped)?
+    }
+}
+
 pub enum Job {
     Submit(Box<Submission>),
+    Configure(Box<ConfigJob>),
     Read(Box<dyn FnOnce(&JournalledSearch) + Send>),
     Stop,
 }
@@ -96,6 +123,12 @@ pub struct Published {
     pub health: Option<Health>,
 }
 
+impl Published {
+    pub fn spec(&self) -> &Arc<SearchSpec> {
+        &self.reader.spec
+    }
+}
+
 /// Every model's results after one update.
 pub struct ModelTable {
     version: u64,
@@ -104,8 +137,10 @@ pub struct ModelTable {
 }
 
 pub struct SearchHandle {
-    pub spec: Arc<SearchSpec>,
-    pub(super) queue: SyncSender<Job>,
+    pub name: String,
+    /// Bounded by [`Self::enqueue`], since a reload may change the bound.
+    pub(super) queue: Sender<Job>,
+    is_closed: AtomicBool,
     pub(super) published: watch::Sender<Arc<Published>>,
     pub(super) counters: Counters,
     pub(super) audits: Mutex<IndexMap<AuditKind, Arc<AuditRun>>>,
@@ -117,10 +152,11 @@ pub struct SearchHandle {
 }
 
 impl SearchHandle {
-    pub fn new(queue: SyncSender<Job>, first: Published, counters: Counters) -> Self {
+    pub fn new(queue: Sender<Job>, first: Published, counters: Counters) -> Self {
         Self {
-            spec: first.reader.spec.clone(),
+            name: first.spec().name.clone(),
             queue,
+            is_closed: AtomicBool::new(false),
             published: watch::Sender::new(Arc::new(first)),
             counters,
             audits: Mutex::default(),
@@ -142,23 +178,24 @@ impl SearchHandle {
                 rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame.into()), notes))?
             }
             Route::Series(kind) => rows(bytes).map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
-            Route::Models => (Input::Models(read_models(&bytes, &self.spec)?), Notes::default()),
+            Route::Models => (Input::Models(read_models(&bytes, self.published().spec())?), Notes::default()),
         })
     }
 
-    fn enqueue(&self, job: Job) -> Result<(), Failure> {
+    fn send(&self, job: Job) -> Result<(), Failure> {
         // Counted first, so that the worker never sees a job that the gauge has not.
         self.counters.queued.inc();
-        self.queue.try_send(job).map_err(|error| {
-            self.counters.queued.dec();
-            match error {
-                TrySendError::Full(_) => Failure::new(
-                    Reason::Overloaded,
-                    format!("{} requests are already waiting (limits.queue)", self.spec.limits.queue),
-                ),
-                TrySendError::Disconnected(_) => Failure::stopping(),
-            }
-        })
+        self.queue.send(job).map_err(|_| Failure::stopping())
+    }
+
+    /// Threads that get here at the same moment may each add one job beyond the limit.
+    fn enqueue(&self, job: Job) -> Result<(), Failure> {
+        let limit = self.published().spec().limits.queue;
+        if self.counters.queued.get() >= limit as i64 {
+            let message = format!("{limit} requests are already waiting (limits.queue)");
+            return Err(Failure::new(Reason::Overloaded, message));
+        }
+        self.send(job)
     }
 
     fn hand_in(&self, request: Request) -> Result<oneshot::Receiver<Result<Receipt>>, Failure> {
@@ -189,15 +226,34 @@ impl SearchHandle {
         self.ask(move |journalled| question(&journalled.search))?.blocking_recv().map_err(|_| Failure::stopping())
     }
 
+    /// Waits for the worker, however long its queue is.
+    pub(super) fn plan_config(&self, spec: Arc<SearchSpec>) -> Result<PlannedConfig> {
+        let (planned, plan) = oneshot::channel();
+        let (go_ahead, decision) = oneshot::channel();
+        let (reply, followed) = oneshot::channel();
+        let job = ConfigJob { spec, planned, go_ahead: decision, followed: reply };
+        self.send(Job::Configure(Box::new(job))).map_err(has_stopped)?;
+        plan.blocking_recv().map_err(has_stopped)?.map(|()| PlannedConfig { go_ahead, followed })
+    }
+
+    /// Tells the inbox and the auditor to end.
+    pub(super) fn close(&self) {
+        self.is_closed.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::Relaxed)
+    }
+
     /// Lets the worker finish its queue, checkpoint and end.
-    pub fn stop(&self) {
-        _ = self.queue.send(Job::Stop);
+    pub(super) fn stop(&self) {
+        _ = self.send(Job::Stop);
     }
 
     pub fn reject(&self, origin: &str, failure: &Failure) {
         self.counters.reject(failure.reason.label());
         let why = format!("{origin}: {}", shorten(&failure.message, 400));
-        tracing::warn!(search = self.spec.name, reason = failure.reason.label(), "rejected {why}");
+        tracing::warn!(search = self.name, reason = failure.reason.label(), "rejected {why}");
         let mut rejections = lock(&self.rejections);
         rejections.push_front(Rejection { time: jiff::Timestamp::now().strftime("%F %TZ").to_string(), cause: why });
         rejections.truncate(10);
@@ -249,10 +305,12 @@ impl SearchHandle {
         advice
     }
 
-    /// The last run of each audit, unless a mend has made it untrue.
+    /// The last run of each audit, unless a mend or a reload has made it untrue.
     pub(super) fn audit_runs(&self, published: &Published) -> IndexMap<AuditKind, Arc<AuditRun>> {
         let mut runs = lock(&self.audits).clone();
-        runs.retain(|_, run| run.edition.rewritten == published.edition.rewritten);
+        runs.retain(|_, run| {
+            run.edition.rewritten == published.edition.rewritten && Arc::ptr_eq(&run.spec, published.spec())
+        });
         runs
     }
 

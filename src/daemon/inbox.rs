@@ -15,7 +15,6 @@ use bytes::Bytes;
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecursiveMode, Watcher};
 use sha2::{Digest, Sha256};
-use tokio::sync::watch;
 
 use super::failure::{Failure, Reason};
 use super::handle::{Request, Route, SearchHandle};
@@ -74,22 +73,22 @@ struct Inbox {
     seen: HashMap<PathBuf, Sighting>,
     /// Files that have been written to and not yet closed, where the system says so.
     open: Arc<Mutex<HashSet<PathBuf>>>,
-    stopping: watch::Receiver<bool>,
 }
 
-pub fn start(
-    folder: &Path,
-    handle: Arc<SearchHandle>,
-    patience: Duration,
-    stopping: watch::Receiver<bool>,
-) -> Result<JoinHandle<()>> {
+/// Makes the folder of the search `name`, and returns it.
+pub fn create(inboxes: &Path, name: &str) -> Result<PathBuf> {
+    let folder = inboxes.join(name);
     for tray in TRAYS {
         fs::create_dir_all(folder.join(tray.top())).at(folder.display())?;
     }
-    let folder = folder.canonicalize().at(folder.display())?;
+    folder.canonicalize().at(folder.display())
+}
+
+pub fn start(inboxes: &Path, handle: Arc<SearchHandle>, patience: Duration) -> Result<JoinHandle<()>> {
+    let folder = create(inboxes, &handle.name)?;
     let open = Arc::new(Mutex::new(HashSet::new()));
     let (wake, woken) = sync_channel(1);
-    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone(), stopping };
+    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone() };
     let waker = wake.clone();
     let on_event = move |event: notify::Result<Event>| {
         let Ok(event) = event else { return };
@@ -113,7 +112,7 @@ pub fn start(
     let watcher = watcher.inspect_err(|error| tracing::warn!("{}: {error}; polling instead", inbox.folder.display()));
     spawn("inbox", move || {
         let _kept = (watcher, wake);
-        while !*inbox.stopping.borrow() {
+        while !inbox.handle.is_closed() {
             let is_waiting = inbox.scan();
             std::thread::sleep(POLL);
             _ = woken.recv_timeout(if is_waiting { Duration::ZERO } else { 3 * POLL });
@@ -152,7 +151,7 @@ impl Inbox {
             }
         }
         for (path, tray) in waiting {
-            let outcome = if *self.stopping.borrow() { Ok(false) } else { self.ingest(&path, tray) };
+            let outcome = if self.handle.is_closed() { Ok(false) } else { self.ingest(&path, tray) };
             match outcome {
                 Ok(false) => return true,
                 Err(failure) if failure.reason.is_passing() || failure.reason == Reason::Damaged => {
@@ -171,7 +170,7 @@ impl Inbox {
     /// Returns `false` if the file must wait.
     fn ingest(&self, path: &Path, tray: Tray) -> Result<bool, Failure> {
         let sighting = &self.seen[path];
-        let limit = self.handle.spec.limits.body_bytes;
+        let limit = self.handle.published().spec().limits.body_bytes;
         let still_for = sighting.since.elapsed();
         if still_for < SETTLE || (still_for < 30 * self.patience && lock(&self.open).contains(path)) {
             return Ok(false);
@@ -205,7 +204,7 @@ impl Inbox {
         let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };
         let receipt = self.handle.submit_blocking(Request { input, notes, revises: tray.revises, origin })?;
         tracing::info!(
-            search = self.handle.spec.name,
+            search = self.handle.name,
             entry = receipt.entry,
             rows = receipt.accepted_rows,
             models = receipt.accepted_models,

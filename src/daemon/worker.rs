@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::failure::Reason;
-use super::handle::{Input, Job, Published, Request, SearchHandle, Submission};
+use super::handle::{ConfigJob, Input, Job, Published, Request, SearchHandle, Submission};
 use super::remedy;
 use super::threads::spawn;
 use crate::base::error::Result;
@@ -18,14 +18,14 @@ use crate::metrics::Metrics;
 use crate::search::history::piece_rows;
 use crate::search::{Delivery, Receipt};
 use crate::spec::Revisions;
-use crate::store::{Applied, JournalledSearch};
+use crate::store::{Applied, Followed, JournalledSearch};
 
 /// The models that are published with every update.
 pub const TOP: usize = 10;
 const SUMMARIES_KEPT: usize = 32;
 
 pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc<SearchHandle>, JoinHandle<()>)> {
-    let (queue, jobs) = sync_channel(journalled.search.spec.limits.queue);
+    let (queue, jobs) = channel();
     let handle = Arc::new(SearchHandle::new(
         queue,
         publish(&mut journalled, None),
@@ -42,7 +42,8 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     let summary = Arc::new(search.summary());
     let report = search.report_from(&summary);
     let mut summaries = before
-        .filter(|before| search.spec.definition.shard.is_some() && before.edition == search.ledger.edition)
+        .filter(|_| search.spec.definition.shard.is_some())
+        .filter(|before| before.edition == search.ledger.edition && Arc::ptr_eq(before.spec(), &search.spec))
         .map_or(VecDeque::new(), |before| before.summaries.clone());
     summaries.retain(|earlier| earlier.scored < summary.scored);
     summaries.push_back(summary);
@@ -92,6 +93,7 @@ impl Worker {
                 || self.jobs.recv_timeout(Duration::from_secs(1)).inspect(|_| self.handle.counters.queued.dec());
             match self.next.take().map_or_else(received, Ok) {
                 Ok(Job::Submit(submission)) => self.submit(*submission),
+                Ok(Job::Configure(job)) => self.configure(*job),
                 Ok(Job::Read(read)) => read(&self.journalled),
                 Err(RecvTimeoutError::Timeout) => self.journalled.probe(),
                 Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.journalled.checkpoint(),
@@ -107,10 +109,35 @@ impl Worker {
         let future = self.journalled.search.future_time();
         self.journalled.search.set_clock(SystemTime::now());
         if self.journalled.search.future_time() != future {
-            let before = self.handle.published();
-            let published = Published { updated: before.updated, ..publish(&mut self.journalled, Some(&before)) };
-            self.handle.published.send_replace(Arc::new(published));
+            self.publish_again();
         }
+    }
+
+    /// After a change that is no input.
+    fn publish_again(&mut self) {
+        let before = self.handle.published();
+        let published = Published { updated: before.updated, ..publish(&mut self.journalled, Some(&before)) };
+        self.handle.published.send_replace(Arc::new(published));
+    }
+
+    fn configure(&mut self, ConfigJob { spec, planned, go_ahead, followed }: ConfigJob) {
+        let started = Instant::now();
+        let plan = match self.journalled.plan_config(spec) {
+            Ok(plan) => plan,
+            Err(error) => return drop(planned.send(Err(error))),
+        };
+        _ = planned.send(Ok(()));
+        let Ok(origin) = go_ahead.blocking_recv() else { return };
+        let outcome = self.journalled.follow_config(plan, origin);
+        match &outcome {
+            Ok(Followed { receipt: receipt @ Receipt { entry: Some(_), .. }, .. }) => {
+                self.publish_update(started);
+                self.handle.counters.accept(receipt);
+            }
+            Ok(Followed { has_changed: true, .. }) => self.publish_again(),
+            _ => {}
+        }
+        _ = followed.send(outcome);
     }
 
     fn publish_health(&self) {
@@ -229,8 +256,8 @@ mod tests {
     fn waiting_rows_share_one_update_and_keep_their_own_answers() {
         let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'a' }]").unwrap();
         let spec = &config.searches()[0];
-        let (handle, worker) =
-            start(JournalledSearch::in_memory(Arc::new(spec.clone())).unwrap(), &Metrics::new()).unwrap();
+        let (handle, worker) = start(JournalledSearch::in_memory(Arc::new(spec.clone())), &Metrics::new()).unwrap();
+        handle.plan_config(Arc::new(spec.clone())).unwrap().follow(Origin::config(None)).unwrap();
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
             let input = Input::Observations(Arc::new(frame));

@@ -2,10 +2,12 @@
 
 mod answers;
 mod guard;
+mod hangups;
 mod listen;
 
 pub use answers::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
 pub use guard::{Access, is_loopback};
+pub use hangups::Hangups;
 pub use listen::{bind, serve};
 
 /// In a POST: what the log is to give as its source.

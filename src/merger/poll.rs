@@ -11,6 +11,9 @@ use crate::search::{NoPvalues, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::store::{PvalueHistory, PvaluePoint};
 
+/// How often the shards are asked which searches they have, since a reload may change that.
+const POLLS_PER_LISTING: u64 = 10;
+
 #[derive(Clone, Default)]
 pub struct Merged {
     /// `None` while withdrawn.
@@ -89,21 +92,30 @@ pub struct Poller {
     shards: Vec<Client>,
     max_lag: Duration,
     accepted_doubts: Vec<DoubtKind>,
+    polls: u64,
     state: MergedSearches,
     pvalue_histories: IndexMap<String, PvalueHistory>,
 }
 
 impl Poller {
     pub fn new(shards: Vec<Client>, max_lag: Duration, accepted_doubts: Vec<DoubtKind>) -> Self {
-        Self { shards, max_lag, accepted_doubts, state: MergedSearches::default(), pvalue_histories: IndexMap::new() }
+        Self {
+            shards,
+            max_lag,
+            accepted_doubts,
+            polls: 0,
+            state: MergedSearches::default(),
+            pvalue_histories: IndexMap::new(),
+        }
     }
 
     pub fn poll(&mut self) -> MergedSearches {
         self.state.shards =
             self.shards.iter().map(|shard| ShardStatus { url: shard.url.clone(), is_up: true }).collect();
-        if self.state.searches.is_empty() {
+        if self.state.searches.is_empty() || self.polls.is_multiple_of(POLLS_PER_LISTING) {
             self.learn_searches();
         }
+        self.polls += 1;
         for (name, merged) in &mut self.state.searches {
             let gathered = gather(&self.shards, name, &mut self.state.shards);
             let has_patience = merged.agreed.is_some_and(|agreed| agreed.elapsed() < self.max_lag);
@@ -123,10 +135,19 @@ impl Poller {
         self.state.clone()
     }
 
+    /// A search is merged once any shard has it, and forgotten once all say that they do not.
     fn learn_searches(&mut self) {
+        let mut listed = Vec::new();
         for (names, status) in ask(&self.shards, |_, shard| shard.searches()).into_iter().zip(&mut self.state.shards) {
             status.is_up = names.is_ok();
-            self.state.searches.extend(names.into_iter().flatten().map(|name| (name, Merged::default())));
+            listed.extend(names.into_iter().flatten());
+        }
+        if self.state.shards.iter().all(|status| status.is_up) {
+            self.state.searches.retain(|name, _| listed.contains(name));
+            self.pvalue_histories.retain(|name, _| listed.contains(name));
+        }
+        for name in listed {
+            self.state.searches.entry(name).or_default();
         }
     }
 }

@@ -18,6 +18,7 @@ fn options(name: &str, help: &str) -> Opts {
     Opts::new(name, help).namespace("realitycheck")
 }
 
+#[derive(Clone)]
 pub struct Metrics {
     registry: Registry,
     rows: IntCounterVec,
@@ -31,9 +32,9 @@ pub struct Metrics {
 /// One search's counters.
 pub struct Counters {
     search: String,
-    rows: IntCounterVec,
-    models: IntCounterVec,
-    rejected: IntCounterVec,
+    families: Metrics,
+    /// Those for which input can be rejected.
+    reasons: Vec<&'static str>,
     pub write_failures: IntCounter,
     pub queued: IntGauge,
     pub latency: Histogram,
@@ -76,14 +77,13 @@ impl Metrics {
 
     /// Every series starts at zero, so that `increase` sees its first event. `reasons` are those
     /// for which input can be rejected.
-    pub fn counters(&self, search: &str, reasons: &[&str]) -> Counters {
+    pub fn counters(&self, search: &str, reasons: &[&'static str]) -> Counters {
         let queued = self.queued.with_label_values(&[search]);
         let latency = self.latency.with_label_values(&[search]);
         let counters = Counters {
             search: search.into(),
-            rows: self.rows.clone(),
-            models: self.models.clone(),
-            rejected: self.rejected.clone(),
+            families: self.clone(),
+            reasons: reasons.into(),
             write_failures: self.write_failures.with_label_values(&[search]),
             queued,
             latency,
@@ -110,22 +110,41 @@ impl Metrics {
 }
 
 impl Counters {
-    pub fn accept(&self, receipt: &Receipt) {
+    /// For each outcome of an input: its family, its label and its count.
+    fn outcomes(&self, receipt: &Receipt) -> [(&IntCounterVec, &'static str, usize); 5] {
+        let Metrics { rows, models, .. } = &self.families;
         let differing = receipt.revised_rows - receipt.late_rows;
-        let counts = [
-            (&self.rows, "accepted", receipt.accepted_rows),
-            (&self.rows, "duplicate", receipt.duplicate_rows - differing),
-            (&self.rows, "revised", differing),
-            (&self.models, "accepted", receipt.accepted_models),
-            (&self.models, "duplicate", receipt.duplicate_models),
-        ];
-        for (counter, outcome, count) in counts {
-            counter.with_label_values(&[&self.search, outcome]).inc_by(count as u64);
+        [
+            (rows, "accepted", receipt.accepted_rows),
+            (rows, "duplicate", receipt.duplicate_rows - differing),
+            (rows, "revised", differing),
+            (models, "accepted", receipt.accepted_models),
+            (models, "duplicate", receipt.duplicate_models),
+        ]
+    }
+
+    pub fn accept(&self, receipt: &Receipt) {
+        for (family, outcome, count) in self.outcomes(receipt) {
+            family.with_label_values(&[&self.search, outcome]).inc_by(count as u64);
         }
     }
 
     pub fn reject(&self, reason: &str) {
-        self.rejected.with_label_values(&[&self.search, reason]).inc();
+        self.families.rejected.with_label_values(&[&self.search, reason]).inc();
+    }
+
+    /// Takes the series of a search that has stopped out of the scrapes.
+    pub fn unregister(&self) {
+        let search = self.search.as_str();
+        for (family, outcome, _) in self.outcomes(&Receipt::default()) {
+            _ = family.remove_label_values(&[search, outcome]);
+        }
+        for reason in &self.reasons {
+            _ = self.families.rejected.remove_label_values(&[search, reason]);
+        }
+        _ = self.families.write_failures.remove_label_values(&[search]);
+        _ = self.families.queued.remove_label_values(&[search]);
+        _ = self.families.latency.remove_label_values(&[search]);
     }
 }
 

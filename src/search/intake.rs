@@ -8,38 +8,24 @@ use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{self, Names, excerpt, suggest};
 use crate::spec::decode::List;
-use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions};
+use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions, SearchSpec};
 
 impl Search {
-    /// The delivery that brings the search up to date with the features and models of its config.
-    pub(crate) fn admit_config(&self) -> Result<Delivery> {
+    /// The delivery that brings the search up to date with the features and models of a config.
+    pub(crate) fn admit_config(&self, config: &SearchSpec) -> Result<Delivery> {
         let mut delivery = Delivery::default();
-        for (name, text) in &self.spec.features {
-            match self.catalog.features.get(name) {
-                Some(stored) if stored == text => {}
-                Some(stored) => {
-                    return Err(fault!(
-                        Conflict,
-                        "features.{name} was `{}`, and is now `{}`",
-                        excerpt(stored),
-                        excerpt(text)
-                    ));
-                }
-                None if names::find(name, self.catalog.columns.iter()).is_some() => {
-                    return Err(fault!(
-                        Conflict,
-                        "features.{name} is new, and would hide the stored column of that name"
-                    ));
-                }
-                None => delivery.features.push((name.clone(), text.clone())),
+        for (name, text) in config.features.iter().filter(|(name, _)| !self.catalog.features.contains_key(*name)) {
+            if names::find(name, self.catalog.columns.iter()).is_some() {
+                return Err(fault!(Conflict, "features.{name} is new, and would hide the stored column of that name"));
             }
+            delivery.features.push((name.clone(), text.clone()));
         }
         // Only a new feature extends a glob: a restart alone must not take in columns that arrived since.
         let is_news = |spec: &&ModelSpec| {
             let has_globs = spec.subsets.is_some() || spec.columns.is_some();
             (has_globs && !delivery.features.is_empty()) || !self.catalog.declared.contains_key(&hash_declaration(spec))
         };
-        delivery.models = self.spec.models.iter().filter(is_news).cloned().collect();
+        delivery.models = config.models.iter().filter(is_news).cloned().collect();
         Ok(delivery)
     }
 

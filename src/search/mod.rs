@@ -131,7 +131,7 @@ impl Search {
     pub(crate) fn restore(spec: Arc<SearchSpec>, saved: SavedSearch, history: History) -> Self {
         let SavedSearch { catalog, phase, ledger, mut engine } = saved;
         if let Some(engine) = &mut engine {
-            engine.restore(spec.definition.bootstrap.correction);
+            engine.set_correction(spec.definition.bootstrap.correction);
         }
         Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) }
     }
@@ -151,7 +151,16 @@ impl Search {
         let mut problems = Vec::new();
         catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
-        self.admit_config()
+        self.admit_config(spec)
+    }
+
+    /// Takes settings that differ from its own only in what leaves the sums as they are.
+    pub(crate) fn set_spec(&mut self, spec: Arc<SearchSpec>) {
+        let correction = spec.definition.bootstrap.correction;
+        if let Some(engine) = self.engine.as_mut().filter(|_| correction != self.spec.definition.bootstrap.correction) {
+            engine.set_correction(correction);
+        }
+        self.spec = spec;
     }
 
     /// All that is wrong with a search's expressions and models, given its first rows if they are

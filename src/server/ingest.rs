@@ -9,35 +9,59 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Server;
 use crate::base::error::{Error, fault};
 use crate::base::numbers::bytes;
-use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle};
+use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle, lock};
 use crate::http::SOURCE_HEADER;
 use crate::input::{Format, Notes, Stream};
 use crate::search::Receipt;
+use crate::spec::Limits;
 use crate::spec::decode::decode;
 use crate::store::Origin;
 
 /// How long a body that is not an open-ended stream may fall silent.
 const SILENCE: Duration = Duration::from_secs(60);
 
-/// A request's body, and its share of the memory that all bodies may take.
+/// The kibibytes of request bodies that may be in memory at once.
+pub struct Room {
+    body_bytes: usize,
+    kibibytes: Arc<Semaphore>,
+}
+
+impl Room {
+    pub fn new(body_bytes: usize) -> Self {
+        Self { body_bytes, kibibytes: Arc::new(Semaphore::new((body_bytes / 512).clamp(1 << 16, 1 << 40))) }
+    }
+}
+
+/// A request's body, and its share of the memory that all bodies may take. It keeps the limits that it began under.
 struct Upload<'a> {
     server: &'a Server,
+    limits: Limits,
     chunks: BodyDataStream,
+    shared_room: Arc<Semaphore>,
     room: Option<OwnedSemaphorePermit>,
 }
 
-impl Upload<'_> {
+impl<'a> Upload<'a> {
+    fn new(server: &'a Server, body: Body) -> Self {
+        let limits = server.daemon.served().limits;
+        let mut room = lock(&server.room);
+        if room.body_bytes != limits.body_bytes {
+            *room = Room::new(limits.body_bytes);
+        }
+        Self { server, limits, chunks: body.into_data_stream(), shared_room: room.kibibytes.clone(), room: None }
+    }
+
     async fn next(&mut self) -> Result<Option<Bytes>, Failure> {
         let Some(chunk) = self.chunks.next().await else { return Ok(None) };
         let chunk = chunk.map_err(|error| Failure::new(Reason::Invalid, format!("the body broke off: {error}")))?;
         let busy = |_| Failure::new(Reason::Overloaded, "too many large requests are in progress");
         let permit =
-            self.server.room.clone().try_acquire_many_owned(chunk.len().div_ceil(1024) as u32).map_err(busy)?;
+            self.shared_room.clone().try_acquire_many_owned(chunk.len().div_ceil(1024) as u32).map_err(busy)?;
         match &mut self.room {
             Some(room) => room.merge(permit),
             room => *room = Some(permit),
@@ -51,7 +75,7 @@ impl Upload<'_> {
         while body.len() < enough
             && let Some(chunk) = tokio::time::timeout(SILENCE, self.next()).await.map_err(silent)??
         {
-            check_size(self.server, body.len() + chunk.len())?;
+            check_size(&self.limits, body.len() + chunk.len())?;
             body.extend_from_slice(&chunk);
         }
         Ok(())
@@ -66,10 +90,10 @@ impl Upload<'_> {
     }
 }
 
-fn check_size(server: &Server, size: usize) -> Result<(), Failure> {
-    if size > server.limits.body_bytes {
+fn check_size(limits: &Limits, size: usize) -> Result<(), Failure> {
+    if size > limits.body_bytes {
         let size = bytes(size as f64);
-        let limit = bytes(server.limits.body_bytes as f64);
+        let limit = bytes(limits.body_bytes as f64);
         return Err(Failure::new(
             Reason::TooLarge,
             format!("a body of {size} or more is above limits.body_bytes ({limit})"),
@@ -91,7 +115,7 @@ pub async fn read_command<T: DeserializeOwned + Default>(
     headers: &HeaderMap,
     body: Body,
 ) -> Result<T, Failure> {
-    let mut upload = Upload { server, chunks: body.into_data_stream(), room: None };
+    let mut upload = Upload::new(server, body);
     let mut bytes = Vec::new();
     let read = async {
         server.access.check_write(headers)?;
@@ -130,14 +154,14 @@ pub(super) async fn post(
     headers: &HeaderMap,
     body: Body,
 ) -> Result<Value, Failure> {
-    let mut upload = Upload { server, chunks: body.into_data_stream(), room: None };
+    let mut upload = Upload::new(server, body);
     let place = post.as_ref().map_or("the query", |post| post.route.name());
     let outcome = async {
         server.access.check_write(headers)?;
         let Post { route, revises, reason } = post?;
         let request = |input, notes| Request { input, notes, revises, origin: origin(headers, reason.as_deref()) };
         let length = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-        check_size(server, length.unwrap_or(0))?;
+        check_size(&upload.limits, length.unwrap_or(0))?;
         let mut body = Vec::new();
         upload.fill(&mut body, Format::MAGIC).await?;
         if length.is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
@@ -189,7 +213,7 @@ async fn stream(
     let mut total = Receipt::default();
     let mut remarks = Vec::new();
     let outcome = async {
-        let mut stream = Stream::new(upload.server.limits);
+        let mut stream = Stream::new(upload.limits);
         let mut stopping = upload.server.stopping.clone();
         stream.push(start);
         loop {

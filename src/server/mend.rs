@@ -9,9 +9,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::ServerState;
-use super::ingest::{answer, origin, read_command};
+use super::ingest::{answer, off_runtime, origin, read_command};
 use crate::daemon::{Failure, Input, Reason, Request, SearchHandle};
-use crate::http::{Name, find, parameters};
+use crate::http::{Name, parameters};
 use crate::search::Selection;
 use crate::spec::decode::List;
 
@@ -30,7 +30,7 @@ pub async fn log(
 ) -> Result<Json<Value>, Failure> {
     const LARGEST_PAGE: u64 = 10_000;
     server.access.check_token(&headers)?;
-    let handle = find(&server.daemon.searches, name)?;
+    let handle = server.search(name)?;
     let LogQuery { offset, limit } = parameters(query)?;
     let end = offset.saturating_add(limit.unwrap_or(1000).clamp(1, LARGEST_PAGE));
     let page = handle.ask(move |journalled| {
@@ -63,7 +63,7 @@ pub async fn retire(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Value>, Failure> {
-    let handle = find(&server.daemon.searches, name)?;
+    let handle = server.search(name)?;
     let request =
         read_command(&server, &headers, body).await.map(|RetireBody { models, matching, reading, reason }| {
             let selection = Selection {
@@ -73,7 +73,7 @@ pub async fn retire(
             };
             Request::new(Input::Retire(selection), origin(&headers, reason.as_deref()))
         });
-    mend(handle, "retire", request).await
+    mend(&handle, "retire", request).await
 }
 
 #[derive(Default, Deserialize)]
@@ -89,10 +89,22 @@ pub async fn undo(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Value>, Failure> {
-    let handle = find(&server.daemon.searches, name)?;
+    let handle = server.search(name)?;
     let request = read_command(&server, &headers, body).await.and_then(|UndoBody { entry, reason }| {
         let entry = entry.ok_or_else(|| Failure::new(Reason::Invalid, "give `entry`, its number in the log"))?;
         Ok(Request::new(Input::Undo(entry), origin(&headers, reason.as_deref())))
     });
-    mend(handle, "undo", request).await
+    mend(&handle, "undo", request).await
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ReloadBody {
+    reason: Option<String>,
+}
+
+pub async fn reload(State(server): ServerState, headers: HeaderMap, body: Body) -> Result<Json<Value>, Failure> {
+    let ReloadBody { reason } = read_command(&server, &headers, body).await?;
+    let searches = off_runtime(move || server.reload(reason.as_deref())).await??;
+    Ok(Json(json!({ "searches": searches })))
 }

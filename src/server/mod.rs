@@ -6,19 +6,24 @@ mod routes;
 mod status;
 
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use ingest::Room;
 use tokio::sync::{Semaphore, watch};
 
-use crate::base::error::Result;
-use crate::daemon::{Daemon, DaemonSettings, Prepared};
-use crate::http::{self, Access};
-use crate::spec::{Config, Limits};
+use crate::base::error::{Result, refuse};
+use crate::daemon::{Daemon, DaemonSettings, Failure, Reloaded, SearchHandle};
+use crate::http::{self, Access, Hangups, Name};
+use crate::spec::Config;
+
+pub type ReadConfig = Box<dyn Fn() -> Result<Config> + Send + Sync>;
 
 pub struct ServerSettings {
     pub listen: String,
     pub access: Access,
     pub daemon: DaemonSettings,
+    /// For a reload. Without it, SIGHUP ends the process.
+    pub read_config: Option<ReadConfig>,
 }
 
 type ServerState = axum::extract::State<Arc<Server>>;
@@ -27,28 +32,46 @@ type ServerState = axum::extract::State<Arc<Server>>;
 pub struct Server {
     daemon: Daemon,
     access: Access,
-    limits: Limits,
-    /// Kibibytes of request bodies that may be in memory at once.
-    room: Arc<Semaphore>,
+    read_config: Option<ReadConfig>,
+    room: Mutex<Room>,
     /// Decoding is bounded too, since a body may unpack to many times its size.
     decoders: Semaphore,
     stopping: watch::Receiver<bool>,
 }
 
+impl Server {
+    /// The search that a route names.
+    fn search(&self, name: Name) -> Result<Arc<SearchHandle>, Failure> {
+        http::find(&self.daemon.served().searches, name).cloned()
+    }
+
+    fn reload(&self, reason: Option<&str>) -> Result<Vec<Reloaded>> {
+        let Some(read_config) = &self.read_config else { refuse!("this daemon has no config file") };
+        self.daemon.reload(read_config, reason)
+    }
+}
+
 /// Recovers every search, calls `ready`, and runs until told to stop.
 pub fn run(config: &Config, settings: ServerSettings, ready: impl FnOnce(&Daemon, SocketAddr)) -> Result<()> {
-    let prepared = Prepared::new(config, settings.daemon)?;
-    // Recovery may be long, so an address that is taken is found out first.
-    let (listener, address) = http::bind(&settings.listen, &settings.access)?;
+    let ServerSettings { listen, access, daemon, read_config } = settings;
+    // Recovery may be long. So SIGHUP is caught before it, and an address that is taken is found out first.
+    let hangups = read_config.is_some().then(Hangups::catch).transpose()?;
+    let daemon = Daemon::new(daemon)?;
+    let (listener, address) = http::bind(&listen, &access)?;
+    daemon.start(config).inspect_err(|_| daemon.finish())?;
     let (stop, stopping) = watch::channel(false);
     let server = Arc::new(Server {
-        daemon: prepared.start(&stopping)?,
-        access: settings.access,
-        limits: config.limits,
-        room: Arc::new(Semaphore::new((config.limits.body_bytes / 512).clamp(1 << 16, 1 << 40))),
+        daemon,
+        access,
+        read_config,
+        room: Mutex::new(Room::new(config.limits.body_bytes)),
         decoders: Semaphore::new(rayon::current_num_threads().clamp(2, 8)),
         stopping,
     });
+    if let Some(hangups) = hangups {
+        let server = server.clone();
+        hangups.answer(move || _ = server.reload(Some("SIGHUP")))?;
+    }
     let outcome = http::serve(listener, routes::router(server.clone()), stop, || {
         tracing::info!("listening on http://{address}");
         ready(&server.daemon, address);

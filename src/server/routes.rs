@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::ingest::{self, Post, off_runtime};
 use super::{Server, ServerState, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
-use crate::http::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
+use crate::http::{Name, alive, html, metrics_text, parameters, with_json_errors};
 use crate::search::Report;
 use crate::spec::Kind;
 
@@ -25,6 +25,7 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/metrics", get(async |State(server): ServerState| metrics_text(server.daemon.scrape())))
         .route("/healthz", get(alive))
         .route("/readyz", get(ready))
+        .route("/v1/reload", post(mend::reload))
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
         .route("/v1/searches/{name}/observations", write(|_| Route::Observations))
@@ -62,7 +63,7 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
                 }
                 route => Ok(Post { route, revises: revise, reason }),
             });
-            ingest::post(&server, find(&server.daemon.searches, name)?, post, &headers, body).await.map(Json)
+            ingest::post(&server, &server.search(name)?, post, &headers, body).await.map(Json)
         },
     )
 }
@@ -74,12 +75,12 @@ async fn full_report(handle: &Arc<SearchHandle>) -> Result<Report, Failure> {
 }
 
 async fn report(State(server): ServerState, name: Name) -> Result<Json<Report>, Failure> {
-    full_report(find(&server.daemon.searches, name)?).await.map(Json)
+    full_report(&server.search(name)?).await.map(Json)
 }
 
 async fn reports(State(server): ServerState) -> Result<Json<Vec<Report>>, Failure> {
     let mut reports = Vec::new();
-    for handle in server.daemon.searches.values() {
+    for handle in server.daemon.served().searches.values() {
         reports.push(full_report(handle).await?);
     }
     Ok(Json(reports))
@@ -109,7 +110,7 @@ async fn models(
 ) -> Result<Response, Failure> {
     const LARGEST_PAGE: usize = 100_000;
     server.access.check_token(&headers)?;
-    let handle = find(&server.daemon.searches, name)?;
+    let handle = server.search(name)?;
     let PageQuery { offset, limit, sort } = parameters(query)?;
     let limit = limit.unwrap_or(1000).clamp(1, LARGEST_PAGE);
     let table = handle.model_table().await?;
@@ -140,7 +141,7 @@ async fn summary(
     headers: HeaderMap,
 ) -> Result<Json<Value>, Failure> {
     server.access.check_token(&headers)?;
-    let published = find(&server.daemon.searches, name)?.published();
+    let published = server.search(name)?.published();
     let SummaryQuery { scored } = parameters(query)?;
     let summary = published.summaries.iter().rfind(|summary| scored.is_none_or(|scored| summary.scored == scored));
     summary
@@ -150,9 +151,12 @@ async fn summary(
 
 async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
     let is_stuck = |handle: &&Arc<SearchHandle>| handle.published().health.is_some_and(|health| !health.is_writable);
-    match server.daemon.searches.values().find(is_stuck) {
+    match server.daemon.served().searches.values().find(is_stuck) {
         _ if *server.stopping.borrow() => Err(Failure::stopping()),
-        Some(handle) => Err(Failure::new(Reason::Storage, format!("{} cannot write its journal", handle.spec.place()))),
+        Some(handle) => Err(Failure::new(
+            Reason::Storage,
+            format!("{} cannot write its journal", handle.published().spec().place()),
+        )),
         None => Ok("ready\n"),
     }
 }

@@ -5,7 +5,8 @@ use crate::view::{self, Section};
 
 /// Only a reader who `is_trusted` sees the models' details and the rejected input.
 pub fn render(daemon: &Daemon, is_trusted: bool) -> String {
-    let handles = Vec::from_iter(daemon.searches.values());
+    let served = daemon.served();
+    let handles = Vec::from_iter(served.searches.values());
     let published = Vec::from_iter(handles.iter().map(|handle| handle.published()));
     let each = || handles.iter().zip(&published);
     let reports = Vec::from_iter(each().map(|(handle, published)| handle.full_report(published)));

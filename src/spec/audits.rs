@@ -52,7 +52,7 @@ impl Common {
 /// Declares an audit's table. Serde cannot both flatten [`Common`] and refuse unknown keys.
 macro_rules! audit_table {
     ($name:ident { $($(#[$doc:meta])* $field:ident: $type:ty,)* }) => {
-        #[derive(Clone, Debug, Default, Deserialize)]
+        #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub struct $name {
             $($(#[$doc])* pub $field: $type,)*
@@ -130,7 +130,7 @@ audit_table!(ConfidenceSet {
     benchmark: bool,
 });
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Audits {
     pub max_r2: Option<MaxR2>,

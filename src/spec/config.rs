@@ -10,7 +10,7 @@ use crate::base::numbers::bytes;
 use crate::expr::Sizes;
 
 /// Bounds on what one input may ask for, set well above real use.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
     pub body_bytes: usize,

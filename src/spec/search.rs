@@ -33,7 +33,7 @@ pub enum Decimal {
 }
 
 /// Settles what a file leaves ambiguous.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
     pub date_order: Option<DateOrder>,
@@ -46,7 +46,7 @@ pub struct InputSettings {
 }
 
 /// The settings of one search. Get one from [`Config::searches`](super::Config::searches).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SearchSpec {
     pub(crate) name: String,
     pub(crate) time: Option<String>,

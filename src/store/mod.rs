@@ -2,6 +2,7 @@
 
 mod archive;
 mod checkpoint;
+mod config;
 mod files;
 mod history_file;
 mod journal;
@@ -19,6 +20,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use archive::Archive;
+pub use config::{ConfigPlan, Followed};
 use journal::{Journal, Position};
 use payload::Payload;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
@@ -46,6 +48,10 @@ impl Origin {
     /// Of input that arrives now.
     pub fn new(source: &str, reason: Option<&str>) -> Self {
         Self { provenance: Provenance::new(Some(jiff::Timestamp::now()), source, reason), content_hash: None }
+    }
+
+    pub fn config(reason: Option<&str>) -> Self {
+        Self::new("config", reason)
     }
 }
 
@@ -188,9 +194,10 @@ pub struct JournalledSearch {
 }
 
 impl JournalledSearch {
-    pub fn in_memory(spec: Arc<SearchSpec>) -> Result<Self> {
-        let search = Search::start(spec, Some(jiff::Timestamp::now()))?;
-        Ok(Self { search, pvalue_history: PvalueHistory::default(), content_hashes: BTreeSet::new(), disk: None })
+    /// A blank one, which has yet to [follow its config](Self::plan_config).
+    pub fn in_memory(spec: Arc<SearchSpec>) -> Self {
+        let search = Search::blank(spec);
+        Self { search, pvalue_history: PvalueHistory::default(), content_hashes: BTreeSet::new(), disk: None }
     }
 
     pub fn has_seen(&self, content_hash: &ContentHash) -> bool {

@@ -1,4 +1,4 @@
-//! Opening a stored search: check the journal, load the checkpoint, replay the tail, follow the config.
+//! Opening a stored search: check the journal, load the checkpoint, replay the tail.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -12,12 +12,10 @@ use super::payload::{Declared, Payload};
 use super::replay::Replay;
 use super::settings::{Requested, StoredSettings};
 use super::{CHECKPOINT, Disk, JournalledSearch, Options, Origin, PvalueHistory, Schedule};
-use crate::base::error::{Error, Result, fault};
-use crate::search::{Entry, Record};
+use crate::base::error::{Error, Result};
+use crate::search::Entry;
 use crate::spec::SearchSpec;
 
-/// The source of entries that a config brings.
-const CONFIG: &str = "config";
 const JOURNAL: &str = "journal";
 const HISTORY: &str = "history";
 const PVALUE_HISTORY: &str = "trail";
@@ -95,7 +93,7 @@ fn plan_replay(folder: &Path, spec: &Arc<SearchSpec>, checkpoint: Option<Checkpo
 }
 
 impl JournalledSearch {
-    /// Opens the search in `folder`, or starts one there.
+    /// Opens the search in `folder`, or a blank one there. It has yet to [follow its config](Self::plan_config).
     pub(super) fn recover(folder: &Path, spec: Arc<SearchSpec>, options: Options) -> Result<Self> {
         let mut journal = open_journal(folder)?;
         let checkpoint = checkpoint::read(&folder.join(CHECKPOINT))
@@ -105,12 +103,8 @@ impl JournalledSearch {
         let scan = JournalScan::run(&mut journal, checkpoint.as_ref().map(|checkpoint| checkpoint.position))?;
         let Requested { settings, differences } = Requested::new(&spec, scan.settings.as_ref(), &scan.features);
         let is_changed = !differences.is_empty();
-        if is_changed && !options.rebuild {
-            let differences = differences.join("; ");
-            return Err(fault!(
-                Conflict,
-                "the config differs from the stored search: {differences}. Restore it, or pass --rebuild to rescore everything from the journal"
-            ));
+        if !options.rebuild {
+            differences.refuse()?;
         }
         if let cut @ 1.. = journal.resume(scan.end)? {
             tracing::warn!(
@@ -123,10 +117,9 @@ impl JournalledSearch {
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
         replay.run(&journal, &settings)?;
 
-        let is_new = scan.end.records == 0;
         let mut unwritten = Vec::new();
-        if is_new || is_changed {
-            unwritten.push(Payload::Settings(Box::new(settings), Origin::new(CONFIG, None).provenance).encode());
+        if is_changed {
+            unwritten.push(Payload::Settings(Box::new(settings), Origin::config(None).provenance).encode());
             replay.search.replay(Entry::Settings)?;
         }
         let disk = Disk {
@@ -138,31 +131,24 @@ impl JournalledSearch {
             checkpointed: replay.start,
             schedule: Schedule::default(),
         };
-        let mut journalled = Self {
+        Ok(Self {
             search: replay.search,
             content_hashes: replay.content_hashes,
             pvalue_history: PvalueHistory::open(&folder.join(PVALUE_HISTORY), !is_changed),
             disk: Some(disk),
-        };
-        journalled.follow_config(is_new)?;
-        Ok(journalled)
+        })
     }
 
-    /// Nothing is written for a new search until it accepts input, so a mistake in its config can
-    /// still be corrected.
-    fn follow_config(&mut self, is_new: bool) -> Result<()> {
-        let origin = Origin::new(CONFIG, None);
-        if let Some(disk) = self.disk.as_mut().filter(|_| is_new) {
-            let entry = Entry::Delivery(self.search.admit_first_config()?);
-            let record = Record { provenance: origin.provenance, entry: entry.clone() };
-            disk.unwritten.push(Payload::Record(record, None).encode());
-            return self.search.apply(entry, &|_| ()).map(drop);
+    /// Brings the derived files up to date with a search that has just been opened.
+    pub fn tidy(&mut self) {
+        match &mut self.disk {
+            Some(disk) if disk.journal.end().records == 0 => {}
+            // A process may have been killed between its last checkpoint and the export that follows it.
+            Some(disk) if disk.journal.end() == disk.checkpointed => {
+                let exported = disk.archive.export(&self.search.history);
+                disk.note(exported);
+            }
+            _ => self.checkpoint(),
         }
-        self.apply_durably(self.search.admit_config()?.into(), origin)?;
-        if let Some(disk) = self.disk.as_mut().filter(|disk| !disk.unwritten.is_empty()) {
-            disk.append_durably(None)?;
-        }
-        self.checkpoint();
-        Ok(())
     }
 }

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use crate::base::error::{Result, fault};
 use crate::search::Delivery;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, SearchSpec};
@@ -22,8 +23,39 @@ pub struct StoredSettings {
 /// The settings that a config asks for.
 pub struct Requested {
     pub settings: StoredSettings,
-    /// From the stored ones, in words. Only a rebuild accepts any.
-    pub differences: Vec<String>,
+    pub differences: Differences,
+}
+
+/// How a config differs from a stored search, in words. Only a rebuild accepts any.
+#[derive(Default)]
+pub struct Differences(Vec<String>);
+
+impl Differences {
+    pub fn between(definition: &Definition, features: &IndexMap<String, String>, spec: &SearchSpec) -> Self {
+        let mut differences = Vec::new();
+        differ("", &json!(definition), &json!(spec.definition), &mut differences);
+        for (name, text) in &spec.features {
+            if let Some(before) = features.get(name).filter(|before| *before != text) {
+                differences.push(format!("features.{name} was {}, and is now {}", json!(before), json!(text)));
+            }
+        }
+        Self(differences)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn refuse(&self) -> Result<()> {
+        if self.is_empty() {
+            return Ok(());
+        }
+        Err(fault!(
+            Conflict,
+            "the config differs from the stored search: {}. Restore it, or start with --rebuild to rescore everything from the journal",
+            self.0.join("; ")
+        ))
+    }
 }
 
 impl StoredSettings {
@@ -47,16 +79,14 @@ impl Requested {
     /// `features` are all those of the journal, as they were last defined.
     pub fn new(spec: &SearchSpec, stored: Option<&StoredSettings>, features: &IndexMap<String, String>) -> Self {
         let definition = spec.definition.clone();
-        let mut differences = Vec::new();
         let Some(stored) = stored else {
             let settings = StoredSettings { definition, features: IndexMap::new(), introduced: Vec::new() };
-            return Self { settings, differences };
+            return Self { settings, differences: Differences::default() };
         };
         let mut settings = StoredSettings { definition, ..stored.clone() };
-        differ("", &json!(stored.definition), &json!(spec.definition), &mut differences);
+        let differences = Differences::between(&stored.definition, features, spec);
         for (name, text) in &spec.features {
-            if let Some(before) = features.get(name).filter(|before| *before != text) {
-                differences.push(format!("features.{name} was {}, and is now {}", json!(before), json!(text)));
+            if features.get(name).is_some_and(|before| before != text) {
                 settings.features.insert(name.clone(), text.clone());
             }
         }

@@ -205,8 +205,8 @@ impl RewindableEngine {
         self.live.refresh();
     }
 
-    /// After a checkpoint is read, since the correction is not stored.
-    pub fn restore(&mut self, is_corrected: bool) {
+    /// A checkpoint holds neither this setting nor the estimates that follow from it.
+    pub fn set_correction(&mut self, is_corrected: bool) {
         self.live.resampler.set_correction(is_corrected);
         self.savepoint.resampler.set_correction(is_corrected);
         self.live.refresh();

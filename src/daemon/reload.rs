@@ -1,0 +1,165 @@
+//! Brings a daemon's searches in line with a config. A start is the same, from no searches.
+//!
+//! Every search's change is planned first, and none is made unless all can be.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use serde::Serialize;
+
+use super::handle::PlannedConfig;
+use super::running::{self, RunningSearch};
+use super::threads::lock;
+use super::{Daemon, Served, inbox};
+use crate::base::error::{At, Error, Result, fault, refuse};
+use crate::search::{EntryNumber, Search};
+use crate::spec::{Config, SearchSpec};
+use crate::store::{ConfigPlan, Followed, JournalledSearch, Options, Origin, StateFolder};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    Started,
+    Changed,
+    Unchanged,
+    Stopped,
+}
+
+/// What a reload did to one search.
+#[derive(Serialize)]
+pub struct Reloaded {
+    search: String,
+    change: Change,
+    /// That of its new features and models.
+    entry: Option<EntryNumber>,
+    accepted_models: usize,
+}
+
+enum Plan {
+    Start(Box<JournalledSearch>, ConfigPlan),
+    Continue(PlannedConfig),
+}
+
+fn find<'a>(running: &'a [RunningSearch], name: &str) -> Option<&'a RunningSearch> {
+    running.iter().find(|search| search.handle.name == name)
+}
+
+impl Daemon {
+    /// Reads the config again and follows it, by the rules of a start without `--rebuild`.
+    pub fn reload(&self, read: impl FnOnce() -> Result<Config>, reason: Option<&str>) -> Result<Vec<Reloaded>> {
+        let options = Options { rebuild: false, ..self.settings.store };
+        let outcome = self.follow(read, options, &Origin::config(reason));
+        self.has_failed_to_reload.store(outcome.is_err(), Ordering::Relaxed);
+        match &outcome {
+            Ok(_) => tracing::info!("reloaded the config"),
+            Err(error) => tracing::error!("the config was not reloaded: {error}"),
+        }
+        outcome
+    }
+
+    pub(super) fn follow(
+        &self,
+        read: impl FnOnce() -> Result<Config>,
+        options: Options,
+        origin: &Origin,
+    ) -> Result<Vec<Reloaded>> {
+        let mut guard = lock(&self.running);
+        let running = guard.as_mut().ok_or_else(|| fault!(Unavailable, "the daemon is stopping"))?;
+        // Under the lock, so that of two reloads the one that read the newer file comes last.
+        let config = read()?;
+        let plans = self.plan(&config, running, options)?;
+
+        let mut reloaded = Vec::new();
+        let mut failures = Vec::new();
+        for (spec, plan) in config.searches.iter().zip(plans) {
+            match self.carry_out(&spec.name, plan, running, origin.clone()).at(spec.place()) {
+                Ok(outcome) => reloaded.push(outcome),
+                Err(error) => failures.push(error),
+            }
+        }
+        let handles = config.searches.iter().filter_map(|spec| find(running, &spec.name));
+        let searches = handles.map(|search| (search.handle.name.clone(), search.handle.clone())).collect();
+        let served = Arc::new(Served { searches, limits: config.limits });
+        let removed =
+            Vec::from_iter(running.extract_if(.., |search| !served.searches.contains_key(&search.handle.name)));
+        *lock(&self.served) = served;
+        reloaded.extend(removed.iter().map(|search| Reloaded {
+            search: search.handle.name.clone(),
+            change: Change::Stopped,
+            entry: None,
+            accepted_models: 0,
+        }));
+        running::finish(removed);
+        Error::all(failures).map(|()| reloaded)
+    }
+
+    /// A plan for each search of the config, in its order.
+    fn plan(&self, config: &Config, running: &[RunningSearch], options: Options) -> Result<Vec<Plan>> {
+        let stored = Vec::from_iter(self.folder.iter().flat_map(StateFolder::stored));
+        let check = |spec: &SearchSpec| self.check(spec, running, &stored).at(spec.place()).err();
+        Error::all(config.searches.iter().filter_map(check).collect())?;
+
+        // A running search takes no input once it has been asked, so the slow recoveries come first.
+        let mut order = Vec::from_iter(config.searches.iter().enumerate());
+        order.sort_by_key(|(_, spec)| match find(running, &spec.name) {
+            None if stored.contains(&spec.name) => 0,
+            Some(_) => 1,
+            // Opening one makes its folder, and it has been checked.
+            None => 2,
+        });
+        let mut plans = Vec::new();
+        for (index, spec) in order {
+            let plan = match find(running, &spec.name) {
+                Some(search) => search.handle.plan_config(Arc::new(spec.clone())).map(Plan::Continue),
+                None => self.open(Arc::new(spec.clone()), options),
+            };
+            plans.push((index, plan.at(spec.place())?));
+        }
+        plans.sort_by_key(|&(index, _)| index);
+        Ok(plans.into_iter().map(|(_, plan)| plan).collect())
+    }
+
+    /// What can be told without touching a search.
+    fn check(&self, spec: &SearchSpec, running: &[RunningSearch], stored: &[String]) -> Result<()> {
+        let scheme = spec.definition.bootstrap.scheme;
+        if !scheme.streams() {
+            refuse!(
+                "the {scheme} bootstrap needs the sample size, so it is for `check`; use \"poisson\" or \"gaussian\""
+            );
+        }
+        match running.iter().map(|search| &search.handle.name).find(|name| name.eq_ignore_ascii_case(&spec.name)) {
+            // Where the file system ignores case, both would write to one journal.
+            Some(name) if *name != spec.name => refuse!("it differs from the running `{name}` only in letter case"),
+            None if !stored.contains(&spec.name) => Search::start(Arc::new(spec.clone()), None).map(drop),
+            _ => Ok(()),
+        }
+    }
+
+    fn open(&self, spec: Arc<SearchSpec>, options: Options) -> Result<Plan> {
+        let journalled = match &self.folder {
+            Some(folder) => folder.open(spec.clone(), options)?,
+            None => JournalledSearch::in_memory(spec.clone()),
+        };
+        let plan = journalled.plan_config(spec.clone())?;
+        if let Some(inbox) = &self.settings.inbox {
+            inbox::create(inbox, &spec.name)?;
+        }
+        Ok(Plan::Start(Box::new(journalled), plan))
+    }
+
+    fn carry_out(&self, name: &str, plan: Plan, running: &mut Vec<RunningSearch>, origin: Origin) -> Result<Reloaded> {
+        let (change, receipt) = match plan {
+            Plan::Start(mut journalled, plan) => {
+                let Followed { receipt, .. } = journalled.follow_config(plan, origin)?;
+                journalled.tidy();
+                running.push(self.run(*journalled)?);
+                (Change::Started, receipt)
+            }
+            Plan::Continue(planned) => {
+                let Followed { receipt, has_changed } = planned.follow(origin)?;
+                (if has_changed { Change::Changed } else { Change::Unchanged }, receipt)
+            }
+        };
+        Ok(Reloaded { search: name.into(), change, entry: receipt.entry, accepted_models: receipt.accepted_models })
+    }
+}

@@ -1,0 +1,99 @@
+//! Following a config, at a start or a reload. Planning may fail and changes nothing, so that all of a
+//! daemon's searches can be planned before any is changed.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use indexmap::IndexMap;
+
+use super::payload::Payload;
+use super::settings::{Differences, Requested};
+use super::{JournalledSearch, Origin};
+use crate::base::error::Result;
+use crate::search::{Entry, Receipt, Record, Search, Staged};
+use crate::spec::SearchSpec;
+
+/// The entries of a search that has accepted nothing: its settings, and its config's features and models.
+const OPENING_ENTRIES: u64 = 2;
+
+pub enum ConfigPlan {
+    /// Nothing has been accepted, so this search takes the place of the old one.
+    Replace(Box<Search>),
+    Extend {
+        spec: Arc<SearchSpec>,
+        staged: Box<Staged>,
+    },
+}
+
+/// What following a config has done.
+pub struct Followed {
+    /// Of its new features and models.
+    pub receipt: Receipt,
+    pub has_changed: bool,
+}
+
+impl JournalledSearch {
+    fn has_accepted_input(&self) -> bool {
+        match &self.disk {
+            Some(disk) => disk.journal.end().records > 0,
+            None => self.search.ledger.last_entry > OPENING_ENTRIES,
+        }
+    }
+
+    /// The search must accept nothing between this and [`Self::follow_config`].
+    pub fn plan_config(&self, spec: Arc<SearchSpec>) -> Result<ConfigPlan> {
+        let search = &self.search;
+        // Results that were computed under the same settings stay valid.
+        let spec = if spec == search.spec { search.spec.clone() } else { spec };
+        if !self.has_accepted_input() {
+            return Search::start(spec, Some(jiff::Timestamp::now())).map(|search| ConfigPlan::Replace(search.into()));
+        }
+        Differences::between(&search.spec.definition, &search.catalog.features, &spec).refuse()?;
+        let staged = search.stage(search.admit_config(&spec)?.into(), &spec.limits, &|_| ())?;
+        Ok(ConfigPlan::Extend { spec, staged: staged.into() })
+    }
+
+    /// Only a failed write can make this fail.
+    pub fn follow_config(&mut self, plan: ConfigPlan, origin: Origin) -> Result<Followed> {
+        let before = self.search.spec.clone();
+        let receipt = match plan {
+            ConfigPlan::Replace(search) => {
+                self.replace(*search);
+                Receipt::default()
+            }
+            ConfigPlan::Extend { spec, staged } => {
+                let receipt = self.extend(*staged, origin)?;
+                self.search.set_spec(spec);
+                receipt
+            }
+        };
+        Ok(Followed { has_changed: receipt.entry.is_some() || !Arc::ptr_eq(&before, &self.search.spec), receipt })
+    }
+
+    /// Nothing is written until the search accepts input, so a mistake in its config can still be corrected.
+    fn replace(&mut self, mut search: Search) {
+        if let Some(disk) = &mut self.disk {
+            let payload = |record: Record| match record.entry {
+                Entry::Settings => {
+                    let Requested { settings, .. } = Requested::new(&search.spec, None, &IndexMap::new());
+                    Payload::Settings(Box::new(settings), record.provenance)
+                }
+                _ => Payload::Record(record, None),
+            };
+            disk.unwritten = search.records.drain(..).map(|record| payload(record).encode()).collect();
+        }
+        self.search = search;
+    }
+
+    fn extend(&mut self, staged: Staged, origin: Origin) -> Result<Receipt> {
+        if !staged.is_void() {
+            let entry = staged.entry.clone();
+            return self.commit_durably(staged, vec![(entry, origin)], Instant::now());
+        }
+        // The settings of a rebuild.
+        if let Some(disk) = self.disk.as_mut().filter(|disk| !disk.unwritten.is_empty()) {
+            disk.append_durably(None)?;
+        }
+        Ok(Receipt::default())
+    }
+}

@@ -33,9 +33,19 @@ fn recorded(name: &str) -> [Value; 2] {
 
 #[track_caller]
 fn assert_has_fields(report: &Value, fields: &Value) {
+    let [report, fields] = [report, fields].map(unworded);
     for (key, value) in fields.as_object().unwrap() {
         assert_same(&report[key], value);
     }
+}
+
+/// A release may reword a doubt.
+fn unworded(report: &Value) -> Value {
+    let mut report = report.clone();
+    for doubt in report.get_mut("doubts").and_then(Value::as_array_mut).into_iter().flatten() {
+        doubt["message"].take();
+    }
+    report
 }
 
 #[test]
@@ -67,8 +77,9 @@ fn state_of_version_2_opens_whole_and_carries_on() {
 fn a_summary_with_findings_keeps_its_doubts() {
     let folder = fixture("state-v2");
     let [opened, _] = recorded("state-v2");
-    let merged = folder.run("merge rules-summary.json --json").json();
-    assert_eq!((&merged["pvalues"], &merged["doubts"]), (&opened["rules"]["pvalues"], &opened["rules"]["doubts"]));
+    let merged = unworded(&folder.run("merge rules-summary.json --json").json());
+    let expected = unworded(&opened["rules"]);
+    assert_eq!((&merged["pvalues"], &merged["doubts"]), (&expected["pvalues"], &expected["doubts"]));
     assert_ne!(merged["doubts"], json!([]));
 }
 

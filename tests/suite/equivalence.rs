@@ -46,6 +46,9 @@ fn declarations(score: &str) -> Vec<Value> {
 fn results(search: &Search) -> (Value, Value) {
     let mut table = search.models();
     table.sort_by(|a, b| a.id.cmp(&b.id));
+    for model in &mut table {
+        model.registered_after = None;
+    }
     (fixed_sample(json!(search.report())), json!(table))
 }
 

@@ -97,6 +97,23 @@ paths:
                   next_offset: { type: [integer, "null"] }
                   models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
         default: *error
+  /v1/searches/{name}/undo:
+    parameters: *name
+    post:
+      summary: Make the data what it would be had one entry never come
+      security: *token
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [entry]
+              additionalProperties: false
+              properties:
+                entry: *count
+                reason: { type: string }
+      responses: *receipt
   /v1/searches/{name}/retire:
     parameters: *name
     post:
@@ -158,6 +175,34 @@ paths:
                 properties:
                   format: { const: realitycheck-summary }
                   version: { const: 1 }
+        default: *error
+  /v1/reload:
+    post:
+      summary: Read the config again; a bad one changes nothing
+      security: *token
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, additionalProperties: false, properties: { reason: { type: string } } }
+      responses:
+        "200":
+          description: What became of each search.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [searches]
+                properties:
+                  searches:
+                    type: array
+                    items:
+                      type: object
+                      required: [search, change, entry, accepted_models]
+                      properties:
+                        search: { type: string }
+                        change: { enum: [started, changed, unchanged, stopped] }
+                        entry: { type: [integer, "null"], description: That of its new features and models. }
+                        accepted_models: *count
         default: *error
   /metrics:
     get:
@@ -238,14 +283,16 @@ components:
         retired: { type: boolean }
     LogEntry:
       type: object
-      required: [entry, when, what, detail, source, reason, digest]
+      required: [entry, when, what, detail, source, reason, undone, undone_by, digest]
       properties:
         entry: *count
         when: &text { type: [string, "null"] }
-        what: { enum: [settings, observations, revision, series, models, retire, nothing] }
+        what: { enum: [settings, observations, revision, series, models, retire, undo, nothing] }
         detail: { type: string }
         source: *text
         reason: *text
+        undone: { type: boolean }
+        undone_by: { type: [integer, "null"] }
         digest: { type: string }
     Pvalues:
       type: object
@@ -271,6 +318,7 @@ components:
         revised_rows: *count
         late_rows: *count
         discarded_values: *count
+        removed_rows: *count
         accepted_models: *count
         duplicate_models: *count
         retired_models: *count
@@ -300,7 +348,9 @@ components:
         superior: *texts
         missing: *count
         revised_rows: *count
+        undone_entries: *count
         retired_models: *count
+        lost_trials: *count
         discarded_values: *count
         block_length: { type: [object, "null"], properties: { configured: *figure, advised: *figure } }
         doubts: { $ref: "#/components/schemas/Doubts" }

@@ -59,6 +59,14 @@ groups:
         annotations:
           summary: "The {{ $labels.audit }} audit of {{ $labels.search }} has no result (success = {{ $value }}). Its report says why."
 
+      - alert: RealityCheckReloadFailed
+        expr: realitycheck_config_last_reload_successful == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has refused its config (success = {{ $value }}), and runs on the one before. Its log says why."
+
       - alert: RealityCheckWritesFailing
         expr: increase(realitycheck_write_failures_total[5m]) > 0 or realitycheck_journal_writable == 0
         for: 1m

@@ -102,6 +102,20 @@ tests:
             exp_annotations:
               summary: "The refit audit of a has no result (success = 0). Its report says why."
 
+  - name: a config that was refused
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_config_last_reload_successful{instance="box"}', values: "1 1 0+0x9 1+0x9" }
+    alert_rule_test:
+      - { eval_time: 4m, alertname: RealityCheckReloadFailed, exp_alerts: [] }
+      - { eval_time: 15m, alertname: RealityCheckReloadFailed, exp_alerts: [] }
+      - eval_time: 9m
+        alertname: RealityCheckReloadFailed
+        exp_alerts:
+          - exp_labels: { instance: box, severity: warning }
+            exp_annotations:
+              summary: "box has refused its config (success = 0), and runs on the one before. Its log says why."
+
   - name: a full disk
     interval: 1m
     input_series:

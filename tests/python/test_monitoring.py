@@ -108,6 +108,8 @@ def test_answers_fit_the_openapi_description(server: Daemon) -> None:
         "observations": (DEPLOY / "examples/backtests.csv").read_bytes(),
         "models": b'{"returns": "-market"}',
         "retire": b'{"models": ["-market"]}',
+        "undo": b'{"entry": 4}',
+        "reload": b"",
     }
     for path, methods in api["paths"].items():
         for method in methods.keys() & {"get", "post"}:

@@ -243,3 +243,80 @@ fn a_model_that_peeks_is_retired() {
     right.begin(&data, ROWS);
     desk.assert_mended(&right, json!({ "retired_models": 1, "models": 4 }));
 }
+
+/// The same table, with row 0 on the first day of 2001.
+fn dated(csv: &str) -> String {
+    let line = |line: &str| {
+        let (time, rest) = line.split_once(',').unwrap();
+        let day = |days: i64| jiff::civil::date(2001, 1, 1).checked_add(jiff::Span::new().days(days)).unwrap();
+        format!("{},{rest}\n", time.parse().map_or("date".into(), |days| day(days).to_string()))
+    };
+    csv.lines().map(line).collect()
+}
+
+#[test]
+fn a_row_dated_2062_is_undone() {
+    let data = market(1, ROWS);
+    let [desk, right] = [(); 2].map(|()| Desk::open(MARKET));
+    let push = |desk: &Desk, rows| desk.run("push -", &dated(&data.csv(rows)));
+    for desk in [&desk, &right] {
+        push(desk, 0..300).ok();
+    }
+    let typo = desk.run("push -", &dated(&data.csv(300..301)).replace("2001-", "2062-")).json();
+    assert!(typo["doubts"][0]["message"].as_str().unwrap().contains("undo"), "{typo}");
+    // It comes while the typo is the last row, and must not wait until 2062 for its evidence.
+    for desk in [&desk, &right] {
+        desk.run("push --models -", NEWCOMER).ok();
+    }
+    push(&desk, 0..400).fails(2, &["is late", &format!("realitycheck undo {} --search s", typo["entry"])]);
+    assert_eq!(desk.run(&format!("undo {} --reason typo", typo["entry"]), "").json()["removed_rows"], 1);
+    for desk in [&desk, &right] {
+        push(desk, 0..ROWS).ok();
+    }
+    assert!(desk.daemon.get("/").text.contains("1 undone entry"));
+    desk.assert_mended(&right, json!({ "undone_entries": 1 }));
+}
+
+#[test]
+fn a_model_that_does_not_fit_the_first_rows_is_undone() {
+    let data = market(1, ROWS);
+    let right = Desk::untroubled(MARKET, &data);
+    for (model, cause) in [
+        (r#"{"id": "newcomer", "position": "sign(singal)"}"#, "did you mean `signal`"),
+        (r#"{"subsets": {"of": ["*"], "size": 9}}"#, "size"),
+    ] {
+        let desk = Desk::open(MARKET);
+        assert_eq!(desk.run("push --models -", model).json()["entry"], 3);
+        desk.push(&data, 0..300).fails(2, &[cause, "realitycheck undo 3 --search s"]);
+        desk.run("undo 3", "").ok();
+        desk.begin(&data, ROWS);
+        desk.assert_mended(&right, json!({ "undone_entries": 1 }));
+    }
+}
+
+#[test]
+fn a_misspelt_model_of_the_config_is_reloaded() {
+    let data = market(1, ROWS);
+    let desk = Desk::open(&MARKET.replace("'signal'", "'singal'"));
+    desk.push(&data, 0..300).fails(2, &["singal", "realitycheck reload"]);
+    desk.folder.write("search.toml", config(MARKET));
+    desk.run("reload", "").ok();
+    desk.begin(&data, ROWS);
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({}));
+}
+
+#[test]
+fn a_second_search_joins_on_sighup() {
+    let data = market(1, ROWS);
+    let first = "[[search]]\nname = 'first'\n";
+    let folder = Folder::with_config(first);
+    let desk = Desk { daemon: folder.serve("--state state --inbox inbox"), folder };
+    desk.folder.write("search.toml", format!("{}{first}", config(MARKET)));
+    desk.daemon.signal(rustix::process::Signal::HUP);
+    eventually("the new search", || (desk.daemon.get("/v1/searches/s").status == 200).then_some(()));
+    desk.daemon.post("observations", data.csv(0..300)).ok();
+    desk.daemon.post("models", NEWCOMER).ok();
+    desk.folder.write("inbox/s/observations/rest.csv", data.csv(300..ROWS));
+    eventually("its inbox", || (desk.daemon.report()["rows"] == ROWS).then_some(()));
+    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({}));
+}

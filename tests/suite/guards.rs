@@ -12,9 +12,15 @@ fn a_token_protects_writes_and_model_details() {
     let mut from_environment = folder.command("serve --config search.toml --listen 127.0.0.1:0");
     from_environment.env("REALITYCHECK_TOKEN", "sesame");
     for daemon in [folder.serve("--token-file token"), Daemon::start(from_environment).ok().unwrap()] {
-        for (path, body) in
-            [(OBSERVATIONS, Some(rows.as_bytes())), ("/v1/searches/s/models", None), ("/v1/searches/s/summary", None)]
-        {
+        for (path, body) in [
+            (OBSERVATIONS, Some(rows.as_bytes())),
+            ("/v1/searches/s/models", None),
+            ("/v1/searches/s/summary", None),
+            ("/v1/searches/s/log", None),
+            ("/v1/searches/s/retire", Some(br#"{"reading": "signal"}"#)),
+            ("/v1/searches/s/undo", Some(br#"{"entry": 4}"#)),
+            ("/v1/reload", Some(b"")),
+        ] {
             daemon.try_call(path, &[], body).unwrap().fails(401, &["Bearer"]);
             daemon.try_call(path, &[("Authorization", "Bearer sesam")], body).unwrap().fails(401, &[]);
             daemon.try_call(path, &[("Authorization", "Bearer sesame")], body).unwrap().ok();

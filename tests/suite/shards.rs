@@ -141,3 +141,37 @@ fn the_merger_publishes_only_what_every_shard_agrees_on() {
     shards.push(eventually("the port", || Daemon::start(command()).ok()));
     agrees();
 }
+
+#[test]
+fn mends_reach_every_shard() {
+    let data = market(3, 300);
+    let folder = Folder::with_config(&keys(""));
+    let daemons = ["--shard 0/2", "--shard 1/2", ""].map(|flag| folder.serve(flag));
+    let urls = Vec::from_iter(daemons.iter().map(|daemon| &*daemon.url)).join(",");
+    let run = |command: &str, input: &str| folder.pipe(&format!("{command} --url {urls}"), input.as_bytes()).ok();
+    let merged = || {
+        for (index, shard) in daemons[..2].iter().enumerate() {
+            folder.write(index.to_string(), shard.get("/v1/searches/s/summary").text);
+        }
+        folder.run("merge 0 1 --json").json()
+    };
+    // The second shard gets its first rows in two entries, so its numbers are one ahead.
+    daemons[1].post("observations", data.csv(0..100)).ok();
+    run("push -", &data.csv(0..200));
+    run("push -", &market(4, 999).csv(998..999));
+    run("undo 4", "");
+    run("push --revise -", &market(5, 300).csv(150..300));
+    let best = daemons[2].report()["best"]["id"].take();
+    run(&format!("retire {}", best.as_str().unwrap()), "");
+    folder.write("search.toml", keys("").replace("[0, ", "[99, 0, "));
+    run("reload", "");
+
+    let [merged_report, whole] = [merged(), daemons[2].report()];
+    assert_same(&essentials(&merged_report), &essentials(&whole));
+    let counts = ["rows", "models", "revised_rows", "undone_entries", "retired_models"].map(|key| &merged_report[key]);
+    assert_eq!(json!(counts), json!([300, 41, 50, 1, 1]));
+    assert_ne!(whole["best"]["id"], best);
+
+    daemons[0].post("series?revise=true", "t,b\n7,1\n").ok();
+    assert!(merged()["warnings"].to_string().contains("different mends"));
+}

@@ -163,6 +163,8 @@ impl RewindableEngine {
         self.live.run(protocol, frame, rows.start..last_chunk, summation, progress);
         let distance = self.live.rows - self.savepoint.rows;
         if !rows.is_empty() && distance >= SPACING && distance >= self.live.savepoint_spacing() {
+            // So that there are never two copies at once.
+            self.savepoint.partitions.clear();
             self.savepoint = self.live.without_sums();
         }
         self.live.run(protocol, frame, last_chunk..rows.end, summation, progress);

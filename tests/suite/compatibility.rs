@@ -63,11 +63,13 @@ fn state_of_version_1_opens_whole_and_carries_on() {
 }
 
 #[test]
-fn state_of_version_2_opens_whole_and_carries_on() {
-    for arguments in ["", "--rebuild"] {
-        for (actual, expected) in open_and_continue("state-v2", arguments).iter().zip(recorded("state-v2")) {
-            for name in SEARCHES {
-                assert_has_fields(&actual[name], &expected[name]);
+fn state_of_later_versions_opens_whole_and_carries_on() {
+    for version in ["state-v2", "state-v3"] {
+        for arguments in ["", "--rebuild"] {
+            for (actual, expected) in open_and_continue(version, arguments).iter().zip(recorded(version)) {
+                for name in SEARCHES {
+                    assert_has_fields(&actual[name], &expected[name]);
+                }
             }
         }
     }

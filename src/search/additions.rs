@@ -41,12 +41,14 @@ impl Expander<'_> {
     /// Reports every declaration that fails.
     pub fn expand(&self, declarations: &[Declaration], problems: &mut Vec<Error>) -> Additions {
         let mut additions = Additions::default();
+        // Rows that do not even fit the target or the benchmark are at fault themselves.
+        let fits_protocol = problems.is_empty();
         for (index, declaration) in declarations.iter().enumerate() {
             if let Err(problem) = self.add(declaration, &mut additions) {
                 let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= MOST_PROBLEMS;
                 let problem = problem.at(declaration.spec.place(index));
                 problems.push(match declaration.entry {
-                    entry if entry == self.entry => problem,
+                    entry if entry == self.entry || !fits_protocol => problem,
                     entry => problem.mended_by(Remedy::UndoModels { entry }),
                 });
                 if stop {

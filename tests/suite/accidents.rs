@@ -288,6 +288,7 @@ fn a_model_that_does_not_fit_the_first_rows_is_undone() {
         let desk = Desk::open(MARKET);
         assert_eq!(desk.run("push --models -", model).json()["entry"], 3);
         desk.push(&data, 0..300).fails(2, &[cause, "realitycheck undo 3 --search s"]);
+        assert!(!desk.run("push -", "t,other\n1,2\n").stderr.contains("undo"));
         desk.run("undo 3", "").ok();
         desk.begin(&data, ROWS);
         desk.assert_mended(&right, json!({ "undone_entries": 1 }));

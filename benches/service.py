@@ -1,4 +1,4 @@
-"""Measures whole processes on Linux: throughput, scrapes, memory, restarts, scaling and audits.
+"""Measures whole processes on Linux: throughput, scrapes, mends, memory, restarts, scaling and audits.
 
 Needs a release build of `realitycheck` on the PATH. Name some parts to run only those.
 """
@@ -57,6 +57,34 @@ def throughput(folder: Path) -> None:
         )
 
 
+def mends(folder: Path) -> None:
+    """Revisions at 3,654 regressions, each synced to disk, and scrapes meanwhile."""
+    route = "/v1/searches/s/observations?revise=true"
+    for history in (1000, 100_000):
+        (folder / str(history)).mkdir()
+        arguments = serve(folder / str(history), TRIPLES)
+        data = parquet(RNG.standard_normal((history, 30)), folder / "data.parquet")
+        with daemon(*arguments) as server, ThreadPoolExecutor(1) as pool:
+            server.observe(data.read_bytes())
+            first, checks, scrapes = [], [], []
+            for _ in range(3):
+                checks.append(seconds(partial(check, "--config", arguments[2], data)))
+                revising = pool.submit(seconds, partial(server.call, route, rows(0, 1, 30)))
+                while not revising.done():
+                    scrapes.append(seconds(partial(server.call, "/metrics")))
+                    time.sleep(0.01)
+                first.append(revising.result())
+            appended, last = [], []
+            for row in range(history, history + 200):
+                appended.append(seconds(partial(server.observe, rows(row, 1, 30))))
+                last.append(seconds(partial(server.call, route, rows(row, 1, 30))))
+        print(
+            f"{history:,} rows: a new row {np.median(appended) * 1e3:.1f} ms; revising it {np.median(last) * 1e3:.1f} ms"
+        )
+        print(f"  revising the first {np.median(first):.2f} s; check {np.median(checks):.2f} s")
+        print(f"  /metrics p99 {np.percentile(scrapes, 99) * 1e3:.1f} ms over {len(scrapes)} scrapes")
+
+
 def soak(folder: Path) -> None:
     """A million rows through 3,654 regressions."""
     with daemon(*serve(folder, TRIPLES)) as server:
@@ -107,7 +135,7 @@ def audits(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (throughput, soak, memory, scaling, audits):
+    for part in (throughput, mends, soak, memory, scaling, audits):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n{part.__name__}")
             # The system's temporary folder may be in memory, where a sync costs nothing.

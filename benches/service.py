@@ -78,9 +78,8 @@ def mends(folder: Path) -> None:
             for row in range(history, history + 200):
                 appended.append(seconds(partial(server.observe, rows(row, 1, 30))))
                 last.append(seconds(partial(server.call, route, rows(row, 1, 30))))
-        print(
-            f"{history:,} rows: a new row {np.median(appended) * 1e3:.1f} ms; revising it {np.median(last) * 1e3:.1f} ms"
-        )
+        new_row, last_row = np.median(appended) * 1e3, np.median(last) * 1e3
+        print(f"{history:,} rows: a new row {new_row:.1f} ms; revising it {last_row:.1f} ms")
         print(f"  revising the first {np.median(first):.2f} s; check {np.median(checks):.2f} s")
         print(f"  /metrics p99 {np.percentile(scrapes, 99) * 1e3:.1f} ms over {len(scrapes)} scrapes")
 

@@ -1,4 +1,4 @@
-# Build from the repository's root: docker build -f deploy/Dockerfile -t realitycheck .
+# Build from the repository's root: docker build -f deploy/Dockerfile -t realitycheck:0.1.0 .
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock README.md ./

@@ -141,6 +141,9 @@ def test_the_manifests_use_real_flags_and_files() -> None:
     objects = yaml.safe_load_all((DEPLOY / "kubernetes/realitycheck.yaml").read_text())
     shards, merger = (item["spec"] for item in objects if item["kind"] != "Service")
     serve, merge = (spec["template"]["spec"]["containers"][0]["args"] for spec in (shards, merger))
+    version = re.findall(r'^version = "(.+)"', (ROOT / "Cargo.toml").read_text(), re.MULTILINE)[0]
+    images = {spec["template"]["spec"]["containers"][0]["image"] for spec in (shards, merger)}
+    assert images == set(re.findall(r" -t (\S+)", (DEPLOY / "Dockerfile").read_text())) == {f"realitycheck:{version}"}
     assert f"--shard=$(SHARD)/{shards['replicas']}" in serve
     assert sum(argument.startswith("http://") for argument in merge) == shards["replicas"]
     for command in (services["realitycheck"]["command"], serve, merge):

@@ -105,3 +105,15 @@ def test_the_history_opens_in_pandas_and_duckdb(tmp_path: Path) -> None:
     assert duckdb.sql(f"select count(distinct time), count(s1) from '{rows}/*.parquet'").fetchall() == [
         (50_000, 49_999)
     ]
+
+
+def test_a_flipped_bit_in_a_page_with_a_checksum_is_refused(tmp_path: Path) -> None:
+    values = np.random.default_rng(1).standard_normal((50, 1))
+    path = tmp_path / "rows.parquet"
+    pq.write_table(table(values), path, write_page_checksum=True, compression="none", write_statistics=False)
+    assert check(path, "--kind", "returns")["rows"] == len(values)
+    flipped = bytearray(path.read_bytes())
+    flipped[flipped.index(values[7].tobytes())] ^= 1
+    path.write_bytes(flipped)
+    done = subprocess.run(["realitycheck", "check", path, "--kind", "returns"], capture_output=True, check=False)
+    assert (done.returncode, b"checksum" in done.stderr) == (2, True)

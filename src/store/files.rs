@@ -46,9 +46,14 @@ pub fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
 
 /// Makes a file's creation or renaming durable.
 pub fn sync_parent(path: &Path) -> io::Result<()> {
-    match path.parent().filter(|parent| !parent.as_os_str().is_empty()) {
-        _ if cfg!(not(unix)) => Ok(()),
-        parent => File::open(parent.unwrap_or(Path::new(".")))?.sync_all(),
+    if cfg!(not(unix)) {
+        return Ok(());
+    }
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    match File::open(parent.unwrap_or(Path::new(".")))?.sync_all() {
+        // Some network file systems cannot sync a folder. Their server has made the change before it answers.
+        Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
+        outcome => outcome,
     }
 }
 
@@ -72,4 +77,16 @@ pub fn replace_durably(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Re
         sync_parent(path)
     };
     attempt().inspect_err(|_| _ = fs::remove_file(&draft)).at(path.display())
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_folder_that_cannot_be_synced_is_no_error() {
+        assert_eq!(File::open("/proc").unwrap().sync_all().unwrap_err().kind(), io::ErrorKind::InvalidInput);
+        sync_parent(Path::new("/proc/file")).unwrap();
+        sync_parent(Path::new("/proc/no such folder/file")).unwrap_err();
+    }
 }

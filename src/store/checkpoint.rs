@@ -121,7 +121,7 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     let size = file.metadata().at(&place)?.len();
     let mut header = Vec::new();
     (&file).take(HEADER as u64).read_to_end(&mut header).at(&place)?;
-    let is_earlier = (1..SIGNATURE.version).any(|version| Signature { version, ..SIGNATURE }.bytes() == header);
+    let is_earlier = SIGNATURE.is_later_than(&header);
     if !is_earlier {
         SIGNATURE.check(path, &header)?;
     }

@@ -23,6 +23,11 @@ impl Signature {
         [&self.magic[..], &self.version.to_le_bytes()].concat()
     }
 
+    /// Whether `header` is that of an earlier version of such a file.
+    pub fn is_later_than(self, header: &[u8]) -> bool {
+        (1..self.version).any(|version| Self { version, ..self }.bytes() == header)
+    }
+
     pub fn check(self, path: &Path, bytes: &[u8]) -> Result<()> {
         let Some([magic @ .., a, b, c, d]) = bytes.first_chunk::<HEADER>() else {
             return Err(damaged(path, "it is too short to have a header"));

@@ -69,6 +69,19 @@ fn open_journal(folder: &Path) -> Result<Journal> {
     Journal::open(&path)
 }
 
+/// Cuts off an unfinished write, and keeps its bytes for whoever doubts that it was one.
+fn resume(journal: &mut Journal, end: Position) -> Result<()> {
+    let fate = match journal.keep_tail(end) {
+        Ok(None) => return journal.resume(end).map(drop),
+        Ok(Some(path)) => format!("they are kept in {}", path.display()),
+        // A full disk is a likely cause of the tear, and must not keep the search down.
+        Err(error) => format!("they could not be kept: {error}"),
+    };
+    let cut = journal.resume(end)?;
+    tracing::warn!("cut {cut} bytes of a torn write off {}; {fate}", journal.path().display());
+    Ok(())
+}
+
 /// Damage to a file that only saves time costs a replay, and a line in the log.
 fn warn_of_rebuild(spec: &SearchSpec, error: &Error) {
     tracing::warn!(search = spec.name, "{error}; rebuilding from the journal");
@@ -106,13 +119,7 @@ impl JournalledSearch {
         if !options.rebuild {
             differences.refuse()?;
         }
-        if let cut @ 1.. = journal.resume(scan.end)? {
-            tracing::warn!(
-                search = spec.name,
-                "cut {cut} bytes of an unfinished write off {}",
-                journal.path().display()
-            );
-        }
+        resume(&mut journal, scan.end)?;
 
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
         replay.run(&journal, &settings)?;

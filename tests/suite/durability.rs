@@ -168,13 +168,16 @@ fn a_torn_tail_is_cut_off() {
         ([&whole[..], &[0; 5000]].concat(), 2),
         (whole[..whole.len() - 9].to_vec(), 1),
         ([&whole[..whole.len() - 9], &[0; 9]].concat(), 1),
+        ([&whole[..whole.len() - 2], &[0; 2]].concat(), 1),
     ];
     for (journal, stage) in torn {
         let folder = Folder::new();
         folder.copy_in(&original.path(""), "");
-        folder.write(JOURNAL, journal);
+        folder.write(JOURNAL, &journal);
         let daemon = folder.serve("--state state");
         assert_same(&results(&daemon), &stages[stage]);
+        let parts = [JOURNAL, &format!("{JOURNAL}.torn-1")].map(|name| fs::read(folder.path(name)).unwrap());
+        assert!(parts.concat() == journal && daemon.log.lock().unwrap().contains("journal.torn-1"));
         let models = daemon.post("models", r#"{"position": "b"}"#).ok()["models"].take();
         drop(daemon);
         assert_eq!(folder.serve("--state state").report()["models"], models);

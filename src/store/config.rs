@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use indexmap::IndexMap;
 
-use super::payload::Payload;
+use super::payload::{self, Stored};
 use super::settings::{Differences, Requested};
 use super::{JournalledSearch, Origin};
 use crate::base::error::Result;
@@ -73,14 +73,14 @@ impl JournalledSearch {
     /// Nothing is written until the search accepts input, so a mistake in its config can still be corrected.
     fn replace(&mut self, mut search: Search) {
         if let Some(disk) = &mut self.disk {
-            let payload = |record: Record| match record.entry {
+            let encode = |record: Record| match record.entry {
                 Entry::Settings => {
                     let Requested { settings, .. } = Requested::new(&search.spec, None, &IndexMap::new());
-                    Payload::Settings(Box::new(settings), record.provenance)
+                    payload::encode_settings(settings, record.provenance)
                 }
-                _ => Payload::Record(record, None),
+                _ => payload::encode(Stored { record, content_hash: None }, &mut disk.columns),
             };
-            disk.unwritten = search.records.drain(..).map(|record| payload(record).encode()).collect();
+            disk.unwritten = search.records.drain(..).map(encode).collect();
         }
         self.search = search;
     }

@@ -2,7 +2,9 @@
 
 mod archive;
 mod checkpoint;
+mod columns;
 mod config;
+mod disk;
 mod files;
 mod history_file;
 mod journal;
@@ -14,22 +16,18 @@ mod settings;
 
 use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use archive::Archive;
 pub use config::{ConfigPlan, Followed};
-use journal::{Journal, Position};
-use payload::Payload;
+use disk::{Disk, Schedule};
+use payload::Stored;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
 
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
-use crate::search::{
-    Admitted, Delivery, Entry, EntryNumber, History, Log, Provenance, Receipt, Record, Search, Staged, VisitRecord,
-};
+use crate::search::{Admitted, Delivery, Entry, EntryNumber, Log, Provenance, Receipt, Record, Search, Staged};
 use crate::spec::{Revisions, SearchSpec, check_name};
 
 const CHECKPOINT: &str = "checkpoint";
@@ -98,80 +96,6 @@ impl StateFolder {
     pub fn stored(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.path.join("searches")).into_iter().flatten().flatten();
         entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
-    }
-}
-
-/// When the next checkpoint is worth its cost.
-struct Schedule {
-    /// Time spent applying changes since the last one, which is about what replaying them would take.
-    busy: Duration,
-    last: Instant,
-    took: Duration,
-    failed: bool,
-    failures: u64,
-    /// Whether a mend has left files in the history that would mislead a reader, until the next checkpoint.
-    has_old_files: bool,
-}
-
-impl Default for Schedule {
-    fn default() -> Self {
-        Self {
-            busy: Duration::ZERO,
-            last: Instant::now(),
-            took: Duration::ZERO,
-            failed: false,
-            failures: 0,
-            has_old_files: false,
-        }
-    }
-}
-
-struct Disk {
-    folder: PathBuf,
-    journal: Journal,
-    archive: Archive,
-    options: Options,
-    /// Records that go out with the next one.
-    unwritten: Vec<Vec<u8>>,
-    checkpointed: Position,
-    schedule: Schedule,
-}
-
-impl Disk {
-    fn append_durably(&mut self, payloads: impl IntoIterator<Item = Payload>) -> Result<()> {
-        let waiting = self.unwritten.len();
-        self.unwritten.extend(payloads.into_iter().map(|payload| payload.encode()));
-        let outcome = self.journal.append_durably(&self.unwritten);
-        self.unwritten.truncate(if outcome.is_ok() { 0 } else { waiting });
-        self.schedule.failures += u64::from(outcome.is_err());
-        outcome
-    }
-
-    /// Writes the history files that a mend has changed, before any snapshot can come to depend on the old ones.
-    fn rewrite(&mut self, history: &mut History) {
-        match self.archive.rewrite(history) {
-            Ok(has_written) => self.schedule.has_old_files |= has_written,
-            Err(error) => self.note(Err(error)),
-        }
-    }
-
-    fn note(&mut self, outcome: Result<()>) {
-        self.schedule.failed = outcome.is_err();
-        if let Err(error) = outcome {
-            tracing::error!("{error}; the journal still holds everything");
-            self.schedule.failures += 1;
-            self.schedule.last = Instant::now();
-        }
-    }
-}
-
-impl Log for Disk {
-    fn visit(&self, entries: RangeInclusive<EntryNumber>, visit: VisitRecord) -> Result<()> {
-        let mut decode =
-            |number, bytes: &[u8]| visit(number, &Payload::decode(bytes, self.journal.path())?.into_record());
-        self.journal.visit(entries.clone(), &mut decode)?;
-        let unwritten = (self.journal.end().records + 1..).zip(&self.unwritten);
-        unwritten.filter(|(number, _)| entries.contains(number)).try_for_each(|(number, bytes)| decode(number, bytes))
     }
 }
 
@@ -248,7 +172,9 @@ impl JournalledSearch {
             Some(disk) => {
                 let recorded = disk.journal.end().records + disk.unwritten.len() as u64;
                 assert_eq!(recorded, self.search.ledger.last_entry, "an entry's number is that of its record");
-                disk.append_durably(records.zip(&content_hashes).map(|(record, hash)| Payload::Record(record, *hash)))?;
+                disk.append_durably(
+                    records.zip(&content_hashes).map(|(record, &content_hash)| Stored { record, content_hash }),
+                )?;
             }
             None => self.search.records.extend(records),
         }

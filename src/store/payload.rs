@@ -6,26 +6,44 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::ContentHash;
+use super::columns::{ColumnNumbers, NumberedFrame};
 use super::files::damaged;
 use super::settings::StoredSettings;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
-use crate::search::{Delivery, Entry, Provenance, Record};
+use crate::search::{Delivery, Discard, Entry, Provenance, Record};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
 
-/// A journal that began in version 1 keeps its records, so new variants go last.
+/// A journal that began in an earlier version keeps its records, so new variants go last.
 #[derive(Serialize, Deserialize)]
-pub enum Payload {
+enum Payload<'a> {
     FirstSettings(Box<StoredSettings>),
     FirstDelivery(FirstDelivery, Option<ContentHash>),
     Settings(Box<StoredSettings>, Provenance),
+    /// In version 2, deliveries too.
     Record(Record, Option<ContentHash>),
+    Delivery(Box<NumberedDelivery<'a>>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct NumberedDelivery<'a> {
+    features: Vec<(String, String)>,
+    /// The names that no earlier record has numbered.
+    new_columns: Vec<String>,
+    series: Option<NumberedFrame<'a>>,
+    revised: Option<NumberedFrame<'a>>,
+    rows: Option<NumberedFrame<'a>>,
+    #[serde(with = "as_json")]
+    models: Vec<ModelSpec>,
+    discards: Vec<Discard>,
+    provenance: Provenance,
+    content_hash: Option<ContentHash>,
 }
 
 /// A delivery in version 1.
 #[derive(Serialize, Deserialize)]
-pub struct FirstDelivery {
+struct FirstDelivery {
     features: Vec<(String, String)>,
     /// With the number of its first row.
     series: Option<(usize, Arc<Frame>)>,
@@ -34,10 +52,12 @@ pub struct FirstDelivery {
     models: Vec<ModelSpec>,
 }
 
-/// What a payload says of the search's settings and features.
-pub enum Declared {
-    Settings(Box<StoredSettings>),
-    Features(Vec<(String, String)>),
+/// What later records need to know of a payload.
+#[derive(Default)]
+pub struct Declared {
+    pub settings: Option<Box<StoredSettings>>,
+    pub features: Vec<(String, String)>,
+    pub new_columns: Vec<String>,
 }
 
 /// The start of a [`Payload`], which spares decoding its rows.
@@ -47,6 +67,7 @@ enum PayloadStart {
     FirstDelivery(Vec<(String, String)>),
     Settings(Box<StoredSettings>),
     Record(#[expect(dead_code, reason = "it is only passed over")] Provenance, EntryStart),
+    Delivery(Vec<(String, String)>, Vec<String>),
 }
 
 #[derive(Deserialize)]
@@ -56,48 +77,68 @@ enum EntryStart {
     Other,
 }
 
-impl Payload {
-    pub fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("a payload is plain data")
-    }
+/// A record as the journal has it.
+pub struct Stored {
+    pub record: Record,
+    pub content_hash: Option<ContentHash>,
+}
 
-    /// `journal` is named in an error.
-    pub fn decode(bytes: &[u8], journal: &Path) -> Result<Self> {
-        postcard::from_bytes(bytes).map_err(|error| damaged(journal, error))
-    }
+fn to_bytes(payload: &Payload) -> Vec<u8> {
+    postcard::to_stdvec(payload).expect("a payload is plain data")
+}
 
-    pub fn declared(bytes: &[u8], journal: &Path) -> Result<Declared> {
-        Ok(match postcard::from_bytes(bytes).map_err(|error| damaged(journal, error))? {
-            PayloadStart::FirstSettings(settings) | PayloadStart::Settings(settings) => Declared::Settings(settings),
-            PayloadStart::FirstDelivery(features) | PayloadStart::Record(_, EntryStart::Delivery(features)) => {
-                Declared::Features(features)
-            }
-            PayloadStart::Record(_, EntryStart::Other) => Declared::Features(Vec::new()),
-        })
-    }
+pub fn encode_settings(settings: StoredSettings, provenance: Provenance) -> Vec<u8> {
+    to_bytes(&Payload::Settings(Box::new(settings), provenance))
+}
 
-    pub fn content_hash(&self) -> Option<ContentHash> {
-        match self {
-            Self::FirstSettings(_) | Self::Settings(..) => None,
-            Self::FirstDelivery(_, content_hash) | Self::Record(_, content_hash) => *content_hash,
+/// Adds the record's new names to `columns`.
+pub fn encode(Stored { record, content_hash }: Stored, columns: &mut ColumnNumbers) -> Vec<u8> {
+    let Record { provenance, entry: Entry::Delivery(delivery) } = record else {
+        return to_bytes(&Payload::Record(record, content_hash));
+    };
+    let Delivery { features, series, revised, rows, models, discards } = delivery;
+    let known = columns.len();
+    let [series, revised, rows] = [&series, &revised, &rows].map(|frame| Some(columns.number(frame.as_deref()?)));
+    let new_columns = columns.since(known);
+    let delivery =
+        NumberedDelivery { features, new_columns, series, revised, rows, models, discards, provenance, content_hash };
+    to_bytes(&Payload::Delivery(Box::new(delivery)))
+}
+
+/// `journal` is named in an error.
+pub fn declared(bytes: &[u8], journal: &Path) -> Result<Declared> {
+    Ok(match postcard::from_bytes(bytes).map_err(|error| damaged(journal, error))? {
+        PayloadStart::FirstSettings(settings) | PayloadStart::Settings(settings) => {
+            Declared { settings: Some(settings), ..Declared::default() }
         }
-    }
-
-    pub fn into_record(self) -> Record {
-        match self {
-            Self::FirstSettings(_) => Record { provenance: Provenance::default(), entry: Entry::Settings },
-            Self::FirstDelivery(FirstDelivery { features, series, rows, models }, _) => {
-                let delivery = Delivery {
-                    features,
-                    series: series.map(|(_, series)| series),
-                    rows,
-                    models,
-                    ..Delivery::default()
-                };
-                Record { provenance: Provenance::default(), entry: Entry::Delivery(delivery) }
-            }
-            Self::Settings(_, provenance) => Record { provenance, entry: Entry::Settings },
-            Self::Record(record, _) => record,
+        PayloadStart::FirstDelivery(features) | PayloadStart::Record(_, EntryStart::Delivery(features)) => {
+            Declared { features, ..Declared::default() }
         }
-    }
+        PayloadStart::Record(_, EntryStart::Other) => Declared::default(),
+        PayloadStart::Delivery(features, new_columns) => Declared { settings: None, features, new_columns },
+    })
+}
+
+pub fn decode(bytes: &[u8], columns: &ColumnNumbers, journal: &Path) -> Result<Stored> {
+    let stored = |provenance, entry, content_hash| Stored { record: Record { provenance, entry }, content_hash };
+    Ok(match postcard::from_bytes(bytes).map_err(|error| damaged(journal, error))? {
+        Payload::FirstSettings(_) => stored(Provenance::default(), Entry::Settings, None),
+        Payload::FirstDelivery(FirstDelivery { features, series, rows, models }, content_hash) => {
+            let series = series.map(|(_, series)| series);
+            let delivery = Delivery { features, series, rows, models, ..Delivery::default() };
+            stored(Provenance::default(), Entry::Delivery(delivery), content_hash)
+        }
+        Payload::Settings(_, provenance) => stored(provenance, Entry::Settings, None),
+        Payload::Record(record, content_hash) => Stored { record, content_hash },
+        Payload::Delivery(delivery) => {
+            let NumberedDelivery {
+                features, series, revised, rows, models, discards, provenance, content_hash, ..
+            } = *delivery;
+            let name =
+                |frame| columns.name(frame).map(Arc::new).ok_or_else(|| damaged(journal, "a column has no name"));
+            let [series, revised, rows] = [series, revised, rows].map(|frame| frame.map(name).transpose());
+            let delivery = Delivery { features, series: series?, revised: revised?, rows: rows?, models, discards };
+            stored(provenance, Entry::Delivery(delivery), content_hash)
+        }
+    })
 }

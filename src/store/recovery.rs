@@ -6,9 +6,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::checkpoint::{self, Checkpoint};
+use super::columns::ColumnNumbers;
 use super::files::{create_dir_durably, damaged};
 use super::journal::{Journal, Position};
-use super::payload::{Declared, Payload};
+use super::payload;
 use super::replay::Replay;
 use super::settings::{Requested, StoredSettings};
 use super::{CHECKPOINT, Disk, JournalledSearch, Options, Origin, PvalueHistory, Schedule};
@@ -26,6 +27,7 @@ struct JournalScan {
     end: Position,
     settings: Option<StoredSettings>,
     features: IndexMap<String, String>,
+    columns: ColumnNumbers,
     /// Whether the checkpoint stands at a record of this journal, under its latest settings.
     fits_checkpoint: bool,
 }
@@ -35,17 +37,18 @@ impl JournalScan {
     fn run(journal: &mut Journal, checkpointed: Option<Position>) -> Result<Self> {
         let mut settings = None;
         let mut features = IndexMap::new();
+        let mut columns = ColumnNumbers::default();
         let mut fits_checkpoint = false;
         let path = journal.path().to_owned();
         let end = journal.scan(|payload, after| {
-            match Payload::declared(payload, &path)? {
-                Declared::Settings(stored) => {
-                    features.extend(stored.features().clone());
-                    settings = Some(*stored);
-                    fits_checkpoint = false;
-                }
-                Declared::Features(declared) => features.extend(declared),
+            let declared = payload::declared(payload, &path)?;
+            if let Some(stored) = declared.settings {
+                features.extend(stored.features().clone());
+                settings = Some(*stored);
+                fits_checkpoint = false;
             }
+            features.extend(declared.features);
+            columns.extend(declared.new_columns);
             fits_checkpoint |= Some(after) == checkpointed;
             Ok(())
         })?;
@@ -56,7 +59,7 @@ impl JournalScan {
             );
             return Err(damaged(journal.path(), cause));
         }
-        Ok(Self { end, settings, features, fits_checkpoint })
+        Ok(Self { end, settings, features, columns, fits_checkpoint })
     }
 }
 
@@ -122,16 +125,17 @@ impl JournalledSearch {
         resume(&mut journal, scan.end)?;
 
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
-        replay.run(&journal, &settings)?;
+        replay.run(&journal, &scan.columns, &settings)?;
 
         let mut unwritten = Vec::new();
         if is_changed {
-            unwritten.push(Payload::Settings(Box::new(settings), Origin::config(None).provenance).encode());
+            unwritten.push(payload::encode_settings(settings, Origin::config(None).provenance));
             replay.search.replay(Entry::Settings)?;
         }
         let disk = Disk {
             folder: folder.into(),
             journal,
+            columns: scan.columns,
             archive: replay.archive,
             options,
             unwritten,

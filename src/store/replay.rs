@@ -7,8 +7,9 @@ use std::sync::Arc;
 use super::ContentHash;
 use super::archive::Archive;
 use super::checkpoint::SavedState;
+use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
-use super::payload::Payload;
+use super::payload::{self, Stored};
 use super::settings::StoredSettings;
 use crate::base::error::{At, Result};
 use crate::base::frame::Frame;
@@ -53,11 +54,11 @@ impl Replay {
         })
     }
 
-    pub fn run(&mut self, journal: &Journal, settings: &StoredSettings) -> Result<()> {
+    pub fn run(&mut self, journal: &Journal, columns: &ColumnNumbers, settings: &StoredSettings) -> Result<()> {
         journal.visit(self.start.records + 1..=u64::MAX, |_, bytes| {
-            let payload = Payload::decode(bytes, journal.path())?;
-            self.content_hashes.extend(payload.content_hash());
-            self.take(payload.into_record().entry, settings)
+            let Stored { record, content_hash } = payload::decode(bytes, columns, journal.path())?;
+            self.content_hashes.extend(content_hash);
+            self.take(record.entry, settings)
         })?;
         self.flush()?;
         self.search.rescore()

@@ -185,6 +185,26 @@ fn a_torn_tail_is_cut_off() {
 }
 
 #[test]
+fn the_journal_holds_each_column_name_once() {
+    let data = Data::draw(Process::Independent, &mut Rng::new(1), 30, 2000);
+    let keys = format!("bootstrap.replicates = 9\n{ALL_RETURNS}");
+    let folder = Folder::with_config(&config(&keys));
+    let size = || fs::metadata(folder.path(JOURNAL)).unwrap().len();
+    folder.serve("--state state").post("observations", data.csv(0..20)).ok();
+    let daemon = folder.serve("--state state");
+    for row in 20..30 {
+        let before = size();
+        let mut rotated = data.clone();
+        rotated.0.rotate_left(row % 3);
+        daemon.post("observations", rotated.csv(row..row + 1)).ok();
+        assert!(size() - before < 8 * 2000 + 100);
+    }
+    drop(daemon);
+    let rebuilt = folder.serve("--state state --rebuild").get("/v1/searches/s/models?limit=2000").ok();
+    assert_same(&rebuilt["models"], &json!(run(&keys, &data).models()));
+}
+
+#[test]
 fn a_second_daemon_is_refused() {
     let folder = Folder::with_config(&config(""));
     let _first = folder.serve("--state state");
@@ -203,7 +223,8 @@ fn a_full_disk_gives_503_and_recovers() {
     let size = fs::metadata(folder.path(JOURNAL)).unwrap().len();
     let limit = |current| prlimit(Some(daemon.pid()), Resource::Fsize, Rlimit { current, maximum: None }).unwrap();
     limit(Some(size + 100));
-    daemon.post("observations", data.csv(100..200)).fails(503, &["journal"]);
+    // The name that this write would have numbered must not be left with its number.
+    daemon.post("observations", data.csv(100..200).replacen(",b", ",lost", 1)).fails(503, &["journal"]);
     assert_eq!(
         (daemon.report(), fs::metadata(folder.path(JOURNAL)).unwrap().len(), daemon.get("/readyz").status),
         (before, size, 503)
@@ -214,9 +235,12 @@ fn a_full_disk_gives_503_and_recovers() {
     );
     limit(None);
     eventually("the daemon to notice", || (daemon.get("/readyz").status == 200).then_some(()));
-    daemon.post("observations", data.csv(100..200)).ok();
+    daemon.post("observations", data.csv(100..200).replacen(",b", ",kept", 1)).ok();
     drop(daemon);
-    assert_same(&folder.serve("--state state").report()["pvalues"], &json!(run(MARKET, &data).report().pvalues));
+    assert_same(
+        &folder.serve("--state state --rebuild").report()["pvalues"],
+        &json!(run(MARKET, &data).report().pvalues),
+    );
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) ->
         .reduce(|best, next| if next.0 > best.0 { next } else { best });
     match nearest {
         None => "there are none".into(),
-        Some((likeness, entry)) if likeness > 0.78 => format!("did you mean `{}`?", entry.as_ref()),
+        Some((likeness, entry)) if likeness > 0.78 => format!("did you mean `{}`?", shorten(entry.as_ref(), 200)),
         Some(_) => {
             let shown: Vec<_> = known.iter().take(SHOWN).map(|n| format!("`{}`", excerpt(n.as_ref()))).collect();
             let more = if known.len() > SHOWN { ", …" } else { "" };

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 
 use crate::base::error::{At, Result, fault};
+use crate::base::names::shorten;
 use crate::input::{Source, decode_text};
 
 /// A file's name, and its contents.
@@ -15,9 +16,9 @@ pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-/// How messages refer to a file.
+/// How messages refer to a file, on one line.
 pub fn name(path: &Path) -> String {
-    if is_stdin(path) { "standard input".into() } else { path.display().to_string() }
+    if is_stdin(path) { "standard input".into() } else { shorten(&path.to_string_lossy(), usize::MAX) }
 }
 
 pub fn read(path: &Path) -> Result<Bytes> {

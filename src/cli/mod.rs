@@ -5,6 +5,7 @@ mod check;
 mod demo;
 mod files;
 mod log;
+mod logging;
 mod mend;
 mod merge;
 mod per_model;
@@ -13,7 +14,6 @@ mod remote;
 mod terminal;
 mod validate;
 
-use std::io::IsTerminal;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -36,13 +36,7 @@ pub fn main() -> ExitCode {
             report_panic(panic);
         }
     }));
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_max_level(cli.log_level).with_target(false);
-    // A daemon outlives its terminal, and a complaint that the log cannot be written would panic.
-    let log = log.log_internal_errors(false);
-    match cli.log_format {
-        LogFormat::Text => log.with_ansi(std::io::stderr().is_terminal()).init(),
-        LogFormat::Json => log.json().flatten_event(true).init(),
-    }
+    logging::start(cli.log_format, cli.log_level);
     // Without a pool of its own size and stack, the default one serves.
     _ = rayon::ThreadPoolBuilder::new()
         .num_threads(cli.threads.unwrap_or(0).into())

@@ -14,9 +14,24 @@ use crate::search::{Best, ModelResult, Report};
 use crate::view::words::{TESTS, audit_lines, inline, mends, optional};
 use crate::view::{Verdict, further_doubts};
 
+/// With the characters that would steer a terminal spelt out, as JSON spells them. Names come from
+/// files that anyone may have written.
+pub fn harmless(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        let turns_text = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        if turns_text || (c.is_control() && !matches!(c, '\n' | '\t')) {
+            safe += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            safe.push(c);
+        }
+    }
+    safe
+}
+
 /// Writes to standard output. A reader that has gone away, like `head`, is no error.
 pub fn print(text: impl Display) -> Result<()> {
-    match writeln!(std::io::stdout().lock(), "{text}") {
+    match writeln!(std::io::stdout().lock(), "{}", harmless(&text.to_string())) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).at("standard output"),
         _ => Ok(()),
     }
@@ -24,7 +39,7 @@ pub fn print(text: impl Display) -> Result<()> {
 
 /// Writes to standard error.
 pub fn say(text: impl Display) {
-    _ = writeln!(std::io::stderr().lock(), "{text}");
+    _ = writeln!(std::io::stderr().lock(), "{}", harmless(&text.to_string()));
 }
 
 /// A progress bar that appears on a terminal, once the work has proved long.

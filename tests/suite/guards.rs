@@ -127,3 +127,28 @@ fn overload_is_refused_with_retry_after_while_scrapes_answer() {
     );
     assert_eq!(daemon.report()["models"], accepted.len());
 }
+
+#[test]
+fn names_cannot_steer_a_terminal_or_forge_a_log_line() {
+    let name = "close\u{1b}]0;x\u{7}\u{9b}2J\u{202e}";
+    let mut data = market(1, 300);
+    data.0[0].0 = name.into();
+    let folder = Folder::with_config(&config("models = [{ returns = 'close' }]"));
+    folder.write("data.csv", data.csv(0..300));
+    let daemon = folder.serve("--inbox inbox");
+    let json = folder.run("check data.csv --kind returns --json").ok();
+    assert_eq!(serde_json::from_str::<Value>(&json).unwrap()["best"]["id"], name);
+    let mut printed = json;
+    for command in ["check data.csv --kind returns", "check data.csv --config search.toml", "push data.csv"] {
+        let url = if command.starts_with("push") { format!("--url {}", daemon.url) } else { String::new() };
+        let output = folder.run(&format!("{command} {url}"));
+        printed += &(output.stdout + &output.stderr);
+    }
+    folder.write("inbox/s/observations/a\nforged\u{1b}[2J.csv", "t,close\n1,2\n");
+    printed +=
+        &eventually("the file", || Some(daemon.log.lock().unwrap().clone()).filter(|log| log.contains("forged")));
+    assert!(
+        !printed.contains(['\u{1b}', '\u{7}', '\u{9b}', '\u{202e}']) && !printed.contains("\nforged"),
+        "{printed:?}"
+    );
+}

@@ -38,7 +38,7 @@ paths:
         - &reason { name: reason, in: query, description: For the log., schema: { type: string } }
       requestBody: &table
         required: true
-        description: Parquet, an Arrow IPC file or stream, CSV or JSON rows, known by content.
+        description: Parquet, an Arrow IPC file or stream, CSV or JSON rows, known by content. It may be sent as gzip.
         content:
           application/octet-stream: {}
       responses: &receipt
@@ -232,7 +232,7 @@ components:
     Error:
       description: >-
         400 malformed, 401 no token, 403 foreign origin, 404 unknown, 409 conflict, 413 too large,
-        429 overloaded, 500 damaged history, 503 disk full or stopping. Nothing has changed, but for
+        415 unknown encoding, 429 overloaded, 500 damaged history, 503 disk full or stopping. Nothing has changed, but for
         the committed batches of an open-ended stream.
       headers:
         Retry-After: { description: Seconds; with 429 and 503., schema: { type: integer } }

@@ -125,6 +125,15 @@ pub struct Exposure {
     /// Listen beyond loopback without a token
     #[arg(long)]
     pub allow_unauthenticated: bool,
+    /// Seconds that a new connection may take to send its headers
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub header_timeout: Duration,
+    /// Seconds that a body may fall silent, unless it is an open-ended stream
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    pub body_timeout: Duration,
+    /// Seconds that a connection is kept for a further request
+    #[arg(long, value_name = "SECONDS", default_value = "75", value_parser = seconds)]
+    pub idle_timeout: Duration,
 }
 
 #[derive(Args)]

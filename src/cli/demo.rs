@@ -106,7 +106,13 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
 
 pub fn run(args: Demo) -> Result<()> {
     let access = args.exposure.access()?;
-    let settings = ServerSettings { listen: args.listen, access, daemon: DaemonSettings::default(), read_config: None };
+    let settings = ServerSettings {
+        listen: args.listen,
+        access,
+        timeouts: args.exposure.timeouts(),
+        daemon: DaemonSettings::default(),
+        read_config: None,
+    };
     server::run(&Config::from_toml(CONFIG)?, settings, |daemon, address| {
         let wait = (args.interval * EDGE_STEP as u32).as_secs();
         _ = terminal::print(format_args!(

@@ -23,6 +23,7 @@ pub fn run(args: Merge) -> Result<()> {
         let settings = merger::MergerSettings {
             listen,
             access: args.exposure.access()?,
+            timeouts: args.exposure.timeouts(),
             interval: args.interval,
             max_lag: args.max_lag,
             accepted_doubts: args.doubts.accepted,

@@ -22,7 +22,7 @@ use clap::{CommandFactory, Parser};
 
 use crate::base::error::{At, ErrorKind, Result, refuse};
 use crate::daemon::DaemonSettings;
-use crate::http::Access;
+use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
 use crate::spec::Config;
 use crate::{input, store};
@@ -95,6 +95,7 @@ fn serve(args: Serve) -> Result<()> {
     let settings = ServerSettings {
         listen: args.listen,
         access: args.exposure.access()?,
+        timeouts: args.exposure.timeouts(),
         daemon,
         read_config: Some(Box::new(read_again)),
     };
@@ -141,6 +142,10 @@ impl TokenFlag {
 }
 
 impl Exposure {
+    fn timeouts(&self) -> Timeouts {
+        Timeouts { header: self.header_timeout, body: self.body_timeout, idle: self.idle_timeout }
+    }
+
     fn access(&self) -> Result<Access> {
         Ok(Access { token: self.token.read()?, is_open: self.allow_unauthenticated })
     }

@@ -15,6 +15,7 @@ pub enum Reason {
     Forbidden,
     NotFound,
     WrongMethod,
+    UnknownEncoding,
     Stopping,
 }
 
@@ -33,7 +34,7 @@ impl Reason {
     /// In the metrics and the log.
     pub fn label(self) -> &'static str {
         match self {
-            Self::Invalid | Self::NotFound | Self::WrongMethod => "invalid",
+            Self::Invalid | Self::NotFound | Self::WrongMethod | Self::UnknownEncoding => "invalid",
             Self::Conflict => "conflict",
             Self::TooLarge => "too_large",
             Self::Storage | Self::Damaged => "storage",

@@ -25,6 +25,7 @@ fn status(reason: Reason) -> StatusCode {
         Reason::Unauthorized => StatusCode::UNAUTHORIZED,
         Reason::Forbidden => StatusCode::FORBIDDEN,
         Reason::NotFound => StatusCode::NOT_FOUND,
+        Reason::UnknownEncoding => StatusCode::UNSUPPORTED_MEDIA_TYPE,
         Reason::WrongMethod => StatusCode::METHOD_NOT_ALLOWED,
     }
 }

@@ -1,13 +1,15 @@
 //! Listening until a signal says to stop.
 
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::serve::ListenerExt;
 use tokio::sync::watch;
 
 use super::Access;
+use super::connections::{Connections, Timeouts};
+use super::conversation::converse;
 use crate::base::error::{At, Result, fault};
 
 /// Binds `address`, unless that would expose an unprotected daemon.
@@ -22,7 +24,13 @@ pub fn bind(address: &str, access: &Access) -> Result<(TcpListener, SocketAddr)>
 }
 
 /// Serves until SIGTERM or Ctrl-C, and then until the requests in hand are answered.
-pub fn serve(listener: TcpListener, router: Router, stop: watch::Sender<bool>, ready: impl FnOnce()) -> Result<()> {
+pub fn serve(
+    listener: TcpListener,
+    router: Router,
+    timeouts: Timeouts,
+    stop: watch::Sender<bool>,
+    ready: impl FnOnce(),
+) -> Result<()> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
         .thread_stack_size(crate::STACK)
@@ -32,27 +40,38 @@ pub fn serve(listener: TcpListener, router: Router, stop: watch::Sender<bool>, r
     let outcome = runtime.block_on(async {
         let listener = tokio::net::TcpListener::from_std(listener)?;
         let signal = stop_signal()?;
+        let connections = Arc::new(Connections::new(timeouts));
         ready();
-        let mut stopping = stop.subscribe();
-        let shutdown = async move {
-            signal.await;
-            tracing::info!("stopping");
-            stop.send_replace(true);
-        };
-        let server = axum::serve(listener.tap_io(|stream| _ = stream.set_nodelay(true)), router)
-            .with_graceful_shutdown(shutdown);
+        let accepting = tokio::spawn(accept(listener, router, connections.clone(), stop.subscribe()));
+        signal.await;
+        tracing::info!("stopping");
+        accepting.abort();
+        stop.send_replace(true);
         // A client that has stalled must not keep the daemon up. Accepted work is finished regardless.
-        let overdue = async {
-            _ = stopping.wait_for(|stopping| *stopping).await;
-            tokio::time::sleep(Duration::from_secs(20)).await;
-        };
-        tokio::select! {
-            outcome = server => outcome,
-            () = overdue => Ok(()),
-        }
+        _ = tokio::time::timeout(Duration::from_secs(20), connections.all_closed()).await;
+        std::io::Result::Ok(())
     });
     runtime.shutdown_background();
     outcome.at("serving")
+}
+
+async fn accept(
+    listener: tokio::net::TcpListener,
+    router: Router,
+    connections: Arc<Connections>,
+    stopping: watch::Receiver<bool>,
+) {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => {
+                tokio::spawn(converse(stream, connections.admit().await, router.clone(), stopping.clone()));
+            }
+            Err(error) => {
+                tracing::warn!("accepting a connection: {error}");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
 }
 
 #[cfg(unix)]

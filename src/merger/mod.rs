@@ -20,7 +20,7 @@ use tokio::sync::watch;
 use crate::base::error::Result;
 use crate::client::Client;
 use crate::daemon::{Failure, Reason, spawn};
-use crate::http::{Access, Name, alive, bind, find, html, metrics_text, serve, with_json_errors};
+use crate::http::{Access, Name, Timeouts, alive, bind, find, html, metrics_text, serve, with_json_errors};
 use crate::metrics::{Gauges, Metrics};
 use crate::search::Summary;
 use crate::spec::DoubtKind;
@@ -29,6 +29,7 @@ use crate::view::{self, Details, Section};
 pub struct MergerSettings {
     pub listen: String,
     pub access: Access,
+    pub timeouts: Timeouts,
     pub interval: Duration,
     /// How long the last agreed row stays published while shards that all answer disagree.
     pub max_lag: Duration,
@@ -141,5 +142,7 @@ pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {
         access: settings.access,
         metrics: Metrics::new(),
     }));
-    serve(listener, router, watch::Sender::new(false), || tracing::info!("listening on http://{address}"))
+    serve(listener, router, settings.timeouts, watch::Sender::new(false), || {
+        tracing::info!("listening on http://{address}")
+    })
 }

@@ -1,7 +1,6 @@
 //! The routes that show a search's entries, and mend it.
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::HeaderMap;
@@ -10,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::ServerState;
 use super::ingest::{answer, off_runtime, origin, read_command};
+use super::upload::Upload;
 use crate::daemon::{Failure, Input, Reason, Request, SearchHandle};
 use crate::http::{Name, parameters};
 use crate::search::Selection;
@@ -57,22 +57,16 @@ struct RetireBody {
     reason: Option<String>,
 }
 
-pub async fn retire(
-    State(server): ServerState,
-    name: Name,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Json<Value>, Failure> {
+pub async fn retire(State(server): ServerState, name: Name, mut upload: Upload) -> Result<Json<Value>, Failure> {
     let handle = server.search(name)?;
-    let request =
-        read_command(&server, &headers, body).await.map(|RetireBody { models, matching, reading, reason }| {
-            let selection = Selection {
-                models: models.0.into_iter().collect(),
-                matching: matching.0,
-                reading: reading.0.into_iter().collect(),
-            };
-            Request::new(Input::Retire(selection), origin(&headers, reason.as_deref()))
-        });
+    let request = read_command(&mut upload).await.map(|RetireBody { models, matching, reading, reason }| {
+        let selection = Selection {
+            models: models.0.into_iter().collect(),
+            matching: matching.0,
+            reading: reading.0.into_iter().collect(),
+        };
+        Request::new(Input::Retire(selection), origin(&upload.headers, reason.as_deref()))
+    });
     mend(&handle, "retire", request).await
 }
 
@@ -83,16 +77,11 @@ struct UndoBody {
     reason: Option<String>,
 }
 
-pub async fn undo(
-    State(server): ServerState,
-    name: Name,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Json<Value>, Failure> {
+pub async fn undo(State(server): ServerState, name: Name, mut upload: Upload) -> Result<Json<Value>, Failure> {
     let handle = server.search(name)?;
-    let request = read_command(&server, &headers, body).await.and_then(|UndoBody { entry, reason }| {
+    let request = read_command(&mut upload).await.and_then(|UndoBody { entry, reason }| {
         let entry = entry.ok_or_else(|| Failure::new(Reason::Invalid, "give `entry`, its number in the log"))?;
-        Ok(Request::new(Input::Undo(entry), origin(&headers, reason.as_deref())))
+        Ok(Request::new(Input::Undo(entry), origin(&upload.headers, reason.as_deref())))
     });
     mend(&handle, "undo", request).await
 }
@@ -103,8 +92,8 @@ struct ReloadBody {
     reason: Option<String>,
 }
 
-pub async fn reload(State(server): ServerState, headers: HeaderMap, body: Body) -> Result<Json<Value>, Failure> {
-    let ReloadBody { reason } = read_command(&server, &headers, body).await?;
+pub async fn reload(State(server): ServerState, mut upload: Upload) -> Result<Json<Value>, Failure> {
+    let ReloadBody { reason } = read_command(&mut upload).await?;
     let searches = off_runtime(move || server.reload(reason.as_deref())).await??;
     Ok(Json(json!({ "searches": searches })))
 }

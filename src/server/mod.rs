@@ -4,16 +4,17 @@ mod ingest;
 mod mend;
 mod routes;
 mod status;
+mod upload;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 
-use ingest::Room;
 use tokio::sync::{Semaphore, watch};
+use upload::Room;
 
 use crate::base::error::{Result, refuse};
 use crate::daemon::{Daemon, DaemonSettings, Failure, Reloaded, SearchHandle};
-use crate::http::{self, Access, Hangups, Name};
+use crate::http::{self, Access, Hangups, Name, Timeouts};
 use crate::spec::Config;
 
 pub type ReadConfig = Box<dyn Fn() -> Result<Config> + Send + Sync>;
@@ -21,6 +22,7 @@ pub type ReadConfig = Box<dyn Fn() -> Result<Config> + Send + Sync>;
 pub struct ServerSettings {
     pub listen: String,
     pub access: Access,
+    pub timeouts: Timeouts,
     pub daemon: DaemonSettings,
     /// For a reload. Without it, SIGHUP ends the process.
     pub read_config: Option<ReadConfig>,
@@ -53,7 +55,7 @@ impl Server {
 
 /// Recovers every search, calls `ready`, and runs until told to stop.
 pub fn run(config: &Config, settings: ServerSettings, ready: impl FnOnce(&Daemon, SocketAddr)) -> Result<()> {
-    let ServerSettings { listen, access, daemon, read_config } = settings;
+    let ServerSettings { listen, access, timeouts, daemon, read_config } = settings;
     // Recovery may be long. So SIGHUP is caught before it, and an address that is taken is found out first.
     let hangups = read_config.is_some().then(Hangups::catch).transpose()?;
     let daemon = Daemon::new(daemon)?;
@@ -72,7 +74,7 @@ pub fn run(config: &Config, settings: ServerSettings, ready: impl FnOnce(&Daemon
         let server = server.clone();
         hangups.answer(move || _ = server.reload(Some("SIGHUP")))?;
     }
-    let outcome = http::serve(listener, routes::router(server.clone()), stop, || {
+    let outcome = http::serve(listener, routes::router(server.clone()), timeouts, stop, || {
         tracing::info!("listening on http://{address}");
         ready(&server.daemon, address);
     });

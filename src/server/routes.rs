@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::body::Body;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::HeaderMap;
@@ -13,6 +12,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::ingest::{self, Post, off_runtime};
+use super::upload::Upload;
 use super::{Server, ServerState, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, html, metrics_text, parameters, with_json_errors};
@@ -52,8 +52,7 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
         async move |State(server): ServerState,
                     name: Name,
                     query: Result<Query<WriteQuery>, QueryRejection>,
-                    headers: HeaderMap,
-                    body: Body| {
+                    upload: Upload| {
             let post = parameters(query).and_then(|WriteQuery { kind, revise, reason }| match route(kind) {
                 Route::Observations | Route::Models if kind.is_some() => {
                     Err(Failure::new(Reason::Invalid, "in the query: `kind` goes with /series"))
@@ -63,7 +62,7 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
                 }
                 route => Ok(Post { route, revises: revise, reason }),
             });
-            ingest::post(&server, &server.search(name)?, post, &headers, body).await.map(Json)
+            ingest::post(&server.search(name)?, post, upload).await.map(Json)
         },
     )
 }

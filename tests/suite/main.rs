@@ -5,6 +5,7 @@ mod anytime;
 mod audits;
 mod command_line;
 mod compatibility;
+mod connections;
 mod correction;
 mod daemon;
 mod deployment;

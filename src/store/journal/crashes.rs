@@ -34,7 +34,7 @@ impl Disk {
     }
 
     fn below(&mut self, count: usize) -> usize {
-        (self.random.uniform() * count as f64) as usize
+        self.random.below(count)
     }
 
     fn operate(&mut self) -> io::Result<()> {

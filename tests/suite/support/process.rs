@@ -119,6 +119,15 @@ impl Folder {
         Daemon::start(self.command(&format!("serve --config search.toml --listen 127.0.0.1:0 {arguments}")))
     }
 
+    /// As [`Self::try_serve`], under these flags of `ulimit`.
+    pub fn serve_under(&self, ulimit: &str, arguments: &str) -> Result<Daemon, Output> {
+        let serve = format!("serve --config search.toml --listen 127.0.0.1:0 {arguments}");
+        let mut command = Command::new("/bin/sh");
+        command.args(["-c", &format!("ulimit {ulimit} && exec \"$0\" {serve}"), BINARY]);
+        command.current_dir(self.0.path()).env_clear().stderr(Stdio::piped());
+        Daemon::start(command)
+    }
+
     #[track_caller]
     pub fn serve(&self, arguments: &str) -> Daemon {
         self.try_serve(arguments).map_err(|output| output.stderr).unwrap()

@@ -119,6 +119,13 @@ pub struct TokenFlag {
 }
 
 #[derive(Args)]
+pub struct TrustFlag {
+    /// Certificate authorities to trust beside the system's, as PEM
+    #[arg(long, value_name = "FILE", env = "REALITYCHECK_CA_FILE")]
+    pub ca_file: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Exposure {
     #[command(flatten)]
     pub token: TokenFlag,
@@ -309,6 +316,11 @@ pub struct DaemonFlags {
     /// Further attempts while the daemon is unreachable or busy
     #[arg(long, value_name = "N", default_value = "8")]
     pub retries: u32,
+    /// Seconds after which a daemon that answers nothing, not even /healthz, is given up
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    pub timeout: Duration,
+    #[command(flatten)]
+    pub trust: TrustFlag,
     #[command(flatten)]
     pub token: TokenFlag,
 }
@@ -431,6 +443,8 @@ pub struct Merge {
     /// Seconds that the last common row stays published while the shards disagree
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub max_lag: Duration,
+    #[command(flatten)]
+    pub trust: TrustFlag,
     #[command(flatten)]
     pub doubts: AcceptedDoubts,
     #[command(flatten)]

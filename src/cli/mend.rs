@@ -4,7 +4,6 @@ use serde_json::json;
 
 use super::args::{Reload, Retire, Undo};
 use super::remote::RemoteSearch;
-use super::terminal;
 use crate::base::error::{Result, refuse};
 use crate::client::Client;
 
@@ -12,14 +11,14 @@ use crate::client::Client;
 const DRIFT: u64 = 500;
 
 pub fn reload(args: &Reload) -> Result<()> {
-    args.daemons.connect()?.post("/v1/reload", "reload", json!({ "reason": args.reason.reason }).to_string().as_bytes())
+    args.daemons.connect()?.post("/v1/reload", "reload", json!({ "reason": args.reason.reason }).to_string())
 }
 
 pub fn retire(args: &Retire) -> Result<()> {
     let search = args.target.connect()?;
     let body =
         json!({ "models": args.ids, "matching": args.matching, "reading": args.reading, "reason": args.reason.reason });
-    search.daemons.post(&search.path("retire"), "retire", body.to_string().as_bytes())
+    search.daemons.post(&search.path("retire"), "retire", body.to_string())
 }
 
 pub fn undo(args: &Undo) -> Result<()> {
@@ -29,9 +28,7 @@ pub fn undo(args: &Undo) -> Result<()> {
     let entries = clients.iter().map(|client| counterpart(&search, client, args.entry)).collect::<Result<Vec<_>>>()?;
     for (client, entry) in clients.iter().zip(entries) {
         let body = json!({ "entry": entry, "reason": args.reason.reason }).to_string();
-        terminal::print(
-            search.daemons.call(client, |client| client.post(&search.path("undo"), "undo", body.as_bytes()))?,
-        )?;
+        search.daemons.post_to(client, &search.path("undo"), "undo", body.into())?;
     }
     Ok(())
 }

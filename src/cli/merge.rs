@@ -24,6 +24,7 @@ pub fn run(args: Merge) -> Result<()> {
             listen,
             access: args.exposure.access()?,
             timeouts: args.exposure.timeouts(),
+            authorities: args.trust.read()?,
             interval: args.interval,
             max_lag: args.max_lag,
             accepted_doubts: args.doubts.accepted,

@@ -17,10 +17,11 @@ mod validate;
 use std::path::Path;
 use std::process::ExitCode;
 
-use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, TokenFlag};
+use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, TokenFlag, TrustFlag};
 use clap::{CommandFactory, Parser};
 
 use crate::base::error::{At, ErrorKind, Result, refuse};
+use crate::client::Authorities;
 use crate::daemon::DaemonSettings;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
@@ -138,6 +139,13 @@ impl TokenFlag {
             }
             token => Ok(token.map(String::from)),
         }
+    }
+}
+
+impl TrustFlag {
+    fn read(&self) -> Result<Authorities> {
+        let Some(path) = &self.ca_file else { return Ok(Authorities::default()) };
+        Authorities::from_pem(files::read_text(path)?.as_bytes()).at(files::name(path))
     }
 }
 

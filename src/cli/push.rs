@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use bytes::Bytes;
+
 use super::args::Push;
 use super::files;
 use crate::base::error::{At, Result};
@@ -27,11 +29,11 @@ pub fn run(args: &Push) -> Result<()> {
     let path = search.path(route.name()) + &query(args);
     for file in &args.files {
         let name = files::name(file);
-        let send = |body: &[u8]| search.daemons.post(&path, &format!("push {name}"), body);
+        let send = |body: Bytes| search.daemons.post(&path, &format!("push {name}"), body);
         if files::is_stdin(file) && route == Route::Observations {
             relay(std::io::stdin().lock(), &send).at(&name)?;
         } else {
-            send(&files::read(file)?).at(&name)?;
+            send(files::read(file)?).at(&name)?;
         }
     }
     Ok(())
@@ -39,12 +41,12 @@ pub fn run(args: &Push) -> Result<()> {
 
 /// Sends an Arrow stream batch by batch, each as a stream of its own so that it can be retried.
 /// Anything else is sent whole.
-fn relay(mut input: impl Read, send: &dyn Fn(&[u8]) -> Result<()>) -> Result<()> {
+fn relay(mut input: impl Read, send: &dyn Fn(Bytes) -> Result<()>) -> Result<()> {
     let mut start = Vec::new();
     input.by_ref().take(Format::MAGIC as u64).read_to_end(&mut start).at("reading")?;
     if Format::of(&start) != Format::ArrowStream {
         input.read_to_end(&mut start).at("reading")?;
-        return send(&start);
+        return send(start.into());
     }
     let mut messages = Messages::new(usize::MAX);
     let mut buffer = vec![0; 1 << 16];
@@ -53,7 +55,7 @@ fn relay(mut input: impl Read, send: &dyn Fn(&[u8]) -> Result<()>) -> Result<()>
     loop {
         while let Some(batch) = messages.next_standalone().at(format_args!("batch {}", sent + 1))? {
             sent += 1;
-            send(&batch).at(format_args!("batch {sent}"))?;
+            send(batch.into()).at(format_args!("batch {sent}"))?;
         }
         match input.read(&mut buffer).at("reading")? {
             0 => return messages.finish(),

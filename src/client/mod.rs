@@ -1,17 +1,27 @@
 //! A small client of the daemon's HTTP API, for `push` and the merger.
 
-use std::sync::Arc;
+mod route;
+
 use std::time::Duration;
 
+pub use route::Authorities;
 use serde_json::Value;
 use ureq::Agent;
 use ureq::http::request::Builder;
 use ureq::http::{Request, Uri};
-use ureq::tls::TlsConfig;
 
 use crate::base::error::{Error, ErrorKind, Result, fault};
 use crate::base::names::{excerpt, shorten};
-use crate::http::{SOURCE_HEADER, is_loopback};
+use crate::http::SOURCE_HEADER;
+
+const NOT_A_DAEMON: &str = "the answer is not a realitycheck daemon's";
+
+pub struct ClientSettings {
+    pub token: Option<String>,
+    pub authorities: Authorities,
+    /// For a whole request. Connecting is always bounded.
+    pub timeout: Option<Duration>,
+}
 
 #[derive(Clone)]
 pub struct Client {
@@ -21,57 +31,73 @@ pub struct Client {
     token: Option<String>,
 }
 
+/// An error of kind `Unavailable` is worth a retry.
+fn unreachable(url: &str, error: ureq::Error) -> Error {
+    let cause = match &error {
+        ureq::Error::Rustls(cause) => Some(cause),
+        ureq::Error::Io(cause) => cause.get_ref().and_then(|cause| cause.downcast_ref()),
+        _ => None,
+    };
+    match cause {
+        Some(rustls::Error::InvalidCertificate(_)) => {
+            fault!(Invalid, "{url}: {error}. If a private authority has signed it, give that with --ca-file")
+        }
+        _ => fault!(Unavailable, "{url}: {error}"),
+    }
+}
+
 impl Client {
-    /// `timeout` bounds a whole request. Connecting is always bounded.
-    pub fn new(url: &str, token: Option<String>, timeout: Option<Duration>) -> Result<Self> {
+    pub fn new(url: &str, settings: &ClientSettings) -> Result<Self> {
         let url = format!("{}{}", if url.contains("://") { "" } else { "http://" }, url.trim_end_matches('/'));
         let uri: Uri = url
             .parse()
             .map_err(|_| fault!(Invalid, "`{}` is not a URL such as http://127.0.0.1:19570", excerpt(&url)))?;
-        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0);
-        let config = config.timeout_connect(Some(Duration::from_secs(10))).timeout_global(timeout);
-        #[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds far faster than aws-lc")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let config = config.tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build());
-        let config = if uri.host().is_some_and(is_loopback) { config.proxy(None) } else { config };
-        Ok(Self { agent: config.build().into(), url, token })
+        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(route::proxy(&uri));
+        let config = config.timeout_connect(Some(Duration::from_secs(10))).timeout_global(settings.timeout);
+        let config = if route::is_secure(&uri) { config.tls_config(settings.authorities.tls()) } else { config };
+        Ok(Self { agent: config.build().into(), url, token: settings.token.clone() })
     }
 
     pub fn get(&self, path: &str) -> Result<Value> {
-        self.call(Request::builder().method("GET"), path, &[])
+        self.json(self.call(Request::builder().method("GET"), path, &[])?)
     }
 
     /// `source` is for the daemon's log.
     pub fn post(&self, path: &str, source: &str, body: &[u8]) -> Result<Value> {
         let source = shorten(source, 200).replace(|c: char| !c.is_ascii(), "?");
-        self.call(Request::builder().method("POST").header(SOURCE_HEADER, source), path, body)
+        self.json(self.call(Request::builder().method("POST").header(SOURCE_HEADER, source), path, body)?)
     }
 
-    /// An error of kind `Unavailable` is worth a retry.
-    fn call(&self, request: Builder, path: &str, body: &[u8]) -> Result<Value> {
+    fn json(&self, answer: Vec<u8>) -> Result<Value> {
+        serde_json::from_slice(&answer).map_err(|_| fault!(Invalid, "{}: {NOT_A_DAEMON}", self.url))
+    }
+
+    /// Whether the daemon leaves a probe unanswered for so long. One that is merely busy answers.
+    pub fn is_frozen(&self, patience: Duration) -> bool {
+        let probe = self.agent.get(format!("{}/healthz", self.url)).config().timeout_global(Some(patience));
+        matches!(probe.timeout_connect(None).build().call(), Err(ureq::Error::Timeout(_)))
+    }
+
+    fn call(&self, request: Builder, path: &str, body: &[u8]) -> Result<Vec<u8>> {
         let url = format!("{}{path}", self.url);
         let mut request = request.uri(&url);
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
         let request = request.body(body).map_err(|error| fault!(Invalid, "{url}: {error}"))?;
-        let unreachable = |error: ureq::Error| fault!(Unavailable, "{url}: {error}");
-        let mut response = self.agent.run(request).map_err(unreachable)?;
-        let bytes = response.body_mut().with_config().limit(1 << 30).read_to_vec().map_err(unreachable)?;
+        let mut response = self.agent.run(request).map_err(|error| unreachable(&url, error))?;
+        let answer = response.body_mut().with_config().limit(1 << 30).read_to_vec();
+        let answer = answer.map_err(|error| unreachable(&url, error))?;
         let status = response.status();
-        let answer = serde_json::from_slice::<Value>(&bytes).ok();
-        let kind = match (status.as_u16(), answer.clone()) {
-            (200..300, Some(answer)) => return Ok(answer),
-            (408 | 429 | 500.., _) => ErrorKind::Unavailable,
-            (409, _) => ErrorKind::Conflict,
-            (413, _) => ErrorKind::TooLarge,
+        let kind = match status.as_u16() {
+            200..300 => return Ok(answer),
+            408 | 429 | 500.. => ErrorKind::Unavailable,
+            409 => ErrorKind::Conflict,
+            413 => ErrorKind::TooLarge,
             _ => ErrorKind::Invalid,
         };
-        let cause = answer
-            .as_ref()
-            .and_then(|answer| answer["error"].as_str())
-            .unwrap_or("the answer is not a realitycheck daemon's");
-        Err(Error::new(kind, format!("{cause} ({status})")))
+        let answer = serde_json::from_slice::<Value>(&answer).unwrap_or_default();
+        Err(Error::new(kind, format!("{} ({status})", answer["error"].as_str().unwrap_or(NOT_A_DAEMON))))
     }
 
     /// The names of the daemon's searches.

@@ -18,7 +18,7 @@ use serde_json::{Value, json};
 use tokio::sync::watch;
 
 use crate::base::error::Result;
-use crate::client::Client;
+use crate::client::{Authorities, Client, ClientSettings};
 use crate::daemon::{Failure, Reason, spawn};
 use crate::http::{Access, Name, Timeouts, alive, bind, find, html, metrics_text, serve, with_json_errors};
 use crate::metrics::{Gauges, Metrics};
@@ -30,6 +30,7 @@ pub struct MergerSettings {
     pub listen: String,
     pub access: Access,
     pub timeouts: Timeouts,
+    pub authorities: Authorities,
     pub interval: Duration,
     /// How long the last agreed row stays published while shards that all answer disagree.
     pub max_lag: Duration,
@@ -112,8 +113,9 @@ async fn page(State(merger): MergerState) -> Response {
 }
 
 pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {
-    let client = |url: &String| Client::new(url, settings.access.token.clone(), Some(Duration::from_secs(5)));
-    let shards = urls.iter().map(client).collect::<Result<Vec<_>>>()?;
+    let token = settings.access.token.clone();
+    let client = ClientSettings { token, authorities: settings.authorities, timeout: Some(Duration::from_secs(5)) };
+    let shards = urls.iter().map(|url| Client::new(url, &client)).collect::<Result<Vec<_>>>()?;
     let (listener, address) = bind(&settings.listen, &settings.access)?;
     let (publisher, state) = watch::channel(Arc::default());
     let mut poller = Poller::new(shards, settings.max_lag, settings.accepted_doubts);

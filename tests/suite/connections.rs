@@ -134,3 +134,12 @@ fn gzip_is_unpacked_within_the_limits() {
     assert_eq!(post("GZIP", &packed).ok()["pvalues"], json!(run(MARKET, &data).report().pvalues));
     assert_eq!(post("utf-8", data.csv(0..400).as_bytes()).ok()["revised_rows"], 0);
 }
+
+#[test]
+fn push_gives_up_on_a_frozen_daemon() {
+    let folder = Folder::with_config(&config(""));
+    let daemon = folder.serve("");
+    daemon.signal(rustix::process::Signal::STOP);
+    let push = format!("push - --search s --timeout 1 --url {}", daemon.url);
+    folder.pipe(&push, b"t,a\n1,2\n").fails(1, &["has not answered for 1s", "frozen"]);
+}

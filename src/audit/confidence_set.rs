@@ -14,6 +14,7 @@ use crate::base::error::Result;
 use crate::base::lanes::vectorised;
 use crate::bootstrap::testing::{larger, pvalue, raise};
 use crate::search::{Engine, Snapshot};
+use crate::spec::SearchSpec;
 use crate::spec::audits::{ConfidenceSet, SetStatistic};
 
 /// Models whose replicates stay in cache while all the others stream past them.
@@ -183,14 +184,19 @@ fn by_max(entrants: &[Entrant], replicates: usize, progress: StepProgress) -> El
     eliminations
 }
 
+pub fn check_size(spec: &SearchSpec, settings: &ConfidenceSet, models: usize, scored: usize) -> Result<()> {
+    let replicates = settings.common().bootstrap(&spec.definition.bootstrap).replicates;
+    spec.limits.check_cells(models as f64, "models", 3 * replicates)?;
+    spec.limits.check_cells(scored as f64, "rows", replicates)
+}
+
 pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress) -> Result<ConfidenceSetResult> {
     let common = settings.common();
     let spec = &snapshot.spec;
     let bootstrap = common.bootstrap(&spec.definition.bootstrap);
     let level = common.level(spec.level);
     snapshot.require_tests(&bootstrap)?;
-    spec.limits.check_cells(snapshot.models.len() as f64, "models", 3 * bootstrap.replicates)?;
-    spec.limits.check_cells(snapshot.scored as f64, "rows", bootstrap.replicates)?;
+    check_size(spec, settings, snapshot.models.len(), snapshot.scored)?;
     let engine = Engine::resampled(
         snapshot.protocol()?,
         bootstrap,

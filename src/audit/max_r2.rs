@@ -116,10 +116,25 @@ fn beta_critical_value(terms: usize, rows: usize, tail: f64) -> f64 {
     high
 }
 
+fn sizes(settings: &MaxR2) -> &[usize] {
+    if settings.sizes.is_empty() { &[1] } else { &settings.sizes }
+}
+
+/// Before the first rows a glob counts for nothing, so too few candidates are no fault yet.
+pub fn check(snapshot: &Snapshot, settings: &MaxR2) -> Result<()> {
+    let limits = &snapshot.spec.limits;
+    let no_features = Features::default();
+    let scope = snapshot.scope().unwrap_or_else(|_| Scope::new(&no_features, None, limits.sizes()));
+    let Regressors { names, free } = Regressors::of(&scope, settings)?;
+    let candidates = names.len() - free;
+    let mut sizes = sizes(settings).iter().filter(|&&size| scope.columns.is_some() || size <= candidates);
+    sizes.try_for_each(|&size| count_subsets(candidates, size, free, limits).map(drop))
+}
+
 pub fn run(snapshot: &Snapshot, settings: &MaxR2, progress: StepProgress) -> Result<MaxR2Result> {
     let mining = Mining::new(snapshot)?;
     let level = settings.common().level(snapshot.spec.level);
-    let sizes = if settings.sizes.is_empty() { &[1] } else { &*settings.sizes };
+    let sizes = sizes(settings);
     // Size 0 is the free regressors alone, which the gains are measured from.
     let families = [0].iter().chain(sizes).map(|&size| mining.subsets(size)).collect::<Result<Vec<_>>>()?;
     let moments = mining.moments(None);

@@ -10,10 +10,13 @@ use super::StepProgress;
 use super::sample::{complete_rows, pick, require_rows, standardise};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::lanes::{LANES, Lanes, blocks, vectorised};
+use crate::base::names::Names;
 use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, pvalue};
+use crate::expr::Scope;
 use crate::forecast::solve::{at, eliminate, forward};
 use crate::search::Snapshot;
+use crate::spec::audits::MaxR2;
 use crate::spec::{Bootstrap, Expansion, Limits};
 
 /// Every regression of the target on the free regressors and a subset of the candidates, as
@@ -140,6 +143,31 @@ impl Solved<'_> {
     }
 }
 
+/// Those that every model has, and then the candidates.
+pub(super) struct Regressors {
+    pub names: Names,
+    pub free: usize,
+}
+
+impl Regressors {
+    pub fn of(scope: &Scope, settings: &MaxR2) -> Result<Self> {
+        let mut names = scope.candidates(&settings.free, &[]).at("free")?;
+        let free = names.len();
+        names.extend(scope.candidates(&settings.of, &settings.except).at("of")?);
+        Ok(Self { names, free })
+    }
+}
+
+/// The subsets of `size` among the `candidates`, if there is room for them beside the `free` regressors.
+pub(super) fn count_subsets(candidates: usize, size: usize, free: usize, limits: &Limits) -> Result<usize> {
+    if size > candidates {
+        refuse!("subsets of size {size} need as many candidates, and there are {candidates}");
+    }
+    let count = Expansion::subset_count(candidates, size);
+    limits.check_decoded(count * 12.0 * (free + size) as f64).at(format_args!("{count:.3e} subsets of size {size}"))?;
+    Ok(count as usize)
+}
+
 impl Mining {
     /// Reads the rows in which the target and every regressor, lagged by the horizon, have a value.
     pub fn new(snapshot: &Snapshot) -> Result<Self> {
@@ -152,9 +180,7 @@ impl Mining {
         let scope = snapshot.scope()?;
         let target = snapshot.target()?;
         let horizon = snapshot.protocol()?.horizon;
-        let mut names = scope.candidates(&settings.free, &[]).at("free")?;
-        let free = names.len();
-        names.extend(scope.candidates(&settings.of, &settings.except).at("of")?);
+        let Regressors { names, free } = Regressors::of(&scope, settings)?;
         let lagged = names.iter().map(|name| Ok((scope.look_up(name).map_or_else(|| scope.bind(name), Ok)?, horizon)));
         let columns = snapshot.read(&lagged.chain([Ok((target, 0))]).collect::<Result<Vec<_>>>()?)?;
         let mut columns = pick(&columns, &complete_rows(&columns));
@@ -226,16 +252,10 @@ impl Mining {
 
     pub(super) fn subsets(&self, size: usize) -> Result<Subsets> {
         let candidates = self.names.len() - self.free;
+        let count = count_subsets(candidates, size, self.free, &self.limits)?;
         let terms = self.free + size;
-        if size > candidates {
-            refuse!("subsets of size {size} need as many candidates, and there are {candidates}");
-        }
         require_rows(self.rows(), terms + 3, "rows with every regressor")?;
-        let count = Expansion::subset_count(candidates, size);
-        self.limits
-            .check_decoded(count * 12.0 * terms as f64)
-            .at(format_args!("{count:.3e} subsets of size {size}"))?;
-        let mut subsets = Subsets { terms, count: count as usize, columns: Vec::new(), estimates: Vec::new() };
+        let mut subsets = Subsets { terms, count, columns: Vec::new(), estimates: Vec::new() };
         Expansion::each_subset(candidates, size, |subset| {
             subsets
                 .columns

@@ -57,23 +57,25 @@ fn unconfigured(name: &str) -> Error {
     fault!(Invalid, "the search has no table [search.audit.{}]", excerpt(name))
 }
 
-/// What the audits' tables name that the search lacks. This reads no rows.
-pub(crate) fn problems(snapshot: &Snapshot) -> Vec<Error> {
-    let (Ok(scope), audits) = (snapshot.scope(), &snapshot.spec.audits) else { return Vec::new() };
+/// Why the audits could never run on a search of so many `models`. This reads no rows.
+pub(crate) fn problems(snapshot: &Snapshot, models: usize) -> Vec<Error> {
+    let spec = &snapshot.spec;
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set } = &spec.audits;
     let mut outcomes = Vec::new();
-    if let Some(settings) = &audits.max_r2 {
-        let names = [&settings.of, &settings.free].map(|list| scope.candidates(list, &[]).map(drop));
-        outcomes
-            .extend(names.into_iter().chain([snapshot.target().map(drop)]).map(|outcome| outcome.at("audit.max_r2")));
+    outcomes.extend(refit.iter().map(|settings| refit::check_size(spec, settings, models).at("audit.refit")));
+    outcomes.extend(confidence_set.iter().map(|settings| {
+        confidence_set::check_size(spec, settings, models, snapshot.scored).at("audit.confidence_set")
+    }));
+    outcomes.extend(max_r2.iter().map(|settings| max_r2::check(snapshot, settings).at("audit.max_r2")));
+    if let Ok(scope) = snapshot.scope() {
+        outcomes.extend(max_r2.iter().map(|_| snapshot.target().map(drop).at("audit.max_r2")));
+        if let Some(settings) = subsampling {
+            let names = [scope.bind(&settings.regressor), snapshot.target()];
+            outcomes.extend(names.map(|outcome| outcome.map(drop).at("audit.subsampling")));
+        }
+        let factor_targets = augmentation.iter().flat_map(|settings| settings.factor_targets.iter());
+        outcomes.extend(factor_targets.map(|text| scope.bind(text).map(drop).at("audit.augmentation")));
     }
-    if let Some(settings) = &audits.subsampling {
-        outcomes.extend(
-            [scope.bind(&settings.regressor), snapshot.target()]
-                .map(|outcome| outcome.map(drop).at("audit.subsampling")),
-        );
-    }
-    let factor_targets = audits.augmentation.iter().flat_map(|settings| settings.factor_targets.iter());
-    outcomes.extend(factor_targets.map(|text| scope.bind(text).map(drop).at("audit.augmentation")));
     outcomes.into_iter().filter_map(Result::err).collect()
 }
 

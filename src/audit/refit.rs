@@ -18,6 +18,7 @@ use crate::bootstrap::{Correction, ModelStatistics, Resampler, RowWeights, index
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
 use crate::search::{PARTITION_SIZE, Snapshot, chunks};
+use crate::spec::SearchSpec;
 use crate::spec::audits::Refit;
 use crate::spec::{Bootstrap, Scheme, Score, Window};
 
@@ -215,11 +216,16 @@ impl Runs<'_> {
     }
 }
 
+pub fn check_size(spec: &SearchSpec, settings: &Refit, models: usize) -> Result<()> {
+    let replicates = settings.common().bootstrap(&spec.definition.bootstrap).replicates;
+    spec.limits.check_cells(models as f64, "models", 2 * replicates)
+}
+
 pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Result<RefitResult> {
     let spec = &snapshot.spec;
     let bootstrap = settings.common().bootstrap(&spec.definition.bootstrap);
     snapshot.require_tests(&bootstrap)?;
-    spec.limits.check_cells(snapshot.models.len() as f64, "models", 2 * bootstrap.replicates)?;
+    check_size(spec, settings, snapshot.models.len())?;
     let experiment = Experiment::new(snapshot)?;
     let rows = experiment.columns[0].len();
     let (observed, scored) = experiment.run(&Vec::from_iter(0..rows));

@@ -10,7 +10,8 @@ use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
 use super::{files, load_config, per_model};
-use crate::base::error::{At, Error, Remedy, Result, refuse};
+use crate::audit;
+use crate::base::error::{At, Error, ErrorKind, Remedy, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
 use crate::daemon::AuditRun;
@@ -137,6 +138,8 @@ struct Checked {
     search: Search,
     report: Report,
     pvalue_history: PvalueHistory,
+    /// Why audits were refused, other than for want of rows or models.
+    refusals: Vec<Error>,
 }
 
 fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Checked> {
@@ -172,11 +175,27 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     pvalue_history.record(&report);
     drop(bar);
     report.advise(search.best_model(&report).advice()?);
-    for (kind, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
-        let bar = Bar::new(format!("{} {kind}", spec.name), 1);
-        AuditRun::new(&search.snapshot(), kind, &|steps| bar.step_of(steps)).show(kind, &mut report);
+    let refusals = if args.no_audits { Vec::new() } else { run_audits(&search, &mut report) };
+    Ok(Checked { search, report, pvalue_history, refusals })
+}
+
+/// Runs the config's audits into `report`. Returns the refusals that more rows would not cure.
+fn run_audits(search: &Search, report: &mut Report) -> Vec<Error> {
+    let spec = &search.spec;
+    let audits = spec.audits.configured();
+    if audits.is_empty() {
+        return Vec::new();
     }
-    Ok(Checked { search, report, pvalue_history })
+    let snapshot = search.snapshot();
+    let mut refusals = audit::problems(&snapshot, report.models);
+    for (kind, _) in audits {
+        let bar = Bar::new(format!("{} {kind}", spec.name), 1);
+        let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));
+        run.show(kind, report);
+        let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);
+        refusals.extend(refusal.map(|error| error.at(format_args!("audit.{kind}"))));
+    }
+    refusals.into_iter().map(|error| error.at(spec.place())).collect()
 }
 
 fn html(results: &[Checked]) -> Result<String> {
@@ -233,7 +252,8 @@ pub fn run(args: &Check) -> Result<()> {
     let printed = results
         .iter()
         .try_for_each(|checked| terminal::print_report(&checked.report, &checked.search.top(5), args.json));
+    let refusals = results.iter().flat_map(|checked| checked.refusals.clone()).collect();
     // The process is about to end, and freeing a large search piece by piece only delays that.
     std::mem::forget(results);
-    printed
+    printed.and(Error::all(refusals))
 }

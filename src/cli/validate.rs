@@ -10,7 +10,7 @@ use crate::audit;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::input::Parsed;
-use crate::search::Search;
+use crate::search::{Inspection, Search};
 use crate::spec::{Config, SearchSpec};
 
 /// Feeds the files to the search without its models: the rows then cost next to nothing, and still
@@ -44,11 +44,11 @@ pub fn run(args: &Validate) -> Result<()> {
             file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file));
         }
         let first = parsed.first().map(|(_, first)| first);
-        let (found, required) = Search::inspect(spec, first.map(|first| &first.frame));
+        let Inspection { problems: found, models, required } = Search::inspect(spec, first.map(|first| &first.frame));
         match rehearse(spec, &parsed, &required, &mut unreadable) {
-            Ok(search) => {
-                problems.extend(audit::problems(&search.snapshot()).into_iter().map(|problem| problem.at(spec.place())))
-            }
+            Ok(search) => problems.extend(
+                audit::problems(&search.snapshot(), models).into_iter().map(|problem| problem.at(spec.place())),
+            ),
             // What keeps a search from starting is among the problems found, if there are any.
             Err(problem) => problems.extend(found.is_empty().then_some(problem)),
         }

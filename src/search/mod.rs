@@ -92,6 +92,14 @@ pub struct SavedSearch {
     pub engine: Option<Box<RewindableEngine>>,
 }
 
+pub struct Inspection {
+    /// All that is wrong with the expressions and models.
+    pub problems: Vec<Error>,
+    pub models: usize,
+    /// The columns that every later batch must have.
+    pub required: Names,
+}
+
 impl Search {
     /// A search with the features and models of `spec`, and no rows.
     pub fn new(spec: &SearchSpec) -> Result<Self> {
@@ -163,9 +171,8 @@ impl Search {
         self.spec = spec;
     }
 
-    /// All that is wrong with a search's expressions and models, given its first rows if they are
-    /// known; and the columns that its models need in every later batch.
-    pub(crate) fn inspect(spec: &SearchSpec, first: Option<&Frame>) -> (Vec<Error>, Names) {
+    /// What a config makes of its first rows, if they are known.
+    pub(crate) fn inspect(spec: &SearchSpec, first: Option<&Frame>) -> Inspection {
         let definition = &spec.definition;
         let limits = &spec.limits;
         let mut problems = Vec::new();
@@ -176,7 +183,7 @@ impl Search {
         let expander = additions::Expander { entry: 0, catalog, existing: &catalog.models, scope, definition, limits };
         let declarations = spec.models.iter().map(|spec| catalog::Declaration { entry: 0, spec: spec.clone() });
         let additions = expander.expand(&Vec::from_iter(declarations), &mut problems);
-        (problems, additions.required.columns)
+        Inspection { problems, models: additions.models.len(), required: additions.required.columns }
     }
 
     /// Adds rows. Those already stored are skipped; a changed or late one is a conflict, unless

@@ -125,3 +125,30 @@ fn help_has_examples_and_completions_know_the_flags() {
             .all(|shell| folder.run(&format!("completions {shell}")).ok().contains("per-model"))
     );
 }
+
+#[test]
+fn an_audit_that_can_never_run_fails_validate_and_check() {
+    let folder = Folder::new();
+    let data = Data::draw(Process::Independent, &mut Rng::new(1), 150, 101);
+    folder.write("data.csv", data.csv(0..150));
+    let write = |audit: &str| {
+        let keys = format!("target = 's0'\nmodels = [{{ subsets = {{ of = ['s?'], size = 3 }} }}]\naudit.{audit}");
+        folder.write("search.toml", format!("limits.cells = 1_000_000\n{}", config(&keys)));
+    };
+    for (audit, cause) in [
+        ("max_r2 = { of = ['*'], except = ['s0'], sizes = [10] }", "1.731e13 subsets of size 10"),
+        ("max_r2 = { of = ['s1', 's2'], sizes = [3] }", "need as many candidates"),
+        ("refit.replicates = 9999", "limits.cells"),
+        ("confidence_set.replicates = 9999", "limits.cells"),
+        ("subsampling = { regressor = 'typo', horizons = [1] }", "`typo`"),
+    ] {
+        write(audit);
+        folder.run("validate search.toml data.csv").fails(2, &[cause]);
+        let checked = folder.run("check --config search.toml data.csv --json");
+        assert!(checked.stdout.contains(cause) && checked.stdout.contains("reality_check"));
+        checked.fails(2, &[cause]);
+        folder.run("check --config search.toml data.csv --no-audits").ok();
+    }
+    write(&format!("max_r2 = {{ of = {:?}, sizes = [10] }}", Vec::from_iter(data.0.iter().map(|(name, _)| name))));
+    folder.run("validate search.toml").fails(2, &["subsets of size 10"]);
+}

@@ -38,7 +38,7 @@ use serde_json::Value;
 
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
-use crate::search::Snapshot;
+use crate::search::{Disclosure, Snapshot};
 use crate::spec::audits::{AuditKind, Audits};
 
 /// Told that one more step is done, and how many there are.
@@ -95,6 +95,44 @@ impl AuditResult {
     pub fn to_json(&self) -> Value {
         serde_json::to_value(self).expect("a result is plain data")
     }
+
+    /// With null for each field that names more models than `disclosure` allows.
+    pub fn disclosing(&self, disclosure: Disclosure) -> Value {
+        let mut result = self.to_json();
+        let withhold = |result: &mut Value, fields: &[&str]| {
+            for field in fields {
+                result.get_mut(field).map(Value::take);
+            }
+        };
+        match self {
+            _ if disclosure == Disclosure::Everything => {}
+            Self::MaxR2(mined) => {
+                for size in mined.sizes.keys() {
+                    withhold(&mut result[size], &["best", "min_t"]);
+                }
+            }
+            Self::Refit(_) => {
+                withhold(&mut result, &["statistics", "stepdown_pvalues", "inferior"]);
+                if disclosure == Disclosure::NoIds {
+                    withhold(&mut result, &["best", "superior"]);
+                }
+            }
+            Self::Augmentation(models) => {
+                result = models.keys().enumerate().map(|(index, id)| (numbered(index), result[id].take())).collect();
+            }
+            Self::ConfidenceSet(set) => {
+                withhold(&mut result, &["included", "excluded", "pvalues"]);
+                result["included_models"] = set.included.len().into();
+            }
+            Self::Subsampling(_) => {}
+        }
+        result
+    }
+}
+
+/// What stands for the id of an audit's model.
+pub(crate) fn numbered(index: usize) -> String {
+    format!("model_{}", index + 1)
 }
 
 pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProgress) -> Result<AuditResult> {

@@ -132,6 +132,9 @@ pub struct Exposure {
     /// Listen beyond loopback without a token
     #[arg(long)]
     pub allow_unauthenticated: bool,
+    /// Name no model in the metrics, or to a reader without the token
+    #[arg(long)]
+    pub hide_ids: bool,
     /// Seconds that a new connection may take to send its headers
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub header_timeout: Duration,

@@ -16,7 +16,7 @@ use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
 use crate::daemon::AuditRun;
 use crate::input::{Parsed, Reader, Source, read_models};
-use crate::search::{Delivery, Progress, Report, Search};
+use crate::search::{Delivery, Disclosure, Progress, Report, Search};
 use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::{self, Details, POINTS, Section};
@@ -191,7 +191,7 @@ fn run_audits(search: &Search, report: &mut Report) -> Vec<Error> {
     for (kind, _) in audits {
         let bar = Bar::new(format!("{} {kind}", spec.name), 1);
         let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));
-        run.show(kind, report);
+        run.show(kind, report, Disclosure::Everything);
         let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);
         refusals.extend(refusal.map(|error| error.at(format_args!("audit.{kind}"))));
     }

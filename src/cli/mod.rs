@@ -155,6 +155,10 @@ impl Exposure {
     }
 
     fn access(&self) -> Result<Access> {
-        Ok(Access { token: self.token.read()?, is_open: self.allow_unauthenticated })
+        let token = self.token.read()?;
+        if self.hide_ids && token.is_none() {
+            refuse!("--hide-ids needs a token (REALITYCHECK_TOKEN or --token-file): without one, every route is open");
+        }
+        Ok(Access { token, is_open: self.allow_unauthenticated, hides_ids: self.hide_ids })
     }
 }

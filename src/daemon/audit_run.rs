@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::audit::{self, AuditResult, StepProgress};
 use crate::base::error::{Result, fault};
-use crate::search::{AuditStatus, Edition, Report, Snapshot};
+use crate::search::{AuditStatus, Disclosure, Edition, Report, Snapshot};
 use crate::spec::SearchSpec;
 use crate::spec::audits::AuditKind;
 
@@ -53,9 +53,12 @@ impl AuditRun {
         has_rested && (has_new_rows || report.models != self.models || edition != self.edition)
     }
 
-    pub fn show(&self, kind: AuditKind, report: &mut Report) {
-        let result =
-            self.result.as_ref().map_or_else(|error| json!({ "error": error.to_string() }), AuditResult::to_json);
+    pub fn show(&self, kind: AuditKind, report: &mut Report, disclosure: Disclosure) {
+        let result = match &self.result {
+            Ok(result) => result.disclosing(disclosure),
+            Err(error) if disclosure == Disclosure::Everything => json!({ "error": error.to_string() }),
+            Err(_) => json!({ "error": "it has no result; the token shows why" }),
+        };
         report.audits.insert(kind, result);
         let status = AuditStatus {
             success: self.result.is_ok(),

@@ -4,9 +4,10 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::handle::SearchHandle;
 use super::threads::lock;
-use crate::audit::AuditResult;
+use crate::audit::{AuditResult, numbered};
 use crate::base::names::shorten;
 use crate::metrics::Gauges;
+use crate::search::{Disclosure, HIDDEN};
 
 /// The models, and the results of one audit, that get a series of their own.
 const LABELLED_MODELS: usize = 5;
@@ -16,7 +17,7 @@ fn seconds(time: SystemTime) -> f64 {
     time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }
 
-pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
+pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclosure) {
     let published = handle.published();
     let search = ("search", &*handle.name);
     let report = &published.report;
@@ -49,7 +50,8 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
         gauges.set(name, help, &[search], value);
     }
     for (rank, model) in (1..=LABELLED_MODELS).zip(&published.top) {
-        let labels = [search, ("rank", &rank.to_string()), ("model", &shorten(&model.id, 200))];
+        let id = if disclosure == Disclosure::NoIds { HIDDEN.into() } else { shorten(&model.id, 200) };
+        let labels = [search, ("rank", &rank.to_string()), ("model", &id)];
         gauges.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
     }
     for (kind, run) in handle.audit_runs(&published) {
@@ -64,13 +66,13 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle) {
             gauges.set(name, help, &labels, value);
         }
         if let Ok(result) = &run.result {
-            add_audit(gauges, labels, result);
+            add_audit(gauges, labels, result, disclosure);
         }
     }
 }
 
-fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &AuditResult) {
-    for (test, p) in labelled_pvalues(result).into_iter().take(LABELLED_RESULTS) {
+fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &AuditResult, disclosure: Disclosure) {
+    for (test, p) in labelled_pvalues(result, disclosure).into_iter().take(LABELLED_RESULTS) {
         gauges.set("audit_pvalue", "A p-value from an audit.", &[search, audit, ("test", &test)], p);
     }
     if let AuditResult::ConfidenceSet(set) = result {
@@ -87,16 +89,17 @@ fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &A
 }
 
 /// An audit's p-values, each with its `test` label.
-fn labelled_pvalues(result: &AuditResult) -> Vec<(String, f64)> {
+fn labelled_pvalues(result: &AuditResult, disclosure: Disclosure) -> Vec<(String, f64)> {
     match result {
         AuditResult::Refit(refit) => vec![("refit".into(), refit.pvalue)],
         AuditResult::Subsampling(subsampling) => vec![("joint".into(), subsampling.joint.pvalue)],
         AuditResult::MaxR2(mined) => mined.sizes.iter().map(|(size, result)| (size.clone(), result.pvalue)).collect(),
         AuditResult::Augmentation(models) => {
-            let of_models = models.iter().take(LABELLED_RESULTS).flat_map(|(id, result)| {
+            let of_models = models.iter().take(LABELLED_RESULTS).enumerate().flat_map(|(index, (id, result))| {
+                let id = if disclosure == Disclosure::Everything { shorten(id, 200) } else { numbered(index) };
                 let pvalues = &result.pvalues;
                 [("gamma", pvalues.gamma), ("phi", pvalues.phi), ("relative_rmspe", pvalues.relative_rmspe)]
-                    .map(|(test, p)| (format!("{test}:{}", shorten(id, 200)), p))
+                    .map(|(test, p)| (format!("{test}:{id}"), p))
             });
             of_models.collect()
         }

@@ -20,7 +20,8 @@ use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
 use crate::search::{
-    Advice, AdviceKey, BestModel, Edition, EntryNumber, ModelResult, Receipt, Report, Search, Selection, Summary,
+    Advice, AdviceKey, BestModel, Disclosure, Edition, EntryNumber, ModelResult, Receipt, Report, Search, Selection,
+    Summary,
 };
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
@@ -315,11 +316,11 @@ impl SearchHandle {
     }
 
     /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.
-    pub fn full_report(&self, published: &Published) -> Report {
-        let mut report = published.report.clone();
+    pub fn full_report(&self, published: &Published, disclosure: Disclosure) -> Report {
+        let mut report = published.report.clone().disclosing(disclosure);
         report.advise(self.advise(published));
         for (kind, run) in self.audit_runs(published) {
-            run.show(kind, &mut report);
+            run.show(kind, &mut report, disclosure);
         }
         report
     }

@@ -29,6 +29,7 @@ pub use threads::{lock, spawn};
 
 use crate::base::error::Result;
 use crate::metrics::{Gauges, Metrics};
+use crate::search::Disclosure;
 use crate::spec::{Config, Limits};
 use crate::store::{self, Origin, StateFolder};
 
@@ -90,7 +91,7 @@ impl Daemon {
     }
 
     /// All metrics, in Prometheus' text format.
-    pub fn scrape(&self) -> String {
+    pub fn scrape(&self, disclosure: Disclosure) -> String {
         let mut gauges = Gauges::default();
         gauges.set(
             "config_last_reload_successful",
@@ -99,7 +100,7 @@ impl Daemon {
             f64::from(!self.has_failed_to_reload.load(Ordering::Relaxed)),
         );
         for handle in self.served().searches.values() {
-            gauges::add_search(&mut gauges, handle);
+            gauges::add_search(&mut gauges, handle, disclosure);
         }
         self.metrics.encode(gauges)
     }

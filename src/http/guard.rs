@@ -8,12 +8,15 @@ use subtle::ConstantTimeEq;
 
 use crate::base::error::{Result, refuse};
 use crate::daemon::{Failure, Reason};
+use crate::search::Disclosure;
 
 #[derive(Clone, Default)]
 pub struct Access {
     pub token: Option<String>,
     /// Allows listening beyond loopback without a token.
     pub is_open: bool,
+    /// From all who lack the token.
+    pub hides_ids: bool,
 }
 
 pub fn is_loopback(host: &str) -> bool {
@@ -29,6 +32,19 @@ impl Access {
             );
         }
         Ok(())
+    }
+
+    pub fn disclosure(&self, headers: &HeaderMap) -> Disclosure {
+        match self.check_token(headers) {
+            Ok(()) => Disclosure::Everything,
+            Err(_) if self.hides_ids => Disclosure::NoIds,
+            Err(_) => Disclosure::Leaders,
+        }
+    }
+
+    /// Whoever scrapes them, metrics end up where many can read them.
+    pub fn disclosure_in_metrics(&self) -> Disclosure {
+        self.disclosure(&HeaderMap::new())
     }
 
     pub fn check_token(&self, headers: &HeaderMap) -> Result<(), Failure> {

@@ -22,7 +22,7 @@ use crate::client::{Authorities, Client, ClientSettings};
 use crate::daemon::{Failure, Reason, spawn};
 use crate::http::{Access, Name, Timeouts, alive, bind, find, html, metrics_text, serve, with_json_errors};
 use crate::metrics::{Gauges, Metrics};
-use crate::search::Summary;
+use crate::search::{Report, Summary};
 use crate::spec::DoubtKind;
 use crate::view::{self, Details, Section};
 
@@ -99,11 +99,26 @@ async fn ready(State(merger): MergerState) -> Result<&'static str, Failure> {
     }
 }
 
-async fn page(State(merger): MergerState) -> Response {
+fn disclosed_reports(merger: &Merger, state: &MergedSearches, headers: &HeaderMap) -> Vec<Report> {
+    let disclosure = merger.access.disclosure(headers);
+    state.searches.values().map(|merged| merged.report.clone().disclosing(disclosure)).collect()
+}
+
+async fn reports(State(merger): MergerState, headers: HeaderMap) -> Json<Vec<Report>> {
+    Json(disclosed_reports(&merger, &merger.state(), &headers))
+}
+
+async fn report(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Report>, Failure> {
+    let report = find(&merger.state().searches, name)?.report.clone();
+    Ok(Json(report.disclosing(merger.access.disclosure(&headers))))
+}
+
+async fn page(State(merger): MergerState, headers: HeaderMap) -> Response {
     let state = merger.state();
     let details = Details::default();
-    let sections = state.searches.values().map(|merged| Section {
-        report: &merged.report,
+    let reports = disclosed_reports(&merger, &state, &headers);
+    let sections = state.searches.values().zip(&reports).map(|(merged, report)| Section {
+        report,
         pvalue_history: &merged.pvalue_history,
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
         details: Some(&details),
@@ -125,12 +140,6 @@ pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {
             std::thread::sleep(settings.interval);
         }
     })?;
-    let reports = async |State(merger): MergerState| {
-        Json(Vec::from_iter(merger.state().searches.values().map(|merged| merged.report.clone())))
-    };
-    let report = async |State(merger): MergerState, name: Name| {
-        find(&merger.state().searches, name).map(|merged| Json(merged.report.clone()))
-    };
     let routes = Router::new()
         .route("/", get(page))
         .route("/metrics", get(metrics))

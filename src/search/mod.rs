@@ -4,6 +4,7 @@ mod additions;
 mod catalog;
 mod change;
 mod delivery;
+mod disclosure;
 mod doubts;
 mod engine;
 mod entry;
@@ -26,6 +27,7 @@ use std::sync::Arc;
 
 pub use catalog::Catalog;
 pub use change::Staged;
+pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
 pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, chunks};
 pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};

@@ -7,8 +7,8 @@ use serde_json::Value;
 use super::{Doubt, Engine, Search};
 use crate::base::numbers::grouped;
 use crate::bootstrap::Overview;
-use crate::spec::Comparison;
 use crate::spec::audits::AuditKind;
+use crate::spec::{Comparison, DoubtKind};
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -188,6 +188,9 @@ pub struct Report {
     pub doubts: Vec<Doubt>,
     /// What a careful reader should know about these numbers.
     pub warnings: Vec<String>,
+    /// Those of the `warnings` that are doubts, and may name models.
+    #[serde(skip)]
+    pub(crate) accepted_doubts: Vec<(DoubtKind, String)>,
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,

@@ -16,13 +16,13 @@ use super::upload::Upload;
 use super::{Server, ServerState, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, html, metrics_text, parameters, with_json_errors};
-use crate::search::Report;
+use crate::search::{Disclosure, Report};
 use crate::spec::Kind;
 
 pub(super) fn router(server: Arc<Server>) -> Router {
     let routes = Router::new()
         .route("/", get(page))
-        .route("/metrics", get(async |State(server): ServerState| metrics_text(server.daemon.scrape())))
+        .route("/metrics", get(metrics))
         .route("/healthz", get(alive))
         .route("/readyz", get(ready))
         .route("/v1/reload", post(mend::reload))
@@ -67,20 +67,23 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
     )
 }
 
-async fn full_report(handle: &Arc<SearchHandle>) -> Result<Report, Failure> {
+async fn metrics(State(server): ServerState) -> Response {
+    metrics_text(server.daemon.scrape(server.access.disclosure_in_metrics()))
+}
+
+async fn full_report(handle: Arc<SearchHandle>, disclosure: Disclosure) -> Result<Report, Failure> {
     let published = handle.published();
-    let handle = handle.clone();
-    off_runtime(move || handle.full_report(&published)).await
+    off_runtime(move || handle.full_report(&published, disclosure)).await
 }
 
-async fn report(State(server): ServerState, name: Name) -> Result<Json<Report>, Failure> {
-    full_report(&server.search(name)?).await.map(Json)
+async fn report(State(server): ServerState, name: Name, headers: HeaderMap) -> Result<Json<Report>, Failure> {
+    full_report(server.search(name)?, server.access.disclosure(&headers)).await.map(Json)
 }
 
-async fn reports(State(server): ServerState) -> Result<Json<Vec<Report>>, Failure> {
+async fn reports(State(server): ServerState, headers: HeaderMap) -> Result<Json<Vec<Report>>, Failure> {
     let mut reports = Vec::new();
     for handle in server.daemon.served().searches.values() {
-        reports.push(full_report(handle).await?);
+        reports.push(full_report(handle.clone(), server.access.disclosure(&headers)).await?);
     }
     Ok(Json(reports))
 }
@@ -161,6 +164,6 @@ async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
 }
 
 async fn page(State(server): ServerState, headers: HeaderMap) -> Result<Response, Failure> {
-    let is_trusted = server.access.check_token(&headers).is_ok();
-    off_runtime(move || status::render(&server.daemon, is_trusted)).await.map(html)
+    let disclosure = server.access.disclosure(&headers);
+    off_runtime(move || status::render(&server.daemon, disclosure)).await.map(html)
 }

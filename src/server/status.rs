@@ -1,15 +1,17 @@
 //! Gathers what the status page shows.
 
 use crate::daemon::Daemon;
+use crate::search::Disclosure;
 use crate::view::{self, Section};
 
-/// Only a reader who `is_trusted` sees the models' details and the rejected input.
-pub fn render(daemon: &Daemon, is_trusted: bool) -> String {
+/// Only a reader who may know everything sees the models' details and the rejected input.
+pub fn render(daemon: &Daemon, disclosure: Disclosure) -> String {
+    let is_trusted = disclosure == Disclosure::Everything;
     let served = daemon.served();
     let handles = Vec::from_iter(served.searches.values());
     let published = Vec::from_iter(handles.iter().map(|handle| handle.published()));
     let each = || handles.iter().zip(&published);
-    let reports = Vec::from_iter(each().map(|(handle, published)| handle.full_report(published)));
+    let reports = Vec::from_iter(each().map(|(handle, published)| handle.full_report(published, disclosure)));
     let details = Vec::from_iter(each().map(|(handle, published)| is_trusted.then(|| handle.details(published))));
     let rejections = Vec::from_iter(handles.iter().map(|handle| is_trusted.then(|| handle.rejections())));
     let section = |search: usize| Section {

@@ -152,3 +152,47 @@ fn names_cannot_steer_a_terminal_or_forge_a_log_line() {
         "{printed:?}"
     );
 }
+
+#[test]
+fn readers_without_the_token_learn_no_more_than_they_may() {
+    let mut data = market(1, 400);
+    data.shift(2, 0.004);
+    data.0[1].0 = "secret_signal".into();
+    let keys = "target = 'return(price)'\nwarmup = 50\nscore = 'mean_return'\nbootstrap = { replicates = 99, block = 2 }
+        benchmark = { id = 'secret_base', returns = 'b' }\naccept_doubts = ['too_good']
+        models = [
+            { id = 'secret_best', returns = 'abs(a) + price / 100' },
+            { id = 'secret_filler', returns = 'a + n / 1000', grid.n = [1, 2, 3, 4, 5] },
+            { id = 'minor_loser', returns = 'b - abs(a)' },
+            { id = 'minor_fit', regressors = ['b'], augment = ['a'] },
+        ]
+        features.minor_term = 'a * b'
+        audit = { refit.two_sided = true, confidence_set = {}, augmentation = {}, max_r2 = { of = ['minor_term'], free = ['abs(minor_term)'] }, subsampling = { regressor = 'minor_typo', horizons = [1] } }";
+    let folder = Folder::with_config(&config(keys));
+    folder.refuses_to_serve("--hide-ids").fails(2, &["needs a token"]);
+    folder.write("token", "sesame");
+    let token = [("Authorization", "Bearer sesame")];
+    let open_routes =
+        |daemon: &Daemon| ["/", "/metrics", "/v1/searches", "/v1/searches/s"].map(|path| daemon.get(path).text);
+    for flag in ["", "--hide-ids"] {
+        let daemon = folder.serve(&format!("--token-file token {flag}"));
+        daemon.try_call(OBSERVATIONS, &token, Some(data.csv(0..400).as_bytes())).unwrap().ok();
+        let whole = eventually("the audits", || {
+            let report = daemon.try_call("/v1/searches/s", &token, None).unwrap().ok();
+            (report["audits"].as_object()?.len() == 5).then_some(report)
+        });
+        for (audit, result) in whole["audits"].as_object().unwrap() {
+            assert!(result.to_string().contains("minor_"), "{audit}: {result}");
+        }
+        assert_eq!(daemon.report()["audits"]["refit"]["pvalue"], whole["audits"]["refit"]["pvalue"]);
+        for text in open_routes(&daemon) {
+            assert_eq!((text.contains("minor_"), text.contains("secret_")), (false, flag.is_empty()), "{text}");
+        }
+
+        // It hides them even if its shard does not.
+        let merge = format!("merge --listen 127.0.0.1:0 --token-file token --hide-ids {}", daemon.url);
+        let merger = Daemon::start(folder.command(&merge)).ok().unwrap();
+        eventually("the merger", || (merger.get("/readyz").status == 200).then_some(()));
+        assert!(!open_routes(&merger).concat().contains("secret_"));
+    }
+}

@@ -105,8 +105,8 @@ impl Finding {
 #[derive(Default)]
 pub struct Assessment {
     pub doubts: Vec<Doubt>,
-    /// Doubts of the accepted kinds.
-    pub warnings: Vec<String>,
+    /// Doubts of the accepted kinds, each as a warning.
+    pub warnings: Vec<(DoubtKind, String)>,
 }
 
 pub fn assess<'a>(
@@ -120,7 +120,7 @@ pub fn assess<'a>(
     for findings in upheld.chunk_by(|a, b| a.kind == b.kind) {
         let Finding { kind, message, .. } = findings[0];
         if accepted.contains(kind) {
-            assessment.warnings.push(format!("The doubt `{kind}` is accepted. {message}"));
+            assessment.warnings.push((*kind, format!("The doubt `{kind}` is accepted. {message}")));
             continue;
         }
         let ids: IndexSet<&String> =

@@ -51,7 +51,8 @@ impl Summary {
         self.mends.show(&mut report);
         report.warnings.extend(self.few_rows_warning());
         report.warnings.extend(warnings);
-        report.warnings.extend(accepted_doubts);
+        report.warnings.extend(accepted_doubts.iter().map(|(_, warning)| warning.clone()));
+        report.accepted_doubts = accepted_doubts;
         report.warnings.extend(self.release_warning());
         report.warnings.extend(self.cost_warning());
         report.warnings.extend(self.withheld_warning());

@@ -1,0 +1,40 @@
+//! How much a reader may learn of a search's models. An id is often the model's formula.
+
+use super::Report;
+use crate::spec::BenchmarkName;
+
+/// What stands for an id that may not be shown.
+pub const HIDDEN: &str = "(hidden)";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Disclosure {
+    Everything,
+    /// The best few, the superior and the doubted models, and the benchmark.
+    Leaders,
+    NoIds,
+}
+
+impl Report {
+    /// Leaves out what `disclosure` does not allow. Each audit does that for its own result.
+    pub(crate) fn disclosing(mut self, disclosure: Disclosure) -> Self {
+        if disclosure != Disclosure::NoIds {
+            return self;
+        }
+        for id in self.best.iter_mut().map(|best| &mut best.id).chain(&mut self.superior) {
+            *id = HIDDEN.into();
+        }
+        if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {
+            *name = HIDDEN.into();
+        }
+        for doubt in &mut self.doubts {
+            doubt.models.clear();
+            doubt.message = "The token shows what was seen.".into();
+        }
+        for (kind, text) in std::mem::take(&mut self.accepted_doubts) {
+            for warning in self.warnings.iter_mut().filter(|warning| **warning == text) {
+                *warning = format!("The doubt `{kind}` is accepted.");
+            }
+        }
+        self
+    }
+}

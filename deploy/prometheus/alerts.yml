@@ -33,10 +33,15 @@ groups:
         annotations:
           summary: "{{ $labels.search }} has no verdict, because of a doubt ({{ $labels.kind }} = {{ $value }}). Its status page says what to mend."
 
-      # Four days suit daily bars, with room for a long weekend. Set this to your data's pace.
-      # Rows that are numbered have no time, so the last update stands in for it.
+      # Rows that are numbered have no time, so the last update stands in for it. Those, and the first few
+      # dated rows, have no pace either, and get what suits daily bars.
       - alert: RealityCheckStaleData
-        expr: time() - (realitycheck_data_timestamp_seconds or realitycheck_last_update_timestamp_seconds) > 4 * 86400
+        expr: |
+          time() - (realitycheck_data_timestamp_seconds or realitycheck_last_update_timestamp_seconds)
+          > (
+            realitycheck_data_patience_seconds
+            or 0 * (realitycheck_data_timestamp_seconds or realitycheck_last_update_timestamp_seconds) + 6 * 86400
+          )
         for: 30m
         labels:
           severity: warning

@@ -63,7 +63,7 @@ tests:
   - name: old rows are stale even while models arrive
     interval: 1m
     input_series:
-      - { series: 'realitycheck_data_timestamp_seconds{search="a"}', values: "-345000+0x60" }
+      - { series: 'realitycheck_data_timestamp_seconds{search="a"}', values: "-517800+0x60" }
       - { series: 'realitycheck_last_update_timestamp_seconds{search="a"}', values: "0+60x60" }
     alert_rule_test:
       - { eval_time: 30m, alertname: RealityCheckStaleData, exp_alerts: [] }
@@ -72,7 +72,22 @@ tests:
         exp_alerts:
           - exp_labels: { search: a, severity: warning }
             exp_annotations:
-              summary: "The newest row of a is 4d 0h 40m 0s old."
+              summary: "The newest row of a is 6d 0h 40m 0s old."
+
+  - name: staleness follows the pace of the data
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_data_timestamp_seconds{search="daily"}', values: "-510000+0x60" }
+      - { series: 'realitycheck_data_patience_seconds{search="daily"}', values: "648000+0x60" }
+      - { series: 'realitycheck_data_timestamp_seconds{search="minutes"}', values: "0+0x60" }
+      - { series: 'realitycheck_data_patience_seconds{search="minutes"}', values: "180+0x60" }
+    alert_rule_test:
+      - eval_time: 50m
+        alertname: RealityCheckStaleData
+        exp_alerts:
+          - exp_labels: { search: minutes, severity: warning }
+            exp_annotations:
+              summary: "The newest row of minutes is 50m 0s old."
 
   - name: rejections alert, and then pass
     interval: 1m

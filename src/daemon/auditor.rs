@@ -1,4 +1,4 @@
-//! Runs a search's audits and refreshes its advice, in the background and on snapshots.
+//! Runs a search's audits and refreshes its advice and its patience, in the background and on snapshots.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -26,6 +26,7 @@ pub fn pool() -> Result<ThreadPool> {
 pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
     let work = move || {
         let mut next_advice = Instant::now();
+        let mut paced_version = None;
         while !handle.is_closed() {
             let spec = handle.published().spec().clone();
             for (kind, settings) in spec.audits.configured() {
@@ -43,7 +44,13 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
             if let started = Instant::now()
                 && started >= next_advice
             {
-                pool.install(|| handle.advise(&handle.published()));
+                let published = handle.published();
+                pool.install(|| handle.advise(&published));
+                if paced_version.replace(published.version) != Some(published.version) {
+                    let patience =
+                        published.data_time.and_then(|_| pool.install(|| published.history.patience()).ok()?);
+                    *lock(&handle.patience) = patience;
+                }
                 next_advice = started + (100 * started.elapsed()).max(Duration::from_secs(1));
             }
             std::thread::sleep(Duration::from_millis(200));

@@ -37,6 +37,11 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         ),
         ("advised_block_length", "The block length that suits the best model, in rows.", advised),
         ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
+        (
+            "data_patience_seconds",
+            "The age beyond which the last row is overdue.",
+            published.spec().stale_after.or(*lock(&handle.patience)),
+        ),
         ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),
         ("journal_writable", "Whether the journal can be written.", health.map(|health| f64::from(health.is_writable))),
         ("journal_size_bytes", "The journal's size.", health.map(|health| health.journal_bytes as f64)),

@@ -20,8 +20,8 @@ use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
 use crate::search::{
-    Advice, AdviceKey, BestModel, Disclosure, Edition, EntryNumber, ModelResult, Receipt, Report, Search, Selection,
-    Summary,
+    Advice, AdviceKey, BestModel, Disclosure, Edition, EntryNumber, History, ModelResult, Receipt, Report, Search,
+    Selection, Summary,
 };
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
@@ -117,6 +117,7 @@ pub struct Published {
     pub top: Vec<ModelResult>,
     pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
+    pub history: History,
     pub best_model: BestModel,
     /// The last row's time in Unix seconds, if times are dates.
     pub data_time: Option<f64>,
@@ -148,6 +149,8 @@ pub struct SearchHandle {
     /// Newest first.
     rejections: Mutex<VecDeque<Rejection>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
+    /// What the rows say of their pace. The auditor keeps it up to date.
+    pub(super) patience: Mutex<Option<f64>>,
     table: tokio::sync::Mutex<Option<Arc<ModelTable>>>,
     charts: ChartCache,
 }
@@ -163,6 +166,7 @@ impl SearchHandle {
             audits: Mutex::default(),
             rejections: Mutex::default(),
             advice: Mutex::default(),
+            patience: Mutex::default(),
             table: tokio::sync::Mutex::default(),
             charts: ChartCache::default(),
         }

@@ -54,6 +54,8 @@ pub struct SearchSpec {
     pub(crate) level: f64,
     pub(crate) accepted_doubts: BTreeSet<DoubtKind>,
     pub(crate) revisions: Revisions,
+    /// Seconds.
+    pub(crate) stale_after: Option<f64>,
     pub(crate) input: InputSettings,
     pub(crate) features: IndexMap<String, String>,
     pub(crate) models: Vec<ModelSpec>,
@@ -89,6 +91,7 @@ struct SearchTable {
     level: Option<f64>,
     accept_doubts: List<DoubtKind>,
     revisions: Revisions,
+    stale_after: Option<f64>,
     input: InputSettings,
     features: IndexMap<String, Text>,
     models: List<Value>,
@@ -146,6 +149,7 @@ impl SearchSpec {
             level: table.level.unwrap_or(0.05),
             accepted_doubts: table.accept_doubts.0.into_iter().collect(),
             revisions: table.revisions,
+            stale_after: table.stale_after,
             input: table.input,
             features: table.features.into_iter().map(|(name, text)| (name, text.0)).collect(),
             models: ModelSpec::inspect_all(table.models.0, &mut problems),
@@ -171,6 +175,7 @@ impl SearchSpec {
                 !matches!(score, Score::Quantile(level) if !is_share(*level)),
                 "score.quantile: must be between 0 and 1",
             ),
+            require(self.stale_after.is_none_or(|seconds| seconds > 0.0), "stale_after: must be above 0 seconds"),
             require(*cost >= 0.0, "cost: may not be negative"),
             require(*cost <= 0.0 || score.is_of_returns(), "cost: needs the score mean_return, log_return or sharpe"),
             require(

@@ -279,3 +279,13 @@ fn the_demo_finds_its_planted_edge_and_logs_json_on_request() {
     );
     daemon.stop();
 }
+
+#[test]
+fn the_patience_for_new_rows_is_published_unless_the_config_sets_it() {
+    let hours = String::from_iter((0..20).map(|hour| format!("2024-01-01T{hour:02}:00:00Z,1\n")));
+    for (keys, seconds) in [("", 3.0 * 3600.0), ("stale_after = 90_000", 90_000.0)] {
+        let daemon = Folder::with_config(&config(keys)).serve("");
+        daemon.post("observations", format!("time,a\n{hours}")).ok();
+        assert_eq!(eventually("the patience", || daemon.metric(r#"data_patience_seconds{search="s"}"#)), seconds);
+    }
+}

@@ -1,5 +1,6 @@
 //! Every accepted row. Clones share their pieces, so a snapshot is cheap.
 
+mod pace;
 mod patch;
 mod piece;
 

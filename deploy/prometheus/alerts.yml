@@ -57,7 +57,7 @@ groups:
           summary: '{{ $labels.search }} rejected {{ $value | printf "%.0f" }} inputs as {{ $labels.reason }} in 15 minutes. Its status page says why.'
 
       - alert: RealityCheckAuditFailed
-        expr: realitycheck_audit_success == 0 and ignoring (audit, test) realitycheck_pvalue{test="anytime"}
+        expr: realitycheck_audit_success == 0 and ignoring (audit, test, shard) realitycheck_pvalue{test="anytime"}
         for: 15m
         labels:
           severity: warning
@@ -87,6 +87,15 @@ groups:
           severity: warning
         annotations:
           summary: "The p-values of {{ $labels.search }} are withdrawn (complete = {{ $value }}): a shard is down or behind."
+
+      # A merger that has never reached a shard knows of no search, so the rule above has nothing to go by.
+      - alert: RealityCheckShardDown
+        expr: realitycheck_shard_up == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The shard {{ $labels.shard }} does not answer its merger (up = {{ $value }})."
 
       - alert: RealityCheckDown
         expr: up{job="realitycheck"} == 0

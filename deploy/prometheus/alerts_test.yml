@@ -158,6 +158,26 @@ tests:
             exp_annotations:
               summary: "The p-values of a are withdrawn (complete = 0): a shard is down or behind."
 
+  - name: shards that were down from the start, and one whose audit fails
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_shard_up{shard="x"}', values: "0+0x30" }
+      - { series: 'realitycheck_audit_success{search="a",audit="refit",shard="y"}', values: "0+0x30" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "1+0x30" }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: RealityCheckShardDown
+        exp_alerts:
+          - exp_labels: { shard: x, severity: critical }
+            exp_annotations:
+              summary: "The shard x does not answer its merger (up = 0)."
+      - eval_time: 20m
+        alertname: RealityCheckAuditFailed
+        exp_alerts:
+          - exp_labels: { search: a, audit: refit, shard: "y", severity: warning }
+            exp_annotations:
+              summary: "The refit audit of a has no result (success = 0). Its report says why."
+
   - name: a daemon that is down
     interval: 1m
     input_series:

@@ -7,7 +7,7 @@ rule_files:
 
 scrape_configs:
   # The alerts expect this job name. With shards, scrape the merger under it, and not the shards:
-  # a shard's p-values ignore the other shards' models.
+  # a shard's p-values ignore the other shards' models, and the merger passes on the rest of its metrics.
   - job_name: realitycheck
     static_configs:
       - targets: ["realitycheck:19570"] # the compose service; use 127.0.0.1:19570 for a local daemon

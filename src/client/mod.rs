@@ -62,6 +62,10 @@ impl Client {
         self.json(self.call(Request::builder().method("GET"), path, &[])?)
     }
 
+    pub fn metrics(&self) -> Result<String> {
+        self.call(Request::builder().method("GET"), "/metrics", &[]).map(|text| String::from_utf8_lossy(&text).into())
+    }
+
     /// `source` is for the daemon's log.
     pub fn post(&self, path: &str, source: &str, body: &[u8]) -> Result<Value> {
         let source = shorten(source, 200).replace(|c: char| !c.is_ascii(), "?");

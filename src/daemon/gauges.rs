@@ -23,13 +23,9 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
     let report = &published.report;
     let health = published.health;
     gauges.report(report);
+    gauges.superior_models(&handle.name, report.pvalues.spa.map(|_| report.superior.len()));
     let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
     let figures = [
-        (
-            "superior_models",
-            "Models that the step-down finds better than the benchmark.",
-            report.pvalues.spa.map(|_| report.superior.len() as f64),
-        ),
         (
             "block_length",
             "The bootstrap's mean block length, in rows.",

@@ -4,6 +4,7 @@
 //! withdrawn, because a search that lost a shard would have p-values that are too small.
 
 mod poll;
+mod relay;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -74,8 +75,11 @@ async fn metrics(State(merger): MergerState) -> Response {
         if merged.report.level > 0.0 {
             gauges.report(&merged.report);
         }
+        // Summaries tell whether any model is superior, but not how many are.
+        let has_none = merged.report.pvalues.spa_upper.is_some_and(|p| p > merged.report.level);
+        gauges.superior_models(name, has_none.then_some(0));
     }
-    metrics_text(merger.metrics.encode(gauges))
+    metrics_text(merger.metrics.encode(gauges) + &state.relay.encode(merger.access.disclosure_in_metrics()))
 }
 
 async fn summary(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Value>, Failure> {

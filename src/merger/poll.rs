@@ -5,14 +5,12 @@ use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
+use super::relay::Relay;
 use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::client::Client;
 use crate::search::{NoPvalues, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::store::{PvalueHistory, PvaluePoint};
-
-/// How often the shards are asked which searches they have, since a reload may change that.
-const POLLS_PER_LISTING: u64 = 10;
 
 #[derive(Clone, Default)]
 pub struct Merged {
@@ -34,6 +32,7 @@ pub struct ShardStatus {
 pub struct MergedSearches {
     pub searches: IndexMap<String, Merged>,
     pub shards: Vec<ShardStatus>,
+    pub relay: Relay,
 }
 
 /// Asks every shard at once.
@@ -92,30 +91,19 @@ pub struct Poller {
     shards: Vec<Client>,
     max_lag: Duration,
     accepted_doubts: Vec<DoubtKind>,
-    polls: u64,
     state: MergedSearches,
     pvalue_histories: IndexMap<String, PvalueHistory>,
 }
 
 impl Poller {
     pub fn new(shards: Vec<Client>, max_lag: Duration, accepted_doubts: Vec<DoubtKind>) -> Self {
-        Self {
-            shards,
-            max_lag,
-            accepted_doubts,
-            polls: 0,
-            state: MergedSearches::default(),
-            pvalue_histories: IndexMap::new(),
-        }
+        Self { shards, max_lag, accepted_doubts, state: MergedSearches::default(), pvalue_histories: IndexMap::new() }
     }
 
     pub fn poll(&mut self) -> MergedSearches {
         self.state.shards =
             self.shards.iter().map(|shard| ShardStatus { url: shard.url.clone(), is_up: true }).collect();
-        if self.state.searches.is_empty() || self.polls.is_multiple_of(POLLS_PER_LISTING) {
-            self.learn_searches();
-        }
-        self.polls += 1;
+        self.read_metrics();
         for (name, merged) in &mut self.state.searches {
             let gathered = gather(&self.shards, name, &mut self.state.shards);
             let has_patience = merged.agreed.is_some_and(|agreed| agreed.elapsed() < self.max_lag);
@@ -135,19 +123,21 @@ impl Poller {
         self.state.clone()
     }
 
-    /// A search is merged once any shard has it, and forgotten once all say that they do not.
-    fn learn_searches(&mut self) {
-        let mut listed = Vec::new();
-        for (names, status) in ask(&self.shards, |_, shard| shard.searches()).into_iter().zip(&mut self.state.shards) {
-            status.is_up = names.is_ok();
-            listed.extend(names.into_iter().flatten());
+    /// They also tell which searches there are. One is merged once any shard has it, and forgotten once all
+    /// say that they do not.
+    fn read_metrics(&mut self) {
+        let mut relay = Relay::default();
+        for (metrics, status) in ask(&self.shards, |_, shard| shard.metrics()).into_iter().zip(&mut self.state.shards) {
+            status.is_up = metrics.is_ok();
+            relay.add(&status.url, &metrics.unwrap_or_default());
         }
         if self.state.shards.iter().all(|status| status.is_up) {
-            self.state.searches.retain(|name, _| listed.contains(name));
-            self.pvalue_histories.retain(|name, _| listed.contains(name));
+            self.state.searches.retain(|name, _| relay.searches.contains(name));
+            self.pvalue_histories.retain(|name, _| relay.searches.contains(name));
         }
-        for name in listed {
-            self.state.searches.entry(name).or_default();
+        for name in &relay.searches {
+            self.state.searches.entry(name.clone()).or_default();
         }
+        self.state.relay = relay;
     }
 }

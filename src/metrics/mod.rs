@@ -61,6 +61,11 @@ impl Gauges {
         _ = self.registry.register(Box::new(gauge));
     }
 
+    pub fn superior_models(&mut self, search: &str, count: Option<usize>) {
+        let help = "Models that the step-down finds better than the benchmark.";
+        self.set("superior_models", help, &[("search", search)], count.map(|count| count as f64));
+    }
+
     /// What a search and a merger of shards have in common.
     pub fn report(&mut self, report: &Report) {
         let search = ("search", &*report.search);

@@ -9,7 +9,9 @@ import time
 import urllib.parse
 import urllib.request
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import jsonschema
 import pytest
@@ -31,21 +33,54 @@ def eventually(probe: Callable[[], object]) -> bool:
     return bool(probe())
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Daemon]:
+class Scraped(NamedTuple):
+    """What Prometheus scrapes, and the daemons that take the input."""
+
+    target: Daemon
+    daemons: list[Daemon]
+
+
+@contextmanager
+def serve(folder: Path, *flags: str) -> Iterator[Daemon]:
     """A daemon with a state folder, the example backtests and a finished audit."""
-    folder = tmp_path_factory.mktemp("daemon")
     (folder / "search.toml").write_text(
         (DEPLOY / "examples/backtests.toml").read_text() + "audit.refit.replicates = 99"
     )
-    with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state") as server:
+    with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state", *flags) as server:
         server.call("/v1/searches/backtests/observations", (DEPLOY / "examples/backtests.csv").read_bytes())
         assert eventually(lambda: b"audit_pvalue" in server.call("/metrics"))
         yield server
 
 
-def test_promtool_accepts_the_metrics_config_and_alerts(server: Daemon) -> None:
-    subprocess.run(["promtool", "check", "metrics"], input=server.call("/metrics"), check=True)
+@pytest.fixture(scope="module")
+def server(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Daemon]:
+    with serve(tmp_path_factory.mktemp("daemon")) as server:
+        yield server
+
+
+@pytest.fixture(scope="module", params=["alone", "sharded"])
+def scraped(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Scraped]:
+    if request.param == "alone":
+        server = request.getfixturevalue("server")
+        yield Scraped(server, [server])
+        return
+    with ExitStack() as stack:
+        shards = [stack.enter_context(serve(tmp_path_factory.mktemp("shard"), "--shard", f"{i}/2")) for i in (0, 1)]
+        merger = stack.enter_context(daemon("merge", "--interval", 0.05, *(shard.url for shard in shards)))
+        assert eventually(lambda: b"shard_audit_pvalue" in merger.call("/metrics"))
+        yield Scraped(merger, shards)
+
+
+def test_every_alert_has_the_metrics_that_it_needs(scraped: Scraped) -> None:
+    needed = set(re.findall(r"realitycheck_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))
+    if scraped.target in scraped.daemons:
+        needed -= {"realitycheck_merge_complete", "realitycheck_shard_up"}
+    assert eventually(lambda: needed <= set(re.findall(r"(?m)^\w+", scraped.target.call("/metrics").decode())))
+    assert not re.search(rb"(?m)^realitycheck_(audit_)?pvalue.*shard=", scraped.target.call("/metrics"))
+
+
+def test_promtool_accepts_the_metrics_config_and_alerts(scraped: Scraped) -> None:
+    subprocess.run(["promtool", "check", "metrics"], input=scraped.target.call("/metrics"), check=True)
     for arguments in (["check", "config", "prometheus.yml"], ["test", "rules", "alerts_test.yml"]):
         subprocess.run(["promtool", *arguments], cwd=DEPLOY / "prometheus", check=True)
 
@@ -68,10 +103,10 @@ def test_the_dashboard_survives_grafanas_own_models() -> None:
     assert [variable["name"] for variable in DASHBOARD["templating"]["list"]] == ["datasource", "search"]
 
 
-def test_every_panel_gets_data_from_a_real_prometheus(server: Daemon, tmp_path: Path) -> None:
+def test_every_panel_gets_data_from_a_real_prometheus(scraped: Scraped, tmp_path: Path) -> None:
     settings = (DEPLOY / "prometheus/prometheus.yml").read_text()
     (tmp_path / "prometheus.yml").write_text(
-        settings.replace("realitycheck:19570", server.address).replace(" 5s", " 1s")
+        settings.replace("realitycheck:19570", scraped.target.address).replace(" 5s", " 1s")
     )
     shutil.copy(DEPLOY / "prometheus/alerts.yml", tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -80,7 +115,9 @@ def test_every_panel_gets_data_from_a_real_prometheus(server: Daemon, tmp_path: 
 
     def has_data(expression: str) -> bool:
         # Updates keep coming, since a latency has no quantile without them.
-        server.call("/v1/searches/backtests/models", json.dumps({"returns": f"market + 1 / {time.time_ns()}"}).encode())
+        model = json.dumps({"returns": f"market + 1 / {time.time_ns()}"}).encode()
+        for server in scraped.daemons:
+            server.call("/v1/searches/backtests/models", model)
         query = expression.replace("$search", "backtests").replace("$__rate_interval", "1m")
         try:
             with opener.open(f"http://{address}/api/v1/query?query={urllib.parse.quote(query)}") as response:

@@ -4,11 +4,12 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use statrs::function::beta::beta_reg;
 
-use super::mining::Subsets;
+use super::mining::{Regressors, Subsets, count_subsets};
 use super::sample::mean;
 use super::{Distribution, Mining, StepProgress};
 use crate::base::error::Result;
 use crate::base::lanes::{Lanes, flat};
+use crate::expr::{Features, Scope};
 use crate::search::Snapshot;
 use crate::spec::audits::MaxR2;
 

@@ -1,14 +1,14 @@
 //! The evaluation graph. Equal subexpressions are one node, with one state.
 
 use std::borrow::Cow;
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::window::RollingWindow;
-use super::{Expr, Features, Op};
+use super::{Buffer, Expr, Features, Op};
 use crate::base::double::Double;
 use crate::base::frame::Frame;
 use crate::base::lanes::vectorised;
@@ -29,7 +29,6 @@ enum Node {
 #[derive(Clone, Serialize, Deserialize)]
 enum State {
     None,
-    Delay(VecDeque<f64>),
     Window(Box<RollingWindow>),
     /// The running value of `ema`, `cumsum` or `hold`, once there is one.
     Last(Option<Double>),
@@ -41,6 +40,8 @@ pub struct Graph {
     #[serde(with = "indexmap::map::serde_seq")]
     nodes: IndexMap<Node, State>,
     features: HashMap<String, NodeId>,
+    /// Of the nodes that lags and windows read.
+    buffers: BTreeMap<NodeId, Buffer>,
 }
 
 impl Graph {
@@ -87,8 +88,12 @@ impl Graph {
     }
 
     fn intern(&mut self, node: Node) -> NodeId {
+        if let Node::Apply(op, operands) = &node
+            && let Some(rows) = op.reach()
+        {
+            self.buffers.entry(operands[0]).or_default().reach_back(rows);
+        }
         let state = match node {
-            Node::Apply(Op::Lag(_), _) => State::Delay(VecDeque::new()),
             Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(RollingWindow::new(statistic, rows))),
             Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold, _) => State::Last(None),
             _ => State::None,
@@ -114,6 +119,9 @@ impl Graph {
             }
             ids.push(self.insert(node, state));
         }
+        for (node, buffer) in other.buffers {
+            self.buffers.entry(ids[node]).or_default().absorb(buffer);
+        }
         ids
     }
 
@@ -124,11 +132,10 @@ impl Graph {
     /// The values that all its lags and windows hold.
     pub fn buffered(&self) -> usize {
         let held = |state: &State| match state {
-            State::Delay(queue) => queue.len(),
             State::Window(window) => window.len(),
             State::None | State::Last(_) => 0,
         };
-        self.nodes.values().map(held).sum()
+        self.nodes.values().map(held).chain(self.buffers.values().map(|buffer| buffer.values().len())).sum()
     }
 
     pub fn columns(&self) -> Names {
@@ -140,12 +147,17 @@ impl Graph {
     pub fn run<'a>(&mut self, frame: &'a Frame, rows: Range<usize>) -> Values<'a> {
         let mut values: Values<'a> = Vec::with_capacity(self.nodes.len());
         for (node, state) in &mut self.nodes {
-            let next = match node {
+            let next: Cow<[f64]> = match node {
                 Node::Number(bits) => vec![f64::from_bits(*bits); rows.len()].into(),
                 Node::Column(name) => match frame.column(name) {
                     Some(column) => column[rows.clone()].into(),
                     None => vec![f64::NAN; rows.len()].into(),
                 },
+                Node::Apply(op, operands) if op.reach().is_some() => {
+                    let mut out = vec![f64::NAN; rows.len()];
+                    vectorised!(look_back(*op, state, self.buffers[&operands[0]].values(), &mut out));
+                    out.into()
+                }
                 Node::Apply(op, operands) => {
                     let operand = |index: usize| &*values[operands[index.min(operands.len() - 1)]];
                     let mut out = operand(0).to_vec();
@@ -155,9 +167,31 @@ impl Graph {
                     out.into()
                 }
             };
+            if let Some(buffer) = self.buffers.get_mut(&values.len()) {
+                buffer.extend(&next);
+            }
             values.push(next);
         }
         values
+    }
+}
+
+/// Gives `out` a lag or a window's statistic for each of the last rows of `buffered`.
+#[inline(always)]
+fn look_back(op: Op, state: &mut State, buffered: &[f64], out: &mut [f64]) {
+    let first = buffered.len() - out.len();
+    match (op, state) {
+        (Op::Lag(rows), _) => {
+            for (row, out) in (first..).zip(out).filter(|&(row, _)| row >= rows) {
+                *out = buffered[row - rows];
+            }
+        }
+        (_, State::Window(window)) => {
+            for (row, out) in (first..).zip(out) {
+                *out = window.push(&buffered[..=row]);
+            }
+        }
+        _ => unreachable!("every window is given its state"),
     }
 }
 
@@ -178,17 +212,6 @@ fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64
         (Op::If, _) => {
             for (x, (&yes, &no)) in xs.iter_mut().zip(second.iter().zip(third)).filter(|(x, _)| !x.is_nan()) {
                 *x = if *x != 0.0 { yes } else { no };
-            }
-        }
-        (Op::Lag(rows), State::Delay(queue)) => {
-            for x in xs {
-                let oldest = if queue.len() == rows { queue.pop_front() } else { None };
-                queue.push_back(std::mem::replace(x, oldest.unwrap_or(f64::NAN)));
-            }
-        }
-        (_, State::Window(window)) => {
-            for x in xs {
-                *x = window.push(*x);
             }
         }
         (Op::Hold, State::Last(signal)) => {

@@ -1,6 +1,7 @@
 //! Expressions: parsing, binding names, and causal evaluation in a shared graph.
 
 mod bind;
+mod buffer;
 mod graph;
 mod parse;
 mod reads;
@@ -9,9 +10,11 @@ mod window;
 use std::sync::Arc;
 
 pub use bind::{Features, Scope, Sizes};
+pub use buffer::Buffer;
 pub use graph::{Graph, NodeId, Values};
 pub use reads::{Dependents, Reads};
 use serde::{Deserialize, Serialize};
+pub use window::RollingWindow;
 
 /// An expression whose names are all bound. Equal trees mean equal values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,6 +38,17 @@ pub enum Op {
     Ema(usize),
     Cumsum,
     Hold,
+}
+
+impl Op {
+    /// How many earlier values of its operand it reads.
+    pub fn reach(self) -> Option<usize> {
+        match self {
+            Self::Lag(rows) | Self::Change(_, rows) => Some(rows),
+            Self::Window(_, rows) => Some(rows - 1),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]

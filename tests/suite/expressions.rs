@@ -123,3 +123,30 @@ fn declarations_expand_to_the_documented_ids() {
     let subsets = ["b", "signal", "a", "z", "b+signal+a", "b+signal+z", "b+a+z", "signal+a+z"];
     assert_eq!(ids, [&["ma[slow=50,fast=1]", "ma[slow=50,fast=2]"][..], &subsets, &["w[n=9]", "f[z]"]].concat());
 }
+
+#[test]
+fn long_windows_and_lags_over_one_input_equal_their_definitions() {
+    const ROWS: usize = 1500;
+    let data = Data::of([("x", Rng::new(3).normals(ROWS))]);
+    let x = data.column("x");
+    let mut search = search("bootstrap.replicates = 9");
+    // Each joins a buffer that is shorter or longer than it needs, and the rows come in uneven batches.
+    let lengths = [128, 2, 129, 130, 1, 400, 257, 258, 131];
+    let mut done = 0;
+    for (n, end) in lengths.into_iter().zip([1, 140, 141, 142, 500, 777, 778, 1100, 1101]) {
+        search.observe(data.slice(done..end)).unwrap();
+        done = end;
+        let specs = ["mean", "max", "lag"].map(|name| json!({ "returns": format!("{name}(x, {n})") }));
+        search.add_models(models(json!(specs))).unwrap();
+    }
+    for row in done..ROWS {
+        search.observe(data.slice(row..row + 1)).unwrap();
+    }
+    for (n, results) in lengths.into_iter().zip(search.models().chunks(3)) {
+        let means: f64 = x.windows(n).map(mean).sum();
+        let maxima: f64 = x.windows(n).map(|window| window.iter().copied().fold(f64::MIN, f64::max)).sum();
+        for (result, total) in results.iter().zip([means, maxima, x[..ROWS - n].iter().sum()]) {
+            assert_near(result.advantage.unwrap(), total / ROWS as f64, 1e-13);
+        }
+    }
+}

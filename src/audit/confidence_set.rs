@@ -197,6 +197,8 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
     let level = common.level(spec.level);
     snapshot.require_tests(&bootstrap)?;
     check_size(spec, settings, snapshot.models.len(), snapshot.scored)?;
+    let numbers = (3 * snapshot.models.len() + snapshot.scored) * bootstrap.replicates;
+    spec.limits.check_work((size_of::<f64>() * numbers) as f64 + snapshot.state_bytes)?;
     let engine = Engine::resampled(
         snapshot.protocol()?,
         bootstrap,

@@ -185,7 +185,7 @@ impl Mining {
         let columns = snapshot.read(&lagged.chain([Ok((target, 0))]).collect::<Result<Vec<_>>>()?)?;
         let mut columns = pick(&columns, &complete_rows(&columns));
         let bootstrap = settings.common().bootstrap(&snapshot.spec.definition.bootstrap);
-        let limits = snapshot.spec.limits;
+        let limits = snapshot.spec.limits.clone();
         require_rows(columns[0].len(), bootstrap.rows_needed(), "rows with every regressor")?;
         limits.check_decoded(64.0 * (columns.len() as f64).powi(2))?;
         let spreads = columns.iter_mut().map(|column| standardise(column).1).collect();

@@ -226,6 +226,9 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
     let bootstrap = settings.common().bootstrap(&spec.definition.bootstrap);
     snapshot.require_tests(&bootstrap)?;
     check_size(spec, settings, snapshot.models.len())?;
+    // Every core trains all the models at once, and each outcome is copied as it is tested.
+    let outcomes = (3 * size_of::<Outcome>() * snapshot.models.len() * bootstrap.replicates) as f64;
+    spec.limits.check_work(outcomes + snapshot.state_bytes * (1 + rayon::current_num_threads()) as f64)?;
     let experiment = Experiment::new(snapshot)?;
     let rows = experiment.columns[0].len();
     let (observed, scored) = experiment.run(&Vec::from_iter(0..rows));

@@ -36,6 +36,7 @@ pub struct Error {
     absent_columns: Vec<String>,
     /// What would let the input in. Each front end has its own words for these.
     remedies: Vec<Remedy>,
+    is_passing: bool,
 }
 
 /// A mend that a refusal calls for.
@@ -60,7 +61,16 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), absent_columns: Vec::new(), remedies: Vec::new() }
+        Self { kind, message: message.into(), absent_columns: Vec::new(), remedies: Vec::new(), is_passing: false }
+    }
+
+    /// Notes that input is too large only while other work is in progress.
+    pub(crate) fn passing(self) -> Self {
+        Self { is_passing: true, ..self }
+    }
+
+    pub(crate) fn is_passing(&self) -> bool {
+        self.is_passing
     }
 
     /// Notes that the cause is the lack of this column.
@@ -101,6 +111,7 @@ impl Error {
         let lines: indexmap::IndexSet<_> = problems.iter().map(|p| p.message.as_str()).collect();
         Err(Self {
             kind: first.kind,
+            is_passing: first.is_passing,
             message: Vec::from_iter(lines).join("\n"),
             absent_columns: problems.iter().flat_map(|problem| problem.absent_columns.clone()).collect(),
             remedies: problems.iter().flat_map(|problem| problem.remedies.clone()).collect(),

@@ -4,6 +4,7 @@ pub mod double;
 pub mod error;
 pub mod frame;
 pub mod lanes;
+pub mod memory;
 pub mod names;
 pub mod numbers;
 pub mod random;

@@ -371,6 +371,9 @@ pub struct Push {
 pub struct Undo {
     /// Its number, as `log` and the answer to `push` give it; with shards, in the first
     pub entry: u64,
+    /// Work on the state folder of a stopped daemon
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
     #[command(flatten)]
     pub reason: ReasonFlag,
     #[command(flatten)]
@@ -410,6 +413,9 @@ pub struct Log {
     /// Start after this many entries [default: show the latest]
     #[arg(long, value_name = "N")]
     pub offset: Option<u64>,
+    /// Read the state folder of a stopped daemon
+    #[arg(long, value_name = "DIR")]
+    pub state: Option<PathBuf>,
     /// Print each entry as JSON, a line each
     #[arg(long)]
     pub json: bool,

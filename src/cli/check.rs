@@ -152,7 +152,7 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     args.table.reserve_columns(&mut spec, &first.1.frame.names);
     let models = models
         .iter()
-        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec).at(name)?)))
+        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec, &spec.limits).at(name)?)))
         .collect::<Result<Vec<_>>>()?;
     let spec = Arc::new(spec);
     let rows = data.iter().map(|(_, parsed)| parsed.frame.len()).sum::<usize>();

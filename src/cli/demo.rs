@@ -88,10 +88,9 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
     for step in 0..STEPS {
         let mut inputs = vec![Input::Observations(market.rows(if step == 0 { 100 } else { ROWS_PER_STEP })?.into())];
         inputs.extend(arrivals(step).map(ModelSpec::from_value).transpose()?.map(|model| Input::Models(vec![model])));
-        if inputs
-            .into_iter()
-            .any(|input| handle.submit_blocking(Request::new(input, Origin::new("demo", None))).is_err())
-        {
+        if inputs.into_iter().any(|input| {
+            handle.submit_blocking(Request::new(input, Origin::new("demo", None), handle.budget.claim())).is_err()
+        }) {
             break;
         }
         if step == EDGE_STEP {

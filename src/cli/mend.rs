@@ -4,8 +4,10 @@ use serde_json::json;
 
 use super::args::{Reload, Retire, Undo};
 use super::remote::RemoteSearch;
+use super::{stopped, terminal};
 use crate::base::error::{Result, refuse};
 use crate::client::Client;
+use crate::store::Origin;
 
 /// How far from its number in the first shard an entry is looked for in the others.
 const DRIFT: u64 = 500;
@@ -22,6 +24,15 @@ pub fn retire(args: &Retire) -> Result<()> {
 }
 
 pub fn undo(args: &Undo) -> Result<()> {
+    if let Some(state) = &args.state {
+        let origin = Origin::new("undo --state", args.reason.reason.as_deref());
+        let added =
+            stopped::with_search(state, args.target.search.as_deref(), |search| search.undo(args.entry, &origin))?;
+        if added.is_empty() {
+            terminal::say(format_args!("note: entry {} was already undone", args.entry));
+        }
+        return added.iter().try_for_each(|line| terminal::print(json!(line)));
+    }
     let search = args.target.connect()?;
     let clients = &search.daemons.clients;
     // All are found before any is undone.

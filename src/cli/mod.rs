@@ -11,6 +11,7 @@ mod merge;
 mod per_model;
 mod push;
 mod remote;
+mod stopped;
 mod terminal;
 mod validate;
 

@@ -8,6 +8,7 @@ use serde_json::json;
 
 use crate::audit::{self, AuditResult, StepProgress};
 use crate::base::error::{Result, fault};
+use crate::base::memory::Claim;
 use crate::search::{AuditStatus, Disclosure, Edition, Report, Snapshot};
 use crate::spec::SearchSpec;
 use crate::spec::audits::AuditKind;
@@ -33,12 +34,20 @@ impl AuditRun {
             result: result.unwrap_or_else(|_| Err(fault!(Unavailable, "the audit failed unexpectedly; see the log"))),
             rows: snapshot.history.len(),
             scored: snapshot.scored,
-            models: snapshot.models.len(),
+            models: snapshot.tried,
             edition: snapshot.edition,
             spec: snapshot.spec.clone(),
             duration: started.elapsed(),
             finished: SystemTime::now(),
         }
+    }
+
+    /// As [`Self::new`], within a daemon's memory. `None` while other work is using that.
+    pub(super) fn charged_to(claim: &Arc<Claim>, mut snapshot: Snapshot, kind: AuditKind) -> Option<Self> {
+        let spec = snapshot.spec.clone();
+        Arc::make_mut(&mut snapshot.spec).limits = spec.limits.charged_to(claim);
+        let run = Self { spec, ..Self::new(&snapshot, kind, &|_| ()) };
+        (!run.result.as_ref().is_err_and(|error| error.is_passing())).then_some(run)
     }
 
     pub(super) fn is_outdated(&self, report: &Report, edition: Edition, every: Option<usize>) -> bool {

@@ -36,8 +36,9 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
                 if report.rows > 0
                     && handle.audit_runs(&published).get(&kind).is_none_or(is_due)
                     && let Ok(snapshot) = handle.ask_blocking(Search::snapshot)
+                    && let Some(run) =
+                        pool.install(|| AuditRun::charged_to(&handle.budget.background_claim(), snapshot, kind))
                 {
-                    let run = pool.install(|| AuditRun::new(&snapshot, kind, &|_| ()));
                     lock(&handle.audits).insert(kind, Arc::new(run));
                 }
             }

@@ -79,6 +79,7 @@ impl From<Error> for Failure {
         let reason = match error.kind() {
             ErrorKind::Invalid => Reason::Invalid,
             ErrorKind::Conflict => Reason::Conflict,
+            ErrorKind::TooLarge if error.is_passing() => Reason::Overloaded,
             ErrorKind::TooLarge => Reason::TooLarge,
             ErrorKind::Unavailable => Reason::Storage,
             ErrorKind::Damaged => Reason::Damaged,

@@ -39,6 +39,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
             published.spec().stale_after.or(*lock(&handle.patience)),
         ),
         ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),
+        ("memory_charged_bytes", "The memory that the search may grow to.", Some(published.footprint)),
         ("journal_writable", "Whether the journal can be written.", health.map(|health| f64::from(health.is_writable))),
         ("journal_size_bytes", "The journal's size.", health.map(|health| health.journal_bytes as f64)),
         (

@@ -16,6 +16,7 @@ use super::failure::{Failure, Reason};
 use super::threads::lock;
 use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
+use crate::base::memory::{Budget, Claim};
 use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
@@ -60,11 +61,13 @@ pub struct Request {
     /// Whether changed and late rows are taken, whatever the config says.
     pub revises: bool,
     pub origin: Origin,
+    /// The memory that it takes until it is answered.
+    pub claim: Arc<Claim>,
 }
 
 impl Request {
-    pub fn new(input: Input, origin: Origin) -> Self {
-        Self { input, notes: Notes::default(), revises: false, origin }
+    pub fn new(input: Input, origin: Origin, claim: Arc<Claim>) -> Self {
+        Self { input, notes: Notes::default(), revises: false, origin, claim }
     }
 }
 
@@ -123,6 +126,8 @@ pub struct Published {
     pub data_time: Option<f64>,
     pub updated: Option<SystemTime>,
     pub health: Option<Health>,
+    /// The bytes that the search will grow to.
+    pub footprint: f64,
 }
 
 impl Published {
@@ -140,6 +145,7 @@ pub struct ModelTable {
 
 pub struct SearchHandle {
     pub name: String,
+    pub budget: Arc<Budget>,
     /// Bounded by [`Self::enqueue`], since a reload may change the bound.
     pub(super) queue: Sender<Job>,
     is_closed: AtomicBool,
@@ -156,9 +162,10 @@ pub struct SearchHandle {
 }
 
 impl SearchHandle {
-    pub fn new(queue: Sender<Job>, first: Published, counters: Counters) -> Self {
+    pub fn new(queue: Sender<Job>, first: Published, counters: Counters, budget: Arc<Budget>) -> Self {
         Self {
             name: first.spec().name.clone(),
+            budget,
             queue,
             is_closed: AtomicBool::new(false),
             published: watch::Sender::new(Arc::new(first)),
@@ -176,14 +183,15 @@ impl SearchHandle {
         self.published.borrow().clone()
     }
 
-    pub fn decode(&self, route: Route, bytes: Bytes) -> Result<(Input, Notes)> {
-        let rows = |bytes| self.published().reader.read(bytes);
+    pub fn decode(&self, route: Route, bytes: Bytes, claim: &Arc<Claim>) -> Result<(Input, Notes)> {
+        let reader = self.published().reader.charged_to(claim);
+        let rows = |bytes| reader.read(bytes);
         Ok(match route {
             Route::Observations => {
                 rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame.into()), notes))?
             }
             Route::Series(kind) => rows(bytes).map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
-            Route::Models => (Input::Models(read_models(&bytes, self.published().spec())?), Notes::default()),
+            Route::Models => (Input::Models(read_models(&bytes, &reader.spec, &reader.limits)?), Notes::default()),
         })
     }
 

@@ -170,7 +170,8 @@ impl Inbox {
     /// Returns `false` if the file must wait.
     fn ingest(&self, path: &Path, tray: Tray) -> Result<bool, Failure> {
         let sighting = &self.seen[path];
-        let limit = self.handle.published().spec().limits.body_bytes;
+        let limits = self.handle.published().spec().limits.clone();
+        let limit = limits.body_bytes;
         let still_for = sighting.since.elapsed();
         if still_for < SETTLE || (still_for < 30 * self.patience && lock(&self.open).contains(path)) {
             return Ok(false);
@@ -181,6 +182,8 @@ impl Inbox {
                 format!("the file has {} bytes, above limits.body_bytes ({limit})", sighting.size),
             ));
         }
+        let claim = self.handle.budget.claim();
+        limits.charged_to(&claim).check_body(sighting.size as usize)?;
         let bytes = match fs::read(path) {
             Ok(bytes) if bytes.len() as u64 == sighting.size => Bytes::from(bytes),
             Err(error) if still_for >= self.patience => return Err(Failure::new(Reason::Invalid, error.to_string())),
@@ -198,11 +201,11 @@ impl Inbox {
         if still_for < self.patience && !Format::looks_finished(&bytes) {
             return Ok(false);
         }
-        let (input, notes) = self.handle.decode(tray.route, bytes)?;
+        let (input, notes) = self.handle.decode(tray.route, bytes, &claim)?;
         let remarks = notes.remarks.join(" ");
         let source = format!("inbox {}", path.strip_prefix(&self.folder).unwrap_or(path).display());
         let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };
-        let receipt = self.handle.submit_blocking(Request { input, notes, revises: tray.revises, origin })?;
+        let receipt = self.handle.submit_blocking(Request { input, notes, revises: tray.revises, origin, claim })?;
         tracing::info!(
             search = self.handle.name,
             entry = receipt.entry,

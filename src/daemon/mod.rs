@@ -7,6 +7,7 @@ mod failure;
 mod gauges;
 mod handle;
 mod inbox;
+mod machine;
 mod reload;
 mod remedy;
 mod running;
@@ -28,8 +29,9 @@ use running::RunningSearch;
 pub use threads::{lock, spawn};
 
 use crate::base::error::Result;
+use crate::base::memory::Budget;
 use crate::metrics::{Gauges, Metrics};
-use crate::search::Disclosure;
+use crate::search::{Disclosure, NoPvalues, Report};
 use crate::spec::{Config, Limits};
 use crate::store::{self, Origin, StateFolder};
 
@@ -46,12 +48,28 @@ pub struct DaemonSettings {
 #[derive(Default)]
 pub struct Served {
     pub searches: IndexMap<String, Arc<SearchHandle>>,
+    /// Those that could not be recovered.
+    pub broken: Vec<String>,
     pub limits: Limits,
+}
+
+impl Served {
+    /// What anyone may know of a broken search.
+    pub const BREAKAGE: &str = "it could not be recovered; the daemon's log says why, and how to mend it";
+
+    pub fn broken_reports(&self) -> impl Iterator<Item = Report> {
+        self.broken.iter().map(|name| {
+            let mut report = Report { search: name.clone(), ..Report::default() };
+            report.explain_absence(NoPvalues::Withdrawn(Self::BREAKAGE.into()));
+            report
+        })
+    }
 }
 
 pub struct Daemon {
     settings: DaemonSettings,
     folder: Option<StateFolder>,
+    pub budget: Arc<Budget>,
     metrics: Metrics,
     audit_pool: Arc<ThreadPool>,
     /// Readers take this lock only for a moment, and so never wait for a reload.
@@ -67,6 +85,7 @@ impl Daemon {
         Ok(Self {
             folder: settings.state.as_deref().map(StateFolder::lock).transpose()?,
             settings,
+            budget: Budget::unlimited(),
             metrics: Metrics::new(),
             audit_pool: Arc::new(auditor::pool()?),
             served: Mutex::default(),
@@ -99,7 +118,19 @@ impl Daemon {
             &[],
             f64::from(!self.has_failed_to_reload.load(Ordering::Relaxed)),
         );
-        for handle in self.served().searches.values() {
+        gauges.set(
+            "memory_limit_bytes",
+            "The memory that searches, requests and audits share.",
+            &[],
+            self.budget.limit(),
+        );
+        let served = self.served();
+        let states =
+            served.searches.keys().map(|name| (name, true)).chain(served.broken.iter().map(|name| (name, false)));
+        for (name, is_up) in states {
+            gauges.set("search_up", "Whether the search could be recovered.", &[("search", name)], f64::from(is_up));
+        }
+        for handle in served.searches.values() {
             gauges::add_search(&mut gauges, handle, disclosure);
         }
         self.metrics.encode(gauges)

@@ -10,9 +10,9 @@ use serde::Serialize;
 use super::handle::PlannedConfig;
 use super::running::{self, RunningSearch};
 use super::threads::lock;
-use super::{Daemon, Served, inbox};
-use crate::base::error::{At, Error, Result, fault, refuse};
-use crate::search::{EntryNumber, Search};
+use super::{Daemon, Served, inbox, machine};
+use crate::base::error::{At, Error, ErrorKind, Result, fault, refuse};
+use crate::search::{EntryNumber, Receipt, Search};
 use crate::spec::{Config, SearchSpec};
 use crate::store::{ConfigPlan, Followed, JournalledSearch, Options, Origin, StateFolder};
 
@@ -23,6 +23,8 @@ pub enum Change {
     Changed,
     Unchanged,
     Stopped,
+    /// It still cannot be recovered.
+    Broken,
 }
 
 /// What a reload did to one search.
@@ -38,6 +40,8 @@ pub struct Reloaded {
 enum Plan {
     Start(Box<JournalledSearch>, ConfigPlan),
     Continue(PlannedConfig),
+    /// Its stored state keeps it from starting, which must not keep the others.
+    Broken(Error),
 }
 
 fn find<'a>(running: &'a [RunningSearch], name: &str) -> Option<&'a RunningSearch> {
@@ -67,7 +71,9 @@ impl Daemon {
         let running = guard.as_mut().ok_or_else(|| fault!(Unavailable, "the daemon is stopping"))?;
         // Under the lock, so that of two reloads the one that read the newer file comes last.
         let config = read()?;
-        let plans = self.plan(&config, running, options)?;
+        let old_limit = self.budget.limit();
+        self.budget.set_limit(config.limits.memory_bytes.map_or_else(machine::usable_memory, |limit| limit as f64));
+        let plans = self.plan(&config, running, options).inspect_err(|_| self.budget.set_limit(old_limit))?;
 
         let mut reloaded = Vec::new();
         let mut failures = Vec::new();
@@ -79,7 +85,8 @@ impl Daemon {
         }
         let handles = config.searches.iter().filter_map(|spec| find(running, &spec.name));
         let searches = handles.map(|search| (search.handle.name.clone(), search.handle.clone())).collect();
-        let served = Arc::new(Served { searches, limits: config.limits });
+        let broken = reloaded.iter().filter(|line| line.change == Change::Broken).map(|line| line.search.clone());
+        let served = Arc::new(Served { searches, broken: broken.collect(), limits: config.limits });
         let removed =
             Vec::from_iter(running.extract_if(.., |search| !served.searches.contains_key(&search.handle.name)));
         *lock(&self.served) = served;
@@ -116,7 +123,22 @@ impl Daemon {
             plans.push((index, plan.at(spec.place())?));
         }
         plans.sort_by_key(|&(index, _)| index);
-        Ok(plans.into_iter().map(|(_, plan)| plan).collect())
+        let plans = Vec::from_iter(plans.into_iter().map(|(_, plan)| plan));
+        self.check_breakage(config, &plans).map(|()| plans)
+    }
+
+    /// A daemon does not start if no search can, and a reload does not add a search that is broken.
+    fn check_breakage(&self, config: &Config, plans: &[Plan]) -> Result<()> {
+        let served = self.served();
+        let is_start = served.searches.is_empty() && served.broken.is_empty();
+        let starts_any = plans.iter().any(|plan| !matches!(plan, Plan::Broken(_)));
+        let refusal = |(spec, plan): (&SearchSpec, &Plan)| match plan {
+            Plan::Broken(error) if !(is_start && starts_any) && !served.broken.contains(&spec.name) => {
+                Some(error.clone().at(spec.place()))
+            }
+            _ => None,
+        };
+        Error::all(config.searches.iter().zip(plans).filter_map(refusal).collect())
     }
 
     /// What can be told without touching a search.
@@ -137,8 +159,13 @@ impl Daemon {
 
     fn open(&self, spec: Arc<SearchSpec>, options: Options) -> Result<Plan> {
         let journalled = match &self.folder {
-            Some(folder) => folder.open(spec.clone(), options)?,
-            None => JournalledSearch::in_memory(spec.clone()),
+            Some(folder) => match folder.open(spec.clone(), options, &self.budget) {
+                Err(error) if matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Unavailable) => {
+                    return Ok(Plan::Broken(error));
+                }
+                opened => opened?,
+            },
+            None => JournalledSearch::in_memory(spec.clone(), &self.budget),
         };
         let plan = journalled.plan_config(spec.clone())?;
         if let Some(inbox) = &self.settings.inbox {
@@ -154,6 +181,10 @@ impl Daemon {
                 journalled.tidy();
                 running.push(self.run(*journalled)?);
                 (Change::Started, receipt)
+            }
+            Plan::Broken(error) => {
+                tracing::error!(search = name, "not started: {error}");
+                (Change::Broken, Receipt::default())
             }
             Plan::Continue(planned) => {
                 let Followed { receipt, has_changed } = planned.follow(origin)?;

@@ -30,6 +30,7 @@ pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc
         queue,
         publish(&mut journalled, None),
         metrics.counters(&journalled.search.spec.name, &Reason::COUNTED.map(Reason::label)),
+        journalled.budget().clone(),
     ));
     let worker = Worker { journalled, handle: handle.clone(), jobs, next: None };
     Ok((handle, spawn("worker", move || worker.run())?))
@@ -62,6 +63,7 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
         data_time: search.history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
         updated: before.map_or(journalled.last_written(), |_| Some(SystemTime::now())),
         health,
+        footprint: search.footprint.bytes(),
         report,
     }
 }
@@ -206,13 +208,13 @@ impl Worker {
             |submission: &Submission| Some((self.plain_rows(submission)?.clone(), submission.request.origin.clone()));
         let parts = Vec::from_iter(batch.iter().filter_map(part));
         let sizes = Vec::from_iter(parts.iter().map(|(frame, _)| frame.len()));
-        let first = self.journalled.append_durably(parts)?;
+        let first = self.journalled.append_durably(parts, &batch[0].request.claim)?;
         self.publish_update(started);
         let receipt = |(entry, accepted_rows)| Receipt { entry: Some(entry), accepted_rows, ..Receipt::default() };
         Ok((first..).zip(sizes).map(receipt).inspect(|receipt| self.handle.counters.accept(receipt)).collect())
     }
 
-    fn apply(&mut self, Request { input, revises, origin, .. }: Request) -> Result<Receipt> {
+    fn apply(&mut self, Request { input, revises, origin, claim, .. }: Request) -> Result<Receipt> {
         let started = Instant::now();
         let search = &self.journalled.search;
         let revisions = if revises { Revisions::Replace } else { search.spec.revisions };
@@ -224,7 +226,7 @@ impl Worker {
             Input::Undo(entry) => search.admit_undo(entry, self.journalled.log())?,
         };
         let Applied { receipt, has_changed } =
-            self.journalled.apply_durably(admitted, origin).inspect_err(|_| self.publish_health())?;
+            self.journalled.apply_durably(admitted, origin, &claim).inspect_err(|_| self.publish_health())?;
         if has_changed {
             self.publish_update(started);
         }
@@ -245,6 +247,7 @@ mod tests {
 
     use super::*;
     use crate::base::error::ErrorKind;
+    use crate::base::memory::Budget;
     use crate::search::Search;
     use crate::spec::Config;
     use crate::store::Origin;
@@ -257,12 +260,14 @@ mod tests {
     fn waiting_rows_share_one_update_and_keep_their_own_answers() {
         let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'a' }]").unwrap();
         let spec = &config.searches()[0];
-        let (handle, worker) = start(JournalledSearch::in_memory(Arc::new(spec.clone())), &Metrics::new()).unwrap();
+        let (handle, worker) =
+            start(JournalledSearch::in_memory(Arc::new(spec.clone()), &Budget::unlimited()), &Metrics::new()).unwrap();
         handle.plan_config(Arc::new(spec.clone())).unwrap().follow(Origin::config(None)).unwrap();
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
             let input = Input::Observations(Arc::new(frame));
-            let submission = Submission { request: Request::new(input, Origin::new("test", None)), reply };
+            let submission =
+                Submission { request: Request::new(input, Origin::new("test", None), handle.budget.claim()), reply };
             handle.queue.send(Job::Submit(Box::new(submission))).unwrap();
             answer
         };

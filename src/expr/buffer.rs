@@ -13,6 +13,10 @@ impl Buffer {
     /// The most memory that each row of its reach takes.
     pub const ROW_BYTES: usize = 13;
 
+    pub fn most_bytes(&self, rows: usize) -> usize {
+        Self::ROW_BYTES * self.reach.min(rows)
+    }
+
     pub fn reach_back(&mut self, rows: usize) {
         self.reach = self.reach.max(rows);
     }

@@ -138,6 +138,11 @@ impl Graph {
         self.nodes.values().map(held).chain(self.buffers.values().map(|buffer| buffer.values().len())).sum()
     }
 
+    /// What its buffers will take once they have seen so many rows.
+    pub fn most_bytes(&self, rows: usize) -> usize {
+        self.buffers.values().map(|buffer| buffer.most_bytes(rows)).sum()
+    }
+
     pub fn columns(&self) -> Names {
         let name = |node: &Node| if let Node::Column(name) = node { Some(name.clone()) } else { None };
         self.nodes.keys().filter_map(name).collect()

@@ -90,7 +90,7 @@ pub fn read_file(bytes: &Bytes, limits: &Limits) -> Result<Table> {
 
 /// A whole stream as one table.
 pub fn read_stream(bytes: &Bytes, limits: &Limits) -> Result<Table> {
-    let mut stream = Stream::new(*limits);
+    let mut stream = Stream::new(limits);
     let mut batches = Vec::new();
     let mut size = 0.0;
     stream.push(bytes);
@@ -164,12 +164,11 @@ impl Messages {
 pub struct Stream {
     messages: Messages,
     decoder: StreamDecoder,
-    limits: Limits,
 }
 
 impl Stream {
-    pub fn new(limits: Limits) -> Self {
-        Self { messages: Messages::new(limits.body_bytes), decoder: StreamDecoder::new(), limits }
+    pub fn new(limits: &Limits) -> Self {
+        Self { messages: Messages::new(limits.body_bytes), decoder: StreamDecoder::new() }
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -183,9 +182,9 @@ impl Stream {
     /// The next batch, if all of it has arrived.
     pub fn next(&mut self, reader: &Reader) -> Result<Option<Parsed>> {
         while let Some(message) = self.messages.next()? {
-            self.limits.check_decoded(message_size(&message)?)?;
+            reader.limits.check_decoded(message_size(&message)?)?;
             if let Some(batch) = self.decode(message)? {
-                return reader.frame(Table::from_batches(&batch.schema(), &[batch], &self.limits)?).map(Some);
+                return reader.frame(Table::from_batches(&batch.schema(), &[batch], &reader.limits)?).map(Some);
             }
         }
         Ok(None)

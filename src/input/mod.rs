@@ -28,6 +28,7 @@ use wildmatch::WildMatch;
 
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::{Frame, missing_values};
+use crate::base::memory::Claim;
 use crate::base::names::{self, Names, excerpt};
 use crate::base::time::Axis;
 use crate::search::Search;
@@ -143,6 +144,7 @@ impl Notes {
 #[derive(Clone)]
 pub struct Reader {
     pub spec: Arc<SearchSpec>,
+    pub limits: Limits,
     axis: Option<Axis>,
     known: Arc<Names>,
     /// Whether a table without a time column may be taken in the order of its rows.
@@ -153,10 +155,15 @@ impl Reader {
     pub fn new(search: &Search) -> Self {
         Self {
             spec: search.spec.clone(),
+            limits: search.spec.limits.clone(),
             axis: search.axis(),
             known: search.catalog.columns.clone(),
             numbers_rows: false,
         }
+    }
+
+    pub fn charged_to(&self, claim: &Arc<Claim>) -> Self {
+        Self { limits: self.limits.charged_to(claim), ..self.clone() }
     }
 
     /// Reads later files on the same time axis as `frame`.
@@ -169,14 +176,14 @@ impl Reader {
             Source::Memory(bytes) => self.read(bytes),
             Source::Parquet(path) => {
                 let file = Opened::file(&path).map_err(|error| fault!(Invalid, "{error}"))?;
-                self.frame(parquet::read(&file, &self.spec.limits)?)
+                self.frame(parquet::read(&file, &self.limits)?)
             }
         }
     }
 
     pub fn read(&self, bytes: Bytes) -> Result<Parsed> {
         let settings = &self.spec.input;
-        let limits = &self.spec.limits;
+        let limits = &self.limits;
         let table = open(&bytes, settings, limits)?.or_else(|(text, notes)| {
             let mut table = if json::is_json(&text) {
                 json::read(&text, limits)

@@ -8,7 +8,7 @@ use crate::search::Disclosure;
 
 const PREFIX: &str = "realitycheck_";
 
-const RELAYED: [&str; 20] = [
+const RELAYED: [&str; 23] = [
     "advised_block_length",
     "audit_duration_seconds",
     "audit_scored_observations",
@@ -24,8 +24,11 @@ const RELAYED: [&str; 20] = [
     "journal_size_bytes",
     "journal_writable",
     "last_update_timestamp_seconds",
+    "memory_charged_bytes",
+    "memory_limit_bytes",
     "queued_requests",
     "rejected_inputs_total",
+    "search_up",
     TOP_MODELS,
     "update_duration_seconds",
     "write_failures_total",

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::EntryNumber;
 use super::catalog::{Catalog, Declaration};
+use super::footprint::Meter;
 use super::trial::{Trial, Trials};
 use crate::base::error::{Error, ErrorKind, Remedy, Result, fault};
 use crate::base::names::excerpt;
@@ -35,16 +36,18 @@ pub struct Expander<'a> {
     pub scope: Scope<'a>,
     pub definition: &'a Definition,
     pub limits: &'a Limits,
+    /// The search's footprint before the entry.
+    pub charged: f64,
 }
 
 impl Expander<'_> {
     /// Reports every declaration that fails.
-    pub fn expand(&self, declarations: &[Declaration], problems: &mut Vec<Error>) -> Additions {
+    pub fn expand(&self, declarations: &[Declaration], meter: &mut Meter, problems: &mut Vec<Error>) -> Additions {
         let mut additions = Additions::default();
         // Rows that do not even fit the target or the benchmark are at fault themselves.
         let fits_protocol = problems.is_empty();
         for (index, declaration) in declarations.iter().enumerate() {
-            if let Err(problem) = self.add(declaration, &mut additions) {
+            if let Err(problem) = self.add(declaration, meter, &mut additions) {
                 let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= MOST_PROBLEMS;
                 let problem = problem.at(declaration.spec.place(index));
                 problems.push(match declaration.entry {
@@ -67,7 +70,7 @@ impl Expander<'_> {
         )
     }
 
-    fn add(&self, declaration: &Declaration, additions: &mut Additions) -> Result<()> {
+    fn add(&self, declaration: &Declaration, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
         let expansion = Expansion::new(&declaration.spec, self.scope, self.definition)?;
         let shard = self.definition.shard;
         self.check_size((expansion.count() / shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
@@ -79,13 +82,19 @@ impl Expander<'_> {
             if shard.is_some() {
                 offered = offered.wrapping_add(mix(0, hash_text(&expanded.id)));
             }
-            self.add_model(expanded, declaration, additions)
+            self.add_model(expanded, declaration, meter, additions)
         })?;
         additions.offered.extend((offered != 0).then_some(offered));
         Ok(())
     }
 
-    fn add_model(&self, expanded: Expanded, declaration: &Declaration, additions: &mut Additions) -> Result<()> {
+    fn add_model(
+        &self,
+        expanded: Expanded,
+        declaration: &Declaration,
+        meter: &mut Meter,
+        additions: &mut Additions,
+    ) -> Result<()> {
         let Expanded { id, model, wording } = expanded;
         if self.catalog.dropped.contains(&id) {
             if declaration.entry != self.entry {
@@ -117,7 +126,8 @@ impl Expander<'_> {
                 ));
             }
             None => {
-                self.check_size((self.existing.len() + additions.models.len() + 1) as f64)?;
+                let number = self.existing.len() + additions.models.len();
+                self.check_size((number + 1) as f64)?;
                 let trial = Trial {
                     model: Arc::new(model),
                     definition: wording.to_string().into(),
@@ -128,6 +138,8 @@ impl Expander<'_> {
                     retired_by: Vec::new(),
                     undone: None,
                 };
+                meter.add_trial(&id, &trial, number);
+                self.limits.check_growth(self.charged, meter.bytes())?;
                 additions.models.insert(id.into(), trial);
             }
         }

@@ -50,6 +50,8 @@ pub struct Counts {
     pub lost: usize,
     /// Other models that read an undone column.
     pub stranded: usize,
+    /// Those of the retired and lost that are no longer in the catalog.
+    pub abandoned: usize,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -100,13 +102,18 @@ impl Catalog {
 
     pub fn count(&mut self, protocol: &Protocol) {
         let readers = Dependents::of(&self.undone_columns, &protocol.features);
-        self.counts = Counts::default();
+        let abandoned = self.counts.abandoned;
+        self.counts = Counts { retired: abandoned, lost: abandoned, stranded: 0, abandoned };
         for trial in self.models.values() {
             let is_lost = trial.undone == Some(Undone::WithValues);
             self.counts.retired += usize::from(trial.is_retired());
             self.counts.lost += usize::from(is_lost);
             self.counts.stranded += usize::from(!is_lost && trial.model.is_among(&readers));
         }
+    }
+
+    pub fn tried(&self) -> usize {
+        self.models.len() + self.counts.abandoned
     }
 
     /// Takes in new models. An undone one that had the same id stays, under another.

@@ -3,7 +3,7 @@
 
 use super::delivery::Growth;
 use super::scoring::EngineChange;
-use super::{Admitted, Catalog, Entry, History, Phase, Progress, Receipt, Search};
+use super::{Admitted, Catalog, Entry, Footprint, History, Phase, Progress, Receipt, Search};
 use crate::base::error::Result;
 use crate::spec::Limits;
 
@@ -48,6 +48,7 @@ impl Search {
         self.count_models(&draft.catalog, &mut receipt);
         receipt.removed_rows = self.history.len().saturating_sub(draft.history.len());
         let engine = self.plan_scoring(&entry, &draft, progress)?;
+        let engine = self.prepare(engine, &draft, limits, progress)?;
         Ok(Staged { entry, receipt, draft, engine })
     }
 
@@ -72,6 +73,7 @@ impl Search {
             Entry::Delivery(delivery) => self.draft_delivery(delivery, limits),
             Entry::Retirement(retirement) => Ok(self.draft_retirement(retirement)),
             Entry::Undo(undo) => self.draft_undo(undo),
+            Entry::Abandonment(entry) => Ok(self.draft_abandonment(*entry)),
             Entry::Settings => Ok(self.unchanged()),
         }
     }
@@ -91,8 +93,9 @@ impl Search {
 
     fn enter(&mut self, entry: &Entry, draft: Draft) {
         self.ledger.enter(entry, &self.history);
+        let models = self.catalog.models.len();
         match (draft.catalog, entry) {
-            (CatalogChange::Grow(growth), Entry::Delivery(delivery)) => {
+            (CatalogChange::Grow(mut growth), Entry::Delivery(delivery)) => {
                 if delivery
                     .series
                     .as_ref()
@@ -100,6 +103,10 @@ impl Search {
                 {
                     self.ledger.rewrite();
                 }
+                if growth.settles {
+                    self.footprint = Footprint::default();
+                }
+                self.footprint.absorb(std::mem::take(&mut growth.footprint));
                 self.catalog.grow(*growth, delivery, self.ledger.last_entry, &draft.phase);
             }
             (CatalogChange::Replace(catalog), _) => self.catalog = *catalog,
@@ -107,18 +114,26 @@ impl Search {
         }
         self.phase = draft.phase;
         self.history = draft.history;
+        if self.catalog.models.len() < models {
+            self.remeasure();
+        }
     }
 
-    /// Applies an entry that was accepted before. A search without an engine stays without one,
-    /// until [`Self::rescore`] has scored all its rows in one pass.
-    pub(crate) fn replay(&mut self, entry: Entry) -> Result<()> {
-        if self.engine.is_some() {
-            let staged = self.stage(entry.into(), &Limits::NONE, &|_| ())?;
-            self.commit(staged, &|_| ());
-        } else {
-            let draft = self.draft(&entry, &Limits::NONE)?;
-            self.enter(&entry, draft);
+    /// Applies an entry that was accepted before. The engine is given up if it would have to start afresh, or
+    /// might outgrow `room`. A search without one stays so, until [`Self::rescore`] has scored all its rows in one pass.
+    pub(crate) fn replay(&mut self, entry: Entry, room: f64) -> Result<()> {
+        let draft = self.draft(&entry, &Limits::NONE)?;
+        let growth = if let CatalogChange::Grow(growth) = &draft.catalog { growth.footprint.bytes() } else { 0.0 };
+        let change = match self.engine.is_some() && self.footprint.bytes() + growth <= room {
+            true => self.plan_scoring(&entry, &draft, &|_| ())?,
+            false => EngineChange::Rescore,
+        };
+        self.enter(&entry, draft);
+        match change {
+            EngineChange::Rescore => self.engine = None,
+            change => self.change_engine(change, &|_| ()),
         }
+        self.ledger.has_scored |= self.scored() > 0;
         Ok(())
     }
 }

@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use super::additions::{Additions, Expander};
 use super::catalog::{Declaration, bind_protocol};
 use super::change::{CatalogChange, Draft};
+use super::footprint::{Footprint, Meter};
 use super::trial::Trials;
 use super::{Catalog, Delivery, EntryNumber, History, Phase, Search, Settled};
 use crate::base::error::{Error, Result};
@@ -22,6 +23,8 @@ pub struct Growth {
     pub additions: Additions,
     /// Whether the additions are all the models there are, bound afresh to the first rows.
     pub settles: bool,
+    /// What it adds to the footprint; if it settles, the whole of that.
+    pub footprint: Footprint,
 }
 
 /// The names that expressions can use once a delivery is applied.
@@ -55,7 +58,7 @@ impl Vocabulary {
 impl Catalog {
     /// Takes in the growth that an entry's `delivery` brought, which leaves the search in `phase`.
     pub(super) fn grow(&mut self, growth: Growth, delivery: &Delivery, entry: EntryNumber, phase: &Phase) {
-        let Growth { vocabulary, additions, settles } = growth;
+        let Growth { vocabulary, additions, settles, .. } = growth;
         self.columns = vocabulary.columns;
         if let Some(features) = vocabulary.features {
             self.features = features;
@@ -85,14 +88,24 @@ impl Search {
     pub(super) fn draft_delivery(&self, delivery: &Delivery, limits: &Limits) -> Result<Draft> {
         let vocabulary = Vocabulary::after(&self.catalog, delivery);
         let history = self.history.with(delivery)?;
-        let binder = Binder { search: self, delivery, vocabulary: &vocabulary, history: &history, limits };
         let axis = delivery.frames().map(|frame| frame.axis).max();
+        let settles = self.phase.settled().is_none() && axis.is_some();
+        let empty = Footprint::default();
+        let mut meter = Meter::new(if settles { &empty } else { &self.footprint }, &self.spec.definition);
+        meter.add_columns(self.catalog.columns.len(), vocabulary.columns.len());
+        if !self.records.is_empty() {
+            meter.add_record(delivery);
+        }
+        let mut binder = Binder { search: self, delivery, vocabulary: &vocabulary, history: &history, limits, meter };
         let (mut additions, phase) = match (&self.phase, axis) {
             (Phase::Provisional { expected_columns }, None) => {
                 (binder.declare(expected_columns.as_deref())?, self.phase.clone())
             }
             (Phase::Provisional { .. }, Some(axis)) => binder.settle(axis)?,
-            (Phase::Settled(settled), axis) => binder.extend(&binder.on_axis(settled, axis)?)?,
+            (Phase::Settled(settled), axis) => {
+                let settled = binder.on_axis(settled, axis)?;
+                binder.extend(&settled)?
+            }
         };
         // Declarations that are only expanded again were not sent twice.
         if delivery.models.is_empty() {
@@ -100,8 +113,11 @@ impl Search {
         }
         let has_news = axis.is_some() || !delivery.features.is_empty() || !delivery.discards.is_empty();
         let is_void = !has_news && self.catalog.has_all(&delivery.models, &additions);
-        let settles = self.phase.settled().is_none() && phase.settled().is_some();
-        let catalog = CatalogChange::Grow(Box::new(Growth { vocabulary, additions, settles }));
+        if !is_void {
+            limits.check_growth(self.footprint.bytes(), binder.meter.bytes())?;
+        }
+        let footprint = binder.meter.added;
+        let catalog = CatalogChange::Grow(Box::new(Growth { vocabulary, additions, settles, footprint }));
         Ok(Draft { is_void, catalog, phase, history })
     }
 }
@@ -114,10 +130,11 @@ struct Binder<'a> {
     /// With the delivery's rows.
     history: &'a History,
     limits: &'a Limits,
+    meter: Meter<'a>,
 }
 
 impl Binder<'_> {
-    fn declare(&self, expected_columns: Option<&Names>) -> Result<Additions> {
+    fn declare(&mut self, expected_columns: Option<&Names>) -> Result<Additions> {
         if self.delivery.models.is_empty() && self.delivery.features.is_empty() {
             return Ok(Additions::default());
         }
@@ -127,10 +144,11 @@ impl Binder<'_> {
     }
 
     /// The models were declared before any data, so they see the first rows live.
-    fn settle(&self, axis: Axis) -> Result<(Additions, Phase)> {
+    fn settle(&mut self, axis: Axis) -> Result<(Additions, Phase)> {
         let columns = Some(&*self.vocabulary.columns);
         let mut problems = Vec::new();
         let protocol = Arc::new(self.bind(columns, Some(axis), &mut problems));
+        self.meter.add_protocol(&protocol);
         let declarations = &self.search.catalog.open_declarations;
         let mut additions = self.expand(declarations, &Trials::new(), &protocol, columns, problems)?;
         for expr in protocol.expressions().chain(protocol.features.definitions().values()) {
@@ -151,7 +169,7 @@ impl Binder<'_> {
         })
     }
 
-    fn extend(&self, settled: &Settled) -> Result<(Additions, Phase)> {
+    fn extend(&mut self, settled: &Settled) -> Result<(Additions, Phase)> {
         let catalog = &self.search.catalog;
         let columns = &*self.vocabulary.columns;
         let has_new_names = columns.len() > catalog.columns.len() || !self.delivery.features.is_empty();
@@ -163,6 +181,9 @@ impl Binder<'_> {
             true => settled.protocol.clone(),
             false => Arc::new(self.with_new_features(&settled.protocol, &mut problems)),
         };
+        if !self.delivery.features.is_empty() {
+            self.meter.add_features(&protocol.features);
+        }
         let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };
         let mut additions = self.expand(declarations, &catalog.models, &protocol, Some(columns), problems)?;
         for (name, _) in &self.delivery.features {
@@ -190,20 +211,28 @@ impl Binder<'_> {
 
     /// Expands some `earlier` declarations and then the delivery's. It fails with all `problems` so far and its own.
     fn expand(
-        &self,
+        &mut self,
         earlier: &[Declaration],
         existing: &Trials,
         protocol: &Protocol,
         columns: Option<&Names>,
         mut problems: Vec<Error>,
     ) -> Result<Additions> {
-        let Search { spec, catalog, ledger, .. } = self.search;
+        let Search { spec, catalog, ledger, footprint, .. } = self.search;
         let entry = ledger.next_entry();
         let own = self.delivery.models.iter().map(|spec| Declaration { entry, spec: spec.clone() });
         let declarations = Vec::from_iter(earlier.iter().cloned().chain(own));
         let scope = Scope::new(&protocol.features, columns, self.limits.sizes());
-        let expander = Expander { entry, catalog, existing, scope, definition: &spec.definition, limits: self.limits };
-        let additions = expander.expand(&declarations, &mut problems);
+        let expander = Expander {
+            entry,
+            catalog,
+            existing,
+            scope,
+            definition: &spec.definition,
+            limits: self.limits,
+            charged: footprint.bytes(),
+        };
+        let additions = expander.expand(&declarations, &mut self.meter, &mut problems);
         Error::all(problems).map(|()| additions)
     }
 }

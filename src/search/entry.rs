@@ -23,6 +23,8 @@ pub enum Entry {
     Settings,
     Retirement(Retirement),
     Undo(Undo),
+    /// The models of this undone entry are given up with their sums, because the search cannot start with them.
+    Abandonment(EntryNumber),
 }
 
 impl Entry {

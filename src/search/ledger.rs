@@ -53,6 +53,7 @@ impl Ledger {
                 self.rewrite();
             }
             Entry::Undo(undo) => self.undo(undo),
+            Entry::Abandonment(_) => self.rewrite(),
         }
     }
 

@@ -136,7 +136,7 @@ fn kind(entry: &Entry) -> EntryKind {
     match entry {
         Entry::Settings => EntryKind::Settings,
         Entry::Retirement(_) => EntryKind::Retire,
-        Entry::Undo(_) => EntryKind::Undo,
+        Entry::Undo(_) | Entry::Abandonment(_) => EntryKind::Undo,
         Entry::Delivery(Delivery { revised: Some(_), .. }) => EntryKind::Revision,
         Entry::Delivery(Delivery { rows: Some(_), .. }) => EntryKind::Observations,
         Entry::Delivery(Delivery { series: Some(_), .. }) => EntryKind::Series,
@@ -149,6 +149,7 @@ fn detail(entry: &Entry) -> String {
     match entry {
         Entry::Settings => String::new(),
         Entry::Undo(undo) => format!("entry {}", undo.entry),
+        Entry::Abandonment(entry) => format!("the models of entry {entry} leave the maxima"),
         Entry::Retirement(retirement) => selected(&retirement.selection).join("; "),
         Entry::Delivery(delivery) => contents(delivery).join("; "),
     }

@@ -8,6 +8,7 @@ mod disclosure;
 mod doubts;
 mod engine;
 mod entry;
+mod footprint;
 pub mod history;
 mod intake;
 mod ledger;
@@ -31,6 +32,7 @@ pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
 pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, chunks};
 pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};
+pub use footprint::{Footprint, Need};
 pub use history::History;
 pub use ledger::{Edition, Ledger};
 pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
@@ -77,6 +79,7 @@ pub struct Search {
     pub(crate) history: History,
     pub(crate) phase: Phase,
     pub(crate) ledger: Ledger,
+    pub(crate) footprint: Footprint,
     /// `None` until the first rows, and while a journal is replayed from its beginning.
     pub(crate) engine: Option<Box<RewindableEngine>>,
     /// Every entry, unless the search's owner keeps them elsewhere or has no use for them.
@@ -126,6 +129,7 @@ impl Search {
             history: History::default(),
             phase: Phase::Provisional { expected_columns: None },
             ledger: Ledger::default(),
+            footprint: Footprint::default(),
             engine: None,
             records: Vec::new(),
             clock: None,
@@ -143,7 +147,9 @@ impl Search {
         if let Some(engine) = &mut engine {
             engine.set_correction(spec.definition.bootstrap.correction);
         }
-        Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) }
+        let mut search = Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) };
+        search.remeasure();
+        search
     }
 
     /// What a checkpoint holds, in the layout of [`SavedSearch`].
@@ -182,9 +188,20 @@ impl Search {
         let protocol = catalog::bind_protocol(definition, &spec.features, columns, axis, limits, &mut problems);
         let scope = Scope::new(&protocol.features, columns, limits.sizes());
         let catalog = &Catalog::default();
-        let expander = additions::Expander { entry: 0, catalog, existing: &catalog.models, scope, definition, limits };
+        let expander = additions::Expander {
+            entry: 0,
+            catalog,
+            existing: &catalog.models,
+            scope,
+            definition,
+            limits,
+            charged: 0.0,
+        };
         let declarations = spec.models.iter().map(|spec| catalog::Declaration { entry: 0, spec: spec.clone() });
-        let additions = expander.expand(&Vec::from_iter(declarations), &mut problems);
+        let empty = Footprint::default();
+        let mut meter = footprint::Meter::new(&empty, definition);
+        meter.add_protocol(&protocol);
+        let additions = expander.expand(&Vec::from_iter(declarations), &mut meter, &mut problems);
         Inspection { problems, models: additions.models.len(), required: additions.required.columns }
     }
 

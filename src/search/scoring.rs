@@ -9,11 +9,14 @@ use super::{Delivery, Engine, Entry, History, Progress, Rewind, RewindableEngine
 use crate::base::error::{Result, fault};
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
+use crate::spec::Limits;
 
 pub enum EngineChange {
     None,
     /// By one that has scored all the rows.
     Replace(Box<RewindableEngine>),
+    /// All the rows must be scored again. Unless that has been [prepared](Search::prepare), the old engine goes first.
+    Rescore,
     Rewind(Box<Rewind>),
     /// The models with these numbers.
     Retire(Vec<usize>),
@@ -44,10 +47,34 @@ impl Search {
                 self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
             }
             (_, CatalogChange::Replace(catalog)) => {
-                self.plan_mend(protocol, entry.patches(), &catalog.models, &draft.history, progress)
+                self.plan_mend(protocol, entry.patches(), &catalog.models, &draft.history)
             }
             _ => Ok(EngineChange::None),
         }
+    }
+
+    /// Scores a new engine beside the old one, if one is needed and there is room for both. Otherwise it makes
+    /// sure that scoring will find every row.
+    pub(super) fn prepare(
+        &self,
+        change: EngineChange,
+        draft: &Draft,
+        limits: &Limits,
+        progress: Progress,
+    ) -> Result<EngineChange> {
+        let (EngineChange::Rescore, Some(Settled { protocol, .. })) = (&change, draft.phase.settled()) else {
+            return Ok(change);
+        };
+        if self.engine.is_some() && !limits.has_room_for(self.footprint.bytes()) {
+            return draft.history.check_files().map(|()| change);
+        }
+        let trials: &[&Trials] = match &draft.catalog {
+            CatalogChange::Grow(growth) if growth.settles => &[&growth.additions.models],
+            CatalogChange::Grow(growth) => &[&self.catalog.models, &growth.additions.models],
+            CatalogChange::Replace(catalog) => &[&catalog.models],
+            CatalogChange::None => &[&self.catalog.models],
+        };
+        self.score(protocol, trials, &draft.history, progress).map(EngineChange::Replace)
     }
 
     fn plan_delivery(
@@ -58,11 +85,10 @@ impl Search {
         history: &History,
         progress: Progress,
     ) -> Result<EngineChange> {
-        let score = |trials: &[&Trials]| self.score(protocol, trials, history, progress).map(EngineChange::Replace);
-        let Some(engine) = &self.engine else { return score(&[added]) };
+        let Some(engine) = &self.engine else { return Ok(EngineChange::Rescore) };
         if let Some(changed) = self.first_change_by(delivery, engine)? {
             let rewind = self.plan_rewind(protocol, history, changed, added.is_empty())?;
-            return rewind.map_or_else(|| score(&[&self.catalog.models, added]), Ok);
+            return Ok(rewind.unwrap_or(EngineChange::Rescore));
         }
         let backfilled = (!added.is_empty()).then(|| self.backfill(engine, protocol, added, history, progress));
         Ok(EngineChange::Extend { backfilled: backfilled.transpose()?, rows: delivery.rows.clone() })
@@ -74,20 +100,20 @@ impl Search {
         patches: &[Patch],
         trials: &Trials,
         history: &History,
-        progress: Progress,
     ) -> Result<EngineChange> {
-        let score = || self.score(protocol, &[trials], history, progress).map(EngineChange::Replace);
         let (Some(engine), Some(retired)) = (&self.engine, newly_retired(&self.catalog.models, trials)) else {
-            return score();
+            return Ok(EngineChange::Rescore);
         };
         if let Some(changed) = self.first_change(patches, engine)? {
-            return self.plan_rewind(protocol, history, changed, retired.is_empty())?.map_or_else(score, Ok);
+            return Ok(self
+                .plan_rewind(protocol, history, changed, retired.is_empty())?
+                .unwrap_or(EngineChange::Rescore));
         }
         // Evidence that never moved the anytime p-value need not be taken out of its past.
         if retired.is_empty() || engine.live.evidence.pvalue() == 1.0 {
             Ok(EngineChange::Retire(retired))
         } else {
-            score()
+            Ok(EngineChange::Rescore)
         }
     }
 
@@ -157,6 +183,10 @@ impl Search {
         match change {
             EngineChange::None => {}
             EngineChange::Replace(engine) => self.engine = Some(engine),
+            EngineChange::Rescore => {
+                self.engine = None;
+                self.rescore().expect("the history has just been read; a restart rebuilds it from the journal");
+            }
             EngineChange::Rewind(rewind) => {
                 let (protocol, engine) = self.running();
                 engine.rewind(protocol, *rewind, progress);

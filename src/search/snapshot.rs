@@ -25,7 +25,10 @@ pub struct Snapshot {
     /// By model.
     pub(crate) retired: Vec<bool>,
     pub(crate) scored: usize,
+    pub(crate) tried: usize,
     pub(crate) edition: Edition,
+    /// What one engine of all the models takes, but for its sums.
+    pub(crate) state_bytes: f64,
 }
 
 /// One model, scored row by scored row.
@@ -77,7 +80,9 @@ impl Search {
             models,
             retired,
             scored: self.scored(),
+            tried: self.catalog.tried(),
             edition: self.ledger.edition,
+            state_bytes: self.footprint.state,
         }
     }
 }

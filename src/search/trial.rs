@@ -36,6 +36,11 @@ pub enum Undone {
 }
 
 impl Trial {
+    /// The entry to undo, to be rid of it.
+    pub fn entry(&self) -> EntryNumber {
+        if self.requires_columns { self.declared_in } else { self.joined_in }
+    }
+
     /// A retired model is no result, and still counts in every maximum.
     pub fn is_retired(&self) -> bool {
         !self.retired_by.is_empty() || self.undone.is_some()

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::upload::Upload;
 use crate::base::error::{Error, fault};
+use crate::base::memory::Claim;
 use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle};
 use crate::http::SOURCE_HEADER;
 use crate::input::{Format, Notes, Stream};
@@ -58,7 +59,8 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
     upload.begin()?;
     let Post { route, revises, reason } = post?;
     let headers = upload.headers.clone();
-    let request = |input, notes| Request { input, notes, revises, origin: origin(&headers, reason.as_deref()) };
+    let request =
+        |input, notes, claim| Request { input, notes, revises, origin: origin(&headers, reason.as_deref()), claim };
     let mut body = Vec::new();
     upload.fill(&mut body, Format::MAGIC).await?;
     if upload.length().is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
@@ -68,10 +70,11 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
     upload.fill(&mut body, usize::MAX).await?;
     let decoder = upload.server.decoders.acquire().await;
     let shared = handle.clone();
-    let (input, mut notes) = off_runtime(move || shared.decode(route, body.into())).await??;
+    let claim = upload.claim.clone();
+    let (input, mut notes) = off_runtime(move || shared.decode(route, body.into(), &claim)).await??;
     drop(decoder);
     let remarks = std::mem::take(&mut notes.remarks);
-    Ok(answer(handle, &handle.submit(request(input, notes)).await?, remarks))
+    Ok(answer(handle, &handle.submit(request(input, notes, upload.claim.clone())).await?, remarks))
 }
 
 pub fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
@@ -95,18 +98,18 @@ async fn stream(
     upload: &mut Upload,
     handle: &Arc<SearchHandle>,
     start: &[u8],
-    request: impl Fn(Input, Notes) -> Request,
+    request: impl Fn(Input, Notes, Arc<Claim>) -> Request,
 ) -> Result<Value, Failure> {
     let mut batches = 0;
     let mut total = Receipt::default();
     let mut remarks = Vec::new();
     let outcome = async {
-        let mut stream = Stream::new(upload.limits);
+        let mut stream = Stream::new(&upload.limits);
         let mut stopping = upload.server.stopping.clone();
         stream.push(start);
         loop {
             let decoder = upload.server.decoders.acquire().await;
-            let reader = handle.published().reader.clone();
+            let reader = handle.published().reader.charged_to(&upload.claim);
             let (returned, parsed) = off_runtime(move || {
                 let parsed = stream.next(&reader);
                 (stream, parsed)
@@ -116,7 +119,8 @@ async fn stream(
             stream = returned;
             if let Some(mut parsed) = parsed? {
                 remarks = std::mem::take(&mut parsed.notes.remarks);
-                total.add(&handle.submit(request(Input::Observations(parsed.frame.into()), parsed.notes)).await?);
+                let rows = Input::Observations(parsed.frame.into());
+                total.add(&handle.submit(request(rows, parsed.notes, upload.claim.clone())).await?);
                 batches += 1;
                 upload.release();
                 continue;

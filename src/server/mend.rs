@@ -65,7 +65,7 @@ pub async fn retire(State(server): ServerState, name: Name, mut upload: Upload) 
             matching: matching.0,
             reading: reading.0.into_iter().collect(),
         };
-        Request::new(Input::Retire(selection), origin(&upload.headers, reason.as_deref()))
+        Request::new(Input::Retire(selection), origin(&upload.headers, reason.as_deref()), upload.claim.clone())
     });
     mend(&handle, "retire", request).await
 }
@@ -81,7 +81,7 @@ pub async fn undo(State(server): ServerState, name: Name, mut upload: Upload) ->
     let handle = server.search(name)?;
     let request = read_command(&mut upload).await.and_then(|UndoBody { entry, reason }| {
         let entry = entry.ok_or_else(|| Failure::new(Reason::Invalid, "give `entry`, its number in the log"))?;
-        Ok(Request::new(Input::Undo(entry), origin(&upload.headers, reason.as_deref())))
+        Ok(Request::new(Input::Undo(entry), origin(&upload.headers, reason.as_deref()), upload.claim.clone()))
     });
     mend(&handle, "undo", request).await
 }

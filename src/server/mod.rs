@@ -9,11 +9,12 @@ mod upload;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 
+use axum::extract::Path;
 use tokio::sync::{Semaphore, watch};
 use upload::Room;
 
 use crate::base::error::{Result, refuse};
-use crate::daemon::{Daemon, DaemonSettings, Failure, Reloaded, SearchHandle};
+use crate::daemon::{Daemon, DaemonSettings, Failure, Reason, Reloaded, SearchHandle, Served};
 use crate::http::{self, Access, Hangups, Name, Timeouts};
 use crate::spec::Config;
 
@@ -41,10 +42,18 @@ pub struct Server {
     stopping: watch::Receiver<bool>,
 }
 
+fn broken(name: &str) -> Failure {
+    Failure::new(Reason::Storage, format!("search `{name}`: {}", Served::BREAKAGE))
+}
+
 impl Server {
     /// The search that a route names.
     fn search(&self, name: Name) -> Result<Arc<SearchHandle>, Failure> {
-        http::find(&self.daemon.served().searches, name).cloned()
+        let served = self.daemon.served();
+        match &name {
+            Ok(Path(name)) if served.broken.contains(name) => Err(broken(name)),
+            _ => http::find(&served.searches, name).cloned(),
+        }
     }
 
     fn reload(&self, reason: Option<&str>) -> Result<Vec<Reloaded>> {

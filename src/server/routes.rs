@@ -8,15 +8,15 @@ use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::ingest::{self, Post, off_runtime};
 use super::upload::Upload;
-use super::{Server, ServerState, mend, status};
+use super::{Server, ServerState, broken, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, html, metrics_text, parameters, with_json_errors};
-use crate::search::{Disclosure, Report};
+use crate::search::{Disclosure, ModelResult, Report};
 use crate::spec::Kind;
 
 pub(super) fn router(server: Arc<Server>) -> Router {
@@ -82,9 +82,11 @@ async fn report(State(server): ServerState, name: Name, headers: HeaderMap) -> R
 
 async fn reports(State(server): ServerState, headers: HeaderMap) -> Result<Json<Vec<Report>>, Failure> {
     let mut reports = Vec::new();
-    for handle in server.daemon.served().searches.values() {
+    let served = server.daemon.served();
+    for handle in served.searches.values() {
         reports.push(full_report(handle.clone(), server.access.disclosure(&headers)).await?);
     }
+    reports.extend(served.broken_reports());
     Ok(Json(reports))
 }
 
@@ -102,6 +104,15 @@ struct PageQuery {
     offset: usize,
     limit: Option<usize>,
     sort: Sort,
+}
+
+#[derive(Serialize)]
+struct ModelPage<'a> {
+    scored: usize,
+    total: usize,
+    offset: usize,
+    next_offset: Option<usize>,
+    models: &'a [&'a ModelResult],
 }
 
 async fn models(
@@ -125,7 +136,8 @@ async fn models(
         let start = offset.min(rows.len());
         let end = offset.saturating_add(limit).min(rows.len());
         let next = (end < rows.len()).then_some(end);
-        Json(json!({ "scored": scored, "total": rows.len(), "offset": offset, "next_offset": next, "models": rows[start..end] })).into_response()
+        Json(ModelPage { scored, total: rows.len(), offset, next_offset: next, models: &rows[start..end] })
+            .into_response()
     };
     off_runtime(page).await
 }
@@ -153,13 +165,14 @@ async fn summary(
 
 async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
     let is_stuck = |handle: &&Arc<SearchHandle>| handle.published().health.is_some_and(|health| !health.is_writable);
-    match server.daemon.served().searches.values().find(is_stuck) {
+    let served = server.daemon.served();
+    match served.searches.values().find(is_stuck) {
         _ if *server.stopping.borrow() => Err(Failure::stopping()),
         Some(handle) => Err(Failure::new(
             Reason::Storage,
             format!("{} cannot write its journal", handle.published().spec().place()),
         )),
-        None => Ok("ready\n"),
+        None => served.broken.first().map_or(Ok("ready\n"), |name| Err(broken(name))),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::daemon::Daemon;
 use crate::search::Disclosure;
-use crate::view::{self, Section};
+use crate::view::{self, Details, Section};
 
 /// Only a reader who may know everything sees the models' details and the rejected input.
 pub fn render(daemon: &Daemon, disclosure: Disclosure) -> String {
@@ -21,5 +21,14 @@ pub fn render(daemon: &Daemon, disclosure: Disclosure) -> String {
         details: details[search].as_ref(),
         rejections: rejections[search].as_deref(),
     };
-    view::page(&Vec::from_iter((0..handles.len()).map(section)), true)
+    let broken = Vec::from_iter(served.broken_reports());
+    let no_details = Details::default();
+    let blank = |report| Section {
+        report,
+        pvalue_history: &[],
+        replicate_maxima: &[],
+        details: Some(&no_details),
+        rejections: None,
+    };
+    view::page(&Vec::from_iter((0..handles.len()).map(section).chain(broken.iter().map(blank))), true)
 }

@@ -14,6 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Server;
 use crate::base::error::{Result, fault};
+use crate::base::memory::Claim;
 use crate::base::numbers::bytes;
 use crate::daemon::{Failure, Reason, lock};
 use crate::http::Connection;
@@ -45,6 +46,7 @@ pub struct Upload {
     pub server: Arc<Server>,
     pub headers: HeaderMap,
     pub limits: Limits,
+    pub claim: Arc<Claim>,
     /// Whether the client may fall silent for as long as it likes.
     pub may_idle: bool,
     connection: Arc<Connection>,
@@ -61,7 +63,7 @@ impl FromRequest<Arc<Server>> for Upload {
 
     async fn from_request(request: Request, server: &Arc<Server>) -> Result<Self, Infallible> {
         let (mut parts, body) = request.into_parts();
-        let limits = server.daemon.served().limits;
+        let limits = server.daemon.served().limits.clone();
         let mut room = lock(&server.room);
         if room.body_bytes != limits.body_bytes {
             *room = Room::new(limits.body_bytes);
@@ -70,6 +72,7 @@ impl FromRequest<Arc<Server>> for Upload {
             server: server.clone(),
             headers: parts.headers,
             limits,
+            claim: server.daemon.budget.claim(),
             may_idle: false,
             connection: parts.extensions.remove().expect("every request has its connection"),
             chunks: body.into_data_stream(),
@@ -152,6 +155,7 @@ impl Upload {
         let busy = |_| Failure::new(Reason::Overloaded, "too many large requests are in progress");
         let permit = self.room.clone().try_acquire_many_owned(more as u32).map_err(busy)?;
         self.held += chunk.len();
+        self.limits.charged_to(&self.claim).check_body(self.held)?;
         match &mut self.share {
             Some(share) => share.merge(permit),
             share => *share = Some(permit),
@@ -162,6 +166,7 @@ impl Upload {
     pub fn release(&mut self) {
         self.held = 0;
         self.share = None;
+        self.claim = self.server.daemon.budget.claim();
     }
 
     /// Reads on until `body` has `enough` bytes or ends.

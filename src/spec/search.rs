@@ -113,6 +113,11 @@ impl SearchSpec {
         &self.name
     }
 
+    /// With the defaults of all else.
+    pub(crate) fn of_definition(name: &str, definition: Definition) -> Self {
+        Self { definition, ..Self::inspect(json!({ "name": name }), Limits::NONE).0 }
+    }
+
     pub(crate) fn place(&self) -> String {
         format!("search `{}`", excerpt(&self.name))
     }

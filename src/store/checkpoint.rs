@@ -21,11 +21,12 @@ use crate::search::{SavedSearch, Search};
 /// Raise the version with any change to a type that [`SavedState`] holds.
 const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 4 };
 const TRAILER: u64 = 12;
+const LONGEST_POSITION: u64 = 30;
 
 pub struct Checkpoint {
     /// How far the journal is known to have reached.
     pub position: Position,
-    /// `None` in a checkpoint of an earlier version, which lacks some of today's sums.
+    /// `None` in a checkpoint of an earlier version, which lacks some of today's sums, or if it was not wanted.
     pub state: Option<SavedState>,
 }
 
@@ -111,8 +112,8 @@ fn verify(mut file: &File, size: u64, path: &Path) -> Result<u64> {
     Ok(u64::from_le_bytes(length))
 }
 
-/// `None` if there is no checkpoint.
-pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
+/// `None` if there is no checkpoint. Its state is left unread if that would take more bytes than `room`.
+pub fn read(path: &Path, room: f64) -> Result<Option<Checkpoint>> {
     if !path.exists() {
         return Ok(None);
     }
@@ -129,9 +130,11 @@ pub fn read(path: &Path) -> Result<Option<Checkpoint>> {
     let length = verify(&file, size, path)?;
     let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(HEADER as u64)).at(&place)?;
-    (&file).take(length).read_to_end(&mut bytes).at(&place)?;
+    // The state is in memory twice while it is decoded.
+    let is_wanted = !is_earlier && (size + length) as f64 <= room;
+    (&file).take(if is_wanted { length } else { LONGEST_POSITION }).read_to_end(&mut bytes).at(&place)?;
     let (position, rest) = postcard::take_from_bytes(&bytes).map_err(|error| damaged(path, error))?;
-    if is_earlier {
+    if !is_wanted {
         return Ok(Some(Checkpoint { position, state: None }));
     }
     let mut state: SavedState = postcard::from_bytes(rest).map_err(|error| damaged(path, error))?;

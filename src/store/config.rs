@@ -10,13 +10,20 @@ use super::payload::{self, Stored};
 use super::settings::{Differences, Requested};
 use super::{JournalledSearch, Origin};
 use crate::base::error::Result;
+use crate::base::memory::Claim;
 use crate::search::{Entry, Receipt, Record, Search, Staged};
 use crate::spec::SearchSpec;
 
 /// The entries of a search that has accepted nothing: its settings, and its config's features and models.
 const OPENING_ENTRIES: u64 = 2;
 
-pub enum ConfigPlan {
+pub struct ConfigPlan {
+    change: Change,
+    /// The memory that the change will take.
+    _claim: Arc<Claim>,
+}
+
+enum Change {
     /// Nothing has been accepted, so this search takes the place of the old one.
     Replace(Box<Search>),
     Extend {
@@ -45,23 +52,29 @@ impl JournalledSearch {
         let search = &self.search;
         // Results that were computed under the same settings stay valid.
         let spec = if spec == search.spec { search.spec.clone() } else { spec };
-        if !self.has_accepted_input() {
-            return Search::start(spec, Some(jiff::Timestamp::now())).map(|search| ConfigPlan::Replace(search.into()));
-        }
-        Differences::between(&search.spec.definition, &search.catalog.features, &spec).refuse()?;
-        let staged = search.stage(search.admit_config(&spec)?.into(), &spec.limits, &|_| ())?;
-        Ok(ConfigPlan::Extend { spec, staged: staged.into() })
+        let claim = self.budget().claim();
+        let limits = spec.limits.charged_to(&claim);
+        let change = if self.has_accepted_input() {
+            Differences::between(&search.spec.definition, &search.catalog.features, &spec).refuse()?;
+            let staged = search.stage(search.admit_config(&spec)?.into(), &limits, &|_| ())?;
+            Change::Extend { spec, staged: staged.into() }
+        } else {
+            let fresh = Search::start(spec, Some(jiff::Timestamp::now()))?;
+            limits.check_growth(search.footprint.bytes(), fresh.footprint.bytes())?;
+            Change::Replace(fresh.into())
+        };
+        Ok(ConfigPlan { change, _claim: claim })
     }
 
     /// Only a failed write can make this fail.
     pub fn follow_config(&mut self, plan: ConfigPlan, origin: Origin) -> Result<Followed> {
         let before = self.search.spec.clone();
-        let receipt = match plan {
-            ConfigPlan::Replace(search) => {
+        let receipt = match plan.change {
+            Change::Replace(search) => {
                 self.replace(*search);
                 Receipt::default()
             }
-            ConfigPlan::Extend { spec, staged } => {
+            Change::Extend { spec, staged } => {
                 let receipt = self.extend(*staged, origin)?;
                 self.search.set_spec(spec);
                 receipt
@@ -82,6 +95,7 @@ impl JournalledSearch {
             };
             disk.unwritten = search.records.drain(..).map(encode).collect();
         }
+        self.account.set(search.footprint.bytes());
         self.search = search;
     }
 

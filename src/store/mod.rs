@@ -8,7 +8,9 @@ mod disk;
 mod files;
 mod history_file;
 mod journal;
+mod offline;
 mod payload;
+mod progress;
 mod pvalue_history;
 mod recovery;
 mod replay;
@@ -22,11 +24,13 @@ use std::time::{Duration, Instant, SystemTime};
 
 pub use config::{ConfigPlan, Followed};
 use disk::{Disk, Schedule};
+pub use offline::StoppedSearch;
 use payload::Stored;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
 
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
+use crate::base::memory::{Account, Budget, Claim};
 use crate::search::{Admitted, Delivery, Entry, EntryNumber, Log, Provenance, Receipt, Record, Search, Staged};
 use crate::spec::{Revisions, SearchSpec, check_name};
 
@@ -87,9 +91,12 @@ impl StateFolder {
         }
     }
 
-    pub fn open(&self, spec: Arc<SearchSpec>, options: Options) -> Result<JournalledSearch> {
-        check_name(&spec.name)?;
-        JournalledSearch::recover(&self.path.join("searches").join(&spec.name), spec, options)
+    pub fn open(&self, spec: Arc<SearchSpec>, options: Options, budget: &Arc<Budget>) -> Result<JournalledSearch> {
+        JournalledSearch::recover(&self.folder_of(&spec.name)?, spec, options, budget)
+    }
+
+    fn folder_of(&self, name: &str) -> Result<PathBuf> {
+        check_name(name).map(|()| self.path.join("searches").join(name))
     }
 
     /// The names of all the searches that have a folder.
@@ -115,13 +122,24 @@ pub struct JournalledSearch {
     pub pvalue_history: PvalueHistory,
     content_hashes: BTreeSet<ContentHash>,
     disk: Option<Disk>,
+    account: Account,
 }
 
 impl JournalledSearch {
     /// A blank one, which has yet to [follow its config](Self::plan_config).
-    pub fn in_memory(spec: Arc<SearchSpec>) -> Self {
+    pub fn in_memory(spec: Arc<SearchSpec>, budget: &Arc<Budget>) -> Self {
         let search = Search::blank(spec);
-        Self { search, pvalue_history: PvalueHistory::default(), content_hashes: BTreeSet::new(), disk: None }
+        Self {
+            search,
+            pvalue_history: PvalueHistory::default(),
+            content_hashes: BTreeSet::new(),
+            disk: None,
+            account: budget.account(),
+        }
+    }
+
+    pub fn budget(&self) -> &Arc<Budget> {
+        &self.account.budget
     }
 
     pub fn has_seen(&self, content_hash: &ContentHash) -> bool {
@@ -136,9 +154,9 @@ impl JournalledSearch {
     }
 
     /// Returns once the entry is on disk and in the search. After an error it is in neither.
-    pub fn apply_durably(&mut self, admitted: Admitted, origin: Origin) -> Result<Applied> {
+    pub fn apply_durably(&mut self, admitted: Admitted, origin: Origin, claim: &Arc<Claim>) -> Result<Applied> {
         let started = Instant::now();
-        let staged = self.search.stage(admitted, &self.search.spec.limits, &|_| ())?;
+        let staged = self.search.stage(admitted, &self.search.spec.limits.charged_to(claim), &|_| ())?;
         let has_changed = !staged.is_void();
         if !has_changed && origin.content_hash.is_none() {
             return Ok(Applied { receipt: staged.into_receipt(), has_changed });
@@ -150,13 +168,13 @@ impl JournalledSearch {
 
     /// Applies frames of which each continues the one before, and the first [only appends](Search::only_appends).
     /// They share one sync and one product, and each is an entry of its own. Returns the number of the first.
-    pub fn append_durably(&mut self, parts: Vec<(Arc<Frame>, Origin)>) -> Result<EntryNumber> {
+    pub fn append_durably(&mut self, parts: Vec<(Arc<Frame>, Origin)>, claim: &Arc<Claim>) -> Result<EntryNumber> {
         let started = Instant::now();
         let first = self.search.ledger.next_entry();
         let joined = Frame::concat(&Vec::from_iter(parts.iter().map(|(frame, _)| &**frame)));
         let staged = self.search.stage(
             self.search.admit_observations(joined, Revisions::Refuse)?,
-            &self.search.spec.limits,
+            &self.search.spec.limits.charged_to(claim),
             &|_| (),
         )?;
         let entry = |rows| Entry::Delivery(Delivery { rows: Some(rows), ..Delivery::default() });
@@ -180,6 +198,7 @@ impl JournalledSearch {
         }
         self.search.ledger.last_entry += content_hashes.len() as u64 - 1;
         let receipt = self.search.commit(staged, &|_| ());
+        self.account.set(self.search.footprint.bytes());
         self.content_hashes.extend(content_hashes.into_iter().flatten());
         if let Some(disk) = &mut self.disk {
             disk.rewrite(&mut self.search.history);

@@ -10,10 +10,12 @@ use super::columns::ColumnNumbers;
 use super::files::{create_dir_durably, damaged};
 use super::journal::{Journal, Position};
 use super::payload;
-use super::replay::Replay;
+use super::progress::{Progress, ProgressFile};
+use super::replay::{Replay, undo_advice};
 use super::settings::{Requested, StoredSettings};
 use super::{CHECKPOINT, Disk, JournalledSearch, Options, Origin, PvalueHistory, Schedule};
 use crate::base::error::{Error, Result};
+use crate::base::memory::Budget;
 use crate::search::Entry;
 use crate::spec::SearchSpec;
 
@@ -22,19 +24,19 @@ const HISTORY: &str = "history";
 const PVALUE_HISTORY: &str = "trail";
 
 /// What a pass over the whole journal found.
-struct JournalScan {
+pub struct JournalScan {
     /// After its last whole record.
-    end: Position,
-    settings: Option<StoredSettings>,
+    pub end: Position,
+    pub settings: Option<StoredSettings>,
     features: IndexMap<String, String>,
-    columns: ColumnNumbers,
+    pub columns: ColumnNumbers,
     /// Whether the checkpoint stands at a record of this journal, under its latest settings.
     fits_checkpoint: bool,
 }
 
 impl JournalScan {
     /// Checks every record, and that none is lost of those that a checkpoint has seen.
-    fn run(journal: &mut Journal, checkpointed: Option<Position>) -> Result<Self> {
+    pub fn run(journal: &mut Journal, checkpointed: Option<Position>) -> Result<Self> {
         let mut settings = None;
         let mut features = IndexMap::new();
         let mut columns = ColumnNumbers::default();
@@ -63,7 +65,7 @@ impl JournalScan {
     }
 }
 
-fn open_journal(folder: &Path) -> Result<Journal> {
+pub fn open_journal(folder: &Path) -> Result<Journal> {
     create_dir_durably(folder)?;
     let path = folder.join(JOURNAL);
     if !path.exists() && (folder.join(CHECKPOINT).exists() || folder.join(HISTORY).exists()) {
@@ -73,7 +75,7 @@ fn open_journal(folder: &Path) -> Result<Journal> {
 }
 
 /// Cuts off an unfinished write, and keeps its bytes for whoever doubts that it was one.
-fn resume(journal: &mut Journal, end: Position) -> Result<()> {
+pub fn resume(journal: &mut Journal, end: Position) -> Result<()> {
     let fate = match journal.keep_tail(end) {
         Ok(None) => return journal.resume(end).map(drop),
         Ok(Some(path)) => format!("they are kept in {}", path.display()),
@@ -101,18 +103,42 @@ fn plan_replay(folder: &Path, spec: &Arc<SearchSpec>, checkpoint: Option<Checkpo
             }
         }
         Some(Checkpoint { state: None, .. }) => {
-            tracing::info!(search = spec.name, "the checkpoint is an earlier release's; rescoring from the journal");
+            tracing::info!(
+                search = spec.name,
+                "the checkpoint is an earlier release's, or too large; rescoring from the journal"
+            );
         }
         None => {}
     }
     Replay::from_beginning(spec.clone(), &history)
 }
 
+/// The bytes that a stored search may take. Under the default limit that is nearly all of the machine's, since
+/// what was accepted once should start again if it can.
+fn room(spec: &SearchSpec, budget: &Budget) -> f64 {
+    let leeway = if spec.limits.memory_bytes.is_some() { 1.0 } else { 1.25 };
+    budget.limit() * leeway - budget.charged()
+}
+
 impl JournalledSearch {
     /// Opens the search in `folder`, or a blank one there. It has yet to [follow its config](Self::plan_config).
-    pub(super) fn recover(folder: &Path, spec: Arc<SearchSpec>, options: Options) -> Result<Self> {
+    pub(super) fn recover(
+        folder: &Path,
+        spec: Arc<SearchSpec>,
+        options: Options,
+        budget: &Arc<Budget>,
+    ) -> Result<Self> {
+        let room = room(&spec, budget);
+        let progress = ProgressFile::open(folder);
+        if let Some(Progress::At(entry)) = progress.earlier {
+            let advice = undo_advice(entry, &spec.name);
+            tracing::warn!(
+                search = spec.name,
+                "the last start ended at entry {entry} of the journal. If this one does too, {advice}"
+            );
+        }
         let mut journal = open_journal(folder)?;
-        let checkpoint = checkpoint::read(&folder.join(CHECKPOINT))
+        let checkpoint = checkpoint::read(&folder.join(CHECKPOINT), room)
             .inspect_err(|error| warn_of_rebuild(&spec, error))
             .ok()
             .flatten();
@@ -125,12 +151,24 @@ impl JournalledSearch {
         resume(&mut journal, scan.end)?;
 
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
-        replay.run(&journal, &scan.columns, &settings)?;
+        if progress.earlier == Some(Progress::Mended) || replay.search.footprint.bytes() > room {
+            replay.search.engine = None;
+        }
+        replay.room = room;
+        replay.progress = Some(progress);
+        let outcome = replay.run(&journal, &scan.columns, &settings).and_then(|()| replay.finish());
+        // A rebuild that the new config does not fit has left the stored search as it was.
+        if let Some(progress) = replay.progress.take().filter(|_| outcome.is_ok() || is_changed) {
+            progress.finish();
+        }
+        outcome?;
+        let mut account = budget.account();
+        account.set(replay.search.footprint.bytes());
 
         let mut unwritten = Vec::new();
         if is_changed {
             unwritten.push(payload::encode_settings(settings, Origin::config(None).provenance));
-            replay.search.replay(Entry::Settings)?;
+            replay.search.replay(Entry::Settings, f64::INFINITY)?;
         }
         let disk = Disk {
             folder: folder.into(),
@@ -147,6 +185,7 @@ impl JournalledSearch {
             content_hashes: replay.content_hashes,
             pvalue_history: PvalueHistory::open(&folder.join(PVALUE_HISTORY), !is_changed),
             disk: Some(disk),
+            account,
         })
     }
 

@@ -1,6 +1,7 @@
 //! Bringing a search from some point of its journal to the end.
 
 use std::collections::BTreeSet;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -10,11 +11,13 @@ use super::checkpoint::SavedState;
 use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
 use super::payload::{self, Stored};
+use super::progress::{Progress, ProgressFile};
 use super::settings::StoredSettings;
-use crate::base::error::{At, Result};
+use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
+use crate::base::numbers::bytes;
 use crate::search::history::piece_rows;
-use crate::search::{Delivery, Entry, Search};
+use crate::search::{Delivery, Entry, EntryNumber, Need, Search};
 use crate::spec::SearchSpec;
 
 /// Applies journal entries, folding runs of plain rows into one batch.
@@ -24,8 +27,16 @@ pub struct Replay {
     pub content_hashes: BTreeSet<ContentHash>,
     /// Where in the journal it starts.
     pub start: Position,
+    /// The bytes that the search may take.
+    pub room: f64,
+    /// Told of each entry before it is applied.
+    pub progress: Option<ProgressFile>,
     waiting: Vec<Arc<Frame>>,
     waiting_rows: usize,
+}
+
+pub fn undo_advice(entry: EntryNumber, search: &str) -> String {
+    format!("stop the daemon and take that entry back with `realitycheck undo {entry} --search {search} --state DIR`")
 }
 
 impl Replay {
@@ -36,6 +47,8 @@ impl Replay {
             archive: Archive::new(history),
             content_hashes: BTreeSet::new(),
             start: Position::START,
+            room: f64::INFINITY,
+            progress: None,
             waiting: Vec::new(),
             waiting_rows: 0,
         }
@@ -49,6 +62,8 @@ impl Replay {
             archive,
             content_hashes: saved.content_hashes,
             start,
+            room: f64::INFINITY,
+            progress: None,
             waiting: Vec::new(),
             waiting_rows: 0,
         })
@@ -60,8 +75,44 @@ impl Replay {
             self.content_hashes.extend(content_hash);
             self.take(record.entry, settings)
         })?;
-        self.flush()?;
-        self.search.rescore()
+        self.flush()
+    }
+
+    /// Scores the rows, unless that has been done on the way. It fails if that would not fit the room.
+    pub fn finish(&mut self) -> Result<()> {
+        if self.search.engine.is_some() || self.search.phase.settled().is_none() {
+            return Ok(());
+        }
+        let Need { bytes: present, costliest } = self.search.present_need();
+        // The closer figure may have been too low, if a replay has died.
+        let has_died =
+            matches!(self.progress.as_ref().and_then(|file| file.earlier), Some(Progress::At(_) | Progress::Refused));
+        let needed = if has_died { self.search.footprint.bytes() } else { present };
+        let entry = costliest.unwrap_or(self.search.ledger.last_entry);
+        if needed > self.room {
+            self.note(Progress::Refused);
+            let [needed, room] = [needed, self.room.max(0.0)].map(bytes);
+            return Err(fault!(
+                Damaged,
+                "it needs {needed} of memory, and limits.memory_bytes leaves it {room}. The models of entry {entry} take the most. Raise the limit, or {}",
+                undo_advice(entry, &self.search.spec.name)
+            ));
+        }
+        self.attempt(entry, "scoring the models of", Search::rescore)
+    }
+
+    fn note(&mut self, progress: Progress) {
+        if let Some(file) = &mut self.progress {
+            file.note(progress);
+        }
+    }
+
+    /// Even a bug that an entry sets off must name that entry, and leave the other searches running.
+    fn attempt(&mut self, entry: EntryNumber, doing: &str, step: impl FnOnce(&mut Search) -> Result<()>) -> Result<()> {
+        self.note(Progress::At(entry));
+        let outcome = catch_unwind(AssertUnwindSafe(|| step(&mut self.search)));
+        let bug = |_| Err(fault!(Damaged, "it failed unexpectedly; {}", undo_advice(entry, &self.search.spec.name)));
+        outcome.unwrap_or_else(bug).at(format_args!("{doing} entry {entry} of the journal"))
     }
 
     fn take(&mut self, mut entry: Entry, settings: &StoredSettings) -> Result<()> {
@@ -95,8 +146,8 @@ impl Replay {
     }
 
     fn apply(&mut self, entry: Entry) -> Result<()> {
-        let number = self.search.ledger.next_entry();
-        self.search.replay(entry).at(format_args!("replaying entry {number} of the journal"))?;
+        let room = self.room;
+        self.attempt(self.search.ledger.next_entry(), "replaying", |search| search.replay(entry, room))?;
         // On a full disk the rows stay in memory, and the daemon can still start.
         _ = self.archive.seal(&mut self.search.history);
         Ok(())

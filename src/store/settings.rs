@@ -59,6 +59,10 @@ impl Differences {
 }
 
 impl StoredSettings {
+    pub fn definition(&self) -> &Definition {
+        &self.definition
+    }
+
     pub fn features(&self) -> &IndexMap<String, String> {
         &self.features
     }

@@ -193,18 +193,24 @@ impl RewindableEngine {
     }
 
     pub fn rewind(&mut self, protocol: &Protocol, Rewind { start, old_rows, new_rows }: Rewind, progress: Progress) {
-        let mut retraction = start.without_sums();
-        retraction.swap_sums(&mut self.live);
-        for Rows { frame, range } in old_rows {
-            retraction.run(protocol, &frame, range, Summation::Retraction, &|_| ());
-        }
-        self.live = start.without_sums();
-        self.live.swap_sums(&mut retraction);
+        // In this order there are never more than three copies of the state.
         self.savepoint = start;
+        self.return_to_savepoint();
+        for Rows { frame, range } in old_rows {
+            self.live.run(protocol, &frame, range, Summation::Retraction, &|_| ());
+        }
+        self.return_to_savepoint();
         for Rows { frame, range } in new_rows {
             self.take(protocol, &frame, range, self.live.product(), progress);
         }
         self.live.refresh();
+    }
+
+    /// But for the sums.
+    fn return_to_savepoint(&mut self) {
+        let mut earlier = self.savepoint.without_sums();
+        earlier.swap_sums(&mut self.live);
+        self.live = earlier;
     }
 
     /// A checkpoint holds neither this setting nor the estimates that follow from it.

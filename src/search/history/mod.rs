@@ -77,6 +77,11 @@ impl History {
         pieces.map(|piece| self.read(piece, columns))
     }
 
+    /// Fails if any piece cannot be read.
+    pub fn check_files(&self) -> Result<()> {
+        self.rows.iter().chain(&self.series).try_for_each(|piece| piece.frame(&Names::new()).map(drop))
+    }
+
     /// The frame may have other columns too, and lacks those that its rows never had.
     fn read(&self, piece: &Piece, columns: &Arc<Names>) -> Result<Arc<Frame>> {
         let own = piece.frame(columns)?;

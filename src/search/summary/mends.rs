@@ -37,11 +37,12 @@ impl Mends {
         self.discarded_values = self.discarded_values.max(other.discarded_values);
         self.models.retired = self.models.retired.saturating_add(other.models.retired);
         self.models.lost = self.models.lost.saturating_add(other.models.lost);
+        self.models.abandoned = self.models.abandoned.saturating_add(other.models.abandoned);
         self.models.stranded = self.models.stranded.saturating_add(other.models.stranded);
     }
 
     pub fn show(&self, report: &mut Report) {
-        let Counts { retired, lost, stranded } = self.models;
+        let Counts { retired, lost, stranded, .. } = self.models;
         report.revised_rows = self.revised_rows;
         report.undone_entries = self.undone_entries;
         report.retired_models = retired;

@@ -130,7 +130,7 @@ impl Search {
             scored: self.scored(),
             rows_needed: definition.bootstrap.rows_needed(),
             last_time: self.axis().zip(self.history.last_time()).map(|(axis, time)| axis.format(time)),
-            models: self.catalog.models.len(),
+            models: self.catalog.tried(),
             missing: scorers().flat_map(ModelScorer::missing).sum(),
             uncharged: scorers().map(ModelScorer::uncharged).sum(),
             level: self.spec.level,
@@ -221,7 +221,7 @@ impl Summary {
         let replicates = summary.fingerprint.get("bootstrap replicates").and_then(|count| count.parse().ok());
         let is_whole =
             |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
-        let has_tests = summary.models > 0 && summary.scored >= summary.rows_needed;
+        let has_tests = summary.scored_models() > 0 && summary.scored >= summary.rows_needed;
         let has_best = summary.best.is_some() || summary.mends.models.retired == summary.models;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && has_best)
             && summary.parts > 0
@@ -238,13 +238,17 @@ impl Summary {
         self
     }
 
+    fn scored_models(&self) -> usize {
+        self.models.saturating_sub(self.mends.models.abandoned)
+    }
+
     fn standard(&self) -> Standard<'_> {
         let tests = self.tests.as_ref();
         Standard {
             best_id: self.best.as_ref().map(|best| &*best.id),
             best_t: tests.map_or(0.0, |tests| tests.t),
             critical_t: tests.and_then(|tests| critical_value(&tests.replicates.spa, self.level)),
-            values: self.models as f64 * self.scored as f64,
+            values: self.scored_models() as f64 * self.scored as f64,
         }
     }
 

@@ -101,7 +101,7 @@ impl Summary {
     fn assess(&self) -> Assessment {
         let is_all_missing = self.tests.is_some()
             && self.best.is_some()
-            && u128::from(self.missing) == self.models as u128 * self.scored as u128;
+            && u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
         let no_overlap = is_all_missing.then(Finding::no_overlap);
         assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
     }
@@ -143,7 +143,7 @@ impl Summary {
     }
 
     fn cost_warning(&self) -> Option<String> {
-        let reach = match self.models.saturating_sub(self.uncharged) {
+        let reach = match self.scored_models().saturating_sub(self.uncharged) {
             _ if self.uncharged == 0 => return None,
             0 => "no model".into(),
             charged => format!("only {} of the {} models", grouped(charged), grouped(self.models)),

@@ -76,8 +76,8 @@ impl Search {
         match found {
             None => refuse!("there is no entry {entry}: the log has 1 to {}", self.ledger.last_entry),
             Some(Entry::Settings) => refuse!("entry {entry} is the search's settings, which only --rebuild changes"),
-            Some(Entry::Undo(undo)) => {
-                refuse!("entry {entry} is itself an undo; send the input of entry {} again", undo.entry)
+            Some(Entry::Undo(Undo { entry: undone, .. }) | Entry::Abandonment(undone)) => {
+                refuse!("entry {entry} is itself an undo; send the input of entry {undone} again")
             }
             Some(Entry::Retirement(Retirement { drops: true, .. })) => {
                 refuse!("entry {entry} dropped models that had never been scored; send them again")
@@ -123,6 +123,19 @@ impl Search {
         Ok(Draft { catalog: CatalogChange::Replace(Box::new(catalog)), ..draft })
     }
 
+    /// Whether an undone entry has left trials that still take memory.
+    pub(crate) fn has_trials_of(&self, entry: EntryNumber) -> bool {
+        self.catalog.models.values().any(|trial| trial.was_undone_with(entry))
+    }
+
+    pub(super) fn draft_abandonment(&self, entry: EntryNumber) -> Draft {
+        let mut catalog = self.catalog.clone();
+        catalog.models.retain(|_, trial| !trial.was_undone_with(entry));
+        catalog.counts.abandoned += self.catalog.models.len() - catalog.models.len();
+        catalog.count(&self.protocol());
+        Draft { catalog: CatalogChange::Replace(Box::new(catalog)), ..self.unchanged() }
+    }
+
     fn take_back_models(&self, catalog: &mut Catalog, undo: &Undo, protocol: &Protocol) {
         let patches = undo.restoration.iter().flat_map(|restoration| &restoration.patches);
         let written = Names::from_iter(patches.flat_map(|patch| patch.cells.names.iter().cloned()));
@@ -145,6 +158,12 @@ impl Search {
                 Some(if trial.model.is_among(&readers_of_written) { Undone::WithValues } else { Undone::Alone });
             !undo.drops
         });
+    }
+}
+
+impl Trial {
+    fn was_undone_with(&self, entry: EntryNumber) -> bool {
+        self.undone.is_some() && (self.declared_in == entry || self.entry() == entry)
     }
 }
 

@@ -1,0 +1,285 @@
+//! The memory that a search will grow to, worked out from its models before they take any.
+//!
+//! The sizes are upper bounds, rounded up from those of the types. tests/suite/memory.rs holds a real process to them.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use super::history::piece_rows;
+use super::{Delivery, Entry, EntryNumber, PARTITION_SIZE, Search, Trial};
+use crate::base::lanes::{LANES, blocks};
+use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
+use crate::forecast::Protocol;
+use crate::spec::{Definition, Kind, Model, Regression, Window};
+
+/// An engine's state but for the sums is there live and in the savepoint, and once more during a rewind.
+const STATE_COPIES: f64 = 3.0;
+const RESTING_STATE_COPIES: f64 = 2.0;
+
+/// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
+const TRIAL: usize = 1000;
+/// Its moments, e-process and profile.
+const MODEL_STATE: usize = 700;
+const EXPRESSION: usize = 100;
+const NODE_STATE: usize = 200;
+/// A node's values over the shortest chunk, and its place here.
+const NODE: usize = 200;
+/// A buffer's room for the longest chunk.
+const BUFFER_STATE: usize = 3000;
+/// One tile of cross-products, and what a group takes beside its tiles.
+const TILE_STATE: usize = 150;
+const GROUP_STATE: usize = 400;
+/// A row that a regression keeps, but for its values.
+const KEPT_ROW_STATE: usize = 80;
+/// A column's name wherever it is kept, and its part in writing a history file.
+const COLUMN: usize = 6000;
+/// Maxima, weights and the summaries of a shard.
+const REPLICATE: usize = 2000;
+/// A piece of the history is there this often while it is written or read.
+const PIECE_COPIES: usize = 6;
+const RECORD: usize = 1000;
+
+/// Stands for an expression. Equal ones are one node of the graph.
+type Key = u64;
+
+fn key(of: impl Hash) -> Key {
+    let mut hasher = DefaultHasher::new();
+    of.hash(&mut hasher);
+    hasher.finish()
+}
+
+#[derive(Clone, Default)]
+pub struct Footprint {
+    /// The bytes that are there once.
+    single: f64,
+    /// Those of one copy of the engine's state.
+    pub state: f64,
+    nodes: HashSet<Key>,
+    /// How far back each buffered node is read.
+    reaches: HashMap<Key, usize>,
+}
+
+impl Footprint {
+    pub fn bytes(&self) -> f64 {
+        self.single + STATE_COPIES * self.state
+    }
+
+    /// Takes in what a [`Meter`] has added to it.
+    pub fn absorb(&mut self, added: Self) {
+        self.single += added.single;
+        self.state += added.state;
+        self.nodes.extend(added.nodes);
+        self.reaches.extend(added.reaches);
+    }
+}
+
+/// The regressions of one entry in one partition share the rows that they keep.
+#[derive(Default)]
+struct Batch {
+    place: (EntryNumber, usize),
+    terms: HashMap<Window, HashSet<Key>>,
+}
+
+/// Adds to a footprint.
+pub struct Meter<'a> {
+    base: &'a Footprint,
+    pub added: Footprint,
+    definition: &'a Definition,
+    /// The most rows that any window can come to hold.
+    rows: usize,
+    batch: Batch,
+}
+
+fn column_bytes(columns: usize) -> usize {
+    columns * (COLUMN + PIECE_COPIES * size_of::<f64>() * piece_rows(columns))
+}
+
+impl<'a> Meter<'a> {
+    pub fn new(base: &'a Footprint, definition: &'a Definition) -> Self {
+        Self { base, added: Footprint::default(), definition, rows: usize::MAX, batch: Batch::default() }
+    }
+
+    /// With the base.
+    pub fn bytes(&self) -> f64 {
+        self.base.bytes() + self.added.bytes()
+    }
+
+    fn add_single(&mut self, bytes: usize) {
+        self.added.single += bytes as f64;
+    }
+
+    fn add_state(&mut self, bytes: usize) {
+        self.added.state += bytes as f64;
+    }
+
+    pub fn add_columns(&mut self, before: usize, after: usize) {
+        self.added.single += column_bytes(after) as f64 - column_bytes(before) as f64;
+    }
+
+    /// Of a search that keeps its entries in memory, and its rows a second time in the history.
+    pub fn add_record(&mut self, delivery: &Delivery) {
+        for frame in delivery.frames() {
+            self.add_single(2 * size_of::<f64>() * (frame.values.len() + frame.len()));
+        }
+        self.add_single(RECORD);
+    }
+
+    /// All that a search has before its first model.
+    pub fn add_protocol(&mut self, protocol: &Protocol) {
+        self.add_single(REPLICATE * self.definition.bootstrap.replicates);
+        self.add_features(&protocol.features);
+        if let Some(expr) = &protocol.target {
+            self.add_expression(expr, 0);
+        }
+        self.add_model(&protocol.benchmark);
+        self.batch.terms.clear();
+    }
+
+    pub fn add_features(&mut self, features: &Features) {
+        for expr in features.definitions().values() {
+            self.add_expression(expr, 0);
+        }
+    }
+
+    /// `number` is its place among the search's models.
+    pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
+        let place = (trial.joined_in, number / PARTITION_SIZE);
+        if self.batch.place != place {
+            self.batch = Batch { place, terms: HashMap::new() };
+        }
+        let Definition { bootstrap, score, .. } = self.definition;
+        let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * score.moments();
+        self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
+        self.add_state(MODEL_STATE);
+        self.add_model(&trial.model);
+    }
+
+    fn add_model(&mut self, model: &Model) {
+        let horizon = self.definition.horizon;
+        match model {
+            Model::Regression(regression) => self.add_regression(regression),
+            Model::Expression(kind, expr) => {
+                let node = self.add_expression(expr, if *kind == Kind::Position { horizon } else { 0 });
+                if self.definition.score.needs_variance() {
+                    // The running variance of its errors takes six nodes, and is read a horizon later.
+                    for step in 0..6 {
+                        self.add_node(key((node, step)), None);
+                    }
+                    self.add_reach(key((node, "variance")), horizon);
+                }
+            }
+        }
+    }
+
+    /// Gaps in the data can leave each regression with cross-products of its own.
+    fn add_regression(&mut self, regression: &Regression) {
+        let Regression { regressors, augment, instruments, window } = regression;
+        let horizon = self.definition.horizon;
+        let length = if let Window::Rolling(length) = window { *length } else { 0 };
+        let kept_rows = self.rows.min(horizon + 1 + length);
+        if !self.batch.terms.contains_key(window) {
+            self.batch.terms.insert(*window, HashSet::new());
+            self.add_state(kept_rows * KEPT_ROW_STATE);
+        }
+        for (list, lag) in [(regressors, horizon), (augment, 0), (instruments, horizon)] {
+            for expr in list {
+                let term = key((self.add_expression(expr, lag), lag));
+                if self.batch.terms.entry(*window).or_default().insert(term) {
+                    self.add_state(kept_rows * size_of::<f64>());
+                }
+            }
+        }
+        let terms = regressors.len() + augment.len() + instruments.len() + 1;
+        let tiles = (terms * (blocks(terms) + 1)).div_ceil(2) + 2 * blocks(terms);
+        self.add_state(GROUP_STATE + TILE_STATE * tiles);
+        // Its plan has a position for each pair in every lane.
+        self.add_single(size_of::<u32>() * (LANES + 1) * terms * (terms + 3) / 2);
+    }
+
+    /// As it was `lag` rows earlier.
+    fn add_expression(&mut self, expr: &Expr, lag: usize) -> Key {
+        self.add_single(EXPRESSION);
+        let node = match expr {
+            Expr::Apply(op, arguments) => {
+                let operands = Vec::from_iter(arguments.iter().map(|argument| self.add_expression(argument, 0)));
+                if let Some(rows) = op.reach() {
+                    self.add_reach(operands[0], rows);
+                }
+                self.add_node(key((op, operands)), Some(*op))
+            }
+            leaf => self.add_node(key(leaf), None),
+        };
+        if lag > 0 {
+            self.add_reach(node, lag);
+            self.add_node(key((Op::Lag(lag), vec![node])), None);
+        }
+        node
+    }
+
+    fn add_node(&mut self, node: Key, op: Option<Op>) -> Key {
+        if !self.base.nodes.contains(&node) && self.added.nodes.insert(node) {
+            // A change is its operator, and a lag.
+            let count = if matches!(op, Some(Op::Change(..))) { 2 } else { 1 };
+            self.add_single(count * NODE);
+            self.add_state(count * NODE_STATE);
+            if let Some(Op::Window(_, length)) = op {
+                self.add_state(RollingWindow::most_bytes(length.min(self.rows)));
+            }
+        }
+        node
+    }
+
+    fn add_reach(&mut self, node: Key, rows: usize) {
+        let rows = rows.min(self.rows);
+        let known = self.added.reaches.get(&node).or(self.base.reaches.get(&node)).copied();
+        if known < Some(rows) {
+            self.added.reaches.insert(node, rows);
+            self.add_state(known.map_or(BUFFER_STATE, |_| 0) + Buffer::ROW_BYTES * (rows - known.unwrap_or(0)));
+        }
+    }
+}
+
+/// What scoring a search's present rows takes.
+pub struct Need {
+    pub bytes: f64,
+    /// The entry whose models take the most of it.
+    pub costliest: Option<EntryNumber>,
+}
+
+impl Search {
+    /// The whole search's, afresh. Windows hold at most so many `rows`, and `visit` sees each trial with its bytes.
+    fn measure(&self, rows: usize, mut visit: impl FnMut(&Trial, f64)) -> Footprint {
+        let empty = Footprint::default();
+        let mut meter = Meter { rows, ..Meter::new(&empty, &self.spec.definition) };
+        meter.add_columns(0, self.catalog.columns.len());
+        if let Some(settled) = self.phase.settled() {
+            meter.add_protocol(&settled.protocol);
+        }
+        for record in &self.records {
+            if let Entry::Delivery(delivery) = &record.entry {
+                meter.add_record(delivery);
+            }
+        }
+        for (number, (id, trial)) in self.catalog.models.iter().enumerate() {
+            let before = meter.bytes();
+            meter.add_trial(id, trial, number);
+            visit(trial, meter.bytes() - before);
+        }
+        meter.added
+    }
+
+    pub(super) fn remeasure(&mut self) {
+        self.footprint = self.measure(usize::MAX, |_, _| ());
+    }
+
+    pub(crate) fn present_need(&self) -> Need {
+        let mut by_entry = HashMap::<EntryNumber, f64>::new();
+        let footprint =
+            self.measure(self.history.len(), |trial, bytes| *by_entry.entry(trial.entry()).or_default() += bytes);
+        let costliest = by_entry.into_iter().max_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)));
+        Need {
+            bytes: footprint.single + RESTING_STATE_COPIES * footprint.state,
+            costliest: costliest.map(|(entry, _)| entry),
+        }
+    }
+}

@@ -132,10 +132,9 @@ impl Daemon {
         let served = self.served();
         let is_start = served.searches.is_empty() && served.broken.is_empty();
         let starts_any = plans.iter().any(|plan| !matches!(plan, Plan::Broken(_)));
+        let is_tolerated = |spec: &SearchSpec| (is_start && starts_any) || served.broken.contains(&spec.name);
         let refusal = |(spec, plan): (&SearchSpec, &Plan)| match plan {
-            Plan::Broken(error) if !(is_start && starts_any) && !served.broken.contains(&spec.name) => {
-                Some(error.clone().at(spec.place()))
-            }
+            Plan::Broken(error) if !is_tolerated(spec) => Some(error.clone().at(spec.place())),
             _ => None,
         };
         Error::all(config.searches.iter().zip(plans).filter_map(refusal).collect())

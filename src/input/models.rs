@@ -14,17 +14,17 @@ use crate::spec::{Limits, ModelSpec, SearchSpec};
 
 pub fn read_models(bytes: &Bytes, spec: &SearchSpec, limits: &Limits) -> Result<Vec<ModelSpec>> {
     let values = match open(bytes, &spec.input, limits)? {
-        Ok(table) => rows(&table, spec, limits)?,
+        Ok(table) => rows(&table, limits)?,
         Err((text, _)) if json::is_json(&text) => {
             limits.check_decoded(8.0 * text.len() as f64)?;
             json::values(&text)?
         }
-        Err((text, _)) => rows(&csv::read(&text, &spec.input, limits, true)?, spec, limits)?,
+        Err((text, _)) => rows(&csv::read(&text, &spec.input, limits, true)?, limits)?,
     };
     ModelSpec::list_from_values(values)
 }
 
-fn rows(table: &Table, spec: &SearchSpec, limits: &Limits) -> Result<Vec<Value>> {
+fn rows(table: &Table, limits: &Limits) -> Result<Vec<Value>> {
     limits.check_decoded(256.0 * table.rows as f64 * table.columns.len() as f64)?;
     if table.rows == 0 && table.delimiter.is_some() {
         refuse!("this is not JSON, and as CSV it has a header but no models");

@@ -10,7 +10,6 @@ use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
 use super::{files, load_config, per_model};
-use crate::audit;
 use crate::base::error::{At, Error, ErrorKind, Remedy, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
@@ -138,7 +137,7 @@ struct Checked {
     search: Search,
     report: Report,
     pvalue_history: PvalueHistory,
-    /// Why audits were refused, other than for want of rows or models.
+    /// Why audits were refused, if that was for their size.
     refusals: Vec<Error>,
 }
 
@@ -179,7 +178,7 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     Ok(Checked { search, report, pvalue_history, refusals })
 }
 
-/// Runs the config's audits into `report`. Returns the refusals that more rows would not cure.
+/// Runs the config's audits into `report`. Returns the refusals of those that are beyond a limit.
 fn run_audits(search: &Search, report: &mut Report) -> Vec<Error> {
     let spec = &search.spec;
     let audits = spec.audits.configured();
@@ -187,7 +186,7 @@ fn run_audits(search: &Search, report: &mut Report) -> Vec<Error> {
         return Vec::new();
     }
     let snapshot = search.snapshot();
-    let mut refusals = audit::problems(&snapshot, report.models);
+    let mut refusals = Vec::new();
     for (kind, _) in audits {
         let bar = Bar::new(format!("{} {kind}", spec.name), 1);
         let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));

@@ -127,7 +127,7 @@ fn help_has_examples_and_completions_know_the_flags() {
 }
 
 #[test]
-fn an_audit_that_can_never_run_fails_validate_and_check() {
+fn an_audit_that_can_never_run_fails_validate_and_one_beyond_a_limit_fails_check() {
     let folder = Folder::new();
     let data = Data::draw(Process::Independent, &mut Rng::new(1), 150, 101);
     folder.write("data.csv", data.csv(0..150));
@@ -135,18 +135,18 @@ fn an_audit_that_can_never_run_fails_validate_and_check() {
         let keys = format!("target = 's0'\nmodels = [{{ subsets = {{ of = ['s?'], size = 3 }} }}]\naudit.{audit}");
         folder.write("search.toml", format!("limits.cells = 1_000_000\n{}", config(&keys)));
     };
-    for (audit, cause) in [
-        ("max_r2 = { of = ['*'], except = ['s0'], sizes = [10] }", "1.731e13 subsets of size 10"),
-        ("max_r2 = { of = ['s1', 's2'], sizes = [3] }", "need as many candidates"),
-        ("refit.replicates = 9999", "limits.cells"),
-        ("confidence_set.replicates = 9999", "limits.cells"),
-        ("subsampling = { regressor = 'typo', horizons = [1] }", "`typo`"),
+    for (audit, cause, status) in [
+        ("max_r2 = { of = ['*'], except = ['s0'], sizes = [10] }", "1.731e13 subsets of size 10", 2),
+        ("max_r2 = { of = ['s1', 's2'], sizes = [3] }", "need as many candidates", 0),
+        ("refit.replicates = 9999", "limits.cells", 2),
+        ("confidence_set.replicates = 9999", "limits.cells", 2),
+        ("subsampling = { regressor = 'typo', horizons = [1] }", "`typo`", 0),
     ] {
         write(audit);
         folder.run("validate search.toml data.csv").fails(2, &[cause]);
         let checked = folder.run("check --config search.toml data.csv --json");
         assert!(checked.stdout.contains(cause) && checked.stdout.contains("reality_check"));
-        checked.fails(2, &[cause]);
+        assert_eq!(checked.code, Some(status), "{audit}");
         folder.run("check --config search.toml data.csv --no-audits").ok();
     }
     write(&format!("max_r2 = {{ of = {:?}, sizes = [10] }}", Vec::from_iter(data.0.iter().map(|(name, _)| name))));

@@ -200,7 +200,7 @@ paths:
                       required: [search, change, entry, accepted_models]
                       properties:
                         search: { type: string }
-                        change: { enum: [started, changed, unchanged, stopped] }
+                        change: { enum: [started, changed, unchanged, stopped, broken] }
                         entry: { type: [integer, "null"], description: That of its new features and models. }
                         accepted_models: *count
         default: *error
@@ -218,7 +218,7 @@ paths:
     get:
       summary: Readiness
       responses:
-        "200": { description: Every search can store input., content: { text/plain: {} } }
+        "200": { description: Every search has started and can store input., content: { text/plain: {} } }
         default: *error
   /:
     get:
@@ -232,7 +232,7 @@ components:
     Error:
       description: >-
         400 malformed, 401 no token, 403 foreign origin, 404 unknown, 409 conflict, 413 too large,
-        415 unknown encoding, 429 overloaded, 500 damaged history, 503 disk full or stopping. Nothing has changed, but for
+        415 unknown encoding, 429 overloaded, 500 damaged history, 503 disk full, search not recovered or stopping. Nothing has changed, but for
         the committed batches of an open-ended stream.
       headers:
         Retry-After: { description: Seconds; with 429 and 503., schema: { type: integer } }

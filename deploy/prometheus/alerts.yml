@@ -80,6 +80,14 @@ groups:
         annotations:
           summary: '{{ $labels.search }} cannot write to its state folder: {{ $value | printf "%.0f" }} failures in 5 minutes. Is the disk full?'
 
+      - alert: RealityCheckSearchDown
+        expr: realitycheck_search_up == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.search }} could not be recovered (up = {{ $value }}). The daemon's log says how to mend it."
+
       - alert: RealityCheckShardsIncomplete
         expr: realitycheck_merge_complete == 0
         for: 2m

@@ -178,6 +178,19 @@ tests:
             exp_annotations:
               summary: "The refit audit of a has no result (success = 0). Its report says why."
 
+  - name: one search that did not start
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_search_up{search="a"}', values: "0+0x5" }
+      - { series: 'realitycheck_search_up{search="b"}', values: "1+0x5" }
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: RealityCheckSearchDown
+        exp_alerts:
+          - exp_labels: { search: a, severity: critical }
+            exp_annotations:
+              summary: "a could not be recovered (up = 0). The daemon's log says how to mend it."
+
   - name: a daemon that is down
     interval: 1m
     input_series:

@@ -83,11 +83,14 @@ impl StoppedSearch {
         if has_stalled && self.search.has_trials_of(entry) {
             added.push(Entry::Abandonment(entry));
         }
+        if added.is_empty() {
+            return Ok(Vec::new());
+        }
         let last = first + added.len() as u64 - 1;
         let record =
             |entry| Stored { record: Record { provenance: origin.provenance.clone(), entry }, content_hash: None };
         self.disk.append_durably(added.into_iter().map(record))?;
-        if progress.earlier.is_some() && last >= first {
+        if progress.earlier.is_some() {
             progress.note(Progress::Mended);
         }
         self.log(first..=last)

@@ -22,6 +22,7 @@ mod histories;
 mod inbox;
 mod layers;
 mod log;
+mod memory;
 mod mutations;
 mod real_data;
 mod reload;

@@ -26,7 +26,9 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 pub fn too_large(what: &str, needed: f64, room: f64, limit: f64) -> Error {
     let [needed, room, limit] = [needed, room.max(0.0), limit].map(bytes);
-    fault!(TooLarge, "{what} would take {needed} or more, and limits.memory_bytes ({limit}) leaves {room} for that")
+    // Counting stops at the limit, so the need may well round to the room.
+    let size = if needed == room { String::new() } else { format!("{needed} or more, which is ") };
+    fault!(TooLarge, "{what} would take {size}more than the {room} that limits.memory_bytes ({limit}) leaves for it")
 }
 
 impl Budget {

@@ -91,7 +91,9 @@ fn a_checkpoint_of_version_1_still_exposes_a_shortened_journal() {
     let path = folder.path("state/searches/rules/journal");
     let journal = std::fs::read(&path).unwrap();
     std::fs::write(&path, &journal[..journal.len() / 4]).unwrap();
-    folder.refuses_to_serve("--state state").fails(1, &["journal", "the checkpoint shows"]);
+    let daemon = folder.serve("--state state");
+    assert!(daemon.log.lock().unwrap().contains("the checkpoint shows"));
+    daemon.get("/v1/searches/rules").fails(503, &["could not be recovered"]);
 }
 
 #[test]

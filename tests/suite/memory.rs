@@ -155,7 +155,7 @@ fn a_search_that_no_longer_fits_names_the_entry_leaves_the_others_running_and_is
     assert_eq!((is_up("s"), is_up("other"), daemon.get("/readyz").status), (Some(0.0), Some(1.0), 503));
     daemon.post("observations", data.csv(100..150)).fails(503, &["could not be recovered"]);
     daemon.get("/v1/searches/other").ok();
-    folder.run("undo 4 --search s --state state").fails(1, &["lock"]);
+    folder.run("undo 4 --search s --state state").fails(2, &["is locked"]);
     daemon.stop();
 
     folder.run("undo 4 --search typo --state state").fails(2, &["no stored search `typo`"]);
@@ -198,13 +198,13 @@ fn a_revision_with_no_room_for_a_second_engine_gives_the_same_results() {
     let mut data = market(6, 150);
     let first = data.csv(0..150);
     data.0[1].1[40] += 1.0;
-    let reports = [usize::MAX / 2, 60_000_000].map(|limit| {
+    let reports = [usize::MAX / 2, 90_000_000].map(|limit| {
         let folder = Folder::with_config(&limited(limit, &config(MARKET)));
         let daemon = folder.serve("--state state");
         daemon.post("observations", &first).ok();
         daemon.post("models", grid("sign(signal + 1 / n)", 1..=5000)).ok();
         let charged = daemon.metric(r#"memory_charged_bytes{search="s"}"#).unwrap();
-        assert!(charged > 30_000_000.0, "{charged} would fit twice");
+        assert!(charged > 45_000_000.0, "{charged} would fit twice");
         daemon.post("observations?revise=true", data.csv(40..41)).ok();
         daemon.report()
     });

@@ -47,8 +47,9 @@ mod view;
 
 pub use base::error::{Error, ErrorKind};
 pub use base::frame::Frame;
+pub use bootstrap::EdgeStatus;
 pub use search::{
-    Benchmark, Best, CriticalValues, Doubt, EntryKind, LogEntry, ModelResult, Pvalues, Receipt, Report, Search,
+    Benchmark, Best, CriticalValues, Doubt, Edge, EntryKind, LogEntry, ModelResult, Pvalues, Receipt, Report, Search,
     Snapshot, Summary, Track,
 };
 pub use spec::{Config, DoubtKind, Kind, ModelSpec, SearchSpec};

@@ -14,7 +14,7 @@ use super::mixed_window::MixedWindow;
 use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
-use crate::bootstrap::{Correction, ModelStatistics, Resampler, RowWeights, indexes};
+use crate::bootstrap::{AnytimeRows, Correction, ModelStatistics, Resampler, RowWeights, indexes};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
 use crate::search::{PARTITION_SIZE, Snapshot, chunks};
@@ -119,7 +119,7 @@ impl Experiment {
             }
             for (partition, (scorer, statistics)) in scorers.iter_mut().zip(&mut statistics).enumerate() {
                 scorer.score(&values, &benchmark, &mut scores);
-                statistics.observe(&scores.advantages, &scores.ruins, &[], &row_weights);
+                statistics.observe(&scores.advantages, &scores.ruins, &AnytimeRows::NONE, &row_weights);
                 if let Some(mixed) = &mut mixed {
                     for slot in 0..scorer.len() {
                         mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot);

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bets::Bets;
 use super::correction::LOSSES_NEEDED;
+use super::fade::{EdgeState, FadeMonitor, LongRun};
 use super::kernel::Kernels;
 use super::normal::{MILLS, scaled_normal};
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
@@ -55,6 +56,31 @@ pub struct Registration {
     pub mass: f64,
 }
 
+/// What the anytime test needs to know of a chunk's scored rows, beside their advantages.
+pub struct AnytimeRows<'a> {
+    pub times: &'a [i64],
+    /// In row order.
+    pub registrations: &'a [Registration],
+    /// The mass × e at which a model becomes an edge.
+    pub edge_threshold: f64,
+}
+
+impl AnytimeRows<'_> {
+    /// For models that are never registered.
+    pub const NONE: Self = Self { times: &[], registrations: &[], edge_threshold: f64::INFINITY };
+}
+
+/// One model's part in the search's e-value.
+#[derive(Clone, Copy)]
+pub struct ModelEvidence {
+    /// Its share of the prior. Zero before it is registered, and once it is retired or ruined.
+    pub mass: f64,
+    /// Its mass × e at the last row, and the most at any.
+    pub now: f64,
+    pub peak: f64,
+    pub edge: Option<EdgeState>,
+}
+
 /// Whether any model's e-value can exceed 1 yet, and if not, why.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -84,7 +110,8 @@ impl Readiness {
 #[repr(C)]
 struct EProcessSums {
     mass: Lanes,
-    /// The largest mass × e so far.
+    /// Mass × e at the last row, and the most at any.
+    evidence: Lanes,
     peak: Lanes,
     rows: Lanes,
     /// The rows with a negative advantage.
@@ -140,10 +167,16 @@ impl EProcessSums {
     #[inline(always)]
     fn variance(&self) -> Lanes {
         let one = Lanes::splat(1.0);
-        let unbiased = self.block.total * 2.0 - self.half_block.total;
         let per_square = one / self.deviation_squares;
         let skew = one.minus_product(self.sum * per_square, self.deviation_cubes * per_square);
-        self.squares.max(self.block.total).max(unbiased) * one.max(skew)
+        self.serial_variance() * one.max(skew)
+    }
+
+    /// Of the sum, allowing for serial correlation.
+    #[inline(always)]
+    fn serial_variance(&self) -> Lanes {
+        let unbiased = self.block.total * 2.0 - self.half_block.total;
+        self.squares.max(self.block.total).max(unbiased)
     }
 }
 
@@ -181,11 +214,18 @@ pub struct EProcesses {
     /// With a `worst_loss`, these take the place of the wait for losses.
     bets: Option<Bets>,
     is_on: bool,
+    /// By model, for those that are edges. Empty until there is one.
+    monitors: Vec<Option<FadeMonitor>>,
 }
 
 impl EProcesses {
     pub fn new(models: usize, worst_loss: Option<f64>) -> Self {
-        Self { blocks: vec![EProcessSums::default(); blocks(models)], bets: worst_loss.map(Bets::new), is_on: false }
+        Self {
+            blocks: vec![EProcessSums::default(); blocks(models)],
+            bets: worst_loss.map(Bets::new),
+            is_on: false,
+            monitors: Vec::new(),
+        }
     }
 
     /// Makes room for these models, which have yet to start.
@@ -196,9 +236,20 @@ impl EProcesses {
         }
     }
 
-    /// The most that a model has added to the search's e-value at any row.
-    pub fn peak(&self, model: usize) -> f64 {
-        self.blocks[model / LANES].peak.0[model % LANES]
+    pub fn evidence(&self, model: usize) -> ModelEvidence {
+        let block = &self.blocks[model / LANES];
+        let lane = model % LANES;
+        ModelEvidence {
+            mass: block.mass.0[lane],
+            now: block.evidence.0[lane],
+            peak: block.peak.0[lane],
+            edge: self.monitors.get(model).and_then(|monitor| Some(monitor.as_ref()?.state)),
+        }
+    }
+
+    /// The models that are edges.
+    pub fn edges(&self) -> impl Iterator<Item = usize> {
+        self.monitors.iter().enumerate().filter(|(_, monitor)| monitor.is_some()).map(|(model, _)| model)
     }
 
     pub fn readiness(&self, model: usize) -> Readiness {
@@ -227,10 +278,14 @@ impl EProcesses {
         self.blocks[model / LANES].mass.0[model % LANES] = 0.0;
     }
 
-    /// Also forgets the most that it has added.
+    /// Also forgets the most that it has added, and any edge.
     pub fn withdraw(&mut self, model: usize) {
         self.ruin(model);
+        self.blocks[model / LANES].evidence.0[model % LANES] = 0.0;
         self.blocks[model / LANES].peak.0[model % LANES] = 0.0;
+        if let Some(monitor) = self.monitors.get_mut(model) {
+            *monitor = None;
+        }
     }
 
     /// Adds one row of advantages, and returns Σ mass × e. `payoffs` are the same in the units of
@@ -250,10 +305,33 @@ impl EProcesses {
             }
             vectorised!(for (block, &e) in blocks.iter_mut().zip(&*evalues) {
                 total = block.mass.mul_add(e, total);
-                block.peak = block.peak.max(block.mass * e);
+                block.evidence = block.mass * e;
+                block.peak = block.peak.max(block.evidence);
             });
         }
         total.0.iter().sum()
+    }
+
+    /// Lists the models that have reached `threshold` with the row just pushed, and follows those listed before.
+    /// `total` is what that push returned.
+    pub fn follow_edges(&mut self, time: i64, advantages: &[Lanes], total: f64, threshold: f64) {
+        if self.monitors.is_empty() && total < threshold {
+            return;
+        }
+        self.monitors.resize(self.blocks.len() * LANES, None);
+        for ((block, advantages), monitors) in self.blocks.iter().zip(advantages).zip(self.monitors.chunks_mut(LANES)) {
+            let variances = block.serial_variance();
+            for (lane, monitor) in monitors.iter_mut().enumerate() {
+                let rows = block.rows.0[lane];
+                let so_far = || LongRun { rows, mean: block.sum.0[lane] / rows, variance: variances.0[lane] / rows };
+                match monitor {
+                    Some(monitor) if block.mass.0[lane] == 0.0 => monitor.push_ruin(time),
+                    Some(monitor) => monitor.push(time, advantages.0[lane], so_far()),
+                    None if block.evidence.0[lane] >= threshold => *monitor = Some(FadeMonitor::new(time, so_far())),
+                    None => {}
+                }
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use super::anytime::{EProcesses, Readiness, Registration};
+use super::anytime::{AnytimeRows, EProcesses, ModelEvidence, Readiness, Registration};
 use super::correction::{Adjusted, Correction};
 use super::maxima::{Contribution, Maxima, Studentised};
 use super::moments::{Moments, sharpe};
@@ -129,9 +129,18 @@ impl ModelStatistics {
         }
     }
 
-    /// By model, the most that it has added to the search's e-value at any row.
-    pub fn peak_evidence(&self) -> impl Iterator<Item = f64> {
-        (0..self.len()).map(|model| self.e_processes.peak(model))
+    /// By model.
+    pub fn all_evidence(&self) -> impl Iterator<Item = ModelEvidence> {
+        (0..self.len()).map(|model| self.evidence(model))
+    }
+
+    pub fn evidence(&self, model: usize) -> ModelEvidence {
+        self.e_processes.evidence(model)
+    }
+
+    /// The models that are edges.
+    pub fn edges(&self) -> impl Iterator<Item = usize> {
+        self.e_processes.edges()
     }
 
     /// That of the model which is furthest along in the anytime test.
@@ -146,17 +155,17 @@ impl ModelStatistics {
     /// Adds rows to all but the sums, and returns these models' part of each row's e-value.
     ///
     /// `advantages` has a padded row (under `sharpe`, of returns) for each row of `row_weights`.
-    /// `ruins` lists the (row, model) pairs whose score was −∞. They and the `registrations` are in row order.
+    /// `ruins` lists the (row, model) pairs whose score was −∞, in row order.
     pub fn observe(
         &mut self,
         advantages: &[Lanes],
         ruins: &[(usize, usize)],
-        registrations: &[Registration],
+        anytime: &AnytimeRows,
         row_weights: &RowWeights,
     ) -> Vec<f64> {
         let width = row_blocks(self.len());
         let mut ruins = ruins.iter().peekable();
-        let mut registrations = registrations.iter().peekable();
+        let mut registrations = anytime.registrations.iter().peekable();
         let mut standardised = None;
         let mut evalues = Vec::with_capacity(row_weights.rows());
         for (row, (kernels, values)) in row_weights.kernels.iter().zip(advantages.chunks_exact(width)).enumerate() {
@@ -168,19 +177,24 @@ impl ModelStatistics {
                 self.e_processes.ruin(model);
             }
             self.count_losses(values, row_weights.benchmark.get(row).map_or(0.0, |benchmark| benchmark.value));
-            evalues.push(match &mut self.moments {
+            let (tested, payoffs) = match &mut self.moments {
                 ScoreMoments::Advantages(models) => {
                     push_advantages(models, values, kernels);
-                    self.e_processes.push(values, values, kernels)
+                    (values, values)
                 }
                 ScoreMoments::Returns(models) => {
                     let zeros = || vec![Lanes::ZERO; width];
                     let out =
                         standardised.get_or_insert_with(|| StandardisedRow { advantages: zeros(), payoffs: zeros() });
                     push_returns(models, values, row_weights.benchmark[row], kernels, out);
-                    self.e_processes.push(&out.advantages, &out.payoffs, kernels)
+                    (&out.advantages[..], &out.payoffs[..])
                 }
-            });
+            };
+            let total = self.e_processes.push(tested, payoffs, kernels);
+            if let Some(&time) = anytime.times.get(row) {
+                self.e_processes.follow_edges(time, tested, total, anytime.edge_threshold);
+            }
+            evalues.push(total);
         }
         evalues
     }

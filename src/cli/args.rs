@@ -16,6 +16,13 @@ fn named<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     T::deserialize(serde_json::Value::from(text)).map_err(|error| explain(&error.to_string()))
 }
 
+fn positive(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| *value > 0.0 && value.is_finite())
+        .ok_or("it must be a number above 0".into())
+}
+
 fn score(text: &str) -> Result<Score, String> {
     match text.strip_prefix("quantile=") {
         Some(level) => level.parse().map(Score::Quantile).map_err(|_| "write quantile=0.05".into()),
@@ -187,6 +194,9 @@ pub struct Overrides {
     /// The most by which a model can trail the benchmark in one row, for the anytime test
     #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
     pub worst_loss: Option<f64>,
+    /// The rows that make a year, for annual figures [default: from the times]
+    #[arg(long, value_name = "ROWS", value_parser = positive)]
+    pub periods_per_year: Option<f64>,
     #[command(flatten)]
     pub doubts: AcceptedDoubts,
     /// Keep only the models of shard I (from 0) of N

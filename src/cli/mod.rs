@@ -121,6 +121,7 @@ impl Overrides {
             spec.definition.worst_loss = self.worst_loss.or(spec.definition.worst_loss);
             spec.definition.check_worst_loss().at("--worst-loss")?;
             spec.definition.shard = self.shard;
+            spec.periods_per_year = self.periods_per_year.or(spec.periods_per_year);
             spec.accepted_doubts.extend(&self.doubts.accepted);
         }
         Ok(())

@@ -8,6 +8,7 @@ use parquet::arrow::ArrowWriter;
 
 use super::files;
 use crate::base::error::{Result, fault, refuse};
+use crate::bootstrap::EdgeStatus;
 use crate::search::ModelResult;
 
 /// How one column is read off a model's results.
@@ -19,7 +20,7 @@ enum Field {
 }
 
 /// The columns after `id`. A new one goes last, since programs may read them by position.
-const FIELDS: [(&str, Field); 9] = [
+const FIELDS: [(&str, Field); 11] = [
     ("advantage", Field::Figure(|model| model.advantage)),
     ("t", Field::Figure(|model| model.t)),
     ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
@@ -29,6 +30,8 @@ const FIELDS: [(&str, Field); 9] = [
     ("definition", Field::Text(|model| Some(&model.definition))),
     ("registered_after", Field::Text(|model| model.registered_after.as_deref())),
     ("retired", Field::Flag(|model| model.retired)),
+    ("evidence", Field::Figure(|model| Some(model.evidence))),
+    ("edge", Field::Text(|model| model.edge.map(EdgeStatus::name))),
 ];
 
 impl Field {

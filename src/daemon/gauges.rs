@@ -6,11 +6,10 @@ use super::handle::SearchHandle;
 use super::threads::lock;
 use crate::audit::{AuditResult, numbered};
 use crate::base::names::shorten;
-use crate::metrics::Gauges;
-use crate::search::{Disclosure, HIDDEN};
+use crate::metrics::{Gauges, LABELLED_MODELS, model_label};
+use crate::search::Disclosure;
 
-/// The models, and the results of one audit, that get a series of their own.
-const LABELLED_MODELS: usize = 5;
+/// The results of one audit that get a series of their own.
 const LABELLED_RESULTS: usize = 12;
 
 fn seconds(time: SystemTime) -> f64 {
@@ -22,7 +21,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
     let search = ("search", &*handle.name);
     let report = &published.report;
     let health = published.health;
-    gauges.report(report);
+    gauges.report(report, disclosure);
     gauges.superior_models(&handle.name, report.pvalues.spa.map(|_| report.superior.len()));
     let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
     let figures = [
@@ -52,7 +51,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         gauges.set(name, help, &[search], value);
     }
     for (rank, model) in (1..=LABELLED_MODELS).zip(&published.top) {
-        let id = if disclosure == Disclosure::NoIds { HIDDEN.into() } else { shorten(&model.id, 200) };
+        let id = model_label(&model.id, disclosure);
         let labels = [search, ("rank", &rank.to_string()), ("model", &id)];
         gauges.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
     }

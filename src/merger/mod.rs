@@ -73,7 +73,7 @@ async fn metrics(State(merger): MergerState) -> Response {
         );
         // Until the first merge, not even the search's size is known.
         if merged.report.level > 0.0 {
-            gauges.report(&merged.report);
+            gauges.report(&merged.report, merger.access.disclosure_in_metrics());
         }
         // Summaries tell whether any model is superior, but not how many are.
         let has_none = merged.report.pvalues.spa_upper.is_some_and(|p| p > merged.report.level);

@@ -6,10 +6,20 @@ mod counters;
 pub use counters::Counters;
 use prometheus::{Gauge, Opts, Registry, TextEncoder};
 
-use crate::search::Report;
+use crate::base::names::shorten;
+use crate::base::time::{Axis, SECOND};
+use crate::bootstrap::EdgeStatus;
+use crate::search::{Disclosure, HIDDEN, Report};
 use crate::spec::DoubtKind;
 
 const VALID: &str = "metric names and labels are fixed and valid";
+
+/// The models of any one list that get a series of their own.
+pub const LABELLED_MODELS: usize = 5;
+
+pub fn model_label(id: &str, disclosure: Disclosure) -> String {
+    if disclosure == Disclosure::NoIds { HIDDEN.into() } else { shorten(id, 200) }
+}
 
 /// Every series has its labels as constants. The crate's vectors hash label values with nothing between
 /// them, and would take `run` and `15` for `run1` and `5`.
@@ -67,7 +77,7 @@ impl Gauges {
     }
 
     /// What a search and a merger of shards have in common.
-    pub fn report(&mut self, report: &Report) {
+    pub fn report(&mut self, report: &Report, disclosure: Disclosure) {
         let search = ("search", &*report.search);
         for (test, p) in report.pvalues.named() {
             self.set(
@@ -108,9 +118,50 @@ impl Gauges {
             ("benchmark_score", "The benchmark's score.", report.benchmark.score),
             ("best_score", "The best model's score.", best.map(|best| best.score)),
             ("best_advantage", "The best model's score minus the benchmark's.", best.map(|best| best.advantage)),
+            (
+                "best_lower_bound",
+                "A lower bound of the best model's advantage that allows for the search.",
+                best.and_then(|best| best.lower_bound),
+            ),
+            ("periods_per_year", "The scored rows that make a year.", report.periods_per_year),
         ];
         for (name, help, value) in figures {
             self.set(name, help, &[search], value);
+        }
+        if report.pvalues.anytime.is_some() {
+            self.edges(report, disclosure);
+        }
+    }
+
+    fn edges(&mut self, report: &Report, disclosure: Disclosure) {
+        let is_dated = report.axis.is_some_and(Axis::is_calendar);
+        for status in EdgeStatus::ALL {
+            let edges = report.edges_that_are(status);
+            let labels = [("search", &*report.search), ("status", status.name())];
+            self.set(
+                "edges",
+                "Models that the anytime test has found better than the benchmark.",
+                &labels,
+                edges.len() as f64,
+            );
+            for (rank, edge) in (1..=LABELLED_MODELS).zip(edges) {
+                let rank = rank.to_string();
+                let id = model_label(&edge.id, disclosure);
+                let labels = [labels[0], labels[1], ("rank", &rank), ("model", &id)];
+                let since = is_dated.then(|| edge.state.since as f64 / SECOND as f64);
+                self.set(
+                    "edge_info",
+                    "Always 1, for the few edges of each status with the largest advantage.",
+                    &labels,
+                    1.0,
+                );
+                self.set(
+                    "edge_since_timestamp_seconds",
+                    "The time of the row at which the edge took its status.",
+                    &labels,
+                    since,
+                );
+            }
         }
     }
 }

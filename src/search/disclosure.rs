@@ -9,7 +9,7 @@ pub const HIDDEN: &str = "(hidden)";
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Disclosure {
     Everything,
-    /// The best few, the superior and the doubted models, and the benchmark.
+    /// The best few, the superior and the doubted models, the edges, and the benchmark.
     Leaders,
     NoIds,
 }
@@ -20,7 +20,9 @@ impl Report {
         if disclosure != Disclosure::NoIds {
             return self;
         }
-        for id in self.best.iter_mut().map(|best| &mut best.id).chain(&mut self.superior) {
+        let best = self.best.iter_mut().map(|best| &mut best.id);
+        let edges = self.edges.iter_mut().map(|edge| &mut edge.id);
+        for id in best.chain(edges).chain(&mut self.superior).chain(&mut self.anytime_leader) {
             *id = HIDDEN.into();
         }
         if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {

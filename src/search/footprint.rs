@@ -18,8 +18,8 @@ const RESTING_STATE_COPIES: f64 = 2.0;
 
 /// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
 const TRIAL: usize = 1000;
-/// Its moments, e-process and profile.
-const MODEL_STATE: usize = 700;
+/// Its moments, e-process, fade monitor and profile.
+const MODEL_STATE: usize = 770;
 const EXPRESSION: usize = 100;
 const NODE_STATE: usize = 200;
 /// A node's values over the shortest chunk, and its place here.

@@ -6,6 +6,7 @@ mod change;
 mod delivery;
 mod disclosure;
 mod doubts;
+mod edges;
 mod engine;
 mod entry;
 mod footprint;
@@ -30,7 +31,8 @@ pub use catalog::Catalog;
 pub use change::Staged;
 pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
-pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, chunks};
+pub use edges::Edge;
+pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, ScoredSpan, chunks};
 pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};
 pub use footprint::{Footprint, Need};
 pub use history::History;
@@ -141,10 +143,13 @@ impl Search {
         Self { phase: Phase::Provisional { expected_columns: columns }, ..Self::blank(spec) }
     }
 
-    /// The search that a checkpoint held, with what is not stored derived again.
+    /// The search that a checkpoint held, with what is not stored derived again. Under another level it may
+    /// have to be [rescored](Self::rescore).
     pub(crate) fn restore(spec: Arc<SearchSpec>, saved: SavedSearch, history: History) -> Self {
         let SavedSearch { catalog, phase, ledger, mut engine } = saved;
+        engine = engine.filter(|engine| engine.fits_edge_threshold(spec.edge_threshold()));
         if let Some(engine) = &mut engine {
+            engine.set_edge_threshold(spec.edge_threshold());
             engine.set_correction(spec.definition.bootstrap.correction);
         }
         let mut search = Self { catalog, history, phase, ledger, engine, ..Self::blank(spec) };
@@ -168,15 +173,6 @@ impl Search {
         catalog::bind_protocol(&spec.definition, &spec.features, columns, None, &spec.limits, &mut problems);
         Error::all(problems)?;
         self.admit_config(spec)
-    }
-
-    /// Takes settings that differ from its own only in what leaves the sums as they are.
-    pub(crate) fn set_spec(&mut self, spec: Arc<SearchSpec>) {
-        let correction = spec.definition.bootstrap.correction;
-        if let Some(engine) = self.engine.as_mut().filter(|_| correction != self.spec.definition.bootstrap.correction) {
-            engine.set_correction(correction);
-        }
-        self.spec = spec;
     }
 
     /// What a config makes of its first rows, if they are known.

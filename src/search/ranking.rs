@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::engine::{ModelLookup, Partition};
 use super::{Engine, Search};
 use crate::bootstrap::testing::{pvalue, raise, step_down};
-use crate::bootstrap::{CANDIDATE, Estimate};
+use crate::bootstrap::{CANDIDATE, EdgeStatus, Estimate};
 
 /// One row of the per-model table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -36,6 +36,10 @@ pub struct ModelResult {
     pub registered_after: Option<String>,
     /// Whether it is no longer a result, and only counts as a trial.
     pub retired: bool,
+    /// Its share of the prior times its e-value now. It becomes an edge when this reaches 1 / `level`.
+    pub evidence: f64,
+    /// `None` unless it is an edge.
+    pub edge: Option<EdgeStatus>,
 }
 
 /// The test as it would stand with only the first `models` models.
@@ -142,6 +146,7 @@ impl Search {
         let estimate = lookup.filter(|_| self.scored() > 0).map(|lookup| lookup.estimate(model));
         let testable = lookup.zip(estimate).filter(|_| self.testable().is_some());
         let trial = &self.catalog.models[model];
+        let evidence = testable.map(|(lookup, _)| lookup.evidence(model));
         ModelResult {
             id: self.id(model).to_string(),
             advantage: estimate.map(|estimate| estimate.advantage),
@@ -154,6 +159,8 @@ impl Search {
             definition: trial.definition.to_string(),
             registered_after: self.axis().zip(trial.registered_after).map(|(axis, time)| axis.format(time)),
             retired: trial.is_retired(),
+            evidence: evidence.map_or(0.0, |evidence| evidence.now),
+            edge: evidence.and_then(|evidence| evidence.edge).map(|edge| edge.status),
         }
     }
 

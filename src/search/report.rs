@@ -4,9 +4,10 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Doubt, Engine, Search};
+use super::{Doubt, Edge, Engine, ScoredSpan, Search};
 use crate::base::numbers::grouped;
-use crate::bootstrap::Overview;
+use crate::base::time::Axis;
+use crate::bootstrap::{EdgeStatus, Overview};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Comparison, DoubtKind};
 
@@ -89,6 +90,9 @@ pub struct Best {
     pub score: f64,
     /// Its score minus the benchmark's.
     pub advantage: f64,
+    /// The advantage less the Reality Check's critical value. The model's true advantage is above this
+    /// with a chance of 1 − `level`, allowing for the search.
+    pub lower_bound: Option<f64>,
 }
 
 /// The block length that suits the best model's advantages (Politis and White, 2004).
@@ -152,6 +156,12 @@ pub struct Report {
     pub models: usize,
     /// The time of the last stored row.
     pub last_time: Option<String>,
+    #[serde(skip)]
+    pub(crate) axis: Option<Axis>,
+    #[serde(skip)]
+    pub(crate) span: Option<ScoredSpan>,
+    /// The scored rows that make a year: as configured, or else found from dated rows. Scores here are per row.
+    pub periods_per_year: Option<f64>,
     /// The benchmark's results.
     pub benchmark: Benchmark,
     #[serde(skip)]
@@ -171,6 +181,10 @@ pub struct Report {
     pub critical_values: CriticalValues,
     /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling corrected `t`.
     pub superior: Vec<String>,
+    /// The models that the anytime test has found better than the benchmark, the earliest first.
+    pub edges: Vec<Edge>,
+    /// The model with the most evidence in the anytime test now.
+    pub anytime_leader: Option<String>,
     /// How often, over all models, a model had no value for a scored row.
     pub missing: u64,
     /// Rows that were replaced or joined late, each as often as that happened.
@@ -201,6 +215,13 @@ pub struct Report {
 }
 
 impl Report {
+    /// The edges of one status, the largest advantage first.
+    pub(crate) fn edges_that_are(&self, status: EdgeStatus) -> Vec<&Edge> {
+        let mut edges = Vec::from_iter(self.edges.iter().filter(|edge| edge.status == status));
+        edges.sort_by(|a, b| b.advantage.total_cmp(&a.advantage));
+        edges
+    }
+
     pub(crate) fn explain_absence(&mut self, cause: NoPvalues) {
         self.reason = Some(cause.to_string());
         self.no_pvalues = Some(cause);

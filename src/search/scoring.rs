@@ -9,7 +9,7 @@ use super::{Delivery, Engine, Entry, History, Progress, Rewind, RewindableEngine
 use crate::base::error::{Result, fault};
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
-use crate::spec::Limits;
+use crate::spec::{Limits, SearchSpec};
 
 pub enum EngineChange {
     None,
@@ -155,7 +155,7 @@ impl Search {
         progress: Progress,
     ) -> Result<Box<RewindableEngine>> {
         let trials = Vec::from_iter(trials.iter().flat_map(|trials| trials.values()));
-        RewindableEngine::score(protocol, self.spec.definition.bootstrap, &trials, history, progress).map(Box::new)
+        RewindableEngine::score(protocol, &self.spec, &trials, history, progress).map(Box::new)
     }
 
     fn backfill(
@@ -217,6 +217,28 @@ impl Search {
             self.ledger.has_scored |= self.scored() > 0;
         }
         Ok(())
+    }
+
+    /// Makes sure that [`Self::set_spec`] can follow `spec`. Another level lists edges at other rows, so it may
+    /// have to read them all.
+    pub(crate) fn check_spec(&self, spec: &SearchSpec) -> Result<()> {
+        let fits = self.engine.as_ref().is_none_or(|engine| engine.fits_edge_threshold(spec.edge_threshold()));
+        if fits { Ok(()) } else { self.history.check_files() }
+    }
+
+    /// Takes [checked](Self::check_spec) settings that differ from its own only in what leaves the sums as they are.
+    pub(crate) fn set_spec(&mut self, spec: Arc<SearchSpec>) {
+        let before = std::mem::replace(&mut self.spec, spec);
+        let correction = self.spec.definition.bootstrap.correction;
+        let threshold = self.spec.edge_threshold();
+        let Some(engine) = &mut self.engine else { return };
+        if !engine.fits_edge_threshold(threshold) {
+            return self.change_engine(EngineChange::Rescore, &|_| ());
+        }
+        engine.set_edge_threshold(threshold);
+        if correction != before.definition.bootstrap.correction {
+            engine.set_correction(correction);
+        }
     }
 
     pub(super) fn check_counts(&self, rows: usize) -> Result<()> {

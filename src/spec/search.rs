@@ -56,6 +56,7 @@ pub struct SearchSpec {
     pub(crate) revisions: Revisions,
     /// Seconds.
     pub(crate) stale_after: Option<f64>,
+    pub(crate) periods_per_year: Option<f64>,
     pub(crate) input: InputSettings,
     pub(crate) features: IndexMap<String, String>,
     pub(crate) models: Vec<ModelSpec>,
@@ -92,6 +93,7 @@ struct SearchTable {
     accept_doubts: List<DoubtKind>,
     revisions: Revisions,
     stale_after: Option<f64>,
+    periods_per_year: Option<f64>,
     input: InputSettings,
     features: IndexMap<String, Text>,
     models: List<Value>,
@@ -116,6 +118,11 @@ impl SearchSpec {
     /// With the defaults of all else.
     pub(crate) fn of_definition(name: &str, definition: Definition) -> Self {
         Self { definition, ..Self::inspect(json!({ "name": name }), Limits::NONE).0 }
+    }
+
+    /// The mass × e at which a model becomes an edge. A shard has its share of the level.
+    pub(crate) fn edge_threshold(&self) -> f64 {
+        self.definition.shard.map_or(1.0, |shard| shard.count as f64) / self.level
     }
 
     pub(crate) fn place(&self) -> String {
@@ -155,6 +162,7 @@ impl SearchSpec {
             accepted_doubts: table.accept_doubts.0.into_iter().collect(),
             revisions: table.revisions,
             stale_after: table.stale_after,
+            periods_per_year: table.periods_per_year,
             input: table.input,
             features: table.features.into_iter().map(|(name, text)| (name, text.0)).collect(),
             models: ModelSpec::inspect_all(table.models.0, &mut problems),
@@ -181,6 +189,7 @@ impl SearchSpec {
                 "score.quantile: must be between 0 and 1",
             ),
             require(self.stale_after.is_none_or(|seconds| seconds > 0.0), "stale_after: must be above 0 seconds"),
+            require(self.periods_per_year.is_none_or(|rows| rows > 0.0), "periods_per_year: must be above 0"),
             require(*cost >= 0.0, "cost: may not be negative"),
             require(*cost <= 0.0 || score.is_of_returns(), "cost: needs the score mean_return, log_return or sharpe"),
             require(

@@ -56,6 +56,7 @@ impl JournalledSearch {
         let limits = spec.limits.charged_to(&claim);
         let change = if self.has_accepted_input() {
             Differences::between(&search.spec.definition, &search.catalog.features, &spec).refuse()?;
+            search.check_spec(&spec)?;
             let staged = search.stage(search.admit_config(&spec)?.into(), &limits, &|_| ())?;
             Change::Extend { spec, staged: staged.into() }
         } else {

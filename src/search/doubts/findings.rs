@@ -5,6 +5,7 @@ use std::time::SystemTime;
 use super::messages::{Context, Subject};
 use super::{Condition, Finding, MOST_MODELS, Standard, Suspect};
 use crate::base::time::DAY;
+use crate::bootstrap::EdgeStatus;
 use crate::diagnostics::{Criteria, Symptom};
 use crate::search::ranking::by_merit;
 use crate::search::{Engine, Search, Settled};
@@ -100,18 +101,27 @@ impl Search {
         });
         let lookup = engine.lookup();
         let best = standard.best_id.and_then(|id| self.catalog.models.get_index_of(id));
-        let alarmed = engine.strongest_evidence().filter(|_| engine.evidence.pvalue() <= self.spec.level);
+        let strongest = engine.most_evidence(|evidence| evidence.peak).map(|(model, _)| model);
+        let strongest = strongest.filter(|_| engine.evidence.pvalue() <= self.spec.level);
+        let has_alarmed = |model: usize| {
+            strongest == Some(model)
+                || lookup.evidence(model).edge.is_some_and(|edge| edge.status == EdgeStatus::Holding)
+        };
         let finding = |&Case { model, symptom, .. }: &Case| {
             let id = self.id(model).to_string();
             let weight = extremity(&symptom).unwrap_or_else(|| lookup.tested_t(model)).clamp(f64::MIN, f64::MAX);
-            let condition = condition(&symptom, lookup.estimate(model).advantage, alarmed == Some(model));
+            let condition = condition(&symptom, lookup.estimate(model).advantage, has_alarmed(model));
             let message = context.message(Subject::Model(&id), symptom);
             Finding { kind: symptom.kind(), message, suspect: Some(Suspect { id, weight, condition }) }
         };
-        let is_listed =
-            |(place, case): &(usize, &Case)| *place < MOST_MODELS || [best, alarmed].contains(&Some(case.model));
-        let kinds = cases.chunk_by(|a, b| a.symptom.kind() == b.symptom.kind());
-        kinds.flat_map(|cases| cases.iter().enumerate().filter(is_listed)).map(|(_, case)| finding(case)).collect()
+        let mut findings = Vec::new();
+        for cases in cases.chunk_by(|a, b| a.symptom.kind() == b.symptom.kind()) {
+            let (weightiest, others) = cases.split_at(cases.len().min(MOST_MODELS));
+            let leading = others.iter().filter(|case| best == Some(case.model));
+            let alarmed = others.iter().filter(|case| best != Some(case.model) && has_alarmed(case.model));
+            findings.extend(weightiest.iter().chain(leading).chain(alarmed.take(MOST_MODELS)).map(finding));
+        }
+        findings
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Engine, Partition};
 use crate::base::lanes::{Lanes, flat};
-use crate::bootstrap::Estimate;
+use crate::bootstrap::{Estimate, ModelEvidence};
 
 pub struct ModelLookup<'a> {
     pub(super) engine: &'a Engine,
@@ -18,6 +18,11 @@ impl ModelLookup<'_> {
     pub fn estimate(&self, model: usize) -> Estimate {
         let (partition, slot) = self.locate(model);
         partition.statistics.estimates()[slot]
+    }
+
+    pub fn evidence(&self, model: usize) -> ModelEvidence {
+        let (partition, slot) = self.locate(model);
+        partition.statistics.evidence(slot)
     }
 
     pub fn corrected_t(&self, model: usize) -> f64 {

@@ -8,6 +8,7 @@ mod digests;
 mod lookup;
 mod partition;
 mod rewind;
+mod span;
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::{Arc, Mutex};
@@ -20,12 +21,15 @@ use partition::{Chunk, Summation, lock, sweep};
 pub use partition::{PARTITION_SIZE, Partition};
 pub use rewind::{Rewind, RewindableEngine};
 use serde::{Deserialize, Serialize};
+pub use span::ScoredSpan;
 
 use super::History;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
-use crate::bootstrap::{DrawCounts, Estimate, Evidence, Maxima, Overview, Resampler, RowWeights};
+use crate::bootstrap::{
+    AnytimeRows, DrawCounts, Estimate, Evidence, Maxima, ModelEvidence, Overview, Resampler, RowWeights,
+};
 use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
@@ -42,7 +46,10 @@ pub struct Engine {
     pub partitions: Vec<Partition>,
     pub profile: SharedProfile,
     pub evidence: Evidence,
+    /// The mass × e at which a model becomes an edge.
+    edge_threshold: f64,
     arrivals: Arrivals,
+    pub span: Option<ScoredSpan>,
     /// The rows taken, scored or not, and the time of the last.
     rows: usize,
     last_time: Option<i64>,
@@ -86,7 +93,9 @@ impl Engine {
             partitions,
             profile: SharedProfile::default(),
             evidence: Evidence::default(),
+            edge_threshold: f64::INFINITY,
             arrivals: Arrivals::default(),
+            span: None,
             rows: 0,
             last_time: None,
             digests: Digests::default(),
@@ -226,6 +235,8 @@ impl Engine {
         }
         let scored_rows = ScoredRow::list(&benchmark, times, self.resampler.rows());
         let registrations = self.arrivals.register(&scored_rows, &self.evidence);
+        let scored_times = Vec::from_iter(scored_rows.iter().map(|row| row.time));
+        self.span = scored_times.iter().copied().fold(self.span, ScoredSpan::extended);
         let criteria = self.criteria(protocol);
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
@@ -239,7 +250,11 @@ impl Engine {
             values,
             benchmark: &benchmark,
             scored_rows: &scored_rows,
-            registrations: &registrations,
+            anytime: AnytimeRows {
+                times: &scored_times,
+                registrations: &registrations,
+                edge_threshold: self.edge_threshold,
+            },
             row_weights: &buffers.row_weights,
             resampler: &self.resampler,
             criteria,
@@ -274,10 +289,15 @@ impl Engine {
         Criteria::new(protocol, self.resampler.block())
     }
 
-    /// The model that has added the most to the anytime test's e-value at any row; of equals, the first.
-    pub fn strongest_evidence(&self) -> Option<usize> {
-        let peaks = self.partitions.iter().flat_map(|partition| partition.statistics.peak_evidence()).enumerate();
-        peaks.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(model, _)| model)
+    /// The model whose evidence is the largest by this `measure`, with that value; of equals, the first.
+    pub fn most_evidence(&self, measure: impl Fn(ModelEvidence) -> f64) -> Option<(usize, f64)> {
+        let all = self.partitions.iter().flat_map(|partition| partition.statistics.all_evidence());
+        all.map(measure).enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best })
+    }
+
+    /// The models that are edges, in the order of registration.
+    pub fn edges(&self) -> impl Iterator<Item = usize> {
+        self.partitions.iter().flat_map(|partition| partition.statistics.edges().map(|slot| partition.first + slot))
     }
 
     /// Recomputes the estimates and maxima from the sums.

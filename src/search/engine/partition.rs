@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use crate::bootstrap::{Maxima, ModelStatistics, PendingRow, Registration, Resampler, RowWeights};
+use crate::bootstrap::{AnytimeRows, Maxima, ModelStatistics, PendingRow, Registration, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
@@ -41,8 +41,8 @@ pub struct Chunk<'a> {
     pub values: &'a Values<'a>,
     pub benchmark: &'a BenchmarkScores,
     pub scored_rows: &'a [ScoredRow],
-    /// Of the whole engine's models.
-    pub registrations: &'a [Registration],
+    /// With the registrations of the whole engine's models.
+    pub anytime: AnytimeRows<'a>,
     pub row_weights: &'a RowWeights,
     pub resampler: &'a Resampler,
     pub criteria: Criteria,
@@ -109,8 +109,10 @@ impl Partition {
         self.profiles.observe(scores, chunk.scored_rows, chunk.criteria);
         self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
         let advantages = &scores.advantages;
-        let registrations = Vec::from_iter(chunk.registrations.iter().map(|registration| self.share_of(registration)));
-        let evalues = self.statistics.observe(advantages, &scores.ruins, &registrations, row_weights);
+        let registrations =
+            Vec::from_iter(chunk.anytime.registrations.iter().map(|registration| self.share_of(registration)));
+        let anytime = AnytimeRows { registrations: &registrations, ..chunk.anytime };
+        let evalues = self.statistics.observe(advantages, &scores.ruins, &anytime, row_weights);
         match chunk.summation {
             _ if chunk.scored_rows.is_empty() => {}
             Summation::WithMaxima => {

@@ -14,7 +14,7 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
 use crate::search::{History, Trial};
-use crate::spec::{Bootstrap, Model};
+use crate::spec::{Model, SearchSpec};
 
 /// The fewest rows between two savepoints.
 const SPACING: usize = 32;
@@ -77,13 +77,14 @@ impl RewindableEngine {
     /// Runs `trials` over `history`, each with the anytime test from where it was registered.
     pub fn score(
         protocol: &Protocol,
-        bootstrap: Bootstrap,
+        spec: &SearchSpec,
         trials: &[&Trial],
         history: &History,
         progress: Progress,
     ) -> Result<Self> {
         let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
-        let mut live = Engine::new(protocol, bootstrap, &models);
+        let mut live = Engine::new(protocol, spec.definition.bootstrap, &models);
+        live.edge_threshold = spec.edge_threshold();
         for (model, trial) in trials.iter().enumerate() {
             live.arrivals.add(model..model + 1, trial.registered_after);
             if trial.is_retired() {
@@ -211,6 +212,19 @@ impl RewindableEngine {
         let mut earlier = self.savepoint.without_sums();
         earlier.swap_sums(&mut self.live);
         self.live = earlier;
+    }
+
+    /// Whether its edges are what they would be had it always had this `threshold`.
+    pub fn fits_edge_threshold(&self, threshold: f64) -> bool {
+        let lower = threshold.min(self.live.edge_threshold);
+        threshold == self.live.edge_threshold
+            || self.live.most_evidence(|evidence| evidence.peak).is_none_or(|(_, peak)| peak < lower)
+    }
+
+    /// One that [fits](Self::fits_edge_threshold).
+    pub fn set_edge_threshold(&mut self, threshold: f64) {
+        self.live.edge_threshold = threshold;
+        self.savepoint.edge_threshold = threshold;
     }
 
     /// A checkpoint holds neither this setting nor the estimates that follow from it.

@@ -11,7 +11,7 @@ impl Summary {
     /// Combines searches of the same rows, benchmark, score and bootstrap. Shards must all be there.
     ///
     /// The fixed-sample p-values are those of one search over all the models. The anytime p-value
-    /// is the smallest one times the number of parts.
+    /// is the smallest one times the number of parts, and an edge must meet its part's share of the level.
     pub fn merge(parts: &[Summary]) -> Result<Summary> {
         let Some((first, others)) = parts.split_first() else { refuse!("there is no summary to merge") };
         let mut merged = Self { shard: None, ..first.clone() };
@@ -44,6 +44,10 @@ impl Summary {
         self.findings.extend(part.findings.iter().cloned());
         self.accepted_doubts.retain(|kind| part.accepted_doubts.contains(kind));
         self.comparison = self.comparison.take().or_else(|| part.comparison.clone());
+        self.edges.merge(&part.edges);
+        self.axis = self.axis.or(part.axis);
+        self.span = self.span.or(part.span);
+        self.periods_per_year = self.periods_per_year.or(part.periods_per_year);
         if let Some(theirs) = &part.best
             && self.best.as_ref().is_none_or(|mine| by_merit(theirs.merit(), mine.merit()).is_lt())
         {

@@ -11,9 +11,11 @@ use mends::Mends;
 use serde::{Deserialize, Serialize};
 
 use super::doubts::{Finding, Standard};
-use super::{Engine, Search};
+use super::edges::Edges;
+use super::{Engine, ScoredSpan, Search};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::random::mix;
+use crate::base::time::Axis;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::bootstrap::{Overview, Readiness, Replicates};
 use crate::forecast::ModelScorer;
@@ -104,6 +106,11 @@ pub struct Summary {
     accepted_doubts: BTreeSet<DoubtKind>,
     #[serde(default)]
     mends: Mends,
+    #[serde(default)]
+    edges: Edges,
+    axis: Option<Axis>,
+    span: Option<ScoredSpan>,
+    periods_per_year: Option<f64>,
 }
 
 fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<IndexMap<String, String>, D::Error> {
@@ -142,9 +149,19 @@ impl Search {
             findings: Vec::new(),
             accepted_doubts: self.spec.accepted_doubts.clone(),
             mends: Mends::of(self),
+            edges: self.testable().map(|engine| self.edges(engine)).unwrap_or_default(),
+            axis: self.axis(),
+            span: engine.and_then(|engine| engine.span),
+            periods_per_year: self.periods_per_year(),
         };
         summary.findings = self.findings(&summary.standard());
         summary
+    }
+
+    fn periods_per_year(&self) -> Option<f64> {
+        let is_dated = self.axis().is_some_and(Axis::is_calendar);
+        let span = self.engine().and_then(|engine| engine.span).filter(|_| is_dated);
+        self.spec.periods_per_year.or_else(|| span?.periods_per_year())
     }
 
     fn fingerprint(&self) -> IndexMap<String, String> {

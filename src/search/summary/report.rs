@@ -2,6 +2,7 @@
 
 use super::{CORRECTION, Summary, Tests};
 use crate::base::numbers::{figure, grouped};
+use crate::base::time::Axis;
 use crate::bootstrap::LOSSES_NEEDED;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::search::doubts::{Assessment, Finding, assess};
@@ -31,9 +32,12 @@ impl Summary {
             benchmark: Benchmark { score: self.benchmark_score },
             best: self.best.as_ref().zip(self.benchmark_score).map(|(best, benchmark)| {
                 let (advantage, id) = best.merit();
-                Best { id: id.into(), score: benchmark + advantage, advantage }
+                Best { id: id.into(), score: benchmark + advantage, advantage, lower_bound: None }
             }),
             comparison: self.comparison.clone(),
+            axis: self.axis,
+            span: self.span,
+            periods_per_year: self.periods_per_year,
             level: self.level,
             missing: self.missing,
             doubts,
@@ -44,6 +48,11 @@ impl Summary {
             Some(tests) => {
                 report.pvalues = self.pvalues(tests);
                 report.critical_values = self.critical_values(tests);
+                if let Some(best) = &mut report.best {
+                    best.lower_bound = report.critical_values.reality_check.map(|luck| best.advantage - luck);
+                }
+                report.edges = self.edges.reaching(self.parts as f64 / self.level, self.axis.unwrap_or(Axis::Integer));
+                report.anytime_leader = self.edges.leader();
             }
             None => report.explain_absence(self.absence()),
         }

@@ -27,6 +27,7 @@ mod linear;
 mod max_r2;
 mod mining;
 mod mixed_window;
+mod overfitting;
 mod refit;
 mod sample;
 mod subsampling;
@@ -60,13 +61,14 @@ fn unconfigured(name: &str) -> Error {
 /// Why the audits could never run on a search of so many `models`. This reads no rows.
 pub(crate) fn problems(snapshot: &Snapshot, models: usize) -> Vec<Error> {
     let spec = &snapshot.spec;
-    let Audits { max_r2, refit, augmentation, subsampling, confidence_set } = &spec.audits;
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting } = &spec.audits;
     let mut outcomes = Vec::new();
     outcomes.extend(refit.iter().map(|settings| refit::check_size(spec, settings, models).at("audit.refit")));
     outcomes.extend(confidence_set.iter().map(|settings| {
         confidence_set::check_size(spec, settings, models, snapshot.scored).at("audit.confidence_set")
     }));
     outcomes.extend(max_r2.iter().map(|settings| max_r2::check(snapshot, settings).at("audit.max_r2")));
+    outcomes.extend(overfitting.iter().map(|_| overfitting::check_score(spec).at("audit.overfitting")));
     if let Ok(scope) = snapshot.scope() {
         outcomes.extend(max_r2.iter().map(|_| snapshot.target().map(drop).at("audit.max_r2")));
         if let Some(settings) = subsampling {
@@ -89,6 +91,7 @@ pub(crate) enum AuditResult {
     Augmentation(IndexMap<String, augmentation::AugmentationResult>),
     Subsampling(subsampling::SubsamplingResult),
     ConfidenceSet(confidence_set::ConfidenceSetResult),
+    Overfitting(overfitting::OverfittingResult),
 }
 
 impl AuditResult {
@@ -124,6 +127,7 @@ impl AuditResult {
                 withhold(&mut result, &["included", "excluded", "pvalues"]);
                 result["included_models"] = set.included.len().into();
             }
+            Self::Overfitting(_) => withhold(&mut result, &["best"]),
             Self::Subsampling(_) => {}
         }
         result
@@ -139,7 +143,7 @@ pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProg
     fn settings<T>(table: &Option<T>, kind: AuditKind) -> Result<&T> {
         table.as_ref().ok_or_else(|| unconfigured(&kind.to_string()))
     }
-    let Audits { max_r2, refit, augmentation, subsampling, confidence_set } = &snapshot.spec.audits;
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting } = &snapshot.spec.audits;
     Ok(match kind {
         AuditKind::MaxR2 => AuditResult::MaxR2(max_r2::run(snapshot, settings(max_r2, kind)?, progress)?),
         AuditKind::Refit => AuditResult::Refit(refit::run(snapshot, settings(refit, kind)?, progress)?),
@@ -151,6 +155,9 @@ pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProg
         }
         AuditKind::ConfidenceSet => {
             AuditResult::ConfidenceSet(confidence_set::run(snapshot, settings(confidence_set, kind)?, progress)?)
+        }
+        AuditKind::Overfitting => {
+            AuditResult::Overfitting(overfitting::run(snapshot, settings(overfitting, kind)?, progress)?)
         }
     })
 }

@@ -43,14 +43,19 @@ impl Snapshot {
         self.read_nodes(&mut graph, &nodes)
     }
 
-    /// Refuses a search that has no models, or too few scored rows for `bootstrap`.
-    pub(super) fn require_tests(&self, bootstrap: &Bootstrap) -> Result<()> {
+    pub(super) fn require_models(&self) -> Result<()> {
         if self.models.is_empty() {
             refuse!("there are no models yet");
         }
         if self.retired.iter().all(|&is_retired| is_retired) {
             refuse!("every model is retired");
         }
+        Ok(())
+    }
+
+    /// Refuses a search that has no models, or too few scored rows for `bootstrap`.
+    pub(super) fn require_tests(&self, bootstrap: &Bootstrap) -> Result<()> {
+        self.require_models()?;
         require_rows(self.scored, bootstrap.rows_needed(), "scored rows")
     }
 }

@@ -79,6 +79,12 @@ fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &A
     if let AuditResult::ConfidenceSet(set) = result {
         gauges.set("confidence_set_models", "Models in the confidence set.", &[search], set.included.len() as f64);
     }
+    if let AuditResult::Overfitting(overfitting) = result {
+        let help = "The chance that the best Sharpe ratio is above what the search would find by luck.";
+        gauges.set("deflated_sharpe", help, &[search], overfitting.deflated_sharpe);
+        let help = "How often the best model of half the rows is at or below the median in the rest.";
+        gauges.set("overfitting_probability", help, &[search], overfitting.pbo);
+    }
     if let AuditResult::Subsampling(subsampling) = result {
         for interval in subsampling.intervals.iter().take(LABELLED_RESULTS) {
             for (bound, value) in [("lower", interval.lower), ("slope", interval.slope), ("upper", interval.upper)] {
@@ -104,6 +110,6 @@ fn labelled_pvalues(result: &AuditResult, disclosure: Disclosure) -> Vec<(String
             });
             of_models.collect()
         }
-        AuditResult::ConfidenceSet(_) => Vec::new(),
+        AuditResult::ConfidenceSet(_) | AuditResult::Overfitting(_) => Vec::new(),
     }
 }

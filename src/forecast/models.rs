@@ -43,6 +43,11 @@ impl ModelScores {
         flat(&self.values).iter().skip(slot).step_by(self.width).copied()
     }
 
+    /// One line of [`Self::advantages`], with its padding.
+    pub fn advantages_in(&self, line: usize) -> &[f64] {
+        &flat(&self.advantages)[line * self.width..][..self.width]
+    }
+
     pub fn advantages_of(&self, slot: usize) -> impl Iterator<Item = f64> {
         flat(&self.advantages).iter().skip(slot).step_by(self.width).copied()
     }

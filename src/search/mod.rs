@@ -43,7 +43,7 @@ pub use ranking::{ModelResult, RunningTest};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
 pub use retirement::{Retirement, Selection};
 use serde::{Deserialize, Serialize};
-pub use snapshot::{AdviceKey, BestModel, Snapshot, Track};
+pub use snapshot::{AdviceKey, BestModel, ScoredChunk, Snapshot, Track};
 pub use summary::Summary;
 pub use trial::Trial;
 pub use undo::Undo;

@@ -43,6 +43,14 @@ pub struct Track {
     pub advantages: Vec<f64>,
 }
 
+/// Some consecutive scored rows.
+pub struct ScoredChunk<'a> {
+    pub times: &'a [i64],
+    /// The benchmark's scores; under `sharpe`, its returns.
+    pub benchmark: &'a [f64],
+    pub scores: &'a ModelScores,
+}
+
 /// A snapshot of the best model alone, cheap enough to take at every update.
 #[derive(Clone)]
 pub struct BestModel(Snapshot);
@@ -130,20 +138,33 @@ impl Snapshot {
         Ok(())
     }
 
-    /// Visits a model's time, value and advantage for each scored row.
-    fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
-        let Some(protocol) = &self.protocol else { return Ok(()) };
+    /// Scores `models` over the history, and visits each chunk.
+    pub(crate) fn score(
+        &self,
+        protocol: &Protocol,
+        models: &[Arc<Model>],
+        mut visit: impl FnMut(ScoredChunk),
+    ) -> Result<()> {
         let mut graph = Graph::default();
         let mut scores = ModelScores::default();
         let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
-        let mut scorer = ModelScorer::new(&self.models[model..=model], protocol, &mut graph);
+        let mut scorer = ModelScorer::new(models, protocol, &mut graph);
         self.evaluate(&mut graph, |times, values| {
             let benchmark = benchmark_scorer.score(values, protocol.inside(times));
             scorer.score(values, &benchmark, &mut scores);
+            let times = Vec::from_iter(benchmark.rows.wanted.iter().map(|&row| times[row]));
+            visit(ScoredChunk { times: &times, benchmark: &benchmark.scores, scores: &scores });
+        })
+    }
+
+    /// Visits a model's time, value and advantage for each scored row.
+    fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
+        let Some(protocol) = &self.protocol else { return Ok(()) };
+        self.score(protocol, &self.models[model..=model], |ScoredChunk { times, benchmark, scores }| {
             for (line, (value, score)) in scores.values_of(0).zip(scores.advantages_of(0)).enumerate() {
-                let advantage = if protocol.score == Score::Sharpe { score - benchmark.scores[line] } else { score };
+                let advantage = if protocol.score == Score::Sharpe { score - benchmark[line] } else { score };
                 let is_ruin = scores.ruins.binary_search(&(line, 0)).is_ok();
-                visit(times[benchmark.rows.wanted[line]], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
+                visit(times[line], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
             }
         })
     }

@@ -130,6 +130,11 @@ audit_table!(ConfidenceSet {
     benchmark: bool,
 });
 
+audit_table!(Overfitting {
+    /// The runs of rows that cross-validation combines.
+    parts: Option<usize>,
+});
+
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Audits {
@@ -138,6 +143,7 @@ pub struct Audits {
     pub augmentation: Option<Augmentation>,
     pub subsampling: Option<Subsampling>,
     pub confidence_set: Option<ConfidenceSet>,
+    pub overfitting: Option<Overfitting>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -148,6 +154,7 @@ pub enum AuditKind {
     Augmentation,
     Subsampling,
     ConfidenceSet,
+    Overfitting,
 }
 
 impl std::fmt::Display for AuditKind {
@@ -164,6 +171,7 @@ impl Audits {
             (AuditKind::Augmentation, self.augmentation.as_ref().map(Augmentation::common)),
             (AuditKind::Subsampling, self.subsampling.as_ref().map(Subsampling::common)),
             (AuditKind::ConfidenceSet, self.confidence_set.as_ref().map(ConfidenceSet::common)),
+            (AuditKind::Overfitting, self.overfitting.as_ref().map(Overfitting::common)),
         ];
         all.into_iter().filter_map(|(kind, common)| Some((kind, common?))).collect()
     }
@@ -174,6 +182,7 @@ impl Audits {
             (AuditKind::MaxR2, self.max_r2.as_ref().map_or(Ok(()), MaxR2::check)),
             (AuditKind::Augmentation, self.augmentation.as_ref().map_or(Ok(()), Augmentation::check)),
             (AuditKind::Subsampling, self.subsampling.as_ref().map_or(Ok(()), Subsampling::check)),
+            (AuditKind::Overfitting, self.overfitting.as_ref().map_or(Ok(()), Overfitting::check)),
         ];
         shared.chain(own).filter_map(|(name, result)| result.at(format_args!("audit.{name}")).err()).collect()
     }
@@ -215,6 +224,22 @@ impl Subsampling {
         }
         if self.scheme.is_some_and(|scheme| scheme != Scheme::Moving) {
             refuse!("calibration always resamples moving blocks");
+        }
+        Ok(())
+    }
+}
+
+impl Overfitting {
+    /// Two more parts make nearly four times the work.
+    const MOST_PARTS: usize = 20;
+
+    pub fn parts(&self) -> usize {
+        self.parts.unwrap_or(16)
+    }
+
+    fn check(&self) -> Result<()> {
+        if !(2..=Self::MOST_PARTS).contains(&self.parts()) || !self.parts().is_multiple_of(2) {
+            refuse!("parts must be an even number from 2 to {}", Self::MOST_PARTS);
         }
         Ok(())
     }

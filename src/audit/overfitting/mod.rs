@@ -1,0 +1,104 @@
+//! How much of the best Sharpe ratio is the work of the search, judged on the models' own returns.
+
+mod cross_validation;
+mod deflation;
+
+use cross_validation::{PartSums, Split, probability_of_overfitting};
+use deflation::{Returns, expected_maximum};
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::StepProgress;
+use super::sample::require_rows;
+use crate::base::error::{Result, refuse};
+use crate::forecast::Protocol;
+use crate::search::{PARTITION_SIZE, ScoredChunk, Snapshot};
+use crate::spec::audits::Overfitting;
+use crate::spec::{Score, SearchSpec};
+
+/// docs/audits.md explains the fields.
+#[derive(Serialize)]
+pub struct OverfittingResult {
+    pub scored: usize,
+    pub trials: usize,
+    pub best: String,
+    pub sharpe: f64,
+    pub expected_max_sharpe: f64,
+    pub deflated_sharpe: Option<f64>,
+    pub minimum_track_record: Option<f64>,
+    pub probabilistic_sharpe: Option<f64>,
+    pub minimum_track_record_alone: Option<f64>,
+    pub parts: usize,
+    pub pbo: Option<f64>,
+}
+
+pub fn check_score(spec: &SearchSpec) -> Result<()> {
+    let score = spec.definition.score;
+    if !score.is_of_returns() {
+        refuse!("this audit needs returns, and so the score mean_return, log_return or sharpe, not {score}");
+    }
+    Ok(())
+}
+
+/// A row in which the benchmark lost everything has a return, though it has no log return.
+fn count_scored(snapshot: &Snapshot, protocol: &Protocol) -> Result<usize> {
+    let mut rows = 0;
+    snapshot.score(protocol, std::slice::from_ref(&protocol.benchmark), |chunk| rows += chunk.times.len())?;
+    Ok(rows)
+}
+
+/// Of every model, a partition at a time.
+fn sum_parts(snapshot: &Snapshot, protocol: &Protocol, split: Split, progress: StepProgress) -> Result<Vec<PartSums>> {
+    let steps = snapshot.models.len().div_ceil(PARTITION_SIZE);
+    let of_partition = |models: &[_]| {
+        let mut sums = PartSums::new(models.len(), split);
+        snapshot.score(protocol, models, |ScoredChunk { times, scores, .. }| {
+            for line in 0..times.len() {
+                sums.push(scores.advantages_in(line));
+            }
+        })?;
+        progress(steps);
+        Ok(sums)
+    };
+    snapshot.models.par_chunks(PARTITION_SIZE).map(of_partition).collect()
+}
+
+pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) -> Result<OverfittingResult> {
+    let spec = &snapshot.spec;
+    let parts = settings.parts();
+    check_score(spec)?;
+    snapshot.require_models()?;
+    require_rows(snapshot.scored, 2 * parts, "scored rows")?;
+    let numbers = (2 * parts + 1) * snapshot.models.len() + snapshot.scored;
+    spec.limits.check_work((size_of::<f64>() * numbers) as f64 + snapshot.state_bytes)?;
+    // Under this score the scorer gives each model's own return.
+    let protocol = Protocol { score: Score::Sharpe, ..snapshot.protocol()?.clone() };
+    let scored = count_scored(snapshot, &protocol)?;
+
+    let sums = sum_parts(snapshot, &protocol, Split { parts, rows: scored }, progress)?;
+    let ratios = Vec::from_iter(sums.iter().flat_map(PartSums::sharpe_ratios));
+    let active = ratios.iter().enumerate().filter(|&(model, _)| !snapshot.retired[model]);
+    let best = active.filter_map(|(model, ratio)| Some((model, (*ratio)?))).min_by(|a, b| b.1.total_cmp(&a.1));
+    let Some((best, _)) = best else { refuse!("no model's returns vary") };
+    let ratios = Vec::from_iter(ratios.into_iter().flatten());
+    let trials = ratios.len() + snapshot.tried - snapshot.models.len();
+    let expected_max_sharpe = expected_maximum(trials, &ratios);
+
+    let mut returns = Vec::new();
+    snapshot.score(&protocol, &snapshot.models[best..=best], |chunk| returns.extend(chunk.scores.advantages_of(0)))?;
+    let returns = Returns::of(&returns);
+    let level = settings.common().level(spec.level);
+    Ok(OverfittingResult {
+        scored,
+        trials,
+        best: snapshot.ids[best].to_string(),
+        sharpe: returns.sharpe,
+        expected_max_sharpe,
+        deflated_sharpe: returns.chance_of_beating(expected_max_sharpe),
+        minimum_track_record: returns.rows_to_beat(expected_max_sharpe, level),
+        probabilistic_sharpe: returns.chance_of_beating(0.0),
+        minimum_track_record_alone: returns.rows_to_beat(0.0, level),
+        parts,
+        pbo: probability_of_overfitting(&sums),
+    })
+}

@@ -23,12 +23,12 @@ const TILE: usize = 32;
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
 pub struct ConfidenceSetResult {
-    scored: usize,
-    statistic: SetStatistic,
-    level: f64,
+    pub scored: usize,
+    pub statistic: SetStatistic,
+    pub level: f64,
     pub included: Vec<String>,
-    excluded: Vec<String>,
-    pvalues: IndexMap<String, f64>,
+    pub excluded: Vec<String>,
+    pub pvalues: IndexMap<String, f64>,
 }
 
 struct Entrant<'a> {

@@ -16,7 +16,7 @@ use crate::spec::audits::MaxR2;
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
 pub struct MaxR2Result {
-    rows: usize,
+    pub rows: usize,
     /// By `size_1`, `size_2`, …
     #[serde(flatten)]
     pub sizes: IndexMap<String, SizeResult>,
@@ -24,35 +24,35 @@ pub struct MaxR2Result {
 
 #[derive(Serialize)]
 pub struct SizeResult {
-    models: usize,
-    best: String,
-    r2: f64,
-    critical_value: Option<f64>,
+    pub models: usize,
+    pub best: String,
+    pub r2: f64,
+    pub critical_value: Option<f64>,
     pub pvalue: f64,
-    expected_r2: f64,
-    single_model_beta: f64,
-    single_model_bootstrap: Option<f64>,
-    bonferroni_beta: f64,
-    max_f: Test,
+    pub expected_r2: f64,
+    pub single_model_beta: f64,
+    pub single_model_bootstrap: Option<f64>,
+    pub bonferroni_beta: f64,
+    pub max_f: Test,
     #[serde(flatten)]
-    beside_free: Option<BesideFree>,
+    pub beside_free: Option<BesideFree>,
 }
 
 /// What mining adds to the free regressors, and does to them.
 #[derive(Serialize)]
-struct BesideFree {
-    free_r2: f64,
-    gain: Test,
-    unscaled_gain: Test,
-    min_t: IndexMap<String, Test>,
+pub struct BesideFree {
+    pub free_r2: f64,
+    pub gain: Test,
+    pub unscaled_gain: Test,
+    pub min_t: IndexMap<String, Test>,
 }
 
 #[derive(Serialize)]
-struct Test {
-    value: f64,
-    critical_value: Option<f64>,
-    pvalue: f64,
-    expected: f64,
+pub struct Test {
+    pub value: f64,
+    pub critical_value: Option<f64>,
+    pub pvalue: f64,
+    pub expected: f64,
 }
 
 /// What one pass over the models of one size finds, in each of eight replicates.

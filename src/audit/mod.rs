@@ -32,10 +32,16 @@ mod refit;
 mod sample;
 mod subsampling;
 
+pub(crate) use augmentation::AugmentationResult;
+pub(crate) use confidence_set::ConfidenceSetResult;
 use indexmap::IndexMap;
+pub(crate) use max_r2::MaxR2Result;
 pub use mining::{Distribution, Fit, Mining};
+pub(crate) use overfitting::OverfittingResult;
+pub(crate) use refit::RefitResult;
 use serde::Serialize;
 use serde_json::Value;
+pub(crate) use subsampling::SubsamplingResult;
 
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
@@ -85,13 +91,13 @@ pub(crate) fn problems(snapshot: &Snapshot, models: usize) -> Vec<Error> {
 #[derive(Serialize)]
 #[serde(untagged)]
 pub(crate) enum AuditResult {
-    MaxR2(max_r2::MaxR2Result),
-    Refit(refit::RefitResult),
+    MaxR2(MaxR2Result),
+    Refit(RefitResult),
     /// By model.
-    Augmentation(IndexMap<String, augmentation::AugmentationResult>),
-    Subsampling(subsampling::SubsamplingResult),
-    ConfidenceSet(confidence_set::ConfidenceSetResult),
-    Overfitting(overfitting::OverfittingResult),
+    Augmentation(IndexMap<String, AugmentationResult>),
+    Subsampling(SubsamplingResult),
+    ConfidenceSet(ConfidenceSetResult),
+    Overfitting(OverfittingResult),
 }
 
 impl AuditResult {

@@ -25,23 +25,23 @@ use crate::spec::{Bootstrap, Scheme, Score, Window};
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
 pub struct RefitResult {
-    scored: usize,
-    best: String,
-    critical_value: Option<f64>,
+    pub scored: usize,
+    pub best: String,
+    pub critical_value: Option<f64>,
     pub pvalue: f64,
-    screened_out: usize,
-    superior: Vec<String>,
-    statistics: IndexMap<String, f64>,
-    stepdown_pvalues: IndexMap<String, f64>,
+    pub screened_out: usize,
+    pub superior: Vec<String>,
+    pub statistics: IndexMap<String, f64>,
+    pub stepdown_pvalues: IndexMap<String, f64>,
     #[serde(flatten)]
-    lower_side: Option<LowerSide>,
+    pub lower_side: Option<LowerSide>,
 }
 
 /// Of a two-sided test.
 #[derive(Serialize)]
-struct LowerSide {
-    lower_critical_value: Option<f64>,
-    inferior: Vec<String>,
+pub struct LowerSide {
+    pub lower_critical_value: Option<f64>,
+    pub inferior: Vec<String>,
 }
 
 /// Untrained models, and the columns that they read.

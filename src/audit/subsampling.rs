@@ -18,47 +18,47 @@ use crate::spec::{Bootstrap, Scheme};
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
 pub struct SubsamplingResult {
-    confidence: f64,
+    pub confidence: f64,
     pub intervals: Vec<Interval>,
-    reorganized: Vec<Interval>,
+    pub reorganized: Vec<Interval>,
     pub joint: JointTest,
 }
 
 #[derive(Serialize)]
 pub struct Interval {
     pub horizon: usize,
-    pairs: usize,
+    pub pairs: usize,
     pub slope: f64,
     pub lower: f64,
     pub upper: f64,
-    block: usize,
-    nominal_confidence: f64,
-    equal_tailed: Bounds,
-    one_sided: Bounds,
-    gmm: GmmInterval,
+    pub block: usize,
+    pub nominal_confidence: f64,
+    pub equal_tailed: Bounds,
+    pub one_sided: Bounds,
+    pub gmm: GmmInterval,
 }
 
 #[derive(Serialize)]
-struct Bounds {
-    lower: f64,
-    upper: f64,
+pub struct Bounds {
+    pub lower: f64,
+    pub upper: f64,
 }
 
 #[derive(Serialize)]
-struct GmmInterval {
-    lower: f64,
-    upper: f64,
-    bandwidth: f64,
+pub struct GmmInterval {
+    pub lower: f64,
+    pub upper: f64,
+    pub bandwidth: f64,
 }
 
 #[derive(Serialize)]
 pub struct JointTest {
-    pairs: usize,
-    block: usize,
-    norm: f64,
+    pub pairs: usize,
+    pub block: usize,
+    pub norm: f64,
     pub pvalue: f64,
-    cutoff: f64,
-    rejected: bool,
+    pub cutoff: f64,
+    pub rejected: bool,
 }
 
 /// Running sums of a regressor and some targets, from which any window's slopes follow.

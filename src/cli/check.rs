@@ -9,7 +9,7 @@ use serde_json::json;
 use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
-use super::{files, load_config, per_model};
+use super::{files, html_report, load_config, per_model};
 use crate::base::error::{At, Error, ErrorKind, Remedy, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
@@ -18,7 +18,7 @@ use crate::input::{Parsed, Reader, Source, read_models};
 use crate::search::{Delivery, Disclosure, Progress, Report, Search};
 use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 use crate::store::PvalueHistory;
-use crate::view::{self, Details, POINTS, Section};
+use crate::view::AuditAccount;
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
@@ -133,10 +133,12 @@ fn pvalue_history(
     Ok(pvalue_history)
 }
 
-struct Checked {
-    search: Search,
-    report: Report,
-    pvalue_history: PvalueHistory,
+/// One search, after all the data.
+pub struct Checked {
+    pub search: Search,
+    pub report: Report,
+    pub pvalue_history: PvalueHistory,
+    pub audits: Vec<AuditAccount>,
     /// Why audits were refused, if that was for their size.
     refusals: Vec<Error>,
 }
@@ -174,43 +176,25 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     pvalue_history.record(&report);
     drop(bar);
     report.advise(search.best_model(&report).advice()?);
-    let refusals = if args.no_audits { Vec::new() } else { run_audits(&search, &mut report) };
-    Ok(Checked { search, report, pvalue_history, refusals })
+    let mut checked = Checked { search, report, pvalue_history, audits: Vec::new(), refusals: Vec::new() };
+    if !args.no_audits {
+        checked.run_audits();
+    }
+    Ok(checked)
 }
 
-/// Runs the config's audits into `report`. Returns the refusals of those that are beyond a limit.
-fn run_audits(search: &Search, report: &mut Report) -> Vec<Error> {
-    let spec = &search.spec;
-    let audits = spec.audits.configured();
-    if audits.is_empty() {
-        return Vec::new();
+impl Checked {
+    fn run_audits(&mut self) {
+        let spec = &self.search.spec;
+        for (kind, _) in spec.audits.configured() {
+            let bar = Bar::new(format!("{} {kind}", spec.name), 1);
+            let run = AuditRun::new(&self.search.snapshot(), kind, &|steps| bar.step_of(steps));
+            run.show(kind, &mut self.report, Disclosure::Everything);
+            self.audits.push(run.account(kind, &self.report, Disclosure::Everything));
+            let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);
+            self.refusals.extend(refusal.map(|error| error.at(format_args!("audit.{kind}")).at(spec.place())));
+        }
     }
-    let snapshot = search.snapshot();
-    let mut refusals = Vec::new();
-    for (kind, _) in audits {
-        let bar = Bar::new(format!("{} {kind}", spec.name), 1);
-        let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));
-        run.show(kind, report, Disclosure::Everything);
-        let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);
-        refusals.extend(refusal.map(|error| error.at(format_args!("audit.{kind}"))));
-    }
-    refusals.into_iter().map(|error| error.at(spec.place())).collect()
-}
-
-fn html(results: &[Checked]) -> Result<String> {
-    let gather = |Checked { search, report, .. }: &Checked| {
-        let cumulative = search.best_model(report).cumulative(POINTS)?;
-        Ok((Details { running_tests: search.running_tests(POINTS), cumulative, top: search.top(10) }, search.summary()))
-    };
-    let gathered = results.iter().map(gather).collect::<Result<Vec<_>>>()?;
-    let sections = results.iter().zip(&gathered).map(|(checked, (details, summary))| Section {
-        report: &checked.report,
-        pvalue_history: &checked.pvalue_history.points,
-        replicate_maxima: summary.replicate_maxima(),
-        details: Some(details),
-        rejections: None,
-    });
-    Ok(view::page(&Vec::from_iter(sections), false))
 }
 
 pub fn run(args: &Check) -> Result<()> {
@@ -246,11 +230,11 @@ pub fn run(args: &Check) -> Result<()> {
         )?;
     }
     if let Some(path) = &args.report {
-        files::write(path, html(&results)?)?;
+        files::write(path, html_report::render(&results, args.report_models)?)?;
     }
-    let printed = results
-        .iter()
-        .try_for_each(|checked| terminal::print_report(&checked.report, &checked.search.top(5), args.json));
+    let printed = results.iter().try_for_each(|checked| {
+        terminal::print_report(&checked.report, &checked.search.top(5), &checked.audits, args.json)
+    });
     let refusals = results.iter().flat_map(|checked| checked.refusals.clone()).collect();
     // The process is about to end, and freeing a large search piece by piece only delays that.
     std::mem::forget(results);

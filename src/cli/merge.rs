@@ -46,5 +46,5 @@ pub fn run(args: Merge) -> Result<()> {
     if let Some(path) = &args.summary {
         files::write(path, merged.iter().map(|summary| summary.to_json() + "\n").collect::<String>())?;
     }
-    merged.iter().try_for_each(|summary| terminal::print_report(&summary.merged_report(), &[], args.json))
+    merged.iter().try_for_each(|summary| terminal::print_report(&summary.merged_report(), &[], &[], args.json))
 }

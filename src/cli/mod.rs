@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod demo;
 mod files;
+mod html_report;
 mod log;
 mod logging;
 mod mend;

@@ -10,9 +10,11 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use crate::base::error::{At, Result};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
+use crate::bootstrap::EdgeStatus;
 use crate::search::{Best, ModelResult, Report};
-use crate::view::words::{TESTS, audit_lines, inline, mends, optional};
-use crate::view::{Verdict, further_doubts};
+use crate::view::units::Units;
+use crate::view::words::{SHOWN, TESTS, id_list, optional, size};
+use crate::view::{AuditAccount, Verdict, further_doubts};
 
 /// With the characters that would steer a terminal spelt out, as JSON spells them. Names come from
 /// files that anyone may have written.
@@ -102,17 +104,36 @@ fn tests_table(report: &Report) -> String {
     // The anytime test comes last, and has no critical value.
     let mut critical_values = report.critical_values.named().into_iter();
     for ((name, purpose), (_, p)) in TESTS.iter().zip(report.pvalues.named()) {
-        let critical = critical_values.next().and_then(|(_, value)| value);
-        rows.push(row(&[name, &optional(p), &optional(critical), purpose]));
+        let critical = match critical_values.next() {
+            Some(("reality_check" | "naive", advantage)) => Units::of(report).show(advantage),
+            other => optional(other.and_then(|(_, t)| t)),
+        };
+        rows.push(row(&[name, &optional(p), &critical, purpose]));
     }
     table(&rows, 1..3)
 }
 
-fn models_table(top: &[ModelResult]) -> String {
-    let mut rows = vec![row(&["model", "advantage", "t", "corrected t", "naive p", "missing"])];
+fn edges_table(report: &Report) -> String {
+    let units = Units::of(report);
+    let mut rows = vec![row(&["edge", "status", "since", "found", &units.advantage_name()])];
+    for edge in EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2))
+    {
+        rows.push(row(&[
+            &shorten(&edge.id, 60),
+            edge.status.name(),
+            &edge.since,
+            &edge.found,
+            &units.show(edge.advantage),
+        ]));
+    }
+    table(&rows, 4..5)
+}
+
+fn models_table(top: &[ModelResult], units: Units) -> String {
+    let mut rows = vec![row(&["model", &units.advantage_name(), "t", "corrected t", "naive p", "missing"])];
     for model in top {
-        let mut cells = vec![shorten(&model.id, 60)];
-        cells.extend([model.advantage, model.t, model.corrected_t, model.naive_pvalue].map(optional));
+        let mut cells = vec![shorten(&model.id, 60), units.show(model.advantage)];
+        cells.extend([model.t, model.corrected_t, model.naive_pvalue].map(optional));
         cells.push(grouped(model.missing));
         rows.push(cells);
     }
@@ -120,11 +141,14 @@ fn models_table(top: &[ModelResult]) -> String {
 }
 
 fn best_table(report: &Report, best: &Best) -> String {
+    let units = Units::of(report);
+    let name = units.score_name();
     let mut rows = vec![
-        row(&["best model", &format!("{}, with score {}", shorten(&best.id, 200), figure(best.score))]),
-        row(&["benchmark", &format!("score {}", optional(report.benchmark.score))]),
-        row(&["superior", &shorten(&inline(&report.superior.clone().into()), 600)]),
+        row(&["best model", &format!("{}, with {name} {}", shorten(&best.id, 200), units.show(best.score))]),
+        row(&["benchmark", &format!("{name} {}", units.show(report.benchmark.score))]),
+        row(&["superior", &id_list(&report.superior)]),
     ];
+    rows.extend(units.periods_per_year().map(|periods| row(&["rows a year", &figure(periods)])));
     if let Some(advice) = report.block_length {
         rows.push(row(&[
             "block length",
@@ -134,23 +158,24 @@ fn best_table(report: &Report, best: &Best) -> String {
     table(&rows, 0..0)
 }
 
-pub fn print_report(report: &Report, top: &[ModelResult], as_json: bool) -> Result<()> {
+fn audit_paragraph(audit: &AuditAccount) -> String {
+    let figures = 1..audit.table.first().map_or(0, Vec::len);
+    format!("audit {}: {}\n  {}\n{}", audit.kind, audit.question(), audit.text, table(&audit.table, figures))
+}
+
+pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount], as_json: bool) -> Result<()> {
     if as_json {
         return print(serde_json::to_string(report).expect("a report is plain data"));
     }
-    let [models, scored, rows] = [report.models, report.scored, report.rows].map(grouped);
-    let mends: String = mends(report).map(|mend| format!(", {mend}")).collect();
-    let mut paragraphs = vec![format!("{}: {models} models, {scored} scored rows of {rows}{mends}\n", report.search)];
-    paragraphs.push(Verdict::of(report).text + "\n");
+    let verdict = Verdict::of(report);
+    let mut paragraphs = vec![format!("{}: {}\n", report.search, size(report).join(", "))];
+    paragraphs.push([verdict.text].into_iter().chain(verdict.size).map(|line| line + "\n").collect());
     paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
     paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));
-    paragraphs.extend((!top.is_empty()).then(|| models_table(top)));
+    paragraphs.extend((!report.edges.is_empty()).then(|| edges_table(report)));
+    paragraphs.extend((!top.is_empty()).then(|| models_table(top, Units::of(report))));
     paragraphs.extend(report.best.as_ref().map(|best| best_table(report, best)));
-    for (kind, result) in &report.audits {
-        let line = |(label, text): &(String, String)| vec![shorten(label, 60), shorten(text, 2000)];
-        paragraphs
-            .push(format!("audit {kind}\n{}", table(&Vec::from_iter(audit_lines(result).iter().map(line)), 0..0)));
-    }
+    paragraphs.extend(audits.iter().map(audit_paragraph));
     paragraphs.extend(report.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     print(paragraphs.join("\n"))
 }

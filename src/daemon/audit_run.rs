@@ -7,11 +7,13 @@ use std::time::{Duration, Instant, SystemTime};
 use serde_json::json;
 
 use crate::audit::{self, AuditResult, StepProgress};
-use crate::base::error::{Result, fault};
+use crate::base::error::{Error, Result, fault};
 use crate::base::memory::Claim;
 use crate::search::{AuditStatus, Disclosure, Edition, Report, Snapshot};
 use crate::spec::SearchSpec;
 use crate::spec::audits::AuditKind;
+use crate::view::units::Units;
+use crate::view::{AuditAccount, Narrator};
 
 /// One run of one audit, and the state of the search that it is true of.
 pub struct AuditRun {
@@ -62,11 +64,28 @@ impl AuditRun {
         has_rested && (has_new_rows || report.models != self.models || edition != self.edition)
     }
 
+    /// An error may name a model.
+    fn excuse(error: &Error, disclosure: Disclosure) -> String {
+        match disclosure {
+            Disclosure::Everything => error.to_string(),
+            _ => "it has no result; the token shows why".into(),
+        }
+    }
+
+    pub fn account(&self, kind: AuditKind, report: &Report, disclosure: Disclosure) -> AuditAccount {
+        let settings = self.spec.audits.configured().into_iter().find(|&(configured, _)| configured == kind);
+        let level = settings.map_or(self.spec.level, |(_, settings)| settings.level(self.spec.level));
+        let (text, table) = match &self.result {
+            Ok(result) => Narrator { level, units: Units::of(report), disclosure }.tell(result),
+            Err(error) => (format!("No answer: {}.", Self::excuse(error, disclosure)), Vec::new()),
+        };
+        AuditAccount { kind, scored: self.scored, text, table }
+    }
+
     pub fn show(&self, kind: AuditKind, report: &mut Report, disclosure: Disclosure) {
         let result = match &self.result {
             Ok(result) => result.disclosing(disclosure),
-            Err(error) if disclosure == Disclosure::Everything => json!({ "error": error.to_string() }),
-            Err(_) => json!({ "error": "it has no result; the token shows why" }),
+            Err(error) => json!({ "error": Self::excuse(error, disclosure) }),
         };
         report.audits.insert(kind, result);
         let status = AuditStatus {

@@ -1,6 +1,7 @@
 //! Why a request or a file was refused.
 
 use crate::base::error::{Error, ErrorKind};
+use crate::base::names::{excerpt, suggest};
 use crate::search::Receipt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,6 +68,10 @@ pub struct Committed {
 impl Failure {
     pub fn new(reason: Reason, message: impl Into<String>) -> Self {
         Self { reason, message: message.into(), committed: None }
+    }
+
+    pub fn no_search(name: &str, known: impl IntoIterator<Item: AsRef<str>>) -> Self {
+        Self::new(Reason::NotFound, format!("there is no search `{}`; {}", excerpt(name), suggest(name, known)))
     }
 
     pub fn stopping() -> Self {

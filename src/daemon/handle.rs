@@ -21,13 +21,13 @@ use crate::base::names::shorten;
 use crate::input::{Notes, Parsed, Reader, read_models};
 use crate::metrics::Counters;
 use crate::search::{
-    Advice, AdviceKey, BestModel, Disclosure, Edition, EntryNumber, History, ModelResult, Receipt, Report, Search,
+    Advice, AdviceKey, Disclosure, Edition, EntryNumber, History, ModelResult, ModelSnapshot, Receipt, Report, Search,
     Selection, Summary,
 };
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Followed, Health, JournalledSearch, Origin, PvaluePoint};
-use crate::view::{Details, POINTS, Rejection};
+use crate::view::{AuditAccount, Details, POINTS, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -121,7 +121,7 @@ pub struct Published {
     pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
     pub history: History,
-    pub best_model: BestModel,
+    pub best_model: ModelSnapshot,
     /// The last row's time in Unix seconds, if times are dates.
     pub data_time: Option<f64>,
     pub updated: Option<SystemTime>,
@@ -235,7 +235,10 @@ impl SearchHandle {
         self.enqueue(Job::Read(Box::new(move |journalled| _ = reply.send(question(journalled))))).map(|()| answer)
     }
 
-    pub fn ask_blocking<T: Send + 'static>(&self, question: fn(&Search) -> T) -> Result<T, Failure> {
+    pub fn ask_blocking<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Search) -> T + Send + 'static,
+    ) -> Result<T, Failure> {
         self.ask(move |journalled| question(&journalled.search))?.blocking_recv().map_err(|_| Failure::stopping())
     }
 
@@ -295,11 +298,11 @@ impl SearchHandle {
         let best_model = published.best_model.clone();
         let draw = move || {
             let running_tests = handle.ask_blocking(|search| search.running_tests(POINTS));
-            let cumulative = best_model.cumulative(POINTS);
-            let is_whole = running_tests.is_ok() && cumulative.is_ok();
+            let best = best_model.performance(POINTS);
+            let is_whole = running_tests.is_ok() && best.is_ok();
             let details = Details {
                 running_tests: running_tests.unwrap_or_default(),
-                cumulative: cumulative.unwrap_or_default(),
+                best: best.unwrap_or_default(),
                 top: Vec::new(),
             };
             Drawn { details, is_whole }
@@ -325,6 +328,10 @@ impl SearchHandle {
             run.edition.rewritten == published.edition.rewritten && Arc::ptr_eq(&run.spec, published.spec())
         });
         runs
+    }
+
+    pub fn audit_accounts(&self, published: &Published, disclosure: Disclosure) -> Vec<AuditAccount> {
+        self.audit_runs(published).iter().map(|(&kind, run)| run.account(kind, &published.report, disclosure)).collect()
     }
 
     /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.

@@ -7,9 +7,9 @@ use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use serde_json::json;
 
-use crate::base::names::{excerpt, suggest};
 use crate::daemon::{Failure, Reason};
 use crate::spec::decode::explain;
+use crate::view;
 
 /// The `{name}` of a route.
 pub type Name = Result<Path<String>, PathRejection>;
@@ -63,13 +63,7 @@ pub fn with_json_errors<S: Clone + Send + Sync + 'static>(routes: Router<S>) -> 
 /// The entry of `searches` that a route names.
 pub fn find<T>(searches: &indexmap::IndexMap<String, T>, name: Name) -> Result<&T, Failure> {
     let name = name.map(|Path(name)| name).unwrap_or_default();
-    let unknown = || {
-        Failure::new(
-            Reason::NotFound,
-            format!("there is no search `{}`; {}", excerpt(&name), suggest(&name, searches.keys())),
-        )
-    };
-    searches.get(&name).ok_or_else(unknown)
+    searches.get(&name).ok_or_else(|| Failure::no_search(&name, searches.keys()))
 }
 
 pub fn parameters<T>(query: Result<Query<T>, QueryRejection>) -> Result<T, Failure> {
@@ -86,7 +80,14 @@ pub fn metrics_text(text: String) -> Response {
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response()
 }
 
-pub fn html(page: String) -> Response {
+/// The status page with this view, or with why there is none.
+pub fn live_page(view: Result<String, Failure>, is_locked: bool) -> Response {
+    let (status, view) = match view {
+        Ok(view) => (StatusCode::OK, view),
+        // A browser sends the token only once the page has loaded, so this is the way in and no error.
+        Err(failure) if failure.reason == Reason::Unauthorized => (StatusCode::OK, view::notice(&failure.message)),
+        Err(failure) => (status(failure.reason), view::notice(&failure.message)),
+    };
     let policy =
         "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src 'self'; img-src data:";
     let headers = [
@@ -94,5 +95,5 @@ pub fn html(page: String) -> Response {
         (header::CONTENT_SECURITY_POLICY, policy),
         (header::CACHE_CONTROL, "no-store"),
     ];
-    (StatusCode::OK, headers, page).into_response()
+    (status, headers, view::live_page(&view, is_locked)).into_response()
 }

@@ -7,7 +7,7 @@ mod guard;
 mod hangups;
 mod listen;
 
-pub use answers::{Name, alive, find, html, metrics_text, parameters, with_json_errors};
+pub use answers::{Name, alive, find, live_page, metrics_text, parameters, with_json_errors};
 pub use connections::{Connection, Timeouts};
 pub use guard::{Access, is_loopback};
 pub use hangups::Hangups;

@@ -9,7 +9,8 @@ mod relay;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::State;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
 use axum::http::HeaderMap;
 use axum::response::Response;
 use axum::routing::get;
@@ -21,11 +22,13 @@ use tokio::sync::watch;
 use crate::base::error::Result;
 use crate::client::{Authorities, Client, ClientSettings};
 use crate::daemon::{Failure, Reason, spawn};
-use crate::http::{Access, Name, Timeouts, alive, bind, find, html, metrics_text, serve, with_json_errors};
+use crate::http::{
+    Access, Name, Timeouts, alive, bind, find, live_page, metrics_text, parameters, serve, with_json_errors,
+};
 use crate::metrics::{Gauges, Metrics};
-use crate::search::{Report, Summary};
+use crate::search::{Disclosure, Report, Summary};
 use crate::spec::DoubtKind;
-use crate::view::{self, Details, Section};
+use crate::view::{self, Medium, Place, SearchView};
 
 pub struct MergerSettings {
     pub listen: String,
@@ -117,18 +120,26 @@ async fn report(State(merger): MergerState, name: Name, headers: HeaderMap) -> R
     Ok(Json(report.disclosing(merger.access.disclosure(&headers))))
 }
 
-async fn page(State(merger): MergerState, headers: HeaderMap) -> Response {
-    let state = merger.state();
-    let details = Details::default();
-    let reports = disclosed_reports(&merger, &state, &headers);
-    let sections = state.searches.values().zip(&reports).map(|(merged, report)| Section {
-        report,
+/// Summaries have no models, so a merger has no model's view.
+fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<String, Failure> {
+    let names = Vec::from_iter(state.searches.keys().map(String::as_str));
+    let Some(name) = place.search_among(&names) else {
+        return Ok(view::overview(&Vec::from_iter(reports), Medium::Live));
+    };
+    let (index, _, merged) = state.searches.get_full(name).ok_or_else(|| Failure::no_search(name, &names))?;
+    let view = SearchView {
         pvalue_history: &merged.pvalue_history,
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
-        details: Some(&details),
-        rejections: None,
-    });
-    html(view::page(&Vec::from_iter(sections), true))
+        ..SearchView::of(&reports[index])
+    };
+    Ok(view.render(Medium::Live))
+}
+
+async fn page(State(merger): MergerState, query: Result<Query<Place>, QueryRejection>, headers: HeaderMap) -> Response {
+    let state = merger.state();
+    let reports = disclosed_reports(&merger, &state, &headers);
+    let view = parameters(query).and_then(|place| view_of(&place, &state, &reports));
+    live_page(view, merger.access.disclosure(&headers) == Disclosure::NoIds)
 }
 
 pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {

@@ -142,7 +142,7 @@ impl Search {
     }
 
     /// A model's row of the table, without the step-down, which needs every model.
-    fn result(&self, lookup: Option<&ModelLookup>, model: usize) -> ModelResult {
+    pub(super) fn result(&self, lookup: Option<&ModelLookup>, model: usize) -> ModelResult {
         let estimate = lookup.filter(|_| self.scored() > 0).map(|lookup| lookup.estimate(model));
         let testable = lookup.zip(estimate).filter(|_| self.testable().is_some());
         let trial = &self.catalog.models[model];

@@ -51,9 +51,14 @@ pub struct ScoredChunk<'a> {
     pub scores: &'a ModelScores,
 }
 
-/// A snapshot of the best model alone, cheap enough to take at every update.
+/// A snapshot of one model alone, or of none, cheap enough to take at every update.
 #[derive(Clone)]
-pub struct BestModel(Snapshot);
+pub struct ModelSnapshot {
+    pub(super) snapshot: Snapshot,
+    pub(super) registered_after: Option<i64>,
+    /// Its share of the anytime test's prior.
+    pub(super) mass: f64,
+}
 
 /// What block-length advice is about.
 #[derive(PartialEq)]
@@ -70,8 +75,17 @@ impl Search {
         self.freeze(self.catalog.models.iter())
     }
 
-    pub(crate) fn best_model(&self, report: &Report) -> BestModel {
-        BestModel(self.freeze(report.best.iter().filter_map(|best| self.catalog.models.get_key_value(&*best.id))))
+    pub(crate) fn best_model(&self, report: &Report) -> ModelSnapshot {
+        self.model_snapshot(report.best.as_ref().and_then(|best| self.catalog.models.get_index_of(&*best.id)))
+    }
+
+    pub(super) fn model_snapshot(&self, model: Option<usize>) -> ModelSnapshot {
+        let trial = model.and_then(|model| self.catalog.models.get_index(model));
+        ModelSnapshot {
+            snapshot: self.freeze(trial.into_iter()),
+            registered_after: trial.and_then(|(_, trial)| trial.registered_after),
+            mass: self.engine().zip(model).map_or(0.0, |(engine, model)| engine.lookup().evidence(model).mass),
+        }
     }
 
     fn freeze<'a>(&self, models: impl Iterator<Item = (&'a Arc<str>, &'a Trial)>) -> Snapshot {
@@ -170,43 +184,30 @@ impl Snapshot {
     }
 }
 
-impl BestModel {
+impl ModelSnapshot {
     /// The model and the rows that the advice is about. In a long history the rows advance in
     /// steps of at most an eighth, so that the advice is seldom recomputed.
     pub fn advice_key(&self) -> AdviceKey {
-        let scored = self.0.scored;
+        let scored = self.snapshot.scored;
         let coarse = if scored < ADVICE_ROWS / 2 { 0 } else { scored.ilog2() - 3 };
         let rows = scored >> coarse << coarse;
-        let Edition { mended, rewritten } = self.0.edition;
-        AdviceKey { model: self.0.ids.first().cloned(), rows, mended: if rows == scored { mended } else { rewritten } }
+        let Edition { mended, rewritten } = self.snapshot.edition;
+        AdviceKey {
+            model: self.snapshot.ids.first().cloned(),
+            rows,
+            mended: if rows == scored { mended } else { rewritten },
+        }
     }
 
     pub fn advice(&self) -> Result<Option<Advice>> {
         let AdviceKey { model: Some(_), rows, .. } = self.advice_key() else { return Ok(None) };
         let mut series = Vec::new();
         let mut row = 0;
-        self.0.replay(0, |_, _, advantage| {
+        self.snapshot.replay(0, |_, _, advantage| {
             series.extend((row < rows && row + ADVICE_ROWS >= rows && advantage.is_finite()).then_some(advantage));
             row += 1;
         })?;
-        Ok(block_length(&series).map(|advised| Advice { configured: self.0.spec.definition.bootstrap.block, advised }))
-    }
-
-    /// The cumulative advantage by scored row, at about `count` of them.
-    pub fn cumulative(&self, count: usize) -> Result<Vec<(f64, f64)>> {
-        let mut points = Vec::new();
-        let mut total = 0.0;
-        let mut row = 0usize;
-        if !self.0.models.is_empty() {
-            self.0.replay(0, |_, _, advantage| {
-                total += advantage;
-                row += 1;
-                points.extend(
-                    ((row - 1).is_multiple_of(self.0.scored.div_ceil(count)) || row == self.0.scored)
-                        .then_some((row as f64, total)),
-                );
-            })?;
-        }
-        Ok(points)
+        Ok(block_length(&series)
+            .map(|advised| Advice { configured: self.snapshot.spec.definition.bootstrap.block, advised }))
     }
 }

@@ -15,9 +15,10 @@ use super::ingest::{self, Post, off_runtime};
 use super::upload::Upload;
 use super::{Server, ServerState, broken, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
-use crate::http::{Name, alive, html, metrics_text, parameters, with_json_errors};
+use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
 use crate::search::{Disclosure, ModelResult, Report};
 use crate::spec::Kind;
+use crate::view::Place;
 
 pub(super) fn router(server: Arc<Server>) -> Router {
     let routes = Router::new()
@@ -176,7 +177,13 @@ async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
     }
 }
 
-async fn page(State(server): ServerState, headers: HeaderMap) -> Result<Response, Failure> {
+async fn page(
+    State(server): ServerState,
+    query: Result<Query<Place>, QueryRejection>,
+    headers: HeaderMap,
+) -> Result<Response, Failure> {
+    let place = parameters(query)?;
     let disclosure = server.access.disclosure(&headers);
-    off_runtime(move || status::render(&server.daemon, disclosure)).await.map(html)
+    let view = off_runtime(move || status::view(&server.daemon, &place, disclosure)).await?;
+    Ok(live_page(view, disclosure != Disclosure::Everything))
 }

@@ -1,34 +1,57 @@
 //! Gathers what the status page shows.
 
-use crate::daemon::Daemon;
-use crate::search::Disclosure;
-use crate::view::{self, Details, Section};
+use std::sync::Arc;
 
-/// Only a reader who may know everything sees the models' details and the rejected input.
-pub fn render(daemon: &Daemon, disclosure: Disclosure) -> String {
-    let is_trusted = disclosure == Disclosure::Everything;
+use crate::base::names::excerpt;
+use crate::daemon::{Daemon, Failure, Reason, SearchHandle, Served};
+use crate::search::Disclosure;
+use crate::view::{self, AllModels, Medium, ModelView, Place, SearchView};
+
+/// The view of a place. Only a reader who may know everything sees the models' details and the rejected input.
+pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure) -> Result<String, Failure> {
     let served = daemon.served();
-    let handles = Vec::from_iter(served.searches.values());
-    let published = Vec::from_iter(handles.iter().map(|handle| handle.published()));
-    let each = || handles.iter().zip(&published);
-    let reports = Vec::from_iter(each().map(|(handle, published)| handle.full_report(published, disclosure)));
-    let details = Vec::from_iter(each().map(|(handle, published)| is_trusted.then(|| handle.details(published))));
-    let rejections = Vec::from_iter(handles.iter().map(|handle| is_trusted.then(|| handle.rejections())));
-    let section = |search: usize| Section {
-        report: &reports[search],
-        pvalue_history: &published[search].pvalue_history,
-        replicate_maxima: published[search].summaries.back().map_or(&[], |summary| summary.replicate_maxima()),
-        details: details[search].as_ref(),
-        rejections: rejections[search].as_deref(),
+    let names = Vec::from_iter(served.searches.keys().chain(&served.broken).map(String::as_str));
+    let Some(name) = place.search_among(&names) else { return Ok(overview(&served, disclosure)) };
+    match (served.searches.get(name), &place.model) {
+        (Some(handle), None) => Ok(search(handle, disclosure)),
+        (Some(handle), Some(id)) if disclosure == Disclosure::Everything => model(handle, id),
+        (Some(_), Some(_)) => Err(Failure::new(Reason::Unauthorized, "a model's page needs the token")),
+        (None, _) => {
+            let broken = served.broken_reports().find(|report| report.search == name);
+            broken
+                .map(|report| SearchView::of(&report).render(Medium::Live))
+                .ok_or_else(|| Failure::no_search(name, &names))
+        }
+    }
+}
+
+fn overview(served: &Served, disclosure: Disclosure) -> String {
+    let running = served.searches.values().map(|handle| handle.published().report.clone().disclosing(disclosure));
+    let reports = Vec::from_iter(running.chain(served.broken_reports()));
+    view::overview(&Vec::from_iter(&reports), Medium::Live)
+}
+
+fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure) -> String {
+    let is_trusted = disclosure == Disclosure::Everything;
+    let published = handle.published();
+    let details = is_trusted.then(|| handle.details(&published));
+    let rejections = is_trusted.then(|| handle.rejections());
+    let view = SearchView {
+        report: &handle.full_report(&published, disclosure),
+        pvalue_history: &published.pvalue_history,
+        replicate_maxima: published.summaries.back().map_or(&[], |summary| summary.replicate_maxima()),
+        audits: &handle.audit_accounts(&published, disclosure),
+        details: details.as_ref().map(|details| (details, AllModels::Served)),
+        rejections: rejections.as_deref(),
     };
-    let broken = Vec::from_iter(served.broken_reports());
-    let no_details = Details::default();
-    let blank = |report| Section {
-        report,
-        pvalue_history: &[],
-        replicate_maxima: &[],
-        details: Some(&no_details),
-        rejections: None,
-    };
-    view::page(&Vec::from_iter((0..handles.len()).map(section).chain(broken.iter().map(blank))), true)
+    view.render(Medium::Live)
+}
+
+fn model(handle: &Arc<SearchHandle>, id: &str) -> Result<String, Failure> {
+    let unknown = Failure::new(Reason::NotFound, format!("search `{}` has no model `{}`", handle.name, excerpt(id)));
+    let id = id.to_string();
+    let asker = handle.clone();
+    // The worker publishes before it takes the next job, so the two are of the same moment.
+    let (detail, published) = handle.ask_blocking(move |search| (search.model_detail(&id), asker.published()))?;
+    Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live))
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::files::{HEADER, Signature};
 use crate::search::Report;
 
-const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 1 };
+const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 2 };
 /// Neighbours are kept about this fraction of the scored rows apart.
 const RESOLUTION: usize = 300;
 
@@ -18,6 +18,26 @@ pub struct PvaluePoint {
     pub scored: usize,
     /// In the order of `Pvalues::named`.
     pub pvalues: [f64; 6],
+    /// Of the last scored row. Version 1 did not keep it.
+    pub time: Option<i64>,
+}
+
+#[derive(Deserialize)]
+struct PointOfVersion1 {
+    scored: usize,
+    pvalues: [f64; 6],
+}
+
+fn decode(path: &Path, bytes: &[u8]) -> Option<Vec<PvaluePoint>> {
+    let (body, _) =
+        bytes.split_last_chunk().filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum)?;
+    if SIGNATURE.is_later_than(body) {
+        let points: Vec<PointOfVersion1> = postcard::from_bytes(body.get(HEADER..)?).ok()?;
+        let upgrade = |PointOfVersion1 { scored, pvalues }| PvaluePoint { scored, pvalues, time: None };
+        return Some(points.into_iter().map(upgrade).collect());
+    }
+    SIGNATURE.check(path, body).ok()?;
+    postcard::from_bytes(&body[HEADER..]).ok()
 }
 
 #[derive(Default)]
@@ -29,21 +49,19 @@ pub struct PvalueHistory {
 impl PvalueHistory {
     /// Starts afresh if the file is unreadable, or if the points are of a search since rebuilt.
     pub fn open(path: &Path, is_current: bool) -> Self {
-        let decode = |bytes: Vec<u8>| {
-            let (body, checksum) = bytes.split_last_chunk()?;
-            SIGNATURE.check(path, body).ok().filter(|()| crc32fast::hash(body).to_le_bytes() == *checksum)?;
-            postcard::from_bytes(&body[HEADER..]).ok()
-        };
-        let points = fs::read(path).ok().filter(|_| is_current).and_then(decode);
-        Self { points: points.unwrap_or_default(), path: Some(path.into()) }
+        let points = fs::read(path).ok().filter(|_| is_current).and_then(|bytes| decode(path, &bytes));
+        Self { points: Arc::new(points.unwrap_or_default()), path: Some(path.into()) }
     }
 
     pub fn record(&mut self, report: &Report) {
         if report.reason.is_some() {
             return;
         }
-        let point =
-            PvaluePoint { scored: report.scored, pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)) };
+        let point = PvaluePoint {
+            scored: report.scored,
+            pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)),
+            time: report.span.map(|span| span.last),
+        };
         let points = Arc::make_mut(&mut self.points);
         let gap = point.scored / RESOLUTION;
         let count = points.len();

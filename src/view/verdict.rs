@@ -1,8 +1,12 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
+use super::units::Units;
+use super::words::quoted;
 use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
-use crate::search::{Doubt, NoPvalues, Pvalues, Report};
+use crate::base::time::{Axis, DAY, SECOND};
+use crate::bootstrap::EdgeStatus;
+use crate::search::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
 use crate::spec::{BenchmarkName, Comparison, Score};
 
 #[derive(Clone, Copy)]
@@ -13,6 +17,7 @@ pub enum Tone {
     /// Significant on a single look.
     Maybe,
     Edge,
+    Faded,
 }
 
 impl Tone {
@@ -24,6 +29,19 @@ impl Tone {
             Self::Luck => "luck",
             Self::Maybe => "maybe",
             Self::Edge => "edge",
+            Self::Faded => "faded",
+        }
+    }
+
+    /// For a list of searches.
+    pub fn brief(self) -> &'static str {
+        match self {
+            Self::Waiting => "no p-values",
+            Self::Doubt => "in doubt",
+            Self::Luck => "no edge shown",
+            Self::Maybe => "unconfirmed",
+            Self::Edge => "edge",
+            Self::Faded => "faded",
         }
     }
 }
@@ -31,17 +49,24 @@ impl Tone {
 pub struct Verdict {
     pub tone: Tone,
     pub text: String,
+    /// How good the model is that `text` names.
+    pub size: Option<String>,
 }
 
 impl Verdict {
+    fn without_size(tone: Tone, text: String) -> Self {
+        Self { tone, text, size: None }
+    }
+
     pub fn of(report: &Report) -> Self {
         if let Some(doubt) = report.doubts.first() {
-            return Self { tone: Tone::Doubt, text: format!("No verdict, because of a {}", describe_doubt(doubt)) };
+            return Self::without_size(Tone::Doubt, format!("No verdict, because of a {}", describe_doubt(doubt)));
         }
         if report.models > 0 && report.retired_models == report.models {
-            return Self { tone: Tone::Waiting, text: "Every model is retired. Send others to go on.".into() };
+            return Self::without_size(Tone::Waiting, "Every model is retired. Send others to go on.".into());
         }
-        let mut verdict = Self::from_pvalues(report).unwrap_or_else(|| Self::waiting(report));
+        let mut verdict =
+            Self::from_edges(report).or_else(|| Self::from_pvalues(report)).unwrap_or_else(|| Self::waiting(report));
         let is_against_zero =
             report.comparison.as_ref().is_some_and(|comparison| comparison.benchmark == BenchmarkName::Zero);
         if is_against_zero && matches!(verdict.tone, Tone::Maybe | Tone::Edge) {
@@ -57,7 +82,38 @@ impl Verdict {
             _ if report.rows == 0 => "No rows yet. Send observations to start the test.".into(),
             _ => "No models yet. Send some to start the test.".into(),
         };
-        Self { tone: Tone::Waiting, text }
+        Self::without_size(Tone::Waiting, text)
+    }
+
+    /// Of the holding edge with the largest advantage, or else of the faded one.
+    fn from_edges(report: &Report) -> Option<Self> {
+        let holding = report.edges_that_are(EdgeStatus::Holding);
+        let faded = report.edges_that_are(EdgeStatus::Faded);
+        let edge = holding.first().or(faded.first())?;
+        let subject = if edge.id == HIDDEN { "A model".into() } else { quoted(&edge.id) };
+        let benchmark = describe_benchmark(report);
+        let when = |time: i64| describe_time(report, time);
+        let found = when(edge.state.found);
+        let since = when(edge.state.since);
+        let (tone, mut text) = match edge.status {
+            EdgeStatus::Faded => {
+                (Tone::Faded, format!("{subject} had an edge over {benchmark}, found {found}, but it faded {since}."))
+            }
+            EdgeStatus::Holding => {
+                let course = if edge.since == edge.found {
+                    "still holds".into()
+                } else {
+                    format!("faded, and came back {since}")
+                };
+                let beats = format!("{subject} beats {benchmark} by more than luck and repeated looks explain");
+                (Tone::Edge, format!("{beats}. The edge was found {found}, and {course}."))
+            }
+        };
+        if report.edges.len() > 1 {
+            let [all, holding, faded] = [report.edges.len(), holding.len(), faded.len()].map(grouped);
+            text += &format!(" Edges in all: {all}, with {holding} holding and {faded} faded.");
+        }
+        Some(Self { tone, text, size: describe_size(report, edge.advantage) })
     }
 
     fn from_pvalues(report: &Report) -> Option<Self> {
@@ -67,11 +123,13 @@ impl Verdict {
         let naive = read(naive)?;
         let spa = read(spa)?;
         let anytime = read(anytime)?;
+        let best = report.best.as_ref()?;
+        let name = if best.id == HIDDEN { String::new() } else { format!(", {},", quoted(&best.id)) };
         let subject = match report.models {
-            1 => "The only model".into(),
-            models => format!("The best of {} models", grouped(models)),
+            1 => format!("The only model{name}"),
+            models => format!("The best of {} models{name}", grouped(models)),
         };
-        let benchmark = report.comparison.as_ref().map_or("the benchmark".into(), describe);
+        let benchmark = describe_benchmark(report);
         let beats = format!("{subject} beats {benchmark} by more than luck explains");
         let unconfirmed =
             format!("The anytime test, which allows for repeated looks, does not confirm it ({anytime}).");
@@ -79,12 +137,11 @@ impl Verdict {
         let (tone, text) = if anytime.rejects && check.rejects {
             (Tone::Edge, format!("{beats} ({check}), even allowing for repeated looks ({anytime})."))
         } else if anytime.rejects {
-            let has_beaten =
-                format!("Some model has beaten {benchmark} by more than luck explains (anytime {anytime})");
-            (
-                Tone::Edge,
-                format!("{has_beaten}, though the Reality Check over all rows does not now show it ({check})."),
-            )
+            let together = format!("Taken together, the models have beaten {benchmark} (anytime {anytime})");
+            let leader = report.anytime_leader.as_deref().filter(|&id| id != HIDDEN);
+            let leader = leader.map(|id| format!(" {} has the most evidence now.", quoted(id))).unwrap_or_default();
+            let alone = format!("{subject} does not pass the Reality Check ({check})");
+            (Tone::Maybe, format!("{together}, but none has the evidence to be named an edge.{leader} {alone}."))
         } else if check.rejects && report.is_skewed && !spa.rejects {
             let passes = format!("{subject} passes the Reality Check against {benchmark} ({check})");
             (
@@ -104,8 +161,36 @@ impl Verdict {
             let fails = format!("{subject} does not beat {benchmark} significantly");
             (Tone::Luck, format!("{fails}, even taken alone ({naive}; for the whole search, {check})."))
         };
-        Some(Self { tone, text })
+        Some(Self { tone, text, size: describe_size(report, best.advantage) })
     }
+}
+
+/// Such as "on 2024-01-31".
+fn describe_time(report: &Report, time: i64) -> String {
+    match report.axis.unwrap_or(Axis::Integer) {
+        Axis::Integer => format!("at time {time}"),
+        axis if time % DAY == 0 => format!("on {}", axis.format(time)),
+        axis => format!("at {}", axis.format(time - time.rem_euclid(SECOND))),
+    }
+}
+
+/// The Reality Check's critical value bounds the luck of every model at once, so it serves for any of them.
+pub fn describe_size(report: &Report, advantage: f64) -> Option<String> {
+    let units = Units::of(report);
+    let benchmark = report.benchmark.score?;
+    let score = units.show(benchmark + advantage);
+    let name = units.score_name();
+    let size = format!("Over all rows its {name} is {score}, against the benchmark's {}.", units.show(benchmark));
+    let Some(luck) = report.critical_values.reality_check.filter(|_| advantage > 0.0) else { return Some(size) };
+    let left = if advantage > luck { format!("at least {}", units.show(advantage - luck)) } else { "nothing".into() };
+    Some(format!(
+        "{size} After allowing for the search, {left} is left of that advantage of {}.",
+        units.show(advantage)
+    ))
+}
+
+fn describe_benchmark(report: &Report) -> String {
+    report.comparison.as_ref().map_or("the benchmark".into(), describe)
 }
 
 /// The doubts after the one that is the verdict.

@@ -1,7 +1,6 @@
 //! Results in plain words, for the page and the terminal alike.
 
-use serde_json::Value;
-
+use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::search::Report;
 
@@ -19,47 +18,36 @@ pub fn optional(value: Option<f64>) -> String {
     figure(value.unwrap_or(f64::NAN))
 }
 
-/// The items of a list that are shown.
-const SHOWN: usize = 16;
+pub fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
 
-/// Any value on one line.
-pub fn inline(value: &Value) -> String {
-    let list = |items: Vec<String>, count: usize| match count {
+pub fn quoted(id: &str) -> String {
+    format!("`{}`", shorten(id, 80))
+}
+
+/// The items of a list that are shown.
+pub const SHOWN: usize = 16;
+
+/// Ids on one line.
+pub fn id_list(ids: &[String]) -> String {
+    let joined = |ids: &[String]| Vec::from_iter(ids.iter().map(|id| shorten(id, 80))).join(", ");
+    match ids.len() {
         0 => "none".into(),
-        1..=SHOWN => items.join(", "),
-        _ => format!("{}, … ({} in all)", items[..SHOWN / 3].join(", "), grouped(count)),
-    };
-    let nested = |value: &Value| {
-        if value.is_object() || value.is_array() { format!("({})", inline(value)) } else { inline(value) }
-    };
-    match value {
-        Value::Null => "–".into(),
-        Value::Number(number) => optional(number.as_f64()),
-        Value::String(text) => text.clone(),
-        Value::Bool(flag) => if *flag { "yes" } else { "no" }.into(),
-        Value::Array(items) => list(items.iter().take(SHOWN).map(nested).collect(), items.len()),
-        Value::Object(map) => {
-            list(map.iter().take(SHOWN).map(|(key, value)| format!("{key} {}", nested(value))).collect(), map.len())
-        }
+        1..=SHOWN => joined(ids),
+        count => format!("{}, … ({} in all)", joined(&ids[..SHOWN / 3]), grouped(count)),
     }
 }
 
-/// An audit's result as labelled lines. Long lists are cut short; the JSON report has them whole.
-pub fn audit_lines(result: &Value) -> Vec<(String, String)> {
-    let mut lines = Vec::new();
-    for (key, value) in result.as_object().into_iter().flatten().take(SHOWN) {
-        match value {
-            Value::Array(items) if items.iter().any(Value::is_object) => {
-                lines.extend(items.iter().map(|item| (key.clone(), inline(item))))
-            }
-            _ => lines.push((key.clone(), inline(value))),
-        }
-    }
-    lines
+/// A search's size, such as "30 models", and then its mends.
+pub fn size(report: &Report) -> Vec<String> {
+    let rows = format!("{} scored rows of {}", grouped(report.scored), grouped(report.rows));
+    [format!("{} models", grouped(report.models)), rows].into_iter().chain(mends(report)).collect()
 }
 
 /// Each kind of mend that the search has had, such as "3 revised rows".
-pub fn mends(report: &Report) -> impl Iterator<Item = String> {
+fn mends(report: &Report) -> impl Iterator<Item = String> {
     let counts = [
         (report.revised_rows, "revised row"),
         (report.undone_entries, "undone entry"),

@@ -31,7 +31,7 @@ pub struct AugmentationResult {
     #[serde(flatten)]
     coefficients: Coefficients,
     #[serde(flatten)]
-    gain: ForecastGain,
+    pub gain: ForecastGain,
     pub pvalues: AugmentationPvalues,
     rows: usize,
     wald: Wald,

@@ -10,7 +10,7 @@ use crate::audit::sample::{Columns, mean};
 pub struct ForecastGain {
     scored: usize,
     advantage: f64,
-    relative_rmspe: f64,
+    pub relative_rmspe: f64,
     pub diebold_mariano: f64,
 }
 

@@ -1,0 +1,150 @@
+//! Small SVG charts, drawn on the server so that a page loads nothing.
+
+mod scale;
+
+use std::fmt::Write;
+
+pub use scale::Quantity;
+use scale::{Scale, Tick};
+
+use super::html::escape;
+
+const WIDTH: f64 = 440.0;
+const HEIGHT: f64 = 210.0;
+const TOP: f64 = 10.0;
+const BOTTOM: f64 = HEIGHT - 38.0;
+const LEFT: f64 = 58.0;
+
+pub struct Curve {
+    pub label: &'static str,
+    /// A class of the style sheet, which gives the colour.
+    pub class: &'static str,
+    pub points: Vec<(f64, f64)>,
+}
+
+/// An upright line.
+#[derive(Clone, Copy)]
+pub struct Mark {
+    pub label: &'static str,
+    pub class: &'static str,
+    pub at: f64,
+}
+
+pub struct Chart {
+    svg: String,
+    legend: String,
+    x: Scale,
+}
+
+impl Chart {
+    pub fn new(x_label: &str, quantity: Quantity, xs: impl Iterator<Item = f64>) -> Self {
+        Self::across(x_label, Scale::over(quantity, xs, LEFT, WIDTH - 30.0))
+    }
+
+    /// With room for [`Self::lines_on_right`].
+    pub fn with_two_axes(x_label: &str, xs: impl Iterator<Item = f64>) -> Self {
+        Self::across(x_label, Scale::over(Quantity::Number, xs, LEFT, WIDTH - LEFT))
+    }
+
+    fn across(x_label: &str, x: Scale) -> Self {
+        let mut chart = Self { svg: String::new(), legend: String::new(), x };
+        chart.text((x.from + x.to) / 2.0, HEIGHT - 3.0, "middle", x_label);
+        for Tick { pixel, label } in x.ticks() {
+            chart.text(pixel, BOTTOM + 16.0, "middle", &label);
+        }
+        chart
+    }
+
+    fn text(&mut self, x: f64, y: f64, anchor: &str, text: &str) {
+        _ = write!(self.svg, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#, escape(text));
+    }
+
+    fn left_axis(&mut self, y: Scale) {
+        let Scale { from, to, .. } = self.x;
+        for Tick { pixel, label } in y.ticks() {
+            self.text(from - 6.0, pixel + 4.0, "end", &label);
+            _ = write!(self.svg, r#"<path class="grid" d="M{from} {pixel:.1}H{to}"/>"#);
+        }
+    }
+
+    fn name(&mut self, class: &str, label: &str) {
+        _ = write!(self.legend, r#"<li class="{class}">{}</li>"#, escape(label));
+    }
+
+    /// Draws lines against the left axis, which also covers the value `including`.
+    pub fn lines(mut self, quantity: Quantity, including: f64, lines: &[Curve]) -> Self {
+        let y = upright(quantity, including, lines);
+        self.left_axis(y);
+        self.draw(y, lines)
+    }
+
+    pub fn lines_on_right(mut self, quantity: Quantity, including: f64, lines: &[Curve]) -> Self {
+        let y = upright(quantity, including, lines);
+        for Tick { pixel, label } in y.ticks() {
+            self.text(self.x.to + 6.0, pixel + 4.0, "start", &label);
+        }
+        self.draw(y, lines)
+    }
+
+    fn draw(mut self, y: Scale, lines: &[Curve]) -> Self {
+        for Curve { label, class, points } in lines {
+            let pixels = points.iter().map(|&(x, value)| (self.x.at(x), y.at(value)));
+            let points = Vec::from_iter(pixels.filter(|(_, y)| y.is_finite()).map(|(x, y)| format!("{x:.1},{y:.1}")));
+            if let Some(last) = points.last() {
+                let points = points.join(" ");
+                _ = write!(self.svg, r#"<polyline class="{class}" points="{points}"/>"#);
+                _ = write!(self.svg, r#"<path class="dot {class}" d="M{last}h0"/>"#);
+            }
+            self.name(class, label);
+        }
+        self
+    }
+
+    /// Leaves out those that lie beyond the chart.
+    pub fn marks(mut self, marks: &[Mark]) -> Self {
+        for &Mark { label, class, at } in marks {
+            let x = self.x.at(at);
+            if (self.x.from - 0.5..=self.x.to + 0.5).contains(&x) {
+                _ = write!(self.svg, r#"<path class="mark {class}" d="M{x:.1} {TOP}V{BOTTOM}"/>"#);
+                self.name(&format!("mark {class}"), label);
+            }
+        }
+        self
+    }
+
+    pub fn histogram(mut self, values: impl Iterator<Item = f64>, label: &str) -> Self {
+        const BINS: usize = 40;
+        let mut counts = [0.0; BINS];
+        let width = (self.x.to - self.x.from) / BINS as f64;
+        for value in values {
+            counts[(((self.x.at(value) - self.x.from) / width) as usize).min(BINS - 1)] += 1.0;
+        }
+        let y = Scale::over(Quantity::Number, counts.into_iter().chain([0.0]), BOTTOM, TOP);
+        self.left_axis(y);
+        for (bin, count) in counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0) {
+            let left = self.x.from + bin as f64 * width;
+            let top = y.at(count);
+            _ = write!(
+                self.svg,
+                r#"<rect class="luck" x="{left:.1}" y="{top:.1}" width="{:.1}" height="{:.1}"/>"#,
+                width - 1.0,
+                BOTTOM - top
+            );
+        }
+        self.name("luck", label);
+        self
+    }
+
+    pub fn render(self, title: &str) -> String {
+        let title = escape(title);
+        let Self { svg, legend, .. } = self;
+        format!(
+            r#"<figure><h3>{title}</h3><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{title}">{svg}</svg><ul class="legend">{legend}</ul></figure>"#
+        )
+    }
+}
+
+fn upright(quantity: Quantity, including: f64, lines: &[Curve]) -> Scale {
+    let values = lines.iter().flat_map(|line| &line.points).map(|point| point.1);
+    Scale::over(quantity, values.chain([including]), BOTTOM, TOP)
+}

@@ -1,0 +1,121 @@
+//! One model's view.
+
+use super::html::{Medium, escape, paragraph, table};
+use super::model_charts::{Course, drawdown_name};
+use super::search::tile;
+use super::units::{Units, percent};
+use super::verdict::{Tone, Verdict, describe_size};
+use super::words::{capitalised, optional};
+use crate::base::error::Result;
+use crate::base::numbers::{figure, grouped};
+use crate::bootstrap::EdgeStatus;
+use crate::search::{Figures, ModelDetail, ModelResult, Performance, Report};
+
+pub struct ModelView<'a> {
+    pub(super) report: &'a Report,
+    pub(super) result: ModelResult,
+    performance: Performance,
+    edge_threshold: f64,
+}
+
+impl<'a> ModelView<'a> {
+    /// This takes a pass over the history.
+    pub fn new(report: &'a Report, ModelDetail { result, snapshot, edge_threshold }: ModelDetail) -> Result<Self> {
+        Ok(Self { report, result, performance: snapshot.performance(super::POINTS)?, edge_threshold })
+    }
+
+    pub fn render(&self, medium: Medium) -> String {
+        let (tone, standing) = self.standing();
+        let size = self.result.advantage.and_then(|advantage| describe_size(self.report, advantage));
+        let parts = [
+            format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
+            paragraph(&format!("verdict {}", tone.class()), &standing),
+            paragraph("size", &size.unwrap_or_default()),
+            format!(r#"<p><code class="definition">{}</code></p>"#, escape(&self.result.definition)),
+            paragraph("facts", &self.registration()),
+            self.periods(),
+            format!(r#"<div class="charts">{}</div>"#, self.charts()),
+            self.statistics(),
+        ];
+        format!("<section>{}</section>", parts.concat())
+    }
+
+    fn standing(&self) -> (Tone, String) {
+        let report = self.report;
+        let edge = report.edges.iter().find(|edge| edge.id == self.result.id);
+        match edge {
+            _ if self.result.retired => (Tone::Waiting, "Retired: it only counts as a trial.".into()),
+            _ if !report.doubts.is_empty() || report.reason.is_some() => {
+                let Verdict { tone, text, .. } = Verdict::of(report);
+                (tone, text)
+            }
+            Some(edge) if edge.status == EdgeStatus::Faded => {
+                (Tone::Faded, format!("An edge that has faded: found {}, and faded since {}.", edge.found, edge.since))
+            }
+            Some(edge) => {
+                (Tone::Edge, format!("An edge that holds: found {}, and holding since {}.", edge.found, edge.since))
+            }
+            None if report.superior.contains(&self.result.id) => {
+                (Tone::Maybe, "Superior to the benchmark on a single look, but not confirmed for watching.".into())
+            }
+            None => {
+                (Tone::Luck, "No edge has been shown: after allowing for the search, luck could explain it.".into())
+            }
+        }
+    }
+
+    fn registration(&self) -> String {
+        match &self.result.registered_after {
+            Some(time) => format!("Registered after {time}. Only later rows count as evidence for an edge."),
+            None => "Registered before the first row, so all rows count as evidence for an edge.".into(),
+        }
+    }
+
+    fn periods(&self) -> String {
+        let performance = &self.performance;
+        let units = Units::of(self.report);
+        let both = performance.overall.filter(|_| performance.before.is_some() && performance.after.is_some());
+        let periods = [
+            ("Before registration", performance.before),
+            ("Since registration", performance.after),
+            ("All rows", both),
+        ];
+        let periods = Vec::from_iter(periods.into_iter().filter_map(|(name, figures)| Some((name, figures?))));
+        let row = |name: String, cell: &dyn Fn(&Figures) -> String| {
+            Vec::from_iter([name].into_iter().chain(periods.iter().map(|(_, figures)| cell(figures))))
+        };
+        let drawdown = if performance.compounds { percent } else { figure };
+        let rows = [
+            row("Scored rows".into(), &|figures| grouped(figures.rows)),
+            row(capitalised(&units.score_name()), &|figures| units.show(figures.score)),
+            row("The benchmark's".into(), &|figures| units.show(figures.benchmark)),
+            row("Advantage".into(), &|figures| units.show(figures.score - figures.benchmark)),
+            row(format!("Deepest {}", drawdown_name(performance)), &|figures| drawdown(figures.deepest_drawdown)),
+        ];
+        let head = Vec::from_iter([""].into_iter().chain(periods.iter().map(|&(name, _)| name)));
+        table("periods", &head, rows.into_iter().filter(|_| !periods.is_empty()))
+    }
+
+    fn charts(&self) -> String {
+        let Some(course) = Course::new(self.report, &self.result.id, &self.performance) else { return String::new() };
+        let evidence = course.evidence(self.edge_threshold).unwrap_or_default();
+        [course.beside_benchmark(), course.advantage("Its"), course.drawdown(), evidence].concat()
+    }
+
+    fn statistics(&self) -> String {
+        let result = &self.result;
+        let needed = format!("an edge needs {}", figure(self.edge_threshold));
+        let tiles = [
+            tile("", "Evidence now", &figure(result.evidence), &needed),
+            tile(
+                "",
+                "Corrected t",
+                &optional(result.corrected_t),
+                &format!("{} before the correction", optional(result.t)),
+            ),
+            tile("", "Naive p", &optional(result.naive_pvalue), "as if it were the only model"),
+            tile("", "Missing", &grouped(result.missing), "scored rows without a value"),
+        ];
+        format!(r#"<dl class="pvalues">{}</dl>"#, tiles.concat())
+    }
+}

@@ -1,0 +1,106 @@
+//! The charts of one model over time.
+
+use super::chart::{Chart, Curve, Mark, Quantity};
+use super::units::Units;
+use super::words::capitalised;
+use crate::bootstrap::EdgeStatus;
+use crate::search::{Performance, PerformancePoint, Report};
+use crate::spec::Score;
+
+pub fn over_time(report: &Report, times: impl Iterator<Item = f64>) -> Chart {
+    let quantity = Quantity::of_times(report.axis);
+    Chart::new(if quantity == Quantity::Time { "UTC" } else { "time" }, quantity, times)
+}
+
+/// A model's performance, with the moments that matter in it.
+pub struct Course<'a> {
+    report: &'a Report,
+    performance: &'a Performance,
+    marks: Vec<Mark>,
+    units: Units,
+}
+
+impl<'a> Course<'a> {
+    /// `None` without a scored row.
+    pub fn new(report: &'a Report, id: &str, performance: &'a Performance) -> Option<Self> {
+        let mark = |label, class, time: i64| Mark { label, class, at: time as f64 };
+        let mut marks = Vec::from_iter(performance.registered_after.map(|time| mark("Registered", "registered", time)));
+        if let Some(edge) = report.edges.iter().find(|edge| edge.id == id) {
+            marks.push(mark("Found", "found", edge.state.found));
+            marks.extend((edge.status == EdgeStatus::Faded).then(|| mark("Faded", "faded", edge.state.since)));
+        }
+        (!performance.points.is_empty()).then(|| Self { report, performance, marks, units: Units::of(report) })
+    }
+
+    fn curve(&self, label: &'static str, class: &'static str, value: impl Fn(&PerformancePoint) -> f64) -> Curve {
+        Curve {
+            label,
+            class,
+            points: self.performance.points.iter().map(|point| (point.time as f64, value(point))).collect(),
+        }
+    }
+
+    fn chart(&self, title: &str, quantity: Quantity, including: f64, curves: &[Curve]) -> String {
+        let chart = over_time(self.report, self.performance.points.iter().map(|point| point.time as f64));
+        chart.lines(quantity, including, curves).marks(&self.marks).render(title)
+    }
+
+    /// Under `sharpe` the sums are in standard deviations of a row, and are shown in those of a year.
+    fn scale(&self) -> f64 {
+        if self.units.score == Some(Score::Sharpe) { self.units.factor().recip() } else { 1.0 }
+    }
+
+    fn quantity(&self) -> Quantity {
+        if matches!(self.units.score, Some(Score::MeanReturn | Score::LogReturn)) {
+            Quantity::Share
+        } else {
+            Quantity::Number
+        }
+    }
+
+    fn unit(&self) -> &'static str {
+        match (self.units.score, self.units.periods_per_year()) {
+            (Some(Score::Sharpe), Some(_)) => ", in annual standard deviations",
+            (Some(Score::Sharpe), None) => ", in standard deviations",
+            _ => "",
+        }
+    }
+
+    pub fn beside_benchmark(&self) -> String {
+        let summed = match self.units.score {
+            Some(Score::MeanReturn | Score::Sharpe) => "returns",
+            Some(Score::LogReturn) => "log returns",
+            _ => "scores",
+        };
+        let curves = [
+            self.curve("Model", "best", |point| point.own * self.scale()),
+            self.curve("Benchmark", "luck", |point| point.benchmark * self.scale()),
+        ];
+        self.chart(&format!("Summed {summed}{}", self.unit()), self.quantity(), 0.0, &curves)
+    }
+
+    pub fn advantage(&self, whose: &str) -> String {
+        let curve = self.curve("Model less benchmark", "best", |point| (point.own - point.benchmark) * self.scale());
+        self.chart(&format!("{whose} cumulative advantage{}", self.unit()), self.quantity(), 0.0, &[curve])
+    }
+
+    pub fn drawdown(&self) -> String {
+        let quantity = if self.performance.compounds { Quantity::Share } else { Quantity::Number };
+        let curve = self.curve("Below the peak", "best", |point| point.drawdown);
+        self.chart(&capitalised(drawdown_name(self.performance)), quantity, 0.0, &[curve])
+    }
+
+    /// `None` for a model that has no part in the anytime test.
+    pub fn evidence(&self, threshold: f64) -> Option<String> {
+        self.performance.points.iter().find_map(|point| point.evidence)?;
+        let curves = [
+            self.curve("Share of the prior × e-value", "reality_check", |point| point.evidence.unwrap_or(f64::NAN)),
+            self.curve("Needed for an edge", "level", |_| threshold),
+        ];
+        Some(self.chart("Evidence since it was registered", Quantity::Ratio, 1.0, &curves))
+    }
+}
+
+pub fn drawdown_name(performance: &Performance) -> &'static str {
+    if performance.compounds { "drawdown" } else { "drawdown of the summed advantage" }
+}

@@ -1,0 +1,235 @@
+//! One search's view: the verdict first, and the econometrics one click away.
+
+use std::fmt::Write;
+
+use super::audits::AuditAccount;
+use super::html::{Medium, escape, paragraph, table};
+use super::units::Units;
+use super::verdict::{Verdict, further_doubts};
+use super::words::{SHOWN, TESTS, capitalised, optional, size};
+use crate::base::names::shorten;
+use crate::base::numbers::{figure, grouped};
+use crate::bootstrap::EdgeStatus;
+use crate::search::{Edge, ModelResult, Performance, Report, RunningTest};
+use crate::store::PvaluePoint;
+
+/// What a search's view shows beyond its report.
+#[derive(Clone, Default)]
+pub struct Details {
+    pub running_tests: Vec<RunningTest>,
+    pub best: Performance,
+    pub top: Vec<ModelResult>,
+}
+
+/// Where the script finds the table of all models.
+#[derive(Clone, Copy)]
+pub enum AllModels<'a> {
+    Served,
+    Embedded(&'a [ModelResult]),
+}
+
+pub struct SearchView<'a> {
+    pub report: &'a Report,
+    pub pvalue_history: &'a [PvaluePoint],
+    pub replicate_maxima: &'a [f64],
+    pub audits: &'a [AuditAccount],
+    /// `None` in a merger, and for a reader who has not shown the token.
+    pub details: Option<(&'a Details, AllModels<'a>)>,
+    /// Newest first. `None` outside the daemon.
+    pub rejections: Option<&'a [Rejection]>,
+}
+
+/// Input that the daemon refused.
+#[derive(Clone)]
+pub struct Rejection {
+    pub time: String,
+    pub cause: String,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Test {
+    /// Its place in `Pvalues::named`.
+    pub index: usize,
+    pub key: &'static str,
+    pub name: &'static str,
+    pub purpose: &'static str,
+    pub pvalue: Option<f64>,
+}
+
+fn tests(report: &Report) -> [Test; 6] {
+    std::array::from_fn(|index| {
+        let (key, pvalue) = report.pvalues.named()[index];
+        let (name, purpose) = TESTS[index];
+        Test { index, key, name, purpose, pvalue }
+    })
+}
+
+/// The Reality Check, unless skew misleads it.
+pub(super) fn one_look(report: &Report) -> Test {
+    let [reality_check, _, _, spa, _, _] = tests(report);
+    if report.is_skewed { spa } else { reality_check }
+}
+
+pub(super) fn watching(report: &Report) -> Test {
+    let [.., anytime] = tests(report);
+    anytime
+}
+
+pub(super) fn tile(class: &str, title: &str, value: &str, note: &str) -> String {
+    format!(r#"<div class="{class}"><dt>{title}</dt><dd>{value}</dd><dd class="purpose">{note}</dd></div>"#)
+}
+
+/// An edge that is in doubt is not shown as one that holds.
+pub(super) fn badge(status: EdgeStatus, report: &Report) -> String {
+    let class = if report.doubts.is_empty() { status.name() } else { "waiting" };
+    format!(r#"<span class="badge {class}">{}</span>"#, status.name())
+}
+
+impl<'a> SearchView<'a> {
+    /// With nothing but its report.
+    pub fn of(report: &'a Report) -> Self {
+        Self { report, pvalue_history: &[], replicate_maxima: &[], audits: &[], details: None, rejections: None }
+    }
+
+    pub fn render(&self, medium: Medium) -> String {
+        // Each part has an element of its own, so that one which appears does not shift the others in a refresh.
+        let parts = [
+            self.headline(),
+            self.pvalues(),
+            self.edges(medium),
+            self.warnings(),
+            self.models(medium),
+            self.audits(),
+            self.rejected(),
+        ];
+        let name = escape(&self.report.search);
+        format!(r#"<section id="search-{name}"><h2>{name}</h2><div>{}</div></section>"#, parts.join("</div><div>"))
+    }
+
+    /// The verdict, the search's size and any further doubts.
+    fn headline(&self) -> String {
+        let report = self.report;
+        let verdict = Verdict::of(report);
+        let mut html = paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text);
+        html.extend(verdict.size.map(|size| paragraph("size", &size)));
+        let mut facts = size(report);
+        facts.extend(report.last_time.as_ref().map(|time| format!("through {time}")));
+        facts.extend(Units::of(report).periods_per_year().map(|rows| format!("{} rows a year", figure(rows))));
+        html += &paragraph("facts", &facts.join(" · "));
+        html.extend(further_doubts(report).map(|doubt| paragraph("warning doubt", &doubt)));
+        html
+    }
+
+    fn pvalues(&self) -> String {
+        if self.report.reason.is_some() {
+            return String::new();
+        }
+        let leading = [("For one look", one_look(self.report)), ("For watching", watching(self.report))];
+        let lead = |(title, test): (&str, Test)| {
+            tile(
+                test.key,
+                title,
+                &format!("p = {}", optional(test.pvalue)),
+                &format!("{}: {}", test.name, test.purpose),
+            )
+        };
+        let others = tests(self.report).into_iter().filter(|test| leading.iter().all(|(_, lead)| lead.key != test.key));
+        let others =
+            String::from_iter(others.map(|test| tile(test.key, test.name, &optional(test.pvalue), test.purpose)));
+        format!(
+            r#"<dl class="pvalues lead">{}</dl><div class="charts">{}</div><details><summary>The other four p-values, and what luck alone would give</summary><dl class="pvalues">{others}</dl><div class="charts">{}</div></details>"#,
+            leading.map(lead).concat(),
+            self.leading_charts(),
+            self.further_charts(),
+        )
+    }
+
+    fn model_name(&self, id: &str, medium: Medium) -> String {
+        if self.details.is_some() { medium.model_link(&self.report.search, id) } else { escape(&shorten(id, 200)) }
+    }
+
+    fn edges(&self, medium: Medium) -> String {
+        let report = self.report;
+        if report.edges.is_empty() {
+            return String::new();
+        }
+        let units = Units::of(report);
+        let row = |edge: &Edge| {
+            let name = self.model_name(&edge.id, medium);
+            vec![name, badge(edge.status, report), edge.since.clone(), edge.found.clone(), units.show(edge.advantage)]
+        };
+        let shown = EdgeStatus::ALL.map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2));
+        let shown = Vec::from_iter(shown.into_iter().flatten());
+        let head = ["Model", "Status", "Since", "Found", &capitalised(&units.advantage_name())];
+        format!(
+            "<h3>Edges <small>{} of {}</small></h3>{}",
+            shown.len(),
+            grouped(report.edges.len()),
+            table("models", &head, shown.into_iter().map(row))
+        )
+    }
+
+    fn warnings(&self) -> String {
+        self.report.warnings.iter().map(|warning| paragraph("warning", warning)).collect()
+    }
+
+    /// The top few, until table.js puts all in their place.
+    fn models(&self, medium: Medium) -> String {
+        let Some((details, all)) = self.details.filter(|(details, _)| !details.top.is_empty()) else {
+            return String::new();
+        };
+        let report = self.report;
+        let units = Units::of(report);
+        let advantage = capitalised(&units.advantage_name());
+        let row = |model: &ModelResult| {
+            let name = self.model_name(&model.id, medium);
+            vec![name, units.show(model.advantage), optional(model.corrected_t), optional(model.naive_pvalue)]
+        };
+        let top = table("models", &["Top models", &advantage, "Corrected t", "Naive p"], details.top.iter().map(row));
+        let mut settings = vec![
+            ("search", report.search.clone()),
+            ("address", medium.search_address(&report.search)),
+            ("models", report.models.to_string()),
+            ("advantage", advantage),
+            ("factor", units.factor().to_string()),
+            ("percent", units.is_percent().to_string()),
+            ("doubted", (!report.doubts.is_empty()).to_string()),
+        ];
+        let data = match all {
+            AllModels::Served => {
+                settings.push(("source", format!("v1/searches/{}/models", report.search)));
+                String::new()
+            }
+            AllModels::Embedded(models) => {
+                let json = serde_json::to_string(models).expect("results are plain data");
+                format!(r#"<script type="application/json">{}</script>"#, json.replace('<', r"\u003c"))
+            }
+        };
+        let settings =
+            String::from_iter(settings.iter().map(|(key, value)| format!(r#" data-{key}="{}""#, escape(value))));
+        format!(r#"<h3>Models</h3><div class="all-models"{settings}>{top}{data}</div>"#)
+    }
+
+    fn audits(&self) -> String {
+        let mut html = String::new();
+        for audit in self.audits {
+            let AuditAccount { kind, scored, text, .. } = audit;
+            let note = format!("the {kind} audit, as of {} scored rows", grouped(scored));
+            _ = write!(html, "<h3>{} <small>{note}</small></h3>{}", audit.question(), paragraph("audit", text));
+            if let Some((head, rows)) = audit.table.split_first() {
+                html += &table("models", head, rows.iter().map(|row| row.iter().map(|cell| escape(cell)).collect()));
+            }
+        }
+        html
+    }
+
+    fn rejected(&self) -> String {
+        let row = |Rejection { time, cause }: &Rejection| vec![time.clone(), escape(cause)];
+        let list = match self.rejections {
+            None => return String::new(),
+            Some([]) => paragraph("facts", "None since the daemon started."),
+            Some(rejections) => table("notes", &[""; 0], rejections.iter().map(row)),
+        };
+        format!("<h3>Rejected input</h3>{list}")
+    }
+}

@@ -1,0 +1,70 @@
+//! Scores as people quote them: for a year where that has a meaning, and returns in percent.
+
+use crate::base::numbers::figure;
+use crate::search::Report;
+use crate::spec::Score;
+
+#[derive(Clone, Copy)]
+pub struct Units {
+    /// Unknown for a summary of the first release.
+    pub score: Option<Score>,
+    /// `None` unless the figures are annual.
+    periods_per_year: Option<f64>,
+}
+
+impl Units {
+    pub fn of(report: &Report) -> Self {
+        let score = report.comparison.as_ref().map(|comparison| comparison.score);
+        Self { score, periods_per_year: report.periods_per_year.filter(|_| score.is_some_and(Score::is_of_returns)) }
+    }
+
+    /// For Sharpe ratios, whatever the search's score.
+    pub fn of_sharpe_ratios(self) -> Self {
+        Self { score: Some(Score::Sharpe), ..self }
+    }
+
+    pub fn periods_per_year(self) -> Option<f64> {
+        self.periods_per_year
+    }
+
+    /// What a score per row is multiplied by.
+    pub fn factor(self) -> f64 {
+        let periods = self.periods_per_year.unwrap_or(1.0);
+        if self.score == Some(Score::Sharpe) { periods.sqrt() } else { periods }
+    }
+
+    pub fn is_percent(self) -> bool {
+        matches!(self.score, Some(Score::MeanReturn | Score::LogReturn | Score::Direction))
+    }
+
+    /// A score or an advantage, given per row.
+    pub fn show(self, value: impl Into<Option<f64>>) -> String {
+        match value.into().map_or(f64::NAN, |value| value * self.factor()) {
+            value if self.is_percent() && value.is_finite() => percent(value),
+            value => figure(value),
+        }
+    }
+
+    /// Such as "annual Sharpe ratio" or "mean return per row".
+    pub fn score_name(self) -> String {
+        match self.score {
+            Some(Score::Sharpe) => self.qualify("Sharpe ratio"),
+            Some(Score::MeanReturn) => self.qualify("mean return"),
+            Some(Score::LogReturn) => self.qualify("log return"),
+            Some(Score::Direction) => "share of right calls".into(),
+            _ => self.qualify("score"),
+        }
+    }
+
+    pub fn advantage_name(self) -> String {
+        self.qualify("advantage")
+    }
+
+    fn qualify(self, name: &str) -> String {
+        if self.periods_per_year.is_some() { format!("annual {name}") } else { format!("{name} per row") }
+    }
+}
+
+pub fn percent(share: f64) -> String {
+    format!("{}%", figure(100.0 * share))
+}

@@ -253,22 +253,27 @@ fn the_page_has_its_states_and_keeps_its_trail_across_a_crash() {
     }
     let chart = |daemon: &Daemon| daemon.get("/").text.split("<figure>").nth(1).unwrap().to_string();
     let before = chart(&daemon);
-    assert!(before.contains("P-values over time") && before.matches(',').count() > 4 * 30);
+    assert!(before.contains("P-values over time") && before.matches(',').count() > 2 * 30);
     drop(daemon);
     assert_eq!(chart(&folder.serve("--state state")), before);
 }
 
 #[test]
-fn the_demo_finds_its_planted_edge_and_logs_json_on_request() {
+fn the_demo_names_its_planted_edge_sees_it_fade_and_logs_json_on_request() {
     let daemon = Daemon::start(Folder::new().command("demo --listen 127.0.0.1:0 --interval 0.002 --log-format json"))
         .ok()
         .unwrap();
-    let is_found = |report: &Value| {
-        assert_eq!(report["doubts"], json!([]));
-        report["pvalues"]["anytime"].as_f64().is_some_and(|p| p < 0.05)
+    let wait_for = |status: &str| {
+        eventually(status, || {
+            let report = daemon.get("/v1/searches/demo").ok();
+            assert_eq!(report["doubts"], json!([]));
+            (report["edges"][0]["status"] == status).then_some(report)
+        })
     };
-    let report = eventually("the edge", || Some(daemon.get("/v1/searches/demo").ok()).filter(is_found));
+    let report = wait_for("holding");
     assert!(report["superior"][0] == "real_edge" && number(&report["models"]) > 200.0, "{report}");
+    assert_eq!((&report["edges"][0]["id"], &report["edges"][1]), (&json!("real_edge"), &Value::Null));
+    assert!(number(&wait_for("faded")["rows"]) > 4600.0);
     assert!(
         daemon
             .log

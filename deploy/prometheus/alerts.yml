@@ -2,15 +2,27 @@ groups:
   - name: realitycheck
     rules:
       # Only the anytime p-value may page: the others dip below any level if they are watched long enough.
+      # An edge that holds keeps it at or below the level. So does one that has faded, for good.
       - alert: RealityCheckEdgeFound
         expr: |
           realitycheck_pvalue{test="anytime"} <= ignoring (test) realitycheck_level
+          unless ignoring (test, status) (
+            realitycheck_edges{status="faded"} > 0 unless ignoring (status) realitycheck_edges{status="holding"} > 0
+          )
           unless ignoring (test, kind) realitycheck_doubts > 0
         for: 1m
         labels:
           severity: critical
         annotations:
           summary: 'A model in {{ $labels.search }} beats the benchmark: anytime p = {{ $value | printf "%.2g" }}.'
+
+      - alert: RealityCheckEdgeFaded
+        expr: realitycheck_edges{status="faded"} > 0 unless ignoring (status, kind) realitycheck_doubts > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Edges in {{ $labels.search }} that have faded: {{ $value }}. Its status page names them."
 
       - alert: RealityCheckSnoopingGap
         expr: |
@@ -24,7 +36,7 @@ groups:
         annotations:
           summary: 'The best model in {{ $labels.search }} looks significant alone, but luck could explain it: p = {{ $value | printf "%.2g" }}.'
 
-      # A doubt silences the two alerts above, so it must not go unnoticed itself.
+      # A doubt silences the three alerts above, so it must not go unnoticed itself.
       - alert: RealityCheckDoubt
         expr: realitycheck_doubts > 0
         for: 1m

@@ -18,6 +18,35 @@ tests:
             exp_annotations:
               summary: "A model in a beats the benchmark: anytime p = 0.01."
 
+  - name: an edge holds, fades, is joined by one that holds, and then a doubt stands
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_level{search="a"}', values: "0.05+0x40" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "0.01+0x40" }
+      - { series: 'realitycheck_edges{search="a",status="holding"}', values: "1+0x9 0+0x9 1+0x20" }
+      - { series: 'realitycheck_edges{search="a",status="faded"}', values: "0+0x9 1+0x30" }
+      - { series: 'realitycheck_edges{search="b",status="holding"}', values: "1+0x40" }
+      - { series: 'realitycheck_doubts{search="a",kind="stopped"}', values: "0+0x29 1+0x10" }
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: RealityCheckEdgeFound
+        exp_alerts: &found
+          - exp_labels: { search: a, severity: critical }
+            exp_annotations:
+              summary: "A model in a beats the benchmark: anytime p = 0.01."
+      - { eval_time: 5m, alertname: RealityCheckEdgeFaded, exp_alerts: [] }
+      - { eval_time: 15m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
+      - eval_time: 15m
+        alertname: RealityCheckEdgeFaded
+        exp_alerts: &faded
+          - exp_labels: { search: a, status: faded, severity: warning }
+            exp_annotations:
+              summary: "Edges in a that have faded: 1. Its status page names them."
+      - { eval_time: 25m, alertname: RealityCheckEdgeFound, exp_alerts: *found }
+      - { eval_time: 25m, alertname: RealityCheckEdgeFaded, exp_alerts: *faded }
+      - { eval_time: 35m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
+      - { eval_time: 35m, alertname: RealityCheckEdgeFaded, exp_alerts: [] }
+
   - name: a gap needs a small naive and a large Reality Check p-value
     interval: 1m
     input_series:

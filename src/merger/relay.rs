@@ -34,8 +34,9 @@ const RELAYED: [&str; 23] = [
     "write_failures_total",
 ];
 const TOP_MODELS: &str = "top_model_advantage";
-/// It covers one shard's models, so it is passed on under a name that says so.
 const AUDIT_PVALUE: &str = "audit_pvalue";
+/// These cover one shard's models, so they are passed on under names that say so.
+const PARTIAL: [&str; 3] = [AUDIT_PVALUE, "deflated_sharpe", "overfitting_probability"];
 
 #[derive(Clone, Default)]
 struct Family {
@@ -62,7 +63,7 @@ impl Relay {
                 self.searches.extend(samples.iter().filter_map(|sample| Some(sample.split('"').nth(1)?.into())));
             }
             let prefix = match name {
-                AUDIT_PVALUE => format!("{PREFIX}shard_"),
+                _ if PARTIAL.contains(&name) => format!("{PREFIX}shard_"),
                 _ if RELAYED.contains(&name) => PREFIX.into(),
                 _ => continue,
             };

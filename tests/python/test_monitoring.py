@@ -42,13 +42,14 @@ class Scraped(NamedTuple):
 
 @contextmanager
 def serve(folder: Path, *flags: str) -> Iterator[Daemon]:
-    """A daemon with a state folder, the example backtests and a finished audit."""
+    """A daemon with a state folder, the example backtests, an edge and finished audits."""
     (folder / "search.toml").write_text(
-        (DEPLOY / "examples/backtests.toml").read_text() + "audit.refit.replicates = 99"
+        (DEPLOY / "examples/backtests.toml").read_text() + "audit = { refit.replicates = 99, overfitting = {} }"
     )
     with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state", *flags) as server:
+        server.call("/v1/searches/backtests/models", b'{"returns": "market + 0.006"}')
         server.call("/v1/searches/backtests/observations", (DEPLOY / "examples/backtests.csv").read_bytes())
-        assert eventually(lambda: b"audit_pvalue" in server.call("/metrics"))
+        assert eventually(lambda: b"deflated_sharpe" in server.call("/metrics"))
         yield server
 
 
@@ -145,7 +146,7 @@ def test_answers_fit_the_openapi_description(server: Daemon) -> None:
         "observations": (DEPLOY / "examples/backtests.csv").read_bytes(),
         "models": b'{"returns": "-market"}',
         "retire": b'{"models": ["-market"]}',
-        "undo": b'{"entry": 4}',
+        "undo": b'{"entry": 5}',
         "reload": b"",
     }
     for path, methods in api["paths"].items():

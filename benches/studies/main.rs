@@ -1,7 +1,10 @@
 //! The simulations of docs/studies.md, as Markdown tables. Name some to run only those.
 
 mod doubts;
+mod edges;
 mod level;
+#[path = "../../tests/suite/support/lifetimes.rs"]
+mod lifetimes;
 mod rare_losses;
 #[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
@@ -79,6 +82,8 @@ fn main() {
         ("rare_losses", rare_losses::false_alarms),
         ("detection", rare_losses::detection),
         ("doubts", doubts::false_doubts),
+        ("lifetimes", edges::lifetimes),
+        ("lower_bound", edges::lower_bound),
         ("calhoun", calhoun),
         ("faust_wright", faust_wright),
         ("wolf", wolf),

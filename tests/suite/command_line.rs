@@ -73,7 +73,8 @@ fn check_writes_its_tables_and_report() {
         ]),
     );
     let page = folder.read("out.html");
-    assert_eq!((page.matches("<figure>").count(), page.contains("<script"), page.contains("http")), (4, false, false));
+    // Four for the search, and four for each model.
+    assert_eq!((page.matches("<figure>").count(), page.contains(" src="), page.contains("http")), (12, false, false));
 
     check("--per-model out.parquet").ok();
     let file =

@@ -35,7 +35,10 @@ fn recorded(name: &str) -> [Value; 2] {
 fn assert_has_fields(report: &Value, fields: &Value) {
     let [report, fields] = [report, fields].map(unworded);
     for (key, value) in fields.as_object().unwrap() {
-        assert_same(&report[key], value);
+        match key.as_str() {
+            "best" if value.is_object() => assert_has_fields(&report[key], value),
+            _ => assert_same(&report[key], value),
+        }
     }
 }
 

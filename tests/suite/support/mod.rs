@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub mod lifetimes;
 mod process;
 mod simulate;
 mod tables;

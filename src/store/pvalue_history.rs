@@ -31,8 +31,8 @@ struct PointOfVersion1 {
 fn decode(path: &Path, bytes: &[u8]) -> Option<Vec<PvaluePoint>> {
     let (body, _) =
         bytes.split_last_chunk().filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum)?;
-    if SIGNATURE.is_later_than(body) {
-        let points: Vec<PointOfVersion1> = postcard::from_bytes(body.get(HEADER..)?).ok()?;
+    if SIGNATURE.is_later_than(body.get(..HEADER)?) {
+        let points: Vec<PointOfVersion1> = postcard::from_bytes(&body[HEADER..]).ok()?;
         let upgrade = |PointOfVersion1 { scored, pvalues }| PvaluePoint { scored, pvalues, time: None };
         return Some(points.into_iter().map(upgrade).collect());
     }

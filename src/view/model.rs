@@ -5,7 +5,7 @@ use super::model_charts::{Course, drawdown_name};
 use super::search::tile;
 use super::units::{Units, percent};
 use super::verdict::{Tone, Verdict, describe_size};
-use super::words::{capitalised, optional};
+use super::words::{capitalised, moment, optional, when};
 use crate::base::error::Result;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
@@ -49,11 +49,16 @@ impl<'a> ModelView<'a> {
                 let Verdict { tone, text, .. } = Verdict::of(report);
                 (tone, text)
             }
-            Some(edge) if edge.status == EdgeStatus::Faded => {
-                (Tone::Faded, format!("An edge that has faded: found {}, and faded since {}.", edge.found, edge.since))
-            }
+            Some(edge) if edge.status == EdgeStatus::Faded => (
+                Tone::Faded,
+                format!(
+                    "An edge that was found {}, and faded {}.",
+                    when(report, edge.state.found),
+                    when(report, edge.state.since)
+                ),
+            ),
             Some(edge) => {
-                (Tone::Edge, format!("An edge that holds: found {}, and holding since {}.", edge.found, edge.since))
+                (Tone::Edge, format!("An edge that was found {}, and holds.", when(report, edge.state.found)))
             }
             None if report.superior.contains(&self.result.id) => {
                 (Tone::Maybe, "Superior to the benchmark on a single look, but not confirmed for watching.".into())
@@ -65,8 +70,8 @@ impl<'a> ModelView<'a> {
     }
 
     fn registration(&self) -> String {
-        match &self.result.registered_after {
-            Some(time) => format!("Registered after {time}. Only later rows count as evidence for an edge."),
+        match self.performance.registered_after.map(|time| moment(self.report, time)) {
+            Some(time) => format!("Registered after the row of {time}. Only later rows count as evidence for an edge."),
             None => "Registered before the first row, so all rows count as evidence for an edge.".into(),
         }
     }

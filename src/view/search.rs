@@ -6,7 +6,7 @@ use super::audits::AuditAccount;
 use super::html::{Medium, escape, paragraph, table};
 use super::units::Units;
 use super::verdict::{Verdict, further_doubts};
-use super::words::{SHOWN, TESTS, capitalised, optional, size};
+use super::words::{SHOWN, TESTS, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
@@ -156,17 +156,19 @@ impl<'a> SearchView<'a> {
         let units = Units::of(report);
         let row = |edge: &Edge| {
             let name = self.model_name(&edge.id, medium);
-            vec![name, badge(edge.status, report), edge.since.clone(), edge.found.clone(), units.show(edge.advantage)]
+            let [since, found] = [edge.state.since, edge.state.found].map(|time| moment(report, time));
+            vec![name, badge(edge.status, report), since, found, units.show(edge.advantage)]
         };
         let shown = EdgeStatus::ALL.map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2));
         let shown = Vec::from_iter(shown.into_iter().flatten());
         let head = ["Model", "Status", "Since", "Found", &capitalised(&units.advantage_name())];
-        format!(
-            "<h3>Edges <small>{} of {}</small></h3>{}",
-            shown.len(),
-            grouped(report.edges.len()),
-            table("models", &head, shown.into_iter().map(row))
-        )
+        let is_cut = shown.len() < report.edges.len();
+        let note = if is_cut {
+            format!("the largest {} of {}", shown.len(), grouped(report.edges.len()))
+        } else {
+            String::new()
+        };
+        format!("<h3>Edges <small>{note}</small></h3>{}", table("models", &head, shown.into_iter().map(row)))
     }
 
     fn warnings(&self) -> String {

@@ -46,7 +46,7 @@ class ModelTable {
       number("naive_pvalue", "Naive p", false),
       number("corrected_t", "Corrected t", true),
       number("missing", "Missing", true),
-      { key: "registered_after", title: "Registered", descending: true, cell: (model) => model.registered_after ?? "at the start" },
+      { key: "registered_after", title: "Registered", descending: true, cell: (model) => model.registered_after?.replace(/T(\d\d:\d\d).*/, " $1") ?? "at the start" },
     ];
   }
 

@@ -1,10 +1,9 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
 use super::units::Units;
-use super::words::quoted;
+use super::words::{quoted, when};
 use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
-use crate::base::time::{Axis, DAY, SECOND};
 use crate::bootstrap::EdgeStatus;
 use crate::search::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
 use crate::spec::{BenchmarkName, Comparison, Score};
@@ -92,9 +91,8 @@ impl Verdict {
         let edge = holding.first().or(faded.first())?;
         let subject = if edge.id == HIDDEN { "A model".into() } else { quoted(&edge.id) };
         let benchmark = describe_benchmark(report);
-        let when = |time: i64| describe_time(report, time);
-        let found = when(edge.state.found);
-        let since = when(edge.state.since);
+        let found = when(report, edge.state.found);
+        let since = when(report, edge.state.since);
         let (tone, mut text) = match edge.status {
             EdgeStatus::Faded => {
                 (Tone::Faded, format!("{subject} had an edge over {benchmark}, found {found}, but it faded {since}."))
@@ -162,15 +160,6 @@ impl Verdict {
             (Tone::Luck, format!("{fails}, even taken alone ({naive}; for the whole search, {check})."))
         };
         Some(Self { tone, text, size: describe_size(report, best.advantage) })
-    }
-}
-
-/// Such as "on 2024-01-31".
-fn describe_time(report: &Report, time: i64) -> String {
-    match report.axis.unwrap_or(Axis::Integer) {
-        Axis::Integer => format!("at time {time}"),
-        axis if time % DAY == 0 => format!("on {}", axis.format(time)),
-        axis => format!("at {}", axis.format(time - time.rem_euclid(SECOND))),
     }
 }
 

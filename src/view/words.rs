@@ -2,6 +2,7 @@
 
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
+use crate::base::time::{Axis, SECOND};
 use crate::search::Report;
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
@@ -25,6 +26,20 @@ pub fn capitalised(text: &str) -> String {
 
 pub fn quoted(id: &str) -> String {
     format!("`{}`", shorten(id, 80))
+}
+
+/// A row's time, to the second.
+pub fn moment(report: &Report, time: i64) -> String {
+    match report.axis.unwrap_or(Axis::Integer) {
+        Axis::Integer => time.to_string(),
+        axis => axis.format(time - time.rem_euclid(SECOND)).replace('T', " ").replace('Z', " UTC"),
+    }
+}
+
+/// Such as "on 2024-01-31".
+pub fn when(report: &Report, time: i64) -> String {
+    let preposition = if report.axis.is_some_and(Axis::is_calendar) { "on" } else { "at time" };
+    format!("{preposition} {}", moment(report, time))
 }
 
 /// The items of a list that are shown.

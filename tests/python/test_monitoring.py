@@ -47,7 +47,7 @@ def serve(folder: Path, *flags: str) -> Iterator[Daemon]:
         (DEPLOY / "examples/backtests.toml").read_text() + "audit = { refit.replicates = 99, overfitting = {} }"
     )
     with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state", *flags) as server:
-        server.call("/v1/searches/backtests/models", b'{"returns": "market + 0.006"}')
+        server.call("/v1/searches/backtests/models", b'{"returns": "market + 0.01 + strategy_1 - strategy_2"}')
         server.call("/v1/searches/backtests/observations", (DEPLOY / "examples/backtests.csv").read_bytes())
         assert eventually(lambda: b"deflated_sharpe" in server.call("/metrics"))
         yield server

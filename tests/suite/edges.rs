@@ -90,10 +90,10 @@ fn an_edge_is_listed_when_its_evidence_reaches_the_level_and_then_follows_the_fo
 
 #[test]
 fn a_model_that_gives_back_all_its_gains_cannot_hold_on_through_further_losses() {
-    let f = regimes(3, &[(800, 0.3), (2400, -0.3), (2600, 0.6), (3600, -0.1)]);
+    let f = regimes(3, &[(800, 0.3), (2400, -0.3), (2700, 0.7), (3600, -0.1)]);
     let mut search = search(ALL_RETURNS);
     let data = Data::of([("a", f)]);
-    let statuses = [0..800, 800..2400, 2400..2600, 2600..3600].map(|rows| {
+    let statuses = [0..800, 800..2400, 2400..2700, 2700..3600].map(|rows| {
         search.observe(data.slice(rows)).unwrap();
         search.report().edges[0].status
     });

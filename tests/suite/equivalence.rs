@@ -96,8 +96,8 @@ let mut batched = search(&keys);
             batched.observe(data.frame()).unwrap();
             assert_same(&json!(ragged.report()), &json!(batched.report()));
             assert!(!is_flawed || !at_once.report().doubts.is_empty());
-let actual = results(&ragged);
-let expected = results(&at_once);
+            let actual = results(&ragged);
+            let expected = results(&at_once);
             assert_same(&actual.0, &expected.0);
             assert_same(&actual.1, &expected.1);
         }

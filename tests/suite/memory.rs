@@ -198,13 +198,13 @@ fn a_revision_with_no_room_for_a_second_engine_gives_the_same_results() {
     let mut data = market(6, 150);
     let first = data.csv(0..150);
     data.0[1].1[40] += 1.0;
-    let reports = [usize::MAX / 2, 90_000_000].map(|limit| {
+    let reports = [usize::MAX / 2, 150_000_000].map(|limit| {
         let folder = Folder::with_config(&limited(limit, &config(MARKET)));
         let daemon = folder.serve("--state state");
         daemon.post("observations", &first).ok();
         daemon.post("models", grid("sign(signal + 1 / n)", 1..=5000)).ok();
         let charged = daemon.metric(r#"memory_charged_bytes{search="s"}"#).unwrap();
-        assert!(charged > 45_000_000.0, "{charged} would fit twice");
+        assert!(charged > 75_000_000.0, "{charged} would fit twice");
         daemon.post("observations?revise=true", data.csv(40..41)).ok();
         daemon.report()
     });

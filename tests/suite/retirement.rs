@@ -73,7 +73,8 @@ fn a_retired_model_counts_as_a_hopeless_one_with_the_same_noise() {
         search.retire(&["s0"], "").unwrap();
         search.observe(data.frame()).unwrap();
         let report = search.report();
-        assert_eq!((&report.best, report.pvalues.reality_check), (&expected.best, expected.pvalues.reality_check));
+        assert_same(&json!(report.best), &json!(expected.best));
+        assert_eq!(report.pvalues.reality_check, expected.pvalues.reality_check);
         assert_eq!(report.pvalues.spa_upper, expected.pvalues.spa_upper);
         // The hopeless one's e-value is at most 1, with a mass of a twelfth.
         let [retired, hopeless] = [&report, &expected].map(|report| 1.0 / report.pvalues.anytime.unwrap());

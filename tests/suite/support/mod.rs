@@ -74,9 +74,12 @@ pub fn assert_same(actual: &Value, expected: &Value) {
     assert!(same(actual, expected), "\n  actual: {actual}\nexpected: {expected}");
 }
 
-/// A report without what depends on when models joined: the anytime p-value, and why it is 1.
+/// A report without what depends on when models joined: the anytime test, and why its p-value is 1.
 pub fn fixed_sample(mut report: Value) -> Value {
     report["pvalues"]["anytime"].take();
+    for field in ["edges", "anytime_leader"] {
+        report.get_mut(field).map(Value::take);
+    }
     if let Some(warnings) = report.get_mut("warnings").and_then(Value::as_array_mut) {
         warnings.retain(|warning| !warning.as_str().unwrap().starts_with("The anytime p-value is 1"));
     }

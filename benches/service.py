@@ -126,6 +126,10 @@ def audits(folder: Path) -> None:
         folder / "search.toml", "target = 's0'\naudit.max_r2 = { of = ['*'], except = ['s0'], sizes = [3] }"
     )
     print(f"max_r2, 176,851 subsets of 451 rows: {median_seconds(partial(check, '--config', mining, data), 3):.2f} s")
+    data = parquet(RNG.standard_normal((2500, 5000)), folder / "data.parquet")
+    keys = config(folder / "search.toml", f"{RETURNS}\naudit.overfitting = {{}}")
+    took = check("--config", keys, data)["audit_runs"]["overfitting"]["duration_seconds"]
+    print(f"overfitting, 5,000 models on 2,500 rows: {took:.2f} s")
     data = parquet(RNG.standard_normal((500, 5000)) + np.linspace(0, 0.5, 5000), folder / "data.parquet")
     for statistic in ("range", "max"):
         keys = config(folder / "search.toml", f"{RETURNS}\naudit.confidence_set.statistic = '{statistic}'")

@@ -223,6 +223,9 @@ paths:
   /:
     get:
       summary: The status page
+      parameters:
+        - { name: search, in: query, schema: { type: string }, description: Needed if there are several. }
+        - { name: model, in: query, schema: { type: string }, description: A model's id. Its view needs the token. }
       responses:
         "200": { description: A self-contained page., content: { text/html: {} } }
 components:
@@ -269,7 +272,7 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
@@ -281,6 +284,8 @@ components:
         definition: { type: string }
         registered_after: { type: [string, "null"], description: The last row that was stored when it arrived. }
         retired: { type: boolean }
+        evidence: { type: number, description: Its share of the prior times its e-value now. }
+        edge: { enum: [holding, faded, null] }
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]
@@ -340,12 +345,22 @@ components:
         models: *count
         last_time: { type: [string, "null"] }
         benchmark: { type: object, properties: { score: *figure } }
-        best: { type: [object, "null"], properties: { id: { type: string }, score: *figure, advantage: *figure } }
+        periods_per_year: *figure
+        best:
+          type: [object, "null"]
+          properties: { id: { type: string }, score: *figure, advantage: *figure, lower_bound: *figure }
         pvalues: { $ref: "#/components/schemas/Pvalues" }
         reason: { type: [string, "null"], description: Why there are no p-values. }
         level: { type: number }
         critical_values: { type: object, additionalProperties: *figure }
         superior: *texts
+        edges:
+          type: array
+          items:
+            type: object
+            required: [id, found, status, since]
+            properties: { id: { type: string }, found: { type: string }, status: { enum: [holding, faded] }, since: { type: string } }
+        anytime_leader: *text
         missing: *count
         revised_rows: *count
         undone_entries: *count

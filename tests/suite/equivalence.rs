@@ -48,6 +48,8 @@ fn results(search: &Search) -> (Value, Value) {
     table.sort_by(|a, b| a.id.cmp(&b.id));
     for model in &mut table {
         model.registered_after = None;
+        model.evidence = 0.0;
+        model.edge = None;
     }
     (fixed_sample(json!(search.report())), json!(table))
 }

@@ -246,10 +246,10 @@ components:
             required: [error]
             properties: { error: { type: string }, batches: *count, accepted_rows: *count }
   schemas:
-    Kind: { enum: [returns, loss, forecast, position] }
+    Kind: { enum: [returns, equity, loss, forecast, position] }
     Model:
       type: object
-      description: Has exactly one of regressors, subsets, position, forecast, returns, loss and columns.
+      description: Has exactly one of regressors, subsets, position, forecast, returns, equity, loss and columns.
       additionalProperties: false
       properties:
         id: { type: string }
@@ -264,6 +264,7 @@ components:
         position: { type: string }
         forecast: { type: string }
         returns: { type: string }
+        equity: { type: string }
         loss: { type: string }
         columns:
           type: object

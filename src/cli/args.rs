@@ -279,7 +279,7 @@ pub struct Check {
 #[command(next_help_heading = "Without a config")]
 #[group(conflicts_with = "config", multiple = true)]
 pub struct TableFlags {
-    /// What every numeric column holds: returns, loss, forecast or position
+    /// What every numeric column holds: returns, equity, loss, forecast or position
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
     /// The benchmark's column [default: no return, or for forecasts the running mean]
@@ -368,7 +368,7 @@ pub struct Push {
     /// The files hold the history of new columns
     #[arg(long)]
     pub series: bool,
-    /// Make each column of a series a model: returns, loss, forecast or position
+    /// Make each column of a series a model: returns, equity, loss, forecast or position
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
     /// Let changed values replace the stored ones, and late rows join them

@@ -30,6 +30,7 @@ impl TableFlags {
             (Some(column), _) => json!({ kind.to_string(): column }),
             (None, Kind::Loss) => refuse!("--kind loss needs --benchmark, the column of the benchmark's losses"),
             (None, Kind::Forecast) => json!({ "regressors": [] }),
+            (None, Kind::Equity) => json!({ "returns": "0" }),
             (None, _) => json!({ kind.to_string(): "0" }),
         };
         let search = json!({

@@ -48,10 +48,11 @@ impl Tray {
 }
 
 /// In the order in which they are read: rows before the series, revisions and models that need them.
-const TRAYS: [Tray; 8] = [
+const TRAYS: [Tray; 9] = [
     Tray::new("observations", Route::Observations),
     Tray::new("series", Route::Series(None)),
     Tray::new("series/returns", Route::Series(Some(Kind::Returns))),
+    Tray::new("series/equity", Route::Series(Some(Kind::Equity))),
     Tray::new("series/loss", Route::Series(Some(Kind::Loss))),
     Tray::new("series/forecast", Route::Series(Some(Kind::Forecast))),
     Tray::new("series/position", Route::Series(Some(Kind::Position))),

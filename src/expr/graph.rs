@@ -30,7 +30,7 @@ enum Node {
 enum State {
     None,
     Window(Box<RollingWindow>),
-    /// The running value of `ema`, `cumsum` or `hold`, once there is one.
+    /// The running value of `ema`, `cumsum` and their like, once there is one.
     Last(Option<Double>),
 }
 
@@ -95,7 +95,7 @@ impl Graph {
         }
         let state = match node {
             Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(RollingWindow::new(statistic, rows))),
-            Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold, _) => State::Last(None),
+            Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold | Op::LastValue, _) => State::Last(None),
             _ => State::None,
         };
         self.insert(node, state)
@@ -228,6 +228,15 @@ fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64
                     _ => {}
                 }
                 *long = signal.map_or(f64::NAN, |signal| signal.high);
+            }
+        }
+        (Op::LastValue, State::Last(last)) => {
+            for x in xs {
+                let before = last.map_or(f64::NAN, |last| last.high);
+                if x.is_finite() {
+                    *last = Some((*x).into());
+                }
+                *x = before;
             }
         }
         (_, State::Last(last)) => {

@@ -38,6 +38,8 @@ pub enum Op {
     Ema(usize),
     Cumsum,
     Hold,
+    /// The latest finite value of the earlier rows.
+    LastValue,
 }
 
 impl Op {

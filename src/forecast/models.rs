@@ -91,8 +91,8 @@ impl ModelScorer {
                     by_window.entry(regression.window).or_default().push((slot, regression))
                 }
                 Model::Expression(kind, expr) => {
-                    let value =
-                        graph.add(expr, if *kind == Kind::Position { protocol.horizon } else { 0 }, &protocol.features);
+                    let (scored, lag) = kind.scored(expr, protocol.horizon);
+                    let value = graph.add(&scored, lag, &protocol.features);
                     let variance = (protocol.target.as_ref().filter(|_| protocol.score.needs_variance()))
                         .map(|target| graph.add(&error_variance(expr, target), protocol.horizon, &protocol.features));
                     direct.push(Direct { slot, value, variance });

@@ -10,7 +10,7 @@ use super::{Delivery, Entry, EntryNumber, PARTITION_SIZE, Search, Trial};
 use crate::base::lanes::{LANES, blocks};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
 use crate::forecast::Protocol;
-use crate::spec::{Definition, Kind, Model, Regression, Window};
+use crate::spec::{Definition, Model, Regression, Window};
 
 /// An engine's state but for the sums is there live and in the savepoint, and once more during a rewind.
 const STATE_COPIES: f64 = 3.0;
@@ -159,7 +159,8 @@ impl<'a> Meter<'a> {
         match model {
             Model::Regression(regression) => self.add_regression(regression),
             Model::Expression(kind, expr) => {
-                let node = self.add_expression(expr, if *kind == Kind::Position { horizon } else { 0 });
+                let (scored, lag) = kind.scored(expr, horizon);
+                let node = self.add_expression(&scored, lag);
                 if self.definition.score.needs_variance() {
                     // The running variance of its errors takes six nodes, and is read a horizon later.
                     for step in 0..6 {

@@ -9,7 +9,7 @@ use super::wording::Wording;
 use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::names::{Names, excerpt, suggest};
-use crate::expr::{Dependents, Expr, Scope};
+use crate::expr::{Binary, Dependents, Expr, Op, Scope};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
 const MOST_TERMS: usize = 500;
@@ -37,9 +37,11 @@ pub enum Model {
 }
 
 impl Model {
+    /// That of the values which are scored.
     pub fn kind(&self) -> Kind {
         match self {
             Self::Regression(_) => Kind::Forecast,
+            Self::Expression(Kind::Equity, _) => Kind::Returns,
             Self::Expression(kind, _) => *kind,
         }
     }
@@ -64,6 +66,22 @@ impl Model {
             Self::Expression(_, expr) => [std::slice::from_ref(expr), &[], &[]],
         };
         lists.into_iter().flatten()
+    }
+}
+
+impl Kind {
+    /// What gives the scored values of a model of this kind, and by how many rows they are lagged.
+    pub(crate) fn scored(self, expr: &Arc<Expr>, horizon: usize) -> (Arc<Expr>, usize) {
+        match self {
+            Self::Position => (expr.clone(), horizon),
+            Self::Equity => {
+                let before = Expr::apply(Op::LastValue, &[expr]);
+                let is_solvent = Expr::apply(Op::Binary(Binary::Greater), &[&before, &Expr::number(0.0)]);
+                let growth = Expr::apply(Op::Binary(Binary::Growth), &[expr, &before]);
+                (Expr::apply(Op::If, &[&is_solvent, &growth, &Expr::number(f64::NAN)]), 0)
+            }
+            Self::Returns | Self::Loss | Self::Forecast => (expr.clone(), 0),
+        }
     }
 }
 

@@ -21,6 +21,8 @@ pub enum Kind {
     Forecast,
     /// A position that earns the target `horizon` rows later.
     Position,
+    /// An account value or a price, which is scored by its return since its last value.
+    Equity,
 }
 
 impl std::fmt::Display for Kind {
@@ -78,6 +80,8 @@ pub struct ModelSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) loss: Option<Text>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) equity: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) columns: Option<ColumnsSpec>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) grid: IndexMap<String, List<f64>>,
@@ -129,6 +133,7 @@ impl ModelSpec {
             (Kind::Forecast, &self.forecast),
             (Kind::Returns, &self.returns),
             (Kind::Loss, &self.loss),
+            (Kind::Equity, &self.equity),
         ];
         keys.into_iter().filter_map(|(kind, text)| Some((kind, text.as_ref()?.0.as_str())))
     }
@@ -169,7 +174,7 @@ impl ModelSpec {
     pub(crate) fn check(&self) -> Result<()> {
         let others = [self.regressors.is_some(), self.subsets.is_some(), self.columns.is_some()];
         if self.expressions().count() + others.into_iter().filter(|&given| given).count() != 1 {
-            refuse!("give exactly one of regressors, subsets, position, forecast, returns, loss and columns");
+            refuse!("give exactly one of regressors, subsets, position, forecast, returns, equity, loss and columns");
         }
         if !self.is_regression() && (self.window.is_some() || !self.augment.is_empty()) {
             refuse!("window and augment go with regressors or subsets");

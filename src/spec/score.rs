@@ -26,7 +26,7 @@ impl Score {
     pub fn default_for(kind: Kind) -> Self {
         match kind {
             Kind::Forecast => Self::SquaredError,
-            Kind::Position | Kind::Returns => Self::MeanReturn,
+            Kind::Position | Kind::Returns | Kind::Equity => Self::MeanReturn,
             Kind::Loss => Self::Loss,
         }
     }
@@ -50,7 +50,7 @@ impl Score {
             Kind::Position => {
                 (self.is_of_returns() || self == Self::Direction, "mean_return, log_return, sharpe or direction")
             }
-            Kind::Returns => (self.is_of_returns(), "mean_return, log_return or sharpe"),
+            Kind::Returns | Kind::Equity => (self.is_of_returns(), "mean_return, log_return or sharpe"),
             Kind::Loss => (self == Self::Loss, "the score loss"),
         };
         if !fits {

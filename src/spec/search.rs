@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
 use super::definition::Bound;
-use super::{Bootstrap, Definition, DoubtKind, Limits, ModelSpec, Scheme, Score};
+use super::{Bootstrap, Definition, DoubtKind, Kind, Limits, ModelSpec, Scheme, Score};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::time::{Axis, DateOrder};
@@ -138,6 +138,10 @@ impl SearchSpec {
             problems.push(problem.at("benchmark"));
             plain
         });
+        let models = ModelSpec::inspect_all(table.models.0, &mut problems);
+        // The first value of an account has no return. Models that are added later must not move this default.
+        let is_equity = models.first().into_iter().chain([&benchmark]).any(|model| model.kind() == Kind::Equity);
+        let warmup = if benchmark.is_regression() { 100 } else { usize::from(is_equity && table.from.is_none()) };
         let horizon = table.horizon.unwrap_or(1);
         let BootstrapTable { scheme, replicates, block, seed, correction } = table.bootstrap;
         let block = block.unwrap_or((2.0 * horizon as f64).max(10.0));
@@ -150,7 +154,7 @@ impl SearchSpec {
                 horizon,
                 from: table.from,
                 until: table.until,
-                warmup: table.warmup.unwrap_or(if benchmark.is_regression() { 100 } else { 0 }),
+                warmup: table.warmup.unwrap_or(warmup),
                 score: table.score.unwrap_or(Score::default_for(benchmark.kind())),
                 cost: table.cost,
                 worst_loss: table.worst_loss,
@@ -165,7 +169,7 @@ impl SearchSpec {
             periods_per_year: table.periods_per_year,
             input: table.input,
             features: table.features.into_iter().map(|(name, text)| (name, text.0)).collect(),
-            models: ModelSpec::inspect_all(table.models.0, &mut problems),
+            models,
             audits: table.audit,
             limits,
         };

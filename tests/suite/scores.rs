@@ -144,3 +144,18 @@ fn a_score_that_does_not_fit_a_kind_is_an_error() {
         assert!(error.to_string().contains("does not fit"), "{error}");
     }
 }
+
+#[test]
+fn equity_earns_its_return_since_its_last_value() {
+    const GAP: f64 = f64::NAN;
+    let data = Data::of([
+        ("account", vec![100.0, 110.0, GAP, 55.0, -11.0, 22.0]),
+        ("index", vec![1.0, 2.0, 2.0, 1.0, 1.0, 1.0]),
+    ]);
+    let advantages = |benchmark: &str| {
+        let keys = format!("{benchmark}\nmodels = [{{ columns = {{ of = ['account'], kind = 'equity' }} }}]");
+        json!(run(&keys, &data).snapshot().track("account").unwrap().advantages)
+    };
+    assert_same(&advantages(""), &json!([0.1, 0.0, -0.5, -1.2, 0.0]));
+    assert_same(&advantages("benchmark.equity = 'index'"), &json!([-0.9, 0.0, 0.0, -1.2, 0.0]));
+}

@@ -69,7 +69,7 @@ impl Context<'_> {
             Symptom::Persistent { autocorrelation } => format!(
                 "{subject} has results that drift instead of scattering (autocorrelation {autocorrelation:.2}), far \
                  more than a block of {} covers. Probably it holds prices, account values, cumulative returns or a \
-                 row number: score its changes, as in returns = \"return(x)\", or leave it out (`except`, --except; in a daemon, `retire`). \
+                 row number: score its returns with the kind `equity` (--kind equity), or leave it out (`except`, --except; in a daemon, `retire`). \
                  If they are overlapping scores, raise bootstrap.block (--block).",
                 self.definition.bootstrap.block
             ),

@@ -12,6 +12,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
 from harness import ROOT, check, config, daemon, median_seconds, parquet, seconds, stream, table
 
 TRIPLES = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
@@ -137,8 +140,24 @@ def audits(folder: Path) -> None:
         print(f"confidence_set ({statistic}), 5,000 models: {time.perf_counter() - started:.1f} s, {peak:.0f} MB")
 
 
+def long_table(folder: Path) -> None:
+    keys = pa.array([f"s{key}" for key in range(1000)])
+    for times in (1000, 10_000):
+        rows = {
+            "t": np.repeat(np.arange(times), len(keys)),
+            "strategy": keys.take(np.tile(np.arange(len(keys)), times)),
+            "r": RNG.standard_normal(times * len(keys)),
+        }
+        pq.write_table(pa.table(rows), folder / "long.parquet")
+        pyarrow.csv.write_csv(pa.table(rows), folder / "long.csv")
+        for name in ("long.parquet", "long.csv"):
+            started = time.perf_counter()
+            peak = peak_megabytes(folder / name, "--kind", "returns", "--key", "strategy", "--replicates", 1)
+            print(f"{name}, {times * len(keys):,} rows: {time.perf_counter() - started:.2f} s, {peak:.0f} MB")
+
+
 if __name__ == "__main__":
-    for part in (throughput, mends, soak, memory, scaling, audits):
+    for part in (throughput, mends, soak, memory, scaling, audits, long_table):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n{part.__name__}")
             # The system's temporary folder may be in memory, where a sync costs nothing.

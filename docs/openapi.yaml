@@ -36,9 +36,16 @@ paths:
       parameters:
         - &revise { name: revise, in: query, description: Takes changed and late rows., schema: { type: boolean } }
         - &reason { name: reason, in: query, description: For the log., schema: { type: string } }
+        - { name: more, in: query, description: These are only the lines so far of a longer text., schema: { type: boolean } }
+        - &input
+          name: input
+          in: query
+          description: Any keys of the config's `input`, such as key, header or timezone. A list has commas.
+          explode: true
+          schema: { type: object, additionalProperties: { type: string } }
       requestBody: &table
         required: true
-        description: Parquet, an Arrow IPC file or stream, CSV or JSON rows, known by content. It may be sent as gzip.
+        description: Parquet, an Arrow IPC file or stream, CSV, JSON rows or a workbook, known by content, and packed or not.
         content:
           application/octet-stream: {}
       responses: &receipt
@@ -60,6 +67,7 @@ paths:
           schema: { $ref: "#/components/schemas/Kind" }
         - *revise
         - *reason
+        - *input
       requestBody: *table
       responses: *receipt
   /v1/searches/{name}/models:
@@ -67,7 +75,7 @@ paths:
     post:
       summary: Add models, each scored over the whole history
       security: *token
-      parameters: [*reason]
+      parameters: [*reason, *input]
       requestBody:
         required: true
         content:
@@ -330,6 +338,7 @@ components:
         retired_models: *count
         dropped_models: *count
         batches: *count
+        held_from_line: *count
         rows: *count
         scored: *count
         models: *count

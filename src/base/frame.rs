@@ -40,6 +40,11 @@ pub(crate) fn missing_values(cells: usize) -> Vec<f64> {
     rayon::iter::repeat_n(f64::NAN, cells).with_min_len(1 << 18).collect()
 }
 
+/// Text round trips lose a last digit, which is no revision.
+pub(crate) fn is_same_value(a: f64, b: f64) -> bool {
+    a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
+}
+
 impl Frame {
     /// A frame whose times are plain integers.
     pub fn new<S: Into<String>>(times: Vec<i64>, columns: impl IntoIterator<Item = (S, Vec<f64>)>) -> Result<Self> {

@@ -48,8 +48,8 @@ pub enum DateOrder {
 pub struct Stamp {
     /// The period's first nanosecond, on the writer's wall clock.
     pub local: i64,
-    /// Nanoseconds by which that clock is ahead of UTC.
-    pub offset: i64,
+    /// Nanoseconds by which that clock is ahead of UTC, if it says.
+    pub offset: Option<i64>,
     /// Nanoseconds from the period's first to its last.
     pub length: i64,
     /// The year had two digits.
@@ -58,17 +58,22 @@ pub struct Stamp {
 
 impl Stamp {
     /// `None` outside the years 1678 to 2261, which is what 64 bits of nanoseconds hold.
-    pub fn instant(local: i128, offset: i64) -> Option<Self> {
+    pub fn instant(local: i128, offset: Option<i64>) -> Option<Self> {
         let local = i64::try_from(local).ok().filter(|t| t.unsigned_abs() < (i64::MAX - 90 * DAY) as u64)?;
         Some(Self { local, offset, length: 0, short_year: false })
     }
 
-    pub fn civil(time: DateTime, offset: i64) -> Option<Self> {
+    pub fn civil(time: DateTime, offset: Option<i64>) -> Option<Self> {
         Self::instant(Offset::UTC.to_timestamp(time).ok()?.as_nanosecond(), offset)
     }
 
+    /// The day so many after 1970-01-01.
+    pub fn of_days(days: i64) -> Option<Self> {
+        Some(Self { length: DAY - 1, ..Self::instant(i128::from(days) * i128::from(DAY), None)? })
+    }
+
     pub fn first(self) -> i64 {
-        self.local - self.offset
+        self.local - self.offset.unwrap_or(0)
     }
 
     pub fn last(self) -> i64 {
@@ -77,7 +82,7 @@ impl Stamp {
 
     pub fn day(year: i64, month: i64, day: i64) -> Option<Self> {
         let date = Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-        Some(Self { length: DAY - 1, ..Self::civil(date.to_datetime(Time::midnight()), 0)? })
+        Some(Self { length: DAY - 1, ..Self::civil(date.to_datetime(Time::midnight()), None)? })
     }
 
     fn months(year: i64, month: i64, count: i64) -> Option<Self> {
@@ -87,13 +92,13 @@ impl Stamp {
         Some(Self { length, ..first })
     }
 
-    fn quarter(year: i64, quarter: i64) -> Option<Self> {
+    pub fn quarter(year: i64, quarter: i64) -> Option<Self> {
         Self::months(year, (1..=4).contains(&quarter).then(|| quarter * 3 - 2)?, 3)
     }
 
     /// Reads a [compact](Self::compact) time, or an epoch time in any unit.
     pub fn from_integer(value: i64) -> Option<Self> {
-        Self::compact(value).or_else(|| Self::instant(i128::from(value) * i128::from(epoch_unit(value)?), 0))
+        Self::compact(value).or_else(|| Self::instant(i128::from(value) * i128::from(epoch_unit(value)?), Some(0)))
     }
 
     /// Reads 2024, 202401, 20240131, 202401310930 or 20240131093000.
@@ -101,7 +106,7 @@ impl Stamp {
         let compact = |date: i64, clock: i64| {
             let day = Self::day(date / 10_000, date / 100 % 100, date % 100)?;
             let time = clock_time(clock / 10_000, clock / 100 % 100, clock % 100)?;
-            (1900..2100).contains(&(date / 10_000)).then(|| Self::instant((day.local + time).into(), 0))?
+            (1900..2100).contains(&(date / 10_000)).then(|| Self::instant((day.local + time).into(), None))?
         };
         match value {
             1_000..=9_999 => Self::months(value, 1, 12),
@@ -135,7 +140,7 @@ pub fn epoch_unit(value: i64) -> Option<i64> {
     }
 }
 
-fn clock_time(hour: i64, minute: i64, second: i64) -> Option<i64> {
+pub fn clock_time(hour: i64, minute: i64, second: i64) -> Option<i64> {
     (hour < 24 && minute < 60 && second < 60).then_some(((hour * 60 + minute) * 60 + second) * SECOND)
 }
 
@@ -161,8 +166,8 @@ fn take_digits(text: &mut &str, most: usize) -> Option<(i64, usize)> {
     Some((value, count))
 }
 
-/// The time of day and the zone's offset, in nanoseconds.
-pub fn parse_clock(mut text: &str) -> Option<(i64, i64)> {
+/// The time of day and any offset from UTC, in nanoseconds.
+pub fn parse_clock(mut text: &str) -> Option<(i64, Option<i64>)> {
     let field = |text: &mut &str| {
         *text = text.strip_prefix(':').unwrap_or(text);
         take_digits(text, 2).map(|(value, _)| value)
@@ -184,6 +189,7 @@ pub fn parse_clock(mut text: &str) -> Option<(i64, i64)> {
             hour = (1..=12).contains(&hour).then_some(hour % 12 + shift)?;
         }
     }
+    let has_zone = !zone.is_empty();
     zone = ["utc", "gmt", "z"].iter().find_map(|name| zone.strip_prefix(name)).unwrap_or(zone);
     let mut offset = 0;
     if let Some(mut rest) = zone.strip_prefix(['+', '-']) {
@@ -193,7 +199,7 @@ pub fn parse_clock(mut text: &str) -> Option<(i64, i64)> {
             clock_time(hours, minutes, field(&mut rest).unwrap_or(0))? * if zone.starts_with('-') { -1 } else { 1 };
         zone = rest;
     }
-    zone.is_empty().then_some((clock_time(hour, minute, second)? + fraction, offset))
+    zone.is_empty().then_some((clock_time(hour, minute, second)? + fraction, has_zone.then_some(offset)))
 }
 
 #[derive(Clone, Copy)]

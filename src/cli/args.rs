@@ -235,11 +235,11 @@ pub struct Serve {
 
 #[derive(Args)]
 pub struct Check {
-    /// Parquet, Arrow, CSV or JSON files; - is standard input
+    /// Files or folders that are one table: Parquet, Arrow, CSV, JSON or Excel, compressed or not; - is standard input
     #[arg(required = true)]
     pub data: Vec<PathBuf>,
-    /// The config file
-    #[arg(long, value_name = "FILE", required_unless_present = "kind")]
+    /// The config file. With neither this nor --kind, the data is only described
+    #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
     /// Run only this search of the config
     #[arg(long, value_name = "NAME", conflicts_with = "kind")]
@@ -270,6 +270,8 @@ pub struct Check {
     pub no_audits: bool,
     #[command(flatten)]
     pub table: TableFlags,
+    #[command(flatten)]
+    pub input: InputFlags,
     #[command(flatten)]
     pub overrides: Overrides,
 }
@@ -306,19 +308,49 @@ pub struct TableFlags {
     /// The significance level
     #[arg(long)]
     pub level: Option<f64>,
-    /// As input.date_order: day_first or month_first
+}
+
+/// The keys of the config's `input`, in whose place they go.
+#[derive(Args)]
+#[command(next_help_heading = "Reading the files")]
+pub struct InputFlags {
+    /// The column that tells a long table's series apart
+    #[arg(long, value_name = "COL")]
+    pub key: Option<String>,
+    /// The column names of a file that has none
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub header: Vec<String>,
+    /// Further spellings and codes of a missing value, such as -99.99
+    #[arg(long, value_name = "CODE", value_delimiter = ',', allow_hyphen_values = true)]
+    pub missing: Vec<String>,
+    /// Columns, or globs, that are in percent
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    pub percent: Vec<String>,
+    /// The zone of times that have none, such as America/New_York
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub timezone: Option<String>,
+    /// Leave out the newest row, which is still forming
+    #[arg(long)]
+    pub skip_last: bool,
+    /// A workbook's sheet, by name or by number from 1 [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// day_first or month_first
     #[arg(long, value_name = "ORDER", value_parser = named::<crate::base::time::DateOrder>)]
     pub date_order: Option<crate::base::time::DateOrder>,
-    /// As input.decimal: point or comma
+    /// point or comma
     #[arg(long, value_name = "MARK", value_parser = named::<Decimal>)]
     pub decimal: Option<Decimal>,
-    /// As input.time_format: a strptime format, or integer
+    /// Between the cells of CSV [default: found]
+    #[arg(long, value_name = "CHARACTER")]
+    pub delimiter: Option<char>,
+    /// A strptime format, yyyyq, or integer
     #[arg(long, value_name = "FORMAT")]
     pub time_format: Option<String>,
-    /// As input.encoding, such as windows-1250
+    /// Such as windows-1250
     #[arg(long)]
     pub encoding: Option<String>,
-    /// As input.ignore: columns, or globs, that are not read at all
+    /// Columns, or globs, that are not read at all
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub ignore: Vec<String>,
 }
@@ -359,7 +391,7 @@ pub struct ReasonFlag {
 
 #[derive(Args)]
 pub struct Push {
-    /// Files to send in order; - is standard input
+    /// Files or folders to send in order; - is standard input
     #[arg(required = true)]
     pub files: Vec<PathBuf>,
     /// The files hold models, not observations
@@ -376,6 +408,8 @@ pub struct Push {
     pub revise: bool,
     #[command(flatten)]
     pub reason: ReasonFlag,
+    #[command(flatten)]
+    pub input: InputFlags,
     #[command(flatten)]
     pub target: SearchFlags,
 }

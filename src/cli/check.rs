@@ -9,12 +9,12 @@ use serde_json::json;
 use super::args::{Check, TableFlags};
 use super::files::Named;
 use super::terminal::{self, Bar};
-use super::{files, html_report, load_config, per_model};
+use super::{describe, files, html_report, load_config, per_model};
 use crate::base::error::{At, Error, ErrorKind, Remedy, Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{Names, suggest};
 use crate::daemon::AuditRun;
-use crate::input::{Parsed, Reader, Source, read_models};
+use crate::input::{Joined, Parsed, Part, Reader, Source, read_models};
 use crate::search::{Delivery, Disclosure, Progress, Report, Search};
 use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 use crate::store::PvalueHistory;
@@ -37,12 +37,16 @@ impl TableFlags {
             "name": "check", "time": self.time, "target": self.target, "score": self.score, "cost": self.cost,
             "horizon": self.horizon, "level": self.level, "benchmark": benchmark,
             "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind } }],
-            "input": {
-                "date_order": self.date_order, "decimal": self.decimal, "time_format": self.time_format,
-                "encoding": self.encoding, "ignore": self.ignore,
-            },
         });
         let (config, problems) = Config::inspect_value(json!({ "search": search }));
+        Error::all(problems).map(|()| config)
+    }
+
+    /// One that reads the table as any kind would.
+    fn description_config(&self) -> Result<Config> {
+        let models = [json!({ "columns": { "of": ["*"], "except": self.except, "kind": Kind::Forecast } })];
+        let (config, problems) =
+            Config::inspect_value(json!({ "search": { "name": "check", "time": self.time, "models": models } }));
         Error::all(problems).map(|()| config)
     }
 
@@ -57,30 +61,28 @@ impl TableFlags {
     }
 }
 
-/// Reads the data as `spec` needs it, earliest file first.
-pub fn read_data(spec: &SearchSpec, data: Vec<Named<Source>>) -> Vec<Result<Named<Parsed>>> {
+/// Reads files as the one table that `spec` and some further `models` need.
+pub fn read_table(spec: &SearchSpec, models: Vec<ModelSpec>, data: Vec<Named<Source>>) -> Result<Joined> {
     let mut reader = Reader::new(&Search::blank(Arc::new(spec.clone())));
+    reader.declarations = models;
     reader.numbers_rows = data.len() == 1;
-    let read = |(name, source): Named<Source>| {
-        let parsed = reader.read_from(source).at(&name)?;
-        reader.follow(&parsed.frame);
-        for remark in &parsed.notes.remarks {
-            terminal::say(format_args!("note: {name}: {remark}"));
-        }
-        Ok((name, parsed))
-    };
-    let mut parsed: Vec<Result<Named<Parsed>>> = data.into_iter().map(read).collect();
-    parsed.retain(|file| file.as_ref().map_or(true, |(_, parsed)| !parsed.frame.is_empty()));
-    // Files that cover the same period stay in the order given, since later ones add columns to earlier ones.
-    let span = |file: &Result<Named<Parsed>>| {
-        file.as_ref().ok().map(|(_, Parsed { frame, .. })| (frame.times[0], frame.times[frame.len() - 1]))
-    };
-    let mut spans: Vec<_> = parsed.iter().filter_map(span).collect();
-    spans.sort_unstable();
-    if spans.windows(2).all(|pair| pair[0].0 < pair[1].0) {
-        parsed.sort_by_key(span);
+    let mut parts = Vec::new();
+    for (name, source) in data {
+        parts.extend(reader.parts(&name, source).at(&name)?);
     }
-    parsed
+    let mut joined = reader.join(parts)?;
+    for remark in std::mem::take(&mut joined.parsed.notes.remarks) {
+        terminal::say(format_args!("note: {remark}"));
+    }
+    Ok(joined)
+}
+
+/// How messages refer to all the files.
+fn table_name(args: &Check) -> String {
+    match &args.data[..] {
+        [first, others @ ..] if !others.is_empty() => format!("{} and {} more", files::name(first), others.len()),
+        paths => paths.iter().map(|path| files::name(path)).collect(),
+    }
 }
 
 /// A search with its models declared, ready for the first file.
@@ -145,17 +147,23 @@ pub struct Checked {
 }
 
 fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Checked> {
-    let data = read_data(spec, data).into_iter().collect::<Result<Vec<_>>>()?;
-    let Some(first) = data.first() else { refuse!("the data has no rows") };
     let mut spec = spec.clone();
     if args.revise {
         spec.revisions = Revisions::Replace;
     }
-    args.table.reserve_columns(&mut spec, &first.1.frame.names);
     let models = models
         .iter()
-        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec, &spec.limits).at(name)?)))
+        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec.input, &spec.limits).at(name)?)))
         .collect::<Result<Vec<_>>>()?;
+    let Joined { parsed, revisions, .. } =
+        read_table(&spec, models.iter().flat_map(|(_, models)| models.clone()).collect(), data)?;
+    if parsed.frame.is_empty() {
+        refuse!("the data has no rows");
+    }
+    args.table.reserve_columns(&mut spec, &parsed.frame.names);
+    let revisions = revisions.into_iter().map(|Part { name, parsed }| (name, parsed));
+    let data = Vec::from_iter([(table_name(args), parsed)].into_iter().chain(revisions));
+    let first = &data[0];
     let spec = Arc::new(spec);
     let rows = data.iter().map(|(_, parsed)| parsed.frame.len()).sum::<usize>();
     let mut search = start(&spec, &models, first)?;
@@ -202,9 +210,13 @@ pub fn run(args: &Check) -> Result<()> {
     let mut config = match (&args.config, args.table.kind) {
         (Some(path), _) => load_config(path)?,
         (None, Some(kind)) => args.table.config(kind)?,
-        (None, None) => refuse!("give --config or --kind"),
+        (None, None) => args.table.description_config()?,
     };
     args.overrides.apply(&mut config)?;
+    let settings = args.input.settings()?;
+    for spec in &mut config.searches {
+        spec.input = spec.input.overridden_by(&settings);
+    }
     if let Some(name) = &args.search {
         let hint = suggest(name, config.searches.iter().map(SearchSpec::name));
         config.searches.retain(|spec| spec.name == *name);
@@ -213,7 +225,10 @@ pub fn run(args: &Check) -> Result<()> {
         }
     }
     let write_table = args.per_model.as_deref().map(per_model::writer).transpose()?;
-    let data = files::each(&args.data, files::open)?;
+    let data = args.data.iter().map(|path| files::open_all(path)).collect::<Result<Vec<_>>>()?.concat();
+    if args.config.is_none() && args.table.kind.is_none() {
+        return describe::run(args, &read_table(&config.searches[0], Vec::new(), data)?.parsed, &table_name(args));
+    }
     let models = files::each(&args.models, files::read)?;
     let results = config.searches.iter().zip(std::iter::repeat_n(data, config.searches.len()));
     let results = results.map(|(spec, data)| run_search(args, spec, data, &models)).collect::<Result<Vec<_>>>()?;

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
 
+use super::terminal;
 use crate::base::error::{At, Result, fault};
 use crate::base::names::shorten;
+use crate::input::folder::{Listing, Selection, select};
 use crate::input::{Source, decode_text};
 
 /// A file's name, and its contents.
@@ -29,11 +31,38 @@ pub fn read(path: &Path) -> Result<Bytes> {
 }
 
 /// A file of rows, which need not be read whole.
-pub fn open(path: &Path) -> Result<Source> {
-    if is_stdin(path) {
-        return read(path).map(Source::Memory);
+fn open(path: &Path) -> Result<Named<Source>> {
+    let source = match is_stdin(path) {
+        true => read(path).map(Source::Memory)?,
+        false => Source::of_file(path).map_err(|error| fault!(Invalid, "{}: {error}", name(path)))?,
+    };
+    Ok((name(path), source))
+}
+
+fn remark(folder: &Path, note: Option<String>) {
+    if let Some(note) = note {
+        terminal::say(format_args!("note: {}: {note}", name(folder)));
     }
-    Source::of_file(path).map_err(|error| fault!(Invalid, "{}: {error}", name(path)))
+}
+
+/// A file of rows, or those of a folder.
+pub fn open_all(path: &Path) -> Result<Vec<Named<Source>>> {
+    if !path.is_dir() {
+        return Ok(vec![open(path)?]);
+    }
+    let Selection { paths, note } = Listing::of(path).and_then(|listing| select(listing.paths)).at(name(path))?;
+    remark(path, note);
+    paths.iter().map(|file| open(&path.join(file))).collect()
+}
+
+/// A file's bytes, or a folder as an archive.
+pub fn read_packed(path: &Path) -> Result<Bytes> {
+    if !path.is_dir() {
+        return read(path);
+    }
+    let (archive, note) = Listing::of(path).and_then(|listing| listing.pack(|_| ())).at(name(path))?;
+    remark(path, note);
+    Ok(archive)
 }
 
 pub fn each<T>(paths: &[PathBuf], read: fn(&Path) -> Result<T>) -> Result<Vec<Named<T>>> {

@@ -13,14 +13,14 @@ use crate::store::Origin;
 const DRIFT: u64 = 500;
 
 pub fn reload(args: &Reload) -> Result<()> {
-    args.daemons.connect()?.post("/v1/reload", "reload", json!({ "reason": args.reason.reason }).to_string())
+    args.daemons.connect()?.post("/v1/reload", "reload", json!({ "reason": args.reason.reason }).to_string()).map(drop)
 }
 
 pub fn retire(args: &Retire) -> Result<()> {
     let search = args.target.connect()?;
     let body =
         json!({ "models": args.ids, "matching": args.matching, "reading": args.reading, "reason": args.reason.reason });
-    search.daemons.post(&search.path("retire"), "retire", body.to_string())
+    search.daemons.post(&search.path("retire"), "retire", body.to_string()).map(drop)
 }
 
 pub fn undo(args: &Undo) -> Result<()> {

@@ -3,6 +3,7 @@
 mod args;
 mod check;
 mod demo;
+mod describe;
 mod files;
 mod html_report;
 mod log;
@@ -10,6 +11,7 @@ mod logging;
 mod mend;
 mod merge;
 mod per_model;
+mod pipe;
 mod push;
 mod remote;
 mod stopped;
@@ -19,15 +21,16 @@ mod validate;
 use std::path::Path;
 use std::process::ExitCode;
 
-use args::{Cli, Command, Exposure, LogFormat, Overrides, Serve, TokenFlag, TrustFlag};
+use args::{Cli, Command, Exposure, InputFlags, LogFormat, Overrides, Serve, TokenFlag, TrustFlag};
 use clap::{CommandFactory, Parser};
 
-use crate::base::error::{At, ErrorKind, Result, refuse};
+use crate::base::error::{At, Error, ErrorKind, Result, refuse};
 use crate::client::Authorities;
 use crate::daemon::DaemonSettings;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
-use crate::spec::Config;
+use crate::spec::decode::{List, Text};
+use crate::spec::{Config, InputSettings};
 use crate::{input, store};
 
 /// Runs the command line.
@@ -126,6 +129,27 @@ impl Overrides {
             spec.accepted_doubts.extend(&self.doubts.accepted);
         }
         Ok(())
+    }
+}
+
+impl InputFlags {
+    fn settings(&self) -> Result<InputSettings> {
+        let settings = InputSettings {
+            key: self.key.clone(),
+            header: List(self.header.clone()),
+            missing: List(self.missing.iter().cloned().map(Text).collect()),
+            percent: List(self.percent.clone()),
+            timezone: self.timezone.clone(),
+            skip_last: self.skip_last.then_some(true),
+            sheet: self.sheet.clone().map(Text),
+            date_order: self.date_order,
+            time_format: self.time_format.clone(),
+            decimal: self.decimal,
+            delimiter: self.delimiter,
+            encoding: self.encoding.clone(),
+            ignore: List(self.ignore.clone()),
+        };
+        Error::all(settings.problems()).map(|()| settings)
     }
 }
 

@@ -97,16 +97,17 @@ impl Daemons {
     }
 
     /// Posts to one, and prints its answer.
-    pub fn post_to(&self, client: &Client, path: &str, source: &str, body: Bytes) -> Result<()> {
+    pub fn post_to(&self, client: &Client, path: &str, source: &str, body: Bytes) -> Result<Value> {
         let path = path.to_string();
         let source = source.to_string();
-        terminal::print(self.call(client, move |client| client.post(&path, &source, &body))?)
+        let answer = self.call(client, move |client| client.post(&path, &source, &body))?;
+        terminal::print(&answer).map(|()| answer)
     }
 
-    /// Posts to each in turn.
-    pub fn post(&self, path: &str, source: &str, body: impl Into<Bytes>) -> Result<()> {
+    /// Posts to each in turn, and returns the last answer.
+    pub fn post(&self, path: &str, source: &str, body: impl Into<Bytes>) -> Result<Value> {
         let body = body.into();
-        self.clients.iter().try_for_each(|client| self.post_to(client, path, source, body.clone()))
+        self.clients.iter().try_fold(Value::Null, |_, client| self.post_to(client, path, source, body.clone()))
     }
 }
 

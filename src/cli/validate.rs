@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::args::Validate;
-use super::check::read_data;
+use super::check::read_table;
 use super::files::Named;
 use super::{files, terminal};
 use crate::audit;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
-use crate::input::Parsed;
+use crate::input::{Joined, Parsed};
 use crate::search::{Inspection, Search};
 use crate::spec::{Config, SearchSpec};
 
@@ -36,13 +36,18 @@ fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusa
 pub fn run(args: &Validate) -> Result<()> {
     let paths: Vec<_> = args.config.iter().chain(&args.data).cloned().collect();
     let (config, mut problems) = Config::inspect(&files::read_text(&paths[0])?);
-    let data = files::each(&paths[1..], files::open)?;
+    let data = files::each(&paths[1..], files::open_all)?;
     let mut unreadable = Vec::new();
     for spec in &config.searches {
         let mut parsed = Vec::new();
-        for file in read_data(spec, data.clone()) {
-            file.map_or_else(|problem| unreadable.push(problem), |file| parsed.push(file));
+        // Each file or folder alone, as `push` would send it.
+        for (name, sources) in data.clone() {
+            match read_table(spec, Vec::new(), sources).and_then(Joined::without_revisions) {
+                Ok(file) => parsed.extend((!file.frame.is_empty()).then_some((name, file))),
+                Err(problem) => unreadable.push(problem),
+            }
         }
+        parsed.sort_by_key(|(_, file)| file.frame.times[0]);
         let first = parsed.first().map(|(_, first)| first);
         let Inspection { problems: found, models, required } = Search::inspect(spec, first.map(|first| &first.frame));
         match rehearse(spec, &parsed, &required, &mut unreadable) {

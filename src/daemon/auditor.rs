@@ -49,7 +49,7 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
                 pool.install(|| handle.advise(&published));
                 if paced_version.replace(published.version) != Some(published.version) {
                     let patience =
-                        published.data_time.and_then(|_| pool.install(|| published.history.patience()).ok()?);
+                        published.data_time.and_then(|_| pool.install(|| published.reader.history.patience()).ok()?);
                     *lock(&handle.patience) = patience;
                 }
                 next_advice = started + (100 * started.elapsed()).max(Duration::from_secs(1));

@@ -18,10 +18,10 @@ use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::memory::{Budget, Claim};
 use crate::base::names::shorten;
-use crate::input::{Notes, Parsed, Reader, read_models};
+use crate::input::{Notes, Parsed, ReadOptions, Reader, read_models};
 use crate::metrics::Counters;
 use crate::search::{
-    Advice, AdviceKey, Disclosure, Edition, EntryNumber, History, ModelResult, ModelSnapshot, Receipt, Report, Search,
+    Advice, AdviceKey, Disclosure, Edition, EntryNumber, ModelResult, ModelSnapshot, Receipt, Report, Search,
     Selection, Summary,
 };
 use crate::spec::audits::AuditKind;
@@ -120,7 +120,6 @@ pub struct Published {
     pub top: Vec<ModelResult>,
     pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
-    pub history: History,
     pub best_model: ModelSnapshot,
     /// The last row's time in Unix seconds, if times are dates.
     pub data_time: Option<f64>,
@@ -183,15 +182,27 @@ impl SearchHandle {
         self.published.borrow().clone()
     }
 
-    pub fn decode(&self, route: Route, bytes: Bytes, claim: &Arc<Claim>) -> Result<(Input, Notes)> {
-        let reader = self.published().reader.charged_to(claim);
-        let rows = |bytes| reader.read(bytes);
+    pub fn decode(
+        &self,
+        route: Route,
+        bytes: Bytes,
+        options: &ReadOptions,
+        claim: &Arc<Claim>,
+    ) -> Result<(Input, Notes)> {
+        let reader = |kind| self.published().reader.for_request(&ReadOptions { kind, ..options.clone() }, claim);
         Ok(match route {
             Route::Observations => {
-                rows(bytes).map(|Parsed { frame, notes }| (Input::Observations(frame.into()), notes))?
+                let Parsed { frame, notes } = reader(None).read(bytes)?;
+                (Input::Observations(frame.into()), notes)
             }
-            Route::Series(kind) => rows(bytes).map(|Parsed { frame, notes }| (Input::Series(frame, kind), notes))?,
-            Route::Models => (Input::Models(read_models(&bytes, &reader.spec, &reader.limits)?), Notes::default()),
+            Route::Series(kind) => {
+                let Parsed { frame, notes } = reader(kind).read(bytes)?;
+                (Input::Series(frame, kind), notes)
+            }
+            Route::Models => {
+                let Reader { settings, limits, .. } = reader(None);
+                (Input::Models(read_models(&bytes, &settings, &limits)?), Notes::default())
+            }
         })
     }
 

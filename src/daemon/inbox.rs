@@ -1,6 +1,6 @@
 //! Ingests the files that appear in `<inbox>/<search>/{observations,series,revisions,models}`.
 //!
-//! Files stay where they are, and are known by their content. A file that is still being written
+//! A folder among them is one table. Files stay where they are, and are known by their content. A file that is still being written
 //! holds back those after it, since rows that arrived late would be refused.
 
 use std::collections::{HashMap, HashSet};
@@ -19,8 +19,9 @@ use sha2::{Digest, Sha256};
 use super::failure::{Failure, Reason};
 use super::handle::{Request, Route, SearchHandle};
 use super::threads::{lock, spawn};
-use crate::base::error::{At, Result};
-use crate::input::Format;
+use crate::base::error::{At, Result, fault};
+use crate::input::folder::{Listing, is_temporary};
+use crate::input::{Format, ReadOptions};
 use crate::spec::Kind;
 use crate::store::{ContentHash, Origin};
 
@@ -61,8 +62,7 @@ const TRAYS: [Tray; 9] = [
 ];
 
 struct Sighting {
-    size: u64,
-    modified: Option<SystemTime>,
+    extent: Extent,
     since: Instant,
     is_done: bool,
 }
@@ -121,11 +121,49 @@ pub fn start(inboxes: &Path, handle: Arc<SearchHandle>, patience: Duration) -> R
     })
 }
 
-/// Whether a name is one that editors and download tools give to unfinished work.
-fn is_temporary(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.starts_with(['.', '~', '_'])
-        || [".tmp", ".part", ".partial", ".crdownload", ".filepart", ".swp", "~"].iter().any(|end| name.ends_with(end))
+/// What shows that a file or a dataset's folder has changed.
+#[derive(Clone, Copy, PartialEq)]
+struct Extent {
+    size: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Extent {
+    /// `None` for what is neither, and for a folder that has no data yet.
+    fn of(path: &Path) -> Option<Self> {
+        let of_file = |metadata: fs::Metadata| Self { size: metadata.len(), modified: metadata.modified().ok() };
+        let metadata = fs::metadata(path).ok()?;
+        if !metadata.is_dir() {
+            return metadata.is_file().then(|| of_file(metadata));
+        }
+        // One that cannot be listed is sighted all the same, so that it is set aside with the reason.
+        let Ok(listing) = Listing::of(path) else { return Some(of_file(metadata)) };
+        let names = listing.paths.iter().filter(|name| !name.split('/').any(is_temporary));
+        let files = names.filter_map(|name| fs::metadata(path.join(name)).ok()).map(of_file);
+        files.reduce(|a, b| Self { size: a.size + b.size, modified: a.modified.max(b.modified) })
+    }
+}
+
+/// The bytes of a file, or of a folder as an archive.
+struct Contents {
+    bytes: Bytes,
+    looks_finished: bool,
+    /// Whether its writer says that it is not, however long that takes.
+    is_being_written: bool,
+}
+
+impl Contents {
+    fn of(path: &Path) -> Result<Self> {
+        if !path.is_dir() {
+            let bytes = Bytes::from(fs::read(path).map_err(|error| fault!(Invalid, "{error}"))?);
+            return Ok(Self { looks_finished: Format::looks_finished(&bytes), is_being_written: false, bytes });
+        }
+        let listing = Listing::of(path)?;
+        let is_being_written = listing.is_unfinished();
+        let mut looks_finished = true;
+        let (bytes, _) = listing.pack(|file| looks_finished &= Format::looks_finished(file))?;
+        Ok(Self { bytes, looks_finished, is_being_written })
+    }
 }
 
 impl Inbox {
@@ -141,12 +179,14 @@ impl Inbox {
                 .map(|entry| entry.path())
                 .collect();
             paths.sort();
-            for path in paths.into_iter().filter(|path| !is_temporary(path)) {
-                let Some(metadata) = fs::metadata(&path).ok().filter(fs::Metadata::is_file) else { continue };
-                let size = metadata.len();
-                let modified = metadata.modified().ok();
-                let unchanged = before.remove(&path).filter(|seen| (seen.size, seen.modified) == (size, modified));
-                let sighting = unchanged.unwrap_or(Sighting { size, modified, since: Instant::now(), is_done: false });
+            let is_tray = |path: &PathBuf| TRAYS.iter().any(|tray| self.folder.join(tray.path) == *path);
+            paths.retain(|path| {
+                !is_temporary(&path.file_name().unwrap_or_default().to_string_lossy()) && !is_tray(path)
+            });
+            for path in paths {
+                let Some(extent) = Extent::of(&path) else { continue };
+                let unchanged = before.remove(&path).filter(|seen| seen.extent == extent);
+                let sighting = unchanged.unwrap_or(Sighting { extent, since: Instant::now(), is_done: false });
                 waiting.extend((!sighting.is_done).then(|| (path.clone(), tray)));
                 self.seen.insert(path, sighting);
             }
@@ -174,20 +214,21 @@ impl Inbox {
         let limits = self.handle.published().spec().limits.clone();
         let limit = limits.body_bytes;
         let still_for = sighting.since.elapsed();
-        if still_for < SETTLE || (still_for < 30 * self.patience && lock(&self.open).contains(path)) {
+        let waits_for_writer = still_for < 30 * self.patience;
+        if still_for < SETTLE || (waits_for_writer && lock(&self.open).iter().any(|open| open.starts_with(path))) {
             return Ok(false);
         }
-        if sighting.size > limit as u64 {
+        if sighting.extent.size > limit as u64 {
             return Err(Failure::new(
                 Reason::TooLarge,
-                format!("the file has {} bytes, above limits.body_bytes ({limit})", sighting.size),
+                format!("the file has {} bytes, above limits.body_bytes ({limit})", sighting.extent.size),
             ));
         }
         let claim = self.handle.budget.claim();
-        limits.charged_to(&claim).check_body(sighting.size as usize)?;
-        let bytes = match fs::read(path) {
-            Ok(bytes) if bytes.len() as u64 == sighting.size => Bytes::from(bytes),
-            Err(error) if still_for >= self.patience => return Err(Failure::new(Reason::Invalid, error.to_string())),
+        limits.charged_to(&claim).check_body(sighting.extent.size as usize)?;
+        let Contents { bytes, looks_finished, is_being_written } = match Contents::of(path) {
+            Ok(contents) if Extent::of(path) == Some(sighting.extent) => contents,
+            Err(error) if still_for >= self.patience => return Err(error.into()),
             _ => return Ok(false),
         };
         let content_hash: ContentHash = Sha256::new().chain_update(tray.path).chain_update(&bytes).finalize().into();
@@ -199,10 +240,10 @@ impl Inbox {
         {
             return Ok(true);
         }
-        if still_for < self.patience && !Format::looks_finished(&bytes) {
+        if (still_for < self.patience && !looks_finished) || (waits_for_writer && is_being_written) {
             return Ok(false);
         }
-        let (input, notes) = self.handle.decode(tray.route, bytes, &claim)?;
+        let (input, notes) = self.handle.decode(tray.route, bytes, &ReadOptions::default(), &claim)?;
         let remarks = notes.remarks.join(" ");
         let source = format!("inbox {}", path.strip_prefix(&self.folder).unwrap_or(path).display());
         let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };

@@ -58,7 +58,6 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
         top: search.top(TOP),
         pvalue_history: journalled.pvalue_history.points.clone(),
         reader: Reader::new(search),
-        history: search.history.clone(),
         best_model: search.best_model(&report),
         data_time: search.history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
         updated: before.map_or(journalled.last_written(), |_| Some(SystemTime::now())),

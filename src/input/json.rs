@@ -1,4 +1,4 @@
-//! JSON rows: an array of objects, one object, or one object a line.
+//! JSON rows: objects or arrays, all in one array or one a line.
 
 use std::borrow::Cow;
 
@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use serde_json::Value;
 
 use super::table::{Column, Table};
+use super::zones::is_time;
 use crate::base::error::{Result, fault, refuse};
 use crate::spec::Limits;
 
@@ -44,22 +45,79 @@ fn quote_non_finite(text: &str) -> Cow<'_, str> {
     out.into()
 }
 
-/// Every top-level value, with arrays opened.
+fn documents(text: &str) -> Result<Vec<Value>> {
+    let text = quote_non_finite(text);
+    let documents = serde_json::Deserializer::from_str(&text).into_iter().collect::<Result<_, _>>();
+    documents.map_err(|error| fault!(Invalid, "bad JSON: {error}"))
+}
+
+/// Every top-level value, with arrays opened, unless they hold no object or array and so are rows themselves.
 pub fn values(text: &str) -> Result<Vec<Value>> {
     let mut values = Vec::new();
-    for value in serde_json::Deserializer::from_str(&quote_non_finite(text)).into_iter() {
-        match value.map_err(|error| fault!(Invalid, "bad JSON: {error}"))? {
-            Value::Array(items) => values.extend(items),
+    for document in documents(text)? {
+        match document {
+            Value::Array(items) if items.first().is_none_or(|item| item.is_object() || item.is_array()) => {
+                values.extend(items)
+            }
             single => values.push(single),
         }
     }
     Ok(values)
 }
 
-pub fn read(text: &str, limits: &Limits) -> Result<Table> {
+/// The names that a row is made of, if it is no row of data.
+pub fn names(row: &Value) -> Option<Vec<String>> {
+    let name =
+        |cell: &Value| cell.as_str().filter(|text| text.parse::<f64>().is_err() && !is_time(text)).map(String::from);
+    row.as_array()?.iter().map(name).collect()
+}
+
+/// Rows that are arrays, under their own first row or else under `header`.
+fn read_arrays(rows: &[Value], header: &[String], limits: &Limits) -> Result<Table> {
+    let own = names(&rows[0]);
+    let skipped = usize::from(own.is_some());
+    let names = own.unwrap_or_else(|| header.to_vec());
+    limits.check_columns(names.len())?;
+    let mut columns = Vec::from_iter(names.iter().map(|_| LargeStringBuilder::with_capacity(0, 0)));
+    for (row, value) in (1..).zip(rows).skip(skipped) {
+        let cells = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        if names.is_empty() {
+            refuse!(
+                "the rows are arrays, which have no names; name their {} cells with input.header (--header)",
+                cells.len()
+            );
+        }
+        if cells.len() != names.len() {
+            refuse!(
+                "row {row}: there are {} cells, and the header (input.header, --header) has {} names",
+                cells.len(),
+                names.len()
+            );
+        }
+        for (column, cell) in columns.iter_mut().zip(cells) {
+            append(column, cell);
+        }
+    }
+    let columns = names.into_iter().zip(columns).map(|(name, mut cells)| Column::of_text(name, cells.finish()));
+    let lines = (skipped as u64 + 1..=rows.len() as u64).filter(|_| skipped > 0).collect();
+    Ok(Table { columns: columns.collect(), rows: rows.len() - skipped, lines, ..Table::default() })
+}
+
+fn append(column: &mut LargeStringBuilder, cell: &Value) {
+    match cell {
+        Value::Null => column.append_null(),
+        Value::String(text) => column.append_value(text),
+        other => column.append_value(other.to_string()),
+    }
+}
+
+pub fn read(text: &str, header: &[String], limits: &Limits) -> Result<Table> {
     // Parsed JSON takes several times the room of its text.
     limits.check_decoded(8.0 * text.len() as f64)?;
     let rows = values(text)?;
+    if rows.first().is_some_and(Value::is_array) {
+        return read_arrays(&rows, header, limits);
+    }
     let mut columns: IndexMap<&str, (usize, LargeStringBuilder)> = IndexMap::new();
     for (row, value) in rows.iter().enumerate() {
         let Value::Object(cells) = value else {
@@ -73,17 +131,13 @@ pub fn read(text: &str, limits: &Limits) -> Result<Table> {
             let (filled, builder) = columns.entry(name).or_insert_with(|| (0, LargeStringBuilder::with_capacity(0, 0)));
             builder.append_nulls(row - *filled);
             *filled = row + 1;
-            match cell {
-                Value::Null => builder.append_null(),
-                Value::String(text) => builder.append_value(text),
-                Value::Array(_) | Value::Object(_) if rows.len() == 1 => {
-                    refuse!(
-                        "`{}` holds a list or an object; send an array of rows, as pandas does with orient=\"records\"",
-                        crate::base::names::excerpt(name)
-                    )
-                }
-                other => builder.append_value(other.to_string()),
+            if rows.len() == 1 && (cell.is_array() || cell.is_object()) {
+                refuse!(
+                    "`{}` holds a list or an object; send an array of rows, as pandas does with orient=\"records\"",
+                    crate::base::names::excerpt(name)
+                );
             }
+            append(builder, cell);
         }
     }
     let column = |(name, (filled, mut builder)): (&str, (usize, LargeStringBuilder))| {

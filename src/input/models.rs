@@ -6,21 +6,26 @@ use arrow::datatypes::{DataType, Float64Type};
 use bytes::Bytes;
 use serde_json::{Map, Value};
 
+use super::open::{Content, open};
 use super::table::Table;
-use super::{csv, guarded, json, open};
+use super::{Source, csv, guarded, json};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::excerpt;
-use crate::spec::{Limits, ModelSpec, SearchSpec};
+use crate::spec::{InputSettings, Limits, ModelSpec};
 
-pub fn read_models(bytes: &Bytes, spec: &SearchSpec, limits: &Limits) -> Result<Vec<ModelSpec>> {
-    let values = match open(bytes, &spec.input, limits)? {
-        Ok(table) => rows(&table, limits)?,
-        Err((text, _)) if json::is_json(&text) => {
-            limits.check_decoded(8.0 * text.len() as f64)?;
-            json::values(&text)?
-        }
-        Err((text, _)) => rows(&csv::read(&text, &spec.input, limits, true)?, limits)?,
-    };
+pub fn read_models(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Vec<ModelSpec>> {
+    let mut values = Vec::new();
+    for document in open(Source::Memory(bytes.clone()), settings, limits)? {
+        values.extend(match document.content {
+            Content::Table(table) => rows(&table, limits)?,
+            Content::Sheet(text) => rows(&csv::read_sheet(&text, settings, limits, true)?, limits)?,
+            Content::Text(text) if json::is_json(&text) => {
+                limits.check_decoded(8.0 * text.len() as f64)?;
+                json::values(&text)?
+            }
+            Content::Text(text) => rows(&csv::read(&text, settings, limits, true)?, limits)?,
+        });
+    }
     ModelSpec::list_from_values(values)
 }
 

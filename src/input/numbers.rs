@@ -3,17 +3,113 @@
 use arrow::array::{Array, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Float32Type, Float64Type, Int32Type, Int64Type};
+use indexmap::IndexMap;
 
 use super::guarded;
+use super::roles::matches_any;
 use super::table::{Column, Table};
 use crate::base::error::{Result, refuse};
 use crate::base::names::excerpt;
-use crate::spec::Decimal;
+use crate::spec::{Decimal, InputSettings};
+
+const MARKERS: [&str; 37] = [
+    "",
+    ".",
+    "..",
+    "...",
+    "…",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "?",
+    ":",
+    "na",
+    "n/a",
+    "#na",
+    "<na>",
+    "n.a.",
+    "n.a",
+    "nan",
+    "nat",
+    "null",
+    "(null)",
+    "none",
+    "nil",
+    "nd",
+    "n.d.",
+    "nm",
+    "n/m",
+    "missing",
+    "no data",
+    "not available",
+    "\\n",
+    "@na",
+    "#div/0!",
+    "#num!",
+    "#value!",
+    "#null!",
+];
+/// Bloomberg and Datastream go on with a reason.
+const MARKER_STARTS: [&str; 2] = ["#n/a", "$$er:"];
 
 pub fn is_missing(cell: &str) -> bool {
-    const MARKERS: [&str; 17] =
-        ["", ".", "..", "-", "--", "–", "—", "na", "n/a", "#n/a", "#na", "<na>", "n.a.", "nan", "nat", "null", "none"];
-    cell.len() <= 4 && MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker)) || cell == "\\N"
+    let starts_with = |start: &&str| {
+        cell.as_bytes().get(..start.len()).is_some_and(|head| head.eq_ignore_ascii_case(start.as_bytes()))
+    };
+    !cell.starts_with(|c: char| c.is_ascii_digit())
+        && (MARKERS.iter().any(|marker| cell.eq_ignore_ascii_case(marker)) || MARKER_STARTS.iter().any(starts_with))
+}
+
+/// What the settings say of a file's numbers.
+pub struct Conventions<'a> {
+    missing_words: Vec<&'a str>,
+    missing_codes: Vec<f64>,
+    percent: &'a [String],
+}
+
+impl<'a> Conventions<'a> {
+    pub fn of(settings: &'a InputSettings) -> Self {
+        let missing_words = Vec::from_iter(settings.missing.iter().map(|text| text.0.trim()));
+        let missing_codes = missing_words.iter().filter_map(|word| word.parse().ok()).collect();
+        Self { missing_words, missing_codes, percent: &settings.percent }
+    }
+
+    pub fn are_plain(&self) -> bool {
+        self.missing_words.is_empty() && self.percent.is_empty()
+    }
+
+    fn is_missing(&self, cell: &str) -> bool {
+        is_missing(cell) || self.missing_words.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    }
+
+    /// Blanks the codes among a column's `values`, and turns percent into fractions.
+    fn apply(&self, column: &Column, values: &mut [f64]) {
+        for &code in &self.missing_codes {
+            // It may have been stored in single precision.
+            let rounded = f64::from(code as f32);
+            for value in values.iter_mut().filter(|value| **value == code || **value == rounded) {
+                *value = f64::NAN;
+            }
+        }
+        if matches_any(self.percent, &column.name) {
+            let mut cells = column.cells().into_iter().flatten();
+            for value in values {
+                // A percent sign has been heeded already.
+                if !cells.next().is_some_and(|cell| cell.contains('%')) {
+                    *value /= 100.0;
+                }
+            }
+        }
+    }
+}
+
+/// Why a column is not one of numbers.
+pub struct Unread {
+    pub cause: String,
+    /// Whether it has numbers too, among a few words that may stand for missing ones.
+    pub padding: bool,
 }
 
 /// Takes a currency sign or code off either end.
@@ -32,8 +128,8 @@ pub fn parse(cell: &str, mark: Decimal) -> Option<f64> {
     {
         return Some(value);
     }
-    if let Some(truth) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
-        return Some(truth as f64);
+    if !cell.contains(|c: char| c.is_ascii_digit()) {
+        return ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)).map(|truth| truth as f64);
     }
     const MINUS: [char; 3] = ['-', '−', '–'];
     let cell = cell.replace('−', "-");
@@ -92,20 +188,46 @@ pub fn decimal_marks(table: &Table, setting: Option<Decimal>) -> Vec<Option<Deci
 
 /// Fills `out`, or returns why this is not a column of numbers. One that mostly is gives an error,
 /// because leaving it out could drop a model from the test.
-pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f64]) -> Result<Option<String>> {
-    let Some(cells) = column.cells() else { return read_typed(column, out) };
+pub fn read(
+    column: &Column,
+    mark: Option<Decimal>,
+    conventions: &Conventions,
+    table: &Table,
+    out: &mut [f64],
+) -> Result<Option<Unread>> {
+    let unread = match column.cells() {
+        Some(cells) => read_text(cells, &column.name, mark, conventions, table, out)?,
+        None => read_typed(column, out)?.map(|cause| Unread { cause, padding: false }),
+    };
+    conventions.apply(column, out);
+    Ok(unread)
+}
+
+fn read_text<'a>(
+    cells: impl Iterator<Item = &'a str>,
+    name: &str,
+    mark: Option<Decimal>,
+    conventions: &Conventions,
+    table: &Table,
+    out: &mut [f64],
+) -> Result<Option<Unread>> {
+    const MOST_PADDING_WORDS: usize = 10;
+    const ADVICE: &str = "if that stands for a missing value, list it in input.missing (--missing)";
     let mut numbers = 0;
     let mut others = 0;
-    let mut first_other = None;
-    let place = |row: usize| format!("{}, column `{}`", table.place(row), excerpt(&column.name));
+    // The first few that differ, each with its row.
+    let mut words = IndexMap::new();
+    let place = |row: usize| format!("{}, column `{}`", table.place(row), excerpt(name));
     for (row, (cell, out)) in cells.zip(out).enumerate() {
         *out = f64::NAN;
-        if is_missing(cell) {
+        if conventions.is_missing(cell) {
             continue;
         }
         let Some(value) = parse(cell, mark.unwrap_or(Decimal::Point)) else {
             others += 1;
-            first_other = first_other.or(Some((row, cell)));
+            if words.len() <= MOST_PADDING_WORDS {
+                words.entry(cell).or_insert(row);
+            }
             continue;
         };
         if let Some(other) =
@@ -116,19 +238,15 @@ pub fn read(column: &Column, mark: Option<Decimal>, table: &Table, out: &mut [f6
         *out = value;
         numbers += 1;
     }
-    match first_other {
-        Some((row, cell)) if numbers >= others => {
-            refuse!(
-                "{}: `{}` is not a number; correct it, or list the column in input.ignore",
-                place(row),
-                excerpt(cell)
-            )
-        }
-        other => {
-            Ok(other
-                .map(|(row, cell)| format!("{} holds `{}`, which is not a number", table.place(row), excerpt(cell))))
-        }
+    let Some((cell, &row)) = words.first().map(|(cell, row)| (excerpt(cell), row)) else { return Ok(None) };
+    if numbers >= others {
+        refuse!(
+            "{}: `{cell}` is not a number; {ADVICE}. Otherwise correct it, or list the column in input.ignore",
+            place(row)
+        );
     }
+    let cause = format!("{} holds `{cell}`, which is not a number; {ADVICE}", table.place(row));
+    Ok(Some(Unread { cause, padding: numbers > 0 && words.len() <= MOST_PADDING_WORDS }))
 }
 
 pub fn is_numeric(data_type: &DataType) -> bool {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Float64Array, LargeStringArray, RecordBatch};
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray, RecordBatch};
 use arrow::buffer::{NullBuffer, ScalarBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type, Schema};
@@ -11,6 +11,7 @@ use super::guarded;
 use crate::base::error::Result;
 use crate::spec::Limits;
 
+#[derive(Clone)]
 pub struct Column {
     pub name: String,
     /// With dictionaries unpacked, and all text as `LargeUtf8`.
@@ -22,6 +23,10 @@ pub struct Column {
 }
 
 impl Column {
+    pub fn constant(name: &str, value: &str, rows: usize) -> Self {
+        Self::of_text(name.into(), LargeStringArray::from_iter_values(std::iter::repeat_n(value, rows)))
+    }
+
     pub fn of_text(name: String, cells: LargeStringArray) -> Self {
         Self { is_index: false, period: None, name, chunks: vec![Arc::new(cells)] }
     }
@@ -43,6 +48,8 @@ impl Column {
 #[derive(Default)]
 pub struct Table {
     pub columns: Vec<Column>,
+    /// Those that the file has only in its path or its metadata. They may be its key, or its time if it has no other.
+    pub implied: Vec<Column>,
     pub rows: usize,
     /// For CSV: each row's line number, and the delimiter.
     pub lines: Vec<u64>,
@@ -61,7 +68,7 @@ pub enum Chunks {
 
 /// Whether a column's name is one that data frames give to an index that has none.
 pub fn is_unnamed_index(name: &str) -> bool {
-    name.starts_with("__index_level_") || name == "Unnamed: 0" || name == "__null_dask_index__"
+    name.starts_with("__index_level_") || name.starts_with("Unnamed: 0") || name == "__null_dask_index__"
 }
 
 fn plain(array: &ArrayRef, limits: &Limits) -> Result<ArrayRef> {
@@ -97,6 +104,8 @@ impl Table {
         limits.check_columns(columns.len())?;
         limits.check_decoded(8.0 * rows as f64 * columns.len() as f64)?;
         let indexes = schema.metadata().get("pandas").map(|text| pandas_indexes(text)).unwrap_or_default();
+        let ranges = indexes.iter().filter_map(|index| range_index(index, rows));
+        let (implied, named): (Vec<_>, Vec<_>) = ranges.take(1).partition(|column| column.name.is_empty());
         let column = |(field, chunks): (&arrow::datatypes::FieldRef, Vec<ArrayRef>)| {
             Ok(Column {
                 name: field.name().trim().into(),
@@ -105,11 +114,8 @@ impl Table {
                 is_index: is_unnamed_index(field.name()) || indexes.iter().any(|index| index == field.name()),
             })
         };
-        Ok(Self {
-            columns: schema.fields().iter().zip(columns).map(column).collect::<Result<_>>()?,
-            rows,
-            ..Self::default()
-        })
+        let columns = schema.fields().iter().zip(columns).map(column).chain(named.into_iter().map(Ok));
+        Ok(Self { columns: columns.collect::<Result<_>>()?, implied, rows, ..Self::default() })
     }
 
     pub fn from_chunks(
@@ -149,6 +155,11 @@ impl Table {
         Self::from_arrays(schema, by_column(batches, schema.fields().len()), limits)
     }
 
+    /// Where a row is, from 1: in CSV its line.
+    pub fn line(&self, row: usize) -> u64 {
+        self.lines.get(row).copied().unwrap_or(row as u64 + 1)
+    }
+
     /// How messages refer to a row.
     pub fn place(&self, row: usize) -> String {
         self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
@@ -164,6 +175,25 @@ pub fn by_column(batches: &[RecordBatch], columns: usize) -> Vec<Vec<ArrayRef>> 
 fn pandas_frequency(field: &arrow::datatypes::Field) -> Option<String> {
     let metadata = field.extension_type_metadata().filter(|_| field.extension_type_name() == Some("pandas.period"))?;
     Some(serde_json::from_str::<serde_json::Value>(metadata).ok()?["freq"].as_str()?.into())
+}
+
+/// pandas keeps evenly spaced integers only as metadata. `None` for its default, which merely numbers the rows.
+fn range_index(index: &serde_json::Value, rows: usize) -> Option<Column> {
+    let [start, stop, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
+    let (start, stop, step) = (start?, stop?, step?);
+    let name = index["name"].as_str().unwrap_or_default();
+    // A slice of an Arrow table keeps the metadata of the whole.
+    let count = (i128::from(stop) - i128::from(start) + i128::from(step - step.signum())).checked_div(step.into())?;
+    if count != rows as i128 || (name.is_empty() && start == 0 && step == 1) {
+        return None;
+    }
+    let values = std::iter::successors(Some(start), |value| Some(value.saturating_add(step))).take(rows);
+    Some(Column {
+        name: name.into(),
+        chunks: vec![Arc::new(Int64Array::from_iter_values(values))],
+        is_index: true,
+        period: None,
+    })
 }
 
 fn pandas_indexes(metadata: &str) -> Vec<serde_json::Value> {

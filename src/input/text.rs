@@ -6,11 +6,14 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::base::error::{Result, fault, refuse};
 
-const CONTAINERS: [(&[u8], &str); 6] = [
+/// Formats that are known and not read.
+const CONTAINERS: [(&[u8], &str); 8] = [
+    (b"BZh91AY&SY", "a bzip2 file; unpack it, or use gzip, Zstandard or zip"),
+    (b"\xfd7zXZ\0", "an xz file; unpack it, or use gzip, Zstandard or zip"),
+    (b"7z\xbc\xaf", "a 7z archive; unpack it, or use zip"),
     (b"\x1f\x8b", "a gzip file; unpack it first"),
-    (b"\x28\xb5\x2f\xfd", "a Zstandard file; unpack it first"),
-    (b"PK\x03\x04", "a zip archive or an Excel workbook; save the table as CSV or Parquet"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the table as CSV or Parquet"),
+    (b"PK\x03\x04", "a zip archive or a workbook, where text is expected"),
+    (b"\xd0\xcf\x11\xe0", "an .xls workbook, or one with a password; save it as plain .xlsx"),
     (b"FEA1", "Feather version 1; write version 2"),
     (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
 ];
@@ -19,6 +22,9 @@ const CONTAINERS: [(&[u8], &str); 6] = [
 pub fn decode_text<'a>(bytes: &'a [u8], encoding: Option<&str>) -> Result<(Cow<'a, str>, Option<String>)> {
     if let Some((_, what)) = CONTAINERS.iter().find(|(magic, _)| bytes.starts_with(magic)) {
         refuse!("this is {what}");
+    }
+    if bytes.get(257..262) == Some(b"ustar") && bytes[..257].contains(&0) {
+        refuse!("this is a tar archive; unpack it and give the folder, or use zip");
     }
     let declared = encoding.and_then(|label| Encoding::for_label(label.as_bytes()));
     let (known, skip) = match (Encoding::for_bom(bytes), bytes) {

@@ -2,26 +2,49 @@
 
 use arrow::datatypes::DataType;
 
+use super::long::Keys;
 use super::numbers::is_missing;
 use super::table::{Column, Table};
-use super::{Reader, times};
+use super::times::{self, Hint, Reading};
+use super::{Notes, Reader, clock, zones};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::{self, excerpt, suggest};
-use crate::base::time::{Axis, DateOrder, Stamp, parse_clock};
+use crate::base::time::{Axis, DAY, Stamp};
+
+/// Each row's time, in the table's order.
+pub struct Times {
+    pub axis: Axis,
+    pub values: Vec<i64>,
+    /// Whether they were taken as UTC for want of a zone.
+    pub lack_a_zone: bool,
+    /// The length of a clock change's repeated period, if they start in it and could be of either pass.
+    pub repeated_hour: Option<i64>,
+}
+
+impl Times {
+    fn plain(axis: Axis, values: Vec<i64>) -> Self {
+        Self { axis, values, lack_a_zone: false, repeated_hour: None }
+    }
+}
 
 /// Names of integers that count rows, and so are never read as dates.
-const COUNTERS: [&str; 12] = ["t", "i", "n", "row", "step", "index", "idx", "seq", "bar", "obs", "tick", "block"];
-const PERIODS: [&str; 19] = [
-    "year", "yyyy", "yyyymm", "yyyymmdd", "quarter", "month", "week", "day", "period", "ts", "dt", "ds", "epoch",
-    "unix", "data", "datum", "fecha", "zeit", "jahr",
+pub const COUNTERS: [&str; 12] = ["t", "i", "n", "row", "step", "index", "idx", "seq", "bar", "obs", "tick", "block"];
+const PERIODS: [&str; 22] = [
+    "year", "yyyy", "yyyymm", "yyyymmdd", "yyyyq", "yearq", "qtr", "quarter", "month", "week", "day", "period", "ts",
+    "dt", "ds", "epoch", "unix", "data", "datum", "fecha", "zeit", "jahr",
 ];
 
+/// In lower case, and without punctuation.
+pub fn plain(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
 fn plain_name(column: &Column) -> String {
-    column.name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
+    plain(&column.name)
 }
 
 /// How strongly a name says "time".
-fn name_rank(name: &str) -> u8 {
+pub fn name_rank(name: &str) -> u8 {
     match name {
         "date" | "time" | "datetime" | "timestamp" => 4,
         _ if PERIODS.contains(&name) => 3,
@@ -34,11 +57,8 @@ fn first_cell(column: &Column) -> Option<&str> {
     column.cells()?.find(|cell| !is_missing(cell))
 }
 
-fn is_dated(column: &Column) -> bool {
-    let is_date = |cell: &str| {
-        cell.parse::<f64>().is_err()
-            && [DateOrder::DayFirst, DateOrder::MonthFirst].iter().any(|&order| Stamp::parse(cell, order).is_some())
-    };
+pub fn is_dated(column: &Column) -> bool {
+    let is_date = |cell: &str| cell.parse::<f64>().is_err() && zones::is_time(cell);
     matches!(column.data_type(), DataType::Timestamp(..) | DataType::Date32 | DataType::Date64)
         || column.period.is_some()
         || first_cell(column).is_some_and(is_date)
@@ -61,10 +81,14 @@ pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
             )
         });
     }
+    let has_date = columns.iter().any(|column| plain_name(column) == "date");
     let rank = |(position, column): (usize, &Column)| {
         let name = name_rank(&plain_name(column));
         let is_dated = is_dated(column);
         if !is_dated && (reader.known.contains(&column.name) || (name == 0 && !column.is_index && position > 0)) {
+            return None;
+        }
+        if has_date && name == 4 && clock::read(column, reader).is_some() {
             return None;
         }
         let integers = (!is_dated).then(|| times::integers(column)).flatten();
@@ -90,7 +114,7 @@ pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
 }
 
 /// Takes columns named year, month or quarter, and day out of the table, as dates.
-fn take_parts(table: &mut Table) -> Option<Vec<i64>> {
+fn take_parts(table: &mut Table) -> Option<Vec<Stamp>> {
     let part = |name: &str, most: i64| {
         let column = table.columns.iter().find(|column| plain_name(column) == name)?;
         times::integers(column).filter(|values| values.iter().all(|value| (1..=most).contains(value)))
@@ -99,56 +123,73 @@ fn take_parts(table: &mut Table) -> Option<Vec<i64>> {
     let years = part("year", 9999)?;
     let months = part("month", 12).or_else(quarters)?;
     let days = part("day", 31);
-    let date =
-        |row: usize| Stamp::day(years[row], months[row], days.as_ref().map_or(1, |days| days[row])).map(Stamp::first);
+    let date = |row: usize| Stamp::day(years[row], months[row], days.as_ref().map_or(1, |days| days[row]));
     let dates = (0..table.rows).map(date).collect::<Option<_>>()?;
     table.columns.retain(|column| !["year", "quarter", "month", "day"].contains(&plain_name(column).as_str()));
     Some(dates)
 }
 
-/// Adds a separate column of times of day to dates, and takes it out of the table.
-fn add_clock(table: &mut Table, dates: &mut [i64]) -> Result<()> {
-    let is_clock = |column: &Column| {
-        name_rank(&plain_name(column)) >= 3
-            && first_cell(column).is_some_and(|cell| cell.contains(':') && parse_clock(cell).is_some())
-    };
-    let Some(position) = table.columns.iter().position(is_clock) else { return Ok(()) };
-    let column = table.columns.remove(position);
-    for (row, (date, cell)) in dates.iter_mut().zip(column.cells().into_iter().flatten()).enumerate() {
-        let (time, offset) = parse_clock(cell)
-            .ok_or_else(|| fault!(Invalid, "{}: `{}` is not a time of day", table.place(row), excerpt(cell)))?;
-        *date += time - offset;
+/// The time column's position, once one that the file only implies has been added if there is no other.
+fn find_or_imply(table: &mut Table, reader: &Reader) -> Result<Option<usize>> {
+    let own = find(table, reader);
+    if matches!(own, Ok(Some(_))) || table.implied.is_empty() {
+        return own;
     }
-    Ok(())
+    let implied = Table { columns: std::mem::take(&mut table.implied), rows: table.rows, ..Table::default() };
+    let Ok(Some(position)) = find(&implied, reader) else { return own };
+    let name = implied.columns[position].name.clone();
+    // The others may be the rest of a date.
+    table.columns.extend(implied.columns.into_iter().map(|column| Column { is_index: true, ..column }));
+    Ok(table.columns.iter().rposition(|column| column.name == name))
 }
 
-/// Takes the time out of the table.
-pub fn take(table: &mut Table, reader: &Reader, remarks: &mut Vec<String>) -> Result<(Axis, Vec<i64>)> {
-    let Some(position) = find(table, reader)? else {
-        if !reader.numbers_rows {
-            let names = suggest("", table.columns.iter().map(|column| &column.name));
-            refuse!("no column looks like a time; name one with `time` ({names})");
-        }
-        remarks.push("No column looks like a time, so the rows were taken in the file's order.".into());
-        return Ok((Axis::Integer, (1..=table.rows as i64).collect()));
-    };
+fn take_reading(table: &mut Table, position: usize, reader: &Reader, remarks: &mut Vec<String>) -> Result<Reading> {
     let name = plain_name(&table.columns[position]);
     if reader.spec.time.is_none()
         && ["year", "quarter", "month", "day"].contains(&name.as_str())
         && let Some(dates) = take_parts(table)
     {
-        return Ok((Axis::Date, dates));
+        return Ok(Reading::Stamps(dates, None));
     }
     let column = table.columns.remove(position);
-    let hint = times::Hint {
+    let says = |words: &[&str]| words.iter().any(|word| name.contains(word));
+    let hint = Hint {
         counts_rows: COUNTERS.contains(&name.as_str()),
-        names_dates: ["year", "yyyy", "jahr", "date"].iter().any(|word| name.contains(word)),
+        names_dates: says(&["year", "yyyy", "jahr", "date"]),
+        names_quarters: says(&["yyyyq", "yearq", "qtr", "quarter"]),
     };
-    let place = format!("time column `{}`", excerpt(&column.name));
-    let (mut axis, mut times) = times::read(&column, hint, table, reader, remarks).at(&place)?;
-    if axis == Axis::Date {
-        add_clock(table, &mut times)?;
-        axis = Axis::calendar(&times);
+    times::read(&column, hint, table, reader, remarks).at(format_args!("time column `{}`", excerpt(&column.name)))
+}
+
+/// Takes the time out of the table.
+pub fn take(table: &mut Table, reader: &Reader, keys: Option<&Keys>, notes: &mut Notes) -> Result<Times> {
+    let Some(position) = find_or_imply(table, reader)? else {
+        if !reader.numbers_rows {
+            let names = suggest("", table.columns.iter().map(|column| &column.name));
+            refuse!("no column looks like a time; name one with `time` ({names})");
+        }
+        notes.remarks.push("No column looks like a time, so the rows were taken in the file's order.".into());
+        return Ok(Times::plain(
+            Axis::Integer,
+            keys.map_or_else(|| (1..=table.rows as i64).collect(), Keys::row_numbers),
+        ));
+    };
+    notes.time_column = Some(table.columns[position].name.clone());
+    let (mut stamps, named_zone) = match take_reading(table, position, reader, &mut notes.remarks)? {
+        Reading::Integers(values) => return Ok(Times::plain(Axis::Integer, values)),
+        Reading::Stamps(stamps, zone) => (stamps, zone),
+    };
+    let are_midnights = |stamps: &[Stamp]| stamps.iter().all(|stamp| stamp.local % DAY == 0);
+    if are_midnights(&stamps) {
+        clock::add(table, &mut stamps, reader)?;
     }
-    Ok((axis, times))
+    // Daily bars stamped at midnight in the exchange's zone are that day, whatever the zone.
+    let may_be_daily = reader.axis.map_or(stamps.len() > 1, |axis| axis == Axis::Date) || stamps[0].length > 0;
+    if may_be_daily && are_midnights(&stamps) {
+        return Ok(Times::plain(Axis::Date, stamps.iter().map(|stamp| stamp.local).collect()));
+    }
+    let zone = named_zone.or_else(|| reader.settings.zone());
+    let repeated_hour = zone.map_or(Ok(None), |zone| zones::localise(&mut stamps, &zone, keys, table))?;
+    let values = Vec::from_iter(stamps.iter().map(|stamp| stamp.first()));
+    Ok(Times { axis: Axis::calendar(&values), values, lack_a_zone: stamps[0].offset.is_none(), repeated_hour })
 }

@@ -1,4 +1,4 @@
-//! A time column to times, and rows into time order.
+//! A time column to times.
 
 use arrow::array::{Array, AsArray};
 use arrow::compute::cast;
@@ -8,20 +8,27 @@ use jiff::tz::TimeZone;
 
 use super::numbers::is_missing;
 use super::table::{Column, Table};
-use super::{Reader, guarded};
+use super::{Reader, guarded, zones};
 use crate::base::error::{Error, Result, fault, refuse};
-use crate::base::frame::Frame;
 use crate::base::names::excerpt;
-use crate::base::time::{Axis, DAY, DateOrder, SECOND, Stamp, epoch_unit, parse_clock};
+use crate::base::time::{Axis, DAY, DateOrder, SECOND, Stamp, epoch_unit};
+use crate::spec::time_zone;
 
 /// What a column's name says about its integers.
 #[derive(Clone, Copy)]
 pub struct Hint {
     pub counts_rows: bool,
     pub names_dates: bool,
+    pub names_quarters: bool,
 }
 
-fn typed<T: arrow::datatypes::ArrowPrimitiveType>(column: &Column) -> Option<Vec<Option<T::Native>>> {
+pub enum Reading {
+    Integers(Vec<i64>),
+    /// With the zone that the column names for those that have no offset.
+    Stamps(Vec<Stamp>, Option<TimeZone>),
+}
+
+pub fn typed<T: arrow::datatypes::ArrowPrimitiveType>(column: &Column) -> Option<Vec<Option<T::Native>>> {
     let mut values = Vec::new();
     for chunk in &column.chunks {
         values.extend(guarded("Arrow", || cast(chunk, &T::DATA_TYPE)).ok()?.as_primitive::<T>());
@@ -54,14 +61,8 @@ fn out_of_range(table: &Table, row: usize) -> Error {
     fault!(Invalid, "{}: the time is missing, or outside the years 1678 to 2261", table.place(row))
 }
 
-pub fn read(
-    column: &Column,
-    hint: Hint,
-    table: &Table,
-    reader: &Reader,
-    remarks: &mut Vec<String>,
-) -> Result<(Axis, Vec<i64>)> {
-    let format = reader.spec.input.time_format.as_deref();
+pub fn read(column: &Column, hint: Hint, table: &Table, reader: &Reader, remarks: &mut Vec<String>) -> Result<Reading> {
+    let format = reader.settings.time_format.as_deref();
     let stamps = if let Some(frequency) = &column.period {
         from_periods(column, frequency, table)?
     } else if let Some(format) = format.filter(|format| *format != "integer" && !column.data_type().is_temporal()) {
@@ -72,45 +73,76 @@ pub fn read(
         let must_be_dates =
             reader.axis.is_some_and(Axis::is_calendar) || bounds().any(|bound| bound.integer().is_none());
         let looks_like_dates = !hint.counts_rows && bounds().all(|bound| bound.period(Axis::Date).is_ok());
-        match from_integers(&values, hint.names_dates || must_be_dates)
-            .filter(|_| may_be_dates && (must_be_dates || looks_like_dates))
+        let hint = Hint { names_dates: hint.names_dates || must_be_dates, ..hint };
+        match (may_be_dates && (must_be_dates || looks_like_dates))
+            .then(|| from_integers(&values, hint, remarks))
+            .flatten()
         {
             Some(stamps) => stamps,
-            None => return Ok((Axis::Integer, values)),
+            None => return Ok(Reading::Integers(values)),
         }
     } else if let Some(seconds) = floats(column).filter(|values| values.iter().all(|value| (1e8..9e9).contains(value)))
     {
-        seconds.iter().filter_map(|seconds| Stamp::instant((seconds * 1e6).round() as i128 * 1000, 0)).collect()
+        seconds.iter().filter_map(|seconds| Stamp::instant((seconds * 1e6).round() as i128 * 1000, Some(0))).collect()
     } else if let Some(cells) = column.cells() {
-        from_text(cells, table, reader.spec.input.date_order, remarks)?
+        let mut stamps =
+            from_text(cells.clone().map(|cell| zones::split(cell).0), table, reader.settings.date_order, remarks)?;
+        let zone = zones::apply_names(&mut stamps, cells, table, reader.settings.timezone.is_some())?;
+        return Ok(Reading::Stamps(stamps, zone));
     } else {
         from_temporal(column, table)?
     };
-    // Daily bars stamped at midnight in the exchange's zone are that day, whatever the zone.
-    let is_daily = stamps.iter().all(|stamp| stamp.local % DAY == 0)
-        && reader.axis.map_or(stamps.len() > 1, |axis| axis == Axis::Date);
-    let times: Vec<i64> = stamps.iter().map(|stamp| if is_daily { stamp.local } else { stamp.first() }).collect();
-    Ok((Axis::calendar(&times), times))
+    Ok(Reading::Stamps(stamps, None))
 }
 
-/// One reading for the whole column. Four or five digits are dates only if that `is_expected`.
-fn from_integers(values: &[i64], is_expected: bool) -> Option<Vec<Stamp>> {
+/// Reads 20224 as the last quarter of 2022.
+fn quarter(value: i64) -> Option<Stamp> {
+    Stamp::quarter(value / 10, value % 10)
+}
+
+/// Whether an epoch time changes its unit: between neighbours, by far more than time could pass.
+fn changes_unit(values: &[i64]) -> bool {
+    let mut changes = values.windows(2).filter(|pair| epoch_unit(pair[0]) != epoch_unit(pair[1])).peekable();
+    let is_leap = |pair: &[i64]| pair[0].max(pair[1]) / 100 > pair[0].min(pair[1]);
+    values.iter().all(|&value| value > 0 && epoch_unit(value).is_some())
+        && changes.peek().is_some()
+        && changes.all(is_leap)
+}
+
+/// One reading for the whole column. Four or five digits are dates only if the `hint` expects some.
+fn from_integers(values: &[i64], hint: Hint, remarks: &mut Vec<String>) -> Option<Vec<Stamp>> {
+    let is_expected = hint.names_dates;
     let each =
         |read: &dyn Fn(i64) -> Option<Stamp>| values.iter().map(|&value| read(value)).collect::<Option<Vec<_>>>();
-    let epoch = || {
-        let unit = epoch_unit(values.iter().copied().max_by_key(|value| value.unsigned_abs())?)?;
-        let is_counter =
-            !is_expected && values.iter().min().is_some_and(|&least| least >= 0 && epoch_unit(least).is_none());
-        each(&|value| Stamp::instant(i128::from(value) * i128::from(unit), 0)).filter(|_| !is_counter)
-    };
+    if let Some(stamps) = each(&|value| Stamp::compact(value).filter(|_| is_expected || value > 9999)) {
+        return Some(stamps);
+    }
+    // Days would not step from one that ends in 4 to the next that ends in 1, time after time.
+    let turns_of_year = values.windows(2).filter(|pair| pair[0].abs_diff(pair[1]) == 7).count();
+    if let Some(stamps) = (hint.names_quarters || (is_expected && turns_of_year > 0 && values.len() > 4))
+        .then(|| each(&quarter))
+        .flatten()
+    {
+        return Some(stamps);
+    }
     // Spreadsheets count days from the end of 1899.
-    let serial = |value: i64| {
-        Stamp::instant((i128::from(value) - 25_569) * i128::from(DAY), 0)
-            .filter(|_| is_expected && (10_000..80_000).contains(&value))
-    };
-    each(&|value| Stamp::compact(value).filter(|_| is_expected || value > 9999))
-        .or_else(|| each(&serial))
-        .or_else(epoch)
+    let serial =
+        |value: i64| (is_expected && (10_000..80_000).contains(&value)).then(|| Stamp::of_days(value - 25_569))?;
+    if let Some(stamps) = each(&serial) {
+        if each(&quarter).is_some() {
+            remarks.push(format!("{} was read as a spreadsheet's day. For a quarter, set input.time_format (--time-format) to \"yyyyq\".", values[0]));
+        }
+        return Some(stamps);
+    }
+    let epoch = |value: i64, unit: i64| Stamp::instant(i128::from(value) * i128::from(unit), Some(0));
+    if changes_unit(values) {
+        remarks.push("The epoch times change their unit, and each was read in its own.".into());
+        return each(&|value| epoch(value, epoch_unit(value)?));
+    }
+    let unit = epoch_unit(values.iter().copied().max_by_key(|value| value.unsigned_abs())?)?;
+    let is_counter =
+        !is_expected && values.iter().min().is_some_and(|&least| least >= 0 && epoch_unit(least).is_none());
+    each(&|value| epoch(value, unit)).filter(|_| !is_counter)
 }
 
 /// pandas stores a period as its distance from 1970.
@@ -123,7 +155,7 @@ fn from_periods(column: &Column, frequency: &str, table: &Table) -> Result<Vec<S
         other => refuse!("periods of frequency {} are not read; convert them with to_timestamp()", excerpt(other)),
     };
     let stamp = |ordinal: i64| match ordinal.checked_mul(months)? {
-        _ if months == 0 => Stamp::instant(i128::from(ordinal) * i128::from(DAY), 0),
+        _ if months == 0 => Stamp::of_days(ordinal),
         month => Stamp::day(1970 + month.div_euclid(12), month.rem_euclid(12) + 1, 1),
     };
     let ordinals = typed::<Int64Type>(column).ok_or_else(|| out_of_range(table, 0))?;
@@ -154,15 +186,13 @@ fn from_temporal(column: &Column, table: &Table) -> Result<Vec<Stamp>> {
             ));
         }
     };
-    let fixed = zone.and_then(|zone| parse_clock(&format!("00:00{zone}"))).map(|(_, offset)| offset);
-    let named = zone.filter(|_| fixed.is_none()).and_then(|zone| TimeZone::get(zone).ok());
+    let is_date = matches!(column.data_type(), DataType::Date32 | DataType::Date64);
+    let zone = zone.map(|zone| time_zone(zone).unwrap_or(TimeZone::UTC));
     let stamp = |value: i64| {
-        let instant = Stamp::instant(i128::from(value) * i128::from(unit), 0)?.local;
-        let local = |zone: &TimeZone| {
-            Some(i64::from(zone.to_offset(Timestamp::from_nanosecond(instant.into()).ok()?).seconds()) * SECOND)
-        };
-        let offset = named.as_ref().and_then(local).or(fixed).unwrap_or(0);
-        Stamp::instant((instant + offset).into(), offset)
+        let stamp = Stamp::instant(i128::from(value) * i128::from(unit), None)?;
+        let Some(zone) = &zone else { return Some(Stamp { length: if is_date { DAY - 1 } else { 0 }, ..stamp }) };
+        let offset = i64::from(zone.to_offset(Timestamp::from_nanosecond(stamp.local.into()).ok()?).seconds()) * SECOND;
+        Stamp::instant((stamp.local + offset).into(), Some(offset))
     };
     let values = typed::<Int64Type>(column).ok_or_else(|| out_of_range(table, 0))?;
     values
@@ -179,12 +209,15 @@ fn from_format(column: &Column, format: &str, table: &Table) -> Result<Vec<Stamp
         _ => refuse!("input.time_format applies to text and integers, and this is {}", column.data_type()),
     };
     let stamp = |cell: &str| {
+        if format == "yyyyq" {
+            return quarter(cell.parse().ok()?);
+        }
         let time = jiff::fmt::strtime::parse(format, cell).ok()?;
         let first_day =
             || Stamp::day(time.year()?.into(), time.month().unwrap_or(1).into(), 1).filter(|_| time.day().is_none());
-        let offset = time.offset().map_or(0, |offset| i64::from(offset.seconds()) * SECOND);
+        let offset = time.offset().map(|offset| i64::from(offset.seconds()) * SECOND);
         let civil = time.to_datetime().ok().and_then(|civil| Stamp::civil(civil, offset));
-        civil.or_else(|| Stamp::instant(time.to_timestamp().ok()?.as_nanosecond(), 0)).or_else(first_day)
+        civil.or_else(|| Stamp::instant(time.to_timestamp().ok()?.as_nanosecond(), Some(0))).or_else(first_day)
     };
     let unfit = |row: usize, cell: &str| {
         fault!(Invalid, "{}: `{}` does not fit input.time_format ({format})", table.place(row), excerpt(cell))
@@ -255,54 +288,4 @@ fn is_monthly(stamps: &[Stamp]) -> bool {
 
 fn is_monotonic(stamps: &[Stamp]) -> bool {
     stamps.is_sorted_by_key(|stamp| stamp.first()) || stamps.iter().rev().is_sorted_by_key(|stamp| stamp.first())
-}
-
-/// How a table's rows get into rising order.
-pub struct Order {
-    reversed: bool,
-    repeats: bool,
-}
-
-/// Accepts rising and falling times, and leaves `times` rising.
-pub fn order(times: &mut [i64], axis: Axis, table: &Table) -> Result<Order> {
-    let steps =
-        |rising: bool| times.windows(2).filter(|pair| pair[0] != pair[1] && (pair[0] < pair[1]) == rising).count();
-    let reversed = steps(false) > steps(true);
-    if let Some(row) = times.windows(2).position(|pair| if reversed { pair[0] < pair[1] } else { pair[0] > pair[1] }) {
-        let before = axis.format(times[row]);
-        let time = axis.format(times[row + 1]);
-        refuse!("{}: the rows are out of order: {time} comes after {before}; sort them by time", table.place(row + 1));
-    }
-    if reversed {
-        times.reverse();
-    }
-    Ok(Order { reversed, repeats: times.windows(2).any(|pair| pair[0] == pair[1]) })
-}
-
-impl Order {
-    /// Puts the values in the order of the frame's times, and drops rows that are exact repeats.
-    pub fn apply(&self, mut frame: Frame, table: &Table) -> Result<Frame> {
-        let rows = frame.len();
-        if self.reversed {
-            for column in frame.values.chunks_mut(rows) {
-                column.reverse();
-            }
-        }
-        if !self.repeats {
-            return Ok(frame);
-        }
-        let is_repeat = |row: usize| row > 0 && frame.times[row] == frame.times[row - 1];
-        let differs =
-            |row: usize| frame.values.chunks(rows).any(|column| column[row].to_bits() != column[row - 1].to_bits());
-        if let Some(row) = (0..rows).find(|&row| is_repeat(row) && differs(row)) {
-            let place = table.place(if self.reversed { rows - row } else { row });
-            refuse!(
-                "{place}: the time {} occurs twice with different values; a search takes one row per time",
-                frame.axis.format(frame.times[row])
-            );
-        }
-        let kept: Vec<usize> = (0..rows).filter(|&row| !is_repeat(row)).collect();
-        let values = frame.values.chunks(rows).flat_map(|column| kept.iter().map(|&row| column[row])).collect();
-        Ok(Frame { times: kept.iter().map(|&row| frame.times[row]).collect(), values, ..frame })
-    }
 }

@@ -5,15 +5,10 @@ use std::sync::Arc;
 use super::history::Held;
 use super::{Delivery, Discard, Receipt, Search};
 use crate::base::error::{Error, Remedy, Result, fault};
-use crate::base::frame::Frame;
+use crate::base::frame::{Frame, is_same_value};
 use crate::base::names::{Names, excerpt};
 use crate::base::numbers::counted;
 use crate::spec::Revisions;
-
-/// Text round trips lose a last digit, which is no revision.
-fn same(a: f64, b: f64) -> bool {
-    a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
-}
 
 fn show(value: f64) -> String {
     if value.is_nan() { "missing".into() } else { value.to_string() }
@@ -35,7 +30,7 @@ impl Comparison {
         for index in 0..sent.names.len() {
             let pairs = sent.column_at_mut(index).iter_mut().zip(stored.column_at(index));
             for ((sent, &stored), differences) in pairs.zip(&mut differences) {
-                match same(*sent, stored) {
+                match is_same_value(*sent, stored) {
                     true => *sent = stored,
                     false => *differences += 1,
                 }
@@ -48,7 +43,7 @@ impl Comparison {
 
     fn conflict(&self, row: usize) -> Error {
         let values = |index: usize| [&self.sent, &self.stored].map(|frame| frame.column_at(index)[row]);
-        let differs = |&index: &usize| !same(values(index)[0], values(index)[1]);
+        let differs = |&index: &usize| !is_same_value(values(index)[0], values(index)[1]);
         let index = (0..self.sent.names.len()).find(differs).expect("a changed row has a changed value");
         let [sent, stored] = values(index).map(show);
         let time = self.sent.axis.format(self.sent.times[row]);

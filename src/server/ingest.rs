@@ -6,12 +6,13 @@ use axum::http::HeaderMap;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use super::post::Post;
 use super::upload::Upload;
 use crate::base::error::{Error, fault};
 use crate::base::memory::Claim;
 use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle};
 use crate::http::SOURCE_HEADER;
-use crate::input::{Format, Notes, Stream};
+use crate::input::{Format, Notes, ReadOptions, Stream};
 use crate::search::Receipt;
 use crate::spec::decode::decode;
 use crate::store::Origin;
@@ -37,13 +38,6 @@ pub async fn read_command<T: DeserializeOwned + Default>(upload: &mut Upload) ->
     Ok(Error::all(problems).map(|()| command)?)
 }
 
-/// What a POST's path and query ask for.
-pub struct Post {
-    pub route: Route,
-    pub revises: bool,
-    pub reason: Option<String>,
-}
-
 /// Where a request that arrives now came from.
 pub fn origin(headers: &HeaderMap, reason: Option<&str>) -> Origin {
     let source = headers.get(SOURCE_HEADER).map(|source| String::from_utf8_lossy(source.as_bytes()));
@@ -57,7 +51,7 @@ pub async fn post(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, uploa
 
 async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upload: Upload) -> Result<Value, Failure> {
     upload.begin()?;
-    let Post { route, revises, reason } = post?;
+    let Post { route, revises, reason, options } = post?;
     let headers = upload.headers.clone();
     let request =
         |input, notes, claim| Request { input, notes, revises, origin: origin(&headers, reason.as_deref()), claim };
@@ -65,16 +59,21 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
     upload.fill(&mut body, Format::MAGIC).await?;
     if upload.length().is_none() && route == Route::Observations && Format::of(&body) == Format::ArrowStream {
         upload.may_idle = true;
-        return stream(&mut upload, handle, &body, request).await;
+        return stream(&mut upload, handle, &body, &options, request).await;
     }
     upload.fill(&mut body, usize::MAX).await?;
     let decoder = upload.server.decoders.acquire().await;
     let shared = handle.clone();
     let claim = upload.claim.clone();
-    let (input, mut notes) = off_runtime(move || shared.decode(route, body.into(), &claim)).await??;
+    let (input, mut notes) = off_runtime(move || shared.decode(route, body.into(), &options, &claim)).await??;
     drop(decoder);
     let remarks = std::mem::take(&mut notes.remarks);
-    Ok(answer(handle, &handle.submit(request(input, notes, upload.claim.clone())).await?, remarks))
+    let held = notes.held;
+    let mut answer = answer(handle, &handle.submit(request(input, notes, upload.claim.clone())).await?, remarks);
+    if let Some(held) = held {
+        answer["held_from_line"] = held.from_line.into();
+    }
+    Ok(answer)
 }
 
 pub fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {
@@ -98,6 +97,7 @@ async fn stream(
     upload: &mut Upload,
     handle: &Arc<SearchHandle>,
     start: &[u8],
+    options: &ReadOptions,
     request: impl Fn(Input, Notes, Arc<Claim>) -> Request,
 ) -> Result<Value, Failure> {
     let mut batches = 0;
@@ -109,7 +109,7 @@ async fn stream(
         stream.push(start);
         loop {
             let decoder = upload.server.decoders.acquire().await;
-            let reader = handle.published().reader.charged_to(&upload.claim);
+            let reader = handle.published().reader.for_request(options, &upload.claim);
             let (returned, parsed) = off_runtime(move || {
                 let parsed = stream.next(&reader);
                 (stream, parsed)

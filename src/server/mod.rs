@@ -2,6 +2,7 @@
 
 mod ingest;
 mod mend;
+mod post;
 mod routes;
 mod status;
 mod upload;

@@ -11,7 +11,8 @@ use axum::{Json, Router};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::ingest::{self, Post, off_runtime};
+use super::ingest::{self, off_runtime};
+use super::post::Post;
 use super::upload::Upload;
 use super::{Server, ServerState, broken, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
@@ -39,33 +40,13 @@ pub(super) fn router(server: Arc<Server>) -> Router {
     with_json_errors(routes).with_state(server)
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct WriteQuery {
-    kind: Option<Kind>,
-    #[serde(default)]
-    revise: bool,
-    reason: Option<String>,
-}
+type Pairs = Result<Query<Vec<(String, String)>>, QueryRejection>;
 
 fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
-    post(
-        async move |State(server): ServerState,
-                    name: Name,
-                    query: Result<Query<WriteQuery>, QueryRejection>,
-                    upload: Upload| {
-            let post = parameters(query).and_then(|WriteQuery { kind, revise, reason }| match route(kind) {
-                Route::Observations | Route::Models if kind.is_some() => {
-                    Err(Failure::new(Reason::Invalid, "in the query: `kind` goes with /series"))
-                }
-                Route::Models if revise => {
-                    Err(Failure::new(Reason::Invalid, "in the query: `revise` goes with /observations or /series"))
-                }
-                route => Ok(Post { route, revises: revise, reason }),
-            });
-            ingest::post(&server.search(name)?, post, upload).await.map(Json)
-        },
-    )
+    post(async move |State(server): ServerState, name: Name, query: Pairs, upload: Upload| {
+        let post = parameters(query).and_then(|pairs| Ok(Post::new(route, pairs)?));
+        ingest::post(&server.search(name)?, post, upload).await.map(Json)
+    })
 }
 
 async fn metrics(State(server): ServerState) -> Response {

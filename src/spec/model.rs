@@ -138,6 +138,15 @@ impl ModelSpec {
         keys.into_iter().filter_map(|(kind, text)| Some((kind, text.as_ref()?.0.as_str())))
     }
 
+    /// Every expression, name and glob that it reads.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
+        let globs =
+            [self.subsets.as_ref().map(|subsets| &subsets.of), self.columns.as_ref().map(|columns| &columns.of)];
+        let lists =
+            globs.into_iter().chain([self.regressors.as_ref()]).flatten().chain([&self.augment, &self.instruments]);
+        lists.flat_map(|list| list.iter()).map(String::as_str).chain(self.expression().map(|(_, text)| text))
+    }
+
     pub(crate) fn is_regression(&self) -> bool {
         self.regressors.is_some() || self.subsets.is_some()
     }

@@ -3,16 +3,16 @@
 use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
 use super::definition::Bound;
-use super::{Bootstrap, Definition, DoubtKind, Kind, Limits, ModelSpec, Scheme, Score};
+use super::{Bootstrap, Definition, DoubtKind, InputSettings, Kind, Limits, ModelSpec, Scheme, Score};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
-use crate::base::time::{Axis, DateOrder};
+use crate::base::time::Axis;
 
 /// What becomes of rows that differ from the stored ones, or are late.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -23,26 +23,6 @@ pub enum Revisions {
     /// Differing values are discarded, and late rows are refused.
     KeepFirst,
     Replace,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Decimal {
-    Point,
-    Comma,
-}
-
-/// Settles what a file leaves ambiguous.
-#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct InputSettings {
-    pub date_order: Option<DateOrder>,
-    /// A `strptime` format, or "integer" for times that only look like dates.
-    pub time_format: Option<String>,
-    pub decimal: Option<Decimal>,
-    pub delimiter: Option<char>,
-    pub encoding: Option<String>,
-    pub ignore: List<String>,
 }
 
 /// The settings of one search. Get one from [`Config::searches`](super::Config::searches).
@@ -183,7 +163,6 @@ impl SearchSpec {
         let is_share = |value: f64| value > 0.0 && value < 1.0;
         let axis =
             if self.definition.bounds().all(|bound| bound.integer().is_some()) { Axis::Integer } else { Axis::Date };
-        let encoding = self.input.encoding.as_ref();
         let checks = [
             check_name(&self.name).at("name"),
             require((1..=self.limits.window).contains(horizon), "horizon: must be from 1 to limits.window"),
@@ -200,15 +179,15 @@ impl SearchSpec {
                 benchmark.subsets.is_none() && benchmark.columns.is_none() && benchmark.grid.is_empty(),
                 "benchmark: must be one model, without subsets, columns or grid",
             ),
-            require(self.input.delimiter.is_none_or(|c| c.is_ascii()), "input.delimiter: must be one ASCII character"),
-            require(
-                encoding.is_none_or(|label| encoding_rs::Encoding::for_label(label.as_bytes()).is_some()),
-                "input.encoding: unknown; use a name such as \"windows-1250\" or \"shift_jis\"",
-            ),
             self.definition.check_worst_loss().at("worst_loss"),
             bootstrap.check().at("bootstrap"),
             self.definition.span(axis).map(drop),
         ];
-        checks.into_iter().filter_map(Result::err).chain(self.audits.problems(bootstrap)).collect()
+        checks
+            .into_iter()
+            .filter_map(Result::err)
+            .chain(self.input.problems())
+            .chain(self.audits.problems(bootstrap))
+            .collect()
     }
 }

@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyarrow.parquet.encryption as pe
 import pytest
 from harness import ROOT, check, config, daemon, stream, table
 
@@ -43,6 +44,18 @@ WRITERS: dict[str, Callable[[str], object]] = {
     "pandas feather": CLEAN.to_feather,
     "pandas csv": CLEAN.to_csv,
     "pandas json": lambda path: CLEAN.to_json(path, orient="records", date_format="iso"),
+    "pandas seconds in a zone": INDEXED.tz_localize("Asia/Tokyo")
+    .pipe(lambda f: f.set_axis(f.index.as_unit("s")))
+    .to_parquet,
+    "pandas coerced in a zone": lambda path: INDEXED.tz_localize("Asia/Tokyo").to_parquet(path, coerce_timestamps="ms"),
+    "pandas gzip": lambda path: CLEAN.to_csv(path, compression="gzip"),
+    "pandas excel": lambda path: CLEAN.to_excel(Path(path), engine="openpyxl", startrow=2, startcol=1),
+    "pandas partitions": lambda path: CLEAN.assign(year=CLEAN["date"].dt.year).to_parquet(
+        path, partition_cols=["year"]
+    ),
+    "duckdb partitions by date": duck("a, b, date::date as date", ", partition_by (date)"),
+    "polars int128 file": pl.from_pandas(CLEAN).with_columns(pl.col("b").cast(pl.Int128)).write_ipc,
+    "polars int128 parquet": pl.from_pandas(CLEAN).with_columns(pl.col("b").cast(pl.Int128)).write_parquet,
     "spark int96": lambda path: pq.write_table(pa.table(CLEAN), path, flavor="spark", store_schema=False),
     "polars parquet": pl.from_pandas(CLEAN).write_parquet,
     "polars views": pl.from_pandas(CLEAN).with_columns(pl.col("date").cast(pl.String)).write_ipc,
@@ -117,3 +130,45 @@ def test_a_flipped_bit_in_a_page_with_a_checksum_is_refused(tmp_path: Path) -> N
     path.write_bytes(flipped)
     done = subprocess.run(["realitycheck", "check", path, "--kind", "returns"], capture_output=True, check=False)
     assert (done.returncode, b"checksum" in done.stderr) == (2, True)
+
+
+def refusal(path: Path) -> str:
+    done = subprocess.run(
+        ["realitycheck", "check", path, "--kind", "returns"], capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 2
+    return done.stderr
+
+
+def test_an_index_that_is_only_metadata_is_the_time(tmp_path: Path) -> None:
+    for index, last in [(pd.RangeIndex(1981, 2021, name="year"), "2020-01-01"), (pd.RangeIndex(100, 300, 5), "295")]:
+        CLEAN[["a", "b"]].set_axis(index).to_parquet(tmp_path / "data")
+        assert check(tmp_path / "data", "--kind", "returns")["last_time"] == last
+
+
+def test_int96_beyond_the_calendar_is_refused_and_does_not_wrap(tmp_path: Path) -> None:
+    times = pa.array(np.array(["1500-01-01", "1501-01-01"], dtype="datetime64[ms]"))
+    pq.write_table(pa.table({"time": times, "a": [0.1, 0.2]}), tmp_path / "data", flavor="spark", store_schema=False)
+    assert "outside the years 1678 to 2261" in refusal(tmp_path / "data")
+
+
+class PlainKeys(pe.KmsClient):
+    def wrap_key(self, key: bytes, master: str) -> str:
+        return key.hex()
+
+
+@pytest.mark.parametrize("plaintext_footer", [False, True])
+def test_an_encrypted_file_is_called_that(plaintext_footer: bool, tmp_path: Path) -> None:
+    settings = pe.EncryptionConfiguration(footer_key="f", column_keys={"c": ["a"]}, plaintext_footer=plaintext_footer)
+    factory = pe.CryptoFactory(lambda _: PlainKeys())
+    properties = factory.file_encryption_properties(pe.KmsConnectionConfig(), settings)
+    pq.write_table(pa.table(CLEAN), tmp_path / "data", encryption_properties=properties)
+    assert "encrypted" in refusal(tmp_path / "data")
+
+
+def test_a_workbook_of_several_sheets(tmp_path: Path) -> None:
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        CLEAN[["date", "a"]].to_excel(book, sheet_name="One", index=False)
+        CLEAN.to_excel(book, sheet_name="Both", index=False)
+    choices = [(), ("--sheet", "both"), ("--sheet", 2)]
+    assert [check(tmp_path / "book.xlsx", "--kind", "returns", *sheet)["models"] for sheet in choices] == [1, 2, 2]

@@ -56,4 +56,6 @@ def test_the_audit_agrees_with_its_peers(score: str, rows: int, models: int, par
 def test_a_search_of_forecast_errors_is_told_that_the_audit_needs_returns(tmp_path: Path) -> None:
     keys = "target = 's0'\nwarmup = 10\nmodels = [{ regressors = ['s1'] }]\naudit.overfitting = {}"
     data = parquet(np.random.default_rng(1).standard_normal((100, 2)), tmp_path / "data.parquet")
-    assert "needs returns" in check("--config", config(tmp_path / "s.toml", keys), data)["audits"]["overfitting"]["error"]
+    assert (
+        "needs returns" in check("--config", config(tmp_path / "s.toml", keys), data)["audits"]["overfitting"]["error"]
+    )

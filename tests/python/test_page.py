@@ -79,7 +79,9 @@ def use_the_table(page: Page, advantages: dict[str, float]) -> None:
     with page.expect_download() as download:
         page.get_by_role("button", name="Save as CSV").click()
     saved = csv.DictReader(download.value.path().read_text().splitlines())
-    assert [(row["id"], float(row["advantage"])) for row in saved] == [(name, advantages[name]) for name in matches[::-1]]
+    assert [(row["id"], float(row["advantage"])) for row in saved] == [
+        (name, advantages[name]) for name in matches[::-1]
+    ]
 
     page.get_by_role("link", name=matches[0], exact=True).click()
     expect(page.locator(".definition:visible")).to_have_text(f"returns = {matches[0]}")

@@ -75,3 +75,26 @@ fn a_file_that_is_never_finished_is_set_aside_in_the_end() {
     wait_for(&folder.serve("--inbox inbox --inbox-patience 1"), "rows", 40);
     assert!(folder.read("inbox/s/rejected/observations/1.parquet.reason.txt").contains("cut short"));
 }
+
+#[test]
+fn a_datasets_folder_is_one_table_that_may_grow() {
+    let data = market(4, 100);
+    let folder = Folder::with_config(&config(MARKET));
+    let text = data.csv(0..60);
+    for part in 0..2 {
+        let lines = text.split_inclusive('\n').enumerate().filter(|(line, _)| *line == 0 || line % 2 == part);
+        folder.write(
+            format!("inbox/s/observations/set/year=1/{part}.gz"),
+            gzipped(String::from_iter(lines.map(|(_, line)| line))),
+        );
+    }
+    folder.write("inbox/s/observations/set/_SUCCESS", "");
+    folder.write("inbox/s/observations/worse/0.csv", "t,price\noops,1\n");
+    let daemon = folder.serve("--inbox inbox");
+    wait_for(&daemon, "rows", 60);
+    folder.write("inbox/s/observations/set/year=2/0.parquet", parquet(&batch(&data, 60..100)));
+    wait_for(&daemon, "rows", 100);
+    assert_same(&daemon.report()["pvalues"], &json!(run(MARKET, &data).report().pvalues));
+    eventually("the bad folder", || folder.path("inbox/s/rejected/observations/worse/0.csv").exists().then_some(()));
+    assert!(folder.read("inbox/s/rejected/observations/worse.reason.txt").contains("0.csv"));
+}

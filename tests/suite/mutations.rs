@@ -54,15 +54,20 @@ fn rounds() -> usize {
 }
 
 fn hammer(route: &str, first: &[u8], sample: &[u8], is_binary: bool) {
+    hammer_within(route, first, sample, is_binary, |bytes| bytes);
+}
+
+/// The mutated sample is `packed`, so that checksums do not keep it from its parser.
+fn hammer_within(route: &str, first: &[u8], sample: &[u8], is_binary: bool, packed: fn(Vec<u8>) -> Vec<u8>) {
     let daemon =
         Folder::with_config(&config("target = 'a'\nscore = 'direction'\nwarmup = 2\nbootstrap.replicates = 9"))
             .serve("");
-    daemon.post("observations", first).ok();
+    daemon.post(route.strip_prefix("observations").map_or("observations", |_| route), first).ok();
     let mut rng = Rng::new(sample.len() as u64);
     let mut before = daemon.report();
     let mut refused = 0;
     for round in 0..rounds() {
-        let body = mutate(sample, &mut rng, is_binary && round % 5 > 0);
+        let body = packed(mutate(sample, &mut rng, is_binary && round % 5 > 0));
         let answer = daemon.try_call(&format!("/v1/searches/s/{route}"), &[], Some(&body));
         let answer = answer.unwrap_or_else(|error| {
             panic!("round {round}: {error}\n{}", daemon.log.lock().unwrap().lines().last().unwrap())
@@ -112,8 +117,36 @@ fn parquet_and_arrow() {
         parquet_with(&rows, Compression::UNCOMPRESSED),
         arrow_file(&rows, Some(CompressionType::LZ4_FRAME)),
         arrow_stream(&rows),
+        legacy_stream(&rows).repeat(2),
     ];
     for sample in samples.iter() {
         hammer("observations", sample, sample, true);
     }
+}
+
+#[test]
+fn long_paired_headerless_and_local_tables() {
+    for (query, sample) in [
+        ("?key=k&missing=B,-99&percent=v", "date,k,v\n2024-01-12,a,1%\n2024-01-12,b,B\n2024-01-15,a,-99\n"),
+        (
+            "?more=true",
+            "a,,,b,\nDate,v,,Date,v\n2024-01-12,1,,2024-01-15,2\n2024-01-15,3,,2024-01-16,4\n2024-01-16,5,,,\n",
+        ),
+        ("?header=date,time,a&timezone=Europe/Paris", "20231029,013000,1\n20231029,023000,2\n20231029,023000,3\n"),
+        ("?header=time,a,b&skip_last=true", "[[1705017600000, 1, null], [1705276800000000, 2, \"3\"]]"),
+        ("", "fast,5,5\nslow,a,b\n20240112 09:30:00 US/Eastern,1,2\n20240112 10:30:00 EST,3,4\n"),
+    ] {
+        let route = format!("observations{query}");
+        hammer(&route, sample.as_bytes(), sample.as_bytes(), false);
+    }
+}
+
+#[test]
+fn archives_and_workbooks() {
+    let data = market(3, 20);
+    let parts = [("year=1/part.csv", data.csv(0..10).into_bytes()), ("year=2/part.gz", gzipped(data.csv(10..20)))];
+    for sample in [gzipped(data.csv(0..20)), zstandard(data.csv(0..20)), zipped(&parts), workbook(SHEET)] {
+        hammer("observations", &sample, &sample, true);
+    }
+    hammer_within("observations", &workbook(SHEET), SHEET.as_bytes(), false, workbook);
 }

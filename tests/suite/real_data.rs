@@ -169,9 +169,6 @@ fn every_download_is_read_unaided() {
 fn every_misleading_file_raises_its_doubt() {
     for (file, flags, kind) in [
         ("equity-curves/input", "--kind returns", "level"),
-        ("row-counter/input", "--kind returns", "level"),
-        ("row-counter/r_X", "--kind returns", "level"),
-        ("row-counter/twice", "--kind returns", "level"),
         ("errors-as-loss/input", "--kind loss --benchmark rw", "units"),
         ("french-missing-code/input", "--kind returns --benchmark Mkt", "outlier"),
         ("percent-units/input", "--kind returns --benchmark Mkt --score log_return", "units"),
@@ -205,5 +202,77 @@ fn october_1987_is_no_bad_tick() {
                 assert_eq!(report.json()["doubts"], json!([]), "{data}, {period}, {keys}");
             }
         }
+    }
+}
+
+/// `check` in a folder of `inputs`.
+fn check_input(folder: &str, arguments: &str) -> Output {
+    let scratch = Folder::new();
+    scratch.copy_in(&reference(&format!("inputs/{folder}")), "");
+    scratch.run(&format!("check --json {arguments}"))
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn every_awkward_file_gives_the_result_of_its_clean_one() {
+    const RETURNS: &str = "--kind returns";
+    const CONFIG: &str = "--config s.toml";
+    const BARS: &str = "open,high,low,close,volume";
+    let cases: [(&str, &str, &[&str]); _] = [
+        ("row-counter", RETURNS, &["input.csv", "r_X.csv", "twice.csv"]),
+        ("french-missing-code", "--kind returns --benchmark Mkt", &["input.csv --missing=-99.99"]),
+        ("percent-units", "--kind returns --benchmark Mkt --score log_return", &["input.csv --percent *"]),
+        ("cv-output", "--kind forecast --target y --benchmark Naive", &["input.csv", "integer_ds.csv"]),
+        ("paired-date-columns", "--kind returns --benchmark market", &["input.csv"]),
+        ("file-per-model", RETURNS, &["a.csv b.csv", "b.csv a.csv", "b_ret.csv a_ret.csv"]),
+        ("binance-ms-us", CONFIG, &["input.csv"]),
+        ("yyyyq", CONFIG, &["input.csv"]),
+        ("vectorbt-grid", RETURNS, &["input.csv", "distinct.csv"]),
+        ("long-table", RETURNS, &["by_date.csv --key strategy", "by_strategy.csv --key strategy"]),
+        ("parquet-folder", RETURNS, &["by_year", "spark"]),
+        ("dst-local", CONFIG, &["input.csv --timezone America/New_York"]),
+        ("compact-time-column", CONFIG, &["stooq.csv"]),
+        ("headerless", CONFIG, &[&format!("mt4.csv --header date,time,{BARS}")]),
+        ("headerless", CONFIG, &[&format!("binance.csv clean.csv --header time,{BARS},close_time")]),
+        ("vendor-refusals", CONFIG, &["bars.csv.gz", "bars.zip", "bars.xlsx", "ib.csv", "tradingview.csv"]),
+        ("vendor-refusals", CONFIG, &[&format!("ccxt.json --header time,{BARS}")]),
+        ("forming-candle", CONFIG, &["day1.csv day2.csv --revise"]),
+    ];
+    let figures = |report: Value| {
+        json!([report["scored"], report["models"], report["best"]["advantage"], report["pvalues"], report["doubts"]])
+    };
+    for (folder, flags, inputs) in cases {
+        let expected = figures(check_input(folder, &format!("clean.csv {flags}")).json());
+        for input in inputs {
+            println!("{folder}: {input}");
+            assert_same(&figures(check_input(folder, &format!("{input} {flags}")).json()), &expected);
+        }
+    }
+    // The clean returns are rounded.
+    let [equity, clean] =
+        ["input.csv --kind equity", "clean.csv --kind returns"].map(|input| check_input("equity-curves", input).json());
+    assert_eq!(
+        (&equity["scored"], &equity["pvalues"]["reality_check"]),
+        (&clean["scored"], &clean["pvalues"]["reality_check"])
+    );
+    assert_near(number(&equity["best"]["advantage"]), number(&clean["best"]["advantage"]), 1e-8);
+    assert_eq!(check_input("paired-date-columns", "bdh.csv --kind returns").json()["rows"], 520);
+    assert_eq!(check_input("vectorbt-grid", "input.csv --kind returns").json()["best"]["id"], "5_50");
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn every_refusal_names_its_cause() {
+    let refusals: [(&str, &str, &[&str]); _] = [
+        ("cv-output", "overlap.csv --kind forecast --target y", &["`cutoff`"]),
+        ("cv-output", "panel.csv --kind forecast --target y", &["--key unique_id"]),
+        ("arrow-big-endian", "generated_null.stream --kind returns", &["big-endian"]),
+        ("long-table", "by_strategy.csv --kind returns", &["--key strategy"]),
+        ("dst-local", "input.csv --config s.toml", &["--timezone"]),
+        ("headerless", "binance.csv --config s.toml", &["--header"]),
+        ("vendor-refusals", "ccxt.json --config s.toml", &["--header"]),
+    ];
+    for (folder, arguments, parts) in refusals {
+        check_input(folder, arguments).fails(2, parts);
     }
 }

@@ -3,8 +3,8 @@
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::base::error::{Result, fault};
-use crate::base::time::{DateOrder, Stamp};
 use crate::input::numbers;
+use crate::input::zones::is_time;
 use crate::spec::Decimal;
 
 pub struct Line {
@@ -12,10 +12,6 @@ pub struct Line {
     /// Whether an empty line stands before this one.
     pub after_gap: bool,
     pub cells: StringRecord,
-}
-
-pub fn is_time(cell: &str) -> bool {
-    [DateOrder::MonthFirst, DateOrder::DayFirst].into_iter().any(|order| Stamp::parse(cell, order).is_some())
 }
 
 pub fn is_value(cell: &str) -> bool {

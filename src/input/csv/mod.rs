@@ -24,7 +24,7 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
     let delimiter = settings.delimiter.map(|c| c as u8).or(declared).unwrap_or_else(|| dialect::delimiter(text));
     let sample = dialect::sample(text, delimiter);
     limits.check_columns(sample.iter().map(|line| line.cells.len()).max().unwrap_or(0))?;
-    let layout = layout(&sample, is_plain)?;
+    let layout = layout(&sample, &settings.header_names(), is_plain)?;
     let header_end = layout.end;
     let mut body = Body::new(text, delimiter, layout);
     for line in lines(text, delimiter) {
@@ -43,6 +43,22 @@ pub fn read(text: &str, settings: &InputSettings, limits: &Limits, is_plain: boo
         limits.check_decoded(16.0 * body.table.rows as f64 * body.names.len() as f64)?;
     }
     body.finish()
+}
+
+/// As [`read`], for a workbook's sheet. Its numbers have points, as JSON's do, whatever the settings say.
+pub fn read_sheet(text: &str, settings: &InputSettings, limits: &Limits, is_plain: bool) -> Result<Table> {
+    let table = read(text, &InputSettings { delimiter: Some(','), ..settings.clone() }, limits, is_plain)?;
+    Ok(Table { delimiter: None, ..table })
+}
+
+/// How many lines of a file's start come before its first row. `None` while no row has come.
+pub fn lines_before_rows(text: &str, settings: &InputSettings) -> Option<usize> {
+    let has_values = |line: &str| line.split([',', ';', '\t', '|']).any(|cell| is_value(cell.trim().trim_matches('"')));
+    match read(text, settings, &Limits::NONE, false) {
+        Ok(table) => table.lines.first().map(|&line| line as usize - 1),
+        // The daemon may have the header in its config. If not, it says what is wrong.
+        Err(_) => text.lines().last().is_some_and(has_values).then_some(0),
+    }
 }
 
 /// The lines after the header, as far as they have been read.
@@ -64,14 +80,14 @@ struct Body<'a> {
 
 impl<'a> Body<'a> {
     fn new(text: &'a str, delimiter: u8, layout: Layout) -> Self {
-        let Layout { mut names, key, .. } = layout;
+        let Layout { mut names, key, note, .. } = layout;
         while names.len() > 1 && names.last().is_some_and(String::is_empty) {
             names.pop();
         }
         Self {
             text,
             key,
-            table: Table { delimiter: Some(delimiter), ..Table::default() },
+            table: Table { delimiter: Some(delimiter), notes: Vec::from_iter(note), ..Table::default() },
             columns: names.iter().map(|_| LargeStringBuilder::with_capacity(0, 0)).collect(),
             names,
             aside: Vec::new(),

@@ -50,7 +50,7 @@ impl Context<'_> {
             ),
             Symptom::TotalLosses { rows } => format!(
                 "{subject} has a return of -1 or less, a total loss, in {}. Probably the returns are in percent: \
-                 divide them by 100, as in returns = \"x / 100\".",
+                 list their columns in input.percent (--percent '*').",
                 count_rows(rows)
             ),
             Symptom::NegativeLosses { share } => format!(
@@ -60,8 +60,8 @@ impl Context<'_> {
                 100.0 * share
             ),
             Symptom::MissingCode { code, rows, first_time } => format!(
-                "{subject} is {code} in {}, first at {}. Probably that is a code for a missing value: leave those \
-                 cells empty. A daemon takes the correction from `push --revise`.",
+                "{subject} is {code} in {}, first at {}. Probably that is a code for a missing value: list it in \
+                 input.missing (--missing={code}). A daemon takes the correction from `push --revise`.",
                 count_rows(rows),
                 at(first_time)
             ),

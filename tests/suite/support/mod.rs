@@ -1,5 +1,6 @@
 //! What the tests share.
 
+mod archives;
 pub mod lifetimes;
 mod process;
 mod simulate;
@@ -8,6 +9,7 @@ mod worthless;
 
 use std::path::{Path, PathBuf};
 
+pub use archives::*;
 pub use process::*;
 pub use serde_json::{Value, json};
 pub use simulate::*;

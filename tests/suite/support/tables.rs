@@ -73,6 +73,14 @@ pub fn arrow_stream(batch: &RecordBatch) -> Vec<u8> {
     arrow_stream_parts(std::slice::from_ref(batch)).concat()
 }
 
+/// As Arrow wrote it before 0.15.
+pub fn legacy_stream(batch: &RecordBatch) -> Vec<u8> {
+    let options = IpcWriteOptions::try_new(8, true, arrow::ipc::MetadataVersion::V4).unwrap();
+    let mut writer = StreamWriter::try_new_with_options(Vec::new(), &batch.schema(), options).unwrap();
+    writer.write(batch).unwrap();
+    writer.into_inner().unwrap()
+}
+
 /// `None` if the file has gone, or is unfinished.
 pub fn read_parquet(path: &std::path::Path) -> Option<Vec<RecordBatch>> {
     let reader = ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(path).ok()?).ok()?.build().ok()?;

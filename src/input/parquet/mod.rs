@@ -3,13 +3,15 @@
 //! Fresh memory costs as much as decoding does. So each group fetches only its own bytes, and puts
 //! its `f64` columns straight where the frame will have them.
 
+mod footer;
+
 use std::ops::Range;
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::datatypes::{DataType, Float64Type};
+use footer::Footer;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use parquet::file::metadata::ParquetStatisticsPolicy;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use rayon::prelude::*;
 
 use super::guarded;
@@ -22,17 +24,6 @@ use crate::spec::Limits;
 const BATCH_ROWS: usize = 1 << 16;
 /// Memory is set aside on the footer's word only up to this multiple of the file's size.
 const TRUSTED_GROWTH: f64 = 16.0;
-
-fn read_footer(file: &Opened) -> Result<ArrowReaderMetadata> {
-    let end = file.len();
-    let tail = guarded("Parquet", || file.read(end.saturating_sub(8)..end))?;
-    let Some((length, _)) = tail.split_first_chunk().filter(|(_, magic)| end >= 12 && *magic == b"PAR1") else {
-        refuse!("the Parquet file is cut short: its footer is missing");
-    };
-    let footer = end.saturating_sub(8 + u64::from(u32::from_le_bytes(*length)))..end;
-    let options = ArrowReaderOptions::new().with_column_stats_policy(ParquetStatisticsPolicy::SkipAll);
-    guarded("Parquet", || ArrowReaderMetadata::load(&file.excerpt(vec![footer])?, options))
-}
 
 /// Each of the `wanted` fields' chunks.
 fn decode(
@@ -81,9 +72,9 @@ fn pack(chunks: Vec<ArrayRef>, room: &mut &mut [f64]) -> Chunks {
 }
 
 pub fn read(file: &Opened, limits: &Limits) -> Result<Table> {
-    let footer = read_footer(file)?;
-    let fields = footer.schema().fields();
-    let groups = footer.metadata().row_groups();
+    let footer = Footer::read(file)?;
+    let fields = footer.decoder.schema().fields();
+    let groups = footer.decoder.metadata().row_groups();
     let rows = groups.iter().map(|group| group.num_rows().max(0) as f64).sum::<f64>();
     let unpacked =
         groups.iter().flat_map(|group| group.columns()).map(|column| column.uncompressed_size().max(0) as f64);
@@ -104,11 +95,17 @@ pub fn read(file: &Opened, limits: &Limits) -> Result<Table> {
     };
     let tasks: Vec<_> = (0..fields.len()).step_by(share).map(task).collect();
     let run = |(mut room, wanted): (&mut [f64], Range<usize>)| {
-        let columns = decode(file, &footer, wanted.clone(), rows, limits)?.into_iter().zip(wanted);
-        Ok(columns
-            .map(|(chunks, field)| if is_packed(field) { pack(chunks, &mut room) } else { Chunks::Arrays(chunks) })
-            .collect())
+        let columns = decode(file, &footer.decoder, wanted.clone(), rows, limits)?.into_iter().zip(wanted);
+        let finish = |(chunks, field): (Vec<ArrayRef>, usize)| {
+            if is_packed(field) {
+                return Ok(pack(chunks, &mut room));
+            }
+            let coarse =
+                footer.coarse_decoder(field).map(|coarse| decode(file, coarse, field..field + 1, rows, limits));
+            footer.restore(field, chunks, coarse.transpose()?.and_then(|mut columns| columns.pop())).map(Chunks::Arrays)
+        };
+        columns.map(finish).collect()
     };
     let parts: Vec<Vec<Chunks>> = tasks.into_par_iter().map(run).collect::<Result<_>>()?;
-    Table::from_chunks(footer.schema(), parts.into_iter().flatten(), floats, limits)
+    Table::from_chunks(footer.decoder.schema(), parts.into_iter().flatten(), floats, limits)
 }

@@ -1,0 +1,268 @@
+//! Long tables, which have a row for each time and key: making them wide, and knowing them when no key is named.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use arrow::datatypes::Int64Type;
+use indexmap::IndexSet;
+
+use super::numbers::{self, is_missing};
+use super::table::{Column, Table};
+use super::time_column::{Times, is_dated, plain};
+use super::{Notes, Reader, times};
+use crate::base::error::{Error, Result, fault, refuse};
+use crate::base::frame::Frame;
+use crate::base::names::{self, Names, excerpt, listed};
+use crate::spec::{Decimal, Limits};
+
+/// Names that say whose row it is.
+const KEY_NAMES: [&str; 16] = [
+    "strategy",
+    "ticker",
+    "symbol",
+    "unique",
+    "model",
+    "asset",
+    "series",
+    "instrument",
+    "security",
+    "fund",
+    "portfolio",
+    "pair",
+    "isin",
+    "cusip",
+    "variable",
+    "trial",
+];
+
+pub fn is_key_name(name: &str) -> bool {
+    let name = plain(name);
+    let stem = ["id", "name"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
+    KEY_NAMES.contains(&stem) || is_numbered_key(&name)
+}
+
+/// Whether a [plain] name is that of a key even if it holds numbers.
+pub fn is_numbered_key(name: &str) -> bool {
+    matches!(name, "permno" | "gvkey") || name.strip_suffix("id").is_some_and(|stem| KEY_NAMES.contains(&stem))
+}
+
+/// A column's distinct values, and which of them each row has.
+pub struct Keys {
+    names: Vec<String>,
+    of_rows: Vec<u32>,
+}
+
+impl Keys {
+    fn of_values<T: Eq + std::hash::Hash + ToString>(values: impl Iterator<Item = T>) -> Self {
+        let mut distinct = IndexSet::new();
+        let of_rows = values.map(|value| distinct.insert_full(value).0 as u32).collect();
+        Self { names: distinct.iter().map(T::to_string).collect(), of_rows }
+    }
+
+    /// `None` unless it is text, whole numbers or times. A null is the empty key.
+    pub fn of_column(column: &Column) -> Option<Self> {
+        if let Some(cells) = column.cells() {
+            return Some(Self::of_values(cells));
+        }
+        if column.data_type().is_temporal() || column.data_type().is_integer() {
+            let text = |value: Option<i64>| value.map(|value| value.to_string()).unwrap_or_default();
+            return Some(Self::of_values(times::typed::<Int64Type>(column)?.into_iter().map(text)));
+        }
+        None
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    /// The number of a row's key.
+    pub fn of(&self, row: usize) -> usize {
+        self.of_rows[row] as usize
+    }
+
+    /// By row.
+    pub fn cells(&self) -> impl Iterator<Item = &str> {
+        self.of_rows.iter().map(|&key| self.names[key as usize].as_str())
+    }
+
+    /// Each row's number among those of its key, from 1.
+    pub fn row_numbers(&self) -> Vec<i64> {
+        let mut counts = vec![0; self.len()];
+        let next = |&key: &u32| {
+            counts[key as usize] += 1;
+            counts[key as usize]
+        };
+        self.of_rows.iter().map(next).collect()
+    }
+
+    /// Whether no two rows have the same key and the same one of `others`.
+    fn tells_apart<T: Eq + std::hash::Hash>(&self, others: impl Iterator<Item = T>) -> bool {
+        let mut seen = HashSet::new();
+        self.of_rows.iter().zip(others).all(|pair| seen.insert(pair))
+    }
+}
+
+pub fn key_advice(name: &str) -> String {
+    let name = excerpt(name);
+    format!("set input.key = \"{name}\" (--key {name})")
+}
+
+/// What to say if a setting names a key that this table lacks.
+fn misspelt(reader: &Reader) -> String {
+    reader
+        .settings
+        .key
+        .as_ref()
+        .map(|key| format!("there is no key column `{}`, and ", excerpt(key)))
+        .unwrap_or_default()
+}
+
+/// Takes the key's column out of the table. Without one, refuses a table whose column names say that it needs one.
+pub fn take_keys(table: &mut Table, reader: &Reader, notes: &mut Notes) -> Result<Option<Keys>> {
+    let take = |columns: &mut Vec<Column>| {
+        let name = names::find(reader.settings.key.as_ref()?, columns.iter().map(|column| &column.name))?;
+        let position = columns.iter().position(|column| column.name == *name)?;
+        Some(columns.remove(position))
+    };
+    let Some(column) = take(&mut table.columns).or_else(|| take(&mut table.implied)) else {
+        note_labels(table, reader, notes)?;
+        let note =
+            |key: &String| format!("There is no key column `{}`, so this was read as a wide table.", excerpt(key));
+        notes.remarks.extend(reader.settings.key.as_ref().map(note));
+        return Ok(None);
+    };
+    let name = excerpt(&column.name);
+    let keys = Keys::of_column(&column).or_else(|| Some(Keys::of_values(times::integers(&column)?.into_iter())));
+    let Some(keys) = keys.filter(|_| !column.data_type().is_temporal()) else {
+        refuse!(
+            "the key `{name}` must be text or whole numbers, and its type is {}",
+            excerpt(&column.data_type().to_string())
+        );
+    };
+    if let Some(row) = keys.cells().position(str::is_empty) {
+        refuse!("{}: the key `{name}` is empty", table.place(row));
+    }
+    Ok(Some(keys))
+}
+
+fn note_labels(table: &Table, reader: &Reader, notes: &mut Notes) -> Result<()> {
+    for column in
+        table.columns.iter().filter(|column| is_key_name(&column.name) && !reader.known.contains(&column.name))
+    {
+        let is_word =
+            |cell: &str| [Decimal::Point, Decimal::Comma].iter().all(|&mark| numbers::parse(cell, mark).is_none());
+        let is_label =
+            is_numbered_key(&plain(&column.name)) || column.cells().is_some_and(|mut cells| cells.all(is_word));
+        let Some(keys) = is_label.then(|| Keys::of_column(column)).flatten() else { continue };
+        match &Vec::from_iter(keys.names.iter().filter(|name| !is_missing(name)))[..] {
+            [] => {}
+            [only] => notes.labels.push((column.name.clone(), only.to_string())),
+            several => refuse!(
+                "{}the column `{}` tells different series apart ({}), which must not be pooled; {}, or if they are one series, list it in input.ignore (--ignore)",
+                misspelt(reader),
+                excerpt(&column.name),
+                listed(several),
+                key_advice(&column.name)
+            ),
+        }
+    }
+    Ok(())
+}
+
+/// The column that tells apart the rows which have the same one of `rows`, with the fewest values that do.
+fn distinguishing<T: Eq + std::hash::Hash>(table: &Table, rows: impl Iterator<Item = T> + Clone) -> Option<&Column> {
+    /// A key lies among the first columns or the last, and each try takes a pass over the rows.
+    const TRIED: usize = 16;
+    let is_near_an_end = |&(index, _): &(usize, &Column)| index < TRIED || index + TRIED >= table.columns.len();
+    let is_fraction = |cell: &str| cell.contains('.') && cell.parse::<f64>().is_ok();
+    let candidates = table.columns.iter().enumerate().filter(is_near_an_end).filter_map(|(_, column)| {
+        let keys =
+            column.cells().is_none_or(|mut cells| !cells.any(is_fraction)).then(|| Keys::of_column(column))??;
+        let repeats = keys.len() < table.rows
+            || column.cells().is_some_and(|mut cells| cells.all(|cell| cell.parse::<f64>().is_err()));
+        (repeats && 4 * keys.len() <= 3 * table.rows.max(4) && keys.tells_apart(rows.clone()))
+            .then_some((keys.len(), column))
+    });
+    candidates.min_by_key(|&(count, _)| count).map(|(_, column)| column)
+}
+
+fn overlap_advice(column: &Column) -> Option<String> {
+    (is_dated(column) || plain(&column.name) == "cutoff").then(|| {
+        format!(
+            "one for each `{}`, as overlapping windows give; keep one row for each time, such as those of one horizon",
+            excerpt(&column.name)
+        )
+    })
+}
+
+/// The refusal of a table whose times repeat, if a column says why they do.
+pub fn unnamed_key(table: &Table, times: &[i64], reader: &Reader) -> Option<Error> {
+    let mut seen = HashSet::new();
+    let row = times.iter().position(|time| !seen.insert(time))?;
+    let column = distinguishing(table, times.iter())?;
+    // Among many rows a few that repeat are no structure, and any column of whole numbers could tell them apart.
+    let repeats = times.len() - HashSet::<&i64>::from_iter(times).len();
+    let is_numbers = column.cells().is_none_or(|mut cells| cells.all(|cell| cell.parse::<f64>().is_ok()));
+    if is_numbers && 10 * repeats < times.len() {
+        return None;
+    }
+    let advice = overlap_advice(column).unwrap_or_else(|| {
+        format!("one for each `{}`, so this is a long table; {}", excerpt(&column.name), key_advice(&column.name))
+    });
+    Some(fault!(Invalid, "{}{}: a time has several rows, {advice}", misspelt(reader), table.place(row)))
+}
+
+/// A frame with a column for each key of each of the `fields`, whose `values` are in the table's order.
+pub fn widen(
+    times: &Times,
+    keys: &Keys,
+    fields: &Names,
+    values: &[f64],
+    table: &Table,
+    limits: &Limits,
+) -> Result<Frame> {
+    let mut positions = HashMap::<i64, usize>::new();
+    for run in times.values.chunk_by(|a, b| a == b) {
+        positions.insert(run[0], 0);
+    }
+    let mut distinct = Vec::from_iter(positions.keys().copied());
+    distinct.sort_unstable();
+    positions.extend(distinct.iter().copied().zip(0..));
+    let rows = distinct.len();
+    limits.check_columns(keys.len().saturating_mul(fields.len()))?;
+    limits.check_decoded(8.0 * rows as f64 * keys.len() as f64 * fields.len().max(1) as f64)?;
+
+    let name = |field: &String, key: &String| if fields.len() == 1 { key.clone() } else { format!("{field}[{key}]") };
+    let names = Names::from_iter(fields.iter().flat_map(|field| keys.names.iter().map(move |key| name(field, key))));
+    if names.len() < fields.len() * keys.len() {
+        refuse!("two pairs of a column and a key would have the same name");
+    }
+    let mut frame = Frame::blank(times.axis, distinct, Arc::new(names));
+    let mut is_filled = vec![false; rows * keys.len()];
+    for (row, time) in times.values.iter().enumerate() {
+        let cell = keys.of(row) * rows + positions[time];
+        let is_repeat = std::mem::replace(&mut is_filled[cell], true);
+        for (field, column) in values.chunks(table.rows).zip(frame.values.chunks_mut(rows * keys.len())) {
+            if is_repeat && column[cell].to_bits() != field[row].to_bits() {
+                return Err(repeated(times, keys, row, table));
+            }
+            column[cell] = field[row];
+        }
+    }
+    Ok(frame)
+}
+
+fn repeated(times: &Times, keys: &Keys, row: usize, table: &Table) -> Error {
+    let advice = distinguishing(table, times.values.iter().zip(&keys.of_rows)).map(|column| {
+        let joined = || format!("one for each `{}`; join that to the key, as one column", excerpt(&column.name));
+        format!(", {}", overlap_advice(column).unwrap_or_else(joined))
+    });
+    fault!(
+        Invalid,
+        "{}: `{}` has different rows at {}{}",
+        table.place(row),
+        excerpt(&keys.names[keys.of(row)]),
+        times.axis.format(times.values[row]),
+        advice.unwrap_or_default()
+    )
+}

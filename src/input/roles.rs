@@ -1,0 +1,118 @@
+//! What a search will make of a column, and the columns of numbers that are no data.
+
+use wildmatch::WildMatch;
+
+use super::Reader;
+use super::long::is_numbered_key;
+use super::time_column::{COUNTERS, name_rank, plain};
+use crate::base::names::{self, Names};
+use crate::spec::{Kind, ModelSpec, Score};
+
+/// Fewer whole numbers than this may well be in order by chance.
+const FEWEST_COUNTED: usize = 8;
+
+pub fn matches_any(globs: &[String], name: &str) -> bool {
+    globs.iter().any(|glob| glob == name || WildMatch::new(&glob.to_lowercase()).matches(&name.to_lowercase()))
+}
+
+/// Whether an expression has `name` in it. A function of that name counts too, which only keeps a column.
+fn mentions(text: &str, name: &str) -> bool {
+    let mut words = text.split(|c: char| !c.is_alphanumeric() && c != '_').chain(text.split('`'));
+    words.any(|word| word.trim().eq_ignore_ascii_case(name))
+}
+
+impl Reader {
+    fn all_declarations(&self) -> impl Iterator<Item = &ModelSpec> {
+        self.spec.models.iter().chain(&self.declarations)
+    }
+
+    /// The kind of model that a column will become, if any.
+    pub(super) fn kind_of(&self, name: &str) -> Option<Kind> {
+        let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
+        let matched = globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
+        self.kind.or_else(|| matched?.kind)
+    }
+
+    /// Whether the count of models depends on a column.
+    pub(super) fn is_tried(&self, name: &str) -> bool {
+        let mut globs = self.all_declarations().filter_map(|model| model.subsets.as_ref());
+        self.kind_of(name).is_some()
+            || globs.any(|subsets| matches_any(&subsets.of, name) && !matches_any(&subsets.except, name))
+    }
+
+    /// Whether a column is stored, or asked for by its own name.
+    pub(super) fn is_named(&self, name: &str) -> bool {
+        let definition = &self.spec.definition;
+        let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
+        let mut texts =
+            of_models.chain(definition.target.iter().chain(self.spec.features.values()).map(String::as_str));
+        names::find(name, self.known.iter()).is_some() || texts.any(|text| mentions(text, name))
+    }
+
+    /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.
+    pub(super) fn no_data(&self, name: &str, values: &[f64], others: &Names, is_long: bool) -> Option<&'static str> {
+        let is_whole = || values.iter().all(|value| value.fract() == 0.0);
+        let is_forecast = || self.kind_of(name) == Some(Kind::Forecast);
+        let plain = plain(name);
+        let what = match plain.as_str() {
+            "cutoff" | "fold" | "split" | "horizon" if is_whole() => "a label of a cross-validation",
+            "year" | "quarter" | "month" | "week" | "day" | "weekday" | "hour" | "minute" if is_whole() => {
+                "a part of the time"
+            }
+            _ if is_numbered_key(&plain) && is_whole() => "an identifier",
+            _ if name_rank(&plain) >= 2 && values.iter().all(|&value| value >= 1e7) && is_whole() => "a time",
+            _ if is_whole() && self.counts_rows(&plain, values) => "a row counter",
+            // Under a quantile score a bound is just what is to be judged.
+            _ if is_bound(name, others)
+                && is_forecast()
+                && !matches!(self.spec.definition.score, Score::Quantile(_)) =>
+            {
+                "the bound of an interval"
+            }
+            _ => return None,
+        };
+        // In a long table one more column would change the names of all.
+        ((is_long || self.kind_of(name).is_some()) && !self.is_named(name)).then_some(what)
+    }
+
+    /// Of whole numbers.
+    fn counts_rows(&self, plain_name: &str, values: &[f64]) -> bool {
+        let is_ordered = values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b);
+        let has_telling_name = COUNTERS.contains(&plain_name)
+            || ["unnamed", "level0", "rownum"].iter().any(|start| plain_name.starts_with(start));
+        if has_telling_name
+            && values.iter().all(|&value| value >= 0.0)
+            && (is_ordered || values.iter().any(|&value| value > 2.0))
+        {
+            return true;
+        }
+        let unit_steps = values.windows(2).filter(|pair| (pair[0] - pair[1]).abs() == 1.0).count();
+        if values.len() < FEWEST_COUNTED {
+            // The next few rows of a feed whose counter was left out before.
+            let stored = self.history.len() as f64;
+            return stored >= FEWEST_COUNTED as f64
+                && is_ordered
+                && unit_steps + 1 == values.len()
+                && (values[0] - stored).abs() <= values.len() as f64;
+        }
+        // Rows may have been dropped since they were numbered, or sorted.
+        (is_ordered && 2 * unit_steps >= values.len()) || is_shuffled_count(values)
+    }
+}
+
+fn is_shuffled_count(values: &[f64]) -> bool {
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    let mut seen = vec![false; values.len()];
+    values.iter().all(|value| seen.get_mut((value - least) as usize).is_some_and(|seen| !std::mem::replace(seen, true)))
+}
+
+/// As in `ETS-lo-80` or `yhat_upper`, beside the other bound.
+fn is_bound(name: &str, others: &Names) -> bool {
+    const SIDES: [[&str; 2]; 4] = [["lo", "hi"], ["lower", "upper"], ["Lo", "Hi"], ["Lower", "Upper"]];
+    let words = || name.split(|c: char| !c.is_alphabetic());
+    let has_partner = |side: &str, opposite: &str| {
+        let partner = || name.rsplit_once(side).map(|(before, after)| format!("{before}{opposite}{after}"));
+        words().any(|word| word == side) && partner().is_some_and(|partner| others.contains(&partner))
+    };
+    SIDES.iter().any(|[low, high]| has_partner(low, high) || has_partner(high, low))
+}

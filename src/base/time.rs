@@ -141,7 +141,7 @@ pub fn epoch_unit(value: i64) -> Option<i64> {
 }
 
 pub fn clock_time(hour: i64, minute: i64, second: i64) -> Option<i64> {
-    (hour < 24 && minute < 60 && second < 60).then_some(((hour * 60 + minute) * 60 + second) * SECOND)
+    (hour < 24 && minute < 60 && second < 60).then(|| ((hour * 60 + minute) * 60 + second) * SECOND)
 }
 
 /// Splits before the time of day: one or two digits and a colon, or the digits after a `T`.

@@ -50,6 +50,12 @@ fn guess(frame: &Frame, args: &Check) -> (&'static str, String) {
     if columns.iter().all(|values| is_level(values)) {
         return ("account values or prices", format!("--kind equity{benchmark}"));
     }
+    if columns.iter().any(|values| values.len() > 2 && is_level(values)) && values().any(|&value| value < 0.0) {
+        return (
+            "columns of several kinds, whose roles a config can state; see docs/config.md",
+            "--config search.toml".into(),
+        );
+    }
     if values().all(|&value| value >= 0.0) {
         return (
             "losses",

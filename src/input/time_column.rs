@@ -132,7 +132,11 @@ fn take_parts(table: &mut Table) -> Option<Vec<Stamp>> {
 /// The time column's position, once one that the file only implies has been added if there is no other.
 fn find_or_imply(table: &mut Table, reader: &Reader) -> Result<Option<usize>> {
     let own = find(table, reader);
-    if matches!(own, Ok(Some(_))) || table.implied.is_empty() {
+    // A first column of whole numbers is only a guess, and in a small partition a poor one.
+    let is_sure =
+        |column: &Column| reader.spec.time.is_some() || is_dated(column) || name_rank(&plain_name(column)) > 0;
+    let stands = |position: usize| is_sure(&table.columns[position]) || !table.implied.iter().any(is_dated);
+    if table.implied.is_empty() || matches!(own, Ok(Some(position)) if stands(position)) {
         return own;
     }
     let implied = Table { columns: std::mem::take(&mut table.implied), rows: table.rows, ..Table::default() };

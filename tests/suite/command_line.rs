@@ -41,7 +41,7 @@ fn check_needs_no_config() {
     folder.run("check data.csv --kind returns --benchmark c").fails(2, &["benchmark", "`c`"]);
     folder.run("check absent.csv --kind returns").fails(2, &["absent.csv"]);
     folder.run("check data.csv --kind returns --replicates 0").fails(2, &["replicates"]);
-    folder.run("check data.csv").fails(2, &["--config"]);
+    folder.run("check data.csv --json").fails(2, &["--config"]);
 }
 
 #[test]

@@ -77,7 +77,12 @@ fn prices_and_counters_are_levels() {
     for score in ["mean_return", "sharpe"] {
         let keys = |models: &str| format!("score = '{score}'\n{models}");
         let equity = cumulative(noise(), 2, 100.0);
-        assert_doubt(&keys(ALL_RETURNS), &equity, DoubtKind::Level, &["`s2`", "return(x)", "--accept-doubts level"]);
+        assert_doubt(
+            &keys(ALL_RETURNS),
+            &equity,
+            DoubtKind::Level,
+            &["`s2`", "--kind equity", "--accept-doubts level"],
+        );
         assert_doubt(&keys(ALL_RETURNS), &edit(noise(), 4, |row, _| row as f64), DoubtKind::Level, &["`s4`"]);
         let all = (1..5).fold(noise(), |data, column| cumulative(data, column, 0.0));
         assert_doubt(&keys(AGAINST_S0), &all, DoubtKind::Level, &[]);

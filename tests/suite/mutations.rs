@@ -117,7 +117,7 @@ fn parquet_and_arrow() {
         parquet_with(&rows, Compression::UNCOMPRESSED),
         arrow_file(&rows, Some(CompressionType::LZ4_FRAME)),
         arrow_stream(&rows),
-        legacy_stream(&rows).repeat(2),
+        [legacy_stream(&rows.slice(0, 9)), arrow_stream(&rows.slice(9, 11))].concat(),
     ];
     for sample in samples.iter() {
         hammer("observations", sample, sample, true);

@@ -35,6 +35,7 @@ fn quarters_epochs_and_compact_clocks() {
     assert_ends("--time-format yyyyq", "date", &["20224"], "2022-10-01");
     assert!(check("", table("date", &["20224"])).stderr.contains("yyyyq"));
     assert_ends("", "time", &["1735686000", "1735689600000", "1735693200000000"], "2025-01-01T01:00:00Z");
+    assert_ends("", "date,time", &["2024-01-02,130020231029"], "2024-01-02");
     // Milliseconds of early 1970 grow through the sizes of seconds.
     assert_ends("", "time", &["8640000000", "10368000000"], "1970-05-01");
     for times in [
@@ -72,7 +73,7 @@ fn a_zone_may_follow_each_time() {
     for time in [
         "20240701 09:30:00 US/Eastern",
         "2024-07-01 09:30 EDT",
-        "7/1/2024 9:30 AM ET",
+        "Jul 1, 2024 9:30 AM ET",
         "2024-07-01T09:30-04:00[America/New_York]",
     ] {
         assert_ends("", "time", &[time], "2024-07-01T13:30:00Z");

@@ -89,7 +89,7 @@ impl Footer {
                 guarded("Parquet", || data.build().map(make_array))
             }
             (DataType::FixedSizeBinary(16), Some(written)) if *written == ipc::WIDE_INTEGER => {
-                let number = |bytes: Option<&[u8]>| Some(i128::from_be_bytes(bytes?.try_into().ok()?) as f64);
+                let number = |bytes: Option<&[u8]>| Some(i128::from_le_bytes(bytes?.try_into().ok()?) as f64);
                 Ok(Arc::new(Float64Array::from_iter(chunk.as_fixed_size_binary().iter().map(number))) as ArrayRef)
             }
             _ => Ok(chunk),

@@ -60,11 +60,15 @@ impl Search {
             let advantage = Some(lookup.estimate(model).advantage).filter(|advantage| advantage.is_finite());
             Some(Listed { id: self.id(model).to_string(), state: evidence.edge?, advantage, peak: evidence.peak })
         };
-        let leader = engine.most_evidence(|evidence| evidence.now).filter(|&(_, evidence)| evidence > 0.0);
-        Edges {
-            listed: engine.edges().filter_map(list).collect(),
-            leader: leader.map(|(model, evidence)| AnytimeLeader { id: self.id(model).to_string(), evidence }),
-        }
+        Edges { listed: engine.edges().filter_map(list).collect(), leader: self.anytime_leader(engine) }
+    }
+
+    /// Young models all have the same evidence, so ties go by id as they do for the best advantage.
+    fn anytime_leader(&self, engine: &Engine) -> Option<AnytimeLeader> {
+        let (_, evidence) = engine.most_evidence(|evidence| evidence.now).filter(|&(_, evidence)| evidence > 0.0)?;
+        let tied = engine.all_evidence().enumerate().filter(|(_, other)| other.now == evidence);
+        let id = tied.map(|(model, _)| self.id(model)).min_by(|a, b| by_merit((evidence, a), (evidence, b)))?;
+        Some(AnytimeLeader { id: id.to_string(), evidence })
     }
 }
 

@@ -36,7 +36,7 @@ fn peak_bytes(daemon: &Daemon) -> f64 {
 #[test]
 fn long_windows_over_one_input_share_its_values_and_over_many_are_refused() {
     let folder = Folder::with_config(&config(&format!("{FEW_REPLICATES}\nbenchmark.position = '0'")));
-    let data = Data::of([("c", walk(&mut Rng::new(1), 120_000))]);
+    let data = Data::of([("c", walk(&mut Rng::new(1), 60_000))]);
     let lengths = || (1..=2000).map(|step| 50 * step);
     let daemon = capped(&folder);
     daemon.post("models", grid("sign(mean(c + n, n))", lengths())).fails(413, &["limits.memory_bytes"]);

@@ -289,10 +289,14 @@ impl Engine {
         Criteria::new(protocol, self.resampler.block())
     }
 
+    /// In the order of registration.
+    pub fn all_evidence(&self) -> impl Iterator<Item = ModelEvidence> {
+        self.partitions.iter().flat_map(|partition| partition.statistics.all_evidence())
+    }
+
     /// The model whose evidence is the largest by this `measure`, with that value; of equals, the first.
     pub fn most_evidence(&self, measure: impl Fn(ModelEvidence) -> f64) -> Option<(usize, f64)> {
-        let all = self.partitions.iter().flat_map(|partition| partition.statistics.all_evidence());
-        all.map(measure).enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best })
+        self.all_evidence().map(measure).enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best })
     }
 
     /// The models that are edges, in the order of registration.

@@ -40,7 +40,10 @@ impl Reader {
         }
         let keys = long::take_keys(&mut table, self, &mut notes)?;
         let series = if keys.is_none() { paired::split(&table, &mut notes.remarks)? } else { None };
-        let Some(series) = series else { return self.frame_of_one_time(table, keys, notes) };
+        let Some(series) = series else {
+            paired::check_one_time(&table)?;
+            return self.frame_of_one_time(table, keys, notes);
+        };
         let part =
             |table| Ok(Part { name: String::new(), parsed: self.frame_of_one_time(table, None, notes.clone())? });
         let mut parsed = join(series.into_iter().map(part).collect::<Result<_>>()?, self)?.without_revisions()?;

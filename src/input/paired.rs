@@ -100,6 +100,24 @@ pub fn split(table: &Table, remarks: &mut Vec<String>) -> Result<Option<Vec<Tabl
     Ok(Some(series))
 }
 
+/// Refuses a table that was not [split], though two of its date columns have one name and differ.
+pub fn check_one_time(table: &Table) -> Result<()> {
+    let dated = Vec::from_iter(table.columns.iter().filter(|column| name_rank(&stem(column)) == 4 && is_dated(column)));
+    let Some((first, others)) = dated.split_first() else { return Ok(()) };
+    let differs = |other: &Column| match (Keys::of_column(first), Keys::of_column(other)) {
+        (Some(first), Some(other)) => first.cells().zip(other.cells()).any(|(a, b)| a != b && !is_missing(b)),
+        _ => false,
+    };
+    match others.iter().find(|other| stem(other) == stem(first) && differs(other)) {
+        Some(other) => refuse!(
+            "the columns `{}` and `{}` hold different times, so a line is not one time; put each date column before its values, or list one in input.ignore (--ignore)",
+            excerpt(&first.name),
+            excerpt(&other.name)
+        ),
+        None => Ok(()),
+    }
+}
+
 /// These columns, without the rows in which all are empty.
 fn series(table: &Table, columns: Range<usize>, time_name: &str) -> Result<Table> {
     let columns = &table.columns[columns];

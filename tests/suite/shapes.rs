@@ -152,6 +152,8 @@ fn series_with_their_own_dates_are_joined_on_them() {
         assert_eq!(check("--kind returns", format!("{header}\n{body}")).json(), expected, "{header}");
     }
     check("--kind returns", format!("Date,a,Date,a\n{body}")).fails(2, &["two columns", "`a`"]);
+    let values_first = "a,Date,b,Date.1\n0.1,2024-01-01,0.4,2024-01-01\n0.2,2024-01-02,0.5,2024-01-03\n";
+    check("--kind returns", values_first).fails(2, &["`Date` and `Date.1`", "before its values"]);
     let trades = check(
         "--kind returns",
         "entry,a,exit,b\n2024-01-01,1,2024-01-02,1\n2024-01-02,1,2024-01-03,1\n2024-01-03,1,2024-01-04,1\n",

@@ -83,7 +83,8 @@ fn prices_and_counters_are_levels() {
             DoubtKind::Level,
             &["`s2`", "--kind equity", "--accept-doubts level"],
         );
-        assert_doubt(&keys(ALL_RETURNS), &edit(noise(), 4, |row, _| row as f64), DoubtKind::Level, &["`s4`"]);
+        // A counter of whole numbers is already left out as a file is read.
+        assert_doubt(&keys(ALL_RETURNS), &edit(noise(), 4, |row, _| row as f64 / 4.0), DoubtKind::Level, &["`s4`"]);
         let all = (1..5).fold(noise(), |data, column| cumulative(data, column, 0.0));
         assert_doubt(&keys(AGAINST_S0), &all, DoubtKind::Level, &[]);
         assert_doubt(&keys(AGAINST_S0), &cumulative(noise(), 0, 100.0), DoubtKind::Level, &[]);

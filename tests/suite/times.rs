@@ -73,7 +73,7 @@ fn a_zone_may_follow_each_time() {
     for time in [
         "20240701 09:30:00 US/Eastern",
         "2024-07-01 09:30 EDT",
-        "Jul 1, 2024 9:30 AM ET",
+        "\"Jul 1, 2024 9:30 AM ET\"",
         "2024-07-01T09:30-04:00[America/New_York]",
     ] {
         assert_ends("", "time", &[time], "2024-07-01T13:30:00Z");

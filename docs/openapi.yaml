@@ -278,7 +278,7 @@ components:
           type: object
           required: [of, kind]
           properties: { of: *texts, except: *texts, kind: { $ref: "#/components/schemas/Kind" } }
-        grid: { type: object, additionalProperties: { type: array, items: { type: number } } }
+        grid: { type: object, additionalProperties: { type: array, items: { type: [number, string] } } }
     ModelResult:
       type: object
       required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge]

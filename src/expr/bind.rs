@@ -87,7 +87,7 @@ pub struct Scope<'a> {
     pub features: &'a Features,
     /// `None` before any data has arrived, when any name may turn out to be a column.
     pub columns: Option<&'a Names>,
-    pub parameters: &'a [(&'a str, f64)],
+    pub parameters: &'a [(&'a str, Arc<Expr>)],
     pub sizes: Sizes,
     /// Inside its own definition, a feature's name means the column.
     defining: Option<&'a str>,
@@ -138,7 +138,7 @@ impl<'a> Scope<'a> {
     /// The parameter, feature or column of this name, in that order of precedence.
     pub fn look_up(&self, name: &str) -> Option<Arc<Expr>> {
         if let Some((_, value)) = self.parameters.iter().find(|(parameter, _)| *parameter == name) {
-            return Some(Expr::number(*value));
+            return Some(value.clone());
         }
         if self.features.declared.contains(name) && self.defining != Some(name) {
             return Some(Arc::new(Expr::Feature(name.into())));

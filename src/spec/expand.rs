@@ -5,9 +5,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
+use super::model::GridValue;
 use super::wording::Wording;
 use super::{Definition, Kind, ModelSpec};
-use crate::base::error::{Result, fault, refuse};
+use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::expr::{Binary, Dependents, Expr, Op, Scope};
 
@@ -135,6 +136,8 @@ pub struct Expanded<'a> {
     pub wording: Wording<'a>,
 }
 
+/// A grid's parameter, with its value at one point.
+type Parameter<'a> = (&'a str, &'a GridValue);
 type Visit<'a> = &'a mut dyn FnMut(Expanded) -> Result<()>;
 
 /// A declaration whose size is known, so that it can be refused before any work is done.
@@ -212,7 +215,7 @@ impl<'a> Expansion<'a> {
         let mut point = vec![0; grid.len()];
         loop {
             let parameters: Vec<_> =
-                grid.iter().zip(&point).map(|((name, values), &i)| (name.as_str(), values[i])).collect();
+                grid.iter().zip(&point).map(|((name, values), &i)| (name.as_str(), &values[i])).collect();
             self.each_at(&parameters, visit)?;
             let Some(last) = (0..grid.len()).rfind(|&axis| point[axis] + 1 < grid[axis].len()) else { return Ok(()) };
             point[last] += 1;
@@ -220,10 +223,26 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    fn each_at(&self, parameters: &[(&str, f64)], visit: Visit) -> Result<()> {
+    /// A name that stands for a kind of window is no expression, and is left out.
+    fn bind_parameters<'p>(&self, parameters: &[Parameter<'p>]) -> Result<Vec<(&'p str, Arc<Expr>)>> {
+        let mut bound = Vec::new();
+        for &(name, value) in parameters {
+            match value {
+                GridValue::Number(number) => bound.push((name, Expr::number(*number))),
+                GridValue::Name(_) if self.window_setting() == name => {}
+                GridValue::Name(text) => {
+                    bound.push((name, self.scope.bind(text).at(format_args!("grid.{}", excerpt(name)))?))
+                }
+            }
+        }
+        Ok(bound)
+    }
+
+    fn each_at(&self, parameters: &[Parameter], visit: Visit) -> Result<()> {
         let spec = self.spec;
+        let bound = self.bind_parameters(parameters)?;
         let mut scope = self.scope;
-        scope.parameters = parameters;
+        scope.parameters = &bound;
         let settings: Vec<_> = parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();
         let suffix = if settings.is_empty() { String::new() } else { format!("[{}]", settings.join(",")) };
         let id = |default: &str| match &spec.id {
@@ -249,7 +268,7 @@ impl<'a> Expansion<'a> {
         }
         let augment = bind_all(&spec.augment)?;
         let instruments = bind_all(&spec.instruments)?;
-        let window = self.window(&scope)?;
+        let window = self.window(&scope, parameters)?;
         let mut regression = |names: &[&str], regressors: Vec<Arc<Expr>>| {
             let terms = regressors.len().max(instruments.len()) + augment.len();
             if terms > MOST_TERMS {
@@ -274,8 +293,14 @@ impl<'a> Expansion<'a> {
         })
     }
 
-    fn window(&self, scope: &Scope) -> Result<Window> {
-        match self.spec.window.as_ref().map_or("recursive", |text| text.0.trim()) {
+    fn window_setting(&self) -> &str {
+        self.spec.window.as_ref().map_or("recursive", |text| text.0.trim())
+    }
+
+    fn window(&self, scope: &Scope, parameters: &[Parameter]) -> Result<Window> {
+        let setting = self.window_setting();
+        let of_grid = parameters.iter().find(|(name, _)| *name == setting).and_then(|(_, value)| value.name());
+        match of_grid.unwrap_or(setting) {
             "recursive" => Ok(Window::Recursive),
             "fixed" if self.definition.warmup == 0 => refuse!("a fixed window is the warm-up, so set `warmup` above 0"),
             "fixed" => Ok(Window::Fixed),

@@ -47,6 +47,30 @@ pub struct ColumnsSpec {
     pub kind: Option<Kind>,
 }
 
+/// One value of a grid's parameter.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number or a name")]
+pub enum GridValue {
+    Number(f64),
+    /// Of a column or a feature, or any expression.
+    Name(String),
+}
+
+impl std::fmt::Display for GridValue {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => name.fmt(f),
+        }
+    }
+}
+
+impl GridValue {
+    pub fn name(&self) -> Option<&str> {
+        if let Self::Name(name) = self { Some(name) } else { None }
+    }
+}
+
 /// One declaration, which `subsets`, `columns` or `grid` may expand into many models.
 ///
 /// ```
@@ -84,7 +108,7 @@ pub struct ModelSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) columns: Option<ColumnsSpec>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
-    pub(crate) grid: IndexMap<String, List<f64>>,
+    pub(crate) grid: IndexMap<String, List<GridValue>>,
 }
 
 impl ModelSpec {
@@ -144,7 +168,9 @@ impl ModelSpec {
             [self.subsets.as_ref().map(|subsets| &subsets.of), self.columns.as_ref().map(|columns| &columns.of)];
         let lists =
             globs.into_iter().chain([self.regressors.as_ref()]).flatten().chain([&self.augment, &self.instruments]);
-        lists.flat_map(|list| list.iter()).map(String::as_str).chain(self.expression().map(|(_, text)| text))
+        let of_grid = self.grid.values().flat_map(|values| values.iter().filter_map(GridValue::name));
+        let own = self.expression().map(|(_, text)| text);
+        lists.flat_map(|list| list.iter()).map(String::as_str).chain(own).chain(of_grid)
     }
 
     pub(crate) fn is_regression(&self) -> bool {

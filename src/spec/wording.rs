@@ -3,6 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use super::ModelSpec;
+use super::model::GridValue;
 
 /// Shown as in `position = sign(return(close, n)); n = 20`.
 pub struct Wording<'a> {
@@ -10,7 +11,7 @@ pub struct Wording<'a> {
     /// The model's one expression, or its regressors.
     pub(super) terms: &'a [&'a str],
     /// Its point of the grid.
-    pub(super) parameters: &'a [(&'a str, f64)],
+    pub(super) parameters: &'a [(&'a str, &'a GridValue)],
 }
 
 impl Display for Wording<'_> {

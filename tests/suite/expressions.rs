@@ -150,3 +150,25 @@ fn long_windows_and_lags_over_one_input_equal_their_definitions() {
         }
     }
 }
+
+#[test]
+fn a_grid_takes_names_as_well_as_numbers() {
+    let data = market(3, 120);
+    let results = |models: &str| {
+        let search = run(&format!("target = 'return(price)'\nwarmup = 40\nmodels = [{models}]"), &data);
+        Vec::from_iter(search.models().into_iter().map(|model| (model.id, model.advantage)))
+    };
+    let gridded = results(
+        "{ id = 'm', regressors = ['x'], window = 'w', grid = { x = ['signal', 'a - b'], w = ['fixed', 20] } }",
+    );
+    let spelt_out = results(
+        "{ id = 'm[x=signal,w=fixed]', regressors = ['signal'], window = 'fixed' },
+        { id = 'm[x=signal,w=20]', regressors = ['signal'], window = 20 },
+        { id = 'm[x=a - b,w=fixed]', regressors = ['a - b'], window = 'fixed' },
+        { id = 'm[x=a - b,w=20]', regressors = ['a - b'], window = 20 }",
+    );
+    assert_eq!(gridded, spelt_out);
+    let misspelt = models(json!({ "returns": "x", "grid": { "x": ["a", "signl"] } }));
+    let error = run("", &data).add_models(misspelt).unwrap_err().to_string();
+    assert!(error.contains("grid.x") && error.contains("did you mean `signal`"), "{error}");
+}

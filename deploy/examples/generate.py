@@ -37,9 +37,22 @@ def backtests(rng: random.Random) -> Iterator[list[object]]:
         yield [day, f"{market:.4f}", *(f"{market + rng.gauss(0, 0.006):.4f}" for _ in range(30))]
 
 
+def stocks(rng: random.Random) -> Iterator[list[object]]:
+    """Twelve stocks that follow a market, of which some list late and some are delisted."""
+    yield ["date", "ticker", "close", "volume"]
+    lives = [range(500)] * 8 + [range(320), range(410), range(120, 500), range(260, 500)]
+    closes = {f"S{number:02}": 50.0 for number in range(1, len(lives) + 1)}
+    for row, day in enumerate(weekdays(date(2022, 1, 3), 500)):
+        market = rng.gauss(0, 0.01)
+        for ticker, life in zip(closes, lives, strict=True):
+            closes[ticker] *= 1 + market + rng.gauss(0, 0.015)
+            if row in life:
+                yield [day, ticker, f"{closes[ticker]:.2f}", round(1000 * rng.lognormvariate(0, 0.4))]
+
+
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for table in (prices, backtests):
+    for table in (prices, backtests, stocks):
         with (folder / f"{table.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(table(random.Random(1)))
 

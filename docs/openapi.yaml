@@ -281,7 +281,7 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: [number, string] } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge, turnover, weights]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
@@ -295,6 +295,11 @@ components:
         retired: { type: boolean }
         evidence: { type: number, description: Its share of the prior times its e-value now. }
         edge: { enum: [holding, faded, null] }
+        turnover: *figure
+        weights:
+          type: [object, "null"]
+          additionalProperties: { type: number }
+          description: By asset, those that a portfolio decided on in the newest row.
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]

@@ -22,6 +22,9 @@ impl Snapshot {
 
     /// The values of `nodes` between `from` and `until`.
     pub(super) fn read_nodes(&self, graph: &mut Graph, nodes: &[NodeId]) -> Result<Columns> {
+        if self.spec.definition.is_panel() {
+            refuse!("this audit does not handle a search with `assets`");
+        }
         self.spec.limits.check_decoded(8.0 * self.history.len() as f64 * nodes.len() as f64)?;
         self.spec.limits.check_work(graph.most_bytes(self.history.len()) as f64)?;
         let protocol = self.protocol()?;

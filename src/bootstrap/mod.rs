@@ -4,6 +4,7 @@
 //! "no model beats the benchmark".
 
 mod anytime;
+mod baseline;
 mod bets;
 mod block_length;
 mod classical;

@@ -5,13 +5,13 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::DrawCounts;
+use super::baseline::{Baseline, BenchmarkReturn, add_weighted};
 use super::correction::{Correction, Traces};
 use super::kernel::Kernels;
-use super::moments::{RunningDeviation, sharpe};
+use super::moments::sharpe;
 use super::steps::WeightSteps;
 use super::weights::WeightProcess;
-use crate::base::double::Double;
-use crate::base::lanes::{Lanes, blocks, flat, flat_mut, vectorised};
+use crate::base::lanes::{Lanes, blocks, flat_mut};
 use crate::spec::Bootstrap;
 
 /// Some consecutive scored rows, ready for every [`ModelStatistics`](super::ModelStatistics) to add.
@@ -20,27 +20,19 @@ pub struct RowWeights {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
     pub(super) kernels: Vec<Kernels>,
-    /// Empty unless the score is `sharpe`.
-    pub(super) benchmark: Vec<BenchmarkReturn>,
+    /// By row, the search's benchmark and then each asset's. Empty unless the score is `sharpe`.
+    benchmarks: Vec<BenchmarkReturn>,
+    benchmarks_per_row: usize,
     steps: OnceLock<Option<WeightSteps>>,
 }
 
-#[derive(Clone, Copy)]
-pub struct BenchmarkReturn {
-    pub value: f64,
-    /// In standard deviations of the earlier returns.
-    pub standardised: f64,
-}
-
-/// What the benchmark's Sharpe ratio needs in each replicate.
-#[derive(Clone, Serialize, Deserialize)]
-struct BenchmarkSums {
-    returns: Vec<Lanes>,
-    squares: Vec<Lanes>,
-    deviation: RunningDeviation,
-}
-
 impl RowWeights {
+    /// Under `sharpe`: the return in `row` of the benchmark on an `asset`, or else of the search's.
+    #[inline(always)]
+    pub(super) fn benchmark(&self, row: usize, asset: Option<usize>) -> BenchmarkReturn {
+        self.benchmarks[row * self.benchmarks_per_row + asset.map_or(0, |asset| asset + 1)]
+    }
+
     pub fn rows(&self) -> usize {
         self.kernels.len()
     }
@@ -74,10 +66,9 @@ pub struct Resampler {
     process: WeightProcess,
     #[serde(skip)]
     counts: Option<DrawCounts>,
-    benchmark_total: Double,
-    benchmark_squares: Double,
-    /// `None` unless the score is `sharpe`.
-    benchmark_sums: Option<BenchmarkSums>,
+    benchmark: Baseline,
+    /// Where each model is measured against the benchmark on its own asset.
+    on_assets: Vec<Baseline>,
 }
 
 impl Resampler {
@@ -93,13 +84,8 @@ impl Resampler {
             poor_threshold: OnceLock::new(),
             process: WeightProcess::new(settings),
             counts: None,
-            benchmark_total: Double::ZERO,
-            benchmark_squares: Double::ZERO,
-            benchmark_sums: is_sharpe.then(|| BenchmarkSums {
-                returns: zeros.clone(),
-                squares: zeros.clone(),
-                deviation: RunningDeviation::default(),
-            }),
+            benchmark: Baseline::new(zeros.len(), is_sharpe),
+            on_assets: Vec::new(),
             totals: zeros,
         }
     }
@@ -146,7 +132,7 @@ impl Resampler {
     }
 
     pub(super) fn is_sharpe(&self) -> bool {
-        self.benchmark_sums.is_some()
+        self.benchmark.sums().is_some()
     }
 
     pub(super) fn sums_per_model(&self) -> usize {
@@ -155,12 +141,20 @@ impl Resampler {
 
     /// Draws the weights for rows with these benchmark scores.
     pub fn draw(&mut self, scores: &[f64], row_weights: &mut RowWeights) {
+        self.draw_with_assets(scores, &[], row_weights);
+    }
+
+    /// The same, with the benchmark's scores on each asset too.
+    pub fn draw_with_assets(&mut self, scores: &[f64], on_assets: &[Vec<f64>], row_weights: &mut RowWeights) {
+        let (blocks, is_sharpe) = (self.totals.len(), self.is_sharpe());
+        self.on_assets.resize_with(on_assets.len(), || Baseline::new(blocks, is_sharpe));
         row_weights.kernels.clear();
-        row_weights.benchmark.clear();
+        row_weights.benchmarks.clear();
+        row_weights.benchmarks_per_row = 1 + on_assets.len();
         row_weights.steps.take();
         self.poor_threshold.take();
         row_weights.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
-        for (&score, weights) in scores.iter().zip(row_weights.weights.chunks_exact_mut(self.totals.len())) {
+        for (line, weights) in row_weights.weights.chunks_exact_mut(blocks).enumerate() {
             let row = &mut flat_mut(weights)[..self.replicates];
             match &mut self.counts {
                 Some(counts) => counts.next(row),
@@ -169,36 +163,23 @@ impl Resampler {
             self.kernels.advance();
             self.traces.advance(&self.kernels.block);
             row_weights.kernels.push(self.kernels);
-            self.benchmark_total = self.benchmark_total + score.into();
-            self.benchmark_squares = self.benchmark_squares + (score * score).into();
-            let add = |sums: &mut [Lanes], value: f64| {
-                vectorised!(for (sum, weight) in flat_mut(sums).iter_mut().zip(flat(weights)) {
-                    *sum += weight * value;
-                });
-            };
-            add(&mut self.totals, 1.0);
-            if let Some(BenchmarkSums { returns, squares, deviation }) = &mut self.benchmark_sums {
-                add(returns, score);
-                add(squares, score * score);
-                let standardised = deviation.standardise(score, self.kernels.rows());
-                row_weights.benchmark.push(BenchmarkReturn { value: score, standardised });
+            add_weighted(&mut self.totals, weights, 1.0);
+            let rows = self.kernels.rows();
+            row_weights.benchmarks.extend(self.benchmark.push(scores[line], weights, rows));
+            for (baseline, scores) in self.on_assets.iter_mut().zip(on_assets) {
+                row_weights.benchmarks.extend(baseline.push(scores[line], weights, rows));
             }
         }
     }
 
-    /// The benchmark's mean score, and its mean square.
-    pub(super) fn benchmark_means(&self) -> [f64; 2] {
-        [self.benchmark_total, self.benchmark_squares].map(|sum| sum.high / self.rows() as f64)
+    /// The benchmark on an `asset`, or else the search's. `None` for an asset that is newer than every row.
+    pub(super) fn baseline(&self, asset: Option<usize>) -> Option<&Baseline> {
+        asset.map_or(Some(&self.benchmark), |asset| self.on_assets.get(asset))
     }
 
-    pub fn benchmark_score(&self) -> Option<f64> {
-        let [mean, square] = self.benchmark_means();
+    /// On an `asset`, or else in the whole search.
+    pub fn benchmark_score(&self, asset: Option<usize>) -> Option<f64> {
+        let [mean, square] = self.baseline(asset).map_or([0.0; 2], |baseline| baseline.means(self.rows()));
         (self.rows() > 0).then(|| if self.is_sharpe() { sharpe(mean, square).0 } else { mean })
-    }
-
-    /// Under `sharpe`: the sums of the benchmark's returns and of their squares, by replicate.
-    pub(super) fn benchmark_sums(&self) -> (&[Lanes], &[Lanes]) {
-        let sums = self.benchmark_sums.as_ref().expect("only a search under `sharpe` asks");
-        (&sums.returns, &sums.squares)
     }
 }

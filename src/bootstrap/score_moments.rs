@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::baseline::BenchmarkReturn;
 use super::kernel::Kernels;
 use super::moments::{Moments, RunningDeviation, Shape, sharpe};
-use super::resampler::BenchmarkReturn;
 use crate::base::lanes::{Lanes, flat, flat_mut, vectorised};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,12 +54,13 @@ pub fn push_advantages(models: &mut [Moments<1>], advantages: &[Lanes], kernels:
 pub fn push_returns(
     models: &mut [ReturnMoments],
     returns: &[Lanes],
-    benchmark: BenchmarkReturn,
+    benchmark_of: impl Fn(usize) -> BenchmarkReturn,
     kernels: &Kernels,
     out: &mut StandardisedRow,
 ) {
-    let rounding = 1e-12 * benchmark.standardised.abs().max(1.0);
     vectorised!(for (model, (moments, &value)) in models.iter_mut().zip(flat(returns)).enumerate() {
+        let benchmark = benchmark_of(model);
+        let rounding = 1e-12 * benchmark.standardised.abs().max(1.0);
         moments.joint.push([value, value * value, benchmark.value, benchmark.value * benchmark.value], kernels);
         let advantage = moments.deviation.standardise(value, kernels.rows()) - benchmark.standardised;
         let counts = advantage.abs() > rounding;

@@ -19,6 +19,8 @@ pub const CANDIDATE: f64 = 1.5;
 #[derive(Serialize, Deserialize)]
 pub struct ModelStatistics {
     moments: ScoreMoments,
+    /// By model, the asset whose benchmark it is measured against. Empty if all have the search's.
+    assets: Vec<usize>,
     /// By model, the rows in which it trailed the benchmark.
     losses: Vec<u64>,
     ruined: Vec<bool>,
@@ -39,6 +41,7 @@ impl ModelStatistics {
     pub fn new(models: usize, resampler: &Resampler, worst_loss: Option<f64>) -> Self {
         Self {
             moments: ScoreMoments::new(models, resampler.is_sharpe()),
+            assets: Vec::new(),
             losses: vec![0; models],
             ruined: vec![false; models],
             registered: vec![false; models],
@@ -48,6 +51,15 @@ impl ModelStatistics {
             estimates: Vec::new(),
             overview: Overview::default(),
         }
+    }
+
+    /// For models that are on one asset each.
+    pub fn on_assets(self, assets: Vec<usize>) -> Self {
+        Self { assets, ..self }
+    }
+
+    pub fn asset(&self, model: usize) -> Option<usize> {
+        self.assets.get(model).copied()
     }
 
     fn len(&self) -> usize {
@@ -68,6 +80,7 @@ impl ModelStatistics {
     pub fn without_sums(&self) -> Self {
         Self {
             moments: self.moments.clone(),
+            assets: self.assets.clone(),
             losses: self.losses.clone(),
             ruined: self.ruined.clone(),
             registered: self.registered.clone(),
@@ -106,6 +119,7 @@ impl ModelStatistics {
     pub fn absorb(&mut self, other: Self) {
         self.moments.absorb(other.moments);
         self.e_processes.grow(self.len()..self.len() + other.ruined.len());
+        self.assets.extend(other.assets);
         self.ruined.extend(other.ruined);
         self.registered.extend(other.registered);
         self.retired.extend(other.retired);
@@ -176,9 +190,10 @@ impl ModelStatistics {
                 self.ruined[model] = true;
                 self.e_processes.ruin(model);
             }
-            self.count_losses(values, row_weights.benchmark.get(row).map_or(0.0, |benchmark| benchmark.value));
+            let benchmark_of = |model: usize| row_weights.benchmark(row, self.assets.get(model).copied());
             let (tested, payoffs) = match &mut self.moments {
                 ScoreMoments::Advantages(models) => {
+                    count_losses(&mut self.losses, values, |_| 0.0);
                     push_advantages(models, values, kernels);
                     (values, values)
                 }
@@ -186,7 +201,8 @@ impl ModelStatistics {
                     let zeros = || vec![Lanes::ZERO; width];
                     let out =
                         standardised.get_or_insert_with(|| StandardisedRow { advantages: zeros(), payoffs: zeros() });
-                    push_returns(models, values, row_weights.benchmark[row], kernels, out);
+                    count_losses(&mut self.losses, values, |model| benchmark_of(model).value);
+                    push_returns(models, values, benchmark_of, kernels, out);
                     (&out.advantages[..], &out.payoffs[..])
                 }
             };
@@ -197,12 +213,6 @@ impl ModelStatistics {
             evalues.push(total);
         }
         evalues
-    }
-
-    fn count_losses(&mut self, values: &[Lanes], break_even: f64) {
-        vectorised!(for (losses, &value) in self.losses.iter_mut().zip(flat(values)) {
-            *losses += u64::from(value < break_even);
-        });
     }
 
     /// Adds rows that were observed to the sums.
@@ -307,10 +317,20 @@ impl ModelStatistics {
                     add(squares, square, by_square * scale);
                 };
                 add_ratio(sums.split_at(totals.len()), all[model].means(&resampler.kernels), scale);
-                add_ratio(resampler.benchmark_sums(), resampler.benchmark_means(), -scale);
+                if let Some(baseline) = resampler.baseline(self.asset(model))
+                    && let Some(sums) = baseline.sums()
+                {
+                    add_ratio(sums, baseline.means(resampler.rows()), -scale);
+                }
             }
         }
     }
+}
+
+fn count_losses(losses: &mut [u64], values: &[Lanes], break_even: impl Fn(usize) -> f64) {
+    vectorised!(for (model, (losses, &value)) in losses.iter_mut().zip(flat(values)).enumerate() {
+        *losses += u64::from(value < break_even(model));
+    });
 }
 
 /// How a model whose sums are already centred and complete enters the maxima.

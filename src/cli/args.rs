@@ -317,6 +317,9 @@ pub struct InputFlags {
     /// The column that tells a long table's series apart
     #[arg(long, value_name = "COL")]
     pub key: Option<String>,
+    /// What a table with a column for each asset holds: with close, AAPL becomes close[AAPL]
+    #[arg(long, value_name = "NAME")]
+    pub field: Option<String>,
     /// The column names of a file that has none
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub header: Vec<String>,

@@ -136,6 +136,7 @@ impl InputFlags {
     fn settings(&self) -> Result<InputSettings> {
         let settings = InputSettings {
             key: self.key.clone(),
+            field: self.field.clone(),
             header: List(self.header.clone()),
             missing: List(self.missing.iter().cloned().map(Text).collect()),
             percent: List(self.percent.clone()),

@@ -17,10 +17,11 @@ enum Field {
     Count(fn(&ModelResult) -> u64),
     Flag(fn(&ModelResult) -> bool),
     Text(fn(&ModelResult) -> Option<&str>),
+    Json(fn(&ModelResult) -> Option<String>),
 }
 
 /// The columns after `id`. A new one goes last, since programs may read them by position.
-const FIELDS: [(&str, Field); 11] = [
+const FIELDS: [(&str, Field); 13] = [
     ("advantage", Field::Figure(|model| model.advantage)),
     ("t", Field::Figure(|model| model.t)),
     ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
@@ -32,6 +33,8 @@ const FIELDS: [(&str, Field); 11] = [
     ("retired", Field::Flag(|model| model.retired)),
     ("evidence", Field::Figure(|model| Some(model.evidence))),
     ("edge", Field::Text(|model| model.edge.map(EdgeStatus::name))),
+    ("turnover", Field::Figure(|model| model.turnover)),
+    ("weights", Field::Json(|model| serde_json::to_string(model.weights.as_ref()?).ok())),
 ];
 
 impl Field {
@@ -41,6 +44,7 @@ impl Field {
             Self::Count(count) => count(model).to_string(),
             Self::Flag(flag) => flag(model).to_string(),
             Self::Text(text) => text(model).unwrap_or_default().into(),
+            Self::Json(json) => json(model).unwrap_or_default(),
         }
     }
 
@@ -50,6 +54,7 @@ impl Field {
             Self::Count(count) => Arc::new(Int64Array::from_iter_values(models.map(|model| count(model) as i64))),
             Self::Flag(flag) => Arc::new(BooleanArray::from(Vec::from_iter(models.map(flag)))),
             Self::Text(text) => Arc::new(StringArray::from_iter(models.map(text))),
+            Self::Json(json) => Arc::new(StringArray::from_iter(models.map(json))),
         }
     }
 }

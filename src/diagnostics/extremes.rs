@@ -79,6 +79,10 @@ impl Extremes {
         self.other_squares += size * size;
     }
 
+    pub fn largest_size(&self) -> f64 {
+        self.sizes[0]
+    }
+
     /// The group of largest values that stands out the most, if any stands out enough.
     pub fn outlier(&self, units: Units) -> Option<Outlier> {
         // Nearly every series ends here.

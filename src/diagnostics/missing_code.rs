@@ -32,6 +32,10 @@ impl Lowest {
         }
     }
 
+    pub fn value(&self) -> f64 {
+        self.value
+    }
+
     /// A real loss may equal a code by chance, but hardly twice, or with no other loss near it.
     pub fn missing_code(&self) -> Option<Symptom> {
         if self.rows < 2 && self.next <= self.value / 2.0 {

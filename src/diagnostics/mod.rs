@@ -106,6 +106,7 @@ impl Criteria {
 }
 
 /// What all profiles share of one scored row.
+#[derive(Clone)]
 pub struct ScoredRow {
     /// From 1.
     number: u64,
@@ -130,6 +131,18 @@ impl ScoredRow {
             rounding: benchmark.rounding[line],
         };
         benchmark.rows.wanted.iter().enumerate().map(describe).collect()
+    }
+
+    /// The same `rows` as the models on one asset see them.
+    pub fn on_asset(rows: &[Self], benchmark: &BenchmarkScores, asset: usize) -> Vec<Self> {
+        let own = &benchmark.assets[asset];
+        let mut rows = rows.to_vec();
+        for (own_line, line) in benchmark.lines_of(asset).enumerate() {
+            rows[line].target = own.targets[own_line];
+            rows[line].benchmark_score = own.scores[own_line];
+            rows[line].rounding = own.rounding[own_line];
+        }
+        rows
     }
 
     #[inline(always)]

@@ -49,16 +49,22 @@ impl ModelProfiles {
         self.0.extend(other.0);
     }
 
-    pub fn observe(&mut self, scores: &ModelScores, rows: &[ScoredRow], criteria: Criteria) {
+    /// `rows_of` gives the scored rows as the model in a slot sees them.
+    pub fn observe<'a>(
+        &mut self,
+        scores: &ModelScores,
+        rows_of: impl Fn(usize) -> &'a [ScoredRow],
+        criteria: Criteria,
+    ) {
         for (slot, profile) in self.0.iter_mut().enumerate() {
-            for (line, row) in rows.iter().enumerate() {
+            for (line, row) in rows_of(slot).iter().enumerate() {
                 let (value, entry) = scores.cell(line, slot);
                 profile.push(value, entry, row, criteria);
             }
         }
         for &(line, slot) in &scores.ruins {
             self.0[slot].values.add_ruins(1);
-            self.0[slot].gains.push(f64::NEG_INFINITY, rows[line].time);
+            self.0[slot].gains.push(f64::NEG_INFINITY, rows_of(slot)[line].time);
         }
     }
 

@@ -14,14 +14,23 @@ use crate::spec::Score;
 pub struct SharedProfile {
     targets: Extremes,
     lowest_target: Lowest,
+    /// The assets that had the largest target and the lowest.
+    largest_asset: usize,
+    lowest_asset: usize,
     benchmark: ValueProfile,
     benchmark_persistence: Persistence,
 }
 
 impl SharedProfile {
-    /// Takes targets whether or not they are scored: a bad one spoils every fit that trains on it.
-    pub fn observe_targets(&mut self, targets: &[f64], times: &[i64]) {
-        for (&target, &time) in targets.iter().zip(times).filter(|(target, _)| target.abs() < HUGE) {
+    /// Takes a row's target, or every asset's, whether or not it is scored: a bad one spoils every fit that trains on it.
+    pub fn observe_targets(&mut self, targets: &[f64], time: i64) {
+        for (asset, &target) in targets.iter().enumerate().filter(|(_, target)| target.abs() < HUGE) {
+            if target.abs() > self.targets.largest_size() {
+                self.largest_asset = asset;
+            }
+            if target < self.lowest_target.value() {
+                self.lowest_asset = asset;
+            }
             self.targets.push(target, time);
             self.lowest_target.push(target, time);
         }
@@ -35,10 +44,11 @@ impl SharedProfile {
         }
     }
 
-    pub fn target_symptom(&self, criteria: Criteria) -> Option<Symptom> {
+    /// With the asset that shows it.
+    pub fn target_symptom(&self, criteria: Criteria) -> Option<(Symptom, usize)> {
         let units = if criteria.score.is_of_returns() { Units::Returns } else { Units::Unknown };
-        let outlier = || self.targets.outlier(units).map(Symptom::Outlier);
-        self.lowest_target.missing_code().or_else(outlier)
+        let outlier = || Some((Symptom::Outlier(self.targets.outlier(units)?), self.largest_asset));
+        self.lowest_target.missing_code().map(|symptom| (symptom, self.lowest_asset)).or_else(outlier)
     }
 
     pub fn benchmark_symptoms(&self, scored: usize, criteria: Criteria) -> impl Iterator<Item = Symptom> {

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::parse::{Form, Syntax, error_at, parse, too_deep};
-use super::{Binary, Expr, Op, Statistic, Unary};
+use super::{Across, Binary, Expr, Op, Panel, PanelName, Statistic, Unary};
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::{self, Names, excerpt, suggest};
 
@@ -17,15 +17,33 @@ pub struct Sizes {
     pub window: usize,
 }
 
-/// Bound features, each after those that it uses.
+/// The names that stand for more than one column: bound features, each after those that it uses, and a panel's fields.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Features {
     bound: IndexMap<String, Arc<Expr>>,
     /// The names in the order of declaration, which is the order that globs see.
     declared: Names,
+    panel: Option<Arc<Panel>>,
 }
 
 impl Features {
+    pub fn with_panel(self, panel: Option<Panel>) -> Self {
+        Self { panel: panel.map(Arc::new), ..self }
+    }
+
+    pub fn panel(&self) -> Option<&Arc<Panel>> {
+        self.panel.as_ref()
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &String> + Clone {
+        self.panel.iter().flat_map(|panel| panel.fields())
+    }
+
+    /// Whether `column` holds a field of an asset.
+    pub fn is_of_asset(&self, column: &str) -> bool {
+        self.panel.as_ref().is_some_and(|panel| panel.has_column(column))
+    }
+
     /// These features as they are bound, followed by new ones, which may use each other in any order.
     /// Reports every problem.
     pub fn extended<'a>(
@@ -67,7 +85,7 @@ impl Features {
         match expr {
             Expr::Feature(name) => self.bound.contains_key(name),
             Expr::Apply(_, arguments) => arguments.iter().all(|argument| self.has_all_for(argument)),
-            Expr::Number(_) | Expr::Column(_) => true,
+            Expr::Number(_) | Expr::Column(_) | Expr::Field(_) => true,
         }
     }
 
@@ -97,7 +115,7 @@ pub struct Scope<'a> {
 /// `Some(0)` (required) or has this default.
 type Function = (&'static str, fn(usize) -> Op, usize, Option<usize>);
 
-const FUNCTIONS: [Function; 17] = [
+const FUNCTIONS: [Function; 23] = [
     ("if", |_| Op::If, 3, None),
     ("sign", |_| Op::Unary(Unary::Sign), 1, None),
     ("abs", |_| Op::Unary(Unary::Abs), 1, None),
@@ -115,6 +133,12 @@ const FUNCTIONS: [Function; 17] = [
     ("ema", Op::Ema, 1, Some(0)),
     ("cumsum", |_| Op::Cumsum, 1, None),
     ("hold", |_| Op::Hold, 2, None),
+    ("rank", |_| Op::Across(Across::Rank), 1, None),
+    ("demean", |_| Op::Across(Across::Demean), 1, None),
+    ("zscore", |_| Op::Across(Across::Zscore), 1, None),
+    ("scale", |_| Op::Across(Across::Scale), 1, None),
+    ("average", |_| Op::Across(Across::Average), 1, None),
+    ("total", |_| Op::Across(Across::Total), 1, None),
 ];
 
 impl<'a> Scope<'a> {
@@ -135,7 +159,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// The parameter, feature or column of this name, in that order of precedence.
+    /// The parameter, feature, field or column of this name, in that order of precedence.
     pub fn look_up(&self, name: &str) -> Option<Arc<Expr>> {
         if let Some((_, value)) = self.parameters.iter().find(|(parameter, _)| *parameter == name) {
             return Some(value.clone());
@@ -144,7 +168,18 @@ impl<'a> Scope<'a> {
             return Some(Arc::new(Expr::Feature(name.into())));
         }
         let columns = self.columns?;
+        let field = names::find(name, self.features.fields()).filter(|&field| field == name || !columns.contains(name));
+        if let Some(field) = field {
+            return Some(Arc::new(Expr::Field(field.clone())));
+        }
         columns.get(name).or_else(|| names::find(name, columns)).map(|column| Arc::new(Expr::Column(column.clone())))
+    }
+
+    /// What globs range over: the fields, the columns that belong to no asset, and the features.
+    pub fn names(&self) -> impl Iterator<Item = &'a String> + Clone + use<'a> {
+        let features = self.features;
+        let plain = self.columns.into_iter().flatten().filter(|column| !features.is_of_asset(column));
+        features.fields().chain(plain).chain(&features.declared)
     }
 
     /// Whether `text` uses the grid parameter `name`.
@@ -195,7 +230,13 @@ impl<'a> Scope<'a> {
     }
 
     fn unknown_name(&self, text: &str, at: usize, name: &str, columns: &Names) -> Error {
-        let hint = suggest(name, columns.iter().chain(&self.features.declared));
+        let is_field =
+            |column: &&String| PanelName::parse(column).is_some_and(|of| of.field.eq_ignore_ascii_case(name));
+        let hint = match columns.iter().find(is_field) {
+            Some(column) => format!("to mean `{}` and its like at once, set `assets`", excerpt(column)),
+            None if name.contains('[') => suggest(name, columns),
+            None => suggest(name, self.names()),
+        };
         let cause = format!("the data has no numeric column `{}`; {hint}", excerpt(name));
         let error = if text == name { fault!(Invalid, "{cause}") } else { error_at(text, at, cause) };
         error.lacking(name)
@@ -207,6 +248,10 @@ impl<'a> Scope<'a> {
             let hint = suggest(name, FUNCTIONS.map(|function| function.0));
             return Err(error_at(text, at, format_args!("there is no function `{}`; {hint}", excerpt(name))));
         };
+        if matches!(op(1), Op::Across(_)) && self.features.panel.is_none() {
+            let cause = format!("`{name}` compares the assets of a row, so it needs the search to have `assets`");
+            return Err(error_at(text, at, cause));
+        }
         let fewest = operands + usize::from(window == Some(0));
         let most = operands + usize::from(window.is_some());
         let misnamed =

@@ -1,5 +1,8 @@
 //! The latest values of one node, which all its lags and windows share.
 
+use std::collections::VecDeque;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -42,5 +45,45 @@ impl Buffer {
     /// The newest, and before them at least the reach, or else all that there have been.
     pub fn values(&self) -> &[f64] {
         &self.values
+    }
+}
+
+/// The same for a node with a value for each asset. A copy shares the rows.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct RowBuffer {
+    reach: usize,
+    /// The newest first.
+    rows: VecDeque<Arc<[f64]>>,
+}
+
+impl RowBuffer {
+    pub fn reach_back(&mut self, rows: usize) {
+        self.reach = self.reach.max(rows);
+    }
+
+    /// Of two that have seen the same rows, keeps the one that serves the readers of both.
+    pub fn absorb(&mut self, other: Self) {
+        if other.reach > self.reach {
+            *self = other;
+        }
+    }
+
+    pub fn extend(&mut self, newest: &[f64], assets: usize) {
+        let rows = newest.chunks_exact(assets);
+        let out_of_reach = rows.len().saturating_sub(self.reach);
+        for row in rows.skip(out_of_reach) {
+            self.rows.truncate(self.reach - 1);
+            self.rows.push_front(row.into());
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// So many rows back, from 1. It is empty before the first.
+    #[inline(always)]
+    pub fn row(&self, back: usize) -> &[f64] {
+        self.rows.get(back - 1).map_or(&[], |row| row)
     }
 }

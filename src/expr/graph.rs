@@ -1,47 +1,49 @@
 //! The evaluation graph. Equal subexpressions are one node, with one state.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
-use std::ops::Range;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::window::RollingWindow;
-use super::{Buffer, Expr, Features, Op};
-use crate::base::double::Double;
-use crate::base::frame::Frame;
-use crate::base::lanes::vectorised;
+use super::buffer::RowBuffer;
+use super::operators::State;
+use super::{Binary, Buffer, Expr, Features, Op};
 use crate::base::names::Names;
 
 pub type NodeId = usize;
 
-/// Every node's values over some rows, indexed by [`NodeId`].
-pub type Values<'a> = Vec<Cow<'a, [f64]>>;
-
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum Node {
+pub(super) enum Node {
     Number(u64),
     Column(String),
+    /// With one value a row.
     Apply(Op, Vec<NodeId>),
+    /// These have a value for each asset, which is missing until the asset is first present. So it cannot matter
+    /// when a search hears of an asset.
+    Field(String),
+    Presence,
+    PerAsset(Op, Vec<NodeId>),
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-enum State {
-    None,
-    Window(Box<RollingWindow>),
-    /// The running value of `ema`, `cumsum` and their like, once there is one.
-    Last(Option<Double>),
+impl Node {
+    pub(super) fn operands(&self) -> &[NodeId] {
+        if let Self::Apply(_, operands) | Self::PerAsset(_, operands) = self { operands } else { &[] }
+    }
+
+    fn is_per_asset(&self) -> bool {
+        matches!(self, Self::Field(_) | Self::Presence | Self::PerAsset(..))
+    }
 }
 
 /// Nodes stand after their operands, so one sweep evaluates them all.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Graph {
     #[serde(with = "indexmap::map::serde_seq")]
-    nodes: IndexMap<Node, State>,
+    pub(super) nodes: IndexMap<Node, State>,
     features: HashMap<String, NodeId>,
     /// Of the nodes that lags and windows read.
-    buffers: BTreeMap<NodeId, Buffer>,
+    pub(super) buffers: BTreeMap<NodeId, Buffer>,
+    pub(super) row_buffers: BTreeMap<NodeId, RowBuffer>,
 }
 
 impl Graph {
@@ -49,7 +51,30 @@ impl Graph {
     pub fn add(&mut self, expr: &Expr, lag: usize, features: &Features) -> NodeId {
         self.add_features_of(expr, features);
         let node = self.add_tree(expr);
-        if lag == 0 || expr.constant().is_some() { node } else { self.intern(Node::Apply(Op::Lag(lag), vec![node])) }
+        if lag == 0 || expr.constant().is_some() { node } else { self.apply(Op::Lag(lag), vec![node]) }
+    }
+
+    /// `node`, with a value for each asset. If it is the same for all, those that are present have it.
+    pub fn per_asset(&mut self, node: NodeId) -> NodeId {
+        if self.is_per_asset(node) {
+            return node;
+        }
+        let presence = self.presence();
+        self.apply(Op::Binary(Binary::Multiply), vec![node, presence])
+    }
+
+    fn presence(&mut self) -> NodeId {
+        self.insert(Node::Presence, State::None)
+    }
+
+    /// 1 from the first row in which an asset is present, and NaN before.
+    pub fn listing(&mut self) -> NodeId {
+        let operands = vec![self.presence(), self.add_tree(&Expr::number(0.0))];
+        self.intern(Node::PerAsset(Op::Hold, operands))
+    }
+
+    fn is_per_asset(&self, node: NodeId) -> bool {
+        self.nodes.get_index(node).is_some_and(|(node, _)| node.is_per_asset())
     }
 
     /// Works from a list, because a chain of features may be longer than the stack is deep.
@@ -73,29 +98,61 @@ impl Graph {
     }
 
     fn add_tree(&mut self, expr: &Expr) -> NodeId {
-        let node = match expr {
-            Expr::Number(bits) => Node::Number(*bits),
-            Expr::Column(name) => Node::Column(name.clone()),
-            Expr::Feature(name) => return self.features[name],
-            Expr::Apply(Op::Change(op, rows), arguments) => {
-                let now = self.add_tree(&arguments[0]);
-                let before = self.intern(Node::Apply(Op::Lag(*rows), vec![now]));
-                Node::Apply(Op::Binary(*op), vec![now, before])
+        match expr {
+            Expr::Number(bits) => self.insert(Node::Number(*bits), State::None),
+            Expr::Column(name) => self.insert(Node::Column(name.clone()), State::None),
+            Expr::Field(name) => self.insert(Node::Field(name.clone()), State::None),
+            Expr::Feature(name) => self.features[name],
+            Expr::Apply(op, arguments) => {
+                let operands = arguments.iter().map(|argument| self.add_tree(argument)).collect();
+                self.apply(*op, operands)
             }
-            Expr::Apply(op, arguments) => Node::Apply(*op, arguments.iter().map(|a| self.add_tree(a)).collect()),
+        }
+    }
+
+    fn apply(&mut self, op: Op, mut operands: Vec<NodeId>) -> NodeId {
+        let is_per_asset = operands.iter().any(|&operand| self.is_per_asset(operand));
+        let node = match op {
+            Op::Change(op, rows) => {
+                let before = self.apply(Op::Lag(rows), operands.clone());
+                return self.apply(Op::Binary(op), vec![operands[0], before]);
+            }
+            Op::Across(function) => {
+                operands.push(self.presence());
+                if function.is_common() { Node::Apply(op, operands) } else { Node::PerAsset(op, operands) }
+            }
+            // Only these two can have a value where an operand has none.
+            Op::If | Op::Hold if is_per_asset => {
+                Node::PerAsset(op, operands.into_iter().map(|operand| self.once_listed(operand)).collect())
+            }
+            _ if is_per_asset => Node::PerAsset(op, operands),
+            _ => Node::Apply(op, operands),
         };
         self.intern(node)
     }
 
-    fn intern(&mut self, node: Node) -> NodeId {
-        if let Node::Apply(op, operands) = &node
-            && let Some(rows) = op.reach()
-        {
-            self.buffers.entry(operands[0]).or_default().reach_back(rows);
+    fn once_listed(&mut self, node: NodeId) -> NodeId {
+        if self.is_per_asset(node) {
+            return node;
         }
-        let state = match node {
-            Node::Apply(Op::Window(statistic, rows), _) => State::Window(Box::new(RollingWindow::new(statistic, rows))),
-            Node::Apply(Op::Ema(_) | Op::Cumsum | Op::Hold | Op::LastValue, _) => State::Last(None),
+        let listing = self.listing();
+        self.apply(Op::Binary(Binary::Multiply), vec![node, listing])
+    }
+
+    fn intern(&mut self, node: Node) -> NodeId {
+        let state = match &node {
+            Node::Apply(op, operands) => {
+                if let Some(rows) = op.reach() {
+                    self.buffers.entry(operands[0]).or_default().reach_back(rows);
+                }
+                State::of(*op)
+            }
+            Node::PerAsset(op, operands) => {
+                if let Some(rows) = op.reach() {
+                    self.row_buffers.entry(operands[0]).or_default().reach_back(rows);
+                }
+                State::ByAsset(Vec::new())
+            }
             _ => State::None,
         };
         self.insert(node, state)
@@ -112,7 +169,7 @@ impl Graph {
     pub fn absorb(&mut self, other: Graph) -> Vec<NodeId> {
         let mut ids = Vec::with_capacity(other.nodes.len());
         for (mut node, state) in other.nodes {
-            if let Node::Apply(_, operands) = &mut node {
+            if let Node::Apply(_, operands) | Node::PerAsset(_, operands) = &mut node {
                 for operand in operands.iter_mut() {
                     *operand = ids[*operand];
                 }
@@ -122,6 +179,9 @@ impl Graph {
         for (node, buffer) in other.buffers {
             self.buffers.entry(ids[node]).or_default().absorb(buffer);
         }
+        for (node, buffer) in other.row_buffers {
+            self.row_buffers.entry(ids[node]).or_default().absorb(buffer);
+        }
         ids
     }
 
@@ -129,133 +189,28 @@ impl Graph {
         self.nodes.len()
     }
 
-    /// The values that all its lags and windows hold.
-    pub fn buffered(&self) -> usize {
-        let held = |state: &State| match state {
-            State::Window(window) => window.len(),
-            State::None | State::Last(_) => 0,
-        };
-        self.nodes.values().map(held).chain(self.buffers.values().map(|buffer| buffer.values().len())).sum()
+    /// The values that all its nodes have in one row.
+    pub fn width(&self, features: &Features) -> usize {
+        let Some(panel) = features.panel() else { return self.len() };
+        self.nodes.keys().map(|node| if node.is_per_asset() { panel.assets().len() } else { 1 }).sum()
     }
 
-    /// What its buffers will take once they have seen so many rows.
+    /// The values that all its lags and windows hold, for one asset.
+    pub fn buffered(&self) -> usize {
+        let of_buffers = self.buffers.values().map(|buffer| buffer.values().len());
+        let of_row_buffers = self.row_buffers.values().map(RowBuffer::len);
+        self.nodes.values().map(State::buffered).chain(of_buffers).chain(of_row_buffers).sum()
+    }
+
+    /// What the buffers of a search without assets will take once they have seen so many rows.
     pub fn most_bytes(&self, rows: usize) -> usize {
         self.buffers.values().map(|buffer| buffer.most_bytes(rows)).sum()
     }
 
-    pub fn columns(&self) -> Names {
+    /// In a panel these are all the assets' columns too, since any of them makes an asset present.
+    pub fn columns(&self, features: &Features) -> Names {
         let name = |node: &Node| if let Node::Column(name) = node { Some(name.clone()) } else { None };
-        self.nodes.keys().filter_map(name).collect()
-    }
-
-    /// Advances every node over the next rows.
-    pub fn run<'a>(&mut self, frame: &'a Frame, rows: Range<usize>) -> Values<'a> {
-        let mut values: Values<'a> = Vec::with_capacity(self.nodes.len());
-        for (node, state) in &mut self.nodes {
-            let next: Cow<[f64]> = match node {
-                Node::Number(bits) => vec![f64::from_bits(*bits); rows.len()].into(),
-                Node::Column(name) => match frame.column(name) {
-                    Some(column) => column[rows.clone()].into(),
-                    None => vec![f64::NAN; rows.len()].into(),
-                },
-                Node::Apply(op, operands) if op.reach().is_some() => {
-                    let mut out = vec![f64::NAN; rows.len()];
-                    vectorised!(look_back(*op, state, self.buffers[&operands[0]].values(), &mut out));
-                    out.into()
-                }
-                Node::Apply(op, operands) => {
-                    let operand = |index: usize| &*values[operands[index.min(operands.len() - 1)]];
-                    let mut out = operand(0).to_vec();
-                    let b = operand(1);
-                    let c = operand(2);
-                    vectorised!(apply(*op, state, &mut out, b, c));
-                    out.into()
-                }
-            };
-            if let Some(buffer) = self.buffers.get_mut(&values.len()) {
-                buffer.extend(&next);
-            }
-            values.push(next);
-        }
-        values
-    }
-}
-
-/// Gives `out` a lag or a window's statistic for each of the last rows of `buffered`.
-#[inline(always)]
-fn look_back(op: Op, state: &mut State, buffered: &[f64], out: &mut [f64]) {
-    let first = buffered.len() - out.len();
-    match (op, state) {
-        (Op::Lag(rows), _) => {
-            for (row, out) in (first..).zip(out).filter(|&(row, _)| row >= rows) {
-                *out = buffered[row - rows];
-            }
-        }
-        (_, State::Window(window)) => {
-            for (row, out) in (first..).zip(out) {
-                *out = window.push(&buffered[..=row]);
-            }
-        }
-        _ => unreachable!("every window is given its state"),
-    }
-}
-
-/// Turns the first operand, `xs`, into the result.
-#[inline(always)]
-fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &[f64]) {
-    match (op, state) {
-        (Op::Unary(op), _) => {
-            for x in xs {
-                *x = op.apply(*x);
-            }
-        }
-        (Op::Binary(op), _) => {
-            for (x, &y) in xs.iter_mut().zip(second) {
-                *x = op.apply(*x, y);
-            }
-        }
-        (Op::If, _) => {
-            for (x, (&yes, &no)) in xs.iter_mut().zip(second.iter().zip(third)).filter(|(x, _)| !x.is_nan()) {
-                *x = if *x != 0.0 { yes } else { no };
-            }
-        }
-        (Op::Hold, State::Last(signal)) => {
-            for (long, &short) in xs.iter_mut().zip(second) {
-                match (long.abs() > 0.0, short.abs() > 0.0) {
-                    (true, false) => *signal = Some(1f64.into()),
-                    (false, true) => *signal = Some((-1f64).into()),
-                    _ if !long.is_nan() && !short.is_nan() => *signal = signal.or(Some(Double::ZERO)),
-                    _ => {}
-                }
-                *long = signal.map_or(f64::NAN, |signal| signal.high);
-            }
-        }
-        (Op::LastValue, State::Last(last)) => {
-            for x in xs {
-                let before = last.map_or(f64::NAN, |last| last.high);
-                if x.is_finite() {
-                    *last = Some((*x).into());
-                }
-                *x = before;
-            }
-        }
-        (_, State::Last(last)) => {
-            for x in xs {
-                if !x.is_finite() {
-                    *x = f64::NAN;
-                    continue;
-                }
-                let next = match (op, *last) {
-                    (_, None) => Double::from(*x),
-                    (Op::Ema(rows), Some(last)) => {
-                        last + (Double::from(*x) - last) * (2.0 / (rows as f64 + 1.0)).into()
-                    }
-                    (_, Some(last)) => last + (*x).into(),
-                };
-                *last = Some(next);
-                *x = next.high;
-            }
-        }
-        _ => unreachable!("every stateful node is given its state"),
+        let of_assets = features.panel().into_iter().flat_map(|panel| panel.columns()).map(|(name, _)| name.clone());
+        self.nodes.keys().filter_map(name).chain(of_assets).collect()
     }
 }

@@ -1,19 +1,28 @@
 //! Expressions: parsing, binding names, and causal evaluation in a shared graph.
 
+mod across;
 mod bind;
 mod buffer;
 mod graph;
+mod operators;
+mod panel;
 mod parse;
+mod per_asset;
 mod reads;
+mod run;
+mod values;
 mod window;
 
 use std::sync::Arc;
 
+pub use across::Across;
 pub use bind::{Features, Scope, Sizes};
 pub use buffer::Buffer;
-pub use graph::{Graph, NodeId, Values};
+pub use graph::{Graph, NodeId};
+pub use panel::{Panel, PanelName, Universe};
 pub use reads::{Dependents, Reads};
 use serde::{Deserialize, Serialize};
+pub use values::Values;
 pub use window::RollingWindow;
 
 /// An expression whose names are all bound. Equal trees mean equal values.
@@ -24,6 +33,8 @@ pub enum Expr {
     Column(String),
     Feature(String),
     Apply(Op, Vec<Arc<Expr>>),
+    /// In a panel, a column of every asset.
+    Field(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -40,6 +51,7 @@ pub enum Op {
     Hold,
     /// The latest finite value of the earlier rows.
     LastValue,
+    Across(Across),
 }
 
 impl Op {
@@ -165,7 +177,7 @@ impl Expr {
                     argument.columns(visit);
                 }
             }
-            Self::Number(_) | Self::Feature(_) => {}
+            Self::Number(_) | Self::Feature(_) | Self::Field(_) => {}
         }
     }
 }

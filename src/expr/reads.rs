@@ -1,13 +1,15 @@
 //! The columns that expressions read, themselves or through features.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use super::{Expr, Features};
+use super::{Expr, Features, Panel};
 use crate::base::names::Names;
 
 /// Gathers the columns of many expressions, and walks each feature once.
 #[derive(Default)]
 pub struct Reads {
+    /// A field stands for its columns.
     pub columns: Names,
     features: HashSet<String>,
 }
@@ -18,7 +20,9 @@ impl Reads {
         let mut unseen = vec![expr];
         while let Some(expr) = unseen.pop() {
             match expr {
-                Expr::Column(name) if !self.columns.contains(name) => _ = self.columns.insert(name.clone()),
+                Expr::Column(name) | Expr::Field(name) if !self.columns.contains(name) => {
+                    _ = self.columns.insert(name.clone())
+                }
                 Expr::Feature(name) if self.features.insert(name.clone()) => {
                     unseen.extend(features.definitions().get(name).map(|definition| &**definition));
                 }
@@ -29,15 +33,18 @@ impl Reads {
     }
 }
 
-/// Some columns, and the features that read any of them.
+/// Some columns or fields, the fields that have no other columns, and the features that read any of these.
 pub struct Dependents<'a> {
     columns: &'a Names,
+    fields: HashSet<&'a String>,
     features: HashSet<&'a str>,
 }
 
 impl<'a> Dependents<'a> {
     pub fn of(columns: &'a Names, features: &'a Features) -> Self {
-        let mut dependents = Self { columns, features: HashSet::new() };
+        let fields_of = |panel: &'a Arc<Panel>| panel.fields().filter(move |field| panel.lies_within(field, columns));
+        let fields = features.panel().into_iter().flat_map(fields_of).collect();
+        let mut dependents = Self { columns, fields, features: HashSet::new() };
         for (name, definition) in features.definitions() {
             if dependents.include(definition) {
                 dependents.features.insert(name);
@@ -50,6 +57,7 @@ impl<'a> Dependents<'a> {
         match expr {
             Expr::Number(_) => false,
             Expr::Column(name) => self.columns.contains(name),
+            Expr::Field(name) => self.columns.contains(name) || self.fields.contains(name),
             Expr::Feature(name) => self.features.contains(name.as_str()),
             Expr::Apply(_, arguments) => arguments.iter().any(|argument| self.include(argument)),
         }

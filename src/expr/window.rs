@@ -23,6 +23,7 @@ const SHORTEST_STRIDE: usize = 128;
 pub struct RollingWindow {
     statistic: Statistic,
     length: usize,
+    stride: usize,
     /// Of the last full block: the suffixes whose lengths are multiples of the stride, the longest last.
     marks: Vec<Aggregate>,
     /// Those that are needed before the next mark is, the longest last.
@@ -35,15 +36,25 @@ pub struct RollingWindow {
     clean: usize,
 }
 
-fn stride(length: usize) -> usize {
-    length.isqrt().max(SHORTEST_STRIDE)
+fn stride(length: usize, shortest: usize) -> usize {
+    length.isqrt().max(shortest)
+}
+
+fn most_bytes(length: usize, stride: usize) -> usize {
+    size_of::<RollingWindow>() + size_of::<Aggregate>() * (length / stride + stride.min(length))
 }
 
 impl RollingWindow {
+    /// One that takes the least memory, for when every asset has its own.
+    pub fn compact(statistic: Statistic, length: usize) -> Self {
+        Self { stride: stride(length, 1), ..Self::new(statistic, length) }
+    }
+
     pub fn new(statistic: Statistic, length: usize) -> Self {
         Self {
             statistic,
             length,
+            stride: stride(length, SHORTEST_STRIDE),
             marks: Vec::new(),
             suffixes: Vec::new(),
             has_full_block: false,
@@ -60,7 +71,11 @@ impl RollingWindow {
 
     /// The most memory that one of this `length` takes.
     pub fn most_bytes(length: usize) -> usize {
-        size_of::<Self>() + size_of::<Aggregate>() * (length / stride(length) + stride(length).min(length))
+        most_bytes(length, stride(length, SHORTEST_STRIDE))
+    }
+
+    pub fn most_compact_bytes(length: usize) -> usize {
+        most_bytes(length, stride(length, 1))
     }
 
     /// Positions count from the start of the newer block, so the older block's are negative.
@@ -84,13 +99,13 @@ impl RollingWindow {
         }
     }
 
-    /// The statistic of the window that ends with the last of `values`; missing unless it is complete.
-    /// `values` has the whole window, or else every value so far.
+    /// The statistic of the window that ends with a new row; missing unless it is complete. `value_at` gives the
+    /// value so many rows before that one, within the window.
     #[inline(always)]
-    pub fn push(&mut self, values: &[f64]) -> f64 {
-        let (&value, earlier) = values.split_last().expect("a row has a value");
+    pub fn push(&mut self, value_at: impl Fn(usize) -> f64) -> f64 {
+        let value = value_at(0);
         if self.newer == self.length {
-            self.turn_over(earlier);
+            self.turn_over(&value_at);
         }
         self.clean = if value.is_finite() { self.length.min(self.clean + 1) } else { 0 };
         let position = self.newer as f64;
@@ -98,7 +113,8 @@ impl RollingWindow {
         self.running = if self.newer == 0 { single } else { self.join(self.running, single) };
         self.newer += 1;
         if self.suffixes.is_empty() && self.has_full_block && self.newer < self.length {
-            self.refill(&values[..values.len() - self.newer]);
+            let newer = self.newer;
+            self.refill(&|back| value_at(newer - 1 + back));
         }
         let older = self.suffixes.pop();
         if self.clean < self.length {
@@ -123,10 +139,10 @@ impl RollingWindow {
         }
     }
 
-    /// The aggregate of the last `back` values of `block`, given that of one fewer.
+    /// The aggregate of the last `back` values of a block, given that of one fewer. `block` counts back from 1.
     #[inline(always)]
-    fn suffix(&self, block: &[f64], back: usize, shorter: Option<Aggregate>) -> Aggregate {
-        let single = self.single(block[block.len() - back], -(back as f64));
+    fn suffix(&self, block: &impl Fn(usize) -> f64, back: usize, shorter: Option<Aggregate>) -> Aggregate {
+        let single = self.single(block(back), -(back as f64));
         match shorter {
             Some(shorter) => self.join(single, shorter),
             None => single,
@@ -135,8 +151,8 @@ impl RollingWindow {
 
     /// `block` ends where the newer block has just filled.
     #[inline(always)]
-    fn turn_over(&mut self, block: &[f64]) {
-        let stride = stride(self.length);
+    fn turn_over(&mut self, block: &impl Fn(usize) -> f64) {
+        let stride = self.stride;
         let marks = self.length.saturating_sub(2) / stride;
         self.marks.reserve_exact(marks);
         let mut suffix = None;
@@ -152,8 +168,8 @@ impl RollingWindow {
 
     /// Computes the suffixes from the last mark up to the one that is in the window now.
     #[inline(always)]
-    fn refill(&mut self, block: &[f64]) {
-        let lengths = self.marks.len() * stride(self.length) + 1..=self.length - self.newer;
+    fn refill(&mut self, block: &impl Fn(usize) -> f64) {
+        let lengths = self.marks.len() * self.stride + 1..=self.length - self.newer;
         let mut suffix = self.marks.pop();
         self.suffixes.reserve_exact(lengths.clone().count());
         for back in lengths {

@@ -3,13 +3,21 @@
 mod benchmark;
 mod cross_products;
 mod group;
+mod model_scores;
 mod models;
+mod pooled;
+mod portfolio;
+mod protocol;
 mod regressions;
 mod scoring;
+mod separate;
+mod series;
 pub mod solve;
 
-pub use benchmark::{BenchmarkScorer, BenchmarkScores, Protocol};
-pub use models::{ModelScorer, ModelScores};
+pub use benchmark::{BenchmarkScorer, BenchmarkScores};
+pub use model_scores::ModelScores;
+pub use models::ModelScorer;
+pub use protocol::Protocol;
 
 /// Values beyond this size count as infinite, so that their squares can still be summed.
 pub const HUGE: f64 = 1e60;

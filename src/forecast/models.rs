@@ -1,111 +1,56 @@
-//! A run of models of any kinds, turned from node values into advantages.
+//! A run of models, turned from node values into advantages.
 
 use std::sync::Arc;
 
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::benchmark::RowRoles;
-use super::regressions::Regressions;
-use super::scoring::{Density, ScoreFunction};
-use super::{BenchmarkScores, HUGE, Protocol};
-use crate::base::lanes::{LANES, Lanes, flat, flat_mut, prefetch, row_blocks, vectorised};
-use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
+use super::pooled::{PooledScorer, VisitAsset};
+use super::scoring::Trades;
+use super::separate::SeparateScorer;
+use super::series::SeriesScorer;
+use super::{BenchmarkScores, ModelScores, Protocol};
+use crate::expr::{Graph, NodeId, Values};
 use crate::spec::{Kind, Model, Score};
 
-/// A line per row and a slot per model, padded to whole lanes. Reused from call to call.
-#[derive(Default)]
-pub struct ModelScores {
-    width: usize,
-    values: Vec<Lanes>,
-    densities: Vec<Density>,
-    /// Advantages; under `sharpe`, returns. Always finite.
-    pub advantages: Vec<Lanes>,
-    /// The (line, slot) pairs that scored −∞, in line order.
-    pub ruins: Vec<(usize, usize)>,
-}
-
-impl ModelScores {
-    pub(super) fn line_mut(&mut self, line: usize) -> (&mut [f64], &mut [Density]) {
-        let slots = line * self.width..(line + 1) * self.width;
-        (&mut flat_mut(&mut self.values)[slots.clone()], self.densities.get_mut(slots).unwrap_or_default())
-    }
-
-    /// One model's value in one line, and its entry in [`Self::advantages`].
-    #[inline(always)]
-    pub fn cell(&self, line: usize, slot: usize) -> (f64, f64) {
-        let position = line * self.width + slot;
-        (flat(&self.values)[position], flat(&self.advantages)[position])
-    }
-
-    /// One model's forecasts, positions, returns or losses.
-    pub fn values_of(&self, slot: usize) -> impl Iterator<Item = f64> {
-        flat(&self.values).iter().skip(slot).step_by(self.width).copied()
-    }
-
-    /// One line of [`Self::advantages`], with its padding.
-    pub fn advantages_in(&self, line: usize) -> &[f64] {
-        &flat(&self.advantages)[line * self.width..][..self.width]
-    }
-
-    pub fn advantages_of(&self, slot: usize) -> impl Iterator<Item = f64> {
-        flat(&self.advantages).iter().skip(slot).step_by(self.width).copied()
-    }
-}
-
-/// A model whose values are a node's.
 #[derive(Clone, Serialize, Deserialize)]
-struct Direct {
-    slot: usize,
-    value: NodeId,
-    variance: Option<NodeId>,
+enum Scorer {
+    /// In a search without assets.
+    Series(SeriesScorer),
+    /// Each model on all assets together.
+    Pooled(PooledScorer),
+    /// Each on one asset, against the benchmark on that asset.
+    Separate(SeparateScorer),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ModelScorer {
-    direct: Vec<Direct>,
-    regressions: Vec<Regressions>,
-    function: ScoreFunction,
+    scorer: Scorer,
+    score: Score,
     /// By model, the scored rows for which it had no value.
     missing: Vec<u64>,
-}
-
-/// An outside forecast comes without a variance, so it gets the mean square of its earlier errors.
-fn error_variance(forecast: &Arc<Expr>, target: &Arc<Expr>) -> Arc<Expr> {
-    let error = Expr::apply(Op::Binary(Binary::Subtract), &[target, forecast]);
-    let known = Expr::apply(Op::Binary(Binary::Equal), &[&error, &error]);
-    let square = Expr::apply(Op::Binary(Binary::Multiply), &[&error, &error]);
-    Expr::apply(
-        Op::Binary(Binary::Divide),
-        &[&Expr::apply(Op::Cumsum, &[&square]), &Expr::apply(Op::Cumsum, &[&known])],
-    )
+    /// The models that are given as returns, and so have no position to charge the search's `cost` on.
+    uncharged: usize,
+    has_regressions: bool,
 }
 
 impl ModelScorer {
+    /// Either all `models` are on one asset each, or none is.
     pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
-        let mut direct = Vec::new();
-        let mut by_window = IndexMap::<_, Vec<_>>::new();
-        for (slot, model) in models.iter().enumerate() {
-            match &**model {
-                Model::Regression(regression) => {
-                    by_window.entry(regression.window).or_default().push((slot, regression))
-                }
-                Model::Expression(kind, expr) => {
-                    let (scored, lag) = kind.scored(expr, protocol.horizon);
-                    let value = graph.add(&scored, lag, &protocol.features);
-                    let variance = (protocol.target.as_ref().filter(|_| protocol.score.needs_variance()))
-                        .map(|target| graph.add(&error_variance(expr, target), protocol.horizon, &protocol.features));
-                    direct.push(Direct { slot, value, variance });
-                }
+        let formulas = Vec::from_iter(models.iter().map(|model| model.formula()));
+        let scorer = match protocol.features.panel() {
+            None => Scorer::Series(SeriesScorer::new(&formulas, protocol, graph)),
+            Some(_) if models.iter().any(|model| model.asset().is_some()) => {
+                Scorer::Separate(SeparateScorer::new(models, protocol, graph))
             }
+            Some(_) => Scorer::Pooled(PooledScorer::new(&formulas, protocol, graph)),
+        };
+        Self {
+            scorer,
+            score: protocol.score,
+            missing: vec![0; models.len()],
+            uncharged: models.iter().filter(|model| protocol.cost > 0.0 && model.kind() == Kind::Returns).count(),
+            has_regressions: models.iter().any(|model| model.regression().is_some()),
         }
-        let regressions = by_window.into_iter().map(|(window, members)| {
-            let target = protocol.target_node(graph).expect("a regression is refused without a target");
-            Regressions::new(window, &members, target, protocol, graph)
-        });
-        let function =
-            ScoreFunction::new(protocol.score, protocol.cost, models.iter().map(|model| model.kind()).collect());
-        Self { regressions: regressions.collect(), direct, function, missing: vec![0; models.len()] }
     }
 
     pub fn len(&self) -> usize {
@@ -113,130 +58,97 @@ impl ModelScorer {
     }
 
     pub fn has_regressions(&self) -> bool {
-        !self.regressions.is_empty()
+        self.has_regressions
     }
 
-    /// The values that its regressions' windows hold.
+    /// The values that its regressions' windows hold, for one asset of each model.
     pub fn buffered(&self) -> usize {
-        self.regressions.iter().map(Regressions::buffered).sum()
+        match &self.scorer {
+            Scorer::Series(scorer) => scorer.buffered(),
+            Scorer::Pooled(scorer) => scorer.buffered(),
+            Scorer::Separate(scorer) => scorer.buffered(),
+        }
     }
 
-    /// The models that the search's `cost` does not reach.
     pub fn uncharged(&self) -> usize {
-        self.function.uncharged()
+        self.uncharged
     }
 
     pub fn missing(&self) -> &[u64] {
         &self.missing
     }
 
+    /// A model's mean change of position in a scored row. `None` unless it is scored by what it trades.
+    pub fn turnover(&self, slot: usize) -> Option<f64> {
+        let trades = match &self.scorer {
+            Scorer::Series(scorer) => scorer.trades(slot),
+            Scorer::Pooled(scorer) => scorer.trades(slot),
+            Scorer::Separate(scorer) => scorer.trades(slot),
+        };
+        trades.and_then(Trades::turnover)
+    }
+
+    /// By asset, those that a portfolio decided on in the newest row.
+    pub fn weights(&self, slot: usize) -> Option<&[f64]> {
+        if let Scorer::Pooled(scorer) = &self.scorer { scorer.weights(slot) } else { None }
+    }
+
     /// The nodes that the models read, so that they can be pointed at other values.
-    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
-        let direct =
-            self.direct.iter_mut().flat_map(|direct| [&mut direct.value].into_iter().chain(&mut direct.variance));
-        direct.chain(self.regressions.iter_mut().flat_map(Regressions::nodes_mut))
+    pub fn nodes_mut(&mut self) -> Vec<&mut NodeId> {
+        match &mut self.scorer {
+            Scorer::Series(scorer) => scorer.nodes_mut().collect(),
+            Scorer::Pooled(scorer) => scorer.nodes_mut().collect(),
+            Scorer::Separate(scorer) => scorer.nodes_mut().collect(),
+        }
     }
 
     /// Appends models that have seen the same rows, in the same graph.
-    pub fn absorb(&mut self, mut other: Self) {
+    pub fn absorb(&mut self, other: Self) {
         let offset = self.len();
-        for regressions in &mut other.regressions {
-            regressions.shift_slots(offset);
+        match (&mut self.scorer, other.scorer) {
+            (Scorer::Series(mine), Scorer::Series(theirs)) => mine.absorb(theirs),
+            (Scorer::Pooled(mine), Scorer::Pooled(theirs)) => mine.absorb(theirs),
+            (Scorer::Separate(mine), Scorer::Separate(theirs)) => mine.absorb(theirs, offset),
+            _ => unreachable!("a search combines its assets in one way"),
         }
-        self.regressions.extend(other.regressions);
-        self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
-        self.function.absorb(other.function);
         self.missing.extend(other.missing);
+        self.uncharged += other.uncharged;
+        self.has_regressions |= other.has_regressions;
     }
 
-    /// Advances over `rows`, and fills in every model's value for the wanted ones.
-    pub(super) fn evaluate(&mut self, values: &Values, rows: &RowRoles, scores: &mut ModelScores) {
-        let cells = rows.wanted.len() * row_blocks(self.len());
-        scores.width = row_blocks(self.len()) * LANES;
-        scores.values.clear();
-        scores.values.resize(cells, Lanes::splat(f64::NAN));
-        scores.densities.clear();
-        scores
-            .densities
-            .resize(if self.function.score().needs_variance() { cells * LANES } else { 0 }, Density::UNKNOWN);
-        // Eight columns at a time, so that each line is written whole.
-        let columns: Vec<_> = self.direct.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
-        for (index, block) in columns.chunks(LANES).enumerate() {
-            for (line, &row) in flat_mut(&mut scores.values).chunks_exact_mut(scores.width).zip(&rows.wanted) {
-                // Columns are too short for the hardware to foresee, so the next eight are fetched in turn.
-                if let Some((_, next)) = columns.get((index + 1) * LANES + row % LANES) {
-                    prefetch(&next[row], 0);
-                }
-                for &(slot, column) in block.iter() {
-                    line[slot] = column[row];
-                }
-            }
-        }
-        for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {
-            for (line, &row) in rows.wanted.iter().enumerate() {
-                scores.line_mut(line).1[slot] = Density { variance: values[variance][row], penalty: 0.0 };
-            }
-        }
-        for regressions in &mut self.regressions {
-            regressions.run(values, rows, scores);
-        }
-    }
-
-    /// The score and the value of the only model, which is the benchmark.
-    pub(super) fn score_alone(&mut self, scores: &mut ModelScores, line: usize, target: f64) -> (f64, f64) {
-        let (values, densities) = scores.line_mut(line);
-        let mut score = [f64::NAN];
-        self.function.row(target, values[0], values, densities, &mut score);
-        (score[0], values[0])
-    }
-
-    /// By model, the rows of [`BenchmarkScores::dropped`] that it could have been scored in. Regressions are
-    /// not solved for those rows, and count wherever there is a target.
+    /// By model, the rows of [`BenchmarkScores::dropped`] that it could have been scored in.
     pub fn count_dropped(&self, values: &Values, benchmark: &BenchmarkScores) -> Vec<u64> {
-        if benchmark.dropped.is_empty() {
-            return Vec::new();
+        let with_target = || benchmark.dropped.iter().filter(|dropped| dropped.has_target).count() as u64;
+        match &self.scorer {
+            _ if benchmark.dropped.is_empty() => Vec::new(),
+            Scorer::Series(scorer) => scorer.count_dropped(values, benchmark),
+            Scorer::Pooled(_) => vec![with_target(); self.len()],
+            Scorer::Separate(scorer) => scorer.count_dropped(values, benchmark),
         }
-        let mut counts = vec![benchmark.dropped.iter().filter(|dropped| dropped.has_target).count() as u64; self.len()];
-        for &Direct { slot, value, .. } in &self.direct {
-            let needs_target = matches!(self.function.kind(slot), Kind::Forecast | Kind::Position);
-            let scorable = benchmark.dropped.iter().filter(|dropped| dropped.has_target || !needs_target);
-            counts[slot] = scorable.filter(|dropped| values[value][dropped.row].abs() < HUGE).count() as u64;
+    }
+
+    /// Writes the value and the own score of the only model, which is the benchmark.
+    pub(super) fn score_alone(
+        &mut self,
+        values: &Values,
+        candidates: &BenchmarkScores,
+        scores: &mut ModelScores,
+        visit: VisitAsset,
+    ) {
+        match &mut self.scorer {
+            Scorer::Series(scorer) => scorer.score(values, candidates, scores),
+            Scorer::Pooled(scorer) => scorer.score(values, candidates, scores, visit),
+            Scorer::Separate(_) => unreachable!("the benchmark is on every asset"),
         }
-        counts
     }
 
     /// Advances over the rows that the benchmark was scored on, and fills in [`ModelScores::advantages`].
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
-        self.evaluate(values, &benchmark.rows, scores);
-        let mut advantages = std::mem::take(&mut scores.advantages);
-        advantages.resize(scores.values.len(), Lanes::ZERO);
-        scores.ruins.clear();
-        for (line, out) in flat_mut(&mut advantages).chunks_exact_mut(scores.width).enumerate() {
-            let (out, padding) = out.split_at_mut(self.len());
-            padding.fill(0.0);
-            let (values, densities) = scores.line_mut(line);
-            vectorised!(self.function.row(benchmark.targets[line], benchmark.values[line], values, densities, out));
-            let base = benchmark.scores[line];
-            if vectorised!(out.iter().fold(false, |any, score| any | score.is_nan() | (score.abs() >= HUGE))) {
-                for (slot, score) in
-                    out.iter_mut().enumerate().filter(|(_, score)| score.is_nan() || score.abs() >= HUGE)
-                {
-                    // An infinite gain is a fault in the data, and must never count as an edge.
-                    if *score < 0.0 {
-                        scores.ruins.push((line, slot))
-                    } else {
-                        self.missing[slot] += 1
-                    }
-                    *score = base;
-                }
-            }
-            if self.function.score() != Score::Sharpe {
-                let rounding = benchmark.rounding[line];
-                vectorised!(for score in out.iter_mut() {
-                    *score = if (*score - base).abs() > rounding { *score - base } else { 0.0 };
-                });
-            }
+        match &mut self.scorer {
+            Scorer::Series(scorer) => scorer.score(values, benchmark, scores),
+            Scorer::Pooled(scorer) => scorer.score(values, benchmark, scores, &mut |_, _| ()),
+            Scorer::Separate(scorer) => return scorer.score(values, benchmark, self.score, scores, &mut self.missing),
         }
-        scores.advantages = advantages;
+        scores.subtract(benchmark, self.score, &mut self.missing);
     }
 }

@@ -21,6 +21,29 @@ impl Density {
     pub const UNKNOWN: Self = Self { variance: f64::NAN, penalty: f64::NAN };
 }
 
+/// What a model has bought and sold in its scored rows.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Trades {
+    /// Σ |change of position|.
+    pub amount: f64,
+    pub rows: u64,
+}
+
+impl Trades {
+    pub fn and(self, other: Self) -> Self {
+        Self { amount: self.amount + other.amount, rows: self.rows + other.rows }
+    }
+
+    pub fn turnover(self) -> Option<f64> {
+        (self.rows > 0).then(|| self.amount / self.rows as f64)
+    }
+}
+
+#[inline(always)]
+pub fn log_return(simple: f64) -> f64 {
+    if simple <= -1.0 { f64::NEG_INFINITY } else { libm::log1p(simple) }
+}
+
 /// What scoring needs to know and remember about a run of models.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ScoreFunction {
@@ -29,11 +52,14 @@ pub struct ScoreFunction {
     kinds: Vec<Kind>,
     /// The last position taken in a scored row. Every model starts flat.
     held: Vec<f64>,
+    /// Σ |change of position|, over so many rows.
+    traded: Vec<f64>,
+    rows: u64,
 }
 
 impl ScoreFunction {
     pub fn new(score: Score, cost: f64, kinds: Vec<Kind>) -> Self {
-        Self { score, cost, held: vec![0.0; kinds.len()], kinds }
+        Self { score, cost, held: vec![0.0; kinds.len()], traded: vec![0.0; kinds.len()], rows: 0, kinds }
     }
 
     pub fn score(&self) -> Score {
@@ -44,14 +70,20 @@ impl ScoreFunction {
         self.kinds[slot]
     }
 
-    /// The models that are given as returns, and so have no position to charge a cost on.
-    pub fn uncharged(&self) -> usize {
-        if self.cost > 0.0 { self.kinds.iter().filter(|&&kind| kind == Kind::Returns).count() } else { 0 }
+    pub fn len(&self) -> usize {
+        self.kinds.len()
+    }
+
+    /// `None` unless the model is scored by what its positions earn.
+    pub fn trades(&self, slot: usize) -> Option<Trades> {
+        let trades = Trades { amount: self.traded[slot], rows: self.rows };
+        (self.score.is_of_returns() && self.kinds[slot] != Kind::Returns).then_some(trades)
     }
 
     pub fn absorb(&mut self, other: Self) {
         self.kinds.extend(other.kinds);
         self.held.extend(other.held);
+        self.traded.extend(other.traded);
     }
 
     /// Scores one row's `values` into `out`; under `sharpe` these are returns. A missing value
@@ -91,7 +123,7 @@ impl ScoreFunction {
             Score::LogReturn => {
                 self.returns(target, values, out);
                 for out in out.iter_mut() {
-                    *out = if *out <= -1.0 { f64::NEG_INFINITY } else { libm::log1p(*out) };
+                    *out = log_return(*out);
                 }
             }
         }
@@ -99,11 +131,15 @@ impl ScoreFunction {
 
     #[inline(always)]
     fn returns(&mut self, target: f64, values: &[f64], out: &mut [f64]) {
-        for (((out, &value), &kind), held) in out.iter_mut().zip(values).zip(&self.kinds).zip(&mut self.held) {
+        self.rows += 1;
+        let books = self.held.iter_mut().zip(&mut self.traded);
+        for (((out, &value), &kind), (held, traded)) in out.iter_mut().zip(values).zip(&self.kinds).zip(books) {
             let position = if kind == Kind::Forecast { sign(value) } else { value };
             let known = position.abs() < HUGE;
-            let earned = if known { position * target - self.cost * (position - *held).abs() } else { f64::NAN };
+            let change = if known { (position - *held).abs() } else { 0.0 };
+            let earned = if known { position * target - self.cost * change } else { f64::NAN };
             *held = if known { position } else { *held };
+            *traded += change;
             *out = if kind == Kind::Returns { value } else { earned };
         }
     }

@@ -98,7 +98,7 @@ impl Reader {
 
     fn long_frame(&self, mut table: Table, times: &Times, keys: &Keys, notes: &mut Notes) -> Result<Frame> {
         let (names, values) = self.columns(&mut table, true, notes)?;
-        long::widen(times, keys, &names, &values, &table, &self.limits)
+        long::widen(times, keys, &names, &values, &table, self)
     }
 
     /// The table's values, and for each column why it is not numbers, if it is not.
@@ -122,16 +122,19 @@ impl Reader {
         table.columns.retain(|column| !column.is_index || self.known.contains(&column.name));
         let (mut values, outcomes) = self.numbers(table);
         let outcomes = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
+        let own_names = || table.columns.iter().map(|column| column.name.clone()).collect();
+        let stored_names: Vec<String> = if is_long { own_names() } else { self.stored_names(table) };
         let mut counts = IndexMap::<String, usize>::with_capacity(outcomes.len());
-        for (column, _) in table.columns.iter().zip(&outcomes).filter(|(_, unread)| unread.is_none()) {
-            *counts.entry(column.name.clone()).or_default() += 1;
+        for (name, _) in stored_names.iter().zip(&outcomes).filter(|(_, unread)| unread.is_none()) {
+            *counts.entry(name.clone()).or_default() += 1;
         }
         let is_twin = |name: &String| counts[name] > 1;
         let numeric = Names::from_iter(counts.keys().cloned());
 
         let mut names = Names::with_capacity(outcomes.len());
         for (index, (unread, column)) in outcomes.into_iter().zip(&table.columns).enumerate() {
-            let name = &column.name;
+            let name = &stored_names[index];
+            let is_field = is_long || *name != column.name;
             let cells = index * table.rows..(index + 1) * table.rows;
             let omission = match unread {
                 Some(unread) => Some(self.omit_text(name, unread, is_long)?),
@@ -144,7 +147,7 @@ impl Reader {
                     )
                 }
                 None if is_twin(name) => Some(Omission::Twin),
-                None => self.no_data(name, &values[cells.clone()], &numeric, is_long).map(Omission::NoData),
+                None => self.no_data(&column.name, &values[cells.clone()], &numeric, is_field).map(Omission::NoData),
             };
             match omission {
                 Some(Omission::Twin) if notes.skipped.iter().any(|skipped| skipped.name == *name) => {}

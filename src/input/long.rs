@@ -13,7 +13,7 @@ use super::{Notes, Reader, times};
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::Frame;
 use crate::base::names::{self, Names, excerpt, listed};
-use crate::spec::{Decimal, Limits};
+use crate::spec::Decimal;
 
 /// Names that say whose row it is.
 const KEY_NAMES: [&str; 16] = [
@@ -39,6 +39,11 @@ pub fn is_key_name(name: &str) -> bool {
     let name = plain(name);
     let stem = ["id", "name"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
     KEY_NAMES.contains(&stem) || is_numbered_key(&name)
+}
+
+/// Whether a panel takes a column of this name for its key, without being told to.
+fn is_asset_name(name: &str) -> bool {
+    matches!(&*plain(name), "ticker" | "symbol" | "asset" | "instrument" | "security" | "isin" | "permno")
 }
 
 /// Whether a [plain] name is that of a key even if it holds numbers.
@@ -120,7 +125,11 @@ fn misspelt(reader: &Reader) -> String {
 /// Takes the key's column out of the table. Without one, refuses a table whose column names say that it needs one.
 pub fn take_keys(table: &mut Table, reader: &Reader, notes: &mut Notes) -> Result<Option<Keys>> {
     let take = |columns: &mut Vec<Column>| {
-        let name = names::find(reader.settings.key.as_ref()?, columns.iter().map(|column| &column.name))?;
+        let mut names = columns.iter().map(|column| &column.name);
+        let name = match &reader.settings.key {
+            Some(key) => names::find(key, names),
+            None => names.find(|name| reader.spec.definition.is_panel() && is_asset_name(name)),
+        }?;
         let position = columns.iter().position(|column| column.name == *name)?;
         Some(columns.remove(position))
     };
@@ -219,8 +228,9 @@ pub fn widen(
     fields: &Names,
     values: &[f64],
     table: &Table,
-    limits: &Limits,
+    reader: &Reader,
 ) -> Result<Frame> {
+    let limits = &reader.limits;
     let mut positions = HashMap::<i64, usize>::new();
     for run in times.values.chunk_by(|a, b| a == b) {
         positions.insert(run[0], 0);
@@ -232,8 +242,7 @@ pub fn widen(
     limits.check_columns(keys.len().saturating_mul(fields.len()))?;
     limits.check_decoded(8.0 * rows as f64 * keys.len() as f64 * fields.len().max(1) as f64)?;
 
-    let name = |field: &String, key: &String| if fields.len() == 1 { key.clone() } else { format!("{field}[{key}]") };
-    let names = Names::from_iter(fields.iter().flat_map(|field| keys.names.iter().map(move |key| name(field, key))));
+    let names = Names::from_iter(reader.widened_names(&Vec::from_iter(fields.iter().map(String::as_str)), &keys.names));
     if names.len() < fields.len() * keys.len() {
         refuse!("two pairs of a column and a key would have the same name");
     }

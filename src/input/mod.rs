@@ -3,6 +3,7 @@
 //! `open` unpacks and decodes them into tables, `framing` makes a frame of each, and `join` makes one of those.
 
 mod archive;
+mod assets;
 mod clock;
 mod csv;
 pub mod folder;

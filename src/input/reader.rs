@@ -60,9 +60,14 @@ impl Reader {
     }
 
     pub fn for_request(&self, options: &ReadOptions, claim: &Arc<Claim>) -> Self {
+        let mut settings = self.settings.overridden_by(&options.settings);
+        // Columns that are to be models are no more assets of the config's field.
+        if options.kind.is_some() {
+            settings.field.clone_from(&options.settings.field);
+        }
         Self {
             limits: self.limits.charged_to(claim),
-            settings: self.settings.overridden_by(&options.settings),
+            settings,
             kind: options.kind,
             expects_more: options.expects_more,
             ..self.clone()

@@ -33,10 +33,11 @@ impl Reader {
         self.kind.or_else(|| matched?.kind)
     }
 
-    /// Whether the count of models depends on a column.
+    /// Whether the count of models or assets depends on a column.
     pub(super) fn is_tried(&self, name: &str) -> bool {
         let mut globs = self.all_declarations().filter_map(|model| model.subsets.as_ref());
         self.kind_of(name).is_some()
+            || self.is_of_asset(name)
             || globs.any(|subsets| matches_any(&subsets.of, name) && !matches_any(&subsets.except, name))
     }
 
@@ -50,7 +51,7 @@ impl Reader {
     }
 
     /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.
-    pub(super) fn no_data(&self, name: &str, values: &[f64], others: &Names, is_long: bool) -> Option<&'static str> {
+    pub(super) fn no_data(&self, name: &str, values: &[f64], others: &Names, is_field: bool) -> Option<&'static str> {
         let is_whole = || values.iter().all(|value| value.fract() == 0.0);
         let is_forecast = || self.kind_of(name) == Some(Kind::Forecast);
         let plain = plain(name);
@@ -71,8 +72,8 @@ impl Reader {
             }
             _ => return None,
         };
-        // In a long table one more column would change the names of all.
-        ((is_long || self.kind_of(name).is_some()) && !self.is_named(name)).then_some(what)
+        // One more field would change the names of all, or be one more asset.
+        ((is_field || self.kind_of(name).is_some()) && !self.is_named(name)).then_some(what)
     }
 
     /// Of whole numbers.

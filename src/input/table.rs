@@ -1,5 +1,6 @@
 //! The Arrow table that every format is first read into.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, LargeStringArray, RecordBatch};
@@ -55,6 +56,8 @@ pub struct Table {
     pub lines: Vec<u64>,
     pub delimiter: Option<u8>,
     pub notes: Vec<String>,
+    /// By a column's name, its labels in a header of two levels.
+    pub levels: HashMap<String, [String; 2]>,
     /// The values of the packed columns, one column after another, with NaN for null.
     pub floats: Option<ScalarBuffer<f64>>,
 }

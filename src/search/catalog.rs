@@ -8,12 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::EntryNumber;
 use super::additions::Additions;
+use super::assets::{panel_of, require_assets};
 use super::trial::{Trials, Undone};
 use crate::base::error::{At, Error};
 use crate::base::names::Names;
 use crate::base::random::hash_text;
 use crate::base::time::Axis;
-use crate::expr::{Dependents, Expr, Features, Reads, Scope};
+use crate::expr::{Dependents, Expr, Features, Panel, Reads, Scope};
 use crate::forecast::Protocol;
 use crate::spec::decode::as_json;
 use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
@@ -23,7 +24,7 @@ pub struct Catalog {
     pub columns: Arc<Names>,
     /// Those that went with an undone entry. Models may still read them, and they may come again.
     pub undone_columns: Names,
-    /// The columns that every batch of new rows must have.
+    /// The columns and fields that every batch of new rows must have.
     pub required: Names,
     pub features: IndexMap<String, String>,
     pub models: Trials,
@@ -143,7 +144,9 @@ pub fn bind_protocol(
     limits: &Limits,
     problems: &mut Vec<Error>,
 ) -> Protocol {
-    let (features, found) = Features::default().extended(features.iter(), columns, limits.sizes());
+    let panel = panel_of(definition, &Panel::default(), columns);
+    problems.extend(panel.as_ref().zip(columns).and_then(|(panel, columns)| require_assets(panel, columns).err()));
+    let (features, found) = Features::default().with_panel(panel).extended(features.iter(), columns, limits.sizes());
     problems.extend(found);
     let scope = Scope::new(&features, columns, limits.sizes());
     let mut note = |problem: Error| problems.push(problem);
@@ -157,6 +160,17 @@ pub fn bind_protocol(
     });
     bound.at("benchmark").unwrap_or_else(&mut note);
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
-    let Definition { horizon, warmup, score, cost, worst_loss, .. } = *definition;
-    Protocol { features, target, benchmark: Arc::new(benchmark), horizon, span, warmup, score, cost, worst_loss }
+    let Definition { horizon, warmup, score, cost, worst_loss, combine, .. } = *definition;
+    Protocol {
+        features,
+        target,
+        benchmark: Arc::new(benchmark),
+        horizon,
+        span,
+        warmup,
+        score,
+        cost,
+        worst_loss,
+        combine,
+    }
 }

@@ -1,10 +1,13 @@
 //! Applies an [`Entry`] in two steps: staging may fail and changes nothing; committing cannot fail.
 //! A durable owner writes its journal between the two.
 
+use std::sync::Arc;
+
 use super::delivery::Growth;
 use super::scoring::EngineChange;
 use super::{Admitted, Catalog, Entry, Footprint, History, Phase, Progress, Receipt, Search};
 use crate::base::error::Result;
+use crate::base::frame::Frame;
 use crate::spec::Limits;
 
 pub struct Staged {
@@ -96,11 +99,11 @@ impl Search {
         let models = self.catalog.models.len();
         match (draft.catalog, entry) {
             (CatalogChange::Grow(mut growth), Entry::Delivery(delivery)) => {
-                if delivery
-                    .series
-                    .as_ref()
-                    .is_some_and(|series| !series.names.is_disjoint(&self.catalog.undone_columns))
-                {
+                // A new field may make an asset present in rows in which it was not.
+                let changes_the_past = |series: &Arc<Frame>| {
+                    self.spec.definition.is_panel() || !series.names.is_disjoint(&self.catalog.undone_columns)
+                };
+                if delivery.series.as_ref().is_some_and(changes_the_past) {
                     self.ledger.rewrite();
                 }
                 if growth.settles {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::additions::{Additions, Expander};
+use super::assets::panel_of;
 use super::catalog::{Declaration, bind_protocol};
 use super::change::{CatalogChange, Draft};
 use super::footprint::{Footprint, Meter};
@@ -177,11 +178,15 @@ impl Binder<'_> {
             return Ok((Additions::default(), Phase::Settled(settled.clone())));
         }
         let mut problems = Vec::new();
-        let protocol = match self.delivery.features.is_empty() {
-            true => settled.protocol.clone(),
-            false => Arc::new(self.with_new_features(&settled.protocol, &mut problems)),
-        };
+        let mut protocol = settled.protocol.clone();
+        if let Some(panel) = settled.protocol.features.panel().filter(|_| has_new_names) {
+            let panel = panel_of(&self.search.spec.definition, panel, Some(columns));
+            let features = protocol.features.clone().with_panel(panel);
+            self.meter.add_assets(&features);
+            protocol = Arc::new(Protocol { features, ..Protocol::clone(&protocol) });
+        }
         if !self.delivery.features.is_empty() {
+            protocol = Arc::new(self.with_new_features(&protocol, &mut problems));
             self.meter.add_features(&protocol.features);
         }
         let declarations = if has_new_names { &catalog.open_declarations[..] } else { &[] };

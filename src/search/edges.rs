@@ -23,6 +23,9 @@ pub struct Edge {
     /// Over all scored rows.
     #[serde(skip)]
     pub(crate) advantage: f64,
+    /// That of the benchmark on its asset, if it is on one alone.
+    #[serde(skip)]
+    pub(crate) own_benchmark_score: Option<f64>,
     #[serde(skip)]
     pub(crate) state: EdgeState,
 }
@@ -36,6 +39,8 @@ struct Listed {
     advantage: Option<f64>,
     /// The largest mass × e that it has had.
     peak: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    own_benchmark_score: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -58,7 +63,13 @@ impl Search {
         let list = |model: usize| {
             let evidence = lookup.evidence(model);
             let advantage = Some(lookup.estimate(model).advantage).filter(|advantage| advantage.is_finite());
-            Some(Listed { id: self.id(model).to_string(), state: evidence.edge?, advantage, peak: evidence.peak })
+            Some(Listed {
+                id: self.id(model).to_string(),
+                state: evidence.edge?,
+                advantage,
+                peak: evidence.peak,
+                own_benchmark_score: lookup.own_benchmark_score(model),
+            })
         };
         Edges { listed: engine.edges().filter_map(list).collect(), leader: self.anytime_leader(engine) }
     }
@@ -85,12 +96,13 @@ impl Edges {
 
     /// Those that have reached `threshold`, the earliest first.
     pub fn reaching(&self, threshold: f64, axis: Axis) -> Vec<Edge> {
-        let edge = |Listed { id, state, advantage, .. }: &Listed| Edge {
+        let edge = |Listed { id, state, advantage, own_benchmark_score, .. }: &Listed| Edge {
             id: id.clone(),
             found: axis.format(state.found),
             status: state.status,
             since: axis.format(state.since),
             advantage: advantage.unwrap_or(f64::NEG_INFINITY),
+            own_benchmark_score: *own_benchmark_score,
             state: *state,
         };
         let mut edges = Vec::from_iter(self.listed.iter().filter(|listed| listed.peak >= threshold).map(edge));

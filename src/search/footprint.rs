@@ -10,7 +10,7 @@ use super::{Delivery, Entry, EntryNumber, PARTITION_SIZE, Search, Trial};
 use crate::base::lanes::{LANES, blocks};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
 use crate::forecast::Protocol;
-use crate::spec::{Definition, Model, Regression, Window};
+use crate::spec::{Combine, Definition, Kind, Model, Regression, Score, Window};
 
 /// An engine's state but for the sums is there live and in the savepoint, and once more during a rewind.
 const STATE_COPIES: f64 = 3.0;
@@ -38,6 +38,15 @@ const REPLICATE: usize = 2000;
 /// A piece of the history is there this often while it is written or read.
 const PIECE_COPIES: usize = 6;
 const RECORD: usize = 1000;
+/// For each asset: a node's values over the shortest chunk, and its state but for a window.
+const ASSET_NODE: usize = 128;
+const ASSET_NODE_STATE: usize = 24;
+/// The benchmark's rows on one asset in a chunk, and its sums but for the replicates'.
+const ASSET: usize = 40_000;
+const ASSET_STATE: usize = 200;
+/// A portfolio's two weights and their copies in the per-model table, or a scorer for one asset.
+const WEIGHT_STATE: usize = 24;
+const SCORER_STATE: usize = 500;
 
 /// Stands for an expression. Equal ones are one node of the graph.
 type Key = u64;
@@ -54,6 +63,10 @@ pub struct Footprint {
     single: f64,
     /// Those of one copy of the engine's state.
     pub state: f64,
+    assets: usize,
+    /// What each further asset adds to those two.
+    single_per_asset: f64,
+    state_per_asset: f64,
     nodes: HashSet<Key>,
     /// How far back each buffered node is read.
     reaches: HashMap<Key, usize>,
@@ -68,16 +81,25 @@ impl Footprint {
     pub fn absorb(&mut self, added: Self) {
         self.single += added.single;
         self.state += added.state;
+        self.assets += added.assets;
+        self.single_per_asset += added.single_per_asset;
+        self.state_per_asset += added.state_per_asset;
         self.nodes.extend(added.nodes);
         self.reaches.extend(added.reaches);
     }
 }
 
-/// The regressions of one entry in one partition share the rows that they keep.
+/// The regressions of one entry in one partition, on the same assets, share the rows that they keep.
 #[derive(Default)]
 struct Batch {
-    place: (EntryNumber, usize),
+    place: (EntryNumber, usize, Option<usize>),
     terms: HashMap<Window, HashSet<Key>>,
+}
+
+/// The bytes of one regression on one series, but for its expressions.
+struct Fit {
+    single: usize,
+    state: usize,
 }
 
 /// Adds to a footprint.
@@ -112,6 +134,24 @@ impl<'a> Meter<'a> {
         self.added.state += bytes as f64;
     }
 
+    /// Charges every asset, now and to come. In a panel every node is, though some are the same for all.
+    fn add_per_asset(&mut self, single: usize, state: usize) {
+        let assets = self.base.assets + self.added.assets;
+        self.add_single(assets * single);
+        self.add_state(assets * state);
+        self.added.single_per_asset += single as f64;
+        self.added.state_per_asset += state as f64;
+    }
+
+    /// Takes in the assets that a panel has gained.
+    pub fn add_assets(&mut self, features: &Features) {
+        let assets = features.panel().map_or(0, |panel| panel.assets().len());
+        let new = assets.saturating_sub(self.base.assets + self.added.assets);
+        self.added.assets += new;
+        self.added.single += new as f64 * (self.base.single_per_asset + self.added.single_per_asset);
+        self.added.state += new as f64 * (self.base.state_per_asset + self.added.state_per_asset);
+    }
+
     pub fn add_columns(&mut self, before: usize, after: usize) {
         self.added.single += column_bytes(after) as f64 - column_bytes(before) as f64;
     }
@@ -127,6 +167,11 @@ impl<'a> Meter<'a> {
     /// All that a search has before its first model.
     pub fn add_protocol(&mut self, protocol: &Protocol) {
         self.add_single(REPLICATE * self.definition.bootstrap.replicates);
+        self.add_assets(&protocol.features);
+        let Definition { bootstrap, score, combine, .. } = *self.definition;
+        let has_sums = combine == Combine::Separate && score == Score::Sharpe;
+        let sums = if has_sums { 2 * size_of::<f64>() * LANES * blocks(bootstrap.replicates) } else { 0 };
+        self.add_per_asset(ASSET, ASSET_STATE + sums);
         self.add_features(&protocol.features);
         if let Some(expr) = &protocol.target {
             self.add_expression(expr, 0);
@@ -143,7 +188,7 @@ impl<'a> Meter<'a> {
 
     /// `number` is its place among the search's models.
     pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
-        let place = (trial.joined_in, number / PARTITION_SIZE);
+        let place = (trial.joined_in, number / PARTITION_SIZE, trial.model.asset());
         if self.batch.place != place {
             self.batch = Batch { place, terms: HashMap::new() };
         }
@@ -156,8 +201,24 @@ impl<'a> Meter<'a> {
 
     fn add_model(&mut self, model: &Model) {
         let horizon = self.definition.horizon;
-        match model {
-            Model::Regression(regression) => self.add_regression(regression),
+        let is_on_each_asset = self.definition.is_panel() && model.asset().is_none();
+        let is_portfolio = is_on_each_asset && model.kind() == Kind::Position && self.definition.score.is_of_returns();
+        let scorer = if model.asset().is_some() { SCORER_STATE } else { 0 };
+        self.add_state(scorer);
+        if is_on_each_asset {
+            // Weights that are the same for all assets take two nodes to spread.
+            self.add_per_asset(2 * ASSET_NODE, if is_portfolio { WEIGHT_STATE } else { SCORER_STATE });
+        }
+        match model.formula() {
+            Model::OnAsset(..) => unreachable!("a formula has no asset"),
+            Model::Regression(regression) => {
+                let Fit { single, state } = self.add_regression(regression);
+                self.add_single(single);
+                self.add_state(state);
+                if is_on_each_asset {
+                    self.add_per_asset(single, state);
+                }
+            }
             Model::Expression(kind, expr) => {
                 let (scored, lag) = kind.scored(expr, horizon);
                 let node = self.add_expression(&scored, lag);
@@ -173,28 +234,29 @@ impl<'a> Meter<'a> {
     }
 
     /// Gaps in the data can leave each regression with cross-products of its own.
-    fn add_regression(&mut self, regression: &Regression) {
+    fn add_regression(&mut self, regression: &Regression) -> Fit {
         let Regression { regressors, augment, instruments, window } = regression;
         let horizon = self.definition.horizon;
         let length = if let Window::Rolling(length) = window { *length } else { 0 };
         let kept_rows = self.rows.min(horizon + 1 + length);
+        let mut kept_bytes = 0;
         if !self.batch.terms.contains_key(window) {
             self.batch.terms.insert(*window, HashSet::new());
-            self.add_state(kept_rows * KEPT_ROW_STATE);
+            kept_bytes += kept_rows * KEPT_ROW_STATE;
         }
         for (list, lag) in [(regressors, horizon), (augment, 0), (instruments, horizon)] {
             for expr in list {
                 let term = key((self.add_expression(expr, lag), lag));
                 if self.batch.terms.entry(*window).or_default().insert(term) {
-                    self.add_state(kept_rows * size_of::<f64>());
+                    kept_bytes += kept_rows * size_of::<f64>();
                 }
             }
         }
         let terms = regressors.len() + augment.len() + instruments.len() + 1;
         let tiles = (terms * (blocks(terms) + 1)).div_ceil(2) + 2 * blocks(terms);
-        self.add_state(GROUP_STATE + TILE_STATE * tiles);
         // Its plan has a position for each pair in every lane.
-        self.add_single(size_of::<u32>() * (LANES + 1) * terms * (terms + 3) / 2);
+        let plan = size_of::<u32>() * (LANES + 1) * terms * (terms + 3) / 2;
+        Fit { single: plan, state: kept_bytes + GROUP_STATE + TILE_STATE * tiles }
     }
 
     /// As it was `lag` rows earlier.
@@ -221,10 +283,14 @@ impl<'a> Meter<'a> {
         if !self.base.nodes.contains(&node) && self.added.nodes.insert(node) {
             // A change is its operator, and a lag.
             let count = if matches!(op, Some(Op::Change(..))) { 2 } else { 1 };
+            // In a panel, the operands of these may each take a node to spread.
+            let spread = if matches!(op, Some(Op::If | Op::Hold)) { 2 } else { 0 };
+            self.add_per_asset((count + spread) * ASSET_NODE, ASSET_NODE_STATE);
             self.add_single(count * NODE);
             self.add_state(count * NODE_STATE);
             if let Some(Op::Window(_, length)) = op {
                 self.add_state(RollingWindow::most_bytes(length.min(self.rows)));
+                self.add_per_asset(0, RollingWindow::most_compact_bytes(length.min(self.rows).max(1)));
             }
         }
         node
@@ -235,7 +301,9 @@ impl<'a> Meter<'a> {
         let known = self.added.reaches.get(&node).or(self.base.reaches.get(&node)).copied();
         if known < Some(rows) {
             self.added.reaches.insert(node, rows);
-            self.add_state(known.map_or(BUFFER_STATE, |_| 0) + Buffer::ROW_BYTES * (rows - known.unwrap_or(0)));
+            let further = rows - known.unwrap_or(0);
+            self.add_state(known.map_or(BUFFER_STATE, |_| 0) + Buffer::ROW_BYTES * further);
+            self.add_per_asset(0, size_of::<f64>() * further);
         }
     }
 }

@@ -72,7 +72,7 @@ impl Search {
             ));
         }
         let columns = kind.map(|kind| ColumnsSpec {
-            of: List(frame.names.iter().cloned().collect()),
+            of: List(self.by_field(&frame.names).into_iter().collect()),
             kind: Some(kind),
             ..Default::default()
         });
@@ -119,8 +119,8 @@ impl Search {
         if Arc::ptr_eq(&frame.names, &self.catalog.columns) {
             return Ok(());
         }
-        if let Some(name) = self.catalog.required.iter().find(|name| !frame.names.contains(*name)) {
-            let hint = suggest(name, frame.names.iter());
+        if let Some(name) = self.catalog.required.iter().find(|name| !self.supplies(&frame.names, name)) {
+            let hint = suggest(name, self.by_field(&frame.names));
             let error =
                 fault!(Invalid, "the search needs the column `{}`, which these rows lack; {hint}", excerpt(name));
             return Err(self.readers_of(name).into_iter().fold(error.lacking(name), Error::mended_by));
@@ -128,7 +128,9 @@ impl Search {
         if frame.names.is_empty() {
             refuse!("the rows have no numeric column");
         }
-        if !self.catalog.columns.is_empty() && frame.names.is_disjoint(&*self.catalog.columns) {
+        let is_foreign =
+            frame.names.is_disjoint(&*self.catalog.columns) && self.implied_columns(&frame.names).is_empty();
+        if !self.catalog.columns.is_empty() && is_foreign {
             refuse!("the rows have none of this search's columns, such as `{}`", excerpt(&self.catalog.columns[0]));
         }
         Ok(())

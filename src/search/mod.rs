@@ -1,6 +1,7 @@
 //! The state machine of one search. It is synchronous and deterministic, and does no I/O.
 
 mod additions;
+mod assets;
 mod catalog;
 mod change;
 mod delivery;
@@ -25,6 +26,7 @@ mod snapshot;
 mod summary;
 mod trial;
 mod undo;
+mod weights;
 
 use std::sync::Arc;
 

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::engine::{ModelLookup, Partition};
+use super::weights::Weights;
 use super::{Engine, Search};
 use crate::bootstrap::testing::{pvalue, raise, step_down};
 use crate::bootstrap::{CANDIDATE, EdgeStatus, Estimate};
@@ -40,6 +41,21 @@ pub struct ModelResult {
     pub evidence: f64,
     /// `None` unless it is an edge.
     pub edge: Option<EdgeStatus>,
+    /// Its mean change of position in a scored row; for a portfolio, summed over the assets. `None` unless it is
+    /// scored by what its positions earn.
+    pub turnover: Option<f64>,
+    pub(crate) weights: Option<Weights>,
+    /// That of the benchmark on its asset, if it is on one alone.
+    #[serde(skip)]
+    pub(crate) own_benchmark_score: Option<f64>,
+}
+
+impl ModelResult {
+    /// The assets and weights that a portfolio decided on in the newest row, without those of zero. `None` for
+    /// any other model.
+    pub fn weights(&self) -> Option<impl Iterator<Item = (&str, f64)>> {
+        self.weights.as_ref().map(Weights::held)
+    }
 }
 
 /// The test as it would stand with only the first `models` models.
@@ -147,6 +163,8 @@ impl Search {
         let testable = lookup.zip(estimate).filter(|_| self.testable().is_some());
         let trial = &self.catalog.models[model];
         let evidence = testable.map(|(lookup, _)| lookup.evidence(model));
+        let panel = self.phase.settled().and_then(|settled| settled.protocol.features.panel());
+        let weights = panel.zip(lookup.and_then(|lookup| lookup.weights(model)));
         ModelResult {
             id: self.id(model).to_string(),
             advantage: estimate.map(|estimate| estimate.advantage),
@@ -161,6 +179,9 @@ impl Search {
             retired: trial.is_retired(),
             evidence: evidence.map_or(0.0, |evidence| evidence.now),
             edge: evidence.and_then(|evidence| evidence.edge).map(|edge| edge.status),
+            turnover: lookup.and_then(|lookup| lookup.turnover(model)),
+            weights: weights.map(|(panel, values)| Weights { panel: panel.clone(), values: values.to_vec() }),
+            own_benchmark_score: lookup.and_then(|lookup| lookup.own_benchmark_score(model)),
         }
     }
 

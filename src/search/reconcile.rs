@@ -8,6 +8,7 @@ use crate::base::error::{Error, Remedy, Result, fault};
 use crate::base::frame::{Frame, is_same_value};
 use crate::base::names::{Names, excerpt};
 use crate::base::numbers::counted;
+use crate::expr::Universe;
 use crate::spec::Revisions;
 
 fn show(value: f64) -> String {
@@ -41,7 +42,7 @@ impl Comparison {
         Self { sent, stored, late, changed: changed.collect() }
     }
 
-    fn conflict(&self, row: usize) -> Error {
+    fn conflict(&self, row: usize, universe: &Universe) -> Error {
         let values = |index: usize| [&self.sent, &self.stored].map(|frame| frame.column_at(index)[row]);
         let differs = |&index: &usize| !is_same_value(values(index)[0], values(index)[1]);
         let index = (0..self.sent.names.len()).find(differs).expect("a changed row has a changed value");
@@ -52,7 +53,13 @@ impl Comparison {
             0 => String::new(),
             others => format!(" (and {} too)", counted(others, "later row")),
         };
-        fault!(Conflict, "the row at {time} has changed: `{name}` is {sent}, and was stored as {stored}{others}")
+        let cause = match universe.locate(&self.sent.names[index]) {
+            Some(_) if values(index)[1].is_nan() => {
+                "; a request must bring all the assets of its times, and one that comes later is a revision"
+            }
+            _ => "",
+        };
+        fault!(Conflict, "the row at {time} has changed: `{name}` is {sent}, and was stored as {stored}{others}{cause}")
             .mended_by(Remedy::Revise)
     }
 }
@@ -69,8 +76,9 @@ impl Search {
         if count == 0 {
             return Ok(Delivery::default());
         }
+        let implied = self.implied_columns(&frame.names);
         let (old, new): (Names, Names) =
-            frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name));
+            frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name) || implied.contains(name));
         let sent = frame.select(0..count, Arc::new(old));
         let held = self.history.held(&sent, sent.names.clone())?;
         let comparison = Comparison::new(sent, held);
@@ -90,7 +98,9 @@ impl Search {
                 delivery.revised = Some(Arc::new(sent.pick(&rows)));
             }
             (_, Some(&row), _) => return Err(self.lateness(sent, row)),
-            (Revisions::Refuse, None, Some(&(row, _))) => return Err(comparison.conflict(row)),
+            (Revisions::Refuse, None, Some(&(row, _))) => {
+                return Err(comparison.conflict(row, &self.spec.definition.universe()));
+            }
             (Revisions::KeepFirst, None, Some(_)) => {
                 receipt.discarded_values = changed.iter().map(|&(_, values)| values).sum();
                 let discards = changed.iter().map(|&(row, values)| Discard { time: sent.times[row], values });

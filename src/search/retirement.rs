@@ -61,16 +61,19 @@ impl Search {
 
     fn check_id(&self, id: &str) -> Result<()> {
         let catalog = &self.catalog;
-        let is_elsewhere = self.spec.definition.shard.is_some_and(|shard| !shard.keeps(id));
+        let is_elsewhere = !self.spec.definition.keeps(id);
         let is_waiting = self.phase.settled().is_none() && catalog.open_declarations.iter().any(|open| open.has_id(id));
         if catalog.models.contains_key(id) || catalog.dropped.contains(id) || is_elsewhere || is_waiting {
             return Ok(());
         }
-        let family = format!("{id}[");
+        let starts_family = |mark: &char| {
+            catalog.models.keys().any(|known| known.strip_prefix(id).is_some_and(|rest| rest.starts_with(*mark)))
+        };
+        let mark = ['[', '@'].into_iter().find(starts_family);
         let id = excerpt(id);
-        if catalog.models.keys().any(|known| known.starts_with(&family)) {
+        if let Some(mark) = mark {
             refuse!(
-                "`{id}` is a family of models; to retire them all, give the glob `{id}[*` as `matching` (--matching)"
+                "`{id}` is a family of models; to retire them all, give the glob `{id}{mark}*` as `matching` (--matching)"
             );
         }
         refuse!("there is no model `{id}`; {}", suggest(&id, catalog.models.keys()))
@@ -86,7 +89,8 @@ impl Search {
     }
 
     fn stored_spelling(&self, column: &str) -> Result<String> {
-        let known = || self.catalog.columns.iter().chain(&self.catalog.undone_columns);
+        let fields = || self.phase.settled().into_iter().flat_map(|settled| settled.protocol.features.fields());
+        let known = || fields().chain(self.catalog.columns.iter()).chain(&self.catalog.undone_columns);
         match names::find(column, known()) {
             Some(name) => Ok(name.clone()),
             None if self.phase.settled().is_none() => Ok(column.into()),

@@ -86,7 +86,7 @@ impl Search {
         progress: Progress,
     ) -> Result<EngineChange> {
         let Some(engine) = &self.engine else { return Ok(EngineChange::Rescore) };
-        if let Some(changed) = self.first_change_by(delivery, engine)? {
+        if let Some(changed) = self.first_change_by(protocol, delivery, engine)? {
             let rewind = self.plan_rewind(protocol, history, changed, added.is_empty())?;
             return Ok(rewind.unwrap_or(EngineChange::Rescore));
         }
@@ -104,7 +104,7 @@ impl Search {
         let (Some(engine), Some(retired)) = (&self.engine, newly_retired(&self.catalog.models, trials)) else {
             return Ok(EngineChange::Rescore);
         };
-        if let Some(changed) = self.first_change(patches, engine)? {
+        if let Some(changed) = self.first_change(protocol, patches, engine)? {
             return Ok(self
                 .plan_rewind(protocol, history, changed, retired.is_empty())?
                 .unwrap_or(EngineChange::Rescore));
@@ -131,20 +131,27 @@ impl Search {
     }
 
     /// The first time at which `patches` change what `engine` has read.
-    fn first_change(&self, patches: &[Patch], engine: &RewindableEngine) -> Result<Option<i64>> {
-        let changes = patches.iter().map(|patch| self.history.first_change(patch, &engine.live.columns()));
+    fn first_change(&self, protocol: &Protocol, patches: &[Patch], engine: &RewindableEngine) -> Result<Option<i64>> {
+        let changes = patches.iter().map(|patch| self.history.first_change(patch, &engine.live.columns(protocol)));
         Ok(changes.collect::<Result<Vec<_>>>()?.into_iter().flatten().min())
     }
 
     /// The first time from which the engine cannot simply go on with a delivery's new rows.
-    fn first_change_by(&self, delivery: &Delivery, engine: &RewindableEngine) -> Result<Option<i64>> {
+    fn first_change_by(
+        &self,
+        protocol: &Protocol,
+        delivery: &Delivery,
+        engine: &RewindableEngine,
+    ) -> Result<Option<i64>> {
         // A series is of new columns, which the engine reads only if they had been undone.
         let returned = delivery.series.iter().filter(|series| !series.names.is_disjoint(&self.catalog.undone_columns));
         let patches = Vec::from_iter(delivery.revised.iter().chain(returned).cloned().map(Patch::of));
         // Rows that had been undone find the values that series kept for them.
         let first_row = delivery.rows.as_ref().and_then(|rows| rows.times.first().copied());
         let is_covered = |&time: &i64| self.history.series.iter().any(|piece| piece.last_time() >= time);
-        Ok(self.first_change(&patches, engine)?.or(first_row.filter(is_covered)))
+        let changes =
+            [self.first_change(protocol, &patches, engine)?, self.first_change_of_presence(protocol, delivery)?];
+        Ok(changes.into_iter().flatten().min().or(first_row.filter(is_covered)))
     }
 
     fn score(

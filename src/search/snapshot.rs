@@ -37,7 +37,7 @@ pub struct Snapshot {
 pub struct Track {
     /// The rows' times: integers, or nanoseconds since 1970.
     pub times: Vec<i64>,
-    /// The model's forecasts, positions, returns or losses. NaN where it had none.
+    /// The model's forecasts, positions, returns or losses; over many assets, their mean. NaN where it had none.
     pub values: Vec<f64>,
     /// Its score minus the benchmark's. Under `sharpe`, its return minus the benchmark's.
     pub advantages: Vec<f64>,
@@ -46,7 +46,7 @@ pub struct Track {
 /// Some consecutive scored rows.
 pub struct ScoredChunk<'a> {
     pub times: &'a [i64],
-    /// The benchmark's scores; under `sharpe`, its returns.
+    /// The benchmark's scores, on the first model's asset if it has one; under `sharpe`, its returns.
     pub benchmark: &'a [f64],
     pub scores: &'a ModelScores,
 }
@@ -143,10 +143,12 @@ impl Snapshot {
     /// Runs `graph` over the rows up to `until`, and visits each chunk's times and node values.
     pub(crate) fn evaluate(&self, graph: &mut Graph, mut visit: impl FnMut(&[i64], &Values)) -> Result<()> {
         let protocol = self.protocol()?;
-        for frame in self.history.scan(&Arc::new(graph.columns()), i64::MIN..=i64::MAX) {
+        for frame in self.history.scan(&Arc::new(graph.columns(&protocol.features)), i64::MIN..=i64::MAX) {
             let frame = frame?;
-            for chunk in chunks(protocol.inside(&frame.times).end, graph.len()) {
-                visit(&frame.times[chunk.clone()], &graph.run(&frame, chunk));
+            let mut values = Values::default();
+            for chunk in chunks(protocol.inside(&frame.times).end, graph.width(&protocol.features)) {
+                graph.run(&protocol.features, &frame, chunk.clone(), &mut values);
+                visit(&frame.times[chunk], &values);
             }
         }
         Ok(())
@@ -167,7 +169,12 @@ impl Snapshot {
             let benchmark = benchmark_scorer.score(values, protocol.inside(times));
             scorer.score(values, &benchmark, &mut scores);
             let times = Vec::from_iter(benchmark.rows.wanted.iter().map(|&row| times[row]));
-            visit(ScoredChunk { times: &times, benchmark: &benchmark.scores, scores: &scores });
+            let on_asset = models.first().and_then(|model| model.asset()).map(|asset| benchmark.scores_on(asset));
+            visit(ScoredChunk {
+                times: &times,
+                benchmark: on_asset.as_ref().unwrap_or(&benchmark.scores),
+                scores: &scores,
+            });
         })
     }
 

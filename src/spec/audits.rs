@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::decode::List;
-use super::{Bootstrap, Scheme};
+use super::{Bootstrap, Definition, Scheme};
 use crate::base::error::{At, Error, Result, refuse};
 
 /// The keys that every audit has. Those left out follow the search.
@@ -176,8 +176,14 @@ impl Audits {
         all.into_iter().filter_map(|(kind, common)| Some((kind, common?))).collect()
     }
 
-    pub(super) fn problems(&self, of_search: &Bootstrap) -> Vec<Error> {
-        let shared = self.configured().into_iter().map(|(name, common)| (name, common.check(of_search)));
+    pub(super) fn problems(&self, search: &Definition) -> Vec<Error> {
+        let fits_search = |kind: AuditKind, common: Common| {
+            if search.is_panel() && !matches!(kind, AuditKind::ConfidenceSet | AuditKind::Overfitting) {
+                refuse!("this audit does not handle a search with `assets`; confidence_set and overfitting do");
+            }
+            common.check(&search.bootstrap)
+        };
+        let shared = self.configured().into_iter().map(|(kind, common)| (kind, fits_search(kind, common)));
         let own = [
             (AuditKind::MaxR2, self.max_r2.as_ref().map_or(Ok(()), MaxR2::check)),
             (AuditKind::Augmentation, self.augmentation.as_ref().map_or(Ok(()), Augmentation::check)),

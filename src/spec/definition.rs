@@ -8,6 +8,7 @@ use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::random::hash_text;
 use crate::base::time::{Axis, DateOrder, Stamp};
+use crate::expr::Universe;
 
 /// The part of a search's models that one process keeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -17,7 +18,7 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub fn keeps(self, id: &str) -> bool {
+    fn keeps(self, id: &str) -> bool {
         hash_text(id) % self.count == self.index
     }
 }
@@ -62,6 +63,22 @@ impl Bound {
     }
 }
 
+/// How a model's results on a panel's assets are tested.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Combine {
+    #[default]
+    Portfolio,
+    /// As a model for each asset.
+    Separate,
+}
+
+impl Combine {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
 /// All that decides a search's numbers, apart from its features, models and data.
 /// A stored search changes these only by a rebuild.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -79,9 +96,29 @@ pub struct Definition {
     pub benchmark: ModelSpec,
     pub bootstrap: Bootstrap,
     pub shard: Option<Shard>,
+    /// Globs over the keys. With any, the search is a panel.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assets: Vec<String>,
+    #[serde(default, skip_serializing_if = "Combine::is_default")]
+    pub combine: Combine,
 }
 
 impl Definition {
+    pub fn is_panel(&self) -> bool {
+        !self.assets.is_empty()
+    }
+
+    pub fn universe(&self) -> Universe {
+        Universe::new(&self.assets)
+    }
+
+    /// Whether this process has the model. One model's versions for all assets stay together, so that its
+    /// shard can make the next.
+    pub fn keeps(&self, id: &str) -> bool {
+        let family = id.split_once('@').filter(|_| self.combine == Combine::Separate).map_or(id, |(family, _)| family);
+        self.shard.is_none_or(|shard| shard.keeps(family))
+    }
+
     /// The first and last time that may train or be scored.
     pub fn span(&self, axis: Axis) -> Result<(i64, i64)> {
         let from =

@@ -35,6 +35,8 @@ pub struct Regression {
 pub enum Model {
     Regression(Regression),
     Expression(Kind, Arc<Expr>),
+    /// Another, on the asset with this number alone.
+    OnAsset(usize, Arc<Model>),
 }
 
 impl Model {
@@ -44,17 +46,27 @@ impl Model {
             Self::Regression(_) => Kind::Forecast,
             Self::Expression(Kind::Equity, _) => Kind::Returns,
             Self::Expression(kind, _) => *kind,
+            Self::OnAsset(_, model) => model.kind(),
         }
     }
 
-    pub fn regression(&self) -> Option<&Regression> {
-        if let Self::Regression(regression) = self { Some(regression) } else { None }
+    pub fn asset(&self) -> Option<usize> {
+        if let Self::OnAsset(asset, _) = self { Some(*asset) } else { None }
     }
 
-    /// The column that it is, if it is no more than that.
+    /// What it computes, on whichever assets.
+    pub fn formula(&self) -> &Self {
+        if let Self::OnAsset(_, model) = self { model } else { self }
+    }
+
+    pub fn regression(&self) -> Option<&Regression> {
+        if let Self::Regression(regression) = self.formula() { Some(regression) } else { None }
+    }
+
+    /// The column or field that it is, if it is no more than that.
     pub fn column(&self) -> Option<&String> {
-        let Self::Expression(_, expr) = self else { return None };
-        if let Expr::Column(name) = &**expr { Some(name) } else { None }
+        let Self::Expression(_, expr) = self.formula() else { return None };
+        if let Expr::Column(name) | Expr::Field(name) = &**expr { Some(name) } else { None }
     }
 
     pub fn is_among(&self, dependents: &Dependents) -> bool {
@@ -62,9 +74,10 @@ impl Model {
     }
 
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
-        let lists: [&[_]; 3] = match self {
+        let lists: [&[_]; 3] = match self.formula() {
             Self::Regression(fit) => [&fit.regressors, &fit.augment, &fit.instruments],
             Self::Expression(_, expr) => [std::slice::from_ref(expr), &[], &[]],
+            Self::OnAsset(..) => unreachable!("a formula has no asset"),
         };
         lists.into_iter().flatten()
     }
@@ -87,13 +100,13 @@ impl Kind {
 }
 
 impl Scope<'_> {
-    /// The columns and features that match `of` and not `except`, in the order declared.
+    /// The [names](Self::names) that match `of` and not `except`, in the order declared.
     ///
     /// A pattern that matches nothing as it stands is tried again without regard to case.
     pub fn matching(&self, of: &[String], except: &[String]) -> Names {
         let columns = self.columns;
         let features = self.features.names();
-        let known = || columns.into_iter().flatten().chain(features);
+        let known = || self.names();
         let select = |pattern: &String| -> Vec<&String> {
             if let Some(name) = features.get(pattern).or_else(|| columns?.get(pattern)) {
                 return vec![name];
@@ -120,8 +133,8 @@ impl Scope<'_> {
             } else if !pattern.contains(['*', '?']) || pattern.contains('(') {
                 self.bind(pattern)?;
                 names.extend((!except.contains(pattern)).then(|| pattern.clone()));
-            } else if let Some(columns) = self.columns {
-                let hint = suggest(pattern, columns.iter().chain(self.features.names()));
+            } else if self.columns.is_some() {
+                let hint = suggest(pattern, self.names());
                 refuse!("`{}` matches no numeric column or feature; {hint}", excerpt(pattern));
             }
         }

@@ -20,6 +20,8 @@ pub enum Decimal {
 pub struct InputSettings {
     /// The column that tells a long table's series apart.
     pub key: Option<String>,
+    /// What a table with a column for each asset holds. Empty for none.
+    pub field: Option<String>,
     /// The column names of a file that has none.
     pub header: List<String>,
     /// Further spellings and codes of a missing value.
@@ -112,6 +114,7 @@ impl InputSettings {
     pub fn problems(&self) -> Vec<Error> {
         let is_known = |label: &String| encoding_rs::Encoding::for_label(label.as_bytes()).is_some();
         let checks = [
+            (self.field.as_ref().is_none_or(|field| !field.contains(['[', ']'])), "field: may not have brackets"),
             (self.delimiter.is_none_or(|c| c.is_ascii()), "delimiter: must be one ASCII character"),
             (
                 self.encoding.as_ref().is_none_or(is_known),

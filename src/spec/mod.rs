@@ -18,7 +18,7 @@ mod wording;
 pub use bootstrap::{Bootstrap, Scheme};
 pub use comparison::{BenchmarkName, Comparison};
 pub use config::Config;
-pub use definition::{Definition, Shard};
+pub use definition::{Combine, Definition, Shard};
 pub use doubt::DoubtKind;
 pub use expand::{Expanded, Expansion, Model, Regression, Window};
 pub use input::{Decimal, InputSettings, time_zone};

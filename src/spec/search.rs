@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
 use super::definition::Bound;
-use super::{Bootstrap, Definition, DoubtKind, InputSettings, Kind, Limits, ModelSpec, Scheme, Score};
+use super::{Bootstrap, Combine, Definition, DoubtKind, InputSettings, Kind, Limits, ModelSpec, Scheme, Score};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::time::Axis;
@@ -59,6 +59,8 @@ struct BootstrapTable {
 struct SearchTable {
     name: String,
     time: Option<String>,
+    assets: Option<List<Text>>,
+    combine: Option<Combine>,
     target: Option<Text>,
     horizon: Option<usize>,
     from: Option<Bound>,
@@ -126,6 +128,13 @@ impl SearchSpec {
         let BootstrapTable { scheme, replicates, block, seed, correction } = table.bootstrap;
         let block = block.unwrap_or((2.0 * horizon as f64).max(10.0));
         let replicates = replicates.unwrap_or(1000);
+        let assets = Vec::from_iter(table.assets.iter().flat_map(|globs| globs.iter()).map(|glob| glob.0.clone()));
+        if table.assets.is_some() && assets.iter().all(|glob| glob.starts_with('!')) {
+            problems.push(fault!(Invalid, "assets: needs a name or a glob to include, such as \"*\""));
+        }
+        if table.assets.is_none() && table.combine.is_some() {
+            problems.push(fault!(Invalid, "combine: goes with `assets`"));
+        }
         let spec = Self {
             name: table.name,
             time: table.time,
@@ -141,6 +150,8 @@ impl SearchSpec {
                 benchmark,
                 bootstrap: Bootstrap { scheme, replicates, block, seed, correction: correction.unwrap_or(true) },
                 shard: None,
+                assets,
+                combine: table.combine.unwrap_or_default(),
             },
             level: table.level.unwrap_or(0.05),
             accepted_doubts: table.accept_doubts.0.into_iter().collect(),
@@ -187,7 +198,7 @@ impl SearchSpec {
             .into_iter()
             .filter_map(Result::err)
             .chain(self.input.problems())
-            .chain(self.audits.problems(bootstrap))
+            .chain(self.audits.problems(&self.definition))
             .collect()
     }
 }

@@ -7,7 +7,7 @@ use super::units::{Units, percent};
 use super::verdict::{Tone, Verdict, describe_size};
 use super::words::{capitalised, moment, optional, when};
 use crate::base::error::Result;
-use crate::base::numbers::{figure, grouped};
+use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::search::{Figures, ModelDetail, ModelResult, Performance, Report};
 
@@ -26,7 +26,8 @@ impl<'a> ModelView<'a> {
 
     pub fn render(&self, medium: Medium) -> String {
         let (tone, standing) = self.standing();
-        let size = self.result.advantage.and_then(|advantage| describe_size(self.report, advantage));
+        let ModelResult { advantage, own_benchmark_score, .. } = self.result;
+        let size = advantage.and_then(|advantage| describe_size(self.report, advantage, own_benchmark_score));
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
             paragraph(&format!("verdict {}", tone.class()), &standing),
@@ -36,6 +37,7 @@ impl<'a> ModelView<'a> {
             self.periods(),
             format!(r#"<div class="charts">{}</div>"#, self.charts()),
             self.statistics(),
+            self.weights(),
         ];
         format!("<section>{}</section>", parts.concat())
     }
@@ -121,6 +123,25 @@ impl<'a> ModelView<'a> {
             tile("", "Naive p", &optional(result.naive_pvalue), "as if it were the only model"),
             tile("", "Missing", &grouped(result.missing), "scored rows without a value"),
         ];
-        format!(r#"<dl class="pvalues">{}</dl>"#, tiles.concat())
+        let turnover =
+            result.turnover.map(|turnover| tile("", "Turnover", &figure(turnover), "traded in a row, on average"));
+        format!(r#"<dl class="pvalues">{}{}</dl>"#, tiles.concat(), turnover.unwrap_or_default())
+    }
+
+    /// A portfolio's, from the longest to the shortest.
+    fn weights(&self) -> String {
+        let Some(weights) = self.result.weights() else { return String::new() };
+        let mut weights = Vec::from_iter(weights);
+        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let side =
+            |is_long: bool| weights.iter().map(|&(_, weight)| weight).filter(move |&weight| (weight > 0.0) == is_long);
+        let [long, short] = [true, false].map(|is_long| {
+            format!("{} in {}", percent(side(is_long).sum::<f64>().abs()), counted(side(is_long).count(), "asset"))
+        });
+        let rows = weights.iter().map(|&(asset, weight)| vec![escape(asset), percent(weight)]);
+        format!(
+            "<details><summary>Latest weights: long {long}, short {short}</summary>{}</details>",
+            table("periods", &["Asset", "Weight"], rows)
+        )
     }
 }

@@ -17,6 +17,7 @@ function figure(value) {
 }
 
 function csvCell(value) {
+  if (value && typeof value === "object") return csvCell(JSON.stringify(value));
   if (typeof value !== "string") return String(value ?? "");
   // A spreadsheet would run such a text as a formula.
   const safe = /^([\t\r]|\s*[=+\-@])/.test(value) ? "'" + value : value;
@@ -45,6 +46,7 @@ class ModelTable {
       number("stepdown_pvalue", "Step-down p", false),
       number("naive_pvalue", "Naive p", false),
       number("corrected_t", "Corrected t", true),
+      ...(this.models?.some((model) => model.turnover !== null) ? [number("turnover", "Turnover", false)] : []),
       number("missing", "Missing", true),
       { key: "registered_after", title: "Registered", descending: true, cell: (model) => model.registered_after?.replace(/T(\d\d:\d\d).*/, " $1") ?? "at the start" },
     ];
@@ -84,8 +86,8 @@ class ModelTable {
   }
 
   show(models, asOf = "") {
-    if (!this.models) this.build();
     Object.assign(this, { models, asOf });
+    if (this.heads?.length !== this.columns().length) this.build();
     this.select();
   }
 

@@ -111,7 +111,7 @@ impl Verdict {
             let [all, holding, faded] = [report.edges.len(), holding.len(), faded.len()].map(grouped);
             text += &format!(" Edges in all: {all}, with {holding} holding and {faded} faded.");
         }
-        Some(Self { tone, text, size: describe_size(report, edge.advantage) })
+        Some(Self { tone, text, size: describe_size(report, edge.advantage, edge.own_benchmark_score) })
     }
 
     fn from_pvalues(report: &Report) -> Option<Self> {
@@ -159,14 +159,14 @@ impl Verdict {
             let fails = format!("{subject} does not beat {benchmark} significantly");
             (Tone::Luck, format!("{fails}, even taken alone ({naive}; for the whole search, {check})."))
         };
-        Some(Self { tone, text, size: describe_size(report, best.advantage) })
+        Some(Self { tone, text, size: describe_size(report, best.advantage, None) })
     }
 }
 
 /// The Reality Check's critical value bounds the luck of every model at once, so it serves for any of them.
-pub fn describe_size(report: &Report, advantage: f64) -> Option<String> {
+pub fn describe_size(report: &Report, advantage: f64, own_benchmark_score: Option<f64>) -> Option<String> {
     let units = Units::of(report);
-    let benchmark = report.benchmark.score?;
+    let benchmark = own_benchmark_score.or(report.benchmark.score)?;
     let score = units.show(benchmark + advantage);
     let name = units.score_name();
     let size = format!("Over all rows its {name} is {score}, against the benchmark's {}.", units.show(benchmark));

@@ -172,3 +172,17 @@ def test_a_workbook_of_several_sheets(tmp_path: Path) -> None:
         CLEAN.to_excel(book, sheet_name="Both", index=False)
     choices = [(), ("--sheet", "both"), ("--sheet", 2)]
     assert [check(tmp_path / "book.xlsx", "--kind", "returns", *sheet)["models"] for sheet in choices] == [1, 2, 2]
+
+
+@pytest.mark.parametrize("levels", [["Price", "Ticker"], ["Ticker", "Price"]])
+@pytest.mark.parametrize("writer", ["to_csv", "to_parquet"])
+def test_a_download_of_several_tickers_is_a_panel(tmp_path: Path, levels: list[str], writer: str) -> None:
+    columns = pd.MultiIndex.from_product([["Close", "Volume"], ["LOW", "BRK-B", "^GSPC"]], names=["Price", "Ticker"])
+    values = np.random.default_rng(1).integers(95, 100, (80, 6)).astype(float)
+    frame = pd.DataFrame(values, pd.bdate_range("2020-01-01", periods=80, name="Date"), columns)
+    frame.iloc[:20, [1, 4]] = np.nan
+    getattr(frame.reorder_levels(levels, axis=1), writer)(tmp_path / "data")
+    keys = "assets = '*'\ntarget = 'return(close)'\nbenchmark.position = '0'\nmodels = [{ position = 'rank(volume)' }]"
+    earned = (frame["Volume"].rank(axis=1, pct=True).shift() * frame["Close"].pct_change()).sum(axis=1)
+    report = check("--config", config(tmp_path / "search.toml", keys), tmp_path / "data")
+    assert report["best"]["advantage"] == pytest.approx(earned.iloc[1:].mean(), rel=1e-9)

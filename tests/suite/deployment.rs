@@ -17,6 +17,10 @@ fn the_examples_run_on_their_own_data() {
         );
         assert_eq!(report["doubts"], json!([]), "{name}");
     }
+    for (search, models) in [("portfolios", 12), ("markets", 24)] {
+        let report = folder.run(&format!("check --config stocks.toml stocks.csv --json --search {search}")).json();
+        assert_eq!((&report["models"], &report["doubts"]), (&json!(models), &json!([])), "{search}");
+    }
 }
 
 #[test]

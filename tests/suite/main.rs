@@ -2,6 +2,8 @@
 
 mod accidents;
 mod anytime;
+mod asset_feeds;
+mod assets;
 mod audits;
 mod command_line;
 mod compatibility;

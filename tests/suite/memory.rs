@@ -132,6 +132,29 @@ fn a_search_takes_no_more_memory_than_it_is_charged() {
     }
 }
 
+#[test]
+fn a_panel_takes_no_more_memory_than_it_is_charged() {
+    let mut rng = Rng::new(4);
+    let data = Data((0..200).map(|asset| (format!("c[{asset}]"), walk(&mut rng, 400))).collect());
+    let lengths = Vec::from_iter((10..300).step_by(5));
+    let cases = [
+        ("portfolio", json!({ "position": "scale(rank(std(return(c, n), n)))", "grid": { "n": lengths } })),
+        ("portfolio", json!({ "regressors": ["return(c, n)"], "window": "n", "grid": { "n": lengths[..20] } })),
+        ("separate", json!({ "position": "sign(return(c, n))", "grid": { "n": lengths } })),
+    ];
+    for (combine, models) in cases {
+        let folder = Folder::with_config(&config(&format!("assets = '*'\ncombine = '{combine}'\n{FEW_REPLICATES}")));
+        let daemon = folder.serve("--state state");
+        daemon.post("observations", data.csv(0..100)).ok();
+        let idle = peak_bytes(&daemon);
+        daemon.post("models", models.to_string()).ok();
+        daemon.post("observations", data.csv(100..400)).ok();
+        let charged = daemon.metric(r#"memory_charged_bytes{search="s"}"#).unwrap();
+        let taken = peak_bytes(&daemon) - idle;
+        assert!(taken <= charged, "{taken} against {charged} for {:.60}", models.to_string());
+    }
+}
+
 fn limited(bytes: usize, searches: &str) -> String {
     format!("limits.memory_bytes = {bytes}\n{searches}")
 }

@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 
 use crate::support::*;
 
@@ -80,6 +83,39 @@ fn the_live_cases_match() {
                 1e-6,
             );
         }
+    }
+}
+
+/// A wide CSV table of closes as a long Parquet one.
+fn lengthened(wide: &str) -> Vec<u8> {
+    let (header, body) = wide.split_once('\n').unwrap();
+    let cells = Vec::from_iter(body.lines().flat_map(|line| {
+        let (date, closes) = line.split_once(',').unwrap();
+        header.split(',').skip(1).zip(closes.split(',')).map(move |(ticker, close)| (date, ticker, close))
+    }));
+    let columns: [(&str, ArrayRef); 3] = [
+        ("Date", Arc::new(StringArray::from_iter_values(cells.iter().map(|cell| cell.0)))),
+        ("ticker", Arc::new(StringArray::from_iter_values(cells.iter().map(|cell| cell.1)))),
+        ("close", Arc::new(Float64Array::from_iter(cells.iter().map(|cell| cell.2.parse().ok())))),
+    ];
+    parquet(&RecordBatch::try_from_iter(columns).unwrap())
+}
+
+#[test]
+#[ignore = "needs REALITYCHECK_DATA"]
+fn the_stock_cases_match_from_wide_and_long_tables() {
+    for name in ["stocks", "stocks_separate"] {
+        let (mut report, expected, folder) = case(name, "stocks_daily");
+        let long = lengthened(&read("data/stocks_daily.csv"));
+        assert_same(
+            &folder.pipe("check --config search.toml - --json --replicates 5000 --no-correction", &long).json(),
+            &report,
+        );
+        let rows = csv::Reader::from_path(folder.path("out.csv")).unwrap().into_records().map(Result::unwrap);
+        report["advantages"] = rows.map(|row| (row[0].to_string(), row[1].parse::<f64>().unwrap())).collect();
+        report["advantage"] = report["best"]["advantage"].clone();
+        report["best"] = report["best"]["id"].take();
+        compare(name, &report, &expected, 1e-7);
     }
 }
 

@@ -1,6 +1,6 @@
 //! Finds a table's header among the first lines of a file.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::dialect::width;
 use super::line::{Line, is_value};
@@ -16,11 +16,21 @@ pub struct Layout {
     /// A column that has a value in every data line.
     pub key: Option<usize>,
     pub note: Option<String>,
+    /// By a column's name, its labels in a header of two levels.
+    pub levels: HashMap<String, [String; 2]>,
 }
 
 impl Layout {
     fn new(names: Vec<String>, end: u64, key: usize) -> Self {
-        Self { names, end, key: Some(key), note: None }
+        Self { names, end, key: Some(key), note: None, levels: HashMap::new() }
+    }
+
+    fn with_levels(self, lines: &[Line]) -> Self {
+        let [first, second] = lines else { return self };
+        let labels = |column: usize| [first, second].map(|line| line.cell(column).into());
+        let levels =
+            self.names.iter().enumerate().skip(1).map(|(column, name)| (name.clone(), labels(column))).collect();
+        Self { levels, ..self }
     }
 }
 
@@ -126,7 +136,7 @@ impl FirstLines<'_> {
         let is_header = |line: &&Line| line.cells.len() == self.width && line.filled().count() >= self.width.min(2);
         let header = self.lines.iter().find(is_header).or(self.lines.first());
         let header = header.ok_or_else(|| fault!(Invalid, "the input is empty"))?;
-        Ok(Layout { names: names(header), end: header.number, key: None, note: None })
+        Ok(Layout { key: None, ..Layout::new(names(header), header.number, 0) })
     }
 
     /// The lines before the first row of data, among which is at least one full line.
@@ -145,7 +155,7 @@ impl FirstLines<'_> {
         if last.after_gap || !last.filled().eq([last.cell(0)]) || levels.len() < 2 {
             return None;
         }
-        Some(Layout::new(self.joined_levels(last.cell(0), levels), last.number, key))
+        Some(Layout::new(self.joined_levels(last.cell(0), levels), last.number, key).with_levels(levels))
     }
 
     /// The same without that last line, which an index without a name lacks. Each line starts with its level's name.
@@ -165,8 +175,10 @@ impl FirstLines<'_> {
         let needs_them_all = levels.iter().any(is_numbers) || has_twins(last.cells.iter().skip(1));
         let note =
             Some(format!("Lines {} to {} were read as the levels of one header.", levels[0].number, last.number));
-        (are_alike && needs_them_all)
-            .then(|| Layout { note, ..Layout::new(self.joined_levels("", levels), last.number, key) })
+        (are_alike && needs_them_all).then(|| Layout {
+            note,
+            ..Layout::new(self.joined_levels("", levels), last.number, key).with_levels(levels)
+        })
     }
 
     /// The time's name, and then each column's cells in the levels that vary.

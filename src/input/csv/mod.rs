@@ -80,14 +80,14 @@ struct Body<'a> {
 
 impl<'a> Body<'a> {
     fn new(text: &'a str, delimiter: u8, layout: Layout) -> Self {
-        let Layout { mut names, key, note, .. } = layout;
+        let Layout { mut names, key, note, levels, .. } = layout;
         while names.len() > 1 && names.last().is_some_and(String::is_empty) {
             names.pop();
         }
         Self {
             text,
             key,
-            table: Table { delimiter: Some(delimiter), notes: Vec::from_iter(note), ..Table::default() },
+            table: Table { delimiter: Some(delimiter), notes: Vec::from_iter(note), levels, ..Table::default() },
             columns: names.iter().map(|_| LargeStringBuilder::with_capacity(0, 0)).collect(),
             names,
             aside: Vec::new(),

@@ -73,7 +73,9 @@ impl Search {
         };
         let mut findings = Vec::new();
         findings.extend(self.future_time().map(|time| shared(Subject::Rows, Symptom::Future { time })));
-        findings.extend(engine.profile.target_symptom(criteria).map(|symptom| shared(Subject::Target, symptom)));
+        findings.extend(engine.profile.target_symptom(criteria).map(|(symptom, asset)| {
+            shared(Subject::Target(protocol.features.panel().map(|panel| &*panel.assets()[asset])), symptom)
+        }));
         let of_benchmark = engine.profile.benchmark_symptoms(self.scored(), criteria);
         findings.extend(of_benchmark.map(|symptom| shared(Subject::Benchmark, symptom)));
         if self.testable().is_some() {

@@ -13,7 +13,8 @@ pub const NO_OVERLAP: &str = "No model has a value in any scored row. Probably t
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
     Rows,
-    Target,
+    /// In a panel, with its asset.
+    Target(Option<&'a str>),
     Benchmark,
     Model(&'a str),
 }
@@ -22,7 +23,8 @@ impl std::fmt::Display for Subject<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Rows => f.write_str("The last row"),
-            Self::Target => f.write_str("The target"),
+            Self::Target(None) => f.write_str("The target"),
+            Self::Target(Some(asset)) => write!(f, "The target of `{}`", excerpt(asset)),
             Self::Benchmark => f.write_str("The benchmark"),
             Self::Model(id) => write!(f, "`{}`", excerpt(id)),
         }
@@ -120,7 +122,7 @@ impl Context<'_> {
     fn outlier(&self, subject: Subject, outlier: Outlier) -> String {
         let Outlier { value, time, rows, multiple } = outlier;
         let seen = match (subject, self.definition.score) {
-            (Subject::Target, _) => format!("is {}", figure(value)),
+            (Subject::Target(_), _) => format!("is {}", figure(value)),
             (_, Score::Loss) => format!("has a loss of {}", figure(value * value.abs())),
             (_, Score::LogReturn) => format!("has a log return of {}", figure(value)),
             (_, score) if score.is_of_returns() => format!("has a return of {}", figure(value)),

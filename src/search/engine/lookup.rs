@@ -44,6 +44,23 @@ impl ModelLookup<'_> {
         partition.scorer.missing()[slot]
     }
 
+    pub fn turnover(&self, model: usize) -> Option<f64> {
+        let (partition, slot) = self.locate(model);
+        partition.scorer.turnover(slot)
+    }
+
+    /// By asset, those that a portfolio decided on in the newest row.
+    pub fn weights(&self, model: usize) -> Option<&[f64]> {
+        let (partition, slot) = self.locate(model);
+        partition.scorer.weights(slot)
+    }
+
+    /// That of the benchmark on its asset, for a model that is on one alone.
+    pub fn own_benchmark_score(&self, model: usize) -> Option<f64> {
+        let (partition, slot) = self.locate(model);
+        self.engine.resampler.benchmark_score(Some(partition.statistics.asset(slot)?))
+    }
+
     /// `scale` × (replicate's advantage − observed advantage), by replicate.
     pub fn deviations<'b>(&self, model: usize, scale: f64, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
         let (partition, slot) = self.locate(model);

@@ -33,7 +33,7 @@ use crate::bootstrap::{
 use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
-use crate::spec::{Bootstrap, Model, Score};
+use crate::spec::{Bootstrap, Combine, Model, Score};
 
 /// Told how many more rows are done.
 pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
@@ -143,7 +143,7 @@ impl Engine {
         span: RangeInclusive<i64>,
         progress: Progress,
     ) -> Result<()> {
-        for frame in history.scan(&Arc::new(self.columns()), span.clone()) {
+        for frame in history.scan(&Arc::new(self.columns(protocol)), span.clone()) {
             let frame = frame?;
             self.run(protocol, &frame, frame.rows_within(&span), self.product(), progress);
         }
@@ -157,8 +157,8 @@ impl Engine {
     }
 
     /// Those that it reads.
-    pub fn columns(&self) -> Names {
-        self.graph.columns()
+    pub fn columns(&self, protocol: &Protocol) -> Names {
+        self.graph.columns(&protocol.features)
     }
 
     fn models(&self) -> usize {
@@ -211,8 +211,9 @@ impl Engine {
         let before_the_end = protocol.inside(times).end;
         let weights_per_row = self.resampler.replicates() * if self.is_small() { 128 } else { 1 };
         let mut buffers = Buffers::default();
-        for chunk in chunks(before_the_end, self.graph.len() + weights_per_row) {
-            let values = self.graph.run(frame, rows.start + chunk.start..rows.start + chunk.end);
+        let mut values = Values::default();
+        for chunk in chunks(before_the_end, self.graph.width(&protocol.features) + weights_per_row) {
+            self.graph.run(&protocol.features, frame, rows.start + chunk.start..rows.start + chunk.end, &mut values);
             self.take_chunk(protocol, &times[chunk.clone()], &values, summation, &mut buffers);
             progress(chunk.len());
         }
@@ -241,7 +242,11 @@ impl Engine {
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
         self.profile_targets(times, values, &benchmark);
-        self.resampler.draw(&benchmark.scores, &mut buffers.row_weights);
+        let own_benchmarks = 0..if protocol.combine == Combine::Separate { values.assets() } else { 0 };
+        let on_assets = Vec::from_iter(own_benchmarks.clone().map(|asset| benchmark.scores_on(asset)));
+        let asset_rows =
+            Vec::from_iter(own_benchmarks.map(|asset| ScoredRow::on_asset(&scored_rows, &benchmark, asset)));
+        self.resampler.draw_with_assets(&benchmark.scores, &on_assets, &mut buffers.row_weights);
         if summation == Summation::Retraction {
             buffers.row_weights.negate();
         }
@@ -250,6 +255,7 @@ impl Engine {
             values,
             benchmark: &benchmark,
             scored_rows: &scored_rows,
+            asset_rows: &asset_rows,
             anytime: AnytimeRows {
                 times: &scored_times,
                 registrations: &registrations,
@@ -280,8 +286,9 @@ impl Engine {
 
     fn profile_targets(&mut self, times: &[i64], values: &Values, benchmark: &BenchmarkScores) {
         if let Some(target) = self.benchmark_scorer.target() {
-            let inside = benchmark.rows.inside.clone();
-            self.profile.observe_targets(&values[target][inside.clone()], &times[inside]);
+            for row in benchmark.rows.inside.clone() {
+                self.profile.observe_targets(values.row(target, row), times[row]);
+            }
         }
     }
 

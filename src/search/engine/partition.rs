@@ -41,6 +41,8 @@ pub struct Chunk<'a> {
     pub values: &'a Values<'a>,
     pub benchmark: &'a BenchmarkScores,
     pub scored_rows: &'a [ScoredRow],
+    /// By asset, the same as the models on that asset alone see them.
+    pub asset_rows: &'a [Vec<ScoredRow>],
     /// With the registrations of the whole engine's models.
     pub anytime: AnytimeRows<'a>,
     pub row_weights: &'a RowWeights,
@@ -67,10 +69,11 @@ impl Partition {
         resampler: &Resampler,
         graph: &mut Graph,
     ) -> Self {
+        let assets = models.iter().filter_map(|model| model.asset()).collect();
         Self {
             first,
             scorer: ModelScorer::new(models, protocol, graph),
-            statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss),
+            statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss).on_assets(assets),
             profiles: ModelProfiles::new(models.len()),
         }
     }
@@ -106,7 +109,8 @@ impl Partition {
     pub fn advance(&mut self, chunk: &Chunk, scores: &mut ModelScores, maxima: &mut CoreMaxima) -> Vec<f64> {
         let Chunk { values, benchmark, row_weights, resampler, .. } = *chunk;
         self.scorer.score(values, benchmark, scores);
-        self.profiles.observe(scores, chunk.scored_rows, chunk.criteria);
+        let rows_of = |slot| self.statistics.asset(slot).map_or(chunk.scored_rows, |asset| &chunk.asset_rows[asset]);
+        self.profiles.observe(scores, rows_of, chunk.criteria);
         self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
         let advantages = &scores.advantages;
         let registrations =

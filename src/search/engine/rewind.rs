@@ -46,10 +46,10 @@ fn times_after(earlier: Option<i64>, last: i64) -> Option<RangeInclusive<i64>> {
 
 impl Engine {
     /// Its next rows in `history`, up to the time `last`.
-    fn next_rows(&self, history: &History, last: i64) -> Result<Vec<Rows>> {
+    fn next_rows(&self, protocol: &Protocol, history: &History, last: i64) -> Result<Vec<Rows>> {
         let Some(span) = times_after(self.last_time, last) else { return Ok(Vec::new()) };
         let rows = |frame: Arc<Frame>| Rows { range: frame.rows_within(&span), frame };
-        history.scan(&Arc::new(self.columns()), span.clone()).map(|frame| frame.map(rows)).collect()
+        history.scan(&Arc::new(self.columns(protocol)), span.clone()).map(|frame| frame.map(rows)).collect()
     }
 
     fn swap_sums(&mut self, other: &mut Self) {
@@ -93,7 +93,7 @@ impl RewindableEngine {
         }
         let mut savepoint = None;
         let saved_rows = history.len().saturating_sub(MOST_CHUNK_ROWS);
-        for frame in history.scan(&Arc::new(live.columns()), i64::MIN..=i64::MAX) {
+        for frame in history.scan(&Arc::new(live.columns(protocol)), i64::MIN..=i64::MAX) {
             let frame = frame?;
             let before = saved_rows.saturating_sub(live.rows).min(frame.len());
             live.run(protocol, &frame, 0..before, live.product(), progress);
@@ -184,13 +184,19 @@ impl RewindableEngine {
             return Ok(None);
         }
         let mut start = self.savepoint.without_sums();
-        for Rows { frame, range } in changed.checked_sub(1).map_or(Ok(Vec::new()), |last| start.next_rows(old, last))? {
+        for Rows { frame, range } in
+            changed.checked_sub(1).map_or(Ok(Vec::new()), |last| start.next_rows(protocol, old, last))?
+        {
             start.run(protocol, &frame, range, Summation::None, &|_| ());
         }
         if !self.live.can_return_to(&start) {
             return Ok(None);
         }
-        Ok(Some(Rewind { old_rows: start.next_rows(old, i64::MAX)?, new_rows: start.next_rows(new, i64::MAX)?, start }))
+        Ok(Some(Rewind {
+            old_rows: start.next_rows(protocol, old, i64::MAX)?,
+            new_rows: start.next_rows(protocol, new, i64::MAX)?,
+            start,
+        }))
     }
 
     pub fn rewind(&mut self, protocol: &Protocol, Rewind { start, old_rows, new_rows }: Rewind, progress: Progress) {

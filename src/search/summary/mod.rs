@@ -35,6 +35,9 @@ struct Leader {
     naive_critical_value: Option<f64>,
     /// Of its advantages, if they vary.
     skewness: Option<f64>,
+    /// That of the benchmark on its asset, if it is on one alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    own_benchmark_score: Option<f64>,
 }
 
 /// The observed and replicate maxima of the four tests.
@@ -142,7 +145,7 @@ impl Search {
             uncharged: scorers().map(ModelScorer::uncharged).sum(),
             level: self.spec.level,
             comparison: Some(definition.comparison()),
-            benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score()),
+            benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score(None)),
             best: engine.and_then(|engine| self.leader(engine)),
             tests: self.testable().map(Tests::of),
             is_diagnosed: true,
@@ -197,6 +200,7 @@ impl Search {
             naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
             naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.spec.level)),
             skewness: lookup.skewness(model),
+            own_benchmark_score: lookup.own_benchmark_score(model),
         })
     }
 }

@@ -23,14 +23,15 @@ impl Summary {
     /// The report, with the `warnings` that only the search itself can give.
     pub(in crate::search) fn report_with(&self, warnings: Vec<String>) -> Report {
         let Assessment { doubts, warnings: accepted_doubts } = self.assess();
+        let benchmark_score = self.best.as_ref().and_then(|best| best.own_benchmark_score).or(self.benchmark_score);
         let mut report = Report {
             search: self.search.clone(),
             rows: self.rows,
             scored: self.scored,
             models: self.models,
             last_time: self.last_time.clone(),
-            benchmark: Benchmark { score: self.benchmark_score },
-            best: self.best.as_ref().zip(self.benchmark_score).map(|(best, benchmark)| {
+            benchmark: Benchmark { score: benchmark_score },
+            best: self.best.as_ref().zip(benchmark_score).map(|(best, benchmark)| {
                 let (advantage, id) = best.merit();
                 Best { id: id.into(), score: benchmark + advantage, advantage, lower_bound: None }
             }),

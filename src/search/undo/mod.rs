@@ -143,6 +143,8 @@ impl Search {
         let readers_of_undone = Dependents::of(&catalog.undone_columns, &protocol.features);
         let is_undone = |entry: EntryNumber| entry == undo.entry || self.ledger.undone.contains_key(&entry);
         let misdated = undo.restoration.as_ref().and_then(|restoration| restoration.misdated.as_ref());
+        let has_columns =
+            protocol.features.panel().map(|panel| panel.assets_among(&catalog.columns)).unwrap_or_default();
         catalog.models.retain(|_, trial| {
             trial.retired_by.retain(|&entry| entry != undo.entry);
             if let Some(misdated) = misdated.filter(|_| trial.joined_in >= undo.entry) {
@@ -151,11 +153,15 @@ impl Search {
             // A column that is a model of itself, by an earlier declaration, came with its entry too.
             let was_its_column =
                 !trial.requires_columns && is_undone(trial.joined_in) && trial.model.is_among(&readers_of_undone);
-            if trial.undone.is_some() || !(trial.declared_in == undo.entry || was_its_column) {
+            // So did the models on an asset that no other entry has. Those of the first rows only wait for others.
+            let was_its_asset = trial.registered_after.is_some()
+                && is_undone(trial.joined_in)
+                && trial.model.asset().is_some_and(|asset| !has_columns[asset]);
+            if trial.undone.is_some() || !(trial.declared_in == undo.entry || was_its_column || was_its_asset) {
                 return true;
             }
-            trial.undone =
-                Some(if trial.model.is_among(&readers_of_written) { Undone::WithValues } else { Undone::Alone });
+            let has_lost_values = was_its_asset || trial.model.is_among(&readers_of_written);
+            trial.undone = Some(if has_lost_values { Undone::WithValues } else { Undone::Alone });
             !undo.drops
         });
     }

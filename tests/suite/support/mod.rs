@@ -4,6 +4,7 @@ mod archives;
 pub mod lifetimes;
 mod process;
 mod simulate;
+mod stocks;
 mod tables;
 mod worthless;
 
@@ -13,6 +14,7 @@ pub use archives::*;
 pub use process::*;
 pub use serde_json::{Value, json};
 pub use simulate::*;
+pub use stocks::*;
 pub use tables::*;
 pub use worthless::*;
 

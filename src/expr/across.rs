@@ -1,0 +1,151 @@
+//! The functions that compare the assets of one row.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Across {
+    Rank,
+    Demean,
+    Zscore,
+    Scale,
+    Average,
+    Total,
+}
+
+/// A value this near the mean, as a share of it, differs by rounding alone. `sign` and `scale` would magnify that.
+const ROUNDING: f64 = 1e-14;
+
+impl Across {
+    /// Whether it gives one number for all assets.
+    pub fn is_common(self) -> bool {
+        matches!(self, Self::Average | Self::Total)
+    }
+
+    /// Turns a row, in which NaN stands for an asset that takes no part, into the results. `order` is scratch space.
+    #[inline(always)]
+    pub fn apply(self, xs: &mut [f64], order: &mut Vec<u64>) {
+        match self {
+            Self::Rank => rank(xs, order),
+            Self::Demean => demean(xs),
+            Self::Zscore => {
+                demean(xs);
+                let variance = sum(xs, |x| x * x) / (count(xs) - 1.0);
+                divide(xs, variance.sqrt());
+            }
+            Self::Scale => {
+                let gross = sum(xs, f64::abs);
+                divide(xs, if gross > 0.0 { gross } else { 1.0 });
+            }
+            Self::Average => xs.fill(mean(xs)),
+            Self::Total => xs.fill(if count(xs) > 0.0 { sum(xs, |x| x) } else { f64::NAN }),
+        }
+    }
+}
+
+/// Σ term(x) over the values. Eight running sums can be added at once, and further assets without values leave
+/// each as it is.
+#[inline(always)]
+fn sum(xs: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let mut sums = [0.0; 8];
+    let mut add = |block: &[f64]| {
+        for (sum, &x) in sums.iter_mut().zip(block) {
+            *sum += if x.is_nan() { 0.0 } else { term(x) };
+        }
+    };
+    let (blocks, rest) = xs.as_chunks::<8>();
+    for block in blocks {
+        add(block);
+    }
+    add(rest);
+    sums.iter().sum()
+}
+
+#[inline(always)]
+fn count(xs: &[f64]) -> f64 {
+    sum(xs, |_| 1.0)
+}
+
+/// About the first value, so that equal values are exactly their mean.
+#[inline(always)]
+fn mean(xs: &[f64]) -> f64 {
+    let origin = xs.iter().copied().find(|x| !x.is_nan()).unwrap_or(f64::NAN);
+    origin + sum(xs, |x| x - origin) / count(xs)
+}
+
+#[inline(always)]
+fn demean(xs: &mut [f64]) {
+    let mean = mean(xs);
+    for x in xs {
+        *x = if (*x - mean).abs() <= ROUNDING * mean.abs() { 0.0 } else { *x - mean };
+    }
+}
+
+#[inline(always)]
+fn divide(xs: &mut [f64], divisor: f64) {
+    for x in xs {
+        *x /= divisor;
+    }
+}
+
+/// An integer that orders as the number does.
+fn sort_key(x: f64) -> u64 {
+    let bits = (x + 0.0).to_bits();
+    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
+}
+
+/// Plain integers sort fastest, so each value's lowest bits make way for its position. Values that differ only
+/// in those bits are then told apart.
+fn rank(xs: &mut [f64], order: &mut Vec<u64>) {
+    let low_bits = xs.len().next_power_of_two() as u64 - 1;
+    let position = |entry: u64| (entry & low_bits) as usize;
+    order.clear();
+    order.extend(xs.iter().zip(0..).filter(|(x, _)| !x.is_nan()).map(|(&x, at)| sort_key(x) & !low_bits | at));
+    order.sort_unstable();
+    let count = order.len() as f64;
+    let mut below = 0;
+    for alike in order.chunk_by_mut(|a, b| a ^ b <= low_bits) {
+        if alike.len() > 1 {
+            alike.sort_unstable_by_key(|&entry| sort_key(xs[position(entry)]));
+        }
+        let mut rest = &*alike;
+        while let Some(&first) = rest.first() {
+            let value = xs[position(first)];
+            let (tied, above) = rest.split_at(rest.iter().take_while(|&&entry| xs[position(entry)] == value).count());
+            let rank = (below as f64 + (tied.len() + 1) as f64 / 2.0) / count;
+            for &entry in tied {
+                xs[position(entry)] = rank;
+            }
+            below += tied.len();
+            rest = above;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn applied(functions: &[Across], xs: &[f64]) -> Vec<f64> {
+        let mut xs = xs.to_vec();
+        for function in functions {
+            function.apply(&mut xs, &mut Vec::new());
+        }
+        xs
+    }
+
+    #[test]
+    fn ranks_tell_neighbouring_numbers_apart_and_tie_the_zeros() {
+        let ranks = applied(&[Across::Rank], &[1f64.next_up(), 0.0, 1.0, -0.0, -2.0, 1f64.next_up(), -3.0, 9.0]);
+        assert_eq!(ranks, [6.5, 3.5, 5.0, 3.5, 2.0, 6.5, 1.0, 8.0].map(|rank| rank / 8.0));
+    }
+
+    #[test]
+    fn rounding_never_becomes_a_position() {
+        for assets in (1..300).step_by(2) {
+            let weights = applied(&[Across::Rank, Across::Demean, Across::Scale], &vec![0.1; assets]);
+            assert_eq!(weights, vec![0.0; assets]);
+            let centred = applied(&[Across::Rank, Across::Demean], &Vec::from_iter((0..assets).map(|x| x as f64)));
+            assert_eq!(centred[assets / 2], 0.0);
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Takes a graph's nodes through some rows.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::buffer::RowBuffer;
+use super::graph::Node;
+use super::operators::{State, apply, look_back};
+use super::per_asset::{Operation, read_field, read_presence};
+use super::{Buffer, Features, Graph, NodeId, Op, Panel, Values};
+use crate::base::frame::Frame;
+use crate::base::lanes::vectorised;
+
+/// All that a node may read.
+struct Inputs<'a, 'frame> {
+    frame: &'frame Frame,
+    rows: Range<usize>,
+    values: &'a Values<'frame>,
+    buffers: &'a BTreeMap<NodeId, Buffer>,
+}
+
+/// A node whose turn has come, with the memory of its last values.
+struct Task<'a, 'frame> {
+    id: NodeId,
+    node: &'a Node,
+    state: &'a mut State,
+    memory: Cow<'frame, [f64]>,
+}
+
+impl Graph {
+    /// Advances every node over the next rows, which are at least one. `values` lends the memory of the last run.
+    pub fn run<'a>(&mut self, features: &Features, frame: &'a Frame, rows: Range<usize>, values: &mut Values<'a>) {
+        values.rows = rows.len();
+        match features.panel() {
+            Some(panel) => self.run_panel(panel, frame, rows, values),
+            None => self.run_series(frame, rows, values),
+        }
+    }
+
+    fn run_series<'a>(&mut self, frame: &'a Frame, rows: Range<usize>, values: &mut Values<'a>) {
+        values.nodes.clear();
+        values.nodes.reserve(self.nodes.len());
+        for (id, (node, state)) in self.nodes.iter_mut().enumerate() {
+            let next = Inputs { frame, rows: rows.clone(), values, buffers: &self.buffers }.series(node, state);
+            if let Some(buffer) = self.buffers.get_mut(&id) {
+                buffer.extend(&next);
+            }
+            values.nodes.push(next);
+        }
+    }
+
+    /// The cores share out the nodes of one depth, which cannot read each other.
+    fn run_panel<'a>(&mut self, panel: &Panel, frame: &'a Frame, rows: Range<usize>, values: &mut Values<'a>) {
+        values.assets = panel.assets().len();
+        values.nodes.resize(self.nodes.len(), Cow::default());
+        let mut depths = Vec::<usize>::with_capacity(self.nodes.len());
+        let mut levels = Vec::<Vec<Task>>::new();
+        for (id, (node, state)) in self.nodes.iter_mut().enumerate() {
+            let depth = node.operands().iter().map(|&operand| depths[operand] + 1).max().unwrap_or(0);
+            depths.push(depth);
+            levels.resize_with(levels.len().max(depth + 1), Vec::new);
+            levels[depth].push(Task { id, node, state, memory: std::mem::take(&mut values.nodes[id]) });
+        }
+        for level in levels {
+            let inputs = Inputs { frame, rows: rows.clone(), values, buffers: &self.buffers };
+            let evaluate = |task: Task<'_, 'a>| (task.id, inputs.in_panel(panel, &self.row_buffers, task));
+            for (id, next) in level.into_par_iter().map(evaluate).collect::<Vec<_>>() {
+                if let Some(buffer) = self.buffers.get_mut(&id) {
+                    buffer.extend(&next);
+                }
+                values.nodes[id] = next;
+            }
+        }
+        self.row_buffers.par_iter_mut().for_each(|(&node, buffer)| buffer.extend(&values[node], values.assets));
+    }
+}
+
+impl<'frame> Inputs<'_, 'frame> {
+    /// The values of a node that reads no assets.
+    fn series(&self, node: &Node, state: &mut State) -> Cow<'frame, [f64]> {
+        let rows = self.rows.len();
+        match node {
+            Node::Number(bits) => vec![f64::from_bits(*bits); rows].into(),
+            Node::Column(name) => match self.frame.column(name) {
+                Some(column) => column[self.rows.clone()].into(),
+                None => vec![f64::NAN; rows].into(),
+            },
+            Node::Apply(op, operands) if op.reach().is_some() => {
+                let mut out = vec![f64::NAN; rows];
+                vectorised!(look_back(*op, state, self.buffers[&operands[0]].values(), &mut out));
+                out.into()
+            }
+            Node::Apply(op, operands) => {
+                let operand = |index: usize| &*self.values[operands[index.min(operands.len() - 1)]];
+                let mut out = operand(0).to_vec();
+                let b = operand(1);
+                let c = operand(2);
+                vectorised!(apply(*op, state, &mut out, b, c));
+                out.into()
+            }
+            Node::Field(_) | Node::Presence | Node::PerAsset(..) => unreachable!("only a panel binds to assets"),
+        }
+    }
+
+    /// The values of any node.
+    fn in_panel(&self, panel: &Panel, earlier: &BTreeMap<NodeId, RowBuffer>, task: Task) -> Cow<'frame, [f64]> {
+        let Task { node, state, memory, .. } = task;
+        let assets = self.values.assets;
+        let blank = || {
+            let mut out = memory.into_owned();
+            out.resize(self.rows.len() * assets, f64::NAN);
+            out
+        };
+        let operation = |op: Op| {
+            let operands = node.operands();
+            Operation { op, operands, values: self.values, earlier: earlier.get(&operands[0]) }
+        };
+        let mut out;
+        match (node, state) {
+            (Node::Field(field), _) => {
+                out = blank();
+                read_field(panel, field, self.frame, self.rows.clone(), &mut out);
+            }
+            (Node::Presence, _) => {
+                out = blank();
+                read_presence(panel, self.frame, self.rows.clone(), &mut out);
+            }
+            (Node::PerAsset(op, _), State::ByAsset(states)) => {
+                out = blank();
+                vectorised!(operation(*op).evaluate(states, &mut out));
+            }
+            (&Node::Apply(op @ Op::Across(function), _), _) => {
+                out = blank();
+                vectorised!(operation(op).across(function, &mut out));
+                out = out.iter().step_by(assets).copied().collect();
+            }
+            (_, state) => return self.series(node, state),
+        }
+        out.into()
+    }
+}

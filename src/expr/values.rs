@@ -1,0 +1,63 @@
+//! Every node's values over some rows.
+
+use std::borrow::Cow;
+
+use super::NodeId;
+
+/// Indexed by [`NodeId`]. A node has one value a row, or in each row one for every asset.
+#[derive(Default)]
+pub struct Values<'a> {
+    pub(super) nodes: Vec<Cow<'a, [f64]>>,
+    pub(super) rows: usize,
+    pub(super) assets: usize,
+}
+
+impl<'a> std::ops::Deref for Values<'a> {
+    type Target = [Cow<'a, [f64]>];
+    fn deref(&self) -> &Self::Target {
+        &self.nodes
+    }
+}
+
+/// Of nodes that have one value a row.
+impl<'a> FromIterator<Cow<'a, [f64]>> for Values<'a> {
+    fn from_iter<I: IntoIterator<Item = Cow<'a, [f64]>>>(nodes: I) -> Self {
+        let nodes = Vec::from_iter(nodes);
+        Self { rows: nodes.first().map_or(0, |node| node.len()), nodes, assets: 0 }
+    }
+}
+
+impl Values<'_> {
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn assets(&self) -> usize {
+        self.assets
+    }
+
+    fn is_common(&self, node: NodeId) -> bool {
+        self.nodes[node].len() == self.rows
+    }
+
+    /// A value for each asset, or one for all.
+    #[inline(always)]
+    pub fn row(&self, node: NodeId, row: usize) -> &[f64] {
+        let width = if self.is_common(node) { 1 } else { self.assets };
+        &self.nodes[node][row * width..][..width]
+    }
+
+    #[inline(always)]
+    pub fn cell(&self, node: NodeId, row: usize, asset: usize) -> f64 {
+        self.nodes[node][if self.is_common(node) { row } else { row * self.assets + asset }]
+    }
+
+    /// These `nodes` as one asset sees them, numbered from 0.
+    pub fn of_asset(&self, nodes: &[NodeId], asset: usize) -> Values<'_> {
+        let column = |&node: &NodeId| match self.is_common(node) {
+            true => Cow::Borrowed(&*self.nodes[node]),
+            false => self.nodes[node].iter().skip(asset).step_by(self.assets).copied().collect(),
+        };
+        Values { nodes: nodes.iter().map(column).collect(), rows: self.rows, assets: 0 }
+    }
+}

@@ -1,0 +1,107 @@
+//! Models that are each scored on one asset, against the benchmark on that asset.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::scoring::Trades;
+use super::series::SeriesScorer;
+use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use crate::expr::{Graph, NodeId, Values};
+use crate::spec::{Model, Score};
+
+/// Consecutive models on one asset.
+#[derive(Clone, Serialize, Deserialize)]
+struct AssetRun {
+    asset: usize,
+    first_slot: usize,
+    nodes: Vec<NodeId>,
+    scorer: SeriesScorer,
+}
+
+impl AssetRun {
+    fn slots(&self) -> Range<usize> {
+        self.first_slot..self.first_slot + self.scorer.len()
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SeparateScorer {
+    target: NodeId,
+    runs: Vec<AssetRun>,
+}
+
+impl SeparateScorer {
+    pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
+        let mut runs = Vec::<AssetRun>::new();
+        for models in models.chunk_by(|a, b| a.asset() == b.asset()) {
+            let formulas = Vec::from_iter(models.iter().map(|model| model.formula()));
+            let mut scorer = SeriesScorer::new(&formulas, protocol, graph);
+            runs.push(AssetRun {
+                asset: models[0].asset().expect("all are on an asset"),
+                first_slot: runs.last().map_or(0, |run| run.slots().end),
+                nodes: scorer.localise(),
+                scorer,
+            });
+        }
+        Self { target: protocol.target_node(graph).expect("a panel has a target node"), runs }
+    }
+
+    pub fn buffered(&self) -> usize {
+        self.runs.iter().map(|run| run.scorer.buffered()).sum()
+    }
+
+    pub fn trades(&self, slot: usize) -> Option<Trades> {
+        let run = &self.runs[self.runs.partition_point(|run| run.slots().end <= slot)];
+        run.scorer.trades(slot - run.first_slot)
+    }
+
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
+        self.runs.iter_mut().flat_map(|run| &mut run.nodes).chain([&mut self.target])
+    }
+
+    /// Appends models that have seen the same rows, in the same graph, to so many `models`.
+    pub fn absorb(&mut self, other: Self, models: usize) {
+        self.runs.extend(other.runs.into_iter().map(|run| AssetRun { first_slot: run.first_slot + models, ..run }));
+    }
+
+    /// By model, the rows of [`BenchmarkScores::dropped`] in which its asset has a target.
+    pub fn count_dropped(&self, values: &Values, benchmark: &BenchmarkScores) -> Vec<u64> {
+        let of_run = |run: &AssetRun| {
+            let targets = benchmark.dropped.iter().map(|dropped| values.cell(self.target, dropped.row, run.asset));
+            std::iter::repeat_n(targets.filter(|target| target.abs() < HUGE).count() as u64, run.scorer.len())
+        };
+        self.runs.iter().flat_map(of_run).collect()
+    }
+
+    /// Writes the advantages. Where its asset is not scored, a model is `missing`, and like the benchmark scores 0.
+    pub fn score(
+        &mut self,
+        values: &Values,
+        benchmark: &BenchmarkScores,
+        score: Score,
+        scores: &mut ModelScores,
+        missing: &mut [u64],
+    ) {
+        let lines = benchmark.rows.wanted.len();
+        scores.reset(lines, missing.len());
+        let mut on_asset = ModelScores::default();
+        for run in &mut self.runs {
+            let own_benchmark = &benchmark.assets[run.asset];
+            let own_lines = Vec::from_iter(benchmark.lines_of(run.asset));
+            run.scorer.score(&values.of_asset(&run.nodes, run.asset), own_benchmark, &mut on_asset);
+            on_asset.subtract(own_benchmark, score, &mut missing[run.slots()]);
+            for (member, slot) in run.slots().enumerate() {
+                missing[slot] += (lines - own_lines.len()) as u64;
+                for (own_line, &line) in own_lines.iter().enumerate() {
+                    scores.set(line, slot, on_asset.cell(own_line, member));
+                }
+            }
+            scores
+                .ruins
+                .extend(on_asset.ruins.iter().map(|&(line, member)| (own_lines[line], run.first_slot + member)));
+        }
+        scores.ruins.sort_unstable();
+    }
+}

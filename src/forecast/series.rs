@@ -1,0 +1,162 @@
+//! A run of models of any kinds on one series, turned from node values into scores.
+
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+use serde::{Deserialize, Serialize};
+
+use super::benchmark::RowRoles;
+use super::regressions::Regressions;
+use super::scoring::{Density, ScoreFunction, Trades};
+use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use crate::base::lanes::{LANES, flat_mut, prefetch, vectorised};
+use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
+use crate::spec::{Kind, Model};
+
+/// A model whose values are a node's.
+#[derive(Clone, Serialize, Deserialize)]
+struct Direct {
+    slot: usize,
+    value: NodeId,
+    variance: Option<NodeId>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SeriesScorer {
+    direct: Vec<Direct>,
+    regressions: Vec<Regressions>,
+    function: ScoreFunction,
+}
+
+/// An outside forecast comes without a variance, so it gets the mean square of its earlier errors.
+fn error_variance(forecast: &Arc<Expr>, target: &Arc<Expr>) -> Arc<Expr> {
+    let error = Expr::apply(Op::Binary(Binary::Subtract), &[target, forecast]);
+    let known = Expr::apply(Op::Binary(Binary::Equal), &[&error, &error]);
+    let square = Expr::apply(Op::Binary(Binary::Multiply), &[&error, &error]);
+    Expr::apply(
+        Op::Binary(Binary::Divide),
+        &[&Expr::apply(Op::Cumsum, &[&square]), &Expr::apply(Op::Cumsum, &[&known])],
+    )
+}
+
+impl SeriesScorer {
+    pub fn new(models: &[&Model], protocol: &Protocol, graph: &mut Graph) -> Self {
+        let mut direct = Vec::new();
+        let mut by_window = IndexMap::<_, Vec<_>>::new();
+        for (slot, model) in models.iter().enumerate() {
+            match model {
+                Model::Regression(regression) => {
+                    by_window.entry(regression.window).or_default().push((slot, regression))
+                }
+                Model::Expression(kind, expr) => {
+                    let (scored, lag) = kind.scored(expr, protocol.horizon);
+                    let value = graph.add(&scored, lag, &protocol.features);
+                    let variance = (protocol.target.as_ref().filter(|_| protocol.score.needs_variance()))
+                        .map(|target| graph.add(&error_variance(expr, target), protocol.horizon, &protocol.features));
+                    direct.push(Direct { slot, value, variance });
+                }
+                Model::OnAsset(..) => unreachable!("a formula has no asset"),
+            }
+        }
+        let regressions = by_window.into_iter().map(|(window, members)| {
+            let target = protocol.target_node(graph).expect("a regression is refused without a target");
+            Regressions::new(window, &members, target, protocol, graph)
+        });
+        let function =
+            ScoreFunction::new(protocol.score, protocol.cost, models.iter().map(|model| model.kind()).collect());
+        Self { regressions: regressions.collect(), direct, function }
+    }
+
+    pub fn len(&self) -> usize {
+        self.function.len()
+    }
+
+    /// The values that its regressions' windows hold.
+    pub fn buffered(&self) -> usize {
+        self.regressions.iter().map(Regressions::buffered).sum()
+    }
+
+    pub fn trades(&self, slot: usize) -> Option<Trades> {
+        self.function.trades(slot)
+    }
+
+    /// The nodes that the models read, so that they can be pointed at other values.
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
+        let direct =
+            self.direct.iter_mut().flat_map(|direct| [&mut direct.value].into_iter().chain(&mut direct.variance));
+        direct.chain(self.regressions.iter_mut().flat_map(Regressions::nodes_mut))
+    }
+
+    /// Makes it read [one asset's values](Values::of_asset) of the nodes that are returned.
+    pub fn localise(&mut self) -> Vec<NodeId> {
+        let mut nodes = IndexSet::new();
+        for node in self.nodes_mut() {
+            (*node, _) = nodes.insert_full(*node);
+        }
+        nodes.into_iter().collect()
+    }
+
+    /// Appends models that have seen the same rows, in the same graph.
+    pub fn absorb(&mut self, mut other: Self) {
+        let offset = self.len();
+        for regressions in &mut other.regressions {
+            regressions.shift_slots(offset);
+        }
+        self.regressions.extend(other.regressions);
+        self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
+        self.function.absorb(other.function);
+    }
+
+    /// Advances over `rows`, and fills in every model's value for the wanted ones.
+    fn evaluate(&mut self, values: &Values, rows: &RowRoles, scores: &mut ModelScores) {
+        scores.reset_values(rows.wanted.len(), self.len(), self.function.score().needs_variance());
+        // Eight columns at a time, so that each line is written whole.
+        let columns: Vec<_> = self.direct.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
+        for (index, block) in columns.chunks(LANES).enumerate() {
+            for (line, &row) in flat_mut(&mut scores.values).chunks_exact_mut(scores.width).zip(&rows.wanted) {
+                // Columns are too short for the hardware to foresee, so the next eight are fetched in turn.
+                if let Some((_, next)) = columns.get((index + 1) * LANES + row % LANES) {
+                    prefetch(&next[row], 0);
+                }
+                for &(slot, column) in block.iter() {
+                    line[slot] = column[row];
+                }
+            }
+        }
+        for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {
+            for (line, &row) in rows.wanted.iter().enumerate() {
+                scores.line_mut(line).1[slot] = Density { variance: values[variance][row], penalty: 0.0 };
+            }
+        }
+        for regressions in &mut self.regressions {
+            regressions.run(values, rows, scores);
+        }
+    }
+
+    /// By model, the rows of [`BenchmarkScores::dropped`] that it could have been scored in. Regressions are
+    /// not solved for those rows, and count wherever there is a target.
+    pub fn count_dropped(&self, values: &Values, benchmark: &BenchmarkScores) -> Vec<u64> {
+        let mut counts = vec![benchmark.dropped.iter().filter(|dropped| dropped.has_target).count() as u64; self.len()];
+        for &Direct { slot, value, .. } in &self.direct {
+            let needs_target = matches!(self.function.kind(slot), Kind::Forecast | Kind::Position);
+            let scorable = benchmark.dropped.iter().filter(|dropped| dropped.has_target || !needs_target);
+            counts[slot] = scorable.filter(|dropped| values[value][dropped.row].abs() < HUGE).count() as u64;
+        }
+        counts
+    }
+
+    /// Advances over the benchmark's rows, and writes each model's value and own score, which is NaN if it has none.
+    pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
+        self.evaluate(values, &benchmark.rows, scores);
+        let mut own_scores = std::mem::take(&mut scores.advantages);
+        for (line, out) in flat_mut(&mut own_scores).chunks_exact_mut(scores.width).enumerate() {
+            let (out, padding) = out.split_at_mut(self.len());
+            padding.fill(0.0);
+            let (values, densities) = scores.line_mut(line);
+            // The benchmark has no values while it is scored itself.
+            let rival = benchmark.values.get(line).copied().unwrap_or(values[0]);
+            vectorised!(self.function.row(benchmark.targets[line], rival, values, densities, out));
+        }
+        scores.advantages = own_scores;
+    }
+}

@@ -42,6 +42,28 @@ pub fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(Dispatched(kernel))
 }
 
+/// Σ term(x, y), as a running sum for each lane. Further terms of 0 leave the result exactly as it is.
+#[inline(always)]
+pub fn sum_of_pairs(xs: &[f64], ys: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let mut sums = [0.0; LANES];
+    let (x_blocks, x_rest) = xs.as_chunks::<LANES>();
+    let (y_blocks, y_rest) = ys.as_chunks::<LANES>();
+    for (xs, ys) in x_blocks.iter().zip(y_blocks) {
+        for lane in 0..LANES {
+            sums[lane] += term(xs[lane], ys[lane]);
+        }
+    }
+    for ((sum, &x), &y) in sums.iter_mut().zip(x_rest).zip(y_rest) {
+        *sum += term(x, y);
+    }
+    sums.iter().sum()
+}
+
+/// The fewest tasks, each over so many `numbers`, that are worth waking another core for.
+pub fn worth_sharing(numbers: usize) -> usize {
+    (1 << 16) / numbers.max(1)
+}
+
 /// How many [`Lanes`] hold `count` numbers.
 pub fn blocks(count: usize) -> usize {
     count.div_ceil(LANES)

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::lanes::sum_of_pairs;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Across {
     Rank,
@@ -42,22 +44,15 @@ impl Across {
     }
 }
 
-/// Σ term(x) over the values. Eight running sums can be added at once, and further assets without values leave
-/// each as it is.
+/// Σ term(x) over the values.
 #[inline(always)]
 fn sum(xs: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let mut sums = [0.0; 8];
-    let mut add = |block: &[f64]| {
-        for (sum, &x) in sums.iter_mut().zip(block) {
-            *sum += if x.is_nan() { 0.0 } else { term(x) };
-        }
-    };
-    let (blocks, rest) = xs.as_chunks::<8>();
-    for block in blocks {
-        add(block);
-    }
-    add(rest);
-    sums.iter().sum()
+    sum_of_pairs(
+        xs,
+        xs,
+        #[inline(always)]
+        |x, _| if x.is_nan() { 0.0 } else { term(x) },
+    )
 }
 
 #[inline(always)]
@@ -88,37 +83,50 @@ fn divide(xs: &mut [f64], divisor: f64) {
 }
 
 /// An integer that orders as the number does.
+#[inline(always)]
 fn sort_key(x: f64) -> u64 {
     let bits = (x + 0.0).to_bits();
     if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
 }
 
-/// Plain integers sort fastest, so each value's lowest bits make way for its position. Values that differ only
-/// in those bits are then told apart.
+/// Plain integers sort fastest, so each value's lowest bits make way for its position.
+#[inline(always)]
 fn rank(xs: &mut [f64], order: &mut Vec<u64>) {
-    let low_bits = xs.len().next_power_of_two() as u64 - 1;
-    let position = |entry: u64| (entry & low_bits) as usize;
-    order.clear();
-    order.extend(xs.iter().zip(0..).filter(|(x, _)| !x.is_nan()).map(|(&x, at)| sort_key(x) & !low_bits | at));
-    order.sort_unstable();
-    let count = order.len() as f64;
-    let mut below = 0;
-    for alike in order.chunk_by_mut(|a, b| a ^ b <= low_bits) {
-        if alike.len() > 1 {
-            alike.sort_unstable_by_key(|&entry| sort_key(xs[position(entry)]));
-        }
-        let mut rest = &*alike;
-        while let Some(&first) = rest.first() {
-            let value = xs[position(first)];
-            let (tied, above) = rest.split_at(rest.iter().take_while(|&&entry| xs[position(entry)] == value).count());
-            let rank = (below as f64 + (tied.len() + 1) as f64 / 2.0) / count;
-            for &entry in tied {
-                xs[position(entry)] = rank;
-            }
-            below += tied.len();
-            rest = above;
-        }
+    let low_bits = (xs.len().next_power_of_two() as u64).wrapping_sub(1);
+    order.resize(xs.len(), 0);
+    for (position, (entry, &x)) in order.iter_mut().zip(&*xs).enumerate() {
+        *entry = if x.is_nan() { u64::MAX } else { sort_key(x) & !low_bits | position as u64 };
     }
+    order.sort_unstable();
+    let count = order.partition_point(|&entry| entry < u64::MAX);
+    let mut below = 0.0;
+    for alike in order[..count].chunk_by_mut(|a, b| a ^ b <= low_bits) {
+        below = match alike {
+            [only] => {
+                xs[(*only & low_bits) as usize] = below + 1.0;
+                below + 1.0
+            }
+            _ => rank_alike(xs, alike, low_bits, below),
+        };
+    }
+    divide(xs, count as f64);
+}
+
+/// Ranks entries whose values differ at most in their `low_bits`, above so many others. Returns the count with these.
+fn rank_alike(xs: &mut [f64], alike: &mut [u64], low_bits: u64, mut below: f64) -> f64 {
+    let position = |entry: u64| (entry & low_bits) as usize;
+    alike.sort_unstable_by_key(|&entry| sort_key(xs[position(entry)]));
+    let mut rest = &*alike;
+    while let Some(&first) = rest.first() {
+        let value = xs[position(first)];
+        let (tied, above) = rest.split_at(rest.iter().take_while(|&&entry| xs[position(entry)] == value).count());
+        for &entry in tied {
+            xs[position(entry)] = below + (tied.len() + 1) as f64 / 2.0;
+        }
+        below += tied.len() as f64;
+        rest = above;
+    }
+    below
 }
 
 #[cfg(test)]

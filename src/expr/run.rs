@@ -12,7 +12,7 @@ use super::operators::{State, apply, look_back};
 use super::per_asset::{Operation, read_field, read_presence};
 use super::{Buffer, Features, Graph, NodeId, Op, Panel, Values};
 use crate::base::frame::Frame;
-use crate::base::lanes::vectorised;
+use crate::base::lanes::{vectorised, worth_sharing};
 
 /// All that a node may read.
 struct Inputs<'a, 'frame> {
@@ -64,17 +64,19 @@ impl Graph {
             levels.resize_with(levels.len().max(depth + 1), Vec::new);
             levels[depth].push(Task { id, node, state, memory: std::mem::take(&mut values.nodes[id]) });
         }
+        let fewest = worth_sharing(values.rows * values.assets);
         for level in levels {
             let inputs = Inputs { frame, rows: rows.clone(), values, buffers: &self.buffers };
             let evaluate = |task: Task<'_, 'a>| (task.id, inputs.in_panel(panel, &self.row_buffers, task));
-            for (id, next) in level.into_par_iter().map(evaluate).collect::<Vec<_>>() {
+            for (id, next) in level.into_par_iter().with_min_len(fewest).map(evaluate).collect::<Vec<_>>() {
                 if let Some(buffer) = self.buffers.get_mut(&id) {
                     buffer.extend(&next);
                 }
                 values.nodes[id] = next;
             }
         }
-        self.row_buffers.par_iter_mut().for_each(|(&node, buffer)| buffer.extend(&values[node], values.assets));
+        let buffers = Vec::from_iter(&mut self.row_buffers).into_par_iter().with_min_len(fewest);
+        buffers.for_each(|(&node, buffer)| buffer.extend(&values[node], values.assets));
     }
 }
 

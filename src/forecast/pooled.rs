@@ -7,11 +7,14 @@ use super::portfolio::Portfolio;
 use super::scoring::Trades;
 use super::series::SeriesScorer;
 use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use crate::base::lanes::worth_sharing;
 use crate::expr::{Graph, NodeId, Values};
 use crate::spec::Model;
 
 /// The assets whose scores are in memory at once.
 const ASSETS_AT_ONCE: usize = 16;
+/// One forecast takes about as long as a pass over this many numbers.
+const FORECAST_WORK: usize = 64;
 
 /// Sees an asset's number, and the own scores on it of the models that are no portfolios.
 pub type VisitAsset<'a> = &'a mut dyn FnMut(usize, &ModelScores);
@@ -75,9 +78,8 @@ impl Averages {
         let mut pools = vec![Pool::default(); benchmark.rows.wanted.len() * slots.len()];
         let mut on_assets: [ModelScores; ASSETS_AT_ONCE] = Default::default();
         for (first, scorers) in (0..).step_by(ASSETS_AT_ONCE).zip(by_asset.chunks_mut(ASSETS_AT_ONCE)) {
-            // A single model is too little work to share.
-            let work =
-                scorers.par_iter_mut().zip(&mut on_assets).enumerate().with_min_len(ASSETS_AT_ONCE / slots.len());
+            let fewest = worth_sharing(FORECAST_WORK * values.rows() * slots.len());
+            let work = scorers.par_iter_mut().zip(&mut on_assets).enumerate().with_min_len(fewest);
             work.for_each(|(index, (scorer, on_asset))| {
                 scorer.score(&values.of_asset(nodes, first + index), &benchmark.assets[first + index], on_asset);
             });
@@ -150,7 +152,8 @@ impl PooledScorer {
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores, visit: VisitAsset) {
         scores.reset(benchmark.rows.wanted.len(), self.portfolios.len());
         let trade = |portfolio: &mut Option<Portfolio>| Some(portfolio.as_mut()?.score(values, benchmark));
-        let traded: Vec<_> = self.portfolios.par_iter_mut().map(trade).collect();
+        let fewest = worth_sharing(values.rows() * values.assets());
+        let traded: Vec<_> = self.portfolios.par_iter_mut().with_min_len(fewest).map(trade).collect();
         for (slot, cells) in traded.into_iter().enumerate() {
             for (line, cell) in cells.into_iter().flatten().enumerate() {
                 scores.set(line, slot, cell);

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::scoring::{Trades, log_return};
 use super::{BenchmarkScores, HUGE, Protocol};
+use crate::base::lanes::{sum_of_pairs, vectorised};
 use crate::expr::{Expr, Graph, NodeId, Values};
 use crate::spec::Score;
 
@@ -55,31 +56,30 @@ impl Portfolio {
             self.newest.clear();
             self.newest.extend(values.row(self.decided, row).iter().copied().map(or_zero));
         }
-        let trade = |&row: &usize| {
-            self.trade(values.row(self.in_force, row), values.row(self.target, row), row < benchmark.single_until)
-        };
-        benchmark.rows.wanted.iter().map(trade).collect()
+        let mut cells = Vec::with_capacity(benchmark.rows.wanted.len());
+        vectorised!(for &row in &benchmark.rows.wanted {
+            let is_single = row < benchmark.single_until;
+            cells.push(self.trade(values.row(self.in_force, row), values.row(self.target, row), is_single));
+        });
+        cells
     }
 
     /// While it `is_single`, with one asset so far, a missing weight means what it does without assets.
+    #[inline(always)]
     fn trade(&mut self, weights: &[f64], targets: &[f64], is_single: bool) -> (f64, f64) {
         self.trades.rows += 1;
-        let known = weights.iter().filter(|weight| weight.abs() < HUGE).count();
-        if is_single && known == 0 {
+        let known = sum_of_pairs(weights, weights, |weight, _| f64::from(weight.abs() < HUGE));
+        if is_single && known == 0.0 {
             return (f64::NAN, f64::NAN);
         }
-        let mut net = 0.0;
-        let mut earned = 0.0;
-        let mut traded = 0.0;
-        for ((&weight, &target), held) in weights.iter().zip(targets).zip(&mut self.held) {
-            let weight = or_zero(weight);
-            net += weight;
-            earned += weight * or_zero(target);
-            traded += (weight - *held).abs();
-            *held = weight;
+        let net = sum_of_pairs(weights, weights, |weight, _| or_zero(weight));
+        let earned = sum_of_pairs(weights, targets, |weight, target| or_zero(weight) * or_zero(target));
+        let traded = sum_of_pairs(weights, &self.held, |weight, held| (or_zero(weight) - held).abs());
+        for (held, &weight) in self.held.iter_mut().zip(weights) {
+            *held = or_zero(weight);
         }
         self.trades.amount += traded;
         let after_costs = earned - self.cost * traded;
-        (net / known as f64, if self.score == Score::LogReturn { log_return(after_costs) } else { after_costs })
+        (net / known, if self.score == Score::LogReturn { log_return(after_costs) } else { after_costs })
     }
 }

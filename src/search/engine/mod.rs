@@ -213,8 +213,20 @@ impl Engine {
         let mut buffers = Buffers::default();
         let mut values = Values::default();
         for chunk in chunks(before_the_end, self.graph.width(&protocol.features) + weights_per_row) {
-            self.graph.run(&protocol.features, frame, rows.start + chunk.start..rows.start + chunk.end, &mut values);
-            self.take_chunk(protocol, &times[chunk.clone()], &values, summation, &mut buffers);
+            let mut take = || {
+                self.graph.run(
+                    &protocol.features,
+                    frame,
+                    rows.start + chunk.start..rows.start + chunk.end,
+                    &mut values,
+                );
+                self.take_chunk(protocol, &times[chunk.clone()], &values, summation, &mut buffers);
+            };
+            // A panel's chunk is many short parallel steps. Within the pool, no core has to be woken for each.
+            match protocol.features.panel() {
+                Some(_) if chunk.len() > 1 => rayon::scope(|_| take()),
+                _ => take(),
+            }
             progress(chunk.len());
         }
         progress(times.len() - before_the_end);

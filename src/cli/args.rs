@@ -253,6 +253,12 @@ pub struct Check {
     /// Print one JSON report per search, a line each
     #[arg(long)]
     pub json: bool,
+    /// Write the same JSON to a file, whatever is printed
+    #[arg(long, value_name = "OUT")]
+    pub json_file: Option<PathBuf>,
+    /// Show long work as lines such as `progress: 40% NAME` on standard error, for a program to read
+    #[arg(long)]
+    pub progress_lines: bool,
     /// Write every model's results, as .csv or .parquet
     #[arg(long, value_name = "OUT")]
     pub per_model: Option<PathBuf>,

@@ -171,7 +171,7 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
         args.report.as_ref().map(|_| start(&spec, &models, first).map(|search| (search, data.clone()))).transpose()?;
 
     let passes = 1 + usize::from(again.is_some() || !spec.definition.bootstrap.scheme.streams());
-    let bar = Bar::new(spec.name.clone(), passes * rows);
+    let bar = Bar::new(spec.name.clone(), passes * rows, args.progress_lines);
     let progress = |rows| bar.advance(rows);
     for (name, Parsed { frame, notes }) in data {
         feed(&mut search, frame, &progress).map_err(|error| notes.explain(error)).at(name)?;
@@ -187,16 +187,16 @@ fn run_search(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models:
     report.advise(search.best_model(&report).advice()?);
     let mut checked = Checked { search, report, pvalue_history, audits: Vec::new(), refusals: Vec::new() };
     if !args.no_audits {
-        checked.run_audits();
+        checked.run_audits(args.progress_lines);
     }
     Ok(checked)
 }
 
 impl Checked {
-    fn run_audits(&mut self) {
+    fn run_audits(&mut self, progress_lines: bool) {
         let spec = &self.search.spec;
         for (kind, _) in spec.audits.configured() {
-            let bar = Bar::new(format!("{} {kind}", spec.name), 1);
+            let bar = Bar::new(format!("{} {kind}", spec.name), 1, progress_lines);
             let run = AuditRun::new(&self.search.snapshot(), kind, &|steps| bar.step_of(steps));
             run.show(kind, &mut self.report, Disclosure::Everything);
             self.audits.push(run.account(kind, &self.report, Disclosure::Everything));
@@ -243,6 +243,12 @@ pub fn run(args: &Check) -> Result<()> {
         files::write(
             path,
             results.iter().map(|checked| checked.search.summary().to_json() + "\n").collect::<String>(),
+        )?;
+    }
+    if let Some(path) = &args.json_file {
+        files::write(
+            path,
+            String::from_iter(results.iter().map(|checked| terminal::json_line(&checked.report) + "\n")),
         )?;
     }
     if let Some(path) = &args.report {

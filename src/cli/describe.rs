@@ -95,7 +95,8 @@ pub fn run(args: &Check, Parsed { frame, notes }: &Parsed, name: &str) -> Result
     let advice =
         format!("These look like {looks}. To test them:\n\n  realitycheck {} {flags}", Vec::from_iter(typed).join(" "));
     // A program that waits for results must not take a description for them.
-    if args.json || args.per_model.is_some() || args.report.is_some() || args.summary.is_some() {
+    let outputs = [&args.json_file, &args.per_model, &args.report, &args.summary];
+    if args.json || outputs.iter().any(|path| path.is_some()) {
         refuse!("results need --kind or --config. {}", advice.replace("\n\n  ", " "));
     }
     let time = notes.time_column.as_deref().map_or("the rows' order".into(), |name| {

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::ops::Range;
+use std::sync::Once;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -44,28 +46,37 @@ pub fn say(text: impl Display) {
     _ = writeln!(std::io::stderr().lock(), "{}", harmless(&text.to_string()));
 }
 
-/// A progress bar that appears on a terminal, once the work has proved long.
+/// Shows progress once the work has proved long: as a bar on a terminal, or as a line for each percent.
 pub struct Bar {
     bar: ProgressBar,
     started: Instant,
-    shown: std::sync::Once,
+    shown: Once,
+    /// The percent that the next line needs, if there are to be lines.
+    next_line: Option<AtomicU64>,
 }
 
 impl Bar {
-    pub fn new(label: String, length: usize) -> Self {
+    pub fn new(label: String, length: usize, as_lines: bool) -> Self {
         let style =
             ProgressStyle::with_template("{msg} {wide_bar} {percent}% ({eta} left)").expect("the template is valid");
         let bar = ProgressBar::with_draw_target(Some(length as u64), ProgressDrawTarget::hidden())
             .with_style(style)
             .with_message(label);
-        Self { bar, started: Instant::now(), shown: std::sync::Once::new() }
+        Self { bar, started: Instant::now(), shown: Once::new(), next_line: as_lines.then(AtomicU64::default) }
     }
 
     pub fn advance(&self, steps: usize) {
-        if self.started.elapsed() > Duration::from_millis(300) {
-            self.shown.call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
-        }
         self.bar.inc(steps as u64);
+        if self.started.elapsed() < Duration::from_millis(300) {
+            return;
+        }
+        let Some(next_line) = &self.next_line else {
+            return self.shown.call_once(|| self.bar.set_draw_target(ProgressDrawTarget::stderr()));
+        };
+        let percent = (100 * self.bar.position() / self.bar.length().unwrap_or(1).max(1)).min(100);
+        if next_line.fetch_max(percent + 1, Ordering::Relaxed) <= percent {
+            say(format_args!("progress: {percent}% {}", self.bar.message()));
+        }
     }
 
     /// Advances by one step of `steps`.
@@ -163,9 +174,13 @@ fn audit_paragraph(audit: &AuditAccount) -> String {
     format!("audit {}: {}\n  {}\n{}", audit.kind, audit.question(), audit.text, table(&audit.table, figures))
 }
 
+pub fn json_line(report: &Report) -> String {
+    serde_json::to_string(report).expect("a report is plain data")
+}
+
 pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount], as_json: bool) -> Result<()> {
     if as_json {
-        return print(serde_json::to_string(report).expect("a report is plain data"));
+        return print(json_line(report));
     }
     let verdict = Verdict::of(report);
     let mut paragraphs = vec![format!("{}: {}\n", report.search, size(report).join(", "))];

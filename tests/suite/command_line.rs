@@ -52,7 +52,8 @@ fn check_writes_its_tables_and_report() {
     folder.write("9.csv", data.csv(0..150));
     let check = |flags: &str| folder.run(&format!("check --config search.toml 10.parquet 9.csv {flags}"));
     let table = run(MARKET, &data).models();
-    let text = check("--per-model out.csv --report out.html").ok();
+    let text = check("--per-model out.csv --report out.html --json-file out.json").ok();
+    assert_eq!(folder.read("out.json"), check("--json").ok());
     assert!(text.contains("The best of 2 models") && text.contains("Reality Check"));
     let csv = folder.read("out.csv");
     assert!(csv.starts_with(

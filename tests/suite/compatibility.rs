@@ -2,8 +2,6 @@
 
 use crate::support::*;
 
-const SEARCHES: [&str; 2] = ["forecasts", "rules"];
-
 fn fixture(name: &str) -> Folder {
     let folder = Folder::new();
     folder.copy_in(&project("tests/fixtures").join(name), "");
@@ -14,15 +12,23 @@ fn fixture(name: &str) -> Folder {
 fn open_and_continue(name: &str, arguments: &str) -> [Value; 2] {
     let folder = fixture(name);
     let daemon = folder.serve(&format!("--state state {arguments}"));
-    let report = |name: &str| (name.to_string(), daemon.get(&format!("/v1/searches/{name}")).ok());
-    let opened = SEARCHES.map(report).into_iter().collect();
-    for name in SEARCHES {
+    let reports = || {
+        let all = daemon.get("/v1/searches").ok();
+        let names = all.as_array().unwrap().iter().map(|report| report["search"].as_str().unwrap());
+        Value::from_iter(names.map(|name| (name, daemon.get(&format!("/v1/searches/{name}")).ok())))
+    };
+    let opened = reports();
+    for name in searches(&opened) {
         let rows = folder.read("more.csv");
         daemon.try_call(&format!("/v1/searches/{name}/observations"), &[], Some(rows.as_bytes())).unwrap().ok();
     }
     let log = daemon.log.lock().unwrap().clone();
     assert!(!log.contains("damaged"), "a changed checkpoint layout needs a new version number: {log}");
-    [opened, SEARCHES.map(report).into_iter().collect()]
+    [opened, reports()]
+}
+
+fn searches(reports: &Value) -> impl Iterator<Item = &String> {
+    reports.as_object().unwrap().keys()
 }
 
 /// What the release itself reported at the same two points.
@@ -55,7 +61,7 @@ fn unworded(report: &Value) -> Value {
 fn state_of_version_1_opens_whole_and_carries_on() {
     for arguments in ["--no-correction", "--no-correction --rebuild"] {
         for (actual, expected) in open_and_continue("state-v1", arguments).iter().zip(recorded("state-v1")) {
-            for name in SEARCHES {
+            for name in searches(&expected) {
                 assert_has_fields(&fixed_sample(actual[name].clone()), &fixed_sample(expected[name].clone()));
                 // Version 1 did not allow for skew, which can only weaken the evidence.
                 let [anytime, before] = [actual, &expected].map(|reports| number(&reports[name]["pvalues"]["anytime"]));
@@ -67,10 +73,10 @@ fn state_of_version_1_opens_whole_and_carries_on() {
 
 #[test]
 fn state_of_later_versions_opens_whole_and_carries_on() {
-    for version in ["state-v2", "state-v3"] {
+    for version in ["state-v2", "state-v3", "state-v4"] {
         for arguments in ["", "--rebuild"] {
             for (actual, expected) in open_and_continue(version, arguments).iter().zip(recorded(version)) {
-                for name in SEARCHES {
+                for name in searches(&expected) {
                     assert_has_fields(&actual[name], &expected[name]);
                 }
             }

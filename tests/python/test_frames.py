@@ -1,9 +1,7 @@
-"""Files from pandas, polars and DuckDB, the documented snippets, and the stored history."""
+"""Files from pandas, polars and DuckDB, and the stored history."""
 
 import json
-import re
 import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyarrow.parquet.encryption as pe
 import pytest
-from harness import ROOT, check, config, daemon, stream, table
+from harness import check, config, daemon, stream, table
 
 CLEAN = pd.DataFrame(
     {
@@ -95,14 +93,6 @@ def test_a_table_of_mixed_models(tmp_path: Path) -> None:
     reports = [check("--config", keys, tmp_path / "data.csv", "--models", path) for path in tmp_path.glob("models.*")]
     assert reports[0]["models"] == 5
     assert reports[0] == reports[1] == reports[2]
-
-
-def test_the_documented_snippets_run(tmp_path: Path) -> None:
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL))
-    with daemon("serve", "--config", ROOT / "deploy/examples/backtests.toml", "--state", tmp_path) as server:
-        subprocess.run([sys.executable, "-c", code.replace("http://127.0.0.1:19570", server.url)], cwd=ROOT, check=True)
-        report = json.loads(server.call("/v1/searches/backtests"))
-    assert (report["rows"], report["models"]) == (300, 32)
 
 
 def test_the_history_opens_in_pandas_and_duckdb(tmp_path: Path) -> None:

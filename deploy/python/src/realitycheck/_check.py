@@ -1,0 +1,228 @@
+"""`check`: the tests, run once over a table."""
+
+import contextlib
+import functools
+import html
+import json
+import numbers
+import os
+import re
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict
+
+import pyarrow as pa
+
+from . import _tables
+from ._errors import InputError, InputNote
+from ._process import Output, Progress, execute
+from ._settings import Config, config_file, flags, to_json
+from ._tables import Data
+
+OUTPUTS = ("report", "summary", "per_model")
+"""The flags that name a file to write."""
+
+
+class Best(TypedDict):
+    """The model with the largest advantage. All figures are per row."""
+
+    id: str
+    score: float
+    advantage: float
+    lower_bound: float | None
+
+
+class Doubt(TypedDict):
+    """A reason to distrust the p-values."""
+
+    kind: str
+    models: list[str]
+    message: str
+
+
+class _Job:
+    """One check's input, in a folder that lasts as long as this does, so that it can be run again."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="realitycheck-"))
+        self.remove = weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.arguments: list[str] = []
+        self.progress = progress
+
+    def add_data(self, data: Data) -> None:
+        paths = _tables.paths_of(data)
+        if paths is None:
+            _tables.write(_tables.to_table(data), str(self.folder / "data"))
+        self.arguments += paths or ["data"]
+
+    def add_models(self, models: Data) -> None:
+        paths = _tables.paths_of(models)
+        if paths is None:
+            is_declared = isinstance(models, Mapping | Sequence)
+            (self.folder / "models").write_bytes(to_json(models) if is_declared else _tables.to_bytes(models))
+        self.arguments += flags({"models": paths or "models"})
+
+    def run(self, outputs: Mapping[str, object]) -> tuple[Output, dict[str, Any]]:
+        arguments = ["check", "--progress-lines", "--json-file=report.json", *flags(outputs), *self.arguments]
+        try:
+            output = execute(arguments, cwd=self.folder, progress=self.progress)
+        except InputError as error:
+            # Advice may repeat the command, which is not the caller's.
+            raise InputError(re.sub(r"realitycheck check --progress-lines.*?(?=--kind)", "", str(error))) from None
+        reports = [json.loads(line) for line in (self.folder / "report.json").read_bytes().splitlines()]
+        if len(reports) > 1:
+            raise InputError(f"choose one with `search`: {', '.join(report['search'] for report in reports)}")
+        return output, reports[0]
+
+
+class Result:
+    """What `check` found. It prints as the verdict, and a notebook shows it with its charts."""
+
+    def __init__(self, job: _Job, outputs: Mapping[str, str]) -> None:
+        self._job: _Job | None = job
+        self._outputs = {"per_model": str(job.folder / "models.parquet"), **outputs}
+        output, report = job.run(self._outputs)
+        self._text = output.text.rstrip()
+        self.notes: list[str] = output.notes
+        """The choices that were made in reading the data."""
+        self.report: dict[str, Any] = report
+        """All that `check --json` prints."""
+
+    @property
+    def pvalues(self) -> dict[str, float | None]:
+        """By test. They are `None` while there are too few rows, and not to be trusted while there are `doubts`."""
+        return dict(self.report["pvalues"])
+
+    @property
+    def best(self) -> Best | None:
+        best: Best | None = self.report["best"]
+        return best
+
+    @property
+    def superior(self) -> list[str]:
+        """The models that the step-down finds better than the benchmark."""
+        return list(self.report["superior"])
+
+    @property
+    def edges(self) -> list[dict[str, str]]:
+        return list(self.report["edges"])
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return list(self.report["doubts"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.report["warnings"])
+
+    @property
+    def verdict(self) -> str:
+        return self._text.split("\n\n")[1]
+
+    @functools.cached_property
+    def models(self) -> pa.Table:
+        """A row for each model. `.to_pandas()` or `polars.from_arrow` makes it a frame."""
+        import pyarrow.parquet
+
+        return pyarrow.parquet.ParquetFile(self._file("per_model", "models.parquet")).read()
+
+    @functools.cached_property
+    def html(self) -> str:
+        """The self-contained report. Its charts take a second run, so it is made when first asked for."""
+        return self._file("report", "report.html").read_text(encoding="utf-8")
+
+    def _file(self, flag: str, name: str) -> Path:
+        if self._job is None:
+            raise InputError("this result was pickled without its data; read `html` before that")
+        path = self._job.folder / name
+        if self._outputs.get(flag) != str(path):
+            _, report = self._job.run({flag: name})
+            if any(report[field] != self.report[field] for field in ("rows", "models", "best", "pvalues")):
+                raise InputError("the files have changed since this check; run it again")
+        return path
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "models": self.models, "_job": None}
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the report's styles and the notebook's apart.
+        page = html.escape(self.html)
+        return f'<iframe title="Reality Check" srcdoc="{page}" style="width:100%;height:900px;border:0"></iframe>'
+
+
+def _is_label(value: object) -> bool:
+    return isinstance(value, str | tuple | numbers.Number)
+
+
+def _column(data: Data, flag: str, given: Data) -> tuple[Data, str | None]:
+    """The data with the column that was `given` as a label or as values, and the flag's text."""
+    if given is None or isinstance(given, str):
+        return data, given
+    if _is_label(given):
+        # Without backticks, a column named 0 would be the number.
+        return data, f"`{_tables.name_in(data, given)}`"
+    if _tables.paths_of(data) is not None:
+        raise InputError(f"with files, the {flag} must be the name of a column")
+    return _tables.with_column(data, flag, given), flag
+
+
+def check(
+    data: Data,
+    *,
+    kind: str | None = None,
+    benchmark: Data = None,
+    target: Data = None,
+    except_: Hashable | Iterable[Hashable] = None,
+    config: Config | None = None,
+    models: Data = None,
+    progress: Progress = True,
+    **keywords: object,
+) -> Result:
+    """Tests whether the best of many models beats a benchmark by more than luck explains.
+
+    Args:
+        data: A pandas or polars frame, any Arrow table, a NumPy array, a dict of series, or one path or several.
+        kind: What every column holds: "returns", "equity", "loss", "forecast" or "position".
+        benchmark: Its column's label, or its values.
+        target: The same for the outcome that is forecast or traded.
+        except_: Labels, or globs, of the columns that are no models.
+        config: In the place of all those: a TOML file, its contents as a dict, or the dict of one search.
+        models: More models for the config: a list of dicts, a table or a path.
+        progress: Whether to show long work on standard error, or a function of its name and percent.
+        **keywords: Any other flag of `realitycheck check`, such as `score="sharpe"` or `replicates=5000`.
+
+    Raises:
+        InputError: The data or a setting was refused.
+    """
+    data = _tables.numbered(data)
+    if except_ is not None:
+        labels: Iterable[Any] = except_ if isinstance(except_, Iterable) and not _is_label(except_) else [except_]
+        # The flag splits at commas, and takes globs.
+        keywords["except"] = [_tables.name_in(data, label).replace(",", "?") for label in labels]
+    data, keywords["benchmark"] = _column(data, "benchmark", benchmark)
+    data, keywords["target"] = _column(data, "target", target)
+    keywords.pop("json", None)
+    outputs = {flag: os.path.abspath(str(path)) for flag in OUTPUTS if (path := keywords.pop(flag, None))}
+
+    job = _Job(progress)
+    with contextlib.ExitStack() as on_failure:
+        on_failure.callback(job.remove)
+        job.add_data(data)
+        if models is not None:
+            job.add_models(models)
+        if config is not None:
+            path = config_file(config, job.folder)
+            keywords["config"] = path.name if path.parent == job.folder else path
+        job.arguments += flags({"kind": kind, **keywords})
+        result = Result(job, outputs)
+        on_failure.pop_all()
+    for note in result.notes:
+        warnings.warn(note, InputNote, stacklevel=2)
+    return result

@@ -1,0 +1,221 @@
+"""A client of the daemon's HTTP API."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+from urllib.parse import quote, urlencode
+
+import pyarrow as pa
+
+from . import _tables
+from ._errors import InputError
+from ._http import NOT_A_DAEMON, Connection
+from ._process import StrPath
+from ._settings import pairs, to_json
+from ._tables import Data
+
+Json: TypeAlias = dict[str, Any]
+
+MODELS = pa.schema(
+    {
+        "id": pa.string(),
+        **dict.fromkeys(["advantage", "t", "naive_pvalue", "stepdown_pvalue"], pa.float64()),
+        "missing": pa.int64(),
+        "corrected_t": pa.float64(),
+        **dict.fromkeys(["definition", "registered_after"], pa.string()),
+        "retired": pa.bool_(),
+        "evidence": pa.float64(),
+        "edge": pa.string(),
+        "turnover": pa.float64(),
+        "weights": pa.string(),
+    }
+)
+"""The per-model table, as `check` writes it."""
+
+PAGE = 100_000
+
+
+def _token_of_environment() -> str | None:
+    path = os.environ.get("REALITYCHECK_TOKEN_FILE")
+    return (
+        Path(path).read_text(encoding="utf-8") if path else os.environ.get("REALITYCHECK_TOKEN", "")
+    ).strip() or None
+
+
+def _zipped(folder: Path) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", strict_timestamps=False) as archive:
+        for path in sorted(folder.rglob("*")):
+            archive.write(path, path.relative_to(folder))
+    return packed.getvalue()
+
+
+def _body(data: Data) -> bytes:
+    if isinstance(data, bytes):
+        return data
+    if isinstance(data, str | os.PathLike):
+        return _zipped(Path(data)) if os.path.isdir(data) else Path(data).read_bytes()
+    return _tables.to_bytes(data)
+
+
+def _query(**keywords: object) -> str:
+    query = urlencode([(name, "true" if value is True else value) for name, value in pairs(keywords)])
+    return f"?{query}" if query else ""
+
+
+class Client:
+    """One search of a daemon.
+
+    Each write returns the daemon's receipt: its `entry` in the log, what was new, and the p-values and doubts.
+    Sending the same twice is always safe.
+
+    Args:
+        url: By default `$REALITYCHECK_URL`, or else http://127.0.0.1:19570.
+        search: By default the daemon's only one.
+        token: By default that of `$REALITYCHECK_TOKEN_FILE` or `$REALITYCHECK_TOKEN`.
+        retries: Further attempts while the daemon is unreachable or busy, with pauses that grow to 8 s.
+        timeout: Seconds after which a daemon that answers nothing, not even a probe, is given up.
+        ca_file: The certificates of private authorities.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        search: str | None = None,
+        token: str | None = None,
+        *,
+        retries: int = 8,
+        timeout: float = 60,
+        ca_file: StrPath | None = None,
+    ) -> None:
+        url = url or os.environ.get("REALITYCHECK_URL") or "http://127.0.0.1:19570"
+        self._connection = Connection(url, token or _token_of_environment(), retries, timeout, ca_file)
+        self._search = search
+
+    def __repr__(self) -> str:
+        return f"Client({self.url!r}, {self._search!r})"
+
+    @property
+    def url(self) -> str:
+        """That of the status page too."""
+        return self._connection.url
+
+    @property
+    def search(self) -> str:
+        if self._search is None:
+            names = [report["search"] for report in self.reports()]
+            if len(names) != 1:
+                raise InputError(f"choose one with `search`: {', '.join(names)}")
+            self._search = str(names[0])
+        return self._search
+
+    def observe(self, data: Data, *, revise: bool = False, reason: str | None = None, **settings: object) -> Json:
+        """Sends rows, of which those already stored are skipped. `settings` are those of a config's `input`."""
+        return self._own("/observations" + _query(revise=revise, reason=reason, **settings), _body(data))
+
+    def stream(self, frames: Iterable[Data], **settings: Any) -> Json | None:  # noqa: ANN401
+        """Sends each frame or batch as it comes, and returns the last receipt. This rides out a restart."""
+        receipt = None
+        for frame in frames:
+            receipt = self.observe(frame, **settings)
+        return receipt
+
+    def revise(self, data: Data, reason: str | None = None, **settings: object) -> Json:
+        """Lets changed values replace the stored ones, and late rows join them."""
+        return self.observe(data, revise=True, reason=reason, **settings)
+
+    def add_series(
+        self,
+        data: Data,
+        kind: str | None = None,
+        *,
+        revise: bool = False,
+        reason: str | None = None,
+        **settings: object,
+    ) -> Json:
+        """Sends the history of new columns. With a `kind`, each becomes a model."""
+        return self._own("/series" + _query(kind=kind, revise=revise, reason=reason, **settings), _body(data))
+
+    def add_models(self, models: Data, *, reason: str | None = None) -> Json:
+        """Sends one model as a dict, a list of them, a table or a file."""
+        is_declared = isinstance(models, Mapping | Sequence) and not isinstance(models, str | bytes)
+        return self._own("/models" + _query(reason=reason), to_json(models) if is_declared else _body(models))
+
+    def undo(self, entry: int, reason: str | None = None) -> Json:
+        """Takes back an entry's rows, and retires the models that it brought."""
+        return self._own("/undo", to_json({"entry": entry, "reason": reason}))
+
+    def retire(
+        self,
+        ids: str | Iterable[str] = (),
+        reason: str | None = None,
+        *,
+        matching: str | Iterable[str] = (),
+        reading: str | Iterable[str] = (),
+    ) -> Json:
+        """Keeps models from being results: by id, by a glob, or by a column that they read. They still count."""
+        return self._own(
+            "/retire", to_json({"models": ids, "matching": matching, "reading": reading, "reason": reason})
+        )
+
+    def reload(self, reason: str | None = None) -> Json:
+        """Has the daemon read its config again."""
+        return dict(self._json("/v1/reload", to_json({"reason": reason})))
+
+    def report(self) -> Json:
+        return self._own("")
+
+    def reports(self) -> list[Json]:
+        """Of all the daemon's searches."""
+        return list(self._json("/v1/searches"))
+
+    def models(self, sort: str = "registered") -> pa.Table:
+        """The per-model table, in the order of registration or by "advantage"."""
+        rows = list(self._pages("models", "models", sort=sort))
+        for row in rows:
+            if row.get("weights") is not None:
+                row["weights"] = json.dumps(row["weights"], separators=(",", ":"))
+        return pa.Table.from_pylist(rows, MODELS)
+
+    def log(self) -> list[Json]:
+        """Every entry, the oldest first."""
+        return list(self._pages("log", "entries"))
+
+    def summary(self) -> Json:
+        """The continuation summary, which `realitycheck merge` takes as JSON."""
+        return self._own("/summary")
+
+    def metrics(self) -> str:
+        return self._connection.call("/metrics").decode()
+
+    def page(self, model: str | None = None) -> str:
+        """The status page of the search, or of one of its models."""
+        return self._connection.call("/" + _query(search=self.search, model=model)).decode()
+
+    def is_alive(self) -> bool:
+        return self._connection.answers("/healthz")
+
+    def is_ready(self) -> bool:
+        """Whether the daemon is able to store input."""
+        return self._connection.answers("/readyz")
+
+    def _pages(self, route: str, key: str, **keywords: object) -> Iterator[Json]:
+        offset = 0
+        while offset is not None:
+            page = self._own(f"/{route}" + _query(offset=offset, limit=PAGE, **keywords))
+            yield from page[key]
+            offset = page["next_offset"]
+
+    def _own(self, route: str, body: bytes | None = None) -> Json:
+        return dict(self._json(f"/v1/searches/{quote(self.search, safe='')}{route}", body))
+
+    def _json(self, path: str, body: bytes | None = None) -> Any:  # noqa: ANN401
+        answer = self._connection.call(path, body)
+        try:
+            return json.loads(answer)
+        except ValueError:
+            raise InputError(f"{self.url}: {NOT_A_DAEMON}") from None

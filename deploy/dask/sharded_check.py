@@ -1,35 +1,30 @@
 """Runs `realitycheck check` in shards on a Dask cluster, and prints the merged report.
 
-Every worker needs the `realitycheck` binary. The config and the data travel with the tasks, so no
+Every worker needs the `realitycheck` package. The config and the data travel with the tasks, so no
 shared file system is needed. Dask reruns the shards of a worker that dies.
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import realitycheck as rc
 from distributed import Client, Future
 
 
-def run(command: Sequence[str], folder: str) -> str:
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if done.returncode != 0:
-        raise RuntimeError(done.stderr.strip() or f"{command[0]} ended with status {done.returncode}")
-    return done.stdout
-
-
-def check_shard(binary: str, shard: str, config: bytes, data: Sequence[tuple[str, bytes]], flags: Sequence[str]) -> str:
+def check_shard(
+    binary: str | None, shard: str, config: bytes, data: Sequence[tuple[str, bytes]], flags: Sequence[str]
+) -> str:
     """Returns one shard's summary."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "search.toml").write_bytes(config)
         for name, contents in data:
             Path(folder, name).write_bytes(contents)
         own = ["--config", "search.toml", "--shard", shard, "--summary", "summary.json", "--no-audits"]
-        run([binary, "check", *own, *flags, *(name for name, _ in data)], folder)
+        rc.run("check", *own, *flags, *(name for name, _ in data), cwd=folder, binary=binary)
         return Path(folder, "summary.json").read_text(encoding="utf-8")
 
 
@@ -39,7 +34,7 @@ def sharded_check(
     data: Sequence[Path],
     shards: int,
     flags: Sequence[str] = (),
-    binary: str = "realitycheck",
+    binary: str | None = None,
 ) -> str:
     """Returns the merged report of each search, as a line of JSON."""
     # Data that is part of the graph can be sent again when a worker is lost; scattered data cannot.
@@ -51,7 +46,7 @@ def sharded_check(
     with tempfile.TemporaryDirectory() as folder:
         for index, summary in enumerate(client.gather(futures)):
             Path(folder, f"{index}.json").write_text(summary, encoding="utf-8")
-        return run([binary, "merge", "--json", *(f"{index}.json" for index in range(shards))], folder)
+        return rc.run("merge", "--json", *(f"{index}.json" for index in range(shards)), cwd=folder, binary=binary)
 
 
 def main() -> int:
@@ -60,7 +55,7 @@ def main() -> int:
     parser.add_argument("--config", type=Path, required=True)
     parser.add_argument("--shards", type=int, required=True)
     parser.add_argument("--scheduler", help="the cluster's address (default: a local cluster on loopback)")
-    parser.add_argument("--binary", default="realitycheck", help="its name or absolute path, here and on the workers")
+    parser.add_argument("--binary", help="its name or absolute path, here and on the workers (default: the package's)")
     parser.add_argument("--flag", action="append", default=[], help="passed to check, as in --flag=--replicates=5000")
     args = parser.parse_args()
     if args.shards < 1:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import realitycheck as rc
 from arch.bootstrap import SPA
 from harness import REFERENCE, Matrix, check, config, daemon, median_seconds, parquet, seconds, stream, table
 from scipy.linalg.blas import dger
@@ -79,6 +80,14 @@ def main(folder: Path) -> None:
     spa = median_seconds(lambda: SPA(np.zeros(ROWS), -returns, block_size=10, studentize=False, seed=1).compute(), 3)
     row("check, 758 x 3,654 returns", ours, "arch SPA", spa)
     row("the same", ours, "NumPy product and max", product)
+
+    frame = pd.DataFrame(returns, pd.bdate_range("2020-01-01", periods=ROWS)).add_prefix("s")
+    ours, spa = in_turns(
+        lambda: median_seconds(lambda: rc.check(frame, kind="returns", progress=False).models, 5),
+        lambda: seconds(lambda: SPA(np.zeros(ROWS), -frame, block_size=10, studentize=False, seed=1).compute()),
+        3,
+    )
+    row("rc.check on the same as a pandas frame, with its table", ours, "arch SPA", spa)
 
     if REFERENCE:
         prices = REFERENCE / "data/sp500_daily.csv"

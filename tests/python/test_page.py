@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+import realitycheck as rc
 from harness import ROOT, check, daemon
 from playwright.sync_api import Page, expect, sync_playwright
 
@@ -122,3 +123,14 @@ def test_a_refresh_keeps_the_readers_place(page: Page) -> None:
         expect(page.get_by_label("Search models")).to_be_focused()
         expect(page.locator("details")).to_have_attribute("open", "")
         assert page.evaluate(place) == pytest.approx(before, abs=2)
+
+
+def test_a_notebook_shows_a_result_whose_links_stay_in_its_frame(page: Page, tmp_path: Path) -> None:
+    result = rc.check(DATA.with_name("stocks.csv"), config=CONFIG.with_name("stocks.toml"), search="portfolios")
+    (tmp_path / "notebook.html").write_text(result._repr_html_())
+    page.goto((tmp_path / "notebook.html").as_uri())
+    report = page.frame_locator("iframe")
+    expect(report.locator("table.models th", has_text="Turnover")).to_be_visible()
+    report.locator("table.models tbody a").first.click()
+    report.locator("summary:visible", has_text="Latest weights").click()
+    expect(report.locator("td:visible", has_text="S12")).to_be_visible()

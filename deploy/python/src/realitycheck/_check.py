@@ -152,8 +152,8 @@ class Result:
         return self._text
 
     def _repr_html_(self) -> str:
-        # A frame keeps the report's styles and the notebook's apart.
-        page = html.escape(self.html)
+        # A frame keeps the report's styles and the notebook's apart. Without a base, its links would open the notebook.
+        page = html.escape(self.html.replace("<title>", '<base href="about:srcdoc"><title>', 1))
         return f'<iframe title="Reality Check" srcdoc="{page}" style="width:100%;height:900px;border:0"></iframe>'
 
 

@@ -174,7 +174,7 @@ class Client:
         return list(self._json("/v1/searches"))
 
     def models(self, sort: str = "registered") -> pa.Table:
-        """The per-model table, in the order of registration or by "advantage"."""
+        """The per-model table, in the order of registration or by "advantage". An infinite figure is null."""
         rows = list(self._pages("models", "models", sort=sort))
         for row in rows:
             if row.get("weights") is not None:

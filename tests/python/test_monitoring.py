@@ -131,6 +131,10 @@ def test_every_panel_gets_data_from_a_real_prometheus(scraped: Scraped, tmp_path
         try:
             metric, label = re.findall(r"\w+", DASHBOARD["templating"]["list"][1]["query"])[1:]
             queries = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+            if scraped.target not in scraped.daemons:
+                # Here some model is superior, and summaries do not say how many are.
+                queries.remove('realitycheck_superior_models{search="$search"}')
+                assert b"realitycheck_superior_models{" not in scraped.target.call("/metrics")
             for query in [f'{metric}{{{label}="backtests"}}', 'up{job="realitycheck"} == 1', *queries]:
                 assert eventually(lambda query=query: has_data(query)), query
         finally:

@@ -73,6 +73,10 @@ class Daemon:
         """GETs or POSTs, over one kept connection per thread."""
         if not hasattr(self.local, "connection"):
             self.local.connection = http.client.HTTPConnection(self.address, timeout=600)
+        elif time.monotonic() - self.local.last_call > 30:
+            # A daemon closes an idle connection. The next request opens another.
+            self.local.connection.close()
+        self.local.last_call = time.monotonic()
         self.local.connection.request("GET" if body is None else "POST", path, body)
         response = self.local.connection.getresponse()
         answer: bytes = response.read()

@@ -11,7 +11,7 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -20,7 +20,7 @@ import pyarrow as pa
 from . import _tables
 from ._errors import InputError, InputNote
 from ._process import Output, Progress, execute
-from ._settings import Config, config_file, flags, to_json
+from ._settings import Config, config_file, flags, models_to_bytes
 from ._tables import Data
 
 OUTPUTS = ("report", "summary", "per_model")
@@ -62,8 +62,7 @@ class _Job:
     def add_models(self, models: Data) -> None:
         paths = _tables.paths_of(models)
         if paths is None:
-            is_declared = isinstance(models, Mapping | Sequence)
-            (self.folder / "models").write_bytes(to_json(models) if is_declared else _tables.to_bytes(models))
+            (self.folder / "models").write_bytes(models_to_bytes(models))
         self.arguments += flags({"models": paths or "models"})
 
     def run(self, outputs: Mapping[str, object]) -> tuple[Output, dict[str, Any]]:

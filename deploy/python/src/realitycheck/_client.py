@@ -4,7 +4,7 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.parse import quote, urlencode
@@ -15,7 +15,7 @@ from . import _tables
 from ._errors import InputError
 from ._http import NOT_A_DAEMON, Connection
 from ._process import StrPath
-from ._settings import pairs, to_json
+from ._settings import models_to_bytes, pairs, to_json
 from ._tables import Data
 
 Json: TypeAlias = dict[str, Any]
@@ -54,12 +54,13 @@ def _zipped(folder: Path) -> bytes:
     return packed.getvalue()
 
 
-def _body(data: Data) -> bytes:
+def _body(data: Data, encode: Callable[[Data], bytes] = _tables.to_bytes) -> bytes:
+    """A file, folder or bytes as they are, and anything else through `encode`."""
     if isinstance(data, bytes):
         return data
     if isinstance(data, str | os.PathLike):
         return _zipped(Path(data)) if os.path.isdir(data) else Path(data).read_bytes()
-    return _tables.to_bytes(data)
+    return encode(data)
 
 
 def _query(**keywords: object) -> str:
@@ -142,8 +143,7 @@ class Client:
 
     def add_models(self, models: Data, *, reason: str | None = None) -> Json:
         """Sends one model as a dict, a list of them, a table or a file."""
-        is_declared = isinstance(models, Mapping | Sequence) and not isinstance(models, str | bytes)
-        return self._own("/models" + _query(reason=reason), to_json(models) if is_declared else _body(models))
+        return self._own("/models" + _query(reason=reason), _body(models, models_to_bytes))
 
     def undo(self, entry: int, reason: str | None = None) -> Json:
         """Takes back an entry's rows, and retires the models that it brought."""

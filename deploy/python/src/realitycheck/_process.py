@@ -43,7 +43,6 @@ def start(
     arguments: Sequence[StrPath],
     *,
     binary: StrPath | None = None,
-    stdin: IO[bytes] | None = None,
     stdout: IO[bytes] | None = None,
     cwd: StrPath | None = None,
     token: str | None = None,
@@ -57,7 +56,7 @@ def start(
     try:
         return subprocess.Popen(
             [binary or find_binary(), *arguments],
-            stdin=stdin or subprocess.DEVNULL,
+            stdin=subprocess.DEVNULL,
             stdout=stdout or subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             cwd=cwd,
@@ -110,7 +109,6 @@ def execute(
     arguments: Sequence[StrPath],
     *,
     binary: StrPath | None = None,
-    stdin: IO[bytes] | None = None,
     cwd: StrPath | None = None,
     progress: Progress = False,
 ) -> Output:
@@ -119,7 +117,7 @@ def execute(
     lines = []
     with (
         tempfile.TemporaryFile() as stdout,
-        start(arguments, binary=binary, stdin=stdin, stdout=stdout, cwd=cwd) as process,
+        start(arguments, binary=binary, stdout=stdout, cwd=cwd) as process,
     ):
         try:
             for line in process.stderr or ():

@@ -3,12 +3,13 @@
 import datetime
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ._errors import InputError
 from ._process import StrPath
+from ._tables import Data, to_bytes
 
 Config: TypeAlias = StrPath | Mapping[str, Any]
 """A TOML file, its contents as a dict, or the dict of its only search."""
@@ -51,6 +52,11 @@ def flags(keywords: Mapping[str, object]) -> list[str]:
 
 def to_json(value: object) -> bytes:
     return json.dumps(_plain(value)).encode()
+
+
+def models_to_bytes(models: Data) -> bytes:
+    """One model as a dict, a list of them, or a table."""
+    return to_json(models) if isinstance(models, Mapping | Sequence) else to_bytes(models)
 
 
 def _toml(value: object) -> str:

@@ -136,7 +136,11 @@ def numbered(data: Data) -> Data:
     """A plain array as a table whose times are its rows' numbers. Other data stays as it is."""
     if not _is(data, "numpy", "ndarray") or data.dtype.names:
         return data
-    table = to_table(data)
+    return with_row_numbers(to_table(data))
+
+
+def with_row_numbers(table: pa.Table) -> pa.Table:
+    """As its times, from 0."""
     return table.add_column(0, "time", pa.array(range(table.num_rows), pa.int64()))
 
 

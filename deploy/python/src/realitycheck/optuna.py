@@ -32,7 +32,7 @@ def _series(returns: Data, name: str) -> pa.Table:
         returns = {"time": returns.index, name: returns.to_numpy().ravel()}
     table = _tables.to_table({name: returns} if isinstance(returns, list) else returns)
     if table.num_columns == 1:
-        table = table.add_column(0, "time", pa.array(range(table.num_rows)))
+        table = _tables.with_row_numbers(table)
     if table.num_columns != 2:
         raise InputError("a trial's returns are one series, or a table of two columns: the time and the returns")
     return table.rename_columns(["time", name])

@@ -1,19 +1,41 @@
 //! Matching, suggesting and quoting the names that users type.
 
+use std::collections::HashMap;
+
 use indexmap::IndexSet;
 
 use super::numbers::grouped;
 
 pub type Names = IndexSet<String>;
 
+fn caseless(name: &str) -> impl Iterator<Item = char> {
+    name.chars().flat_map(char::to_lowercase)
+}
+
 /// The entry spelled `name`, or else the only one that differs from it by letter case.
 pub fn find<'a>(name: &str, known: impl IntoIterator<Item = &'a String>) -> Option<&'a String> {
-    let is_alike =
-        |entry: &&String| entry.chars().flat_map(char::to_lowercase).eq(name.chars().flat_map(char::to_lowercase));
+    let is_alike = |entry: &&String| caseless(entry).eq(caseless(name));
     let alike: Vec<_> = known.into_iter().filter(is_alike).collect();
     match alike[..] {
         [only] => Some(only),
         _ => alike.into_iter().find(|entry| *entry == name),
+    }
+}
+
+/// Known names, for [finding](find) many others among them without comparing every pair.
+pub struct Spellings(HashMap<String, Vec<String>>);
+
+impl Spellings {
+    pub fn of<'a>(known: impl IntoIterator<Item = &'a String>) -> Self {
+        let mut alike = HashMap::<_, Vec<_>>::new();
+        for name in known {
+            alike.entry(caseless(name).collect()).or_default().push(name.clone());
+        }
+        Self(alike)
+    }
+
+    pub fn find(&self, name: &str) -> Option<&String> {
+        find(name, self.0.get(&String::from_iter(caseless(name)))?)
     }
 }
 
@@ -60,5 +82,20 @@ pub fn listed<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
     match names.count() {
         0 => shown.join(", "),
         more => format!("{} and {} more", shown.join(", "), grouped(more)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_index_finds_what_a_scan_does() {
+        let known = ["Close", "open", "OPEN", "Größe"].map(String::from);
+        let spellings = Spellings::of(&known);
+        for (name, expected) in [("close", Some(0)), ("OPEN", Some(2)), ("Open", None), ("GRÖßE", Some(3)), ("x", None)]
+        {
+            assert_eq!([spellings.find(name), find(name, &known)], [expected.map(|index| &known[index]); 2]);
+        }
     }
 }

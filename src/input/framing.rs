@@ -16,7 +16,7 @@ use super::time_column::{self, Times};
 use super::{Reader, paired, zones};
 use crate::base::error::{Result, refuse};
 use crate::base::frame::{Frame, missing_values};
-use crate::base::names::{self, Names, excerpt};
+use crate::base::names::{Names, excerpt};
 use crate::base::time::Axis;
 
 impl Reader {
@@ -166,7 +166,7 @@ impl Reader {
 
     /// Refuses a column that cannot be left out without changing the search.
     fn omit_text(&self, name: &str, Unread { cause, padding }: Unread, is_long: bool) -> Result<Omission> {
-        if names::find(name, self.known.iter()).is_some() {
+        if self.is_stored(name) {
             refuse!("the column `{}` is stored as numbers, but {cause}", excerpt(name));
         }
         if padding && (is_long || self.is_tried(name)) {

@@ -1,6 +1,6 @@
 //! Reads observations and series the way one search needs them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 
@@ -11,7 +11,7 @@ use super::{Parsed, Source, csv, folder, json};
 use crate::base::error::{At, Result};
 use crate::base::frame::Frame;
 use crate::base::memory::Claim;
-use crate::base::names::{Names, shorten};
+use crate::base::names::{Names, Spellings, shorten};
 use crate::base::time::Axis;
 use crate::search::{History, Search};
 use crate::spec::{InputSettings, Kind, Limits, ModelSpec, SearchSpec};
@@ -37,6 +37,7 @@ pub struct Reader {
     pub(super) expects_more: bool,
     pub(super) axis: Option<Axis>,
     pub(super) known: Arc<Names>,
+    spellings: Arc<OnceLock<Spellings>>,
     /// Beside the config's, those that may yet take a column.
     pub declarations: Vec<ModelSpec>,
     /// Whether a table without a time column may be taken in the order of its rows.
@@ -54,6 +55,7 @@ impl Reader {
             expects_more: false,
             axis: search.axis(),
             known: search.catalog.columns.clone(),
+            spellings: Arc::default(),
             declarations: search.catalog.open_declarations.iter().map(|open| open.spec.clone()).collect(),
             numbers_rows: false,
         }
@@ -72,6 +74,11 @@ impl Reader {
             expects_more: options.expects_more,
             ..self.clone()
         }
+    }
+
+    /// Whether a column is stored, in whichever letter case.
+    pub(super) fn is_stored(&self, name: &str) -> bool {
+        self.known.contains(name) || self.spellings.get_or_init(|| Spellings::of(&*self.known)).find(name).is_some()
     }
 
     /// Reads later files on the same time axis as `frame`.

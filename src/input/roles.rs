@@ -5,7 +5,7 @@ use wildmatch::WildMatch;
 use super::Reader;
 use super::long::is_numbered_key;
 use super::time_column::{COUNTERS, name_rank, plain};
-use crate::base::names::{self, Names};
+use crate::base::names::Names;
 use crate::spec::{Kind, ModelSpec, Score};
 
 /// Fewer whole numbers than this may well be in order by chance.
@@ -29,8 +29,8 @@ impl Reader {
     /// The kind of model that a column will become, if any.
     pub(super) fn kind_of(&self, name: &str) -> Option<Kind> {
         let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
-        let matched = globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
-        self.kind.or_else(|| matched?.kind)
+        let mut matched = || globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
+        self.kind.or_else(|| matched()?.kind)
     }
 
     /// Whether the count of models or assets depends on a column.
@@ -47,7 +47,7 @@ impl Reader {
         let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
         let mut texts =
             of_models.chain(definition.target.iter().chain(self.spec.features.values()).map(String::as_str));
-        names::find(name, self.known.iter()).is_some() || texts.any(|text| mentions(text, name))
+        self.is_stored(name) || texts.any(|text| mentions(text, name))
     }
 
     /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.

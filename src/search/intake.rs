@@ -1,12 +1,13 @@
 //! Checks that input belongs to a search, and keeps what is new of it.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use super::catalog::hash_declaration;
 use super::{Admitted, Delivery, Entry, Receipt, Search};
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::Frame;
-use crate::base::names::{self, Names, excerpt, suggest};
+use crate::base::names::{self, Names, Spellings, excerpt, suggest};
 use crate::spec::decode::List;
 use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions, SearchSpec};
 
@@ -92,10 +93,10 @@ impl Search {
             frame.names = known.clone();
             return Ok(frame);
         }
-        let unsent: Vec<&String> =
-            known.iter().chain(&self.catalog.undone_columns).filter(|name| !frame.names.contains(*name)).collect();
-        let respelled =
-            |name: &String| if known.contains(name) { None } else { names::find(name, unsent.iter().copied()) };
+        let unsent = LazyCell::new(|| {
+            Spellings::of(known.iter().chain(&self.catalog.undone_columns).filter(|name| !frame.names.contains(*name)))
+        });
+        let respelled = |name: &String| if known.contains(name) { None } else { unsent.find(name) };
         let names: Names = frame.names.iter().map(|name| respelled(name).unwrap_or(name).clone()).collect();
         if names.len() < frame.names.len() {
             refuse!("two columns differ only in letter case, and either could be the stored one");

@@ -282,6 +282,10 @@ mod tests {
         fn load(&self, _: &Names) -> Result<Frame> {
             Err(fault!(Unavailable, "the early rows were read"))
         }
+
+        fn check(&self) -> Result<()> {
+            self.load(&Names::new()).map(drop)
+        }
     }
 
     fn rows(times: std::ops::Range<i64>, read: f64, unread: f64) -> Frame {

@@ -10,10 +10,12 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::column_chunks::ColumnChunks;
 use super::files::{create_dir_durably, replace_durably};
-use super::history_file::{FileName, StoredFile, encode};
+use super::history_file::{FileName, StoredFile, changed, encode, read_checked};
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
@@ -121,9 +123,8 @@ impl Folder {
         self.next_number = listing.next_number;
         let mut pieces = Vec::new();
         for sealed in listing.sealed {
-            let piece = self.piece(sealed, pieces.last());
-            StoredFile::of(&piece).map(StoredFile::bytes).transpose()?;
-            pieces.push(piece);
+            let bytes = read_checked(&self.path.join(sealed.name.to_string()), sealed.checksum)?;
+            pieces.push(self.piece(sealed, &bytes, pieces.last())?);
         }
         pieces.extend(listing.unsealed.into_iter().map(Piece::new));
         Ok(pieces)
@@ -144,12 +145,14 @@ impl Folder {
         }
     }
 
-    /// The piece of a finished file, which follows the piece `before`.
-    fn piece(&self, sealed: Sealed, before: Option<&Piece>) -> Piece {
+    /// The piece of a finished file with these `bytes`, which follows the piece `before`.
+    fn piece(&self, sealed: Sealed, bytes: &Bytes, before: Option<&Piece>) -> Result<Piece> {
         let Sealed { name, checksum, axis, len, span, columns } = sealed;
         let names = columns.or_else(|| Some(before?.names.clone())).unwrap_or_default();
-        let file = StoredFile { name, path: self.path.join(name.to_string()), checksum, axis, names: names.clone() };
-        Piece { len, span, names, data: Data::Stored(Arc::new(file)) }
+        let path = self.path.join(name.to_string());
+        let chunks = ColumnChunks::of(bytes).map_err(|error| changed(&path, error))?;
+        let file = StoredFile { name, path, checksum, axis, names: names.clone(), chunks };
+        Ok(Piece { len, span, names, data: Data::Stored(Arc::new(file)) })
     }
 
     /// Writes a file, whose name may depend on its checksum.
@@ -161,7 +164,7 @@ impl Folder {
         replace_durably(&self.path.join(name.to_string()), |file| file.write_all(&bytes))?;
         let columns = (!has_names(before, &frame.names)).then(|| frame.names.clone());
         let span = frame.times[0]..=frame.times[frame.len() - 1];
-        Ok(self.piece(Sealed { name, checksum, axis: frame.axis, len: frame.len(), span, columns }, before))
+        self.piece(Sealed { name, checksum, axis: frame.axis, len: frame.len(), span, columns }, &bytes.into(), before)
     }
 
     /// Returns whether any piece was changed.

@@ -1,27 +1,25 @@
 //! One piece of the history as a Parquet file.
 
 use std::any::Any;
-use std::fs;
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch, TimestampNanosecondArray};
-use arrow::datatypes::{DataType, Float64Type, Int64Type};
+use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, TimestampNanosecondArray};
 use bytes::Bytes;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use parquet::arrow::{ArrowWriter, ProjectionMask};
+use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-
 use serde::{Deserialize, Serialize};
 
+use super::column_chunks::ColumnChunks;
 use super::files::damaged;
-use crate::base::error::{At, Result};
+use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Data, Load, Piece, piece_rows};
+use crate::search::history::{Data, Load, Piece};
 
 /// The names of a folder's rows sort as their times do.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -76,6 +74,21 @@ pub struct StoredFile {
     pub checksum: u32,
     pub axis: Axis,
     pub names: Arc<Names>,
+    pub chunks: ColumnChunks,
+}
+
+/// An error for a file that is not as it was written.
+pub fn changed(path: &Path, cause: impl std::fmt::Display) -> Error {
+    damaged(path, format_args!("{cause}; a restart rebuilds it from the journal"))
+}
+
+/// The bytes of a whole file, if they have this `checksum`.
+pub fn read_checked(path: &Path, checksum: u32) -> Result<Bytes> {
+    let bytes = fs::read(path).at(path.display())?;
+    if crc32fast::hash(&bytes) != checksum {
+        return Err(changed(path, "it fails its checksum"));
+    }
+    Ok(bytes.into())
 }
 
 impl StoredFile {
@@ -84,40 +97,27 @@ impl StoredFile {
         let Data::Stored(source) = &piece.data else { return None };
         (&**source as &dyn Any).downcast_ref()
     }
-
-    pub fn bytes(&self) -> Result<Bytes> {
-        let bytes = fs::read(&self.path).at(self.path.display())?;
-        if crc32fast::hash(&bytes) != self.checksum {
-            return Err(damaged(&self.path, "it fails its checksum; a restart rebuilds it from the journal"));
-        }
-        Ok(bytes.into())
-    }
 }
 
 impl Load for StoredFile {
     fn load(&self, columns: &Names) -> Result<Frame> {
-        let (positions, names): (Vec<usize>, Names) = (1..)
-            .zip(self.names.iter())
-            .filter(|(_, name)| columns.contains(*name))
-            .map(|(position, name)| (position, name.clone()))
-            .unzip();
-        let bytes = self.bytes()?;
+        let mut positions = Vec::from_iter(columns.iter().filter_map(|name| self.names.get_index_of(name)));
+        positions.sort_unstable();
+        let names = Arc::new(positions.iter().map(|&position| self.names[position].clone()).collect());
+        let mut file = File::open(&self.path).at(self.path.display())?;
         let decode = || -> Result<Frame, ParquetError> {
-            let builder = ParquetRecordBatchReaderBuilder::try_new(bytes)?;
-            let mask = ProjectionMask::leaves(builder.parquet_schema(), [0].into_iter().chain(positions));
-            let batch = builder.with_projection(mask).with_batch_size(piece_rows(1)).build()?.next();
-            let batch = batch.ok_or_else(|| ParquetError::EOF("no rows".into()))??;
-            let times =
-                arrow::compute::cast(batch.column(0), &DataType::Int64)?.as_primitive::<Int64Type>().values().to_vec();
-            let cells = batch.columns()[1..].iter().flat_map(|column| column.as_primitive::<Float64Type>());
-            Ok(Frame {
-                axis: self.axis,
-                times,
-                names: Arc::new(names),
-                values: cells.map(|cell| cell.unwrap_or(f64::NAN)).collect(),
-            })
+            let times = self.chunks.times(&mut file)?;
+            let mut values = Vec::with_capacity(times.len() * positions.len());
+            for position in positions {
+                self.chunks.read_values(&mut file, position, &mut values)?;
+            }
+            Ok(Frame { axis: self.axis, times, names, values })
         };
-        decode().map_err(|error| damaged(&self.path, error))
+        decode().map_err(|error| changed(&self.path, error))
+    }
+
+    fn check(&self) -> Result<()> {
+        read_checked(&self.path, self.checksum).map(drop)
     }
 }
 
@@ -142,4 +142,39 @@ pub fn encode(frame: &Frame) -> Result<Vec<u8>, ParquetError> {
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties))?;
     writer.write(&batch)?;
     writer.into_inner()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::error::ErrorKind;
+
+    #[test]
+    fn a_column_is_read_and_checked_without_the_others() {
+        // Long enough for several pages.
+        let times = Vec::from_iter(0..30_000);
+        let column = |pace: f64| Vec::from_iter(times.iter().map(|&time| (pace * time as f64).sin().sqrt()));
+        let frame = Frame::new(times.clone(), [("a", column(1.0)), ("b", column(2.0)), ("c", column(3.0))]).unwrap();
+        let mut bytes = encode(&frame).unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let file = StoredFile {
+            name: FileName::numbered(0),
+            path: folder.path().join("file"),
+            checksum: crc32fast::hash(&bytes),
+            axis: frame.axis,
+            names: frame.names.clone(),
+            chunks: ColumnChunks::of(&bytes.clone().into()).unwrap(),
+        };
+        let within_b = bytes.len() * 2 / 3;
+        bytes[within_b] ^= 1;
+        fs::write(&file.path, &bytes).unwrap();
+
+        let load = |names: &[&str]| file.load(&names.iter().map(|name| name.to_string()).collect());
+        let text = |frame: &Frame, name| format!("{:?}", frame.column(name));
+        let loaded = load(&["c", "absent", "a"]).unwrap();
+        assert_eq!((&loaded.times, loaded.names.len()), (&times, 2));
+        assert!(["a", "c"].into_iter().all(|name| text(&loaded, name) == text(&frame, name)));
+        assert_eq!(load(&["b"]).err().map(|error| error.kind()), Some(ErrorKind::Damaged));
+        assert_eq!(file.check().err().map(|error| error.kind()), Some(ErrorKind::Damaged));
+    }
 }

@@ -2,6 +2,7 @@
 
 mod archive;
 mod checkpoint;
+mod column_chunks;
 mod columns;
 mod config;
 mod disk;

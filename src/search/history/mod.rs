@@ -79,7 +79,7 @@ impl History {
 
     /// Fails if any piece cannot be read.
     pub fn check_files(&self) -> Result<()> {
-        self.rows.iter().chain(&self.series).try_for_each(|piece| piece.frame(&Names::new()).map(drop))
+        self.rows.iter().chain(&self.series).try_for_each(Piece::check)
     }
 
     /// The frame may have other columns too, and lacks those that its rows never had.

@@ -176,4 +176,8 @@ impl Load for Patched {
     fn load(&self, columns: &Names) -> Result<Frame> {
         self.read(Arc::new(self.names.intersection(columns).cloned().collect()))
     }
+
+    fn check(&self) -> Result<()> {
+        self.base.check()
+    }
 }

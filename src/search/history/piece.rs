@@ -16,6 +16,9 @@ const MOST_CELLS: usize = 1 << 22;
 pub trait Load: Any + Send + Sync {
     /// The piece's times, and those of `columns` that it has.
     fn load(&self, columns: &Names) -> Result<Frame>;
+
+    /// Fails if any column cannot be read.
+    fn check(&self) -> Result<()>;
 }
 
 #[derive(Clone)]
@@ -70,6 +73,11 @@ impl Piece {
             Data::Memory(frame) => Ok(frame.clone()),
             Data::Stored(source) => source.load(columns).map(Arc::new),
         }
+    }
+
+    /// Fails if any column cannot be read.
+    pub fn check(&self) -> Result<()> {
+        if let Data::Stored(source) = &self.data { source.check() } else { Ok(()) }
     }
 
     pub fn in_memory(&self) -> Option<&Arc<Frame>> {

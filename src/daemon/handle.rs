@@ -154,6 +154,8 @@ pub struct SearchHandle {
     /// Newest first.
     rejections: Mutex<VecDeque<Rejection>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
+    /// Held by the reader who works out the advice, so that the others find it done. Scrapes never wait for it.
+    advising: Mutex<()>,
     /// What the rows say of their pace. The auditor keeps it up to date.
     pub(super) patience: Mutex<Option<f64>>,
     table: tokio::sync::Mutex<Option<Arc<ModelTable>>>,
@@ -172,6 +174,7 @@ impl SearchHandle {
             audits: Mutex::default(),
             rejections: Mutex::default(),
             advice: Mutex::default(),
+            advising: Mutex::default(),
             patience: Mutex::default(),
             table: tokio::sync::Mutex::default(),
             charts: ChartCache::default(),
@@ -348,7 +351,9 @@ impl SearchHandle {
     /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.
     pub fn full_report(&self, published: &Published, disclosure: Disclosure) -> Report {
         let mut report = published.report.clone().disclosing(disclosure);
+        let advising = lock(&self.advising);
         report.advise(self.advise(published));
+        drop(advising);
         for (kind, run) in self.audit_runs(published) {
             run.show(kind, &mut report, disclosure);
         }

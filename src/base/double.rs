@@ -78,6 +78,12 @@ impl<T: Float> Double<T> {
         Self { high, low: a.mul_sub(b, high) }
     }
 
+    /// Adds `term`, or else subtracts it.
+    #[inline(always)]
+    pub fn step<const ADD: bool>(self, term: Self) -> Self {
+        if ADD { self + term } else { self - term }
+    }
+
     #[inline(always)]
     fn normalised(large: T, small: T) -> Self {
         let high = large + small;
@@ -119,7 +125,7 @@ impl<T: Float> Mul for Double<T> {
     }
 }
 
-impl Div for Double {
+impl<T: Float + Div<Output = T>> Div for Double<T> {
     type Output = Self;
     #[inline(always)]
     fn div(self, other: Self) -> Self {

@@ -5,34 +5,15 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use super::cross_products::{Centred, CrossProducts, MOST_GROWTH, entry};
-use super::scoring::Density;
-use super::solve::{Exact, at, eliminate, forward};
+use super::columns::OwnMoments;
+use super::cross_products::{Centred, CrossProducts, entry};
+use super::fit::{CentredTerms, ExactFit, Forecasts, LaneFit, Member, Shape, with_lane_fit};
+use super::solve::at;
 use crate::base::double::Double;
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Member {
-    /// Where its forecasts go.
-    pub slot: usize,
-    /// Its columns: regressors, augmenting columns, instruments, and last the target.
-    pub terms: Vec<u32>,
-    pub regressors: usize,
-    pub augment: usize,
-}
-
-impl Member {
-    fn fitted(&self) -> usize {
-        self.regressors + self.augment
-    }
-}
-
-/// One row's outputs, by slot.
-pub struct Forecasts<'a> {
-    pub values: &'a mut [f64],
-    /// Empty unless the score needs them.
-    pub densities: &'a mut [Density],
-}
+/// What a row costs a group of any size, in updates of one vector of sums.
+const OVERHEAD: usize = 30;
 
 /// Buffers that live for many rows.
 #[derive(Default)]
@@ -43,14 +24,12 @@ pub struct Scratch {
     centred: Centred,
     lanes: Vec<Lanes>,
     ill_conditioned: Vec<usize>,
-    order: [Vec<usize>; 2],
-    exact: Exact,
+    exact: ExactFit,
 }
 
 /// Members of one shape, eight to a block: the positions of their terms, then of their pairs.
 struct Batch {
-    regressors: usize,
-    fitted: usize,
+    shape: Shape,
     members: Vec<usize>,
     positions: Vec<[u32; LANES]>,
 }
@@ -74,35 +53,88 @@ struct SolvePlan {
     instrumented: Vec<usize>,
 }
 
-fn triangle(member: &Member) -> impl Iterator<Item = [u32; 2]> + Clone {
-    member.terms.iter().enumerate().flat_map(|(i, &a)| member.terms[..=i].iter().map(move |&b| [a, b]))
+/// One member's part of a group's centred moments.
+struct SharedTerms<'a> {
+    rows: usize,
+    columns: &'a [u32],
+    pairs: &'a [u32],
+    centred: &'a Centred,
+    row: &'a [Lanes],
 }
 
-/// The columns that `members` use, after which their terms index that list.
-fn renumber(members: &mut [Member]) -> Vec<u32> {
-    let mut columns = IndexSet::from([0]);
-    for term in members.iter_mut().flat_map(|member| &mut member.terms) {
-        *term = columns.insert_full(*term).0 as u32;
+impl CentredTerms for SharedTerms<'_> {
+    fn rows(&self) -> usize {
+        self.rows
     }
-    columns.into_iter().collect()
+
+    fn mean(&self, term: usize) -> Double {
+        entry(&self.centred.means, self.columns[term] as usize)
+    }
+
+    fn product(&self, pair: usize) -> Double {
+        entry(&self.centred.products, self.pairs[pair] as usize)
+    }
+
+    fn floor(&self, term: usize) -> f64 {
+        flat(&self.centred.floors)[self.columns[term] as usize]
+    }
+
+    fn value(&self, term: usize) -> f64 {
+        flat(self.row)[self.columns[term] as usize]
+    }
 }
 
 impl Group {
     /// `members` name inputs, of which 0 is the target.
     pub fn new(mut members: Vec<Member>) -> Self {
-        let columns = renumber(&mut members);
+        let mut columns = IndexSet::from([0]);
+        for term in members.iter_mut().flat_map(|member| &mut member.terms) {
+            *term = columns.insert_full(*term).0 as u32;
+        }
         Self {
-            cross_products: CrossProducts::new(columns.len(), members.iter().flat_map(triangle)),
-            columns,
+            cross_products: CrossProducts::new(columns.len(), members.iter().flat_map(Member::pairs)),
+            columns: columns.into_iter().collect(),
             members: members.into(),
             plan: None,
         }
     }
 
-    pub fn shift_slots(&mut self, by: usize) {
-        for member in Arc::make_mut(&mut self.members) {
-            member.slot += by;
+    /// Where the moments of two members overlap, those of the later one count.
+    fn of_trained(members: Vec<(Member, OwnMoments)>) -> Self {
+        let (members, moments): (Vec<_>, Vec<_>) = members.into_iter().unzip();
+        let mut group = Self::new(members);
+        for (member, moments) in group.members.iter().zip(&moments) {
+            group.cross_products.set(member, moments);
         }
+        group
+    }
+
+    /// Each member, naming inputs, with a copy of its moments.
+    pub fn trained_members(&self) -> impl Iterator<Item = (Member, OwnMoments)> {
+        self.members.iter().map(|member| {
+            let terms = member.terms.iter().map(|&term| self.columns[term as usize]).collect();
+            (Member { terms, ..*member }, self.cross_products.of(member))
+        })
+    }
+
+    /// Moves its members so many slots on, and gives each input the number that `inputs` has for it.
+    pub fn renumber(&mut self, slots: usize, inputs: &[u32]) {
+        for member in Arc::make_mut(&mut self.members) {
+            member.slot += slots;
+        }
+        for column in &mut self.columns {
+            *column = inputs[*column as usize];
+        }
+    }
+
+    pub fn shapes(&self) -> impl Iterator<Item = Option<Shape>> {
+        self.members.iter().map(Member::shape)
+    }
+
+    /// Whether its members would be quicker to update [with moments of their own](super::unshared).
+    pub fn shares_too_little(&self) -> bool {
+        let own_sums = self.members.iter().map(|member| member.terms.len() + at(member.terms.len(), 0)).sum();
+        blocks(own_sums) <= self.cross_products.size() + OVERHEAD && self.shapes().all(|shape| shape.is_some())
     }
 
     #[inline(always)]
@@ -112,26 +144,23 @@ impl Group {
 
     /// Moves the members that can train on `row`, which has gaps, into a group of their own.
     pub fn split_off_complete(&mut self, row: &[f64]) -> Option<Self> {
-        let trains =
-            |member: &Member| member.terms.iter().all(|&term| !row[self.columns[term as usize] as usize].is_nan());
-        if !self.members.iter().any(trains) {
+        let has = |input: u32| !row[input as usize].is_nan();
+        if !self.members.iter().any(|member| member.terms.iter().all(|&term| has(self.columns[term as usize]))) {
             return None;
         }
-        let (complete, waiting) = self.members.iter().cloned().partition(trains);
-        let complete = self.part(complete);
-        *self = self.part(waiting);
-        Some(complete)
+        let (complete, waiting) = self.trained_members().partition(|(member, _)| member.terms.iter().copied().all(has));
+        *self = Self::of_trained(waiting);
+        Some(Self::of_trained(complete))
     }
 
-    fn part(&self, mut members: Vec<Member>) -> Self {
-        let own = renumber(&mut members);
-        let cross_products = self.cross_products.select(&own, members.iter().flat_map(triangle));
-        Self {
-            columns: own.iter().map(|&column| self.columns[column as usize]).collect(),
-            members: members.into(),
-            cross_products,
-            plan: None,
+    /// Both as one group, if that leaves every member's moments as they are.
+    pub fn joined(&self, other: &Self) -> Option<Self> {
+        if self.cross_products.rows != other.cross_products.rows {
+            return None;
         }
+        let both = Self::of_trained(other.trained_members().chain(self.trained_members()).collect());
+        let is_kept = |(before, after)| other.cross_products.of(before).agree_with(&both.cross_products.of(after));
+        other.members.iter().zip(&*both.members).all(is_kept).then_some(both)
     }
 
     #[inline(always)]
@@ -149,35 +178,43 @@ impl Group {
         vectorised!(self.cross_products.add(&scratch.row, &mut scratch.shifted));
     }
 
-    /// Forgets a complete row. Returns `true` if that emptied the group, for accuracy's sake, so
-    /// that it must train on its whole window again.
-    pub fn remove(&mut self, row: &[f64], scratch: &mut Scratch) -> bool {
+    /// Forgets a row, if it has trained on it. `window` has the rows that stay, from which it may start afresh for
+    /// accuracy's sake.
+    pub fn remove<'a>(&mut self, row: &[f64], window: impl Iterator<Item = &'a Vec<f64>>, scratch: &mut Scratch) {
+        if !self.is_complete(row) {
+            return;
+        }
         self.load(row, &mut scratch.row);
-        let is_stale = vectorised!(self.cross_products.remove(&scratch.row, &mut scratch.shifted));
-        self.cross_products.rows *= usize::from(!is_stale);
-        is_stale
+        if vectorised!(self.cross_products.remove(&scratch.row, &mut scratch.shifted)) {
+            self.cross_products.rows = 0;
+            for row in window {
+                if self.is_complete(row) {
+                    self.add(row, scratch);
+                }
+            }
+        }
     }
 
     fn make_plan(&self) -> SolvePlan {
         let positions =
-            |member: &Member| triangle(member).map(|pair| self.cross_products.position(pair) as u32).collect();
+            |member: &Member| member.pairs().map(|pair| self.cross_products.position(pair) as u32).collect();
         let triangles: Vec<Vec<u32>> = self.members.iter().map(positions).collect();
         let mut shapes = IndexMap::<_, Vec<usize>>::new();
         let mut instrumented = Vec::new();
-        for (index, member) in self.members.iter().enumerate() {
-            match member.terms.len() > member.fitted() + 1 {
-                true => instrumented.push(index),
-                false => shapes.entry((member.regressors, member.fitted())).or_default().push(index),
+        for (index, shape) in self.shapes().enumerate() {
+            match shape {
+                Some(shape) => shapes.entry(shape).or_default().push(index),
+                None => instrumented.push(index),
             }
         }
-        let batch = |((regressors, fitted), members): ((usize, usize), Vec<usize>)| {
+        let batch = |(shape @ Shape { fitted, .. }, members): (Shape, Vec<usize>)| {
             let mut positions = Vec::new();
             for block in members.chunks(LANES) {
                 let lanes: [usize; LANES] = std::array::from_fn(|lane| block[lane.min(block.len() - 1)]);
                 positions.extend((0..fitted).map(|term| lanes.map(|member| self.members[member].terms[term])));
                 positions.extend((0..at(fitted + 1, 0)).map(|pair| lanes.map(|member| triangles[member][pair])));
             }
-            Batch { regressors, fitted, members, positions }
+            Batch { shape, members, positions }
         };
         let batches = shapes.into_iter().map(batch).collect();
         SolvePlan { triangles, batches, instrumented }
@@ -185,7 +222,8 @@ impl Group {
 
     /// Forecasts `row`'s target for every member that has enough rows. The others' slots are untouched.
     pub fn forecast(&mut self, row: &[f64], scratch: &mut Scratch, out: &mut Forecasts) {
-        if self.cross_products.rows == 0 {
+        let rows = self.cross_products.rows;
+        if rows == 0 {
             return;
         }
         if self.plan.is_none() {
@@ -194,120 +232,85 @@ impl Group {
         let Some(SolvePlan { triangles, batches, instrumented }) = self.plan.as_deref() else { return };
         self.load(row, &mut scratch.row);
         vectorised!(self.cross_products.centre(&scratch.row, &mut scratch.centred));
-        let Scratch { centred, lanes, ill_conditioned, .. } = scratch;
+        let Scratch { row, centred, lanes, ill_conditioned, exact, .. } = scratch;
         ill_conditioned.clone_from(instrumented);
-        for batch in batches.iter().filter(|batch| batch.fitted < self.cross_products.rows) {
-            // Constant sizes let the compiler unroll the solve and keep it in registers.
-            match batch.fitted {
-                _ if batch.regressors < batch.fitted && !out.densities.is_empty() => {
-                    ill_conditioned.extend(&batch.members)
-                }
-                1 => vectorised!(self.solve_batch(batch, 1, &mut [Lanes::ZERO; 5], centred, ill_conditioned, out)),
-                2 => vectorised!(self.solve_batch(batch, 2, &mut [Lanes::ZERO; 10], centred, ill_conditioned, out)),
-                3 => vectorised!(self.solve_batch(batch, 3, &mut [Lanes::ZERO; 16], centred, ill_conditioned, out)),
-                fitted => {
-                    lanes.resize(2 * fitted + at(fitted + 1, 0), Lanes::ZERO);
-                    vectorised!(self.solve_batch(batch, fitted, lanes, centred, ill_conditioned, out));
-                }
+        for batch in batches.iter().filter(|batch| batch.shape.fitted < rows) {
+            if batch.shape.needs_exact_solve(out) {
+                ill_conditioned.extend(&batch.members);
+            } else {
+                with_lane_fit!(batch.shape.fitted, lanes, |fit| self.solve(
+                    batch,
+                    &mut fit,
+                    centred,
+                    ill_conditioned,
+                    out
+                ));
             }
         }
-        while let Some(member) = scratch.ill_conditioned.pop() {
-            vectorised!(self.solve_exactly(&self.members[member], &triangles[member], row, scratch, out));
+        for &index in &*ill_conditioned {
+            let member = &self.members[index];
+            let terms = SharedTerms { rows, columns: &member.terms, pairs: &triangles[index], centred, row };
+            vectorised!(exact.forecast(member, &terms, out));
         }
     }
 
     /// Members whose solve lost too much go to `ill_conditioned`.
     #[inline(always)]
-    fn solve_batch(
+    fn solve(
         &self,
         batch: &Batch,
-        fitted: usize,
-        lanes: &mut [Lanes],
+        fit: &mut LaneFit,
         centred: &Centred,
         ill_conditioned: &mut Vec<usize>,
         out: &mut Forecasts,
     ) {
-        let (distances, lanes) = lanes.split_at_mut(fitted);
-        let (squares, matrix) = lanes.split_at_mut(fitted);
+        let fitted = fit.distances.len();
         let entries = at(fitted + 1, 0);
         let rounded = flat(&centred.rounded);
-        let mean = entry(&centred.means, 0).high;
+        let mean = Lanes::splat(entry(&centred.means, 0).high);
         for (members, positions) in batch.members.chunks(LANES).zip(batch.positions.chunks_exact(fitted + entries)) {
             for entry in 0..entries - 1 {
-                matrix[entry] = Lanes::gather(rounded, &positions[fitted + entry]);
+                fit.matrix[entry] = Lanes::gather(rounded, &positions[fitted + entry]);
             }
-            matrix[entries - 1] = Lanes::splat(rounded[0]);
-            for term in 0..fitted {
-                distances[term] =
-                    Lanes::gather(flat(&centred.distances[usize::from(term >= batch.regressors)]), &positions[term]);
-                squares[term] = matrix[at(term, term)];
+            fit.matrix[entries - 1] = Lanes::splat(rounded[0]);
+            for (term, distance) in fit.distances.iter_mut().enumerate() {
+                let is_regressor = term < batch.shape.regressors;
+                let distances = if is_regressor { &centred.distances } else { &centred.distances_of_zero };
+                *distance = Lanes::gather(flat(distances), &positions[term]);
             }
-            eliminate(matrix, fitted + 1, fitted, 0.0);
-            forward(matrix, distances);
-            let mut forecast = Lanes::splat(mean);
-            let mut growth = Lanes::splat(1.0);
-            for term in 0..fitted {
-                forecast = (distances[term] * matrix[at(term, term)]).mul_add(matrix[at(fitted, term)], forecast);
-                growth = growth * squares[term] * matrix[at(term, term)];
-            }
-            let residual = matrix[at(fitted, fitted)];
+            let solved = fit.solve(mean);
             for (lane, &index) in members.iter().enumerate() {
-                if growth.0[lane] > 0.0 && growth.0[lane] < MOST_GROWTH {
-                    self.write(&self.members[index], forecast.0[lane], residual.0[lane], out);
+                if solved.is_sound(lane) {
+                    let rows = self.cross_products.rows;
+                    out.write(&self.members[index], rows, solved.values.0[lane], solved.squared_errors.0[lane]);
                 } else {
                     ill_conditioned.push(index);
                 }
             }
         }
     }
+}
 
-    #[inline(always)]
-    fn write(&self, member: &Member, forecast: f64, squared_errors: f64, out: &mut Forecasts) {
-        out.values[member.slot] = forecast;
-        if !out.densities.is_empty() {
-            let rows = self.cross_products.rows as f64;
-            let parameters = member.fitted() as f64 + 1.0;
-            let variance = if rows > parameters { squared_errors / rows } else { f64::NAN };
-            out.densities[member.slot] = Density { variance, penalty: parameters / rows };
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A regression on `inputs`, trained on these rows of a table of the target and three inputs.
+    fn trained(inputs: [u32; 2], rows: impl Iterator<Item = u32>) -> Group {
+        let member = Member { slot: 0, terms: vec![inputs[0], inputs[1], 0], regressors: 2, augment: 0 };
+        let mut group = Group::new(vec![member]);
+        for row in rows {
+            // The target cannot tell one row from another.
+            group.add(&[0.0, 1.0, 2.0, 3.0].map(|pace| (pace * f64::from(row)).sin()), &mut Scratch::default());
         }
+        group
     }
 
-    #[inline(always)]
-    fn solve_exactly(&self, member: &Member, pairs: &[u32], row: &[f64], scratch: &mut Scratch, out: &mut Forecasts) {
-        let Scratch { centred: Centred { means, products, floors, .. }, order: [terms, instruments], exact, .. } =
-            scratch;
-        let fitted = member.fitted();
-        let target = member.terms.len() - 1;
-        terms.clear();
-        terms.extend(0..fitted);
-        instruments.clear();
-        instruments.extend((member.regressors..target).filter(|_| target > fitted));
-        if self.cross_products.rows <= fitted.max(instruments.len()) {
-            return;
-        }
-        let column = |term: usize| member.terms[term] as usize;
-        let moment = |a: usize, b: usize| entry(products, pairs[at(a.max(b), a.min(b))] as usize);
-        let coefficients = exact.fit(terms, instruments, target, moment, |term| flat(floors)[column(term)]);
-        let mut forecast = entry(means, 0);
-        let mut bias = Double::ZERO;
-        for (term, &coefficient) in coefficients.iter().enumerate() {
-            if term < member.regressors {
-                forecast = forecast
-                    + coefficient
-                        * (Double::from(row[self.columns[column(term)] as usize]) - entry(means, column(term)));
-            } else {
-                bias = bias + coefficient * entry(means, column(term));
-            }
-        }
-        let mut squared_errors = moment(target, target) + bias * bias * (self.cross_products.rows as f64).into();
-        if !out.densities.is_empty() {
-            let slopes = &coefficients[..member.regressors];
-            for (i, &slope) in slopes.iter().enumerate() {
-                let explained =
-                    slopes.iter().enumerate().fold(Double::ZERO, |sum, (j, &other)| sum + other * moment(i, j));
-                squared_errors = squared_errors + slope * (explained - moment(i, target) - moment(i, target));
-            }
-        }
-        self.write(member, (forecast - bias).high, squared_errors.high, out);
+    #[test]
+    fn groups_join_only_if_their_moments_agree() {
+        let group = trained([1, 2], 0..50);
+        assert_eq!(group.joined(&trained([3, 2], 0..50)).map(|both| both.members.len()), Some(2));
+        assert!(group.joined(&trained([3, 2], 0..49)).is_none());
+        assert!(group.joined(&trained([3, 2], (0..51).filter(|&row| row != 7))).is_none());
     }
 }

@@ -1,7 +1,9 @@
 //! From evaluated expressions to forecasts, scores and advantages.
 
 mod benchmark;
+mod columns;
 mod cross_products;
+mod fit;
 mod group;
 mod model_scores;
 mod models;
@@ -13,6 +15,7 @@ mod scoring;
 mod separate;
 mod series;
 pub mod solve;
+mod unshared;
 
 pub use benchmark::{BenchmarkScorer, BenchmarkScores};
 pub use model_scores::ModelScores;

@@ -97,12 +97,15 @@ impl SeriesScorer {
     }
 
     /// Appends models that have seen the same rows, in the same graph.
-    pub fn absorb(&mut self, mut other: Self) {
+    pub fn absorb(&mut self, other: Self) {
         let offset = self.len();
-        for regressions in &mut other.regressions {
-            regressions.shift_slots(offset);
+        for mut theirs in other.regressions {
+            theirs.shift_slots(offset);
+            match self.regressions.iter_mut().find(|mine| mine.window == theirs.window) {
+                Some(mine) => mine.absorb(theirs),
+                None => self.regressions.push(theirs),
+            }
         }
-        self.regressions.extend(other.regressions);
         self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
         self.function.absorb(other.function);
     }

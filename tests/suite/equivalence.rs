@@ -174,3 +174,18 @@ fn a_strategy_posted_with_its_history_is_as_if_always_there() {
         assert_same(&json!(results(&late)), &json!(results(&always)));
     }
 }
+
+/// On a processor without AVX-512, both runs are the same one.
+#[test]
+fn vector_instructions_change_no_digit() {
+    let mut data = market(3, 400);
+    data.0[2].1[100] = f64::NAN;
+    let folder = Folder::with_config(&config("target = 'return(price)'\nfeatures.slow = 'slope(price, 12)'"));
+    folder.write("data.csv", data.csv(0..400));
+    folder.write("models.json", Value::from(declarations("'squared_error'")).to_string());
+    let [widest, narrower] = ["", "1"].map(|setting| {
+        let mut check = folder.command("check --config search.toml --models models.json data.csv --json");
+        check.env("REALITYCHECK_NO_AVX512", setting).output().unwrap().stdout
+    });
+    assert!(!widest.is_empty() && widest == narrower);
+}

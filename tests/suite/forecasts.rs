@@ -142,6 +142,55 @@ fn augmented_and_instrumented_forecasts_equal_qr() {
     compare(["recursive", "fixed", "80"].map(cases).as_flattened(), &hard_data(2, 500), 1);
 }
 
+/// [`hard_data`] with a gap of its own in every column, after which no two regressions have the same rows.
+fn gapped_data(seed: u64, rows: usize) -> Data {
+    let mut data = hard_data(seed, rows);
+    for (column, (_, values)) in data.0.iter_mut().enumerate() {
+        values[3 + 5 * column] = f64::NAN;
+    }
+    data
+}
+
+const HARD: [&str; 10] = ["volume", "level", "sum", "near", "paused", "spiked", "gappy", "late", "small", "other"];
+
+#[test]
+fn forecasts_with_moments_of_their_own_equal_qr() {
+    let mut cases = Vec::new();
+    for window in ["recursive", "fixed", "60"] {
+        for size in [1, 2, 3, 6] {
+            cases.extend(HARD.windows(size).map(|regressors| Case { regressors, window, ..PLAIN }));
+        }
+        cases.extend(HARD.windows(2).map(|regressors| Case { regressors, augment: &["noise"], window, ..PLAIN }));
+    }
+    compare(&cases, &gapped_data(4, 600), 37);
+}
+
+/// A track is of one model alone, which shares nothing.
+#[test]
+fn regressions_that_come_one_by_one_forecast_as_each_does_alone() {
+    for (score, data) in [("squared_error", hard_data(5, 700)), ("log_likelihood", gapped_data(6, 700))] {
+        let mut rng = Rng::new(7);
+        let mut search =
+            search(&format!("target = 'y'\nscore = '{score}'\nwarmup = {WARMUP}\nbootstrap.replicates = 1"));
+        for id in 0..300 {
+            // A window of four rows is renewed many times over.
+            let (window, most) = [("recursive", 3), ("fixed", 3), ("40", 3), ("4", 1)][rng.below(4)];
+            let regressors = Vec::from_iter((0..=rng.below(most)).map(|_| HARD[rng.below(HARD.len())]));
+            let augment = &["noise"][..usize::from(rng.below(5) == 0)];
+            let case = Case { regressors: &regressors, augment, window, ..PLAIN };
+            search.add_models(models(case.model(&id.to_string()))).unwrap();
+            search.observe(data.slice(id..id + 1)).unwrap();
+        }
+        search.observe(data.frame()).unwrap();
+        let snapshot = search.snapshot();
+        for model in search.models() {
+            let advantages = snapshot.track(&model.id).unwrap().advantages;
+            let size = advantages.iter().map(|advantage| advantage.abs()).fold(0.0, f64::max);
+            assert_near(model.advantage.unwrap(), mean(&advantages), 1e-9 * size);
+        }
+    }
+}
+
 #[test]
 fn forecasts_do_not_drift_in_a_million_rows() {
     let case = |regressors, window| Case { regressors, window, ..PLAIN };

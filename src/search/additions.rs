@@ -7,15 +7,12 @@ use indexmap::IndexMap;
 use super::EntryNumber;
 use super::catalog::{Catalog, Declaration};
 use super::footprint::Meter;
+use super::offer::{Asset, Offer, id_is_taken, separate};
 use super::trial::{Trial, Trials};
-use crate::base::error::{Error, ErrorKind, Remedy, Result, fault};
-use crate::base::names::excerpt;
-use crate::base::random::{hash_text, mix};
-use crate::expr::{Panel, Reads, Scope};
-use crate::spec::{Combine, Definition, Expanded, Expansion, Limits, Model};
+use crate::base::error::{Error, ErrorKind, Remedy, Result};
+use crate::expr::{Reads, Scope};
+use crate::spec::{Definition, Expanded, Limits, Model};
 
-/// The longest id. Ids are kept for ever, in memory.
-const LONGEST_ID: usize = 10_000;
 const MOST_PROBLEMS: usize = 50;
 
 #[derive(Default)]
@@ -40,23 +37,6 @@ pub struct Expander<'a> {
     pub limits: &'a Limits,
     /// The search's footprint before the entry.
     pub charged: f64,
-}
-
-/// An asset on which each model is tried by itself.
-#[derive(Clone, Copy)]
-struct Asset<'a> {
-    number: usize,
-    name: &'a str,
-}
-
-impl<'a> Asset<'a> {
-    fn all(panel: &'a Panel) -> impl Iterator<Item = Self> {
-        panel.assets().iter().enumerate().map(|(number, name)| Self { number, name })
-    }
-
-    fn id(self, family: &str) -> String {
-        format!("{family}@{}", self.name)
-    }
 }
 
 impl Expander<'_> {
@@ -93,22 +73,9 @@ impl Expander<'_> {
         )
     }
 
-    /// The panel, if its assets are tried separately.
-    fn separate(&self) -> Option<&Panel> {
-        self.scope.features.panel().filter(|_| self.definition.combine == Combine::Separate).map(|panel| &**panel)
-    }
-
-    /// Those on which a new model is tried. With all columns undone, that is every asset that there has been.
-    fn assets(&self) -> Vec<Asset<'_>> {
-        let Some((panel, columns)) = self.separate().zip(self.scope.columns) else { return Vec::new() };
-        let has_columns = panel.assets_among(columns);
-        let are_all_undone = !has_columns.contains(&true);
-        Asset::all(panel).filter(|asset| has_columns[asset.number] || are_all_undone).collect()
-    }
-
     /// Gives each asset that the entry brings a version of every model that is still active on another.
     fn add_to_new_assets(&self, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
-        let Some((panel, columns)) = self.separate().zip(self.scope.columns) else { return Ok(()) };
+        let Some((panel, columns)) = separate(self.scope, self.definition).zip(self.scope.columns) else { return Ok(()) };
         let [had_columns, has_columns] = [&*self.catalog.columns, columns].map(|columns| panel.assets_among(columns));
         let new_assets =
             Vec::from_iter(Asset::all(panel).filter(|new| has_columns[new.number] && !had_columns[new.number]));
@@ -135,52 +102,20 @@ impl Expander<'_> {
     }
 
     fn add(&self, declaration: &Declaration, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
-        let expansion = Expansion::new(&declaration.spec, self.scope, self.definition)?;
-        let shard = self.definition.shard;
-        let assets = self.assets();
-        let count = expansion.count() * assets.len().max(1) as f64;
-        self.check_size((count / shard.map_or(1.0, |shard| shard.count as f64)).floor())?;
-        // An asset at a time, so that its regressions share their moments.
-        for asset in assets.iter().copied().map(Some).chain(assets.is_empty().then_some(None)) {
-            let mut offered = 0u64;
-            let is_first = asset.is_none_or(|asset| asset.number == assets[0].number);
-            expansion.each(&mut |expanded| {
-                if expanded.id.len() > LONGEST_ID {
-                    return Err(fault!(TooLarge, "an id may have {LONGEST_ID} bytes; give this model a shorter `id`"));
-                }
-                if shard.is_some() && is_first {
-                    offered = offered.wrapping_add(mix(0, hash_text(&expanded.id)));
-                }
-                match asset {
-                    Some(asset) => self.add_on_asset(expanded, asset, &assets, declaration, meter, additions),
-                    None => self.add_model(expanded, declaration, meter, additions),
-                }
-            })?;
-            additions.offered.extend((offered != 0).then_some(offered));
-        }
-        Ok(())
-    }
-
-    /// An earlier declaration brings no model back that is dropped or retired. Those that are active have
-    /// [reached the new assets](Self::add_to_new_assets) already.
-    fn add_on_asset(
-        &self,
-        Expanded { id: family, model, wording }: Expanded,
-        asset: Asset,
-        assets: &[Asset],
-        declaration: &Declaration,
-        meter: &mut Meter,
-        additions: &mut Additions,
-    ) -> Result<()> {
-        let is_over = || {
-            let sibling = self.existing.get(assets[0].id(&family).as_str());
-            self.catalog.dropped.contains(&family) || sibling.is_some_and(|trial| !trial.retired_by.is_empty())
+        let offer = Offer::new(&declaration.spec, self.scope, self.definition)?;
+        self.check_size(offer.count())?;
+        // An earlier declaration brings no family back that is dropped or retired. Those that are active have
+        // reached the new assets already.
+        let is_over = |family: &str| {
+            let sibling = self.existing.get(offer.assets[0].id(family).as_str());
+            self.catalog.dropped.contains(family) || sibling.is_some_and(|trial| !trial.retired_by.is_empty())
         };
-        if declaration.entry != self.entry && is_over() {
-            return Ok(());
-        }
-        let model = Model::OnAsset(asset.number, Arc::new(model));
-        self.add_model(Expanded { id: asset.id(&family), model, wording }, declaration, meter, additions)
+        let offered = offer.each(|expanded, family| match declaration.entry != self.entry && family.is_some_and(is_over) {
+            true => Ok(()),
+            false => self.add_model(expanded, declaration, meter, additions),
+        })?;
+        additions.offered.extend(offered);
+        Ok(())
     }
 
     fn add_model(
@@ -216,24 +151,10 @@ impl Expander<'_> {
         }
         match known.or_else(|| additions.models.get(id.as_str())) {
             Some(known) if *known.model == model => additions.repeated += 1,
-            Some(_) => {
-                let id = excerpt(&id);
-                return Err(fault!(
-                    Conflict,
-                    "the id `{id}` belongs to a different model; give this one an `id` of its own"
-                ));
-            }
+            Some(_) => return Err(id_is_taken(&id)),
             None => {
-                let trial = Trial {
-                    model: Arc::new(model),
-                    definition: wording.to_string().into(),
-                    requires_columns,
-                    registered_after: None,
-                    declared_in: declaration.entry,
-                    joined_in: self.entry,
-                    retired_by: Vec::new(),
-                    undone: None,
-                };
+                let trial = Trial::new(model, wording.to_string(), declaration.entry);
+                let trial = Trial { requires_columns, joined_in: self.entry, ..trial };
                 self.admit(id, trial, meter, additions)?;
             }
         }

@@ -15,6 +15,7 @@ pub mod history;
 mod intake;
 mod ledger;
 mod log;
+mod offer;
 mod performance;
 mod phase;
 mod ranking;

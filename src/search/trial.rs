@@ -36,6 +36,20 @@ pub enum Undone {
 }
 
 impl Trial {
+    /// One that this `entry` declares before any row.
+    pub fn new(model: Model, definition: String, entry: EntryNumber) -> Self {
+        Self {
+            model: Arc::new(model),
+            definition: definition.into(),
+            requires_columns: true,
+            registered_after: None,
+            declared_in: entry,
+            joined_in: entry,
+            retired_by: Vec::new(),
+            undone: None,
+        }
+    }
+
     /// The entry to undo, to be rid of it.
     pub fn entry(&self) -> EntryNumber {
         if self.requires_columns { self.declared_in } else { self.joined_in }

@@ -40,9 +40,9 @@ pub fn larger(a: f64, b: f64) -> f64 {
 
 /// Raises each of `maxima` to the replicate beside it.
 pub fn raise(maxima: &mut [f64], replicates: &[f64]) {
-    for (maximum, &value) in maxima.iter_mut().zip(replicates) {
+    vectorised!(for (maximum, &value) in maxima.iter_mut().zip(replicates) {
         *maximum = larger(*maximum, value);
-    }
+    });
 }
 
 /// Romano and Wolf's (2005) adjusted p-values, in the order of `statistics`.

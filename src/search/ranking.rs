@@ -68,16 +68,42 @@ pub struct RunningTest {
 
 /// Better models first. Ties go by id, so that the order of arrival cannot matter.
 pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
-    b.total_cmp(&a).then_with(|| (a_id.len(), a_id).cmp(&(b_id.len(), b_id)))
+    b.total_cmp(&a).then_with(|| by_id(a_id, b_id))
+}
+
+fn by_id(a: &str, b: &str) -> Ordering {
+    (a.len(), a).cmp(&(b.len(), b))
 }
 
 fn adjusted_pvalues(lookup: &ModelLookup, models: &[usize], rest: Vec<f64>) -> Vec<f64> {
     let statistics: Vec<f64> = models.iter().map(|&model| lookup.tested_t(model)).collect();
     let mut buffer = Vec::new();
     step_down(&statistics, rest, |position, maxima| {
-        let model = models[position];
-        raise(maxima, lookup.deviations(model, 1.0 / lookup.estimate(model).error, &mut buffer));
+        raise(maxima, lookup.studentised(models[position], &mut buffer));
     })
+}
+
+/// How many of the `ranked` models the step-down rejects. Every step's maxima lie between those of `all` models and
+/// those of the `rest`, so the sums are read only if these two disagree about some model.
+fn count_rejected(lookup: &ModelLookup, ranked: &[usize], all: &[f64], mut rest: Vec<f64>, level: f64) -> usize {
+    let beyond = |maxima: &[f64]| ranked.partition_point(|&model| pvalue(lookup.tested_t(model), maxima) <= level);
+    let certain = beyond(all);
+    let possible = beyond(&rest);
+    if possible <= certain {
+        return certain;
+    }
+    let mut buffer = Vec::new();
+    for &model in &ranked[possible..] {
+        raise(&mut rest, lookup.studentised(model, &mut buffer));
+    }
+    certain + adjusted_pvalues(lookup, &ranked[certain..possible], rest).into_iter().filter(|&p| p <= level).count()
+}
+
+/// Whether the step-down would go on beyond the candidates. `rest` are the maxima of the others.
+fn could_reject_another(engine: &Engine, rest: &[f64], level: f64) -> bool {
+    let active = engine.estimates().filter(|estimate| !estimate.is_retired);
+    let best = active.map(|estimate| estimate.adjusted.tested()).filter(|&t| t <= CANDIDATE).fold(0.0, f64::max);
+    best > 0.0 && pvalue(engine.resampler.correction().corrected_t(best), rest) <= level
 }
 
 /// The studentised maxima of the retired models, which no step of the step-down removes.
@@ -85,10 +111,8 @@ fn maxima_of_retired(engine: &Engine) -> Vec<f64> {
     let lookup = engine.lookup();
     let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
     let mut buffer = Vec::new();
-    for (model, estimate) in
-        engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_retired && !estimate.is_inert())
-    {
-        raise(&mut maxima, lookup.deviations(model, 1.0 / estimate.error, &mut buffer));
+    for (model, _) in engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_retired && !estimate.is_inert()) {
+        raise(&mut maxima, lookup.studentised(model, &mut buffer));
     }
     maxima
 }
@@ -130,31 +154,25 @@ impl Search {
         leaders.into_iter().map(|(_, model)| model).collect()
     }
 
-    /// The Romano–Wolf set at the search's level, by falling corrected `t`.
-    pub(super) fn superior(&self, engine: &Engine) -> Vec<String> {
+    /// The Romano–Wolf set at the search's level, by falling corrected `t`. `all` is each replicate's studentised
+    /// maximum over every model.
+    pub(super) fn superior(&self, engine: &Engine, all: &[f64]) -> Vec<String> {
         let lookup = engine.lookup();
         let level = self.spec.level;
-        let mut models = contenders(engine, Some(CANDIDATE));
+        let ranked = |models: Vec<usize>| {
+            let mut ranked = Vec::from_iter(models.into_iter().map(|model| (lookup.estimate(model).adjusted.tested(), model)));
+            ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then_with(|| by_id(self.id(a.1), self.id(b.1))));
+            Vec::from_iter(ranked.into_iter().map(|(_, model)| model))
+        };
+        let mut models = ranked(contenders(engine, Some(CANDIDATE)));
         let rest = engine.maxima.of_rest();
-        let best_of_rest = engine
-            .estimates()
-            .filter(|estimate| !estimate.is_retired)
-            .map(|estimate| estimate.adjusted.tested())
-            .filter(|&t| t <= CANDIDATE)
-            .fold(0.0, f64::max);
-        let reaches_rest =
-            best_of_rest > 0.0 && pvalue(engine.resampler.correction().corrected_t(best_of_rest), &rest) <= level;
-        let mut pvalues = adjusted_pvalues(&lookup, &models, rest);
-        if reaches_rest && pvalues.iter().all(|&p| p <= level) {
-            models = contenders(engine, None);
-            pvalues = adjusted_pvalues(&lookup, &models, maxima_of_retired(engine));
+        let mut count = count_rejected(&lookup, &models, all, rest.clone(), level);
+        if count == models.len() && could_reject_another(engine, &rest, level) {
+            models = ranked(contenders(engine, None));
+            count = count_rejected(&lookup, &models, all, maxima_of_retired(engine), level);
         }
-        let rejected = models.into_iter().zip(pvalues).filter(|&(_, p)| p <= level);
-        let mut ranked: Vec<(f64, &str)> =
-            rejected.map(|(model, _)| (lookup.estimate(model).adjusted.tested(), &**self.id(model))).collect();
-        ranked.retain(|&(t, _)| t > 0.0);
-        ranked.sort_by(|&a, &b| by_merit(a, b));
-        ranked.into_iter().map(|(_, id)| id.into()).collect()
+        let is_better = |&&model: &&usize| lookup.estimate(model).adjusted.tested() > 0.0;
+        models[..count].iter().filter(is_better).map(|&model| self.id(model).to_string()).collect()
     }
 
     /// A model's row of the table, without the step-down, which needs every model.

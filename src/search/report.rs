@@ -249,7 +249,7 @@ impl Search {
         let Some(engine) = self.engine() else { return summary.report() };
         let mut report = summary.report_with(self.warnings(engine));
         if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
-            report.superior = self.superior(engine);
+            report.superior = self.superior(engine, summary.studentised_maxima());
         }
         if let Some(NoPvalues::TooFewRows { needed, scored, .. }) = report.no_pvalues {
             let warmup_left = engine.benchmark_scorer.warmup_left();

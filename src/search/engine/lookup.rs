@@ -61,6 +61,11 @@ impl ModelLookup<'_> {
         self.engine.resampler.benchmark_score(Some(partition.statistics.asset(slot)?))
     }
 
+    /// The replicates' `t`.
+    pub fn studentised<'b>(&self, model: usize, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
+        self.deviations(model, 1.0 / self.estimate(model).error, buffer)
+    }
+
     /// `scale` × (replicate's advantage − observed advantage), by replicate.
     pub fn deviations<'b>(&self, model: usize, scale: f64, buffer: &'b mut Vec<Lanes>) -> &'b [f64] {
         let (partition, slot) = self.locate(model);

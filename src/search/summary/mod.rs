@@ -273,6 +273,11 @@ impl Summary {
         }
     }
 
+    /// Each replicate's best `t`, without recentring.
+    pub(super) fn studentised_maxima(&self) -> &[f64] {
+        self.tests.as_ref().map_or(&[], |tests| &tests.replicates.spa_upper)
+    }
+
     /// Each replicate's best advantage.
     pub(crate) fn replicate_maxima(&self) -> &[f64] {
         self.tests.as_ref().map_or(&[], |tests| &tests.replicates.reality_check)

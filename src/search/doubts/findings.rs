@@ -2,33 +2,15 @@
 
 use std::time::SystemTime;
 
+use super::cases::{Case, Cases};
 use super::messages::{Context, Subject};
 use super::{Condition, Finding, MOST_MODELS, Standard, Suspect};
 use crate::base::time::DAY;
-use crate::bootstrap::EdgeStatus;
-use crate::diagnostics::{Criteria, Symptom};
-use crate::search::ranking::by_merit;
+use crate::diagnostics::Symptom;
 use crate::search::{Engine, Search, Settled};
 
 /// A time without a zone is read as UTC, and some exchanges are most of a day ahead of that.
 const CLOCK_LEEWAY: i64 = DAY;
-
-/// One model's symptom.
-struct Case {
-    model: usize,
-    symptom: Symptom,
-    /// Orders the cases of a kind as [`Suspect::weight`] does, and is cheaper.
-    rank: f64,
-}
-
-/// What ranks an outlier. Other symptoms are ranked by their model's `t`.
-fn extremity(symptom: &Symptom) -> Option<f64> {
-    match symptom {
-        Symptom::MissingCode { .. } => Some(f64::INFINITY),
-        Symptom::Outlier(outlier) => Some(outlier.multiple),
-        _ => None,
-    }
-}
 
 fn condition(symptom: &Symptom, advantage: f64, has_alarmed: bool) -> Condition {
     let leads = if has_alarmed { Condition::Always } else { Condition::Leads };
@@ -60,7 +42,7 @@ impl Search {
     }
 
     /// Those that stand in this search, by its own `standard`.
-    pub(in crate::search) fn findings(&self, standard: &Standard) -> Vec<Finding> {
+    pub(in crate::search) fn findings(&self, cases: &Cases, standard: &Standard) -> Vec<Finding> {
         let (Some(Settled { axis, protocol }), Some(engine)) = (self.phase.settled(), self.engine()) else {
             return Vec::new();
         };
@@ -78,67 +60,33 @@ impl Search {
         }));
         let of_benchmark = engine.profile.benchmark_symptoms(self.scored(), criteria);
         findings.extend(of_benchmark.map(|symptom| shared(Subject::Benchmark, symptom)));
-        if self.testable().is_some() {
-            findings.extend(self.model_findings(engine, criteria, &context, standard));
-        }
+        findings.extend(self.model_findings(engine, cases, &context, standard));
         findings.retain(|finding| finding.stands(standard));
         findings
     }
 
     /// The weightiest few of each kind, and those of the models that a verdict may rest on.
-    fn model_findings(
-        &self,
-        engine: &Engine,
-        criteria: Criteria,
-        context: &Context,
-        standard: &Standard,
-    ) -> Vec<Finding> {
-        let mut cases = cases(engine, criteria);
-        if cases.is_empty() {
-            return Vec::new();
-        }
-        cases.sort_by(|a, b| {
-            let by_rank = || by_merit((a.rank, self.id(a.model)), (b.rank, self.id(b.model)));
-            a.symptom.kind().cmp(&b.symptom.kind()).then_with(by_rank)
-        });
-        let lookup = engine.lookup();
-        let best = standard.best_id.and_then(|id| self.catalog.models.get_index_of(id));
-        let strongest = engine.most_evidence(|evidence| evidence.peak).map(|(model, _)| model);
-        let strongest = strongest.filter(|_| engine.evidence.pvalue() <= self.spec.level);
-        let has_alarmed = |model: usize| {
-            strongest == Some(model)
-                || lookup.evidence(model).edge.is_some_and(|edge| edge.status == EdgeStatus::Holding)
-        };
-        let finding = |&Case { model, symptom, .. }: &Case| {
-            let id = self.id(model).to_string();
-            let weight = extremity(&symptom).unwrap_or_else(|| lookup.tested_t(model)).clamp(f64::MIN, f64::MAX);
-            let condition = condition(&symptom, lookup.estimate(model).advantage, has_alarmed(model));
-            let message = context.message(Subject::Model(&id), symptom);
-            Finding { kind: symptom.kind(), message, suspect: Some(Suspect { id, weight, condition }) }
+    fn model_findings(&self, engine: &Engine, cases: &Cases, context: &Context, standard: &Standard) -> Vec<Finding> {
+        let is_rejected = engine.evidence.pvalue() <= self.spec.level;
+        let has_alarmed = |case: &Case| case.is_holding || (is_rejected && cases.is_strongest(case));
+        let is_best = |case: &Case| standard.best_id == Some(&case.id);
+        let finding = |case: &Case| {
+            let weight = case.extremity().unwrap_or_else(|| engine.resampler.correction().corrected_t(case.t));
+            let suspect = Suspect {
+                id: case.id.to_string(),
+                weight: weight.clamp(f64::MIN, f64::MAX),
+                condition: condition(&case.symptom, case.advantage, has_alarmed(case)),
+            };
+            let message = context.message(Subject::Model(&case.id), case.symptom);
+            Finding { kind: case.symptom.kind(), message, suspect: Some(suspect) }
         };
         let mut findings = Vec::new();
-        for cases in cases.chunk_by(|a, b| a.symptom.kind() == b.symptom.kind()) {
+        for cases in cases.of_each_kind() {
             let (weightiest, others) = cases.split_at(cases.len().min(MOST_MODELS));
-            let leading = others.iter().filter(|case| best == Some(case.model));
-            let alarmed = others.iter().filter(|case| best != Some(case.model) && has_alarmed(case.model));
+            let leading = others.iter().filter(|case| is_best(case));
+            let alarmed = others.iter().filter(|case| !is_best(case) && has_alarmed(case));
             findings.extend(weightiest.iter().chain(leading).chain(alarmed.take(MOST_MODELS)).map(finding));
         }
         findings
     }
-}
-
-/// Every symptom of every active model.
-fn cases(engine: &Engine, criteria: Criteria) -> Vec<Case> {
-    let scored = engine.resampler.rows() as u64;
-    let mut cases = Vec::new();
-    for partition in &engine.partitions {
-        let estimates = partition.statistics.estimates().iter().enumerate();
-        for (slot, estimate) in estimates.filter(|(_, estimate)| !estimate.is_retired) {
-            let model = partition.first + slot;
-            partition.profiles.examine(slot, scored, estimate.advantage, criteria, |symptom| {
-                cases.push(Case { model, symptom, rank: extremity(&symptom).unwrap_or(estimate.adjusted.tested()) });
-            });
-        }
-    }
-    cases
 }

@@ -4,12 +4,14 @@
 //! lead is known only once all the parts of a search are merged. So the report picks the findings
 //! that stand. A finding that stands in the whole stands in its part, so a part lists no others.
 
+mod cases;
 mod findings;
 mod messages;
 
 use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
+pub use cases::Cases;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 

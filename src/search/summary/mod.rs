@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use mends::Mends;
 use serde::{Deserialize, Serialize};
 
-use super::doubts::{Finding, Standard};
+use super::doubts::{Cases, Finding, Standard};
 use super::edges::Edges;
 use super::{Engine, ScoredSpan, Search};
 use crate::base::error::{Result, fault, refuse};
@@ -125,11 +125,20 @@ fn read_fingerprint<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result
 impl Search {
     /// The continuation summary.
     pub fn summary(&self) -> Summary {
+        self.diagnose(self.undiagnosed_summary(), &self.cases())
+    }
+
+    /// Gives a summary of these rows the findings that stand, of the rows and among these `cases`.
+    pub(super) fn diagnose(&self, summary: Summary, cases: &Cases) -> Summary {
+        Summary { findings: self.findings(cases, &summary.standard()), ..summary }
+    }
+
+    pub(super) fn undiagnosed_summary(&self) -> Summary {
         let definition = &self.spec.definition;
         let engine = self.engine();
         let scorers = || engine.into_iter().flat_map(|engine| &engine.partitions).map(|partition| &partition.scorer);
         let offered = || format!("{:016x}", self.catalog.offered.iter().copied().fold(0, mix));
-        let mut summary = Summary {
+        Summary {
             format: FORMAT.into(),
             version: VERSION,
             search: self.spec.name.clone(),
@@ -156,9 +165,7 @@ impl Search {
             axis: self.axis(),
             span: engine.and_then(|engine| engine.span),
             periods_per_year: self.periods_per_year(),
-        };
-        summary.findings = self.findings(&summary.standard());
-        summary
+        }
     }
 
     fn periods_per_year(&self) -> Option<f64> {
@@ -263,10 +270,14 @@ impl Summary {
         self.models.saturating_sub(self.mends.models.abandoned)
     }
 
+    pub(super) fn best_id(&self) -> Option<&str> {
+        self.best.as_ref().map(|best| &*best.id)
+    }
+
     fn standard(&self) -> Standard<'_> {
         let tests = self.tests.as_ref();
         Standard {
-            best_id: self.best.as_ref().map(|best| &*best.id),
+            best_id: self.best_id(),
             best_t: tests.map_or(0.0, |tests| tests.t),
             critical_t: tests.and_then(|tests| critical_value(&tests.replicates.spa, self.level)),
             values: self.scored_models() as f64 * self.scored as f64,

@@ -3,28 +3,33 @@
 use indexmap::IndexSet;
 use rayon::prelude::*;
 
-use super::check::Checked;
+use super::checked::{Checked, Whole};
 use crate::base::error::Result;
 use crate::bootstrap::EdgeStatus;
-use crate::search::{ModelResult, Summary};
+use crate::search::{ModelResult, Report, Search};
 use crate::view::{self, AllModels, Details, ModelView, POINTS, SearchView};
 
 /// What a search's view borrows, beyond the check itself.
-struct Gathered {
+struct Gathered<'a> {
+    whole: &'a Whole,
     details: Details,
-    summary: Summary,
     models: Vec<ModelResult>,
 }
 
-fn gather(Checked { search, report, .. }: &Checked) -> Result<Gathered> {
-    let best = search.best_model(report).performance(POINTS)?;
+fn gather(checked: &Checked) -> Result<Gathered<'_>> {
+    let whole @ Whole { search, .. } = checked.whole.as_ref().expect("a search that is drawn is kept whole");
+    let best = search.best_model(&checked.report).performance(POINTS)?;
     let details = Details { running_tests: search.running_tests(POINTS), best, top: search.top(10) };
-    Ok(Gathered { details, summary: search.summary(), models: search.models() })
+    Ok(Gathered { whole, details, models: search.models() })
 }
 
 /// Of at most `count` models.
-fn model_views<'a>(checked: &'a Checked, models: &[ModelResult], count: usize) -> Result<Vec<ModelView<'a>>> {
-    let Checked { search, report, .. } = checked;
+fn model_views<'a>(
+    search: &Search,
+    report: &'a Report,
+    models: &[ModelResult],
+    count: usize,
+) -> Result<Vec<ModelView<'a>>> {
     let mut ranked = Vec::from_iter(models);
     ranked.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
     let edges = EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status)).map(|edge| &edge.id);
@@ -40,13 +45,13 @@ pub fn render(results: &[Checked], drawn_models: usize) -> Result<String> {
     for (checked, gathered) in results.iter().zip(&gathered) {
         searches.push(SearchView {
             report: &checked.report,
-            pvalue_history: &checked.pvalue_history.points,
-            replicate_maxima: gathered.summary.replicate_maxima(),
+            pvalue_history: &gathered.whole.pvalue_history.points,
+            replicate_maxima: checked.summary.replicate_maxima(),
             audits: &checked.audits,
             details: Some((&gathered.details, AllModels::Embedded(&gathered.models))),
             rejections: None,
         });
-        models.extend(model_views(checked, &gathered.models, drawn_models)?);
+        models.extend(model_views(&gathered.whole.search, &checked.report, &gathered.models, drawn_models)?);
     }
     Ok(view::file(&searches, &models))
 }

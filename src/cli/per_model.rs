@@ -1,15 +1,23 @@
 //! The per-model table as a file.
 
+use std::fs::File;
+use std::io::Seek;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Float64Type, Int64Type};
+use arrow::ipc::reader::StreamReader;
+use arrow::ipc::writer::StreamWriter;
 use parquet::arrow::ArrowWriter;
 
-use super::files;
-use crate::base::error::{Result, fault, refuse};
+use crate::base::error::{Error, Result, fault, refuse};
 use crate::bootstrap::EdgeStatus;
 use crate::search::ModelResult;
+
+/// The rows of a Parquet file that are in memory at once.
+const GROUP_ROWS: usize = 1 << 17;
+const STEPDOWN: &str = "stepdown_pvalue";
 
 /// How one column is read off a model's results.
 enum Field {
@@ -25,7 +33,7 @@ const FIELDS: [(&str, Field); 13] = [
     ("advantage", Field::Figure(|model| model.advantage)),
     ("t", Field::Figure(|model| model.t)),
     ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
-    ("stepdown_pvalue", Field::Figure(|model| model.stepdown_pvalue)),
+    (STEPDOWN, Field::Figure(|model| model.stepdown_pvalue)),
     ("missing", Field::Count(|model| model.missing)),
     ("corrected_t", Field::Figure(|model| model.corrected_t)),
     ("definition", Field::Text(|model| Some(&model.definition))),
@@ -38,16 +46,6 @@ const FIELDS: [(&str, Field); 13] = [
 ];
 
 impl Field {
-    fn text(&self, model: &ModelResult) -> String {
-        match self {
-            Self::Figure(figure) => figure(model).map(|value| format!("{value:?}")).unwrap_or_default(),
-            Self::Count(count) => count(model).to_string(),
-            Self::Flag(flag) => flag(model).to_string(),
-            Self::Text(text) => text(model).unwrap_or_default().into(),
-            Self::Json(json) => json(model).unwrap_or_default(),
-        }
-    }
-
     fn array<'a>(&self, models: impl Iterator<Item = &'a ModelResult>) -> ArrayRef {
         match self {
             Self::Figure(figure) => Arc::new(Float64Array::from_iter(models.map(figure))),
@@ -59,50 +57,156 @@ impl Field {
     }
 }
 
-type Encoded = Result<Vec<u8>, Box<dyn std::error::Error>>;
-/// Each model with its search's name. The names make a last column when there are several.
-type Rows<'a> = [(&'a str, ModelResult)];
+type Failure = Box<dyn std::error::Error>;
+type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, Failure>> + 'a>;
 
-/// The writer for a file's extension, so that a wrong one is refused before any work is done.
-pub fn writer(path: &Path) -> Result<impl Fn(&Rows, bool) -> Result<()>> {
-    let encode: fn(&Rows, bool) -> Encoded = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
-        Some(extension) if extension == "csv" => csv,
-        Some(extension) if extension == "parquet" || extension == "pq" => parquet,
-        _ => refuse!("--per-model {}: the name must end in .csv or .parquet", path.display()),
-    };
-    Ok(move |rows: &Rows, has_search| {
-        files::write(
-            path,
-            encode(rows, has_search).map_err(|error| fault!(Unavailable, "{}: {error}", path.display()))?,
-        )
-    })
-}
-
-fn csv(rows: &Rows, has_search: bool) -> Encoded {
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    let names = FIELDS.map(|(name, _)| name);
-    writer.write_record(["id"].into_iter().chain(names).chain(has_search.then_some("search")))?;
-    for (search, model) in rows {
-        // A spreadsheet would run such an id as a formula.
-        let is_formula = model.id.starts_with(['\t', '\r']) || model.id.trim_start().starts_with(['=', '+', '-', '@']);
-        let id = if is_formula { format!("'{}", model.id) } else { model.id.clone() };
-        let cells = FIELDS.map(|(_, field)| field.text(model));
-        writer.write_record([id].into_iter().chain(cells).chain(has_search.then(|| search.to_string())))?;
+/// Some rows of the table. The search's name makes a last column when there are several.
+fn batch(models: &[ModelResult], search: Option<&str>) -> RecordBatch {
+    let ids: ArrayRef = Arc::new(StringArray::from_iter_values(models.iter().map(|model| &model.id)));
+    let mut columns = vec![("id", ids, false)];
+    columns.extend(FIELDS.map(|(name, field)| (name, field.array(models.iter()), true)));
+    if let Some(name) = search {
+        columns.push(("search", Arc::new(StringArray::from_iter_values(models.iter().map(|_| name))), false));
     }
-    Ok(writer.into_inner()?)
+    RecordBatch::try_from_iter_with_nullable(columns).expect("every column has a cell for each model")
 }
 
-fn parquet(rows: &Rows, has_search: bool) -> Encoded {
-    let models = || rows.iter().map(|(_, model)| model);
-    let mut columns: Vec<(&str, ArrayRef)> =
-        vec![("id", Arc::new(StringArray::from_iter_values(models().map(|model| &model.id))))];
-    columns.extend(FIELDS.map(|(name, field)| (name, field.array(models()))));
-    columns.extend(
-        has_search
-            .then(|| ("search", Arc::new(StringArray::from_iter_values(rows.iter().map(|row| row.0))) as ArrayRef)),
-    );
-    let batch = RecordBatch::try_from_iter(columns)?;
-    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), None)?;
-    writer.write(&batch)?;
-    Ok(writer.into_inner()?)
+#[derive(Clone, Copy)]
+enum Format {
+    Csv,
+    Parquet,
+}
+
+/// Where the table goes. Nothing is written there until every search is done.
+pub struct Destination<'a> {
+    path: &'a Path,
+    format: Format,
+    has_searches: bool,
+}
+
+/// One search's rows.
+pub enum Rows {
+    Held(RecordBatch),
+    /// In a nameless file, but for their step-down p-values.
+    Spooled {
+        file: File,
+        stepdown_pvalues: Vec<f64>,
+    },
+}
+
+/// Takes the rows of a search that are too many to hold, until their step-down p-values are known.
+pub struct Spool<'a> {
+    destination: &'a Destination<'a>,
+    search: &'a str,
+    writer: StreamWriter<File>,
+}
+
+impl<'a> Destination<'a> {
+    /// A wrong extension is refused before any work is done.
+    pub fn new(path: &'a Path, has_searches: bool) -> Result<Self> {
+        let format = match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "csv" => Format::Csv,
+            Some(extension) if extension == "parquet" || extension == "pq" => Format::Parquet,
+            _ => refuse!("--per-model {}: the name must end in .csv or .parquet", path.display()),
+        };
+        Ok(Self { path, format, has_searches })
+    }
+
+    fn error(&self, cause: impl std::fmt::Display) -> Error {
+        fault!(Invalid, "{}: {cause}", self.path.display())
+    }
+
+    fn batch(&self, search: &str, models: &[ModelResult]) -> RecordBatch {
+        batch(models, self.has_searches.then_some(search))
+    }
+
+    pub fn hold(&self, search: &str, models: &[ModelResult]) -> Rows {
+        Rows::Held(self.batch(search, models))
+    }
+
+    /// It is beside the table, since the system's temporary folder may be in memory.
+    pub fn spool(&'a self, search: &'a str) -> Result<Spool<'a>> {
+        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let file = tempfile::tempfile_in(folder).map_err(|error| self.error(error))?;
+        let writer =
+            StreamWriter::try_new(file, &self.batch(search, &[]).schema()).map_err(|error| self.error(error))?;
+        Ok(Spool { destination: self, search, writer })
+    }
+
+    pub fn write<'r>(&self, searches: impl Iterator<Item = &'r Rows>) -> Result<()> {
+        let write = || -> Result<(), Failure> {
+            let searches = searches.map(Rows::batches).collect::<Result<Vec<_>, _>>()?;
+            let batches = Box::new(searches.into_iter().flatten());
+            let header = self.batch("", &[]);
+            match self.format {
+                Format::Csv => write_csv(File::create(self.path)?, &header, batches),
+                Format::Parquet => write_parquet(File::create(self.path)?, &header, batches),
+            }
+        };
+        write().map_err(|error| self.error(error))
+    }
+}
+
+impl Spool<'_> {
+    pub fn push(&mut self, models: &[ModelResult]) -> Result<()> {
+        self.writer.write(&self.destination.batch(self.search, models)).map_err(|error| self.destination.error(error))
+    }
+
+    /// With a p-value for every model, or for none.
+    pub fn finish(self, stepdown_pvalues: Vec<f64>) -> Result<Rows> {
+        let file = self.writer.into_inner().map_err(|error| self.destination.error(error))?;
+        Ok(Rows::Spooled { file, stepdown_pvalues })
+    }
+}
+
+impl Rows {
+    fn batches(&self) -> Result<Batches<'_>, Failure> {
+        let (mut file, mut pvalues) = match self {
+            Self::Held(batch) => return Ok(Box::new(std::iter::once(Ok(batch.clone())))),
+            Self::Spooled { file, stepdown_pvalues } => (file, stepdown_pvalues.iter().copied()),
+        };
+        file.rewind()?;
+        Ok(Box::new(StreamReader::try_new_buffered(file, None)?.map(move |batch| {
+            let (schema, mut columns, rows) = batch?.into_parts();
+            columns[schema.index_of(STEPDOWN)?] = Arc::new(Float64Array::from_iter((0..rows).map(|_| pvalues.next())));
+            Ok(RecordBatch::try_new(schema, columns)?)
+        })))
+    }
+}
+
+fn text(column: &ArrayRef, row: usize) -> String {
+    match column.data_type() {
+        _ if column.is_null(row) => String::new(),
+        DataType::Float64 => format!("{:?}", column.as_primitive::<Float64Type>().value(row)),
+        DataType::Int64 => column.as_primitive::<Int64Type>().value(row).to_string(),
+        DataType::Boolean => column.as_boolean().value(row).to_string(),
+        _ => column.as_string::<i32>().value(row).into(),
+    }
+}
+
+fn write_csv(file: File, header: &RecordBatch, batches: Batches) -> Result<(), Failure> {
+    let mut writer = csv::Writer::from_writer(file);
+    writer.write_record(header.schema().fields().iter().map(|field| field.name()))?;
+    for batch in batches {
+        let batch = batch?;
+        for row in 0..batch.num_rows() {
+            let id = text(batch.column(0), row);
+            // A spreadsheet would run such an id as a formula.
+            let is_formula = id.starts_with(['\t', '\r']) || id.trim_start().starts_with(['=', '+', '-', '@']);
+            writer.write_field(if is_formula { format!("'{id}") } else { id })?;
+            writer.write_record(batch.columns()[1..].iter().map(|column| text(column, row)))?;
+        }
+    }
+    Ok(writer.flush()?)
+}
+
+fn write_parquet(file: File, header: &RecordBatch, batches: Batches) -> Result<(), Failure> {
+    let mut writer = ArrowWriter::try_new(file, header.schema(), None)?;
+    for batch in batches {
+        writer.write(&batch?)?;
+        if writer.in_progress_rows() >= GROUP_ROWS {
+            writer.flush()?;
+        }
+    }
+    Ok(writer.close().map(drop)?)
 }

@@ -29,7 +29,8 @@ impl Reader {
     /// The kind of model that a column will become, if any.
     pub(super) fn kind_of(&self, name: &str) -> Option<Kind> {
         let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
-        let mut matched = || globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
+        let mut matched =
+            || globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
         self.kind.or_else(|| matched()?.kind)
     }
 

@@ -13,7 +13,7 @@ use crate::base::error::{Error, ErrorKind, Remedy, Result};
 use crate::expr::{Reads, Scope};
 use crate::spec::{Definition, Expanded, Limits, Model};
 
-const MOST_PROBLEMS: usize = 50;
+pub const MOST_PROBLEMS: usize = 50;
 
 #[derive(Default)]
 pub struct Additions {
@@ -75,7 +75,9 @@ impl Expander<'_> {
 
     /// Gives each asset that the entry brings a version of every model that is still active on another.
     fn add_to_new_assets(&self, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
-        let Some((panel, columns)) = separate(self.scope, self.definition).zip(self.scope.columns) else { return Ok(()) };
+        let Some((panel, columns)) = separate(self.scope, self.definition).zip(self.scope.columns) else {
+            return Ok(());
+        };
         let [had_columns, has_columns] = [&*self.catalog.columns, columns].map(|columns| panel.assets_among(columns));
         let new_assets =
             Vec::from_iter(Asset::all(panel).filter(|new| has_columns[new.number] && !had_columns[new.number]));
@@ -110,10 +112,11 @@ impl Expander<'_> {
             let sibling = self.existing.get(offer.assets[0].id(family).as_str());
             self.catalog.dropped.contains(family) || sibling.is_some_and(|trial| !trial.retired_by.is_empty())
         };
-        let offered = offer.each(|expanded, family| match declaration.entry != self.entry && family.is_some_and(is_over) {
-            true => Ok(()),
-            false => self.add_model(expanded, declaration, meter, additions),
-        })?;
+        let offered =
+            offer.each(|expanded, family| match declaration.entry != self.entry && family.is_some_and(is_over) {
+                true => Ok(()),
+                false => self.add_model(expanded, declaration, meter, additions),
+            })?;
         additions.offered.extend(offered);
         Ok(())
     }

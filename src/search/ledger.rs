@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Delivery, Discard, Entry, EntryNumber, History, Undo};
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {
     /// Zero before the first.
     pub last_entry: EntryNumber,

@@ -27,6 +27,7 @@ mod snapshot;
 mod summary;
 mod trial;
 mod undo;
+mod waves;
 mod weights;
 
 use std::sync::Arc;
@@ -52,6 +53,7 @@ pub use snapshot::{AdviceKey, ModelSnapshot, ScoredChunk, Snapshot, Track};
 pub use summary::Summary;
 pub use trial::Trial;
 pub use undo::Undo;
+pub use waves::{Outcome, Waves};
 
 use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;

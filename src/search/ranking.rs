@@ -111,7 +111,8 @@ fn maxima_of_retired(engine: &Engine) -> Vec<f64> {
     let lookup = engine.lookup();
     let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
     let mut buffer = Vec::new();
-    for (model, _) in engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_retired && !estimate.is_inert()) {
+    for (model, _) in engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_retired && !estimate.is_inert())
+    {
         raise(&mut maxima, lookup.studentised(model, &mut buffer));
     }
     maxima
@@ -160,7 +161,8 @@ impl Search {
         let lookup = engine.lookup();
         let level = self.spec.level;
         let ranked = |models: Vec<usize>| {
-            let mut ranked = Vec::from_iter(models.into_iter().map(|model| (lookup.estimate(model).adjusted.tested(), model)));
+            let mut ranked =
+                Vec::from_iter(models.into_iter().map(|model| (lookup.estimate(model).adjusted.tested(), model)));
             ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then_with(|| by_id(self.id(a.1), self.id(b.1))));
             Vec::from_iter(ranked.into_iter().map(|(_, model)| model))
         };
@@ -209,17 +211,21 @@ impl Search {
         self.leaders(count).into_iter().map(|model| self.result(lookup.as_ref(), model)).collect()
     }
 
+    /// Every model's results but for the step-down, in the order of registration.
+    pub(crate) fn results(&self) -> Vec<ModelResult> {
+        let lookup = self.engine().map(Engine::lookup);
+        (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(lookup.as_ref(), model)).collect()
+    }
+
     /// Every model's results, in the order of registration.
     pub fn models(&self) -> Vec<ModelResult> {
-        let lookup = self.engine().map(Engine::lookup);
-        let mut table: Vec<_> =
-            (0..self.catalog.models.len()).into_par_iter().map(|model| self.result(lookup.as_ref(), model)).collect();
-        if let (Some(engine), Some(lookup)) = (self.testable(), &lookup) {
+        let mut table = self.results();
+        if let Some(engine) = self.testable() {
             for row in &mut table {
                 row.stepdown_pvalue = Some(1.0);
             }
             let models = contenders(engine, None);
-            let pvalues = adjusted_pvalues(lookup, &models, maxima_of_retired(engine));
+            let pvalues = adjusted_pvalues(&engine.lookup(), &models, maxima_of_retired(engine));
             for (model, p) in models.into_iter().zip(pvalues) {
                 table[model].stepdown_pvalue = Some(p);
             }

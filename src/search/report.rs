@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Doubt, Edge, Engine, ScoredSpan, Search};
+use super::{Doubt, Edge, Engine, ScoredSpan, Search, Summary};
 use crate::base::numbers::grouped;
 use crate::base::time::Axis;
 use crate::bootstrap::{EdgeStatus, Overview};
@@ -245,11 +245,28 @@ impl Search {
         self.report_from(&self.summary())
     }
 
-    pub(crate) fn report_from(&self, summary: &super::Summary) -> Report {
+    pub(crate) fn report_from(&self, summary: &Summary) -> Report {
+        let overview = self.engine().map(Engine::overview).unwrap_or_default();
+        let superior = |engine: &Engine| self.superior(engine, summary.studentised_maxima());
+        self.report_on(summary, overview, self.has_regressions(), superior)
+    }
+
+    pub(super) fn has_regressions(&self) -> bool {
+        self.engine().is_some_and(|engine| engine.partitions.iter().any(|partition| partition.scorer.has_regressions()))
+    }
+
+    /// On some models of these rows, which need not be those that it holds.
+    pub(super) fn report_on(
+        &self,
+        summary: &Summary,
+        overview: Overview,
+        has_regressions: bool,
+        superior: impl FnOnce(&Engine) -> Vec<String>,
+    ) -> Report {
         let Some(engine) = self.engine() else { return summary.report() };
-        let mut report = summary.report_with(self.warnings(engine));
+        let mut report = summary.report_with(self.warnings(engine, overview, has_regressions));
         if report.pvalues.spa_upper.is_some_and(|p| p <= self.spec.level) {
-            report.superior = self.superior(engine, summary.studentised_maxima());
+            report.superior = superior(engine);
         }
         if let Some(NoPvalues::TooFewRows { needed, scored, .. }) = report.no_pvalues {
             let warmup_left = engine.benchmark_scorer.warmup_left();
@@ -259,9 +276,9 @@ impl Search {
     }
 
     /// Those that need more than the summary.
-    fn warnings(&self, engine: &Engine) -> Vec<String> {
+    fn warnings(&self, engine: &Engine, overview: Overview, has_regressions: bool) -> Vec<String> {
         let has_pvalues = self.testable().is_some();
-        let Overview { ruined, constant, .. } = engine.overview();
+        let Overview { ruined, constant, .. } = overview;
         let counts = [
             (engine.benchmark_scorer.skipped(), "Rows left unscored because the benchmark had no finite score"),
             (ruined, "Models that scored minus infinity in some row, such as by a total loss, and can no longer win"),
@@ -272,8 +289,7 @@ impl Search {
         ];
         let counted = counts.into_iter().filter(|(count, _)| *count > 0);
         let mut warnings = Vec::from_iter(counted.map(|(count, text)| format!("{text}: {}.", grouped(count))));
-        let is_estimated = self.spec.definition.benchmark.is_regression()
-            || engine.partitions.iter().any(|partition| partition.scorer.has_regressions());
+        let is_estimated = self.spec.definition.benchmark.is_regression() || has_regressions;
         let warmup = self.spec.definition.warmup;
         if is_estimated && has_pvalues && 4 * self.scored() > warmup {
             warnings.push(format!(

@@ -162,7 +162,7 @@ impl Search {
         progress: Progress,
     ) -> Result<Box<RewindableEngine>> {
         let trials = Vec::from_iter(trials.iter().flat_map(|trials| trials.values()));
-        RewindableEngine::score(protocol, &self.spec, &trials, history, progress).map(Box::new)
+        RewindableEngine::score(protocol, &self.spec, &trials, None, history, progress).map(Box::new)
     }
 
     fn backfill(
@@ -311,6 +311,18 @@ mod tests {
         let before = search.report();
         let error = search.revise(rows(3000..3001, 2.0, 1.0), "").unwrap_err();
         assert_eq!((error.kind(), search.report()), (ErrorKind::Unavailable, before));
+    }
+
+    #[test]
+    fn regressions_that_come_singly_keep_one_copy_of_their_window() {
+        let config = Config::from_toml("[[search]]\nname = 's'\ntarget = 'read'").unwrap();
+        let mut search = Search::new(&config.searches()[0]).unwrap();
+        search.observe(rows(0..200, 1.0, 2.0)).unwrap();
+        for regressors in [r#"["read"]"#, r#"["unread"]"#, r#"["read", "unread"]"#] {
+            let model = format!(r#"{{"regressors": {regressors}, "window": 50}}"#);
+            search.add_models(ModelSpec::list_from_json(&model).unwrap()).unwrap();
+        }
+        assert_eq!(search.engine().unwrap().partitions[0].scorer.buffered(), 52 * 3);
     }
 
     #[test]

@@ -22,7 +22,7 @@ pub enum Window {
     Rolling(usize),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
 pub struct Regression {
     pub regressors: Vec<Arc<Expr>>,
     pub augment: Vec<Arc<Expr>>,
@@ -31,7 +31,7 @@ pub struct Regression {
 }
 
 /// One model's definition.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
 pub enum Model {
     Regression(Regression),
     Expression(Kind, Arc<Expr>),

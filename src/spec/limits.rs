@@ -14,6 +14,9 @@ const DATA_COPIES: f64 = 6.0;
 /// The same for the bytes that it comes in.
 const BODY_COPIES: f64 = 5.0;
 
+/// A model has about this many numbers of other state, however few its sums.
+const LEAST_CELLS: usize = 100;
+
 /// What work is charged to. That is no setting, so it makes no difference between two limits.
 #[derive(Clone, Debug, Default)]
 struct Payer(Option<Arc<Claim>>);
@@ -126,16 +129,21 @@ impl Limits {
 
     /// Checks the memory that `count` things (models, rows) take at `replicates` numbers each.
     pub fn check_cells(&self, count: f64, things: &str, replicates: usize) -> Result<()> {
-        // A model has about this much other state, however few the replicates.
-        let cells = count * replicates.max(100) as f64;
+        self.check_numbers(count, replicates.max(LEAST_CELLS), format_args!("{things} × {replicates} replicates"))
+    }
+
+    /// The same for models whose sums are not kept.
+    pub fn check_trials(&self, models: f64) -> Result<()> {
+        self.check_numbers(models, LEAST_CELLS, format_args!("models, even without their sums,"))
+    }
+
+    fn check_numbers(&self, count: f64, each: usize, things: std::fmt::Arguments) -> Result<()> {
+        let cells = count * each as f64;
         if cells > self.cells as f64 {
             let count = if count < 1e18 { crate::base::numbers::grouped(count as u64) } else { format!("{count:.2e}") };
             let size = bytes(cells * 8.0);
             let limit = bytes(self.cells as f64 * 8.0);
-            return Err(fault!(
-                TooLarge,
-                "{count} {things} × {replicates} replicates would take {size} of memory; limits.cells allows {limit}"
-            ));
+            return Err(fault!(TooLarge, "{count} {things} would take {size} of memory; limits.cells allows {limit}"));
         }
         Ok(())
     }

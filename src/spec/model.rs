@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 
 /// What a model's values are. A regression's are forecasts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Kind {

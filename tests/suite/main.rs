@@ -40,3 +40,4 @@ mod support;
 mod times;
 mod undo;
 mod verdicts;
+mod waves;

@@ -15,6 +15,28 @@ struct Arrival {
     models: Range<usize>,
 }
 
+/// A search's only cohort, when one engine after another scores a part of it.
+pub struct Cohort {
+    members: usize,
+    /// By scored row, Σ mass × e of the members so far.
+    evalues: Vec<f64>,
+}
+
+impl Cohort {
+    pub fn of(members: usize) -> Self {
+        Self { members, evalues: Vec::new() }
+    }
+
+    /// Adds further members' `shares` of the e-value of a scored `row`, and returns the sum so far.
+    pub(super) fn add(&mut self, row: usize, shares: impl Iterator<Item = f64>) -> f64 {
+        self.evalues.resize(self.evalues.len().max(row + 1), 0.0);
+        for share in shares {
+            self.evalues[row] += share;
+        }
+        self.evalues[row]
+    }
+}
+
 /// In the order of time.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Arrivals(VecDeque<Arrival>);
@@ -28,15 +50,15 @@ impl Arrivals {
         }
     }
 
-    /// Takes out the models whose first row is among `rows`. Those of one row are a cohort.
-    pub fn register(&mut self, rows: &[ScoredRow], evidence: &Evidence) -> Vec<Registration> {
+    /// Takes out the models whose first row is among `rows`. Those of one row are a cohort, or part of a `wider` one.
+    pub fn register(&mut self, rows: &[ScoredRow], evidence: &Evidence, wider: Option<&Cohort>) -> Vec<Registration> {
         let mut registrations = Vec::new();
         let mut cohorts = 0;
         for (row, scored) in rows.iter().enumerate() {
             let due = self.0.partition_point(|arrival| arrival.after < Some(scored.time));
             if due > 0 {
-                let members = self.0.range(..due).map(|arrival| arrival.models.len()).sum();
-                let mass = evidence.mass(cohorts, members);
+                let arrived = self.0.range(..due).map(|arrival| arrival.models.len()).sum();
+                let mass = evidence.mass(cohorts, wider.map_or(arrived, |cohort| cohort.members));
                 registrations.extend(self.0.drain(..due).map(|Arrival { models, .. }| Registration {
                     row,
                     models,

@@ -14,6 +14,7 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::{Arc, Mutex};
 
 use arrivals::Arrivals;
+pub use arrivals::Cohort;
 pub use digests::Digests;
 use faer::Par;
 pub use lookup::ModelLookup;
@@ -49,6 +50,9 @@ pub struct Engine {
     /// The mass × e at which a model becomes an edge.
     edge_threshold: f64,
     arrivals: Arrivals,
+    /// If its models are only a part of theirs. Its evidence is then that of the parts so far.
+    #[serde(skip)]
+    pub cohort: Option<Cohort>,
     pub span: Option<ScoredSpan>,
     /// The rows taken, scored or not, and the time of the last.
     rows: usize,
@@ -95,6 +99,7 @@ impl Engine {
             evidence: Evidence::default(),
             edge_threshold: f64::INFINITY,
             arrivals: Arrivals::default(),
+            cohort: None,
             span: None,
             rows: 0,
             last_time: None,
@@ -112,6 +117,7 @@ impl Engine {
             partitions: self.partitions.iter().map(Partition::without_sums).collect(),
             profile: self.profile.clone(),
             arrivals: self.arrivals.clone(),
+            cohort: None,
             maxima: Maxima::default(),
             ..*self
         }
@@ -246,8 +252,9 @@ impl Engine {
         if benchmark.rows.inside.is_empty() {
             return;
         }
-        let scored_rows = ScoredRow::list(&benchmark, times, self.resampler.rows());
-        let registrations = self.arrivals.register(&scored_rows, &self.evidence);
+        let earlier_rows = self.resampler.rows();
+        let scored_rows = ScoredRow::list(&benchmark, times, earlier_rows);
+        let registrations = self.arrivals.register(&scored_rows, &self.evidence, self.cohort.as_ref());
         let scored_times = Vec::from_iter(scored_rows.iter().map(|row| row.time));
         self.span = scored_times.iter().copied().fold(self.span, ScoredSpan::extended);
         let criteria = self.criteria(protocol);
@@ -289,7 +296,11 @@ impl Engine {
             if registrations.binary_search_by_key(&row, |registration| registration.row).is_ok() {
                 self.evidence.open_cohort();
             }
-            self.evidence.record(evalues.iter().map(|partition| partition[row]).sum());
+            let shares = evalues.iter().map(|partition| partition[row]);
+            self.evidence.record(match &mut self.cohort {
+                Some(cohort) => cohort.add(earlier_rows + row, shares),
+                None => shares.sum(),
+            });
         }
         if let Some(maxima) = maxima {
             self.maxima = maxima;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::partition::Summation;
-use super::{Engine, MOST_CHUNK_ROWS, Progress};
+use super::{Cohort, Engine, MOST_CHUNK_ROWS, Progress};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
@@ -74,17 +74,20 @@ impl Engine {
 }
 
 impl RewindableEngine {
-    /// Runs `trials` over `history`, each with the anytime test from where it was registered.
+    /// Runs `trials` over `history`, each with the anytime test from where it was registered. They may be a
+    /// part of a wider `cohort`.
     pub fn score(
         protocol: &Protocol,
         spec: &SearchSpec,
         trials: &[&Trial],
+        cohort: Option<Cohort>,
         history: &History,
         progress: Progress,
     ) -> Result<Self> {
         let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
         let mut live = Engine::new(protocol, spec.definition.bootstrap, &models);
         live.edge_threshold = spec.edge_threshold();
+        live.cohort = cohort;
         for (model, trial) in trials.iter().enumerate() {
             live.arrivals.add(model..model + 1, trial.registered_after);
             if trial.is_retired() {

@@ -28,6 +28,7 @@ impl Summary {
                 }
             }
             merged.absorb(part);
+            merged.parts = merged.parts.saturating_add(part.parts);
             let offered = |summary: &Summary| summary.shard.as_ref().map(|(_, offered)| offered.clone());
             merged.mends.merge(&part.mends, part.shard.is_some() && offered(part) == offered(first));
         }
@@ -35,8 +36,8 @@ impl Summary {
         Ok(merged)
     }
 
-    fn absorb(&mut self, part: &Summary) {
-        self.parts = self.parts.saturating_add(part.parts);
+    /// Takes in further models. Unless they are counted as more `parts`, they must be of the same anytime test.
+    pub(in crate::search) fn absorb(&mut self, part: &Summary) {
         self.models = self.models.saturating_add(part.models);
         self.missing = self.missing.saturating_add(part.missing);
         self.uncharged = self.uncharged.saturating_add(part.uncharged);

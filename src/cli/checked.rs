@@ -1,0 +1,202 @@
+//! Takes one search of `check` through its rows: whole, or in waves if it has many models.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::args::Check;
+use super::files::Named;
+use super::per_model::{Destination, Rows};
+use super::terminal::Bar;
+use crate::base::error::{At, Error, ErrorKind, Remedy, Result};
+use crate::base::frame::Frame;
+use crate::daemon::AuditRun;
+use crate::input::Parsed;
+use crate::search::{Delivery, Disclosure, ModelResult, Outcome, Progress, Report, Search, Snapshot, Summary, Waves};
+use crate::spec::{ModelSpec, SearchSpec};
+use crate::store::PvalueHistory;
+use crate::view::AuditAccount;
+
+/// The models that the terminal lists.
+const TOP: usize = 5;
+
+/// All that one search is given.
+pub struct Work {
+    pub spec: Arc<SearchSpec>,
+    /// Beside the config's.
+    pub models: Vec<Named<Vec<ModelSpec>>>,
+    /// The table, and then its revisions.
+    pub data: Vec<Named<Parsed>>,
+}
+
+/// One search, after all the data.
+pub struct Checked {
+    pub summary: Summary,
+    pub report: Report,
+    pub top: Vec<ModelResult>,
+    /// If they were asked for.
+    pub per_model: Option<Rows>,
+    /// `None` if it ran in waves.
+    pub whole: Option<Whole>,
+    pub audits: Vec<AuditAccount>,
+    /// Why audits were refused, if that was for their size.
+    pub refusals: Vec<Error>,
+}
+
+/// What the HTML report draws from.
+pub struct Whole {
+    pub search: Search,
+    pub pvalue_history: PvalueHistory,
+}
+
+fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
+    let advise = |remedy: &Remedy| {
+        (*remedy == Remedy::Revise)
+            .then(|| "If this file is the right one, pass --revise, or set revisions = \"replace\"".into())
+    };
+    let admitted = search.admit_observations(frame, search.spec.revisions).map_err(|error| error.advising(advise))?;
+    search.apply(admitted, progress).map(drop)
+}
+
+/// The p-values that a daemon would have shown along the way. Classical schemes have none.
+fn pvalue_history(
+    mut search: Search,
+    data: &[Named<Parsed>],
+    scored: usize,
+    progress: Progress,
+) -> Result<PvalueHistory> {
+    let mut pvalue_history = PvalueHistory::default();
+    if !search.spec.definition.bootstrap.scheme.streams() {
+        return Ok(pvalue_history);
+    }
+    for (_, Parsed { frame, .. }) in data {
+        let (from, until) = search.spec.definition.span(frame.axis)?;
+        let inside =
+            frame.times.partition_point(|&time| time < from)..frame.times.partition_point(|&time| time <= until);
+        let stored = frame.times.partition_point(|&time| Some(time) <= search.history.last_time());
+        let ends = inside.step_by((scored / 100).max(1)).filter(|&end| end > stored).chain([frame.len()]);
+        let mut start = 0;
+        for end in ends {
+            feed(&mut search, frame.slice(start..end), progress)?;
+            pvalue_history.record(&search.summary().report());
+            start = end;
+        }
+    }
+    Ok(pvalue_history)
+}
+
+fn feed_all(search: &mut Search, data: Vec<Named<Parsed>>, progress: Progress) -> Result<()> {
+    for (name, Parsed { frame, notes }) in data {
+        feed(search, frame, progress).map_err(|error| notes.explain(error)).at(name)?;
+    }
+    search.set_clock(SystemTime::now());
+    Ok(())
+}
+
+impl Work {
+    pub fn check(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+        let declarations = self.spec.models.iter().chain(self.models.iter().flat_map(|(_, models)| models));
+        match Waves::suit(&self.spec, declarations, &self.data[0].1.frame.names) {
+            true if args.report.is_none() => self.in_waves(args, table),
+            true => self.whole(args, table).map_err(|error| match error.kind() {
+                ErrorKind::TooLarge => error.at("--report needs all models in memory at once"),
+                _ => error,
+            }),
+            false => self.whole(args, table),
+        }
+    }
+
+    fn rows(&self) -> usize {
+        self.data.iter().map(|(_, parsed)| parsed.frame.len()).sum()
+    }
+
+    /// How messages refer to the config.
+    fn config_place(&self) -> String {
+        format!("{} on {}", self.spec.place(), self.data[0].0)
+    }
+
+    /// A search with the config's features, and with its models if `has_models`.
+    fn configured(&self, has_models: bool) -> Result<Search> {
+        let (_, first) = &self.data[0];
+        let mut search = Search::expecting(self.spec.clone(), Some(first.frame.names.clone()));
+        let config = search.admit_first_config();
+        let config = config.map(|config| if has_models { config } else { Delivery { models: Vec::new(), ..config } });
+        let applied = config.and_then(|config| search.apply(config, &|_| ()));
+        applied.map_err(|error| first.notes.explain(error)).at(self.config_place())?;
+        Ok(search)
+    }
+
+    /// A search with all its models declared, ready for the first file.
+    fn start(&self) -> Result<Search> {
+        let mut search = self.configured(true)?;
+        for (name, models) in &self.models {
+            let delivery = Delivery { models: models.clone(), ..Delivery::default() };
+            search.apply(delivery, &|_| ()).map_err(|error| self.data[0].1.notes.explain(error)).at(name)?;
+        }
+        Ok(search)
+    }
+
+    fn whole(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+        let mut search = self.start()?;
+        let again = args.report.as_ref().map(|_| self.start().map(|search| (search, self.data.clone()))).transpose()?;
+        let passes = 1 + usize::from(again.is_some() || !self.spec.definition.bootstrap.scheme.streams());
+        let bar = Bar::new(self.spec.name.clone(), passes * self.rows(), args.progress_lines);
+        let progress = |rows| bar.advance(rows);
+        feed_all(&mut search, self.data, &progress)?;
+        search.resample(&progress)?;
+        let summary = search.summary();
+        let mut report = search.report_from(&summary);
+        let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
+            pvalue_history(search, &data, report.scored, &progress)
+        })?;
+        pvalue_history.record(&report);
+        drop(bar);
+        report.advise(search.best_model(&report).advice()?);
+        let mut checked = Checked::new(summary, report, search.top(TOP));
+        checked.per_model = table.map(|table| table.hold(&self.spec.name, &search.models()));
+        checked.run_audits(args, &self.spec, || Ok(search.snapshot()))?;
+        Ok(Checked { whole: Some(Whole { search, pvalue_history }), ..checked })
+    }
+
+    fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+        let mut search = self.configured(false)?;
+        let config = (self.config_place(), self.spec.models.clone());
+        let notes = self.data[0].1.notes.clone();
+        feed_all(&mut search, self.data, &|_| ())?;
+        let rows = search.history.len();
+        let mut waves = Waves::new(search);
+        for (place, models) in [config].iter().chain(&self.models) {
+            waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
+        }
+
+        let passes = waves.count() * if self.spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
+        let bar = Bar::new(self.spec.name.clone(), passes * rows, args.progress_lines);
+        let mut spool = table.map(|table| table.spool(&self.spec.name)).transpose()?;
+        let keep = |wave: &Search| spool.as_mut().map_or(Ok(()), |spool| spool.push(&wave.results()));
+        let Outcome { summary, mut report, top, best_model, stepdown_pvalues } =
+            waves.score(TOP, keep, &|rows| bar.advance(rows))?;
+        drop(bar);
+        report.advise(best_model.advice()?);
+        let mut checked = Checked::new(summary, report, top);
+        checked.per_model = spool.map(|spool| spool.finish(stepdown_pvalues)).transpose()?;
+        checked.run_audits(args, &self.spec, || waves.snapshot())?;
+        Ok(checked)
+    }
+}
+
+impl Checked {
+    fn new(summary: Summary, report: Report, top: Vec<ModelResult>) -> Self {
+        Self { summary, report, top, per_model: None, whole: None, audits: Vec::new(), refusals: Vec::new() }
+    }
+
+    fn run_audits(&mut self, args: &Check, spec: &SearchSpec, snapshot: impl Fn() -> Result<Snapshot>) -> Result<()> {
+        for (kind, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
+            let bar = Bar::new(format!("{} {kind}", spec.name), 1, args.progress_lines);
+            let run = AuditRun::new(&snapshot()?, kind, &|steps| bar.step_of(steps));
+            run.show(kind, &mut self.report, Disclosure::Everything);
+            self.audits.push(run.account(kind, &self.report, Disclosure::Everything));
+            let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);
+            self.refusals.extend(refusal.map(|error| error.at(format_args!("audit.{kind}")).at(spec.place())));
+        }
+        Ok(())
+    }
+}

@@ -122,6 +122,15 @@ def test_a_result_shows_itself_and_writes_its_files(tmp_path: Path, monkeypatch:
     assert "The best of 30 models" in rc.run("merge", "summary.json")
 
 
+def test_a_search_of_many_models_has_its_table_and_shows_as_text() -> None:
+    frame = pd.DataFrame(np.random.default_rng(1).standard_normal((40, 71))).add_prefix("s")
+    models = [{"subsets": {"of": ["*"], "except": ["s0"], "size": 3}}]
+    result = rc.check(frame, config={"search": {"name": "s", "target": "s0", "models": models}})
+    assert result.models.num_rows == 54_740
+    assert result.models["stepdown_pvalue"].null_count == 0
+    assert result._repr_html_() is None
+
+
 def test_a_result_can_come_back_from_another_process() -> None:
     result = pickle.loads(pickle.dumps(rc.check(RETURNS, **KEYWORDS)))
     assert (result.report, result.models.num_rows) == (EXPECTED, 30)

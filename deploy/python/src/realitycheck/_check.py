@@ -26,6 +26,9 @@ from ._tables import Data
 OUTPUTS = ("report", "summary", "per_model")
 """The flags that name a file to write."""
 
+MOST_SHOWN = 50_000
+"""A notebook shows a result of more models as text. Its page would need them all in memory, and has a row for each."""
+
 
 class Best(TypedDict):
     """The model with the largest advantage. All figures are per row."""
@@ -150,7 +153,9 @@ class Result:
     def __repr__(self) -> str:
         return self._text
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if self.report["models"] > MOST_SHOWN:
+            return None
         # A frame keeps the report's styles and the notebook's apart. Without a base, its links would open the notebook.
         page = html.escape(self.html.replace("<title>", '<base href="about:srcdoc"><title>', 1))
         return f'<iframe title="Reality Check" srcdoc="{page}" style="width:100%;height:900px;border:0"></iframe>'

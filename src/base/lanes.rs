@@ -1,6 +1,7 @@
 //! Eight `f64`s that the compiler keeps in vector registers, and run-time CPU dispatch.
 
 use std::ops::{Add, Div, Mul, Sub};
+use std::sync::LazyLock;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
@@ -39,8 +40,18 @@ pub fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
             self.0()
         }
     }
-    pulp::Arch::new().dispatch(Dispatched(kernel))
+    INSTRUCTIONS.dispatch(Dispatched(kernel))
 }
+
+/// The widest there are, unless AVX-512 is turned off, as it is to test and time what most machines run. Results
+/// are the same either way.
+static INSTRUCTIONS: LazyLock<pulp::Arch> = LazyLock::new(|| {
+    #[cfg(target_arch = "x86_64")]
+    if std::env::var_os("REALITYCHECK_NO_AVX512").is_some_and(|value| !value.is_empty()) {
+        return pulp::x86::V3::try_new().map_or(pulp::Arch::Scalar, pulp::Arch::V3);
+    }
+    pulp::Arch::new()
+});
 
 /// Σ term(x, y), as a running sum for each lane. Further terms of 0 leave the result exactly as it is.
 #[inline(always)]
@@ -164,6 +175,22 @@ impl Lanes {
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         each_lane!(|i| self.0[i].sqrt())
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        each_lane!(|i| self.0[i].abs())
+    }
+
+    /// One in the lanes where `self > limit`, and zero in the rest.
+    #[inline(always)]
+    pub fn count_above(self, limit: Self) -> Self {
+        self.if_above(limit, Self::splat(1.0), Self::ZERO)
+    }
+
+    /// `value` in one lane, and zero in the rest.
+    pub fn only(lane: usize, value: f64) -> Self {
+        each_lane!(|i| if i == lane { value } else { 0.0 })
     }
 
     /// `yes` in the lanes where `self > limit`, `no` in the rest.

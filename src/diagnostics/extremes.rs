@@ -1,11 +1,15 @@
 //! A series' few largest values, and whether they lie too far beyond the rest to be real.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+
+use super::times::Times;
+use crate::base::lanes::Lanes;
 
 /// Up to one fewer can be told from the rest.
 const KEPT: usize = 8;
 /// The values that make a scale.
-const FEWEST_OTHERS: u64 = 20;
+const FEWEST_OTHERS: f64 = 20.0;
 
 /// Outliers are this many times the next largest value,
 const GAP: f64 = 3.0;
@@ -50,65 +54,65 @@ impl Outlier {
     }
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 pub struct Extremes {
     /// The largest sizes, falling.
-    sizes: [f64; KEPT],
+    sizes: [Lanes; KEPT],
     /// Σ value² of all the rest. It is never found by subtraction, which an outlier would ruin.
-    other_squares: f64,
+    other_squares: Lanes,
     /// Zeros do not count, so that a strategy which seldom trades is measured by its trades.
-    count: u64,
-    largest: f64,
-    largest_time: i64,
+    count: Lanes,
+    largest: Lanes,
+    largest_time: Times,
 }
 
 impl Extremes {
     #[inline(always)]
-    pub fn push(&mut self, value: f64, time: i64) {
+    pub fn push(&mut self, value: Lanes, time: i64) {
         let mut size = value.abs();
-        self.count += u64::from(size > 0.0);
-        if size > self.sizes[KEPT - 1] {
-            if size > self.sizes[0] {
-                self.largest = value;
-                self.largest_time = time;
-            }
-            for kept in &mut self.sizes {
-                (*kept, size) = if size > *kept { (size, *kept) } else { (*kept, size) };
-            }
+        self.count = self.count + size.count_above(Lanes::ZERO);
+        self.largest = size.if_above(self.sizes[0], value, self.largest);
+        self.largest_time.set_if_above(size, self.sizes[0], time);
+        for kept in &mut self.sizes {
+            let smaller = size.min(*kept);
+            *kept = kept.max(size);
+            size = smaller;
         }
-        self.other_squares += size * size;
+        self.other_squares = self.other_squares + size * size;
     }
 
-    pub fn largest_size(&self) -> f64 {
-        self.sizes[0]
+    pub fn largest_size(&self, lane: usize) -> f64 {
+        self.sizes[0].0[lane]
     }
 
     /// The group of largest values that stands out the most, if any stands out enough.
-    pub fn outlier(&self, units: Units) -> Option<Outlier> {
+    pub fn outlier(&self, lane: usize, units: Units) -> Option<Outlier> {
         // Nearly every series ends here.
         let least_multiple = JUMP / DAILY_SCALE;
-        if self.sizes[0].powi(2) * self.count as f64 <= least_multiple.powi(2) * self.other_squares {
+        if self.largest_size(lane).powi(2) * self.count.0[lane] <= least_multiple.powi(2) * self.other_squares.0[lane] {
             return None;
         }
-        let groups = (1..KEPT).filter_map(|rows| self.group(rows, units));
+        let groups = (1..KEPT).filter_map(|rows| self.group(lane, rows, units));
         groups.max_by(|a, b| a.multiple.total_cmp(&b.multiple))
     }
 
     /// The `rows` largest values, if they are outliers.
-    fn group(&self, rows: usize, units: Units) -> Option<Outlier> {
-        let others = self.count.checked_sub(rows as u64).filter(|&others| others >= FEWEST_OTHERS)? as f64;
-        let squares = self.other_squares + self.sizes[rows..].iter().map(|size| size * size).sum::<f64>();
+    fn group(&self, lane: usize, rows: usize, units: Units) -> Option<Outlier> {
+        let sizes = self.sizes.map(|size| size.0[lane]);
+        let others = Some(self.count.0[lane] - rows as f64).filter(|&others| others >= FEWEST_OTHERS)?;
+        let squares = self.other_squares.0[lane] + sizes[rows..].iter().map(|size| size * size).sum::<f64>();
         let scale = (squares / others).sqrt();
-        let size = self.sizes[rows - 1];
+        let size = sizes[rows - 1];
         let multiple = size / scale;
         let far = if units != Units::Unknown && size < CRASH { FAR_FOR_A_CRASH } else { FAR };
-        let is_far = multiple >= far && size >= GAP * self.sizes[rows];
+        let is_far = multiple >= far && size >= GAP * sizes[rows];
         let jump = if units == Units::LogReturns { LOG_JUMP } else { JUMP };
         let is_jump = size >= jump && scale <= DAILY_SCALE;
         let matters = multiple >= LEAST_EFFECT * others.sqrt();
         ((is_far || is_jump) && matters).then_some(Outlier {
-            value: self.largest,
-            time: self.largest_time,
+            value: self.largest.0[lane],
+            time: self.largest_time.get(lane),
             rows,
             multiple,
         })

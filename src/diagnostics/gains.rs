@@ -1,8 +1,11 @@
 //! A model's wins and losses against the benchmark.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::times::Times;
 use super::{Criteria, Symptom};
+use crate::base::lanes::Lanes;
 use crate::spec::Score;
 
 /// Wins without a loss that chance does not give.
@@ -14,39 +17,44 @@ const HIGHEST_SORTINO: f64 = 1.25;
 /// The best of many short samples has such ratios by luck, so both bounds are doubled at this many rows.
 const SHORT_SAMPLE: f64 = 140.0;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 pub struct Gains {
-    sum: f64,
-    wins: u64,
+    sum: Lanes,
+    wins: Lanes,
     /// Σ advantage² over the rows that it is negative in.
-    shortfall_squares: f64,
-    worst: f64,
-    worst_time: i64,
+    shortfall_squares: Lanes,
+    worst: Lanes,
+    worst_time: Times,
 }
 
 impl Gains {
     #[inline(always)]
-    pub fn push(&mut self, advantage: f64, time: i64) {
-        self.sum += advantage;
-        self.wins += u64::from(advantage > 0.0);
-        self.shortfall_squares += advantage.min(0.0).powi(2);
-        if advantage < self.worst {
-            self.worst = advantage;
-            self.worst_time = time;
-        }
+    pub fn push(&mut self, advantage: Lanes, time: i64) {
+        let shortfall = Lanes::ZERO.min(advantage);
+        self.sum = self.sum + advantage;
+        self.wins = self.wins + advantage.count_above(Lanes::ZERO);
+        self.shortfall_squares = self.shortfall_squares + shortfall * shortfall;
+        self.worst_time.set_if_above(self.worst, advantage, time);
+        self.worst = self.worst.min(advantage);
+    }
+
+    fn wins(&self, lane: usize) -> u64 {
+        self.wins.0[lane] as u64
     }
 
     /// The same gain in every row is no chance, however few the rows.
-    pub fn never_loses(&self, is_constant: bool) -> Option<Symptom> {
-        let is_enough = self.wins >= FEWEST_WINS || (self.wins > 0 && is_constant);
-        (self.worst == 0.0 && is_enough).then_some(Symptom::NeverLoses { wins: self.wins })
+    pub fn never_loses(&self, lane: usize, is_constant: bool) -> Option<Symptom> {
+        let wins = self.wins(lane);
+        let is_enough = wins >= FEWEST_WINS || (wins > 0 && is_constant);
+        (self.worst.0[lane] == 0.0 && is_enough).then_some(Symptom::NeverLoses { wins })
     }
 
     /// For a model that had values in `rows` rows, and has this `advantage` under the search's score.
-    pub fn high_ratio(&self, rows: u64, advantage: f64, score: Score) -> Option<Symptom> {
+    pub fn high_ratio(&self, lane: usize, rows: u64, advantage: f64, score: Score) -> Option<Symptom> {
         // Outside markets, one forecast may well be far better than another.
         let is_market = score.is_of_returns() || score == Score::Direction;
-        if !is_market || self.wins < FEWEST_WINS {
+        if !is_market || self.wins(lane) < FEWEST_WINS {
             return None;
         }
         let shortness = SHORT_SAMPLE / rows as f64;
@@ -54,13 +62,14 @@ impl Gains {
             return Some(Symptom::HighSharpe { advantage });
         }
         // Shortfalls vanish fast as the mean rises, so luck moves this ratio more.
-        let ratio = self.sum / (self.shortfall_squares * rows as f64).sqrt();
+        let ratio = self.sum.0[lane] / (self.shortfall_squares.0[lane] * rows as f64).sqrt();
         (ratio >= HIGHEST_SORTINO * (1.0 + shortness * shortness)).then_some(Symptom::HighSortino { ratio })
     }
 
-    pub fn beyond_worst_loss(&self, criteria: Criteria) -> Option<Symptom> {
+    pub fn beyond_worst_loss(&self, lane: usize, criteria: Criteria) -> Option<Symptom> {
+        let loss = -self.worst.0[lane];
         // A loss of just the stated size may exceed it by rounding.
-        let is_beyond = -self.worst > criteria.worst_loss? * (1.0 + 1e-9);
-        is_beyond.then_some(Symptom::BeyondWorstLoss { loss: -self.worst, time: self.worst_time })
+        let is_beyond = loss > criteria.worst_loss? * (1.0 + 1e-9);
+        is_beyond.then_some(Symptom::BeyondWorstLoss { loss, time: self.worst_time.get(lane) })
     }
 }

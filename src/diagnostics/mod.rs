@@ -1,6 +1,7 @@
 //! Running profiles of the scored rows, and the symptoms in them of input that is not what it is taken for.
 //!
-//! A profile takes one row at a time, in constant time and space, so batching cannot change it.
+//! A profile takes one row at a time, in constant time and space, so batching cannot change it. Each is of
+//! eight series side by side, and is asked about one lane.
 //! docs/doubts.md lists the thresholds, and docs/studies.md how rarely sound data crosses them.
 
 mod extremes;
@@ -10,6 +11,7 @@ mod model;
 mod persistence;
 mod presence;
 mod shared;
+mod times;
 mod values;
 
 pub use extremes::Outlier;
@@ -143,11 +145,5 @@ impl ScoredRow {
             rows[line].rounding = own.rounding[own_line];
         }
         rows
-    }
-
-    #[inline(always)]
-    fn advantage_of(&self, score: f64) -> f64 {
-        let advantage = score - self.benchmark_score;
-        if advantage.abs() > self.rounding { advantage } else { 0.0 }
     }
 }

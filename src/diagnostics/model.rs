@@ -1,52 +1,92 @@
 //! The profiles of a run of models.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::gains::Gains;
 use super::persistence::Persistence;
 use super::presence::Presence;
-use super::values::ValueProfile;
+use super::values::{ValueProfile, outcome};
 use super::{Criteria, ScoredRow, Symptom};
+use crate::base::lanes::{LANES, Lanes, blocks, each_lane, vectorised};
 use crate::forecast::{HUGE, ModelScores};
 use crate::spec::Score;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct ModelProfile {
+/// Of eight models.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+struct ProfileBlock {
     values: ValueProfile,
     presence: Presence,
-    /// Of its advantages; under `sharpe`, of its returns.
+    /// Of their advantages; under `sharpe`, of their returns.
     persistence: Persistence,
     gains: Gains,
 }
 
-impl ModelProfile {
-    /// `entry` is the model's in [`ModelScores::advantages`].
+/// What eight models are measured against in one row.
+struct Yardsticks {
+    target: Lanes,
+    benchmark_score: Lanes,
+    rounding: Lanes,
+}
+
+impl Yardsticks {
     #[inline(always)]
-    fn push(&mut self, value: f64, entry: f64, row: &ScoredRow, criteria: Criteria) {
+    fn of<'a>(row: impl Fn(usize) -> &'a ScoredRow) -> Self {
+        Self {
+            target: each_lane!(|lane| row(lane).target),
+            benchmark_score: each_lane!(|lane| row(lane).benchmark_score),
+            rounding: each_lane!(|lane| row(lane).rounding),
+        }
+    }
+}
+
+impl ProfileBlock {
+    /// `entry` is the models' in [`ModelScores::advantages`].
+    #[inline(always)]
+    fn push(&mut self, (value, entry): (Lanes, Lanes), row: &ScoredRow, against: Yardsticks, criteria: Criteria) {
+        let Yardsticks { target, benchmark_score, rounding } = against;
+        let (own_score, advantage) = if criteria.score == Score::Sharpe {
+            let excess = entry - benchmark_score;
+            (entry, excess.abs().if_above(rounding, excess, Lanes::ZERO))
+        } else {
+            (entry + benchmark_score, entry)
+        };
+        let has_value = Lanes::splat(HUGE).count_above(value.abs());
+        let outcome = has_value.if_above(Lanes::ZERO, outcome(criteria.score, value, own_score, target), Lanes::ZERO);
+        self.values.push(has_value.if_above(Lanes::ZERO, value, Lanes::ZERO), outcome, row.time);
+        self.gains.push(has_value.if_above(Lanes::ZERO, advantage, Lanes::ZERO), row.time);
+        self.presence.push(has_value, row);
         self.persistence.push(entry, row, criteria);
-        if value.abs() < HUGE {
-            let (own_score, advantage) = match criteria.score {
-                Score::Sharpe => (entry, row.advantage_of(entry)),
-                _ => (entry + row.benchmark_score, entry),
-            };
-            self.values.push(value, own_score, row, criteria.score);
-            self.presence.push(row);
-            self.gains.push(advantage, row.time);
+    }
+
+    fn copy_lane(&mut self, lane: usize, source: &Self, source_lane: usize) {
+        let fields: &mut [[u64; LANES]] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        let source_fields: &[[u64; LANES]] = bytemuck::cast_slice(std::slice::from_ref(source));
+        for (field, source) in fields.iter_mut().zip(source_fields) {
+            field[lane] = source[source_lane];
         }
     }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct ModelProfiles(Vec<ModelProfile>);
+pub struct ModelProfiles {
+    models: usize,
+    blocks: Vec<ProfileBlock>,
+}
 
 impl ModelProfiles {
     pub fn new(models: usize) -> Self {
-        Self(vec![ModelProfile::default(); models])
+        Self { models, blocks: vec![ProfileBlock::default(); blocks(models)] }
     }
 
     /// Appends models that have seen the same rows.
     pub fn absorb(&mut self, other: Self) {
-        self.0.extend(other.0);
+        self.blocks.resize(blocks(self.models + other.models), ProfileBlock::default());
+        for (slot, theirs) in (self.models..).zip(0..other.models) {
+            self.blocks[slot / LANES].copy_lane(slot % LANES, &other.blocks[theirs / LANES], theirs % LANES);
+        }
+        self.models += other.models;
     }
 
     /// `rows_of` gives the scored rows as the model in a slot sees them.
@@ -56,22 +96,29 @@ impl ModelProfiles {
         rows_of: impl Fn(usize) -> &'a [ScoredRow],
         criteria: Criteria,
     ) {
-        for (slot, profile) in self.0.iter_mut().enumerate() {
-            for (line, row) in rows_of(slot).iter().enumerate() {
-                let (value, entry) = scores.cell(line, slot);
-                profile.push(value, entry, row, criteria);
+        for (index, block) in self.blocks.iter_mut().enumerate() {
+            let rows: [_; LANES] = std::array::from_fn(|lane| rows_of((index * LANES + lane).min(self.models - 1)));
+            if rows.iter().all(|own| std::ptr::eq(*own, rows[0])) {
+                vectorised!(for (line, row) in rows[0].iter().enumerate() {
+                    block.push(scores.block(line, index), row, Yardsticks::of(|_| row), criteria);
+                });
+            } else {
+                vectorised!(for (line, row) in rows[0].iter().enumerate() {
+                    block.push(scores.block(line, index), row, Yardsticks::of(|lane| &rows[lane][line]), criteria);
+                });
             }
         }
         for &(line, slot) in &scores.ruins {
-            self.0[slot].values.add_ruins(1);
-            self.0[slot].gains.push(f64::NEG_INFINITY, rows_of(slot)[line].time);
+            let block = &mut self.blocks[slot / LANES];
+            block.values.add_ruins(slot % LANES, 1);
+            block.gains.push(Lanes::only(slot % LANES, f64::NEG_INFINITY), rows_of(slot)[line].time);
         }
     }
 
     /// Takes, by model, the number of dropped rows in which it had a value.
     pub fn observe_dropped(&mut self, counts: &[u64]) {
-        for (profile, &rows) in self.0.iter_mut().zip(counts) {
-            profile.presence.add_dropped(rows);
+        for (slot, &rows) in counts.iter().enumerate() {
+            self.blocks[slot / LANES].presence.add_dropped(slot % LANES, rows);
         }
     }
 
@@ -85,19 +132,20 @@ impl ModelProfiles {
         criteria: Criteria,
         mut report: impl FnMut(Symptom),
     ) {
-        let ModelProfile { values, presence, persistence, gains } = &self.0[slot];
+        let ProfileBlock { values, presence, persistence, gains } = &self.blocks[slot / LANES];
+        let lane = slot % LANES;
         let mut note = |symptom: Option<Symptom>| symptom.map(&mut report).is_some();
-        note(values.units(presence.present(), criteria.score));
-        note(presence.absence(scored));
-        note(presence.gaps());
-        note(gains.beyond_worst_loss(criteria));
-        let has_outlier = note(values.outlier(criteria.score));
-        let is_level = note(persistence.symptom(scored, criteria));
+        note(values.units(lane, presence.present(lane), criteria.score));
+        note(presence.absence(lane, scored));
+        note(presence.gaps(lane));
+        note(gains.beyond_worst_loss(lane, criteria));
+        let has_outlier = note(values.outlier(lane, criteria.score));
+        let is_level = note(persistence.symptom(lane, scored, criteria));
         // Prices never lose, and a bad tick makes any ratio high. Neither is a second fault.
         if advantage > 0.0 && !is_level {
             let high_ratio =
-                || gains.high_ratio(presence.present(), advantage, criteria.score).filter(|_| !has_outlier);
-            note(gains.never_loses(persistence.is_constant(scored)).or_else(high_ratio));
+                || gains.high_ratio(lane, presence.present(lane), advantage, criteria.score).filter(|_| !has_outlier);
+            note(gains.never_loses(lane, persistence.is_constant(lane, scored)).or_else(high_ratio));
         }
     }
 }

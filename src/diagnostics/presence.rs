@@ -1,8 +1,11 @@
 //! The rows in which a model has values.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::times::Times;
 use super::{ScoredRow, Symptom};
+use crate::base::lanes::Lanes;
 
 /// From its first value to its last, before a model can be called sparse.
 const SHORTEST_SPAN: u64 = 20;
@@ -12,51 +15,54 @@ const LONGEST_PAUSE: u64 = 10;
 const MOST_DROPPED_SHARE: f64 = 0.1;
 const FEWEST_DROPPED: u64 = 10;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 pub struct Presence {
     /// The scored rows with a value: how many, and the numbers of the first and the last.
-    present: u64,
-    first: u64,
-    last: u64,
-    last_time: i64,
+    present: Lanes,
+    first: Lanes,
+    last: Lanes,
+    last_time: Times,
     /// The rows with a value that were not scored for want of a benchmark.
-    dropped: u64,
+    dropped: Lanes,
 }
 
 impl Presence {
-    /// Notes a row with a value.
+    /// `has_value` is one or zero.
     #[inline(always)]
-    pub fn push(&mut self, row: &ScoredRow) {
-        if self.present == 0 {
-            self.first = row.number;
-        }
-        self.present += 1;
-        self.last = row.number;
-        self.last_time = row.time;
+    pub fn push(&mut self, has_value: Lanes, row: &ScoredRow) {
+        let number = has_value * row.number as f64;
+        self.first = self.present.if_above(Lanes::ZERO, self.first, number);
+        self.present = self.present + has_value;
+        self.last = self.last.max(number);
+        self.last_time.set_if_above(has_value, Lanes::ZERO, row.time);
     }
 
-    pub fn add_dropped(&mut self, rows: u64) {
-        self.dropped += rows;
+    pub fn add_dropped(&mut self, lane: usize, rows: u64) {
+        self.dropped.0[lane] += rows as f64;
     }
 
-    pub fn present(&self) -> u64 {
-        self.present
+    pub fn present(&self, lane: usize) -> u64 {
+        self.present.0[lane] as u64
     }
 
     /// Whether the model is sparse, or else has stopped, after this many scored rows.
-    pub fn absence(&self, rows: u64) -> Option<Symptom> {
-        let span = self.last - self.first + 1;
-        let pause = rows - self.last;
-        if span >= SHORTEST_SPAN && 2 * self.present < span {
-            return Some(Symptom::Sparse { present: self.present, span });
+    pub fn absence(&self, lane: usize, rows: u64) -> Option<Symptom> {
+        let present = self.present(lane);
+        let last = self.last.0[lane] as u64;
+        let span = last - self.first.0[lane] as u64 + 1;
+        let pause = rows - last;
+        if span >= SHORTEST_SPAN && 2 * present < span {
+            return Some(Symptom::Sparse { present, span });
         }
-        (self.present > 0 && pause >= LONGEST_PAUSE)
-            .then_some(Symptom::Stopped { rows: pause, last_time: self.last_time })
+        (present > 0 && pause >= LONGEST_PAUSE)
+            .then(|| Symptom::Stopped { rows: pause, last_time: self.last_time.get(lane) })
     }
 
-    pub fn gaps(&self) -> Option<Symptom> {
-        let is_many = self.dropped >= FEWEST_DROPPED
-            && self.dropped as f64 >= MOST_DROPPED_SHARE * (self.dropped + self.present) as f64;
-        is_many.then_some(Symptom::Dropped { dropped: self.dropped, scored: self.present })
+    pub fn gaps(&self, lane: usize) -> Option<Symptom> {
+        let dropped = self.dropped.0[lane] as u64;
+        let scored = self.present(lane);
+        let is_many = dropped >= FEWEST_DROPPED && dropped as f64 >= MOST_DROPPED_SHARE * (dropped + scored) as f64;
+        is_many.then_some(Symptom::Dropped { dropped, scored })
     }
 }

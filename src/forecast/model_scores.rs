@@ -81,6 +81,13 @@ impl ModelScores {
         (flat(&self.values)[position], flat(&self.advantages)[position])
     }
 
+    /// The same of eight models.
+    #[inline(always)]
+    pub fn block(&self, line: usize, block: usize) -> (Lanes, Lanes) {
+        let position = line * (self.width / LANES) + block;
+        (self.values[position], self.advantages[position])
+    }
+
     /// One model's forecasts, positions, returns or losses.
     pub fn values_of(&self, slot: usize) -> impl Iterator<Item = f64> {
         flat(&self.values).iter().skip(slot).step_by(self.width).copied()

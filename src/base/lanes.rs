@@ -121,23 +121,36 @@ macro_rules! each_lane {
 }
 pub(crate) use each_lane;
 
-/// Swaps the rows and columns of a square, by three perfect shuffles.
+/// Swaps the rows and columns of a square.
 #[inline(always)]
 pub fn transpose(square: &[Lanes; LANES]) -> [Lanes; LANES] {
-    #[inline(always)]
-    fn zip(Lanes(a): Lanes, Lanes(b): Lanes, at: usize) -> Lanes {
-        Lanes([a[at], b[at], a[at + 1], b[at + 1], a[at + 2], b[at + 2], a[at + 3], b[at + 3]])
+    // Left to itself, the compiler moves the numbers one at a time.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx) = pulp::core_arch::x86::Avx::try_new() {
+        return transpose_in_quarters(avx, square);
     }
-    #[inline(always)]
-    fn shuffle([a, b, c, d, e, f, g, h]: [Lanes; LANES]) -> [Lanes; LANES] {
-        [zip(a, e, 0), zip(a, e, 4), zip(b, f, 0), zip(b, f, 4), zip(c, g, 0), zip(c, g, 4), zip(d, h, 0), zip(d, h, 4)]
+    std::array::from_fn(|column| each_lane!(|row| square[row].0[column]))
+}
+
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn transpose_in_quarters(avx: pulp::core_arch::x86::Avx, square: &[Lanes; LANES]) -> [Lanes; LANES] {
+    use std::arch::x86_64::__m256d;
+    let halves: &[[__m256d; 2]; LANES] = bytemuck::cast_ref(square);
+    let mut out = *halves;
+    for (down, across) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+        let rows = &halves[4 * down..];
+        let upper_even = avx._mm256_unpacklo_pd(rows[0][across], rows[1][across]);
+        let upper_odd = avx._mm256_unpackhi_pd(rows[0][across], rows[1][across]);
+        let lower_even = avx._mm256_unpacklo_pd(rows[2][across], rows[3][across]);
+        let lower_odd = avx._mm256_unpackhi_pd(rows[2][across], rows[3][across]);
+        let columns = &mut out[4 * across..];
+        columns[0][down] = avx._mm256_permute2f128_pd::<0x20>(upper_even, lower_even);
+        columns[1][down] = avx._mm256_permute2f128_pd::<0x20>(upper_odd, lower_odd);
+        columns[2][down] = avx._mm256_permute2f128_pd::<0x31>(upper_even, lower_even);
+        columns[3][down] = avx._mm256_permute2f128_pd::<0x31>(upper_odd, lower_odd);
     }
-    let mut square = *square;
-    // Unrolled, the three would be merged into gathers, which are slower.
-    for _ in 0..std::hint::black_box(3) {
-        square = shuffle(square);
-    }
-    square
+    bytemuck::cast(out)
 }
 
 impl Lanes {

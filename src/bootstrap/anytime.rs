@@ -363,7 +363,11 @@ fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels,
 }
 
 fn cap_until_losses_are_seen(blocks: &[EProcessSums], evalues: &mut [Lanes]) {
-    vectorised!(for (block, e) in blocks.iter().zip(evalues) {
-        *e = block.losses.if_above(Lanes::splat((LOSSES_NEEDED - 1) as f64), *e, e.min(Lanes::splat(1.0)));
-    });
+    let too_few = Lanes::splat((LOSSES_NEEDED - 1) as f64);
+    for (block, e) in blocks.iter().zip(evalues) {
+        // Soon no block has such a model.
+        if block.losses.0.iter().fold(false, |any, &losses| any | (losses < LOSSES_NEEDED as f64)) {
+            *e = block.losses.if_above(too_few, *e, e.min(Lanes::splat(1.0)));
+        }
+    }
 }

@@ -2,9 +2,13 @@
 //!
 //! The replicates' variance is a quadratic form in the weights' [`Kernel`], which updates in constant time.
 
+use std::ops::Mul;
+
 use serde::{Deserialize, Serialize};
 
 use super::kernel::{Kernel, Kernels};
+use crate::base::double::Float;
+use crate::base::lanes::Lanes;
 
 /// A sum this small beside the sizes of its terms is lost in rounding.
 const ROUNDING: f64 = 1e-13;
@@ -33,33 +37,56 @@ impl Sum {
     }
 }
 
+/// One model's number, or those of eight.
+pub trait Number: Float + Mul<f64, Output = Self> {}
+impl<T: Float + Mul<f64, Output = T>> Number for T {}
+
 /// Running sums for Σ ρ^|s−t| x(s) x(t)′ about any centre.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(bound(serialize = "[f64; N]: Serialize, [[f64; N]; N]: Serialize"))]
-#[serde(bound(deserialize = "[f64; N]: Deserialize<'de>, [[f64; N]; N]: Deserialize<'de>"))]
-struct QuadraticForm<const N: usize> {
+#[serde(bound(serialize = "[T; N]: Serialize, [[T; N]; N]: Serialize"))]
+#[serde(bound(deserialize = "[T; N]: Deserialize<'de>, [[T; N]; N]: Deserialize<'de>"))]
+struct QuadraticForm<const N: usize, T = f64> {
     /// Σ ρ^(t+1−s) x(s): what the next row will see of the past.
-    decayed: [f64; N],
+    decayed: [T; N],
     /// Σ ρ^|s−t| x(s) over all pairs.
-    linear: [f64; N],
+    linear: [T; N],
     /// Its symmetric part is Σ ρ^|s−t| x(s) x(t)′.
-    quadratic: [[f64; N]; N],
+    quadratic: [[T; N]; N],
+}
+
+impl<const N: usize, T: Number> QuadraticForm<N, T> {
+    fn empty() -> Self {
+        let zeros = [T::default(); N];
+        Self { decayed: zeros, linear: zeros, quadratic: [zeros; N] }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, x: [T; N], kernel: &Kernel) {
+        for i in 0..N {
+            self.linear[i] = self.linear[i] + (x[i] * (1.0 + kernel.reach) + self.decayed[i]);
+            for (entry, &other) in self.quadratic[i].iter_mut().zip(&x) {
+                *entry = *entry + (x[i] + self.decayed[i] * 2.0) * other;
+            }
+            self.decayed[i] = (self.decayed[i] + x[i]) * kernel.decay;
+        }
+    }
+}
+
+impl QuadraticForm<1, Lanes> {
+    #[inline(always)]
+    fn lane(&self, lane: usize) -> QuadraticForm<1> {
+        let Self { decayed: [decayed], linear: [linear], quadratic: [[quadratic]] } = self;
+        QuadraticForm { decayed: [decayed.0[lane]], linear: [linear.0[lane]], quadratic: [[quadratic.0[lane]]] }
+    }
+
+    fn set_lane(&mut self, lane: usize, form: QuadraticForm<1>) {
+        self.decayed[0].0[lane] = form.decayed[0];
+        self.linear[0].0[lane] = form.linear[0];
+        self.quadratic[0][0].0[lane] = form.quadratic[0][0];
+    }
 }
 
 impl<const N: usize> QuadraticForm<N> {
-    const EMPTY: Self = Self { decayed: [0.0; N], linear: [0.0; N], quadratic: [[0.0; N]; N] };
-
-    #[inline(always)]
-    fn push(&mut self, x: [f64; N], kernel: &Kernel) {
-        for i in 0..N {
-            self.linear[i] += x[i] * (1.0 + kernel.reach) + self.decayed[i];
-            for (entry, other) in self.quadratic[i].iter_mut().zip(x) {
-                *entry += (x[i] + 2.0 * self.decayed[i]) * other;
-            }
-            self.decayed[i] = kernel.decay * (self.decayed[i] + x[i]);
-        }
-    }
-
     /// The form of `Σ coefficient × x − mean`; zero if it is lost in rounding.
     fn about(&self, mean: f64, coefficients: [f64; N], kernel: &Kernel) -> f64 {
         let linear: f64 = coefficients.iter().zip(self.linear).map(|(coefficient, sum)| coefficient * sum).sum();
@@ -83,52 +110,77 @@ fn combine<const N: usize>(coefficients: [f64; N], matrix: &[[f64; N]; N]) -> Su
 /// Running sums of `N` series. They are taken about the first row, so that a constant has
 /// exactly no variance.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(bound(serialize = "[f64; N]: Serialize, [[f64; N]; N]: Serialize, [[[f64; N]; N]; N]: Serialize"))]
+#[serde(bound(serialize = "[T; N]: Serialize, [[T; N]; N]: Serialize, [[[T; N]; N]; N]: Serialize"))]
 #[serde(bound(
-    deserialize = "[f64; N]: Deserialize<'de>, [[f64; N]; N]: Deserialize<'de>, [[[f64; N]; N]; N]: Deserialize<'de>"
+    deserialize = "[T; N]: Deserialize<'de>, [[T; N]; N]: Deserialize<'de>, [[[T; N]; N]; N]: Deserialize<'de>"
 ))]
-pub struct Moments<const N: usize> {
-    total: [f64; N],
-    origin: [f64; N],
-    block: QuadraticForm<N>,
-    half_block: QuadraticForm<N>,
+pub struct Moments<const N: usize, T = f64> {
+    total: [T; N],
+    origin: [T; N],
+    block: QuadraticForm<N, T>,
+    half_block: QuadraticForm<N, T>,
     /// Σ x(i) x(j).
-    squares: [[f64; N]; N],
+    squares: [[T; N]; N],
     /// Σ x(i) x(j) x(k).
-    cubes: [[[f64; N]; N]; N],
+    cubes: [[[T; N]; N]; N],
 }
 
-impl<const N: usize> Moments<N> {
-    pub const EMPTY: Self = Self {
-        total: [0.0; N],
-        origin: [0.0; N],
-        block: QuadraticForm::EMPTY,
-        half_block: QuadraticForm::EMPTY,
-        squares: [[0.0; N]; N],
-        cubes: [[[0.0; N]; N]; N],
-    };
+impl<const N: usize, T: Number> Moments<N, T> {
+    pub fn empty() -> Self {
+        let zeros = [T::default(); N];
+        let form = QuadraticForm::empty();
+        Self { total: zeros, origin: zeros, block: form, half_block: form, squares: [zeros; N], cubes: [[zeros; N]; N] }
+    }
 
     /// Adds a row. `kernels` have already advanced to it.
     #[inline(always)]
-    pub fn push(&mut self, row: [f64; N], kernels: &Kernels) {
+    pub fn push(&mut self, row: [T; N], kernels: &Kernels) {
         if kernels.rows() == 1 {
             self.origin = row;
         }
-        let x: [f64; N] = std::array::from_fn(|i| row[i] - self.origin[i]);
+        let mut x = row;
+        for (x, &origin) in x.iter_mut().zip(&self.origin) {
+            *x = *x - origin;
+        }
         self.block.push(x, &kernels.block);
         self.half_block.push(x, &kernels.half_block);
         for i in 0..N {
-            self.total[i] += row[i];
+            self.total[i] = self.total[i] + row[i];
             for j in 0..N {
                 let product = x[i] * x[j];
-                self.squares[i][j] += product;
-                for (entry, third) in self.cubes[i][j].iter_mut().zip(x) {
-                    *entry += product * third;
+                self.squares[i][j] = self.squares[i][j] + product;
+                for (entry, &third) in self.cubes[i][j].iter_mut().zip(&x) {
+                    *entry = *entry + product * third;
                 }
             }
         }
     }
+}
 
+impl Moments<1, Lanes> {
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Moments<1> {
+        Moments {
+            total: [self.total[0].0[lane]],
+            origin: [self.origin[0].0[lane]],
+            block: self.block.lane(lane),
+            half_block: self.half_block.lane(lane),
+            squares: [[self.squares[0][0].0[lane]]],
+            cubes: [[[self.cubes[0][0][0].0[lane]]]],
+        }
+    }
+
+    pub fn set_lane(&mut self, lane: usize, moments: Moments<1>) {
+        self.total[0].0[lane] = moments.total[0];
+        self.origin[0].0[lane] = moments.origin[0];
+        self.block.set_lane(lane, moments.block);
+        self.half_block.set_lane(lane, moments.half_block);
+        self.squares[0][0].0[lane] = moments.squares[0][0];
+        self.cubes[0][0][0].0[lane] = moments.cubes[0][0][0];
+    }
+}
+
+impl<const N: usize> Moments<N> {
     pub fn means(&self, kernels: &Kernels) -> [f64; N] {
         self.total.map(|total| total / kernels.rows().max(1) as f64)
     }

@@ -5,13 +5,20 @@ use serde::{Deserialize, Serialize};
 use super::baseline::BenchmarkReturn;
 use super::kernel::Kernels;
 use super::moments::{Moments, RunningDeviation, Shape, sharpe};
-use crate::base::lanes::{Lanes, flat, flat_mut, vectorised};
+use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, row_blocks, vectorised};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum ScoreMoments {
-    Advantages(Vec<Moments<1>>),
+    Advantages(AdvantageMoments),
     /// Under `sharpe`.
     Returns(Vec<ReturnMoments>),
+}
+
+/// Eight models to a block.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct AdvantageMoments {
+    models: usize,
+    blocks: Vec<Moments<1, Lanes>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -45,10 +52,29 @@ impl ReturnMoments {
     }
 }
 
-pub fn push_advantages(models: &mut [Moments<1>], advantages: &[Lanes], kernels: &Kernels) {
-    vectorised!(for (moments, &advantage) in models.iter_mut().zip(flat(advantages)) {
-        moments.push([advantage], kernels);
-    });
+impl AdvantageMoments {
+    #[inline(always)]
+    pub fn of(&self, model: usize) -> Moments<1> {
+        self.blocks[model / LANES].lane(model % LANES)
+    }
+
+    /// `advantages` has a padded row for each of `kernels`.
+    pub fn push_rows(&mut self, advantages: &[Lanes], kernels: &[Kernels]) {
+        let width = row_blocks(self.models);
+        for (index, block) in self.blocks.iter_mut().enumerate() {
+            vectorised!(for (row, kernels) in advantages.chunks_exact(width).zip(kernels) {
+                block.push([row[index]], kernels);
+            });
+        }
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        self.blocks.resize(blocks(self.models + other.models), Moments::empty());
+        for (model, theirs) in (self.models..).zip(0..other.models) {
+            self.blocks[model / LANES].set_lane(model % LANES, other.of(theirs));
+        }
+        self.models += other.models;
+    }
 }
 
 pub fn push_returns(
@@ -72,15 +98,17 @@ pub fn push_returns(
 impl ScoreMoments {
     pub fn new(models: usize, is_sharpe: bool) -> Self {
         match is_sharpe {
-            true => Self::Returns(vec![ReturnMoments { joint: Moments::EMPTY, deviation: Default::default() }; models]),
-            false => Self::Advantages(vec![Moments::EMPTY; models]),
+            true => {
+                Self::Returns(vec![ReturnMoments { joint: Moments::empty(), deviation: Default::default() }; models])
+            }
+            false => Self::Advantages(AdvantageMoments { models, blocks: vec![Moments::empty(); blocks(models)] }),
         }
     }
 
     /// Appends models that have seen the same rows.
     pub fn absorb(&mut self, other: Self) {
         match (self, other) {
-            (Self::Advantages(mine), Self::Advantages(theirs)) => mine.extend(theirs),
+            (Self::Advantages(mine), Self::Advantages(theirs)) => mine.absorb(&theirs),
             (Self::Returns(mine), Self::Returns(theirs)) => mine.extend(theirs),
             _ => unreachable!("a search has one score"),
         }
@@ -89,7 +117,7 @@ impl ScoreMoments {
     /// Of the series whose replicates are summed.
     pub fn sum_of_squares(&self, model: usize) -> f64 {
         match self {
-            Self::Advantages(all) => all[model].sum_of_squares(),
+            Self::Advantages(all) => all.of(model).sum_of_squares(),
             Self::Returns(all) => all[model].joint.sum_of_squares(),
         }
     }
@@ -97,7 +125,7 @@ impl ScoreMoments {
     /// A model's advantage, and its standard error.
     pub fn estimate(&self, model: usize, kernels: &Kernels) -> (f64, f64) {
         match self {
-            Self::Advantages(all) => (all[model].means(kernels)[0], all[model].error([1.0], kernels)),
+            Self::Advantages(all) => (all.of(model).means(kernels)[0], all.of(model).error([1.0], kernels)),
             Self::Returns(all) => {
                 let (advantage, derivatives) = all[model].advantage(kernels);
                 let error = all[model].joint.error(derivatives, kernels);
@@ -110,7 +138,7 @@ impl ScoreMoments {
     /// The shape of a model's advantages, or of its Sharpe ratio's linearisation.
     pub fn shape(&self, model: usize, kernels: &Kernels) -> Shape {
         match self {
-            Self::Advantages(all) => all[model].shape([1.0], kernels),
+            Self::Advantages(all) => all.of(model).shape([1.0], kernels),
             Self::Returns(all) => {
                 let (_, derivatives) = all[model].advantage(kernels);
                 all[model].joint.shape(derivatives, kernels)

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::anytime::{AnytimeRows, EProcesses, ModelEvidence, Readiness, Registration};
 use super::correction::{Adjusted, Correction};
 use super::maxima::{Contribution, Maxima, Studentised};
-use super::moments::{Moments, sharpe};
-use super::score_moments::{ScoreMoments, StandardisedRow, push_advantages, push_returns};
+use super::moments::sharpe;
+use super::score_moments::{AdvantageMoments, ScoreMoments, StandardisedRow, push_returns};
 use super::sums::{PendingRow, ReplicateSums};
 use super::{Estimate, Overview, Resampler, RowWeights};
 use crate::base::lanes::{Lanes, flat, flat_mut, row_blocks, vectorised};
@@ -177,6 +177,9 @@ impl ModelStatistics {
         anytime: &AnytimeRows,
         row_weights: &RowWeights,
     ) -> Vec<f64> {
+        if let ScoreMoments::Advantages(models) = &mut self.moments {
+            models.push_rows(advantages, &row_weights.kernels);
+        }
         let width = row_blocks(self.len());
         let mut ruins = ruins.iter().peekable();
         let mut registrations = anytime.registrations.iter().peekable();
@@ -192,9 +195,8 @@ impl ModelStatistics {
             }
             let benchmark_of = |model: usize| row_weights.benchmark(row, self.assets.get(model).copied());
             let (tested, payoffs) = match &mut self.moments {
-                ScoreMoments::Advantages(models) => {
+                ScoreMoments::Advantages(_) => {
                     count_losses(&mut self.losses, values, |_| 0.0);
-                    push_advantages(models, values, kernels);
                     (values, values)
                 }
                 ScoreMoments::Returns(models) => {
@@ -241,13 +243,13 @@ impl ModelStatistics {
 
     fn contributions(
         &self,
-        models: &[Moments<1>],
+        models: &AdvantageMoments,
         row: Option<PendingRow>,
         resampler: &Resampler,
     ) -> Vec<Contribution> {
         let of_model = |(model, estimate): (usize, &Estimate)| Contribution {
             value: row.map_or(0.0, |row| row.advantages[model]),
-            mean: models[model].means(&resampler.kernels)[0],
+            mean: models.of(model).means(&resampler.kernels)[0],
             ..contribution(estimate, resampler)
         };
         self.estimates.iter().enumerate().map(of_model).collect()
@@ -309,7 +311,7 @@ impl ModelStatistics {
             });
         };
         match &self.moments {
-            ScoreMoments::Advantages(all) => add(sums, all[model].means(&resampler.kernels)[0], scale),
+            ScoreMoments::Advantages(all) => add(sums, all.of(model).means(&resampler.kernels)[0], scale),
             ScoreMoments::Returns(all) => {
                 let mut add_ratio = |(returns, squares), [mean, square]: [f64; 2], scale: f64| {
                     let (_, [by_mean, by_square]) = sharpe(mean, square);

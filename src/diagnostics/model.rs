@@ -99,8 +99,13 @@ impl ModelProfiles {
         for (index, block) in self.blocks.iter_mut().enumerate() {
             let rows: [_; LANES] = std::array::from_fn(|lane| rows_of((index * LANES + lane).min(self.models - 1)));
             if rows.iter().all(|own| std::ptr::eq(*own, rows[0])) {
-                vectorised!(for (line, row) in rows[0].iter().enumerate() {
-                    block.push(scores.block(line, index), row, Yardsticks::of(|_| row), criteria);
+                vectorised!({
+                    // A copy stays in registers, where lanes are chosen without masked stores.
+                    let mut copy = *block;
+                    for (line, row) in rows[0].iter().enumerate() {
+                        copy.push(scores.block(line, index), row, Yardsticks::of(|_| row), criteria);
+                    }
+                    *block = copy;
                 });
             } else {
                 vectorised!(for (line, row) in rows[0].iter().enumerate() {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::testing::raise;
-use crate::base::lanes::{Lanes, blocks, flat, prefetch, vectorised};
+use crate::base::lanes::{LANES, Lanes, blocks, flat, prefetch, vectorised};
 
 /// How one model's centred sums enter the maxima.
 #[derive(Clone, Copy)]
@@ -13,24 +13,31 @@ pub struct Contribution {
     pub mean: f64,
     /// From a centred sum to a studentised mean.
     pub scale: f64,
-    /// What is added to the studentised mean. −∞ leaves it out.
-    pub shifts: Studentised<f64>,
+    pub t: f64,
+    pub role: Role,
 }
 
-/// One thing for each maximum of the studentised means.
-#[derive(Clone, Copy)]
-pub struct Studentised<T> {
-    /// Over the models that are no step-down candidates, not recentred.
-    pub rest: T,
-    /// Under Hansen's consistent recentring.
-    pub consistent: T,
-    /// Under his recentring for the lower bound.
-    pub lower: T,
+/// Which studentised maxima a model is in, and in which it is shifted by its `t`. Models of one role are folded
+/// together, which takes one or two maxima for each of them and not three.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// In none, for it has no variance.
+    Constant,
+    /// Of the step-down, and so not among the rest.
+    Candidate,
+    /// With a `t` of zero or more.
+    Level,
+    /// With a negative one, shifted in the lower bound.
+    Trailing,
+    /// Clearly so, and shifted under the consistent recentring too.
+    Poor,
 }
 
-impl<T: Copy> Studentised<T> {
-    pub fn all(value: T) -> Self {
-        Self { rest: value, consistent: value, lower: value }
+impl Role {
+    const ALL: [Self; 5] = [Self::Constant, Self::Candidate, Self::Level, Self::Trailing, Self::Poor];
+
+    fn is_shifted(self) -> bool {
+        matches!(self, Self::Trailing | Self::Poor)
     }
 }
 
@@ -38,30 +45,51 @@ impl<T: Copy> Studentised<T> {
 #[derive(Clone, Copy)]
 struct LaneMaxima {
     centred_sum: Lanes,
-    studentised: Studentised<Lanes>,
+    /// Of the studentised means: over the models that are no step-down candidates, not recentred.
+    rest: Lanes,
+    /// Under Hansen's consistent recentring.
+    consistent: Lanes,
+    /// Under his recentring for the lower bound.
+    lower: Lanes,
 }
+
+const NONE: Lanes = Lanes([f64::NEG_INFINITY; LANES]);
 
 impl LaneMaxima {
     #[inline(always)]
     fn raise(&mut self, other: Self) {
         self.centred_sum = self.centred_sum.max(other.centred_sum);
-        self.studentised.rest = self.studentised.rest.max(other.studentised.rest);
-        self.studentised.consistent = self.studentised.consistent.max(other.studentised.consistent);
-        self.studentised.lower = self.studentised.lower.max(other.studentised.lower);
+        self.rest = self.rest.max(other.rest);
+        self.consistent = self.consistent.max(other.consistent);
+        self.lower = self.lower.max(other.lower);
     }
 
-    /// Of one model alone.
+    /// Of models in one `role`, from the maxima of their studentised means, `plain` and `shifted`.
     #[inline(always)]
-    fn of(centred_sum: Lanes, contribution: &Contribution) -> Self {
-        let scale = Lanes::splat(contribution.scale);
-        let Studentised { rest, consistent, lower } = contribution.shifts;
-        let studentised = Studentised {
-            rest: centred_sum.mul_add(scale, Lanes::splat(rest)),
-            consistent: centred_sum.mul_add(scale, Lanes::splat(consistent)),
-            lower: centred_sum.mul_add(scale, Lanes::splat(lower)),
-        };
-        Self { centred_sum, studentised }
+    fn of(role: Role, centred_sum: Lanes, plain: Lanes, shifted: Lanes) -> Self {
+        match role {
+            Role::Constant => Self { centred_sum, rest: NONE, consistent: NONE, lower: NONE },
+            Role::Candidate => Self { centred_sum, rest: NONE, consistent: plain, lower: plain },
+            Role::Level => Self { centred_sum, rest: plain, consistent: plain, lower: plain },
+            Role::Trailing => Self { centred_sum, rest: plain, consistent: plain, lower: shifted },
+            Role::Poor => Self { centred_sum, rest: plain, consistent: shifted, lower: shifted },
+        }
     }
+}
+
+/// A model's contribution, and where its sums start.
+#[derive(Clone, Copy)]
+struct Placed {
+    start: usize,
+    contribution: Contribution,
+}
+
+/// Models of one role that go through the replicates together, and those that come next.
+struct Sweep<'a> {
+    models: &'a [Placed],
+    next: &'a [Placed],
+    totals: &'a [Lanes],
+    weights: &'a [Lanes],
 }
 
 /// Each replicate's statistic, in the four tests that allow for the search.
@@ -99,8 +127,7 @@ const LEAD: usize = 4;
 impl Maxima {
     /// Those of no model.
     pub fn new(replicates: usize) -> Self {
-        let none = Lanes::splat(f64::NEG_INFINITY);
-        let empty = LaneMaxima { centred_sum: none, studentised: Studentised::all(none) };
+        let empty = LaneMaxima::of(Role::Constant, NONE, NONE, NONE);
         Self { replicates, blocks: vec![empty; blocks(replicates)] }
     }
 
@@ -119,16 +146,16 @@ impl Maxima {
     pub fn of_tests(&self, rows: usize) -> Replicates {
         Replicates {
             reality_check: self.read(|maxima| maxima.centred_sum / rows as f64),
-            spa_lower: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.lower)),
-            spa: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.consistent)),
+            spa_lower: self.read(|maxima| Lanes::ZERO.max(maxima.lower)),
+            spa: self.read(|maxima| Lanes::ZERO.max(maxima.consistent)),
             // Candidates have a positive mean, so the consistent maximum holds them unshifted.
-            spa_upper: self.read(|maxima| Lanes::ZERO.max(maxima.studentised.rest).max(maxima.studentised.consistent)),
+            spa_upper: self.read(|maxima| Lanes::ZERO.max(maxima.rest).max(maxima.consistent)),
         }
     }
 
     /// The studentised maximum of the models that are no step-down candidates.
     pub fn of_rest(&self) -> Vec<f64> {
-        self.read(|maxima| maxima.studentised.rest)
+        self.read(|maxima| maxima.rest)
     }
 
     /// Folds in one model per entry of `contributions`. With a row's `weights`, first adds weights × value
@@ -143,42 +170,57 @@ impl Maxima {
         // The more models share a sweep, the less often the maxima pass through the nearest cache.
         // But sums that lie a multiple of 2 kB apart compete for the same few places in it.
         let group = if totals.len().is_multiple_of(32) { 4 } else { 16 };
-        for (sums, contributions) in sums.chunks_mut(group * totals.len()).zip(contributions.chunks(group)) {
-            match weights {
-                Some(weights) => vectorised!(self.sweep::<true>(sums, contributions, totals, weights)),
-                None => vectorised!(self.sweep::<false>(sums, contributions, totals, totals)),
+        let mut placed = Vec::with_capacity(contributions.len());
+        for role in Role::ALL {
+            let models = (0..).step_by(totals.len()).zip(contributions).filter(|(_, model)| model.role == role);
+            placed.extend(models.map(|(start, &contribution)| Placed { start, contribution }));
+        }
+        let roles = placed.chunk_by(|a, b| a.contribution.role == b.contribution.role);
+        let mut groups = roles.flat_map(|models| models.chunks(group)).peekable();
+        while let Some(models) = groups.next() {
+            let next = groups.peek().copied().unwrap_or_default();
+            let sweep = Sweep { models, next, totals, weights: weights.unwrap_or(totals) };
+            match (weights.is_some(), models[0].contribution.role.is_shifted()) {
+                (true, true) => vectorised!(self.sweep::<true, true>(sums, sweep)),
+                (true, false) => vectorised!(self.sweep::<true, false>(sums, sweep)),
+                (false, true) => vectorised!(self.sweep::<false, true>(sums, sweep)),
+                (false, false) => vectorised!(self.sweep::<false, false>(sums, sweep)),
             }
         }
     }
 
     #[inline(always)]
-    fn sweep<const ADD: bool>(
-        &mut self,
-        sums: &mut [Lanes],
-        contributions: &[Contribution],
-        totals: &[Lanes],
-        weights: &[Lanes],
-    ) {
+    fn sweep<const ADD: bool, const SHIFT: bool>(&mut self, sums: &mut [Lanes], sweep: Sweep) {
+        let Sweep { models, next, totals, weights } = sweep;
         let blocks = totals.len();
+        let role = models[0].contribution.role;
         // Sliced, so that a mismatch panics and cannot leave replicates out.
         let maxima = &mut self.blocks[..blocks];
         let weights = &weights[..blocks];
         for (block, ((maxima, &total), &weight)) in maxima.iter_mut().zip(totals).zip(weights).enumerate() {
-            // Near the end of its sums, a model fetches for the one that takes its place in the next sweep.
-            let ahead = if block + LEAD < blocks { LEAD } else { LEAD + sums.len() - blocks };
-            let mut best = *maxima;
-            let mut position = block;
-            for contribution in contributions {
-                let sum = &mut sums[position];
-                prefetch(sum, ahead);
+            if let Some(line) = (block + LEAD).checked_sub(blocks) {
+                for model in next {
+                    prefetch(&sums[model.start], line);
+                }
+            }
+            let mut centred_sums = NONE;
+            let mut plain = NONE;
+            let mut shifted = NONE;
+            for Placed { start, contribution } in models {
+                let sum = &mut sums[start + block];
+                prefetch(sum, LEAD);
                 if ADD {
                     *sum = weight.mul_add(Lanes::splat(contribution.value), *sum);
                 }
                 let centred_sum = sum.minus_product(total, Lanes::splat(contribution.mean));
-                best.raise(LaneMaxima::of(centred_sum, contribution));
-                position += blocks;
+                let scale = Lanes::splat(contribution.scale);
+                centred_sums = centred_sums.max(centred_sum);
+                plain = plain.max(centred_sum * scale);
+                if SHIFT {
+                    shifted = shifted.max(centred_sum.mul_add(scale, Lanes::splat(contribution.t)));
+                }
             }
-            *maxima = best;
+            maxima.raise(LaneMaxima::of(role, centred_sums, plain, shifted));
         }
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::anytime::{AnytimeRows, EProcesses, ModelEvidence, Readiness, Registration};
 use super::correction::{Adjusted, Correction};
-use super::maxima::{Contribution, Maxima, Studentised};
+use super::maxima::{Contribution, Maxima, Role};
 use super::moments::sharpe;
 use super::score_moments::{AdvantageMoments, ScoreMoments, StandardisedRow, push_returns};
 use super::sums::{PendingRow, ReplicateSums};
@@ -163,7 +163,8 @@ impl ModelStatistics {
             true => self.e_processes.readiness(model),
             false => Readiness::TooFewRows,
         };
-        (0..self.len()).filter(|&model| !self.retired[model]).map(of_model).max()
+        let active = || (0..self.len()).filter(|&model| !self.retired[model]).map(of_model);
+        active().find(|&readiness| readiness == Readiness::Ready).or_else(|| active().max())
     }
 
     /// Adds rows to all but the sums, and returns these models' part of each row's e-value.
@@ -337,15 +338,13 @@ fn count_losses(losses: &mut [u64], values: &[Lanes], break_even: impl Fn(usize)
 
 /// How a model whose sums are already centred and complete enters the maxima.
 fn contribution(estimate: &Estimate, resampler: &Resampler) -> Contribution {
-    const LEFT_OUT: f64 = f64::NEG_INFINITY;
     let Estimate { error, t, adjusted, is_retired, .. } = *estimate;
-    if error == 0.0 {
-        return Contribution { value: 0.0, mean: 0.0, scale: 0.0, shifts: Studentised::all(LEFT_OUT) };
-    }
-    let shifts = Studentised {
-        rest: if adjusted.tested() > CANDIDATE && !is_retired { LEFT_OUT } else { 0.0 },
-        consistent: if adjusted.t <= resampler.poor_threshold() { t } else { 0.0 },
-        lower: t.min(0.0),
+    let role = match t {
+        _ if error == 0.0 => Role::Constant,
+        _ if adjusted.tested() > CANDIDATE && !is_retired => Role::Candidate,
+        _ if adjusted.t <= resampler.poor_threshold() => Role::Poor,
+        ..0.0 => Role::Trailing,
+        _ => Role::Level,
     };
-    Contribution { value: 0.0, mean: 0.0, scale: 1.0 / (error * resampler.rows() as f64), shifts }
+    Contribution { value: 0.0, mean: 0.0, scale: 1.0 / (error * resampler.rows() as f64), t, role }
 }

@@ -97,22 +97,19 @@ impl Search {
     }
 
     fn examine(&self, engine: &Engine, criteria: Criteria) -> Vec<Case> {
-        let scored = engine.resampler.rows() as u64;
         let mut cases = Vec::new();
         for partition in &engine.partitions {
-            let estimates = partition.statistics.estimates().iter().enumerate();
-            for (slot, estimate) in estimates.filter(|(_, estimate)| !estimate.is_retired) {
-                partition.profiles.examine(slot, scored, estimate.advantage, criteria, |symptom| {
-                    let edge = partition.statistics.evidence(slot).edge;
-                    cases.push(Case {
-                        id: self.id(partition.first + slot).clone(),
-                        symptom,
-                        advantage: estimate.advantage,
-                        t: estimate.adjusted.tested(),
-                        is_holding: edge.is_some_and(|edge| edge.status == EdgeStatus::Holding),
-                    });
+            partition.examine(engine.resampler.rows(), criteria, |slot, symptom| {
+                let estimate = partition.statistics.estimates()[slot];
+                let edge = partition.statistics.evidence(slot).edge;
+                cases.push(Case {
+                    id: self.id(partition.first + slot).clone(),
+                    symptom,
+                    advantage: estimate.advantage,
+                    t: estimate.adjusted.tested(),
+                    is_holding: edge.is_some_and(|edge| edge.status == EdgeStatus::Holding),
                 });
-            }
+            });
         }
         cases
     }

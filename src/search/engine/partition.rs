@@ -6,7 +6,7 @@ use faer::Par;
 use serde::{Deserialize, Serialize};
 
 use crate::bootstrap::{AnytimeRows, Maxima, ModelStatistics, PendingRow, Registration, Resampler, RowWeights};
-use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow};
+use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, Symptom};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
 use crate::spec::Model;
@@ -21,6 +21,9 @@ pub struct Partition {
     pub scorer: ModelScorer,
     pub statistics: ModelStatistics,
     pub profiles: ModelProfiles,
+    /// Whether it is known to have no symptom. A single row finds that out on all cores, which spares its report.
+    #[serde(skip)]
+    is_sound: bool,
 }
 
 /// How scored rows enter the replicates' sums.
@@ -75,12 +78,19 @@ impl Partition {
             scorer: ModelScorer::new(models, protocol, graph),
             statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss).on_assets(assets),
             profiles: ModelProfiles::new(models.len()),
+            is_sound: false,
         }
     }
 
     pub fn without_sums(&self) -> Self {
         let statistics = self.statistics.without_sums();
-        Self { first: self.first, scorer: self.scorer.clone(), statistics, profiles: self.profiles.clone() }
+        Self {
+            first: self.first,
+            scorer: self.scorer.clone(),
+            statistics,
+            profiles: self.profiles.clone(),
+            is_sound: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -103,11 +113,26 @@ impl Partition {
         self.scorer.absorb(other.scorer);
         self.statistics.absorb(other.statistics);
         self.profiles.absorb(other.profiles);
+        self.is_sound = false;
+    }
+
+    /// Reports the slot of an active model with each of its symptoms, after so many `scored` rows.
+    pub fn examine(&self, scored: usize, criteria: Criteria, mut report: impl FnMut(usize, Symptom)) {
+        if self.is_sound {
+            return;
+        }
+        for (slot, estimate) in self.statistics.estimates().iter().enumerate() {
+            if !estimate.is_retired {
+                self.profiles
+                    .examine(slot, scored as u64, estimate.advantage, criteria, |symptom| report(slot, symptom));
+            }
+        }
     }
 
     /// Takes a chunk, and returns these models' part of each scored row's e-value. `scores` is scratch space.
     pub fn advance(&mut self, chunk: &Chunk, scores: &mut ModelScores, maxima: &mut CoreMaxima) -> Vec<f64> {
         let Chunk { values, benchmark, row_weights, resampler, .. } = *chunk;
+        self.is_sound = false;
         self.scorer.score(values, benchmark, scores);
         let rows_of = |slot| self.statistics.asset(slot).map_or(chunk.scored_rows, |asset| &chunk.asset_rows[asset]);
         self.profiles.observe(scores, rows_of, chunk.criteria);
@@ -122,6 +147,9 @@ impl Partition {
             Summation::WithMaxima => {
                 let row = PendingRow::new(advantages, row_weights);
                 self.statistics.refresh(resampler, Some(row), maxima.get(resampler));
+                let mut is_sound = true;
+                self.examine(resampler.rows(), chunk.criteria, |_, _| is_sound = false);
+                self.is_sound = is_sound;
             }
             Summation::Product(par) => self.statistics.accumulate(advantages, row_weights, resampler, par),
             Summation::Retraction => self.statistics.accumulate(advantages, row_weights, resampler, Par::Seq),

@@ -1,6 +1,6 @@
 //! Binds the names in a syntax tree to grid parameters, features and columns.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::parse::{Form, Syntax, error_at, parse, too_deep};
 use super::{Across, Binary, Expr, Op, Panel, PanelName, Statistic, Unary};
 use crate::base::error::{At, Error, Result, fault};
-use crate::base::names::{self, Names, excerpt, suggest};
+use crate::base::names::{self, Names, Spellings, excerpt, suggest};
 
 /// Limits on one expression.
 #[derive(Clone, Copy)]
@@ -56,8 +56,10 @@ impl Features {
         features.declared.extend(texts.clone().map(|(name, _)| name.clone()));
         let mut waiting = IndexMap::new();
         let mut problems = Vec::new();
+        let spellings = Arc::<OnceLock<_>>::default();
         for (name, text) in texts {
-            let scope = Scope { defining: Some(name), ..Scope::new(&features, columns, sizes) };
+            let scope =
+                Scope { defining: Some(name), spellings: spellings.clone(), ..Scope::new(&features, columns, sizes) };
             let expr = scope.bind(text).at(format_args!("features.{name}")).unwrap_or_else(|problem| {
                 problems.push(problem);
                 Expr::number(f64::NAN)
@@ -100,7 +102,7 @@ impl Features {
 }
 
 /// The names that an expression may use.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Scope<'a> {
     pub features: &'a Features,
     /// `None` before any data has arrived, when any name may turn out to be a column.
@@ -109,6 +111,8 @@ pub struct Scope<'a> {
     pub sizes: Sizes,
     /// Inside its own definition, a feature's name means the column.
     defining: Option<&'a str>,
+    /// Of the columns. Every formula is first tried as a column's name, so most look-ups need them.
+    spellings: Arc<OnceLock<Spellings>>,
 }
 
 /// Name, operator (given the window), operands, and whether a window is `None` (absent),
@@ -143,13 +147,13 @@ const FUNCTIONS: [Function; 23] = [
 
 impl<'a> Scope<'a> {
     pub fn new(features: &'a Features, columns: Option<&'a Names>, sizes: Sizes) -> Self {
-        Self { features, columns, parameters: &[], sizes, defining: None }
+        Self { features, columns, parameters: &[], sizes, defining: None, spellings: Arc::default() }
     }
 
     pub fn bind(&self, text: &str) -> Result<Arc<Expr>> {
         // pandas likes to name columns 0 and 1, but a benchmark of "0" or "1" must stay a number.
         let is_number = matches!(text.trim(), "0" | "1");
-        if let Some(whole) = self.look_up(text.trim()).filter(|_| !is_number) {
+        if !is_number && let Some(whole) = self.look_up(text.trim()) {
             return Ok(whole);
         }
         match parse(text, self.sizes.depth) {
@@ -172,7 +176,8 @@ impl<'a> Scope<'a> {
         if let Some(field) = field {
             return Some(Arc::new(Expr::Field(field.clone())));
         }
-        columns.get(name).or_else(|| names::find(name, columns)).map(|column| Arc::new(Expr::Column(column.clone())))
+        let respelled = || self.spellings.get_or_init(|| Spellings::of(columns)).find(name);
+        columns.get(name).or_else(respelled).map(|column| Arc::new(Expr::Column(column.clone())))
     }
 
     /// What globs range over: the fields, the columns that belong to no asset, and the features.

@@ -13,7 +13,11 @@ use crate::base::error::{Error, ErrorKind, Remedy, Result};
 use crate::expr::{Reads, Scope};
 use crate::spec::{Definition, Expanded, Limits, Model};
 
-pub const MOST_PROBLEMS: usize = 50;
+/// Whether these problems with declarations are reason to look for no more.
+pub fn are_enough(problems: &[Error]) -> bool {
+    const MOST_PROBLEMS: usize = 50;
+    problems.len() > MOST_PROBLEMS || problems.last().is_some_and(|problem| problem.kind() == ErrorKind::TooLarge)
+}
 
 #[derive(Default)]
 pub struct Additions {
@@ -51,13 +55,12 @@ impl Expander<'_> {
         }
         for (index, declaration) in declarations.iter().enumerate() {
             if let Err(problem) = self.add(declaration, meter, &mut additions) {
-                let stop = problem.kind() == ErrorKind::TooLarge || problems.len() >= MOST_PROBLEMS;
                 let problem = problem.at(declaration.spec.place(index));
                 problems.push(match declaration.entry {
                     entry if entry == self.entry || !fits_protocol => problem,
                     entry => problem.mended_by(Remedy::UndoModels { entry }),
                 });
-                if stop {
+                if are_enough(problems) {
                     break;
                 }
             }
@@ -75,7 +78,7 @@ impl Expander<'_> {
 
     /// Gives each asset that the entry brings a version of every model that is still active on another.
     fn add_to_new_assets(&self, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
-        let Some((panel, columns)) = separate(self.scope, self.definition).zip(self.scope.columns) else {
+        let Some((panel, columns)) = separate(&self.scope, self.definition).zip(self.scope.columns) else {
             return Ok(());
         };
         let [had_columns, has_columns] = [&*self.catalog.columns, columns].map(|columns| panel.assets_among(columns));
@@ -104,7 +107,7 @@ impl Expander<'_> {
     }
 
     fn add(&self, declaration: &Declaration, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
-        let offer = Offer::new(&declaration.spec, self.scope, self.definition)?;
+        let offer = Offer::new(&declaration.spec, &self.scope, self.definition)?;
         self.check_size(offer.count())?;
         // An earlier declaration brings no family back that is dropped or retired. Those that are active have
         // reached the new assets already.

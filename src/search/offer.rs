@@ -29,12 +29,12 @@ impl<'a> Asset<'a> {
 }
 
 /// The panel, if its assets are tried separately.
-pub fn separate<'a>(scope: Scope<'a>, definition: &Definition) -> Option<&'a Panel> {
+pub fn separate<'a>(scope: &Scope<'a>, definition: &Definition) -> Option<&'a Panel> {
     scope.features.panel().filter(|_| definition.combine == Combine::Separate).map(|panel| &**panel)
 }
 
 /// Those on which a new model is tried. With all columns undone, that is every asset that there has been.
-fn assets<'a>(scope: Scope<'a>, definition: &Definition) -> Vec<Asset<'a>> {
+fn assets<'a>(scope: &Scope<'a>, definition: &Definition) -> Vec<Asset<'a>> {
     let Some((panel, columns)) = separate(scope, definition).zip(scope.columns) else { return Vec::new() };
     let has_columns = panel.assets_among(columns);
     let are_all_undone = !has_columns.contains(&true);
@@ -52,8 +52,8 @@ pub struct Offer<'a> {
 }
 
 impl<'a> Offer<'a> {
-    pub fn new(spec: &'a ModelSpec, scope: Scope<'a>, definition: &'a Definition) -> Result<Self> {
-        let expansion = Expansion::new(spec, scope, definition)?;
+    pub fn new(spec: &'a ModelSpec, scope: &Scope<'a>, definition: &'a Definition) -> Result<Self> {
+        let expansion = Expansion::new(spec, scope.clone(), definition)?;
         Ok(Self { expansion, assets: assets(scope, definition), shard: definition.shard })
     }
 

@@ -151,7 +151,7 @@ impl Search {
                     Ok(())
                 };
                 // One that cannot be expanded without the columns has no models yet.
-                _ = Expansion::new(&open.spec, scope, &self.spec.definition)
+                _ = Expansion::new(&open.spec, scope.clone(), &self.spec.definition)
                     .and_then(|models| models.each(&mut sort_out));
                 !is_named && (keeps_any || !has_any)
             });

@@ -254,7 +254,7 @@ impl<'a> Expansion<'a> {
     fn each_at(&self, parameters: &[Parameter], visit: Visit) -> Result<()> {
         let spec = self.spec;
         let bound = self.bind_parameters(parameters)?;
-        let mut scope = self.scope;
+        let mut scope = self.scope.clone();
         scope.parameters = &bound;
         let settings: Vec<_> = parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();
         let suffix = if settings.is_empty() { String::new() } else { format!("[{}]", settings.join(",")) };

@@ -3,22 +3,22 @@
 //! Its models are expanded and scored a wave at a time, each wave as a search of its own, and then let go. All that
 //! stays of a model is its id and its `t`. The results are those of one search of them all.
 
+mod ids;
 mod totals;
 
-use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use indexmap::IndexMap;
+use ids::Ids;
 pub use totals::Outcome;
 use totals::Totals;
 
-use super::additions::MOST_PROBLEMS;
+use super::additions::are_enough;
 use super::catalog::bind_protocol;
 use super::engine::Cohort;
-use super::offer::{Offer, id_is_taken};
+use super::offer::Offer;
 use super::trial::Trials;
 use super::{Catalog, PARTITION_SIZE, Progress, RewindableEngine, Search, Snapshot, Trial};
-use crate::base::error::{At, Error, Result};
+use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::expr::Scope;
 use crate::forecast::Protocol;
@@ -39,9 +39,7 @@ pub struct Waves {
     /// With all the rows, and no model.
     rows: Search,
     declarations: Vec<ModelSpec>,
-    /// Every model's id in order, with a hash that tells one that is repeated from another of that id.
-    ids: IndexMap<Arc<str>, u64>,
-    hasher: RandomState,
+    ids: Ids,
     size: usize,
 }
 
@@ -52,14 +50,14 @@ impl Waves {
         let protocol =
             bind_protocol(&spec.definition, &spec.features, Some(columns), None, &spec.limits, &mut problems);
         let scope = Scope::new(&protocol.features, Some(columns), spec.limits.sizes());
-        let offers = declarations.filter_map(|declaration| Offer::new(declaration, scope, &spec.definition).ok());
+        let offers = declarations.filter_map(|declaration| Offer::new(declaration, &scope, &spec.definition).ok());
         problems.is_empty() && offers.map(|offer| offer.count()).sum::<f64>() > wave_size(spec) as f64
     }
 
     /// On the rows of a search that has no models.
     pub fn new(rows: Search) -> Self {
         let size = wave_size(&rows.spec);
-        Self { rows, declarations: Vec::new(), ids: IndexMap::new(), hasher: RandomState::new(), size }
+        Self { rows, declarations: Vec::new(), ids: Ids::default(), size }
     }
 
     /// How many there are.
@@ -71,47 +69,40 @@ impl Waves {
         &rows.phase.settled().expect("waves come after their rows").protocol
     }
 
-    fn offer<'a>(rows: &'a Search, declaration: &'a ModelSpec) -> Result<Offer<'a>> {
-        let scope = Scope::new(&Self::protocol(rows).features, Some(&rows.catalog.columns), rows.spec.limits.sizes());
-        Offer::new(declaration, scope, &rows.spec.definition)
+    fn scope(rows: &Search) -> Scope<'_> {
+        Scope::new(&Self::protocol(rows).features, Some(&rows.catalog.columns), rows.spec.limits.sizes())
     }
 
     /// Checks and counts further models, since each one's share of the anytime test depends on them all.
     pub fn declare(&mut self, declarations: &[ModelSpec]) -> Result<()> {
-        let place =
-            |(index, declaration): (usize, &ModelSpec)| self.list(declaration).at(declaration.place(index)).err();
-        Error::all(declarations.iter().enumerate().filter_map(place).take(MOST_PROBLEMS).collect())?;
-        self.declarations.extend_from_slice(declarations);
-        Ok(())
-    }
-
-    fn list(&mut self, declaration: &ModelSpec) -> Result<()> {
-        let SearchSpec { definition, limits, .. } = &*self.rows.spec;
-        let offer = Self::offer(&self.rows, declaration)?;
-        let check_size = |models: f64| {
-            limits.check_trials(models)?;
-            let sums = definition.bootstrap.replicates * definition.score.moments();
-            limits.check_cells(models.min(self.size as f64), "models", sums)
-        };
-        check_size(offer.count())?;
-        let offered = offer.each(|Expanded { id, model, .. }, _| {
-            let hash = self.hasher.hash_one(model);
-            if definition.keeps(&id) && *self.ids.entry(id.as_str().into()).or_insert(hash) != hash {
-                return Err(id_is_taken(&id));
+        let scope = Self::scope(&self.rows);
+        let mut offered = Vec::new();
+        let mut problems = Vec::new();
+        for (index, declaration) in declarations.iter().enumerate() {
+            let offer = Offer::new(declaration, &scope, &self.rows.spec.definition);
+            match offer.and_then(|offer| self.ids.list(&offer, &self.rows.spec)) {
+                Ok(hash) => offered.extend(hash),
+                Err(problem) => problems.push(problem.at(declaration.place(index))),
             }
-            check_size(self.ids.len() as f64)
-        })?;
+            if are_enough(&problems) {
+                break;
+            }
+        }
         self.rows.catalog.offered.extend(offered);
-        Ok(())
+        self.declarations.extend_from_slice(declarations);
+        Error::all(problems)
     }
 
     /// Expands every model again, and visits each once.
     fn each_model(&self, mut visit: impl FnMut(&Arc<str>, Expanded) -> Result<()>) -> Result<()> {
-        let mut ids = self.ids.keys().peekable();
+        let scope = Self::scope(&self.rows);
+        let mut ids = self.ids.iter().peekable();
         for declaration in &self.declarations {
-            Self::offer(&self.rows, declaration)?.each(|expanded, _| match ids.next_if(|id| ***id == expanded.id) {
-                Some(id) => visit(id, expanded),
-                None => Ok(()),
+            Offer::new(declaration, &scope, &self.rows.spec.definition)?.each(|expanded, _| {
+                match ids.next_if(|id| ***id == expanded.id) {
+                    Some(id) => visit(id, expanded),
+                    None => Ok(()),
+                }
             })?;
         }
         Ok(())
@@ -124,7 +115,7 @@ impl Waves {
             models.push(Arc::new(expanded.model));
             Ok(())
         })?;
-        let ids = self.ids.keys().cloned().collect();
+        let ids = self.ids.iter().cloned().collect();
         Ok(Snapshot { ids, retired: vec![false; models.len()], tried: models.len(), models, ..self.rows.snapshot() })
     }
 
@@ -152,7 +143,7 @@ impl Waves {
             Ok(())
         })?;
         let last = score(trials)?;
-        Ok(totals.conclude(&last, self.ids.keys()))
+        Ok(totals.conclude(&last, self.ids.iter()))
     }
 
     fn search_of(&self, models: Trials, cohort: Option<Cohort>, progress: Progress) -> Result<Search> {

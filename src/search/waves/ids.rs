@@ -1,0 +1,46 @@
+//! The ids of all the models that the waves will have.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::wave_size;
+use crate::base::error::Result;
+use crate::search::offer::{Offer, id_is_taken};
+use crate::spec::{Expanded, SearchSpec};
+
+#[derive(Default)]
+pub struct Ids {
+    /// In order, each with a hash of its model, which tells one that is repeated from another of that id.
+    hashes: IndexMap<Arc<str>, u64>,
+    hasher: RandomState,
+}
+
+impl Ids {
+    pub fn len(&self) -> usize {
+        self.hashes.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<str>> {
+        self.hashes.keys()
+    }
+
+    /// Adds the new ones that this shard keeps, if the limits allow. Returns what [`Offer::each`] does.
+    pub fn list(&mut self, offer: &Offer, spec: &SearchSpec) -> Result<Option<u64>> {
+        let SearchSpec { definition, limits, .. } = spec;
+        let wave = wave_size(spec) as f64;
+        let check_size = |models: f64| {
+            limits.check_trials(models)?;
+            limits.check_cells(models.min(wave), "models", definition.bootstrap.replicates * definition.score.moments())
+        };
+        check_size(offer.count())?;
+        offer.each(|Expanded { id, model, .. }, _| {
+            let hash = self.hasher.hash_one(model);
+            if definition.keeps(&id) && *self.hashes.entry(id.as_str().into()).or_insert(hash) != hash {
+                return Err(id_is_taken(&id));
+            }
+            check_size(self.len() as f64)
+        })
+    }
+}

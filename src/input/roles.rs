@@ -111,10 +111,11 @@ fn is_shuffled_count(values: &[f64]) -> bool {
 /// As in `ETS-lo-80` or `yhat_upper`, beside the other bound.
 fn is_bound(name: &str, others: &Names) -> bool {
     const SIDES: [[&str; 2]; 4] = [["lo", "hi"], ["lower", "upper"], ["Lo", "Hi"], ["Lower", "Upper"]];
-    let words = || name.split(|c: char| !c.is_alphabetic());
-    let has_partner = |side: &str, opposite: &str| {
-        let partner = || name.rsplit_once(side).map(|(before, after)| format!("{before}{opposite}{after}"));
-        words().any(|word| word == side) && partner().is_some_and(|partner| others.contains(&partner))
+    let opposite =
+        |word: &str| SIDES.iter().find_map(|sides| Some(sides[1 - sides.iter().position(|side| *side == word)?]));
+    let partner = |side: &str| {
+        let opposite = opposite(side)?;
+        name.rsplit_once(side).map(|(before, after)| format!("{before}{opposite}{after}"))
     };
-    SIDES.iter().any(|[low, high]| has_partner(low, high) || has_partner(high, low))
+    name.split(|c: char| !c.is_alphabetic()).filter_map(partner).any(|partner| others.contains(&partner))
 }

@@ -70,6 +70,8 @@ pub struct Footprint {
     nodes: HashSet<Key>,
     /// How far back each buffered node is read.
     reaches: HashMap<Key, usize>,
+    /// That of the last model.
+    batch: Option<Batch>,
 }
 
 impl Footprint {
@@ -86,13 +88,18 @@ impl Footprint {
         self.state_per_asset += added.state_per_asset;
         self.nodes.extend(added.nodes);
         self.reaches.extend(added.reaches);
+        self.batch = added.batch.or(self.batch.take());
     }
 }
 
-/// The regressions of one entry in one partition, on the same assets, share the rows that they keep.
-#[derive(Default)]
+/// Regressions in one partition, on the same assets, that share the rows which they keep.
+#[derive(Clone, Default)]
 struct Batch {
-    place: (EntryNumber, usize, Option<usize>),
+    partition: usize,
+    asset: Option<usize>,
+    /// That of the latest model, and whether an earlier one came in another.
+    entry: EntryNumber,
+    spans_entries: bool,
     terms: HashMap<Window, HashSet<Key>>,
 }
 
@@ -109,7 +116,6 @@ pub struct Meter<'a> {
     definition: &'a Definition,
     /// The most rows that any window can come to hold.
     rows: usize,
-    batch: Batch,
 }
 
 fn column_bytes(columns: usize) -> usize {
@@ -118,7 +124,7 @@ fn column_bytes(columns: usize) -> usize {
 
 impl<'a> Meter<'a> {
     pub fn new(base: &'a Footprint, definition: &'a Definition) -> Self {
-        Self { base, added: Footprint::default(), definition, rows: usize::MAX, batch: Batch::default() }
+        Self { base, added: Footprint::default(), definition, rows: usize::MAX }
     }
 
     /// With the base.
@@ -177,7 +183,7 @@ impl<'a> Meter<'a> {
             self.add_expression(expr, 0);
         }
         self.add_model(&protocol.benchmark);
-        self.batch.terms.clear();
+        self.added.batch = None;
     }
 
     pub fn add_features(&mut self, features: &Features) {
@@ -188,15 +194,27 @@ impl<'a> Meter<'a> {
 
     /// `number` is its place among the search's models.
     pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
-        let place = (trial.joined_in, number / PARTITION_SIZE, trial.model.asset());
-        if self.batch.place != place {
-            self.batch = Batch { place, terms: HashMap::new() };
-        }
+        self.enter_batch(trial, number / PARTITION_SIZE);
         let Definition { bootstrap, score, .. } = self.definition;
         let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * score.moments();
         self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
         self.add_state(MODEL_STATE);
         self.add_model(&trial.model);
+    }
+
+    /// A model that comes alone joins the partition of those before it, and outside a panel their windows too.
+    /// Several may not fit, and start another.
+    fn enter_batch(&mut self, trial: &Trial, partition: usize) {
+        let asset = trial.model.asset();
+        let entry = trial.joined_in;
+        let is_joined = |batch: &Batch| {
+            let shares = if batch.entry == entry { !batch.spans_entries } else { !self.definition.is_panel() };
+            shares && batch.partition == partition && batch.asset == asset
+        };
+        self.added.batch = Some(match self.added.batch.take().or_else(|| self.base.batch.clone()).filter(is_joined) {
+            Some(batch) => Batch { entry, spans_entries: batch.entry != entry, ..batch },
+            None => Batch { partition, asset, entry, ..Batch::default() },
+        });
     }
 
     fn add_model(&mut self, model: &Model) {
@@ -239,19 +257,15 @@ impl<'a> Meter<'a> {
         let horizon = self.definition.horizon;
         let length = if let Window::Rolling(length) = window { *length } else { 0 };
         let kept_rows = self.rows.min(horizon + 1 + length);
-        let mut kept_bytes = 0;
-        if !self.batch.terms.contains_key(window) {
-            self.batch.terms.insert(*window, HashSet::new());
-            kept_bytes += kept_rows * KEPT_ROW_STATE;
-        }
+        let mut inputs = Vec::new();
         for (list, lag) in [(regressors, horizon), (augment, 0), (instruments, horizon)] {
-            for expr in list {
-                let term = key((self.add_expression(expr, lag), lag));
-                if self.batch.terms.entry(*window).or_default().insert(term) {
-                    kept_bytes += kept_rows * size_of::<f64>();
-                }
-            }
+            inputs.extend(list.iter().map(|expr| key((self.add_expression(expr, lag), lag))));
         }
+        let windows = &mut self.added.batch.get_or_insert_default().terms;
+        let row_state = if windows.contains_key(window) { 0 } else { KEPT_ROW_STATE };
+        let kept_inputs = windows.entry(*window).or_default();
+        let new_inputs = inputs.into_iter().filter(|&input| kept_inputs.insert(input)).count();
+        let kept_bytes = kept_rows * (row_state + size_of::<f64>() * new_inputs);
         let terms = regressors.len() + augment.len() + instruments.len() + 1;
         let tiles = (terms * (blocks(terms) + 1)).div_ceil(2) + 2 * blocks(terms);
         // Its plan has a position for each pair in every lane.
@@ -350,5 +364,31 @@ impl Search {
             bytes: footprint.single + RESTING_STATE_COPIES * footprint.state,
             costliest: costliest.map(|(entry, _)| entry),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::base::frame::Frame;
+    use crate::search::Search;
+    use crate::spec::{Config, ModelSpec};
+
+    #[test]
+    fn regressions_that_come_singly_are_charged_one_window() {
+        let config = Config::from_toml("[[search]]\nname = 's'\ntarget = 'y'").unwrap();
+        let models =
+            Vec::from_iter((0..40).map(|id| format!(r#"{{"id": "{id}", "regressors": ["y"], "window": 9000}}"#)));
+        let [singly, at_once] = [1, models.len()].map(|count| {
+            let mut search = Search::new(&config.searches()[0]).unwrap();
+            search.observe(Frame::new(vec![1], [("y", vec![0.0])]).unwrap()).unwrap();
+            for entry in models.chunks(count) {
+                search.add_models(ModelSpec::list_from_json(&format!("[{}]", entry.join(","))).unwrap()).unwrap();
+            }
+            let charged = search.footprint.state;
+            search.remeasure();
+            assert_eq!(search.footprint.state, charged);
+            charged
+        });
+        assert_eq!(singly, at_once);
     }
 }

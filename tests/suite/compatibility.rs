@@ -73,7 +73,7 @@ fn state_of_version_1_opens_whole_and_carries_on() {
 
 #[test]
 fn state_of_later_versions_opens_whole_and_carries_on() {
-    for version in ["state-v2", "state-v3", "state-v4"] {
+    for version in ["state-v2", "state-v3", "state-v4", "state-v5"] {
         for arguments in ["", "--rebuild"] {
             for (actual, expected) in open_and_continue(version, arguments).iter().zip(recorded(version)) {
                 for name in searches(&expected) {

@@ -6,12 +6,14 @@ import os
 import re
 import statistics
 import subprocess
+import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -52,6 +54,35 @@ def check(*arguments: object) -> Any:  # noqa: ANN401
     return json.loads(subprocess.check_output(["realitycheck", "check", "--json", *map(str, arguments)]))
 
 
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+def usage(*arguments: object) -> Usage:
+    """Of one `check`. A small process starts it, since a child's peak memory begins at its parent's size."""
+    probe = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.check_output(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)
+"""
+    command = [sys.executable, "-S", "-c", probe, "realitycheck", "check", *map(str, arguments)]
+    return Usage(*map(float, subprocess.check_output(command).split()))
+
+
+def run_parts(parts: list[Callable[[Path], None]]) -> None:
+    """Those that the command line names, or else all, each in a folder of its own."""
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"\n{part.__name__}")
+            # The system's temporary folder may be in memory, where a sync costs nothing.
+            with tempfile.TemporaryDirectory(dir=ROOT / "target") as scratch:
+                part(Path(scratch))
+
+
 def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
@@ -86,6 +117,14 @@ class Daemon:
 
     def observe(self, body: bytes) -> None:
         self.call("/v1/searches/s/observations", body)
+
+    def busy_seconds(self) -> float:
+        """What all its updates have taken, by its own latency metric."""
+        return float(self.call("/metrics").split(b'update_duration_seconds_sum{search="s"} ')[1].split()[0])
+
+    def bytes_read(self) -> int:
+        """From files, cached or not."""
+        return int(Path(f"/proc/{self.process.pid}/io").read_text().split("rchar:")[1].split()[0])
 
     def memory(self, field: str) -> int:
         """VmRSS, or its peak VmHWM, in bytes."""

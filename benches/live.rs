@@ -26,11 +26,10 @@ struct Regressions {
 }
 
 impl Regressions {
-    fn new(target: &str, columns: usize, rows: usize) -> Self {
+    fn new(columns: usize, rows: usize) -> Self {
         let mut rng = Rng::new(1);
-        let keys =
-            format!("target = '{target}'\nmodels = [{{ subsets = {{ of = ['*'], except = ['s0'], size = 3 }} }}]");
-        let search = run(&keys, &Data::draw(Process::Independent, &mut rng, rows, columns + 1));
+        let keys = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]";
+        let search = run(keys, &Data::draw(Process::Independent, &mut rng, rows, columns + 1));
         Self { search, rng, columns, rows: rows as i64 }
     }
 
@@ -68,16 +67,9 @@ fn one_row(criterion: &mut Criterion) {
     for history in [1_000, 100_000] {
         let mut state = None;
         group.bench_function(format!("after_{history}_rows"), |bencher| {
-            state.get_or_insert_with(|| Regressions::new("s0", 29, history)).time_rows(bencher)
+            state.get_or_insert_with(|| Regressions::new(29, history)).time_rows(bencher)
         });
     }
-    // The 378 regressions on s1 have an edge, so every report takes the step-down too.
-    let mut state = None;
-    group.bench_function("with_superior_models", |bencher| {
-        let regressions = state.get_or_insert_with(|| Regressions::new("s0 + lag(s1, 1)", 29, 1_000));
-        assert!(regressions.search.report().superior.len() >= 378);
-        regressions.time_rows(bencher)
-    });
     bare_pass(&mut group, 3654);
 }
 
@@ -86,7 +78,7 @@ fn one_row_of_many(criterion: &mut Criterion) {
     group.sampling_mode(SamplingMode::Flat).measurement_time(Duration::from_secs(5));
     let mut state = None;
     group.bench_function("realitycheck", |bencher| {
-        state.get_or_insert_with(|| Regressions::new("s0", 103, 150)).time_rows(bencher)
+        state.get_or_insert_with(|| Regressions::new(103, 150)).time_rows(bencher)
     });
     bare_pass(&mut group, 176_851);
 }
@@ -121,8 +113,7 @@ fn revisions(criterion: &mut Criterion) {
     {
         let mut state = None;
         group.bench_function(name, |bencher| {
-            let Regressions { search, rng, columns, .. } =
-                state.get_or_insert_with(|| Regressions::new("s0", 29, history));
+            let Regressions { search, rng, columns, .. } = state.get_or_insert_with(|| Regressions::new(29, history));
             bencher.iter(|| {
                 let values = Data::draw(Process::Independent, rng, 1, *columns + 1);
                 search.revise(Frame::new(vec![row], values.0).unwrap(), "").unwrap();
@@ -130,9 +121,7 @@ fn revisions(criterion: &mut Criterion) {
             });
         });
     }
-    group.bench_function("score_10000_afresh", |bencher| {
-        bencher.iter(|| Regressions::new("s0", 29, 10_000).search.report())
-    });
+    group.bench_function("score_10000_afresh", |bencher| bencher.iter(|| Regressions::new(29, 10_000).search.report()));
 }
 
 criterion_group! {

@@ -53,15 +53,11 @@ def one_row(folder: Path, rng: np.random.Generator) -> float:
     keys = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
     bodies = [stream(table(rng.standard_normal((1, 30)), start)) for start in range(900, 1200)]
     with daemon("serve", "--config", config(folder / "search.toml", keys)) as server:
-
-        def busy() -> float:
-            return float(server.call("/metrics").split(b'update_duration_seconds_sum{search="s"} ')[1].split()[0])
-
         server.observe(stream(table(rng.standard_normal((900, 30)))))
-        totals = [busy()]
+        totals = [server.busy_seconds()]
         for index, body in enumerate(bodies, 1):
             server.observe(body)
-            totals += [busy()] if index % 20 == 0 else []
+            totals += [server.busy_seconds()] if index % 20 == 0 else []
     return float(np.median(np.diff(totals))) / 20
 
 
@@ -77,17 +73,29 @@ def main(folder: Path) -> None:
         lambda: median_seconds(lambda: (weights @ returns).max(axis=1), 3),
         9,
     )
-    spa = median_seconds(lambda: SPA(np.zeros(ROWS), -returns, block_size=10, studentize=False, seed=1).compute(), 3)
-    row("check, 758 x 3,654 returns", ours, "arch SPA", spa)
-    row("the same", ours, "NumPy product and max", product)
+    row("check, 758 x 3,654 returns", ours, "NumPy product and max", product)
+
+    def against_arch(block: int) -> float:
+        ours, spa = in_turns(
+            lambda: median_seconds(lambda: check(data, "--kind", "returns", "--block", block), 5),
+            lambda: seconds(
+                lambda: SPA(np.zeros(ROWS), -returns, block_size=block, studentize=False, seed=1).compute()
+            ),
+            5,
+        )
+        row(f"the same, with a block of {block}", ours, "arch SPA", spa)
+        return spa
+
+    spa = against_arch(10)
+    against_arch(5)
 
     frame = pd.DataFrame(returns, pd.bdate_range("2020-01-01", periods=ROWS)).add_prefix("s")
-    ours, spa = in_turns(
+    ours, on_frame = in_turns(
         lambda: median_seconds(lambda: rc.check(frame, kind="returns", progress=False).models, 5),
         lambda: seconds(lambda: SPA(np.zeros(ROWS), -frame, block_size=10, studentize=False, seed=1).compute()),
         3,
     )
-    row("rc.check on the same as a pandas frame, with its table", ours, "arch SPA", spa)
+    row("rc.check on the same as a pandas frame, with its table", ours, "arch SPA", on_frame)
 
     if REFERENCE:
         prices = REFERENCE / "data/sp500_daily.csv"

@@ -3,9 +3,6 @@
 Needs a release build of `realitycheck` on the PATH. Name some parts to run only those.
 """
 
-import subprocess
-import sys
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
-from harness import ROOT, check, config, daemon, median_seconds, parquet, seconds, stream, table
+from harness import check, config, daemon, median_seconds, parquet, run_parts, seconds, stream, table, usage
 
 TRIPLES = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
 RETURNS = "models = [{ columns = { of = ['*'], kind = 'returns' } }]"
@@ -28,14 +25,6 @@ def rows(start: int, count: int, columns: int) -> bytes:
 
 def serve(folder: Path, keys: str) -> list[object]:
     return ["serve", "--config", config(folder / "search.toml", keys), "--state", folder / "state"]
-
-
-def peak_megabytes(*arguments: object) -> float:
-    """Of one `check`. A small process starts it, since a child's peak begins at its parent's size."""
-    probe = "import resource, subprocess, sys; subprocess.check_output(sys.argv[1:]);"
-    probe += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    command = [sys.executable, "-S", "-c", probe, "realitycheck", "check", *map(str, arguments)]
-    return int(subprocess.check_output(command)) * 1024 / 1e6
 
 
 def throughput(folder: Path) -> None:
@@ -119,7 +108,7 @@ def scaling(folder: Path) -> None:
     ):
         data = parquet(RNG.standard_normal((count, models)), folder / "data.parquet")
         arguments = (data, "--kind", "returns", "--replicates", replicates)
-        took, peak = median_seconds(partial(check, *arguments), 5), peak_megabytes(*arguments)
+        took, peak = median_seconds(partial(check, *arguments), 5), usage(*arguments).megabytes
         print(f"{count:,} rows, {models:,} models, {replicates:,} replicates: {took:.3f} s, {peak:.0f} MB")
 
 
@@ -136,7 +125,7 @@ def audits(folder: Path) -> None:
     data = parquet(RNG.standard_normal((500, 5000)) + np.linspace(0, 0.5, 5000), folder / "data.parquet")
     for statistic in ("range", "max"):
         keys = config(folder / "search.toml", f"{RETURNS}\naudit.confidence_set.statistic = '{statistic}'")
-        started, peak = time.perf_counter(), peak_megabytes("--config", keys, data)
+        started, peak = time.perf_counter(), usage("--config", keys, data).megabytes
         print(f"confidence_set ({statistic}), 5,000 models: {time.perf_counter() - started:.1f} s, {peak:.0f} MB")
 
 
@@ -152,14 +141,9 @@ def long_table(folder: Path) -> None:
         pyarrow.csv.write_csv(pa.table(rows), folder / "long.csv")
         for name in ("long.parquet", "long.csv"):
             started = time.perf_counter()
-            peak = peak_megabytes(folder / name, "--kind", "returns", "--key", "strategy", "--replicates", 1)
+            peak = usage(folder / name, "--kind", "returns", "--key", "strategy", "--replicates", 1).megabytes
             print(f"{name}, {times * len(keys):,} rows: {time.perf_counter() - started:.2f} s, {peak:.0f} MB")
 
 
 if __name__ == "__main__":
-    for part in (throughput, mends, soak, memory, scaling, audits, long_table):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            print(f"\n{part.__name__}")
-            # The system's temporary folder may be in memory, where a sync costs nothing.
-            with tempfile.TemporaryDirectory(dir=ROOT / "target") as scratch:
-                part(Path(scratch))
+    run_parts([throughput, mends, soak, memory, scaling, audits, long_table])

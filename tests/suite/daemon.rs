@@ -217,7 +217,7 @@ fn undefined_values_are_absent_and_metrics_match_the_golden_file() {
     let pinned = |line: &str| match line.rsplit_once(' ') {
         _ if line.starts_with('#') => format!("{line}\n"),
         Some((series, _))
-            if ["duration", "update_timestamp", "audit_timestamp", "replay"]
+            if ["duration", "update_timestamp", "audit_timestamp", "replay", "memory_limit"]
                 .iter()
                 .any(|part| series.contains(part)) =>
         {

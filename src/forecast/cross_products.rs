@@ -47,7 +47,9 @@ fn tile([a, b]: [u32; 2]) -> [u32; 2] {
 
 impl CrossProducts {
     pub fn new(columns: usize, pairs: impl Iterator<Item = [u32; 2]>) -> Self {
-        let tiles: IndexSet<_> = pairs.filter(|[a, b]| a != b).map(tile).collect();
+        let mut tiles: IndexSet<_> = pairs.filter(|[a, b]| a != b).map(tile).collect();
+        // Then a column's products with consecutive ones are consecutive too.
+        tiles.sort_unstable();
         let blocks = vec![ColumnSums::default(); blocks(columns)];
         let products = vec![Double::default(); blocks.len() + tiles.len()];
         Self { rows: 0, tiles, blocks, products, removed: 0 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::columns::OwnMoments;
 use super::cross_products::{Centred, CrossProducts, entry};
 use super::fit::{CentredTerms, ExactFit, Forecasts, LaneFit, Member, Shape, with_lane_fit};
+use super::places::Places;
 use super::solve::at;
 use crate::base::double::Double;
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
@@ -27,11 +28,11 @@ pub struct Scratch {
     exact: ExactFit,
 }
 
-/// Members of one shape, eight to a block: the positions of their terms, then of their pairs.
+/// Members of one shape, eight to a block: the places of their terms, then of their pairs.
 struct Batch {
     shape: Shape,
     members: Vec<usize>,
-    positions: Vec<[u32; LANES]>,
+    places: Vec<Places>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -208,13 +209,14 @@ impl Group {
             }
         }
         let batch = |(shape @ Shape { fitted, .. }, members): (Shape, Vec<usize>)| {
-            let mut positions = Vec::new();
+            let mut places = Vec::new();
             for block in members.chunks(LANES) {
                 let lanes: [usize; LANES] = std::array::from_fn(|lane| block[lane.min(block.len() - 1)]);
-                positions.extend((0..fitted).map(|term| lanes.map(|member| self.members[member].terms[term])));
-                positions.extend((0..at(fitted + 1, 0)).map(|pair| lanes.map(|member| triangles[member][pair])));
+                let terms = (0..fitted).map(|term| lanes.map(|member| self.members[member].terms[term]));
+                let pairs = (0..at(fitted + 1, 0)).map(|pair| lanes.map(|member| triangles[member][pair]));
+                places.extend(terms.chain(pairs).map(Places::of));
             }
-            Batch { shape, members, positions }
+            Batch { shape, members, places }
         };
         let batches = shapes.into_iter().map(batch).collect();
         SolvePlan { triangles, batches, instrumented }
@@ -268,15 +270,15 @@ impl Group {
         let entries = at(fitted + 1, 0);
         let rounded = flat(&centred.rounded);
         let mean = Lanes::splat(entry(&centred.means, 0).high);
-        for (members, positions) in batch.members.chunks(LANES).zip(batch.positions.chunks_exact(fitted + entries)) {
+        for (members, places) in batch.members.chunks(LANES).zip(batch.places.chunks_exact(fitted + entries)) {
             for entry in 0..entries - 1 {
-                fit.matrix[entry] = Lanes::gather(rounded, &positions[fitted + entry]);
+                fit.matrix[entry] = places[fitted + entry].read(rounded);
             }
             fit.matrix[entries - 1] = Lanes::splat(rounded[0]);
             for (term, distance) in fit.distances.iter_mut().enumerate() {
                 let is_regressor = term < batch.shape.regressors;
                 let distances = if is_regressor { &centred.distances } else { &centred.distances_of_zero };
-                *distance = Lanes::gather(flat(distances), &positions[term]);
+                *distance = places[term].read(flat(distances));
             }
             let solved = fit.solve(mean);
             for (lane, &index) in members.iter().enumerate() {

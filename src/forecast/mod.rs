@@ -7,6 +7,7 @@ mod fit;
 mod group;
 mod model_scores;
 mod models;
+mod places;
 mod pooled;
 mod portfolio;
 mod protocol;

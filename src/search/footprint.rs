@@ -268,8 +268,8 @@ impl<'a> Meter<'a> {
         let kept_bytes = kept_rows * (row_state + size_of::<f64>() * new_inputs);
         let terms = regressors.len() + augment.len() + instruments.len() + 1;
         let tiles = (terms * (blocks(terms) + 1)).div_ceil(2) + 2 * blocks(terms);
-        // Its plan has a position for each pair in every lane.
-        let plan = size_of::<u32>() * (LANES + 1) * terms * (terms + 3) / 2;
+        // Its plan has a position for each pair in every lane, their kind, and the member's own.
+        let plan = size_of::<u32>() * (LANES + 2) * terms * (terms + 3) / 2;
         Fit { single: plan, state: kept_bytes + GROUP_STATE + TILE_STATE * tiles }
     }
 

@@ -179,6 +179,13 @@ impl Lanes {
         each_lane!(|i| if other.0[i] > self.0[i] { other.0[i] } else { self.0[i] })
     }
 
+    /// For a maximum that lives in memory. [`Self::max`] would be stored through a mask, which takes AMD's cores
+    /// before Zen 4 ten times as long.
+    #[inline(always)]
+    pub fn raise(&mut self, other: Self) {
+        *self = each_lane!(|i| self.0[i].max(other.0[i]));
+    }
+
     /// Keeps `self` where `other` is NaN.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {

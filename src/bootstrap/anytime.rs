@@ -114,7 +114,7 @@ struct EProcessSums {
     evidence: Lanes,
     peak: Lanes,
     rows: Lanes,
-    /// The rows with a negative advantage.
+    /// The rows with a negative advantage, until all eight have enough.
     losses: Lanes,
     sum: Lanes,
     squares: Lanes,
@@ -157,7 +157,6 @@ impl EProcessSums {
         self.half_block.push(deviation, kernels.half_block.decay);
         self.deviation_squares = self.deviation_squares + square;
         self.deviation_cubes = square.mul_add(deviation, self.deviation_cubes);
-        self.losses = Lanes::ZERO.if_above(advantage, self.losses + 1.0, self.losses);
         self.rows = age.rows;
         self.sum = self.sum + advantage;
         self.squares = advantage.mul_add(advantage, self.squares);
@@ -301,12 +300,12 @@ impl EProcesses {
             advance(blocks, &advantages[first..], kernels, evalues);
             match &mut self.bets {
                 Some(bets) => bets.cap(first, payoffs, evalues),
-                None => cap_until_losses_are_seen(blocks, evalues),
+                None => cap_until_losses_are_seen(blocks, &advantages[first..], evalues),
             }
             vectorised!(for (block, &e) in blocks.iter_mut().zip(&*evalues) {
                 total = block.mass.mul_add(e, total);
                 block.evidence = block.mass * e;
-                block.peak = block.peak.max(block.evidence);
+                block.peak.raise(block.evidence);
             });
         }
         total.0.iter().sum()
@@ -362,11 +361,12 @@ fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels,
     });
 }
 
-fn cap_until_losses_are_seen(blocks: &[EProcessSums], evalues: &mut [Lanes]) {
+fn cap_until_losses_are_seen(blocks: &mut [EProcessSums], advantages: &[Lanes], evalues: &mut [Lanes]) {
     let too_few = Lanes::splat((LOSSES_NEEDED - 1) as f64);
-    for (block, e) in blocks.iter().zip(evalues) {
+    for ((block, &advantage), e) in blocks.iter_mut().zip(advantages).zip(evalues) {
         // Soon no block has such a model.
         if block.losses.0.iter().fold(false, |any, &losses| any | (losses < LOSSES_NEEDED as f64)) {
+            block.losses = block.losses + Lanes::ZERO.count_above(advantage);
             *e = block.losses.if_above(too_few, *e, e.min(Lanes::splat(1.0)));
         }
     }

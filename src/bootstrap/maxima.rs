@@ -41,38 +41,25 @@ impl Role {
     }
 }
 
-/// The maxima of eight replicates.
+/// The maxima of eight replicates, over the models of one role.
 #[derive(Clone, Copy)]
 struct LaneMaxima {
     centred_sum: Lanes,
-    /// Of the studentised means: over the models that are no step-down candidates, not recentred.
-    rest: Lanes,
-    /// Under Hansen's consistent recentring.
-    consistent: Lanes,
-    /// Under his recentring for the lower bound.
-    lower: Lanes,
+    /// Of the studentised means, as they are and shifted by their `t`.
+    plain: Lanes,
+    shifted: Lanes,
 }
 
 const NONE: Lanes = Lanes([f64::NEG_INFINITY; LANES]);
 
 impl LaneMaxima {
-    #[inline(always)]
-    fn raise(&mut self, other: Self) {
-        self.centred_sum = self.centred_sum.max(other.centred_sum);
-        self.rest = self.rest.max(other.rest);
-        self.consistent = self.consistent.max(other.consistent);
-        self.lower = self.lower.max(other.lower);
-    }
+    const EMPTY: Self = Self { centred_sum: NONE, plain: NONE, shifted: NONE };
 
-    /// Of models in one `role`, from the maxima of their studentised means, `plain` and `shifted`.
-    #[inline(always)]
-    fn of(role: Role, centred_sum: Lanes, plain: Lanes, shifted: Lanes) -> Self {
-        match role {
-            Role::Constant => Self { centred_sum, rest: NONE, consistent: NONE, lower: NONE },
-            Role::Candidate => Self { centred_sum, rest: NONE, consistent: plain, lower: plain },
-            Role::Level => Self { centred_sum, rest: plain, consistent: plain, lower: plain },
-            Role::Trailing => Self { centred_sum, rest: plain, consistent: plain, lower: shifted },
-            Role::Poor => Self { centred_sum, rest: plain, consistent: shifted, lower: shifted },
+    fn merged(self, other: Self) -> Self {
+        Self {
+            centred_sum: self.centred_sum.max(other.centred_sum),
+            plain: self.plain.max(other.plain),
+            shifted: self.shifted.max(other.shifted),
         }
     }
 }
@@ -118,7 +105,9 @@ impl Replicates {
 #[derive(Clone, Default)]
 pub struct Maxima {
     replicates: usize,
-    blocks: Vec<LaneMaxima>,
+    /// Empty for a role that no model has. Kept apart, they go from memory through a sweep's registers and back,
+    /// with no [masked store](Lanes::raise).
+    by_role: [Vec<LaneMaxima>; Role::ALL.len()],
 }
 
 /// The cache lines of each model that are fetched before they are needed.
@@ -127,35 +116,56 @@ const LEAD: usize = 4;
 impl Maxima {
     /// Those of no model.
     pub fn new(replicates: usize) -> Self {
-        let empty = LaneMaxima::of(Role::Constant, NONE, NONE, NONE);
-        Self { replicates, blocks: vec![empty; blocks(replicates)] }
+        Self { replicates, ..Self::default() }
     }
 
     pub fn merge(mut self, other: Self) -> Self {
-        for (mine, theirs) in self.blocks.iter_mut().zip(other.blocks) {
-            mine.raise(theirs);
+        for (mine, theirs) in self.by_role.iter_mut().zip(other.by_role) {
+            if mine.is_empty() {
+                *mine = theirs;
+                continue;
+            }
+            for (mine, theirs) in mine.iter_mut().zip(theirs) {
+                *mine = mine.merged(theirs);
+            }
         }
         self
     }
 
-    fn read(&self, value: impl Fn(&LaneMaxima) -> Lanes) -> Vec<f64> {
-        flat(&Vec::from_iter(self.blocks.iter().map(value)))[..self.replicates].to_vec()
+    /// By replicate, the largest of `floor` and of what each role gives.
+    fn read(&self, floor: f64, given: impl Fn(Role, &LaneMaxima) -> Lanes) -> Vec<f64> {
+        let mut largest = vec![Lanes::splat(floor); blocks(self.replicates)];
+        for role in Role::ALL {
+            for (largest, maxima) in largest.iter_mut().zip(&self.by_role[role as usize]) {
+                *largest = largest.max(given(role, maxima));
+            }
+        }
+        flat(&largest)[..self.replicates].to_vec()
     }
 
     /// After this many scored rows.
     pub fn of_tests(&self, rows: usize) -> Replicates {
+        let studentised = |is_shifted: fn(Role) -> bool| {
+            self.read(0.0, |role, maxima| match role {
+                Role::Constant => NONE,
+                _ if is_shifted(role) => maxima.shifted,
+                _ => maxima.plain,
+            })
+        };
         Replicates {
-            reality_check: self.read(|maxima| maxima.centred_sum / rows as f64),
-            spa_lower: self.read(|maxima| Lanes::ZERO.max(maxima.lower)),
-            spa: self.read(|maxima| Lanes::ZERO.max(maxima.consistent)),
-            // Candidates have a positive mean, so the consistent maximum holds them unshifted.
-            spa_upper: self.read(|maxima| Lanes::ZERO.max(maxima.rest).max(maxima.consistent)),
+            reality_check: self.read(f64::NEG_INFINITY, |_, maxima| maxima.centred_sum / rows as f64),
+            spa_lower: studentised(Role::is_shifted),
+            spa: studentised(|role| role == Role::Poor),
+            spa_upper: studentised(|_| false),
         }
     }
 
     /// The studentised maximum of the models that are no step-down candidates.
     pub fn of_rest(&self) -> Vec<f64> {
-        self.read(|maxima| maxima.rest)
+        self.read(f64::NEG_INFINITY, |role, maxima| match role {
+            Role::Constant | Role::Candidate => NONE,
+            Role::Level | Role::Trailing | Role::Poor => maxima.plain,
+        })
     }
 
     /// Folds in one model per entry of `contributions`. With a row's `weights`, first adds weights × value
@@ -193,9 +203,10 @@ impl Maxima {
     fn sweep<const ADD: bool, const SHIFT: bool>(&mut self, sums: &mut [Lanes], sweep: Sweep) {
         let Sweep { models, next, totals, weights } = sweep;
         let blocks = totals.len();
-        let role = models[0].contribution.role;
+        let maxima = &mut self.by_role[models[0].contribution.role as usize];
+        maxima.resize(self.replicates.div_ceil(LANES), LaneMaxima::EMPTY);
         // Sliced, so that a mismatch panics and cannot leave replicates out.
-        let maxima = &mut self.blocks[..blocks];
+        let maxima = &mut maxima[..blocks];
         let weights = &weights[..blocks];
         for (block, ((maxima, &total), &weight)) in maxima.iter_mut().zip(totals).zip(weights).enumerate() {
             if let Some(line) = (block + LEAD).checked_sub(blocks) {
@@ -203,9 +214,7 @@ impl Maxima {
                     prefetch(&sums[model.start], line);
                 }
             }
-            let mut centred_sums = NONE;
-            let mut plain = NONE;
-            let mut shifted = NONE;
+            let LaneMaxima { centred_sum: mut centred_sums, mut plain, mut shifted } = *maxima;
             for Placed { start, contribution } in models {
                 let sum = &mut sums[start + block];
                 prefetch(sum, LEAD);
@@ -220,7 +229,7 @@ impl Maxima {
                     shifted = shifted.max(centred_sum.mul_add(scale, Lanes::splat(contribution.t)));
                 }
             }
-            maxima.raise(LaneMaxima::of(role, centred_sums, plain, shifted));
+            *maxima = LaneMaxima { centred_sum: centred_sums, plain, shifted };
         }
     }
 }

@@ -108,7 +108,7 @@ impl CrossProducts {
     #[inline(always)]
     pub fn remove(&mut self, row: &[Lanes], shifted: &mut Vec<Double<Lanes>>) -> bool {
         for (block, squares) in self.blocks.iter_mut().zip(&self.products) {
-            block.peak = block.peak.max(squares.high);
+            block.peak.raise(squares.high);
         }
         self.update::<false>(row, shifted);
         self.rows -= 1;

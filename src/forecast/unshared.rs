@@ -186,7 +186,7 @@ impl Unshared {
         let mut stale = vectorised!({
             let leaving = self.load(row, scratch);
             for (term, column) in self.columns.iter_mut().enumerate() {
-                column.peak = column.peak.max(self.products[at(term, term)].high);
+                column.peak.raise(self.products[at(term, term)].high);
             }
             self.update::<false>(leaving, scratch);
             self.rows = self.rows - leaving;

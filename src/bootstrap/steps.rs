@@ -1,159 +1,190 @@
 //! Weights × values, summed by parts.
 //!
-//! A resampled block starts or ends in about 2/block of the rows, and in between a replicate's
-//! weight stands still. So Σ w(t) f(t) = Σ (w(t) − w(t−1)) × (f(t) + f(t+1) + …) has far fewer terms
-//! than the dense product.
+//! A replicate's weights are a pile of spans of rows, about one for every block length. The values in a span add up
+//! to the difference of two running sums. So Σ w(t) f(t) has far fewer terms than the dense product, and no factors.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use crate::base::lanes::{LANES, Lanes, flat, prefetch, transpose, vectorised};
 
-/// The [`Lanes`] of columns that are summed together. More would not fit the registers of AVX2.
-const STRIP: usize = 4;
-/// The columns in a strip. With fewer than this, the dense product wins.
-pub const COLUMNS: usize = STRIP * LANES;
-/// A step costs about as much as this many cells of the dense product.
-const COST: usize = 2;
+/// With fewer columns than this, finding the spans takes longer than the dense product.
+pub const COLUMNS: usize = 32;
+/// A span costs about as much as this many cells of the dense product.
+const COST: f64 = 3.3;
 const MOST_ROWS: usize = 1 << u8::BITS;
+/// The replicates that are summed side by side, so that no addition waits for the one before.
+const ABREAST: usize = 4;
 
-/// Every strip reads all the steps, so they are kept small enough to stay in a core's cache beside it.
-#[derive(Clone, Copy, Default)]
-struct Step {
-    row: u8,
-    size: i8,
+/// Rows that a replicate draws once.
+#[derive(Clone, Copy)]
+struct Span {
+    first: u8,
+    last: u8,
 }
 
-/// By the bits of a step's size. A load is quicker than a conversion.
-const SIZES: [f64; 256] = {
-    let mut sizes = [0.0; 256];
-    let mut bits = 0;
-    while bits < sizes.len() {
-        sizes[bits] = bits as i8 as f64;
-        bits += 1;
-    }
-    sizes
-};
+const NO_ROWS: Span = Span { first: 1, last: 0 };
 
-/// By row, a strip's sums from there on.
-type Tails = [[Lanes; STRIP]; MOST_ROWS];
+/// Replicates with about as many spans each.
+struct Peers {
+    replicates: [usize; ABREAST],
+    /// Their place in [`WeightSteps::spans`].
+    spans: Range<usize>,
+}
 
-/// Where the weights of some rows change, and by how much. Before the first row they are zero.
+/// Where the weights of some rows step up and down.
 pub struct WeightSteps {
-    /// Replicate after replicate.
-    steps: Vec<Step>,
-    /// Where each replicate's steps end.
-    ends: Vec<[usize; LANES]>,
+    /// By rising number of spans, which lets a core foresee where each loop ends.
+    peers: Vec<Peers>,
+    spans: Vec<[Span; ABREAST]>,
 }
 
-/// Each weight less that of the row before, if all these are small whole numbers.
-fn changes(weights: &[f64], replicates: usize) -> Option<Vec<i8>> {
+/// Of eight columns, which is as many as stay in a core's nearest cache.
+struct Scratch {
+    /// By row, the sum of the values before it.
+    running_sums: Box<[Lanes; MOST_ROWS + 1]>,
+    /// By replicate.
+    products: Vec<Lanes>,
+}
+
+/// The weights, if all are small whole numbers and none is negative.
+fn counts(weights: &[f64]) -> Option<Vec<u8>> {
     // Adding this leaves a whole number in the low bits, which vectorises as a cast does not.
     const ROUNDER: f64 = (3u64 << 51) as f64;
-    let zeros = vec![0.0; replicates];
-    let mut sizes = vec![0; weights.len()];
-    let mut before = &zeros[..];
-    for (sizes, row) in sizes.chunks_mut(replicates).zip(weights.chunks(replicates)) {
-        let mut is_exact = true;
-        vectorised!(for ((size, weight), before) in sizes.iter_mut().zip(row).zip(before) {
-            *size = (weight - before + ROUNDER).to_bits() as i8;
-            is_exact &= f64::from(*size) == weight - before;
-        });
-        if !is_exact {
-            return None;
-        }
-        before = row;
+    let mut counts = vec![0; weights.len()];
+    let mut are_exact = true;
+    vectorised!(for (count, &weight) in counts.iter_mut().zip(weights) {
+        *count = (weight + ROUNDER).to_bits() as u8;
+        are_exact &= f64::from(*count) == weight;
+    });
+    are_exact.then_some(counts)
+}
+
+/// Visits each replicate as often as its weight in one row exceeds that in another. `scratch` is as long as both.
+fn each_excess(more: &[u8], less: &[u8], scratch: &mut [usize], mut visit: impl FnMut(usize)) {
+    let mut found = 0;
+    for (replicate, (more, less)) in more.iter().zip(less).enumerate() {
+        // Always written, and kept only if it counts: a branch here would be unpredictable.
+        scratch[found] = replicate;
+        found += usize::from(more > less);
     }
-    Some(sizes)
+    for &replicate in &scratch[..found] {
+        for _ in less[replicate]..more[replicate] {
+            visit(replicate);
+        }
+    }
 }
 
 impl WeightSteps {
-    /// `None` if the weights are not small whole numbers, or change so often that the dense product is faster.
+    /// `None` if the weights are not small counts, or change so often that the dense product is faster.
     pub fn find(weights: &[Lanes], rows: usize) -> Option<Self> {
         if rows > MOST_ROWS {
             return None;
         }
-        let replicates = flat(weights).len() / rows;
-        let sizes = changes(flat(weights), replicates)?;
-        let count = vectorised!(sizes.iter().filter(|&&size| size != 0).count());
-        if count > sizes.len() / COST {
-            return None;
+        let counts = counts(flat(weights))?;
+        let zeros = vec![0; counts.len() / rows];
+        let padded = Vec::from_iter([&zeros[..]].into_iter().chain(counts.chunks(zeros.len())).chain([&zeros[..]]));
+        let mut span_counts = vec![0; zeros.len()];
+        for [before, row] in padded.array_windows() {
+            vectorised!(for ((spans, count), before) in span_counts.iter_mut().zip(*row).zip(*before) {
+                *spans += usize::from(count.saturating_sub(*before));
+            });
         }
-        let mut steps = vec![Step::default(); count + 1];
-        let mut ends = vec![[0; LANES]; replicates / LANES];
-        let mut found = 0;
-        for (replicate, end) in ends.as_flattened_mut().iter_mut().enumerate() {
-            for (row, &size) in sizes[replicate..].iter().step_by(replicates).enumerate() {
-                // Always written, and kept only if it is a step: a branch here would be unpredictable.
-                steps[found] = Step { row: row as u8, size };
-                found += usize::from(size != 0);
+        let is_quicker = span_counts.iter().sum::<usize>() as f64 * COST <= counts.len() as f64;
+        is_quicker.then(|| Self::of(&padded, &span_counts))
+    }
+
+    /// `padded` has the rows of weights, between two of zeros.
+    fn of(padded: &[&[u8]], span_counts: &[usize]) -> Self {
+        let mut order = Vec::from_iter(0..span_counts.len());
+        order.sort_by_key(|&replicate| span_counts[replicate]);
+        let mut peers = Vec::new();
+        let mut spans = Vec::new();
+        // By replicate, the place of its next span that lacks a first row.
+        let mut next_first = vec![0; order.len()];
+        for &replicates in order.as_chunks::<ABREAST>().0 {
+            let start = spans.len();
+            spans.resize(start + span_counts[replicates[ABREAST - 1]], [NO_ROWS; ABREAST]);
+            for (place, replicate) in (start * ABREAST..).zip(replicates) {
+                next_first[replicate] = place;
             }
-            *end = found;
+            peers.push(Peers { replicates, spans: start..spans.len() });
         }
-        Some(Self { steps, ends })
+        let mut next_last = next_first.clone();
+        let mut scratch = vec![0; order.len()];
+        let places = spans.as_flattened_mut();
+        for (row, [before, own, after]) in (0..=u8::MAX).zip(padded.array_windows()) {
+            each_excess(own, before, &mut scratch, |replicate| {
+                places[next_first[replicate]].first = row;
+                next_first[replicate] += ABREAST;
+            });
+            each_excess(own, after, &mut scratch, |replicate| {
+                places[next_last[replicate]].last = row;
+                next_last[replicate] += ABREAST;
+            });
+        }
+        Self { peers, spans }
     }
 
     /// Adds weights × values to `sums`, which go by column, then replicate. `values` has a row of
     /// `width` for each row of weights.
     pub fn add_product(&self, values: &[Lanes], width: usize, sums: &mut [Lanes], on_all_cores: bool) {
-        let add = |tails: &mut Box<Tails>, (strip, sums): (usize, &mut [Lanes])| {
+        let replicates = self.peers.len() * ABREAST;
+        let add = |Scratch { running_sums, products }: &mut Scratch, (strip, sums): (usize, &mut [Lanes])| {
             vectorised!({
-                sum_tails(values.chunks_exact(width).map(|row| &row[strip * STRIP..]), &mut tails[..]);
-                self.add_strip(tails, sums);
+                let mut total = Lanes::ZERO;
+                for (row, after) in values.chunks_exact(width).zip(&mut running_sums[1..]) {
+                    total = total + row[strip];
+                    *after = total;
+                }
             });
+            vectorised!(self.multiply(running_sums, products, sums));
+            vectorised!(add_transposed(products, sums));
         };
-        let new_tails = || Box::new([[Lanes::ZERO; STRIP]; MOST_ROWS]);
-        let size = COLUMNS * self.ends.len();
+        let new_scratch =
+            || Scratch { running_sums: Box::new([Lanes::ZERO; _]), products: vec![Lanes::ZERO; replicates] };
+        // Eight columns of sums take as many `Lanes` as there are replicates.
         if on_all_cores {
-            sums.par_chunks_mut(size).enumerate().for_each_init(new_tails, add);
+            sums.par_chunks_mut(replicates).enumerate().for_each_init(new_scratch, add);
         } else {
-            let mut tails = new_tails();
-            for strip in sums.chunks_mut(size).enumerate() {
-                add(&mut tails, strip);
+            let mut scratch = new_scratch();
+            for strip in sums.chunks_mut(replicates).enumerate() {
+                add(&mut scratch, strip);
             }
         }
     }
 
     #[inline(always)]
-    fn add_strip(&self, tails: &Tails, sums: &mut [Lanes]) {
-        let mut start = 0;
-        let mut tiles = [[Lanes::ZERO; LANES]; STRIP];
-        for (block, ends) in self.ends.iter().enumerate() {
-            for (replicate, &end) in ends.iter().enumerate() {
-                let mut totals = [Lanes::ZERO; STRIP];
-                for &Step { row, size } in &self.steps[start..end] {
-                    let size = Lanes::splat(SIZES[usize::from(size as u8)]);
-                    for (total, tail) in totals.iter_mut().zip(&tails[usize::from(row)]) {
-                        *total = tail.mul_add(size, *total);
-                    }
-                }
-                for (tile, total) in tiles.iter_mut().zip(totals) {
-                    tile[replicate] = total;
-                }
-                start = end;
+    fn multiply(&self, running_sums: &[Lanes; MOST_ROWS + 1], products: &mut [Lanes], sums: &[Lanes]) {
+        for (index, Peers { replicates, spans }) in self.peers.iter().enumerate() {
+            // The sums arrive from memory meanwhile.
+            for line in 0..ABREAST {
+                prefetch(&sums[0], index * ABREAST + line);
             }
-            let mut position = block;
-            for tile in &tiles {
-                for column in transpose(tile) {
-                    if let Some(sum) = sums.get_mut(position) {
-                        prefetch(sum, 1);
-                        *sum = *sum + column;
-                    }
-                    position += self.ends.len();
+            let mut totals = [Lanes::ZERO; ABREAST];
+            for spans in &self.spans[spans.clone()] {
+                for (total, Span { first, last }) in totals.iter_mut().zip(spans) {
+                    *total = *total + (running_sums[usize::from(*last) + 1] - running_sums[usize::from(*first)]);
                 }
+            }
+            for (&replicate, total) in replicates.iter().zip(totals) {
+                products[replicate] = total;
             }
         }
     }
 }
 
-/// Sets each of `tails` to the sum of its own row and all later ones.
+/// `products` go by replicate, and `sums` by column, of which there are up to eight.
 #[inline(always)]
-fn sum_tails<'a>(rows: impl DoubleEndedIterator<Item = &'a [Lanes]> + ExactSizeIterator, tails: &mut [[Lanes; STRIP]]) {
-    let mut sums = [Lanes::ZERO; STRIP];
-    for (row, tail) in rows.zip(tails).rev() {
-        for (index, sum) in sums.iter_mut().enumerate() {
-            *sum = *sum + row.get(index).copied().unwrap_or(Lanes::ZERO);
+fn add_transposed(products: &[Lanes], sums: &mut [Lanes]) {
+    let (squares, _) = products.as_chunks::<LANES>();
+    for (block, square) in squares.iter().enumerate() {
+        for (column, product) in transpose(square).into_iter().enumerate() {
+            if let Some(sum) = sums.get_mut(column * squares.len() + block) {
+                *sum = *sum + product;
+            }
         }
-        *tail = sums;
     }
 }
 
@@ -204,7 +235,7 @@ mod tests {
     fn restless_weights_are_left_to_the_dense_product() {
         assert!(WeightSteps::find(&weights(Scheme::Gaussian, 10.0, 100, 100), 100).is_none());
         assert!(WeightSteps::find(&weights(Scheme::Poisson, 2.0, 100, 100), 100).is_none());
-        for size in [0.5, 200.0] {
+        for size in [0.5, -1.0, 200.0, 256.0] {
             assert!(WeightSteps::find(&[Lanes::splat(size); 100], 100).is_none());
         }
     }

@@ -132,6 +132,9 @@ impl ScoreFunction {
     #[inline(always)]
     fn returns(&mut self, target: f64, values: &[f64], out: &mut [f64]) {
         self.rows += 1;
+        if self.kinds.iter().fold(true, |all, &kind| all & (kind == Kind::Returns)) {
+            return out.copy_from_slice(&values[..out.len()]);
+        }
         let books = self.held.iter_mut().zip(&mut self.traded);
         for (((out, &value), &kind), (held, traded)) in out.iter_mut().zip(values).zip(&self.kinds).zip(books) {
             let position = if kind == Kind::Forecast { sign(value) } else { value };

@@ -93,6 +93,7 @@ impl Correction {
     }
 
     /// The first step, for a model with this finite `t`, this advantage and this many losing rows.
+    #[inline(always)]
     pub fn adjust(self, t: f64, advantage: f64, losses: u64, shape: impl FnOnce() -> Shape) -> Adjusted {
         let Self::On { kept_variance, .. } = self else { return Adjusted::unchanged(t) };
         let Shape { deviation, skewness, half_block_share } = shape();

@@ -88,6 +88,7 @@ impl QuadraticForm<1, Lanes> {
 
 impl<const N: usize> QuadraticForm<N> {
     /// The form of `Σ coefficient × x − mean`; zero if it is lost in rounding.
+    #[inline(always)]
     fn about(&self, mean: f64, coefficients: [f64; N], kernel: &Kernel) -> f64 {
         let linear: f64 = coefficients.iter().zip(self.linear).map(|(coefficient, sum)| coefficient * sum).sum();
         let quadratic = combine(coefficients, &self.quadratic);
@@ -97,6 +98,7 @@ impl<const N: usize> QuadraticForm<N> {
 }
 
 /// c′ M c.
+#[inline(always)]
 fn combine<const N: usize>(coefficients: [f64; N], matrix: &[[f64; N]; N]) -> Sum {
     let mut sum = Sum::default();
     for i in 0..N {
@@ -181,6 +183,7 @@ impl Moments<1, Lanes> {
 }
 
 impl<const N: usize> Moments<N> {
+    #[inline(always)]
     pub fn means(&self, kernels: &Kernels) -> [f64; N] {
         self.total.map(|total| total / kernels.rows().max(1) as f64)
     }
@@ -191,18 +194,21 @@ impl<const N: usize> Moments<N> {
     }
 
     /// The mean of `Σ coefficient × series`, less its first row.
+    #[inline(always)]
     fn offset(&self, coefficients: [f64; N], kernels: &Kernels) -> f64 {
         let means = self.means(kernels);
         (0..N).map(|i| coefficients[i] * (means[i] - self.origin[i])).sum()
     }
 
     /// The standard error of `Σ coefficient × mean`; zero if it is lost in rounding.
+    #[inline(always)]
     pub fn error(&self, coefficients: [f64; N], kernels: &Kernels) -> f64 {
         let offset = self.offset(coefficients, kernels);
         self.block.about(offset, coefficients, &kernels.block).sqrt() / kernels.rows().max(1) as f64
     }
 
     /// The shape of `Σ coefficient × series`, which must have an [error](Self::error).
+    #[inline(always)]
     pub fn shape(&self, coefficients: [f64; N], kernels: &Kernels) -> Shape {
         let rows = kernels.rows() as f64;
         let offset = self.offset(coefficients, kernels);

@@ -123,6 +123,7 @@ impl ScoreMoments {
     }
 
     /// A model's advantage, and its standard error.
+    #[inline(always)]
     pub fn estimate(&self, model: usize, kernels: &Kernels) -> (f64, f64) {
         match self {
             Self::Advantages(all) => (all.of(model).means(kernels)[0], all.of(model).error([1.0], kernels)),
@@ -136,6 +137,7 @@ impl ScoreMoments {
     }
 
     /// The shape of a model's advantages, or of its Sharpe ratio's linearisation.
+    #[inline(always)]
     pub fn shape(&self, model: usize, kernels: &Kernels) -> Shape {
         match self {
             Self::Advantages(all) => all.of(model).shape([1.0], kernels),

@@ -268,6 +268,7 @@ impl ModelStatistics {
         }
     }
 
+    #[inline(always)]
     pub fn estimate(&self, model: usize, resampler: &Resampler, correction: Correction) -> Estimate {
         let kernels = &resampler.kernels;
         let (mut advantage, mut error) = self.moments.estimate(model, kernels);
@@ -337,6 +338,7 @@ fn count_losses(losses: &mut [u64], values: &[Lanes], break_even: impl Fn(usize)
 }
 
 /// How a model whose sums are already centred and complete enters the maxima.
+#[inline(always)]
 fn contribution(estimate: &Estimate, resampler: &Resampler) -> Contribution {
     let Estimate { error, t, adjusted, is_retired, .. } = *estimate;
     let role = match t {

@@ -208,6 +208,16 @@ impl Lanes {
         self.if_above(limit, Self::splat(1.0), Self::ZERO)
     }
 
+    #[inline(always)]
+    pub fn is_any_above(self, limit: Self) -> bool {
+        (0..LANES).fold(false, |any, i| any | (self.0[i] > limit.0[i]))
+    }
+
+    #[inline(always)]
+    pub fn is_all_above(self, limit: Self) -> bool {
+        (0..LANES).fold(true, |all, i| all & (self.0[i] > limit.0[i]))
+    }
+
     /// `value` in one lane, and zero in the rest.
     pub fn only(lane: usize, value: f64) -> Self {
         each_lane!(|i| if i == lane { value } else { 0.0 })

@@ -72,12 +72,15 @@ impl Extremes {
     pub fn push(&mut self, value: Lanes, time: i64) {
         let mut size = value.abs();
         self.count = self.count + size.count_above(Lanes::ZERO);
-        self.largest = size.if_above(self.sizes[0], value, self.largest);
-        self.largest_time.set_if_above(size, self.sizes[0], time);
-        for kept in &mut self.sizes {
-            let smaller = size.min(*kept);
-            *kept = kept.max(size);
-            size = smaller;
+        // Soon few rows have one of the largest.
+        if size.is_any_above(self.sizes[KEPT - 1]) {
+            self.largest = size.if_above(self.sizes[0], value, self.largest);
+            self.largest_time.set_if_above(size, self.sizes[0], time);
+            for kept in &mut self.sizes {
+                let smaller = size.min(*kept);
+                *kept = kept.max(size);
+                size = smaller;
+            }
         }
         self.other_squares = self.other_squares + size * size;
     }
@@ -87,6 +90,7 @@ impl Extremes {
     }
 
     /// The group of largest values that stands out the most, if any stands out enough.
+    #[inline(always)]
     pub fn outlier(&self, lane: usize, units: Units) -> Option<Outlier> {
         // Nearly every series ends here.
         let least_multiple = JUMP / DAILY_SCALE;

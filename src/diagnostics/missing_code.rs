@@ -24,6 +24,9 @@ pub struct Lowest {
 impl Lowest {
     #[inline(always)]
     pub fn push(&mut self, value: Lanes, time: i64) {
+        if value.is_all_above(self.next) {
+            return;
+        }
         let next_unless_lower = value.if_above(self.value, self.next.min(value), self.next);
         let rows_unless_lower = value.if_above(self.value, self.rows, self.rows + 1.0);
         self.next = self.value.if_above(value, self.value, next_unless_lower);
@@ -37,14 +40,15 @@ impl Lowest {
     }
 
     /// A real loss may equal a code by chance, but hardly twice, or with no other loss near it.
+    #[inline(always)]
     pub fn missing_code(&self, lane: usize) -> Option<Symptom> {
         let value = self.value(lane);
-        let rows = self.rows.0[lane] as u64;
-        if rows < 2 && self.next.0[lane] <= value / 2.0 {
+        let rows = self.rows.0[lane];
+        if rows < 2.0 && self.next.0[lane] <= value / 2.0 {
             return None;
         }
         // Single precision keeps seven digits.
         let code = CODES.into_iter().find(|code| (value - code).abs() <= -1e-7 * code)?;
-        Some(Symptom::MissingCode { code, rows, first_time: self.first_time.get(lane) })
+        Some(Symptom::MissingCode { code, rows: rows as u64, first_time: self.first_time.get(lane) })
     }
 }

@@ -129,6 +129,7 @@ impl ModelProfiles {
 
     /// Reports at most one symptom of each kind, for the model in `slot`, which has this `advantage`
     /// after `scored` rows.
+    #[inline(always)]
     pub fn examine(
         &self,
         slot: usize,

@@ -50,6 +50,7 @@ impl Persistence {
         self.deviation_squares.0[lane] * rows as f64 <= 1e-20 * self.sum.0[lane].powi(2)
     }
 
+    #[inline(always)]
     pub fn symptom(&self, lane: usize, rows: u64, criteria: Criteria) -> Option<Symptom> {
         let step_squares = self.step_squares.0[lane];
         let deviation_squares = self.deviation_squares.0[lane];

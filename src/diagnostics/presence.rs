@@ -13,7 +13,7 @@ const SHORTEST_SPAN: u64 = 20;
 const LONGEST_PAUSE: u64 = 10;
 /// Two countries' holidays differ in about 3% of rows, and six days from five in 17%.
 const MOST_DROPPED_SHARE: f64 = 0.1;
-const FEWEST_DROPPED: u64 = 10;
+const FEWEST_DROPPED: f64 = 10.0;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
@@ -47,7 +47,11 @@ impl Presence {
     }
 
     /// Whether the model is sparse, or else has stopped, after this many scored rows.
+    #[inline(always)]
     pub fn absence(&self, lane: usize, rows: u64) -> Option<Symptom> {
+        if self.present.0[lane] == rows as f64 {
+            return None;
+        }
         let present = self.present(lane);
         let last = self.last.0[lane] as u64;
         let span = last - self.first.0[lane] as u64 + 1;
@@ -59,10 +63,10 @@ impl Presence {
             .then(|| Symptom::Stopped { rows: pause, last_time: self.last_time.get(lane) })
     }
 
+    #[inline(always)]
     pub fn gaps(&self, lane: usize) -> Option<Symptom> {
-        let dropped = self.dropped.0[lane] as u64;
-        let scored = self.present(lane);
-        let is_many = dropped >= FEWEST_DROPPED && dropped as f64 >= MOST_DROPPED_SHARE * (dropped + scored) as f64;
-        is_many.then_some(Symptom::Dropped { dropped, scored })
+        let dropped = self.dropped.0[lane];
+        let is_many = dropped >= FEWEST_DROPPED && dropped >= MOST_DROPPED_SHARE * (dropped + self.present.0[lane]);
+        is_many.then(|| Symptom::Dropped { dropped: dropped as u64, scored: self.present(lane) })
     }
 }

@@ -57,6 +57,7 @@ impl ValueProfile {
     }
 
     /// For a series that had values in this many scored rows.
+    #[inline(always)]
     pub fn units(&self, lane: usize, rows: u64, score: Score) -> Option<Symptom> {
         match score {
             Score::LogReturn => {
@@ -73,6 +74,7 @@ impl ValueProfile {
         }
     }
 
+    #[inline(always)]
     pub fn outlier(&self, lane: usize, score: Score) -> Option<Symptom> {
         let units = match score {
             Score::MeanReturn | Score::Sharpe => Units::Returns,

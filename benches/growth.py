@@ -86,7 +86,8 @@ def superior(folder: Path) -> None:
         for server in servers:
             server.observe(history)
         compare("one row", servers, lambda server, turn: server.observe(single_rows[turn]), len(single_rows))
-        print("superior:", " against ".join(str(len(json.loads(server.call(SEARCH))["superior"])) for server in servers))
+        first, second = (len(json.loads(server.call(SEARCH))["superior"]) for server in servers)
+        print(f"superior: {first} against {second}")
 
 
 def series(folder: Path) -> None:

@@ -23,8 +23,8 @@ def rows(start: int, count: int, columns: int) -> bytes:
     return stream(table(RNG.standard_normal((count, columns)), start))
 
 
-def subsets_of(size: int) -> str:
-    return f"models = [{{ subsets = {{ of = ['*'], except = ['s0'], size = {size} }} }}]"
+def subsets_of(size: int, window: str = "'recursive'") -> str:
+    return f"models = [{{ subsets = {{ of = ['*'], except = ['s0'], size = {size} }}, window = {window} }}]"
 
 
 @contextmanager
@@ -129,8 +129,8 @@ def wide(folder: Path) -> None:
             print(f"{readers} reports after a row read {statistics.median(sizes) / 1e3:.0f} kB")
 
 
-def subsets(folder: Path, size: int) -> Path:
-    return config(folder / f"{size}.toml", f"target = 's0'\n{subsets_of(size)}")
+def regressions(folder: Path, models: str) -> Path:
+    return config(folder / "search.toml", f"target = 's0'\n{models}")
 
 
 def gaps(folder: Path) -> None:
@@ -139,9 +139,11 @@ def gaps(folder: Path) -> None:
     whole = parquet(values, folder / "whole.parquet")
     values[np.arange(1, 34) * 3, np.arange(1, 34)] = np.nan
     gapped = parquet(values, folder / "gapped.parquet")
-    timings = [[usage("--config", subsets(folder, 3), data).cpu_seconds for data in (gapped, whole)] for _ in range(7)]
-    first, second = np.median(timings, axis=0)
-    print(f"CPU time: {first:.2f} s against {second:.2f} s, {first / second:.2f} times")
+    for window in ("'recursive'", "250"):
+        search = regressions(folder, subsets_of(3, window))
+        timings = [[usage("--config", search, data).cpu_seconds for data in (gapped, whole)] for _ in range(15)]
+        first, second = np.median(timings, axis=0)
+        print(f"CPU time, window {window}: {first:.2f} s against {second:.2f} s, {first / second:.2f} times")
 
 
 def waves(folder: Path) -> None:
@@ -149,7 +151,7 @@ def waves(folder: Path) -> None:
     data = parquet(RNG.standard_normal((451, 104)), folder / "data.parquet")
 
     def measure(size: int, *flags: object) -> Usage:
-        used = usage("--config", subsets(folder, size), data, *flags)
+        used = usage("--config", regressions(folder, subsets_of(size)), data, *flags)
         print(f"subsets of {size} {' '.join(map(str, flags[:1]))}: {used.seconds:.2f} s, {used.megabytes:.0f} MB")
         return used
 

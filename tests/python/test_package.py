@@ -123,7 +123,8 @@ def test_a_result_shows_itself_and_writes_its_files(tmp_path: Path, monkeypatch:
 
 
 def test_a_search_of_many_models_has_its_table_and_shows_as_text() -> None:
-    frame = pd.DataFrame(np.random.default_rng(1).standard_normal((40, 71))).add_prefix("s")
+    days = pd.bdate_range("2020-01-01", periods=150)
+    frame = pd.DataFrame(np.random.default_rng(1).standard_normal((len(days), 71)), days).add_prefix("s")
     models = [{"subsets": {"of": ["*"], "except": ["s0"], "size": 3}}]
     result = rc.check(frame, config={"search": {"name": "s", "target": "s0", "models": models}})
     assert result.models.num_rows == 54_740

@@ -188,10 +188,20 @@ impl Checked {
         Self { summary, report, top, per_model: None, whole: None, audits: Vec::new(), refusals: Vec::new() }
     }
 
-    fn run_audits(&mut self, args: &Check, spec: &SearchSpec, snapshot: impl Fn() -> Result<Snapshot>) -> Result<()> {
-        for (kind, _) in spec.audits.configured().into_iter().filter(|_| !args.no_audits) {
+    fn run_audits(
+        &mut self,
+        args: &Check,
+        spec: &SearchSpec,
+        snapshot: impl FnOnce() -> Result<Snapshot>,
+    ) -> Result<()> {
+        let audits = spec.audits.configured();
+        if args.no_audits || audits.is_empty() {
+            return Ok(());
+        }
+        let snapshot = snapshot()?;
+        for (kind, _) in audits {
             let bar = Bar::new(format!("{} {kind}", spec.name), 1, args.progress_lines);
-            let run = AuditRun::new(&snapshot()?, kind, &|steps| bar.step_of(steps));
+            let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));
             run.show(kind, &mut self.report, Disclosure::Everything);
             self.audits.push(run.account(kind, &self.report, Disclosure::Everything));
             let refusal = run.result.err().filter(|error| error.kind() != ErrorKind::Invalid);

@@ -7,7 +7,7 @@ use super::catalog::hash_declaration;
 use super::{Admitted, Delivery, Entry, Receipt, Search};
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::Frame;
-use crate::base::names::{self, Names, Spellings, excerpt, suggest};
+use crate::base::names::{Names, Spellings, excerpt, suggest};
 use crate::spec::decode::List;
 use crate::spec::{ColumnsSpec, Kind, ModelSpec, Revisions, SearchSpec};
 
@@ -15,8 +15,9 @@ impl Search {
     /// The delivery that brings the search up to date with the features and models of a config.
     pub(crate) fn admit_config(&self, config: &SearchSpec) -> Result<Delivery> {
         let mut delivery = Delivery::default();
+        let stored = LazyCell::new(|| Spellings::of(self.catalog.columns.iter()));
         for (name, text) in config.features.iter().filter(|(name, _)| !self.catalog.features.contains_key(*name)) {
-            if names::find(name, self.catalog.columns.iter()).is_some() {
+            if stored.find(name).is_some() {
                 return Err(fault!(Conflict, "features.{name} is new, and would hide the stored column of that name"));
             }
             delivery.features.push((name.clone(), text.clone()));

@@ -14,6 +14,7 @@ use parquet::arrow::ArrowWriter;
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::bootstrap::EdgeStatus;
 use crate::search::ModelResult;
+use crate::store::folder_of;
 
 /// The rows of a Parquet file that are in memory at once.
 const GROUP_ROWS: usize = 1 << 17;
@@ -126,8 +127,7 @@ impl<'a> Destination<'a> {
 
     /// It is beside the table, since the system's temporary folder may be in memory.
     pub fn spool(&'a self, search: &'a str) -> Result<Spool<'a>> {
-        let folder = self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let file = tempfile::tempfile_in(folder).map_err(|error| self.error(error))?;
+        let file = tempfile::tempfile_in(folder_of(self.path)).map_err(|error| self.error(error))?;
         let writer =
             StreamWriter::try_new(file, &self.batch(search, &[]).schema()).map_err(|error| self.error(error))?;
         Ok(Spool { destination: self, search, writer })

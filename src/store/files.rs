@@ -49,13 +49,17 @@ pub fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
     fault!(Damaged, "{} is damaged: {cause}", path.display())
 }
 
+/// The folder that a file is in, even if its path is a bare name.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// Makes a file's creation or renaming durable.
 pub fn sync_parent(path: &Path) -> io::Result<()> {
     if cfg!(not(unix)) {
         return Ok(());
     }
-    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-    match File::open(parent.unwrap_or(Path::new(".")))?.sync_all() {
+    match File::open(folder_of(path))?.sync_all() {
         // Some network file systems cannot sync a folder. Their server has made the change before it answers.
         Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
         outcome => outcome,

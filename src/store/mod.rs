@@ -25,6 +25,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 pub use config::{ConfigPlan, Followed};
 use disk::{Disk, Schedule};
+pub use files::folder_of;
 pub use offline::StoppedSearch;
 use payload::Stored;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};

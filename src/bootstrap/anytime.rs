@@ -362,12 +362,12 @@ fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels,
 }
 
 fn cap_until_losses_are_seen(blocks: &mut [EProcessSums], advantages: &[Lanes], evalues: &mut [Lanes]) {
-    let too_few = Lanes::splat((LOSSES_NEEDED - 1) as f64);
+    let needed = Lanes::splat(LOSSES_NEEDED as f64);
     for ((block, &advantage), e) in blocks.iter_mut().zip(advantages).zip(evalues) {
         // Soon no block has such a model.
-        if block.losses.0.iter().fold(false, |any, &losses| any | (losses < LOSSES_NEEDED as f64)) {
+        if needed.is_any_above(block.losses) {
             block.losses = block.losses + Lanes::ZERO.count_above(advantage);
-            *e = block.losses.if_above(too_few, *e, e.min(Lanes::splat(1.0)));
+            *e = needed.if_above(block.losses, e.min(Lanes::splat(1.0)), *e);
         }
     }
 }

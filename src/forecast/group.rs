@@ -118,11 +118,14 @@ impl Group {
         })
     }
 
-    /// Moves its members so many slots on, and gives each input the number that `inputs` has for it.
-    pub fn renumber(&mut self, slots: usize, inputs: &[u32]) {
+    pub fn shift_slots(&mut self, by: usize) {
         for member in Arc::make_mut(&mut self.members) {
-            member.slot += slots;
+            member.slot += by;
         }
+    }
+
+    /// Gives each input the number that `inputs` has for it.
+    pub fn renumber(&mut self, inputs: &[u32]) {
         for column in &mut self.columns {
             *column = inputs[*column as usize];
         }

@@ -104,15 +104,20 @@ impl Regressions {
     }
 
     pub fn shift_slots(&mut self, by: usize) {
-        self.renumber(by, &Vec::from_iter(0..self.inputs.len() as u32));
-    }
-
-    fn renumber(&mut self, slots: usize, inputs: &[u32]) {
         for group in &mut self.groups {
-            group.renumber(slots, inputs);
+            group.shift_slots(by);
         }
         for block in &mut self.unshared {
-            block.renumber(slots, inputs);
+            block.shift_slots(by);
+        }
+    }
+
+    fn renumber(&mut self, inputs: &[u32]) {
+        for group in &mut self.groups {
+            group.renumber(inputs);
+        }
+        for block in &mut self.unshared {
+            block.renumber(inputs);
         }
     }
 
@@ -120,7 +125,7 @@ impl Regressions {
     /// they would have, had they come together.
     pub fn absorb(&mut self, mut other: Self) {
         let inputs = self.take_inputs(&other);
-        other.renumber(0, &inputs);
+        other.renumber(&inputs);
         self.unshared.extend(other.unshared);
         for group in other.groups {
             self.join(group);

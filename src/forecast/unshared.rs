@@ -126,11 +126,14 @@ impl Unshared {
         self.members[0].shape().expect("members with instruments stay in their groups")
     }
 
-    /// Moves its members so many slots on, and gives each input the number that `inputs` has for it.
-    pub fn renumber(&mut self, slots: usize, inputs: &[u32]) {
+    pub fn shift_slots(&mut self, by: usize) {
         for member in &mut self.members {
-            member.slot += slots;
+            member.slot += by;
         }
+    }
+
+    /// Gives each input the number that `inputs` has for it.
+    pub fn renumber(&mut self, inputs: &[u32]) {
         let of_members = self.members.iter_mut().flat_map(|member| &mut member.terms);
         for input in of_members.chain(self.inputs.as_flattened_mut()) {
             *input = inputs[*input as usize];

@@ -13,14 +13,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import Daemon, Usage, config, daemon, parquet, run_parts, seconds, stream, table, usage
+from harness import RNG, Daemon, Usage, config, daemon, parquet, rows, run_parts, seconds, stream, table, usage
 
 SEARCH = "/v1/searches/s"
-RNG = np.random.default_rng(1)
-
-
-def rows(start: int, count: int, columns: int) -> bytes:
-    return stream(table(RNG.standard_normal((count, columns)), start))
 
 
 def subsets_of(size: int, window: str = "'recursive'") -> str:

@@ -24,6 +24,7 @@ Matrix = NDArray[np.float64]
 
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = Path(os.environ["REALITYCHECK_DATA"]).resolve() if "REALITYCHECK_DATA" in os.environ else None
+RNG = np.random.default_rng(1)
 
 
 def table(values: Matrix, start: int = 0) -> pa.Table:
@@ -37,11 +38,16 @@ def parquet(values: Matrix, path: Path) -> Path:
     return path
 
 
-def stream(rows: pa.Table) -> bytes:
+def stream(data: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, rows.schema) as writer:
-        writer.write_table(rows)
+    with pa.ipc.new_stream(sink, data.schema) as writer:
+        writer.write_table(data)
     return bytes(sink.getvalue())
+
+
+def rows(start: int, count: int, columns: int) -> bytes:
+    """Of normal noise, as an Arrow stream."""
+    return stream(table(RNG.standard_normal((count, columns)), start))
 
 
 def config(path: Path, keys: str) -> Path:

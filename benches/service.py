@@ -12,15 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
-from harness import check, config, daemon, median_seconds, parquet, run_parts, seconds, stream, table, usage
+from harness import RNG, check, config, daemon, median_seconds, parquet, rows, run_parts, seconds, usage
 
 TRIPLES = "target = 's0'\nmodels = [{ subsets = { of = ['*'], except = ['s0'], size = 3 } }]"
 RETURNS = "models = [{ columns = { of = ['*'], kind = 'returns' } }]"
-RNG = np.random.default_rng(1)
-
-
-def rows(start: int, count: int, columns: int) -> bytes:
-    return stream(table(RNG.standard_normal((count, columns)), start))
 
 
 def serve(folder: Path, keys: str) -> list[object]:
@@ -132,13 +127,13 @@ def audits(folder: Path) -> None:
 def long_table(folder: Path) -> None:
     keys = pa.array([f"s{key}" for key in range(1000)])
     for times in (1000, 10_000):
-        rows = {
+        columns = {
             "t": np.repeat(np.arange(times), len(keys)),
             "strategy": keys.take(np.tile(np.arange(len(keys)), times)),
             "r": RNG.standard_normal(times * len(keys)),
         }
-        pq.write_table(pa.table(rows), folder / "long.parquet")
-        pyarrow.csv.write_csv(pa.table(rows), folder / "long.csv")
+        pq.write_table(pa.table(columns), folder / "long.parquet")
+        pyarrow.csv.write_csv(pa.table(columns), folder / "long.csv")
         for name in ("long.parquet", "long.csv"):
             started = time.perf_counter()
             peak = usage(folder / name, "--kind", "returns", "--key", "strategy", "--replicates", 1).megabytes

@@ -179,8 +179,8 @@ impl Lanes {
         each_lane!(|i| if other.0[i] > self.0[i] { other.0[i] } else { self.0[i] })
     }
 
-    /// For a maximum that lives in memory. [`Self::max`] would be stored through a mask, which takes AMD's cores
-    /// before Zen 4 ten times as long.
+    /// For a maximum that lives in memory. [`Self::max`] would be stored through a mask, which is slow on AMD's
+    /// cores before Zen 4.
     #[inline(always)]
     pub fn raise(&mut self, other: Self) {
         *self = each_lane!(|i| self.0[i].max(other.0[i]));

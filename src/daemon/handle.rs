@@ -154,7 +154,8 @@ pub struct SearchHandle {
     /// Newest first.
     rejections: Mutex<VecDeque<Rejection>>,
     pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
-    /// Held by the reader who works out the advice, so that the others find it done. Scrapes never wait for it.
+    /// Held by the reader who works out the advice, so that the others find it done. Scrapes never wait for it,
+    /// and the auditor never takes it, since readers would then wait on a thread of the lowest priority.
     advising: Mutex<()>,
     /// What the rows say of their pace. The auditor keeps it up to date.
     pub(super) patience: Mutex<Option<f64>>,

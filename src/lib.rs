@@ -21,6 +21,7 @@ mod bootstrap;
 mod diagnostics;
 mod expr;
 mod forecast;
+mod scores;
 mod search;
 mod spec;
 

@@ -5,6 +5,7 @@
 
 use super::linear::{dot, solve};
 use super::sample::is_present;
+use crate::expr::Values;
 use crate::forecast::{BenchmarkScores, ModelScores};
 use crate::spec::Window;
 
@@ -62,8 +63,9 @@ impl MixedWindow {
         }
     }
 
-    /// Takes the benchmark's side of a chunk of rows.
-    pub fn add_benchmark(&mut self, regressors: &[&[f64]], benchmark: &BenchmarkScores) {
+    /// Takes the benchmark's side of a chunk of rows. Its regressors are the last columns of `values`.
+    pub fn add_benchmark(&mut self, values: &Values, benchmark: &BenchmarkScores) {
+        let regressors = &values[values.len() + 1 - self.size..];
         let x = |row: usize| [1.0].into_iter().chain(regressors.iter().map(|column| column[row])).collect::<Vec<_>>();
         for x in benchmark.rows.inside.clone().map(x).filter(|x| x.iter().all(|&value| is_present(value))) {
             add_outer(&mut self.design, &x, 1.0);
@@ -81,7 +83,7 @@ impl MixedWindow {
     /// Takes one model's side of the same chunk, from `slot` of `scores`.
     pub fn add_model(&mut self, model: usize, benchmark: &BenchmarkScores, scores: &ModelScores, slot: usize) {
         let sums = &mut self.models[model];
-        let own = scores.values_of(slot).zip(scores.advantages_of(slot));
+        let own = scores.values_of(slot).zip(scores.block.cells_of(slot).map(|cell| cell.advantage));
         for (((x, error), benchmark), (forecast, advantage)) in self.latest.iter().zip(&benchmark.values).zip(own) {
             sums.advantage += advantage;
             add_scaled(&mut sums.gap, x, if is_present(forecast) { benchmark - forecast } else { 0.0 });

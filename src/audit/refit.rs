@@ -13,14 +13,14 @@ use super::StepProgress;
 use super::mixed_window::MixedWindow;
 use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
+use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
-use crate::bootstrap::{AnytimeRows, Correction, ModelStatistics, Resampler, RowWeights, indexes};
 use crate::expr::{Graph, Values};
-use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores};
+use crate::forecast::{ModelScores, Scorers};
+use crate::scores::{Advantage, Kernels, Measure, ScoreMoments};
 use crate::search::{PARTITION_SIZE, Snapshot, chunks};
-use crate::spec::SearchSpec;
 use crate::spec::audits::Refit;
-use crate::spec::{Bootstrap, Scheme, Score, Window};
+use crate::spec::{Score, SearchSpec, Window};
 
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
@@ -37,7 +37,7 @@ pub struct RefitResult {
     pub lower_side: Option<LowerSide>,
 }
 
-/// Of a two-sided test.
+/// The lower side of a two-sided test.
 #[derive(Serialize)]
 pub struct LowerSide {
     pub lower_critical_value: Option<f64>,
@@ -46,10 +46,9 @@ pub struct LowerSide {
 
 /// Untrained models, and the columns that they read.
 struct Experiment {
-    benchmark_scorer: BenchmarkScorer,
-    scorers: Vec<ModelScorer>,
+    scorers: Scorers,
     columns: Columns,
-    is_sharpe: bool,
+    measure: Measure,
     /// Under `clark_west`: the benchmark's window, and how many of the last columns are its regressors.
     mixed: Option<(Window, usize)>,
 }
@@ -65,15 +64,10 @@ impl Experiment {
     fn new(snapshot: &Snapshot) -> Result<Self> {
         let protocol = snapshot.protocol()?;
         let mut graph = Graph::default();
-        let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
-        let mut scorers: Vec<_> = snapshot
-            .models
-            .chunks(PARTITION_SIZE)
-            .map(|models| ModelScorer::new(models, protocol, &mut graph))
-            .collect();
+        let mut scorers = Scorers::new(protocol, snapshot.models.chunks(PARTITION_SIZE), &mut graph);
         // The target, if there is one, comes first.
         let mut nodes = IndexSet::new();
-        for node in benchmark_scorer.nodes_mut().chain(scorers.iter_mut().flat_map(ModelScorer::nodes_mut)) {
+        for node in scorers.nodes_mut() {
             *node = nodes.insert_full(*node).0;
         }
         let benchmark = protocol.benchmark.regression().filter(|_| protocol.score == Score::ClarkWest);
@@ -91,52 +85,44 @@ impl Experiment {
             _ = standardise(column);
         }
         let mixed = benchmark.map(|fit| (fit.window, fit.regressors.len()));
-        Ok(Self { benchmark_scorer, scorers, columns, is_sharpe: protocol.score == Score::Sharpe, mixed })
+        Ok(Self { scorers, columns, measure: Measure::of(protocol.score), mixed })
     }
 
     /// Trains and scores every model on these rows. Returns the number scored too.
     fn run(&self, rows: &[usize]) -> (Vec<Outcome>, usize) {
-        // Only the tallies' moments are used, and a block of 1 makes those the plain variance.
-        let plain = Bootstrap { scheme: Scheme::Poisson, replicates: 1, block: 1.0, seed: 0, correction: false };
-        let mut resampler = Resampler::new(plain, self.is_sharpe);
-        let mut benchmark_scorer = self.benchmark_scorer.clone();
+        // A block of 1 makes a standard error the plain one.
+        let mut kernels = Kernels::new(1.0);
+        let mut row_kernels = Vec::new();
         let mut scorers = self.scorers.clone();
-        let mut statistics: Vec<_> =
-            scorers.iter().map(|scorer| ModelStatistics::new(scorer.len(), &resampler, None)).collect();
-        let models = scorers.iter().map(ModelScorer::len).sum();
+        let mut moments = Vec::from_iter(scorers.run_lengths().map(|models| ScoreMoments::new(self.measure, models)));
+        let models = scorers.run_lengths().sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
         let mut scores = ModelScores::default();
-        let mut row_weights = RowWeights::default();
         for chunk in chunks(rows.len(), self.columns.len()) {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
-            let benchmark = benchmark_scorer.score(&values, 0..chunk.len());
-            resampler.draw(&benchmark.scores, &mut row_weights);
-            if let (Some(mixed), Some((_, regressors))) = (&mut mixed, self.mixed) {
-                mixed.add_benchmark(
-                    &Vec::from_iter(values[values.len() - regressors..].iter().map(|column| &**column)),
-                    &benchmark,
-                );
-            }
-            for (partition, (scorer, statistics)) in scorers.iter_mut().zip(&mut statistics).enumerate() {
-                scorer.score(&values, &benchmark, &mut scores);
-                statistics.observe(&scores.advantages, &scores.ruins, &AnytimeRows::NONE, &row_weights);
-                if let Some(mixed) = &mut mixed {
-                    for slot in 0..scorer.len() {
-                        mixed.add_model(partition * PARTITION_SIZE + slot, &benchmark, &scores, slot);
+            scorers.score(&values, 0..chunk.len(), &mut scores, |run, benchmark, scores| {
+                if run == 0 {
+                    row_kernels = kernels.advance_by(benchmark.scores.len());
+                    if let Some(mixed) = &mut mixed {
+                        mixed.add_benchmark(&values, benchmark);
                     }
                 }
-            }
+                moments[run].push(&scores.block, &row_kernels);
+                if let Some(mixed) = &mut mixed {
+                    for slot in 0..moments[run].len() {
+                        mixed.add_model(run * PARTITION_SIZE + slot, benchmark, scores, slot);
+                    }
+                }
+            });
         }
-        let scored = resampler.rows() as f64;
+        let scored = kernels.rows() as f64;
         let outcome = |model: usize| {
-            let estimate =
-                statistics[model / PARTITION_SIZE].estimate(model % PARTITION_SIZE, &resampler, Correction::Off);
-            let extra =
-                mixed.as_ref().filter(|_| estimate.error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
-            let variance = estimate.error.powi(2) * scored / (scored - 1.0) + extra / scored;
-            Outcome { advantage: estimate.advantage, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
+            let Advantage { size, error } = moments[model / PARTITION_SIZE].advantage(model % PARTITION_SIZE, &kernels);
+            let extra = mixed.as_ref().filter(|_| error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
+            let variance = error.powi(2) * scored / (scored - 1.0) + extra / scored;
+            Outcome { advantage: size, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
         };
-        ((0..models).map(outcome).collect(), resampler.rows())
+        ((0..models).map(outcome).collect(), kernels.rows())
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::error::{Result, fault, refuse};
 use crate::expr::{Expr, Graph, NodeId, Scope};
-use crate::forecast::HUGE;
+use crate::scores::HUGE;
 use crate::search::Snapshot;
 use crate::spec::Bootstrap;
 

@@ -86,6 +86,19 @@ pub fn row_blocks(count: usize) -> usize {
     blocks(count) | 1
 }
 
+/// Puts the first `their_count` lanes of `theirs` after the first `count` of `mine`. Each block is a struct of
+/// fields that have eight lanes each.
+pub fn append_lanes<T: Pod>(mine: &mut Vec<T>, count: usize, theirs: &[T], their_count: usize) {
+    mine.resize(blocks(count + their_count), T::zeroed());
+    for (slot, source) in (count..).zip(0..their_count) {
+        let fields: &mut [[u64; LANES]] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut mine[slot / LANES]));
+        let source_fields: &[[u64; LANES]] = bytemuck::cast_slice(std::slice::from_ref(&theirs[source / LANES]));
+        for (field, source_field) in fields.iter_mut().zip(source_fields) {
+            field[slot % LANES] = source_field[source % LANES];
+        }
+    }
+}
+
 /// Asks the nearest cache for what lies `ahead` items after `item`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(item: &T, ahead: usize) {
@@ -221,6 +234,12 @@ impl Lanes {
     /// `value` in one lane, and zero in the rest.
     pub fn only(lane: usize, value: f64) -> Self {
         each_lane!(|i| if i == lane { value } else { 0.0 })
+    }
+
+    /// `self` in the lanes where `mask` is above zero, and zero in the rest.
+    #[inline(always)]
+    pub fn only_where(self, mask: Self) -> Self {
+        mask.if_above(Self::ZERO, self, Self::ZERO)
     }
 
     /// `yes` in the lanes where `self > limit`, `no` in the rest.

@@ -1,373 +1,104 @@
-//! The anytime p-value: a normal-mixture e-process per model, averaged under a prior over cohorts.
-//!
-//! The variance is estimated, so the guarantee is asymptotic. docs/methods.md has the formulas.
+//! A run of models in the anytime test: when each joins and leaves it, and the evidence that each gathers.
 
-use std::ops::Range;
-
-use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::bets::Bets;
-use super::correction::LOSSES_NEEDED;
-use super::fade::{EdgeState, FadeMonitor, LongRun};
-use super::kernel::Kernels;
-use super::normal::{MILLS, scaled_normal};
-use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
+use super::e_processes::EProcesses;
+use super::{AnytimeRows, ModelEvidence, Readiness};
+use crate::scores::{Increments, Kernels, Measure, ScoreBlock};
 
-/// The mixture's prior weight, in rows.
-const PRIOR_ROWS: f64 = 250.0;
-/// Rows before a variance estimate is trusted.
-const FIRST_ROW: f64 = 100.0;
-
-/// The search-wide state: the cohorts so far and the largest mixture seen.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Evidence {
-    cohorts: u64,
-    largest: f64,
-}
-
-impl Evidence {
-    /// The mass of each of the `members` of a cohort that opens after so many `others` still to open.
-    pub fn mass(&self, others: usize, members: usize) -> f64 {
-        let number = (self.cohorts + others as u64 + 1) as f64;
-        1.0 / (number * (number + 1.0) * members as f64)
-    }
-
-    pub fn open_cohort(&mut self) {
-        self.cohorts += 1;
-    }
-
-    /// Takes one row's Σ mass × e over the models. Mass not yet given out has e = 1.
-    pub fn record(&mut self, weighted: f64) {
-        self.largest = self.largest.max(weighted + 1.0 / (self.cohorts + 1) as f64);
-    }
-
-    pub fn pvalue(&self) -> f64 {
-        // Masses sum to 1 only within rounding.
-        if self.largest > 1.0 + 1e-9 { 1.0 / self.largest } else { 1.0 }
-    }
-}
-
-/// Some models' entry into the anytime test, before one of a chunk's scored rows.
-pub struct Registration {
-    pub row: usize,
-    pub models: Range<usize>,
-    /// Each one's share of the prior.
-    pub mass: f64,
-}
-
-/// What the anytime test needs to know of a chunk's scored rows, beside their advantages.
-pub struct AnytimeRows<'a> {
-    pub times: &'a [i64],
-    /// In row order.
-    pub registrations: &'a [Registration],
-    /// The mass × e at which a model becomes an edge.
-    pub edge_threshold: f64,
-}
-
-impl AnytimeRows<'_> {
-    /// For models that are never registered.
-    pub const NONE: Self = Self { times: &[], registrations: &[], edge_threshold: f64::INFINITY };
-}
-
-/// One model's part in the search's e-value.
-#[derive(Clone, Copy)]
-pub struct ModelEvidence {
-    /// Its share of the prior. Zero before it is registered, and once it is retired or ruined.
-    pub mass: f64,
-    /// Its mass × e at the last row, and the most at any.
-    pub now: f64,
-    pub peak: f64,
-    pub edge: Option<EdgeState>,
-}
-
-/// Whether any model's e-value can exceed 1 yet, and if not, why.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Readiness {
-    TooFewRows,
-    TooFewLosses,
-    #[default]
-    Ready,
-}
-
-impl Readiness {
-    pub fn warning(self) -> Option<String> {
-        let cause = match self {
-            Self::Ready => return None,
-            Self::TooFewRows => format!("no model has had {FIRST_ROW} scored rows since it was registered"),
-            Self::TooFewLosses => format!(
-                "no model with enough rows has lost to the benchmark {LOSSES_NEEDED} times since it was registered, so the size of a loss is unknown. State it as `worst_loss` to do without them"
-            ),
-        };
-        Some(format!("The anytime p-value is 1 because {cause}."))
-    }
-}
-
-/// Eight models' sums over the rows since they were registered. A row's *deviation* is its
-/// advantage less the mean of the earlier ones.
-#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
-#[repr(C)]
-struct EProcessSums {
-    mass: Lanes,
-    /// Mass × e at the last row, and the most at any.
-    evidence: Lanes,
-    peak: Lanes,
-    rows: Lanes,
-    /// The rows with a negative advantage, until all eight have enough.
-    losses: Lanes,
-    sum: Lanes,
-    squares: Lanes,
-    deviation_squares: Lanes,
-    deviation_cubes: Lanes,
-    block: KernelSum,
-    half_block: KernelSum,
-}
-
-/// Σ ρ^|s−t| d(s) d(t) of the deviations d.
-#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
-#[repr(C)]
-struct KernelSum {
-    /// What the next row will see of the past.
-    decayed: Lanes,
-    total: Lanes,
-}
-
-impl KernelSum {
-    #[inline(always)]
-    fn push(&mut self, deviation: Lanes, decay: f64) {
-        self.total = deviation.mul_add(self.decayed * 2.0 + deviation, self.total);
-        self.decayed = (self.decayed + deviation) * decay;
-    }
-}
-
-impl EProcessSums {
-    fn clear(&mut self, lane: usize) {
-        let fields: &mut [Lanes] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
-        for field in fields {
-            field.0[lane] = 0.0;
-        }
-    }
-
-    #[inline(always)]
-    fn push(&mut self, advantage: Lanes, age: &Age, kernels: &Kernels) {
-        let deviation = advantage.minus_product(self.sum, age.per_earlier_row);
-        let square = deviation * deviation;
-        self.block.push(deviation, kernels.block.decay);
-        self.half_block.push(deviation, kernels.half_block.decay);
-        self.deviation_squares = self.deviation_squares + square;
-        self.deviation_cubes = square.mul_add(deviation, self.deviation_cubes);
-        self.rows = age.rows;
-        self.sum = self.sum + advantage;
-        self.squares = advantage.mul_add(advantage, self.squares);
-    }
-
-    /// Of the sum, allowing for serial correlation and for losses that are rarer than gains.
-    #[inline(always)]
-    fn variance(&self) -> Lanes {
-        let one = Lanes::splat(1.0);
-        let per_square = one / self.deviation_squares;
-        let skew = one.minus_product(self.sum * per_square, self.deviation_cubes * per_square);
-        self.serial_variance() * one.max(skew)
-    }
-
-    /// Of the sum, allowing for serial correlation.
-    #[inline(always)]
-    fn serial_variance(&self) -> Lanes {
-        let unbiased = self.block.total * 2.0 - self.half_block.total;
-        self.squares.max(self.block.total).max(unbiased)
-    }
-}
-
-/// What depends on the number of a model's rows alone.
-struct Age {
-    rows: Lanes,
-    per_earlier_row: Lanes,
-    /// The variance's factor, for its own noise and for the mixture's prior.
-    inflation: Lanes,
-    /// What turns exp(z²/2) × Φ(z) into e.
-    prior: Lanes,
-}
-
-impl Age {
-    #[inline(always)]
-    fn new(rows: Lanes, decay: f64) -> Self {
-        let one = Lanes::splat(1.0);
-        let young = Lanes::splat(FIRST_ROW - 1.0);
-        let noise = Lanes::splat(2.0) / (rows * (1.0 - decay)).sqrt() + 1.0;
-        let inflation = noise * (Lanes::splat(PRIOR_ROWS) / rows + 1.0);
-        let prior = (Lanes::splat(PRIOR_ROWS) / (rows + PRIOR_ROWS)).sqrt();
-        Self {
-            rows,
-            per_earlier_row: one / (rows - one).max(one),
-            // A young model gets z = 0 and no prior, which makes its e one.
-            inflation: rows.if_above(young, inflation, Lanes::ZERO),
-            prior: rows.if_above(young, prior, one) * 2.0,
-        }
-    }
+struct Membership {
+    is_registered: bool,
+    is_ruined: bool,
+    is_retired: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct EProcesses {
-    blocks: Vec<EProcessSums>,
-    /// With a `worst_loss`, these take the place of the wait for losses.
-    bets: Option<Bets>,
-    is_on: bool,
-    /// By model, for those that are edges. Empty until there is one.
-    monitors: Vec<Option<FadeMonitor>>,
+pub struct AnytimeTest {
+    /// By model.
+    members: Vec<Membership>,
+    increments: Increments,
+    e_processes: EProcesses,
+    /// Only their decays are used, since each model counts its own rows.
+    kernels: Kernels,
 }
 
-impl EProcesses {
-    pub fn new(models: usize, worst_loss: Option<f64>) -> Self {
+impl AnytimeTest {
+    /// The models are not registered yet. `block` is the bootstrap's mean block length.
+    pub fn new(models: usize, measure: Measure, block: f64, worst_loss: Option<f64>) -> Self {
         Self {
-            blocks: vec![EProcessSums::default(); blocks(models)],
-            bets: worst_loss.map(Bets::new),
-            is_on: false,
-            monitors: Vec::new(),
+            members: vec![Membership::default(); models],
+            increments: Increments::new(measure, models),
+            e_processes: EProcesses::new(models, worst_loss),
+            kernels: Kernels::new(block),
         }
     }
 
-    /// Makes room for these models, which have yet to start.
-    pub fn grow(&mut self, models: Range<usize>) {
-        self.blocks.resize(blocks(models.end), EProcessSums::default());
-        for model in models {
-            self.blocks[model / LANES].clear(model % LANES);
-        }
+    /// Appends models that have seen the same rows and are not yet registered.
+    pub fn absorb(&mut self, other: Self) {
+        self.e_processes.grow(self.members.len()..self.members.len() + other.members.len());
+        self.increments.absorb(other.increments);
+        self.members.extend(other.members);
+    }
+
+    /// The model's share of the prior is forfeit, and goes to no other model.
+    pub fn retire(&mut self, model: usize) {
+        self.members[model].is_retired = true;
+        self.e_processes.withdraw(model);
+    }
+
+    #[inline(always)]
+    pub fn is_retired(&self, model: usize) -> bool {
+        self.members[model].is_retired
+    }
+
+    /// Takes the next rows, and returns these models' part of each row's e-value.
+    pub fn push(&mut self, scores: &ScoreBlock, rows: &AnytimeRows) -> Vec<f64> {
+        let Self { members, increments, e_processes, kernels } = self;
+        let mut ruins = scores.ruins().iter().peekable();
+        let mut registrations = rows.registrations.iter().peekable();
+        let mut evalues = Vec::with_capacity(scores.lines());
+        increments.push(scores, |line, increments| {
+            while let Some(registration) = registrations.next_if(|registration| registration.row == line) {
+                for model in registration.models.clone() {
+                    let member = &mut members[model];
+                    member.is_registered = true;
+                    e_processes
+                        .start(model, if member.is_ruined || member.is_retired { 0.0 } else { registration.mass });
+                }
+            }
+            while let Some(ruin) = ruins.next_if(|ruin| ruin.line == line) {
+                members[ruin.slot].is_ruined = true;
+                e_processes.ruin(ruin.slot);
+            }
+            let total = e_processes.push(increments, kernels);
+            e_processes.follow_edges(rows.times[line], increments.advantages, total, rows.edge_threshold);
+            evalues.push(total);
+        });
+        evalues
     }
 
     pub fn evidence(&self, model: usize) -> ModelEvidence {
-        let block = &self.blocks[model / LANES];
-        let lane = model % LANES;
-        ModelEvidence {
-            mass: block.mass.0[lane],
-            now: block.evidence.0[lane],
-            peak: block.peak.0[lane],
-            edge: self.monitors.get(model).and_then(|monitor| Some(monitor.as_ref()?.state)),
-        }
+        self.e_processes.evidence(model)
+    }
+
+    /// Each model's evidence, in order.
+    pub fn all_evidence(&self) -> impl Iterator<Item = ModelEvidence> {
+        (0..self.members.len()).map(|model| self.evidence(model))
     }
 
     /// The models that are edges.
     pub fn edges(&self) -> impl Iterator<Item = usize> {
-        self.monitors.iter().enumerate().filter(|(_, monitor)| monitor.is_some()).map(|(model, _)| model)
+        self.e_processes.edges()
     }
 
-    pub fn readiness(&self, model: usize) -> Readiness {
-        let block = &self.blocks[model / LANES];
-        if block.rows.0[model % LANES] < FIRST_ROW {
-            Readiness::TooFewRows
-        } else if block.losses.0[model % LANES] < LOSSES_NEEDED as f64 && self.bets.is_none() {
-            Readiness::TooFewLosses
-        } else {
-            Readiness::Ready
-        }
-    }
-
-    /// Starts a model afresh with this prior mass.
-    pub fn start(&mut self, model: usize, mass: f64) {
-        self.blocks[model / LANES].clear(model % LANES);
-        self.blocks[model / LANES].mass.0[model % LANES] = mass;
-        if let Some(bets) = &mut self.bets {
-            bets.start(model);
-        }
-        self.is_on = true;
-    }
-
-    /// Makes a model's e zero for good.
-    pub fn ruin(&mut self, model: usize) {
-        self.blocks[model / LANES].mass.0[model % LANES] = 0.0;
-    }
-
-    /// Also forgets the most that it has added, and any edge.
-    pub fn withdraw(&mut self, model: usize) {
-        self.ruin(model);
-        self.blocks[model / LANES].evidence.0[model % LANES] = 0.0;
-        self.blocks[model / LANES].peak.0[model % LANES] = 0.0;
-        if let Some(monitor) = self.monitors.get_mut(model) {
-            *monitor = None;
-        }
-    }
-
-    /// Adds one row of advantages, and returns Σ mass × e. `payoffs` are the same in the units of
-    /// the `worst_loss`, which differ under `sharpe`.
-    pub fn push(&mut self, advantages: &[Lanes], payoffs: &[Lanes], kernels: &Kernels) -> f64 {
-        if !self.is_on {
-            return 0.0;
-        }
-        let mut total = Lanes::ZERO;
-        for (first, blocks) in (0..).step_by(BATCH).zip(self.blocks.chunks_mut(BATCH)) {
-            let mut evalues = [Lanes::ZERO; BATCH];
-            let evalues = &mut evalues[..blocks.len()];
-            advance(blocks, &advantages[first..], kernels, evalues);
-            match &mut self.bets {
-                Some(bets) => bets.cap(first, payoffs, evalues),
-                None => cap_until_losses_are_seen(blocks, &advantages[first..], evalues),
-            }
-            vectorised!(for (block, &e) in blocks.iter_mut().zip(&*evalues) {
-                total = block.mass.mul_add(e, total);
-                block.evidence = block.mass * e;
-                block.peak.raise(block.evidence);
-            });
-        }
-        total.0.iter().sum()
-    }
-
-    /// Lists the models that have reached `threshold` with the row just pushed, and follows those listed before.
-    /// `total` is what that push returned.
-    pub fn follow_edges(&mut self, time: i64, advantages: &[Lanes], total: f64, threshold: f64) {
-        if self.monitors.is_empty() && total < threshold {
-            return;
-        }
-        self.monitors.resize(self.blocks.len() * LANES, None);
-        for ((block, advantages), monitors) in self.blocks.iter().zip(advantages).zip(self.monitors.chunks_mut(LANES)) {
-            let variances = block.serial_variance();
-            for (lane, monitor) in monitors.iter_mut().enumerate() {
-                let rows = block.rows.0[lane];
-                let so_far = || LongRun { rows, mean: block.sum.0[lane] / rows, variance: variances.0[lane] / rows };
-                match monitor {
-                    Some(monitor) if block.mass.0[lane] == 0.0 => monitor.push_ruin(time),
-                    Some(monitor) => monitor.push(time, advantages.0[lane], so_far()),
-                    None if block.evidence.0[lane] >= threshold => *monitor = Some(FadeMonitor::new(time, so_far())),
-                    None => {}
-                }
-            }
-        }
-    }
-}
-
-/// The blocks that are taken at once.
-const BATCH: usize = 32;
-
-/// Adds a row to `blocks`, and writes the e-values of their normal mixtures.
-fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels, evalues: &mut [Lanes]) {
-    let mut sums = [Lanes::ZERO; BATCH];
-    let mut variances = [Lanes::ZERO; BATCH];
-    vectorised!({
-        let mut age = Age::new(blocks[0].rows + 1.0, kernels.block.decay);
-        for (index, (block, &advantage)) in blocks.iter_mut().zip(advantages).enumerate() {
-            // Neighbours are nearly always of one cohort, and roots are the dearest part.
-            if block.rows + 1.0 != age.rows {
-                age = Age::new(block.rows + 1.0, kernels.block.decay);
-            }
-            block.push(advantage, &age, kernels);
-            sums[index] = block.sum;
-            variances[index] = block.variance() * age.inflation;
-            evalues[index] = age.prior;
-        }
-    });
-    // A loop of its own, so that the long chains of roots and series overlap.
-    let series = &*MILLS;
-    vectorised!(for ((e, sum), &variance) in flat_mut(evalues).iter_mut().zip(flat(&sums)).zip(flat(&variances)) {
-        *e *= scaled_normal(if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }, series);
-    });
-}
-
-fn cap_until_losses_are_seen(blocks: &mut [EProcessSums], advantages: &[Lanes], evalues: &mut [Lanes]) {
-    let needed = Lanes::splat(LOSSES_NEEDED as f64);
-    for ((block, &advantage), e) in blocks.iter_mut().zip(advantages).zip(evalues) {
-        // Soon no block has such a model.
-        if needed.is_any_above(block.losses) {
-            block.losses = block.losses + Lanes::ZERO.count_above(advantage);
-            *e = needed.if_above(block.losses, e.min(Lanes::splat(1.0)), *e);
-        }
+    /// The readiness of the active model that is furthest along.
+    pub fn readiness(&self) -> Option<Readiness> {
+        let of_model = |(model, member): (usize, &Membership)| match member.is_registered {
+            true => self.e_processes.readiness(model),
+            false => Readiness::TooFewRows,
+        };
+        let active = || self.members.iter().enumerate().filter(|(_, member)| !member.is_retired).map(of_model);
+        active().find(|&readiness| readiness == Readiness::Ready).or_else(|| active().max())
     }
 }

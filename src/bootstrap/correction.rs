@@ -14,9 +14,8 @@ use serde::{Deserialize, Serialize};
 use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::{erf_inv, erfc_inv};
 
-use super::kernel::Kernel;
-use super::moments::Shape;
 use super::testing::poor_threshold;
+use crate::scores::{Kernel, Shape};
 
 /// The rows in which a model must have trailed the benchmark before the size of its losses is trusted.
 pub const LOSSES_NEEDED: u64 = 10;
@@ -45,7 +44,7 @@ impl Adjusted {
 /// Running sums for the traces of A and A², where A is the kernel's matrix less its row and column means.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Traces {
-    /// Of the matrix's squared entries.
+    /// The kernel of the matrix's squared entries.
     squared: Kernel,
     /// Σ c(s)², where c(s) is the sum of row s of the matrix.
     row_squares: f64,

@@ -1,7 +1,7 @@
 //! Resampling: weights, the stored sums, and the tests that read them.
 //!
 //! Throughout, a higher advantage is better and every test is one-sided against
-//! "no model beats the benchmark".
+//! "no model beats the benchmark". Which series are resampled is the business of `scores`.
 
 mod anytime;
 mod baseline;
@@ -9,14 +9,13 @@ mod bets;
 mod block_length;
 mod classical;
 mod correction;
+mod e_processes;
 mod estimate;
+mod evidence;
 mod fade;
-mod kernel;
 mod maxima;
-mod moments;
 mod normal;
 mod resampler;
-mod score_moments;
 mod statistics;
 mod step_down;
 mod steps;
@@ -24,15 +23,14 @@ mod sums;
 pub mod testing;
 mod weights;
 
-pub use anytime::{AnytimeRows, Evidence, ModelEvidence, Readiness, Registration};
+pub use anytime::AnytimeTest;
 pub use block_length::block_length;
 pub use classical::{DrawCounts, indexes};
-pub use correction::{Correction, LOSSES_NEEDED};
+pub use correction::LOSSES_NEEDED;
 pub use estimate::{Estimate, Overview};
+pub use evidence::{AnytimeRows, Evidence, ModelEvidence, Readiness, Registration};
 pub use fade::{EdgeState, EdgeStatus};
 pub use maxima::{Maxima, Replicates};
-pub use moments::sharpe;
 pub use resampler::{Resampler, RowWeights};
 pub use statistics::{CANDIDATE, ModelStatistics};
 pub use step_down::StepDown;
-pub use sums::PendingRow;

@@ -5,13 +5,12 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use super::DrawCounts;
-use super::baseline::{Baseline, BenchmarkReturn, add_weighted};
+use super::baseline::{Baseline, add_weighted};
 use super::correction::{Correction, Traces};
-use super::kernel::Kernels;
-use super::moments::sharpe;
 use super::steps::WeightSteps;
 use super::weights::WeightProcess;
 use crate::base::lanes::{Lanes, blocks, flat_mut};
+use crate::scores::{Kernels, Measure};
 use crate::spec::Bootstrap;
 
 /// Some consecutive scored rows, ready for every [`ModelStatistics`](super::ModelStatistics) to add.
@@ -20,24 +19,15 @@ pub struct RowWeights {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
     pub(super) kernels: Vec<Kernels>,
-    /// By row, the search's benchmark and then each asset's. Empty unless the score is `sharpe`.
-    benchmarks: Vec<BenchmarkReturn>,
-    benchmarks_per_row: usize,
     steps: OnceLock<Option<WeightSteps>>,
 }
 
 impl RowWeights {
-    /// Under `sharpe`: the return in `row` of the benchmark on an `asset`, or else of the search's.
-    #[inline(always)]
-    pub(super) fn benchmark(&self, row: usize, asset: Option<usize>) -> BenchmarkReturn {
-        self.benchmarks[row * self.benchmarks_per_row + asset.map_or(0, |asset| asset + 1)]
-    }
-
     pub fn rows(&self) -> usize {
         self.kernels.len()
     }
 
-    /// So that adding these rows to the sums takes them out.
+    /// Negates the weights, so that adding these rows to the sums takes them out.
     pub fn negate(&mut self) {
         for weight in flat_mut(&mut self.weights) {
             *weight = -*weight;
@@ -53,6 +43,7 @@ impl RowWeights {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Resampler {
+    pub(super) measure: Measure,
     pub(super) replicates: usize,
     pub(super) kernels: Kernels,
     traces: Traces,
@@ -67,16 +58,17 @@ pub struct Resampler {
     #[serde(skip)]
     counts: Option<DrawCounts>,
     benchmark: Baseline,
-    /// Where each model is measured against the benchmark on its own asset.
+    /// The benchmark's sums on each asset, if every model is measured against the benchmark on its own.
     on_assets: Vec<Baseline>,
 }
 
 impl Resampler {
     /// Draws Poisson weights for a classical scheme, until [`Self::count`] gives it a sample size.
-    pub fn new(settings: Bootstrap, is_sharpe: bool) -> Self {
+    pub fn new(settings: Bootstrap, measure: Measure) -> Self {
         let zeros = vec![Lanes::ZERO; blocks(settings.replicates)];
         let kernels = Kernels::new(settings.block);
         Self {
+            measure,
             replicates: settings.replicates,
             kernels,
             traces: Traces::new(&kernels.block),
@@ -84,7 +76,7 @@ impl Resampler {
             poor_threshold: OnceLock::new(),
             process: WeightProcess::new(settings),
             counts: None,
-            benchmark: Baseline::new(zeros.len(), is_sharpe),
+            benchmark: Baseline::new(measure, zeros.len()),
             on_assets: Vec::new(),
             totals: zeros,
         }
@@ -108,7 +100,7 @@ impl Resampler {
         self.poor_threshold.take();
     }
 
-    /// For the rows drawn so far.
+    /// The correction for the rows drawn so far.
     pub fn correction(&self) -> Correction {
         if self.is_corrected { Correction::new(&self.kernels.block, &self.traces) } else { Correction::Off }
     }
@@ -131,26 +123,11 @@ impl Resampler {
         self.replicates
     }
 
-    pub(super) fn is_sharpe(&self) -> bool {
-        self.benchmark.sums().is_some()
-    }
-
-    pub(super) fn sums_per_model(&self) -> usize {
-        if self.is_sharpe() { 2 } else { 1 }
-    }
-
-    /// Draws the weights for rows with these benchmark scores.
-    pub fn draw(&mut self, scores: &[f64], row_weights: &mut RowWeights) {
-        self.draw_with_assets(scores, &[], row_weights);
-    }
-
-    /// The same, with the benchmark's scores on each asset too.
-    pub fn draw_with_assets(&mut self, scores: &[f64], on_assets: &[Vec<f64>], row_weights: &mut RowWeights) {
-        let (blocks, is_sharpe) = (self.totals.len(), self.is_sharpe());
-        self.on_assets.resize_with(on_assets.len(), || Baseline::new(blocks, is_sharpe));
+    /// Draws the weights for rows in which the benchmark has these `scores`, and these on each asset.
+    pub fn draw(&mut self, scores: &[f64], on_assets: &[Vec<f64>], row_weights: &mut RowWeights) {
+        let (blocks, measure) = (self.totals.len(), self.measure);
+        self.on_assets.resize_with(on_assets.len(), || Baseline::new(measure, blocks));
         row_weights.kernels.clear();
-        row_weights.benchmarks.clear();
-        row_weights.benchmarks_per_row = 1 + on_assets.len();
         row_weights.steps.take();
         self.poor_threshold.take();
         row_weights.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
@@ -164,10 +141,9 @@ impl Resampler {
             self.traces.advance(&self.kernels.block);
             row_weights.kernels.push(self.kernels);
             add_weighted(&mut self.totals, weights, 1.0);
-            let rows = self.kernels.rows();
-            row_weights.benchmarks.extend(self.benchmark.push(scores[line], weights, rows));
+            self.benchmark.push(measure, scores[line], weights);
             for (baseline, scores) in self.on_assets.iter_mut().zip(on_assets) {
-                row_weights.benchmarks.extend(baseline.push(scores[line], weights, rows));
+                baseline.push(measure, scores[line], weights);
             }
         }
     }
@@ -177,9 +153,9 @@ impl Resampler {
         asset.map_or(Some(&self.benchmark), |asset| self.on_assets.get(asset))
     }
 
-    /// On an `asset`, or else in the whole search.
+    /// The benchmark's figure on an `asset`, or else in the whole search.
     pub fn benchmark_score(&self, asset: Option<usize>) -> Option<f64> {
-        let [mean, square] = self.baseline(asset).map_or([0.0; 2], |baseline| baseline.means(self.rows()));
-        (self.rows() > 0).then(|| if self.is_sharpe() { sharpe(mean, square).0 } else { mean })
+        let figure = |baseline: &Baseline| self.measure.figure(baseline.power_sums(self.rows()));
+        (self.rows() > 0).then(|| self.baseline(asset).map_or(0.0, figure))
     }
 }

@@ -1,39 +1,23 @@
-//! Σ weight × advantage, for every model of a run and every replicate.
+//! Σ weight × value, for every series of a run of models and every replicate.
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::baseline::add_weighted;
 use super::maxima::{Contribution, Maxima};
 use super::{Resampler, RowWeights, steps};
-use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
+use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks};
 
-/// By model, then replicate. Under `sharpe` a model has two sums: of its returns, and of their squares.
-/// They are empty until the first scored row.
+/// By model, then series, then replicate. The sums are empty until the first scored row.
 #[derive(Default)]
 pub struct ReplicateSums(Vec<Lanes>);
 
 /// A single row that the moments have taken in, and the sums have not.
 #[derive(Clone, Copy)]
 pub struct PendingRow<'a> {
-    pub(super) advantages: &'a [f64],
-    weights: &'a [Lanes],
-}
-
-impl<'a> PendingRow<'a> {
-    pub fn new(advantages: &'a [Lanes], row_weights: &'a RowWeights) -> Self {
-        Self { advantages: flat(advantages), weights: &row_weights.weights }
-    }
-}
-
-/// Padded rows of returns, with each one's square put after it.
-fn with_squares(returns: &[Lanes], models: usize, rows: usize) -> Vec<Lanes> {
-    let mut powers = vec![Lanes::ZERO; rows * row_blocks(2 * models)];
-    for (out, row) in powers.chunks_exact_mut(row_blocks(2 * models)).zip(returns.chunks_exact(row_blocks(models))) {
-        for (pair, &value) in flat_mut(out).as_chunks_mut().0.iter_mut().zip(&flat(row)[..models]) {
-            *pair = [value, value * value];
-        }
-    }
-    powers
+    /// The value of each model's series.
+    pub series: &'a [f64],
+    pub weights: &'a [Lanes],
 }
 
 impl ReplicateSums {
@@ -44,7 +28,7 @@ impl ReplicateSums {
     /// Makes room for this many models, once there is a scored row.
     pub fn allocate(&mut self, models: usize, resampler: &Resampler) -> &mut [f64] {
         if resampler.rows() > 0 {
-            self.0.resize(models * resampler.sums_per_model() * resampler.totals.len(), Lanes::ZERO);
+            self.0.resize(models * resampler.measure.series_per_model() * resampler.totals.len(), Lanes::ZERO);
         }
         flat_mut(&mut self.0)
     }
@@ -56,25 +40,23 @@ impl ReplicateSums {
 
     /// One model's sums.
     pub fn of(&self, model: usize, resampler: &Resampler) -> &[Lanes] {
-        let length = resampler.sums_per_model() * resampler.totals.len();
+        let length = resampler.measure.series_per_model() * resampler.totals.len();
         &self.0[model * length..][..length]
     }
 
-    /// Adds padded rows of advantages, as one matrix product.
+    /// Adds padded rows of the models' series, as one matrix product.
     pub fn add_rows(
         &mut self,
         models: usize,
-        advantages: &[Lanes],
+        values: &[Lanes],
         row_weights: &RowWeights,
         resampler: &Resampler,
         par: Par,
     ) {
         self.allocate(models, resampler);
         let rows = row_weights.rows();
-        let columns = models * resampler.sums_per_model();
+        let columns = models * resampler.measure.series_per_model();
         let width = row_blocks(columns);
-        let powers = resampler.is_sharpe().then(|| with_squares(advantages, models, rows));
-        let values = powers.as_deref().unwrap_or(advantages);
         if columns >= steps::COLUMNS
             && let Some(steps) = row_weights.steps()
         {
@@ -87,20 +69,16 @@ impl ReplicateSums {
         matmul(sums, Accum::Add, weights, values, 1.0, par);
     }
 
-    /// Under `sharpe`: adds one model's return in `row`, and its square.
-    pub fn add_return(&mut self, model: usize, row: PendingRow) {
-        let blocks = row.weights.len();
-        let value = row.advantages[model];
-        let (returns, squares) = self.0[2 * model * blocks..].split_at_mut(blocks);
-        vectorised!(for ((sum, squares), weight) in
-            flat_mut(returns).iter_mut().zip(flat_mut(squares)).zip(flat(row.weights))
-        {
-            *sum += weight * value;
-            *squares += weight * (value * value);
-        });
+    /// Adds one row to the sums of one model.
+    pub fn add_row(&mut self, model: usize, row: PendingRow, resampler: &Resampler) {
+        let count = resampler.measure.series_per_model();
+        let sums = self.0.chunks_exact_mut(row.weights.len()).zip(row.series);
+        for (sums, &value) in sums.skip(model * count).take(count) {
+            add_weighted(sums, row.weights, value);
+        }
     }
 
-    /// Folds every model into `maxima`, and adds `row` in the same pass. This is not for `sharpe`.
+    /// Folds every model into `maxima`, and adds `row` in the same pass. Each model must have a single series.
     pub fn fold(
         &mut self,
         contributions: &[Contribution],

@@ -50,15 +50,15 @@ impl Gains {
         (self.worst.0[lane] == 0.0 && is_enough).then_some(Symptom::NeverLoses { wins })
     }
 
-    /// For a model that had values in `rows` rows, and has this `advantage` under the search's score.
-    pub fn high_ratio(&self, lane: usize, rows: u64, advantage: f64, score: Score) -> Option<Symptom> {
+    /// Whether a model gains as no market allows. It had values in `rows` rows, and has this `advantage` under the search's score.
+    pub fn high_ratio(&self, lane: usize, rows: u64, advantage: f64, criteria: Criteria) -> Option<Symptom> {
         // Outside markets, one forecast may well be far better than another.
-        let is_market = score.is_of_returns() || score == Score::Direction;
+        let is_market = criteria.score.is_of_returns() || criteria.score == Score::Direction;
         if !is_market || self.wins(lane) < FEWEST_WINS {
             return None;
         }
         let shortness = SHORT_SAMPLE / rows as f64;
-        if score == Score::Sharpe && advantage >= HIGHEST_SHARPE * (1.0 + shortness) {
+        if criteria.compares_ratios && advantage >= HIGHEST_SHARPE * (1.0 + shortness) {
             return Some(Symptom::HighSharpe { advantage });
         }
         // Shortfalls vanish fast as the mean rises, so luck moves this ratio more.

@@ -8,64 +8,44 @@ use super::persistence::Persistence;
 use super::presence::Presence;
 use super::values::{ValueProfile, outcome};
 use super::{Criteria, ScoredRow, Symptom};
-use crate::base::lanes::{LANES, Lanes, blocks, each_lane, vectorised};
-use crate::forecast::{HUGE, ModelScores};
-use crate::spec::Score;
+use crate::base::lanes::{LANES, Lanes, append_lanes, blocks, each_lane, vectorised};
+use crate::forecast::ModelScores;
+use crate::scores::{Cell, HUGE, Ruin};
 
-/// Of eight models.
+/// The profiles of eight models.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
 struct ProfileBlock {
     values: ValueProfile,
     presence: Presence,
-    /// Of their advantages; under `sharpe`, of their returns.
+    /// The persistence of their advantages, or of their returns where ratios are compared.
     persistence: Persistence,
     gains: Gains,
 }
 
-/// What eight models are measured against in one row.
-struct Yardsticks {
-    target: Lanes,
-    benchmark_score: Lanes,
-    rounding: Lanes,
+/// Eight models in one row.
+struct Results {
+    values: Lanes,
+    scores: Cell<Lanes>,
+    targets: Lanes,
 }
 
-impl Yardsticks {
+impl Results {
     #[inline(always)]
-    fn of<'a>(row: impl Fn(usize) -> &'a ScoredRow) -> Self {
-        Self {
-            target: each_lane!(|lane| row(lane).target),
-            benchmark_score: each_lane!(|lane| row(lane).benchmark_score),
-            rounding: each_lane!(|lane| row(lane).rounding),
-        }
+    fn of(scores: &ModelScores, line: usize, block: usize, targets: Lanes) -> Self {
+        Self { values: scores.values_in(line, block), scores: scores.block.cells(line, block), targets }
     }
 }
 
 impl ProfileBlock {
-    /// `entry` is the models' in [`ModelScores::advantages`].
     #[inline(always)]
-    fn push(&mut self, (value, entry): (Lanes, Lanes), row: &ScoredRow, against: Yardsticks, criteria: Criteria) {
-        let Yardsticks { target, benchmark_score, rounding } = against;
-        let (own_score, advantage) = if criteria.score == Score::Sharpe {
-            let excess = entry - benchmark_score;
-            (entry, excess.abs().if_above(rounding, excess, Lanes::ZERO))
-        } else {
-            (entry + benchmark_score, entry)
-        };
-        let has_value = Lanes::splat(HUGE).count_above(value.abs());
-        let outcome = has_value.if_above(Lanes::ZERO, outcome(criteria.score, value, own_score, target), Lanes::ZERO);
-        self.values.push(has_value.if_above(Lanes::ZERO, value, Lanes::ZERO), outcome, row.time);
-        self.gains.push(has_value.if_above(Lanes::ZERO, advantage, Lanes::ZERO), row.time);
+    fn push(&mut self, Results { values, scores, targets }: Results, row: &ScoredRow, criteria: Criteria) {
+        let has_value = Lanes::splat(HUGE).count_above(values.abs());
+        let outcomes = outcome(criteria.score, values, scores.held(), targets);
+        self.values.push(values.only_where(has_value), outcomes.only_where(has_value), row.time);
+        self.gains.push(scores.advantage.only_where(has_value), row.time);
         self.presence.push(has_value, row);
-        self.persistence.push(entry, row, criteria);
-    }
-
-    fn copy_lane(&mut self, lane: usize, source: &Self, source_lane: usize) {
-        let fields: &mut [[u64; LANES]] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
-        let source_fields: &[[u64; LANES]] = bytemuck::cast_slice(std::slice::from_ref(source));
-        for (field, source) in fields.iter_mut().zip(source_fields) {
-            field[lane] = source[source_lane];
-        }
+        self.persistence.push(if criteria.compares_ratios { scores.held() } else { scores.advantage }, row, criteria);
     }
 }
 
@@ -82,10 +62,7 @@ impl ModelProfiles {
 
     /// Appends models that have seen the same rows.
     pub fn absorb(&mut self, other: Self) {
-        self.blocks.resize(blocks(self.models + other.models), ProfileBlock::default());
-        for (slot, theirs) in (self.models..).zip(0..other.models) {
-            self.blocks[slot / LANES].copy_lane(slot % LANES, &other.blocks[theirs / LANES], theirs % LANES);
-        }
+        append_lanes(&mut self.blocks, self.models, &other.blocks, other.models);
         self.models += other.models;
     }
 
@@ -103,17 +80,18 @@ impl ModelProfiles {
                     // A copy stays in registers, where lanes are chosen without masked stores.
                     let mut copy = *block;
                     for (line, row) in rows[0].iter().enumerate() {
-                        copy.push(scores.block(line, index), row, Yardsticks::of(|_| row), criteria);
+                        copy.push(Results::of(scores, line, index, Lanes::splat(row.target)), row, criteria);
                     }
                     *block = copy;
                 });
             } else {
                 vectorised!(for (line, row) in rows[0].iter().enumerate() {
-                    block.push(scores.block(line, index), row, Yardsticks::of(|lane| &rows[lane][line]), criteria);
+                    let targets = each_lane!(|lane| rows[lane][line].target);
+                    block.push(Results::of(scores, line, index, targets), row, criteria);
                 });
             }
         }
-        for &(line, slot) in &scores.ruins {
+        for &Ruin { line, slot } in scores.block.ruins() {
             let block = &mut self.blocks[slot / LANES];
             block.values.add_ruins(slot % LANES, 1);
             block.gains.push(Lanes::only(slot % LANES, f64::NEG_INFINITY), rows_of(slot)[line].time);
@@ -145,12 +123,12 @@ impl ModelProfiles {
         note(presence.absence(lane, scored));
         note(presence.gaps(lane));
         note(gains.beyond_worst_loss(lane, criteria));
-        let has_outlier = note(values.outlier(lane, criteria.score));
+        let has_outlier = note(values.outlier(lane, criteria));
         let is_level = note(persistence.symptom(lane, scored, criteria));
         // Prices never lose, and a bad tick makes any ratio high. Neither is a second fault.
         if advantage > 0.0 && !is_level {
             let high_ratio =
-                || gains.high_ratio(lane, presence.present(lane), advantage, criteria.score).filter(|_| !has_outlier);
+                || gains.high_ratio(lane, presence.present(lane), advantage, criteria).filter(|_| !has_outlier);
             note(gains.never_loses(lane, persistence.is_constant(lane, scored)).or_else(high_ratio));
         }
     }

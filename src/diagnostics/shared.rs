@@ -8,10 +8,10 @@ use super::persistence::Persistence;
 use super::values::{ValueProfile, outcome};
 use super::{Criteria, ScoredRow, Symptom};
 use crate::base::lanes::{Lanes, vectorised};
-use crate::forecast::{BenchmarkScores, HUGE};
-use crate::spec::Score;
+use crate::forecast::BenchmarkScores;
+use crate::scores::HUGE;
 
-/// Each of these is one series, which all lanes have alike.
+/// The target and the benchmark are one series each, which all lanes have alike.
 const LANE: usize = 0;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -42,14 +42,14 @@ impl SharedProfile {
 
     pub fn observe_benchmark(&mut self, benchmark: &BenchmarkScores, rows: &[ScoredRow], criteria: Criteria) {
         self.benchmark.add_ruins(LANE, benchmark.ruins.len());
-        for (row, &value) in rows.iter().zip(&benchmark.values) {
-            let [value, score, target] = [value, row.benchmark_score, row.target].map(Lanes::splat);
+        for ((row, &value), &score) in rows.iter().zip(&benchmark.values).zip(&benchmark.scores) {
+            let [value, score, target] = [value, score, row.target].map(Lanes::splat);
             self.benchmark.push(value, outcome(criteria.score, value, score, target), row.time);
             self.benchmark_persistence.push(score, row, criteria);
         }
     }
 
-    /// With the asset that shows it.
+    /// The target's symptom, with the asset that shows it.
     pub fn target_symptom(&self, criteria: Criteria) -> Option<(Symptom, usize)> {
         let units = if criteria.score.is_of_returns() { Units::Returns } else { Units::Unknown };
         let outlier = || Some((Symptom::Outlier(self.targets.outlier(LANE, units)?), self.largest_asset));
@@ -58,10 +58,9 @@ impl SharedProfile {
 
     pub fn benchmark_symptoms(&self, scored: usize, criteria: Criteria) -> impl Iterator<Item = Symptom> {
         let rows = scored as u64;
-        // Under any other score, what the benchmark does not share with a model shows in that model's advantage.
-        let level =
-            self.benchmark_persistence.symptom(LANE, rows, criteria).filter(|_| criteria.score == Score::Sharpe);
-        [self.benchmark.units(LANE, rows, criteria.score), self.benchmark.outlier(LANE, criteria.score), level]
+        // Under a mean, what the benchmark does not share with a model shows in that model's advantage.
+        let level = self.benchmark_persistence.symptom(LANE, rows, criteria).filter(|_| criteria.compares_ratios);
+        [self.benchmark.units(LANE, rows, criteria.score), self.benchmark.outlier(LANE, criteria), level]
             .into_iter()
             .flatten()
     }

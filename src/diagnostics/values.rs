@@ -3,9 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::Symptom;
-use super::extremes::{Extremes, Units};
+use super::extremes::Extremes;
 use super::missing_code::Lowest;
+use super::{Criteria, Symptom};
 use crate::base::lanes::{Lanes, each_lane};
 use crate::spec::Score;
 
@@ -30,16 +30,11 @@ pub struct ValueProfile {
 #[inline(always)]
 pub fn outcome(score: Score, value: Lanes, own_score: Lanes, target: Lanes) -> Lanes {
     match score {
-        Score::MeanReturn | Score::LogReturn | Score::Sharpe => own_score,
+        _ if score.is_of_returns() => own_score,
         Score::Loss => each_lane!(|i| value.0[i].abs().sqrt().copysign(value.0[i])),
         // No size matters to it.
         Score::Direction => Lanes::ZERO,
-        Score::SquaredError
-        | Score::AbsoluteError
-        | Score::Quantile(_)
-        | Score::ClarkWest
-        | Score::LogLikelihood
-        | Score::LogLikelihoodAic => target - value,
+        _ => target - value,
     }
 }
 
@@ -56,7 +51,7 @@ impl ValueProfile {
         self.ruins.0[lane] += rows as f64;
     }
 
-    /// For a series that had values in this many scored rows.
+    /// Whether a series is in the wrong units. It had values in this many scored rows.
     #[inline(always)]
     pub fn units(&self, lane: usize, rows: u64, score: Score) -> Option<Symptom> {
         match score {
@@ -75,12 +70,7 @@ impl ValueProfile {
     }
 
     #[inline(always)]
-    pub fn outlier(&self, lane: usize, score: Score) -> Option<Symptom> {
-        let units = match score {
-            Score::MeanReturn | Score::Sharpe => Units::Returns,
-            Score::LogReturn => Units::LogReturns,
-            _ => Units::Unknown,
-        };
-        self.lowest.missing_code(lane).or_else(|| self.outcomes.outlier(lane, units).map(Symptom::Outlier))
+    pub fn outlier(&self, lane: usize, criteria: Criteria) -> Option<Symptom> {
+        self.lowest.missing_code(lane).or_else(|| self.outcomes.outlier(lane, criteria.units()).map(Symptom::Outlier))
     }
 }

@@ -1,6 +1,7 @@
 //! From evaluated expressions to forecasts, scores and advantages.
 
 mod benchmark;
+mod benchmark_scores;
 mod columns;
 mod cross_products;
 mod fit;
@@ -12,16 +13,16 @@ mod pooled;
 mod portfolio;
 mod protocol;
 mod regressions;
+mod scorers;
 mod scoring;
 mod separate;
 mod series;
 pub mod solve;
 mod unshared;
 
-pub use benchmark::{BenchmarkScorer, BenchmarkScores};
+pub use benchmark::BenchmarkScorer;
+pub use benchmark_scores::BenchmarkScores;
 pub use model_scores::ModelScores;
 pub use models::ModelScorer;
 pub use protocol::Protocol;
-
-/// Values beyond this size count as infinite, so that their squares can still be summed.
-pub const HUGE: f64 = 1e60;
+pub use scorers::Scorers;

@@ -1,104 +1,73 @@
 //! The values and scores of a run of models over some rows.
 
 use super::scoring::Density;
-use super::{BenchmarkScores, HUGE};
-use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks, vectorised};
-use crate::spec::Score;
+use crate::base::lanes::{LANES, Lanes, flat, flat_mut, row_blocks};
+use crate::scores::ScoreBlock;
 
-/// A line per row and a slot per model, padded to whole lanes. Reused from call to call.
+/// A line for each row and a slot for each model, padded to whole lanes. Its memory is used again and again.
 #[derive(Default)]
 pub struct ModelScores {
-    pub(super) width: usize,
+    /// The models' forecasts, positions, returns or losses.
     pub(super) values: Vec<Lanes>,
     densities: Vec<Density>,
-    /// Advantages; under `sharpe`, returns. Always finite.
-    pub advantages: Vec<Lanes>,
-    /// The (line, slot) pairs that scored −∞, in line order.
-    pub ruins: Vec<(usize, usize)>,
+    pub block: ScoreBlock,
+}
+
+/// One line of [`ModelScores`], to be written.
+pub struct Line<'a> {
+    pub values: &'a mut [f64],
+    /// Empty unless the score needs them.
+    pub densities: &'a mut [Density],
+    pub scores: &'a mut [f64],
 }
 
 impl ModelScores {
-    /// Makes room for so many lines, without values and with scores of 0.
+    /// Makes room for so many lines, in which no model has a value or a score.
     pub(super) fn reset(&mut self, lines: usize, models: usize) {
         self.reset_values(lines, models, false);
-        self.advantages.fill(Lanes::ZERO);
+        for line in 0..lines {
+            self.block.own_mut(line).fill(f64::NAN);
+        }
     }
 
-    /// The same, but the scores are left to be overwritten.
+    /// Makes room for so many lines, in which no model has a value. The scores are left to be overwritten.
     pub(super) fn reset_values(&mut self, lines: usize, models: usize, has_densities: bool) {
         let cells = lines * row_blocks(models);
-        self.width = row_blocks(models) * LANES;
         self.values.clear();
         self.values.resize(cells, Lanes::splat(f64::NAN));
         self.densities.clear();
         self.densities.resize(if has_densities { cells * LANES } else { 0 }, Density::UNKNOWN);
-        self.advantages.resize(cells, Lanes::ZERO);
-        self.ruins.clear();
+        self.block.reset(lines, models);
     }
 
-    pub(super) fn set(&mut self, line: usize, slot: usize, (value, score): (f64, f64)) {
-        let position = line * self.width + slot;
-        flat_mut(&mut self.values)[position] = value;
-        flat_mut(&mut self.advantages)[position] = score;
-    }
-
-    /// Turns the models' own scores into advantages. A model without one scores as the benchmark, and is `missing`.
-    pub(super) fn subtract(&mut self, benchmark: &BenchmarkScores, score: Score, missing: &mut [u64]) {
-        for (line, out) in flat_mut(&mut self.advantages).chunks_exact_mut(self.width).enumerate() {
-            let out = &mut out[..missing.len()];
-            let base = benchmark.scores[line];
-            if vectorised!(out.iter().fold(false, |any, score| any | score.is_nan() | (score.abs() >= HUGE))) {
-                for (slot, score) in
-                    out.iter_mut().enumerate().filter(|(_, score)| score.is_nan() || score.abs() >= HUGE)
-                {
-                    // An infinite gain is a fault in the data, and must never count as an edge.
-                    if *score < 0.0 {
-                        self.ruins.push((line, slot))
-                    } else {
-                        missing[slot] += 1
-                    }
-                    *score = base;
-                }
-            }
-            if score != Score::Sharpe {
-                let rounding = benchmark.rounding[line];
-                vectorised!(for score in out.iter_mut() {
-                    *score = if (*score - base).abs() > rounding { *score - base } else { 0.0 };
-                });
-            }
+    pub(super) fn line_mut(&mut self, line: usize) -> Line<'_> {
+        let slots = line * self.block.width()..(line + 1) * self.block.width();
+        Line {
+            values: &mut flat_mut(&mut self.values)[slots.clone()],
+            densities: self.densities.get_mut(slots).unwrap_or_default(),
+            scores: self.block.own_mut(line),
         }
     }
 
-    pub(super) fn line_mut(&mut self, line: usize) -> (&mut [f64], &mut [Density]) {
-        let slots = line * self.width..(line + 1) * self.width;
-        (&mut flat_mut(&mut self.values)[slots.clone()], self.densities.get_mut(slots).unwrap_or_default())
+    pub(super) fn set(&mut self, line: usize, slot: usize, (value, score): (f64, f64)) {
+        flat_mut(&mut self.values)[line * self.block.width() + slot] = value;
+        self.block.set_own(line, slot, score);
     }
 
-    /// One model's value in one line, and its entry in [`Self::advantages`].
+    /// One model's value and own score in one line.
     #[inline(always)]
-    pub fn cell(&self, line: usize, slot: usize) -> (f64, f64) {
-        let position = line * self.width + slot;
-        (flat(&self.values)[position], flat(&self.advantages)[position])
+    pub(super) fn cell(&self, line: usize, slot: usize) -> (f64, f64) {
+        (flat(&self.values)[line * self.block.width() + slot], self.block.own(line, slot))
     }
 
-    /// The same of eight models.
+    /// The values of the eight models in one `block` of slots.
     #[inline(always)]
-    pub fn block(&self, line: usize, block: usize) -> (Lanes, Lanes) {
-        let position = line * (self.width / LANES) + block;
-        (self.values[position], self.advantages[position])
+    pub fn values_in(&self, line: usize, block: usize) -> Lanes {
+        self.values[line * (self.block.width() / LANES) + block]
     }
 
     /// One model's forecasts, positions, returns or losses.
     pub fn values_of(&self, slot: usize) -> impl Iterator<Item = f64> {
-        flat(&self.values).iter().skip(slot).step_by(self.width).copied()
-    }
-
-    /// One line of [`Self::advantages`], with its padding.
-    pub fn advantages_in(&self, line: usize) -> &[f64] {
-        &flat(&self.advantages)[line * self.width..][..self.width]
-    }
-
-    pub fn advantages_of(&self, slot: usize) -> impl Iterator<Item = f64> {
-        flat(&self.advantages).iter().skip(slot).step_by(self.width).copied()
+        flat(&self.values).iter().skip(slot).step_by(self.block.width()).copied()
     }
 }

@@ -1,4 +1,4 @@
-//! A run of models, turned from node values into advantages.
+//! A run of models, turned from node values into scores.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use super::separate::SeparateScorer;
 use super::series::SeriesScorer;
 use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
-use crate::spec::{Kind, Model, Score};
+use crate::spec::{Kind, Model};
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Scorer {
@@ -25,7 +25,6 @@ enum Scorer {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ModelScorer {
     scorer: Scorer,
-    score: Score,
     /// By model, the scored rows for which it had no value.
     missing: Vec<u64>,
     /// The models that are given as returns, and so have no position to charge the search's `cost` on.
@@ -46,7 +45,6 @@ impl ModelScorer {
         };
         Self {
             scorer,
-            score: protocol.score,
             missing: vec![0; models.len()],
             uncharged: models.iter().filter(|model| protocol.cost > 0.0 && model.kind() == Kind::Returns).count(),
             has_regressions: models.iter().any(|model| model.regression().is_some()),
@@ -88,7 +86,7 @@ impl ModelScorer {
         trades.and_then(Trades::turnover)
     }
 
-    /// By asset, those that a portfolio decided on in the newest row.
+    /// By asset, the weights that a portfolio decided on in the newest row.
     pub fn weights(&self, slot: usize) -> Option<&[f64]> {
         if let Scorer::Pooled(scorer) = &self.scorer { scorer.weights(slot) } else { None }
     }
@@ -142,13 +140,26 @@ impl ModelScorer {
         }
     }
 
-    /// Advances over the rows that the benchmark was scored on, and fills in [`ModelScores::advantages`].
+    /// Advances over the rows that the benchmark was scored on, and sets each model's scores against the benchmark's.
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
+        let models = self.len();
+        let with_benchmark = |line| [(0..models, benchmark.yardstick(line))];
         match &mut self.scorer {
-            Scorer::Series(scorer) => scorer.score(values, benchmark, scores),
-            Scorer::Pooled(scorer) => scorer.score(values, benchmark, scores, &mut |_, _| ()),
-            Scorer::Separate(scorer) => return scorer.score(values, benchmark, self.score, scores, &mut self.missing),
+            Scorer::Series(scorer) => {
+                scorer.score(values, benchmark, scores);
+                scores.block.compare(with_benchmark);
+            }
+            Scorer::Pooled(scorer) => {
+                scorer.score(values, benchmark, scores, &mut |_, _| ());
+                scores.block.compare(with_benchmark);
+            }
+            Scorer::Separate(scorer) => scorer.score(values, benchmark, scores),
         }
-        scores.subtract(benchmark, self.score, &mut self.missing);
+        if scores.block.has_absences() {
+            for (slot, missing) in self.missing.iter_mut().enumerate() {
+                *missing +=
+                    (0..scores.block.lines()).filter(|&line| scores.block.own(line, slot).is_nan()).count() as u64;
+            }
+        }
     }
 }

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::portfolio::Portfolio;
 use super::scoring::Trades;
 use super::series::SeriesScorer;
-use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::base::lanes::worth_sharing;
 use crate::expr::{Graph, NodeId, Values};
+use crate::scores::HUGE;
 use crate::spec::Model;
 
 /// The assets whose scores are in memory at once.

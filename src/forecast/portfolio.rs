@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::scoring::{Trades, log_return};
-use super::{BenchmarkScores, HUGE, Protocol};
+use super::{BenchmarkScores, Protocol};
 use crate::base::lanes::{sum_of_pairs, vectorised};
 use crate::expr::{Expr, Graph, NodeId, Values};
+use crate::scores::HUGE;
 use crate::spec::Score;
 
 #[derive(Clone, Serialize, Deserialize)]

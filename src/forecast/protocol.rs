@@ -25,7 +25,7 @@ pub struct Protocol {
 }
 
 impl Protocol {
-    /// In a panel it has a value for each asset. Without a target, that is 0 for those that are present.
+    /// The target's node. In a panel it has a value for each asset. Without a target, that is 0 for those that are present.
     pub fn target_node(&self, graph: &mut Graph) -> Option<NodeId> {
         if self.features.panel().is_none() {
             return self.target.as_ref().map(|target| graph.add(target, 0, &self.features));
@@ -44,7 +44,12 @@ impl Protocol {
         }
     }
 
-    /// Those of the target and the benchmark.
+    /// The same search, scored by the simple returns that the models earn.
+    pub fn on_simple_returns(&self) -> Self {
+        Self { score: Score::MeanReturn, ..self.clone() }
+    }
+
+    /// The expressions of the target and the benchmark.
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
         self.target.iter().chain(self.benchmark.expressions())
     }

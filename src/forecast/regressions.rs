@@ -9,13 +9,15 @@ use std::collections::{HashSet, VecDeque, vec_deque};
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use super::benchmark::RowRoles;
+use super::benchmark_scores::RowRoles;
 use super::fit::{Forecasts, Member};
 use super::group::{self, Group};
+use super::model_scores::Line;
 use super::unshared::{self, Unshared};
-use super::{HUGE, ModelScores, Protocol};
+use super::{ModelScores, Protocol};
 use crate::base::lanes::LANES;
 use crate::expr::{Graph, NodeId, Values};
+use crate::scores::HUGE;
 use crate::spec::{Regression, Window};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -194,7 +196,7 @@ impl Regressions {
             }
             self.train(&mut scratch);
             if let Some((line, _)) = wanted.next_if(|(_, next)| **next == row) {
-                let (values, densities) = scores.line_mut(line);
+                let Line { values, densities, .. } = scores.line_mut(line);
                 self.forecast(&mut scratch, &mut Forecasts { values, densities });
             }
         }

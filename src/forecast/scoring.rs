@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::HUGE;
 use crate::expr::sign;
+use crate::scores::HUGE;
 use crate::spec::{Kind, Score};
 
 /// What a log likelihood needs beside the forecast.
@@ -86,8 +86,8 @@ impl ScoreFunction {
         self.traded.extend(other.traded);
     }
 
-    /// Scores one row's `values` into `out`; under `sharpe` these are returns. A missing value
-    /// gives NaN. `benchmark` is the benchmark's value for the row.
+    /// Scores one row's `values` into `out`. A missing value gives NaN.
+    /// `benchmark` is the benchmark's value for the row.
     #[inline(always)]
     pub fn row(&mut self, target: f64, benchmark: f64, values: &[f64], densities: &[Density], out: &mut [f64]) {
         #[inline(always)]

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::scoring::Trades;
 use super::series::SeriesScorer;
-use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
-use crate::spec::{Model, Score};
+use crate::scores::{HUGE, Yardstick};
+use crate::spec::Model;
 
 /// Consecutive models on one asset.
 #[derive(Clone, Serialize, Deserialize)]
@@ -75,33 +76,25 @@ impl SeparateScorer {
         self.runs.iter().flat_map(of_run).collect()
     }
 
-    /// Writes the advantages. Where its asset is not scored, a model is `missing`, and like the benchmark scores 0.
-    pub fn score(
-        &mut self,
-        values: &Values,
-        benchmark: &BenchmarkScores,
-        score: Score,
-        scores: &mut ModelScores,
-        missing: &mut [u64],
-    ) {
+    /// Writes each model's scores beside the benchmark's on its asset. Where its asset is not scored, a model is absent.
+    pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
         let lines = benchmark.rows.wanted.len();
-        scores.reset(lines, missing.len());
+        scores.reset(lines, self.runs.last().map_or(0, |run| run.slots().end));
+        let mut yardsticks = vec![Yardstick { score: 0.0, rounding: 0.0 }; lines * self.runs.len()];
         let mut on_asset = ModelScores::default();
-        for run in &mut self.runs {
+        let runs = self.runs.len();
+        for (index, run) in self.runs.iter_mut().enumerate() {
             let own_benchmark = &benchmark.assets[run.asset];
-            let own_lines = Vec::from_iter(benchmark.lines_of(run.asset));
             run.scorer.score(&values.of_asset(&run.nodes, run.asset), own_benchmark, &mut on_asset);
-            on_asset.subtract(own_benchmark, score, &mut missing[run.slots()]);
-            for (member, slot) in run.slots().enumerate() {
-                missing[slot] += (lines - own_lines.len()) as u64;
-                for (own_line, &line) in own_lines.iter().enumerate() {
+            for (own_line, line) in benchmark.lines_of(run.asset).enumerate() {
+                yardsticks[line * runs + index] = own_benchmark.yardstick(own_line);
+                for (member, slot) in run.slots().enumerate() {
                     scores.set(line, slot, on_asset.cell(own_line, member));
                 }
             }
-            scores
-                .ruins
-                .extend(on_asset.ruins.iter().map(|&(line, member)| (own_lines[line], run.first_slot + member)));
         }
-        scores.ruins.sort_unstable();
+        scores
+            .block
+            .compare(|line| self.runs.iter().map(AssetRun::slots).zip(yardsticks[line * runs..].iter().copied()));
     }
 }

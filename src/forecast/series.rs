@@ -5,12 +5,14 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use super::benchmark::RowRoles;
+use super::benchmark_scores::RowRoles;
+use super::model_scores::Line;
 use super::regressions::Regressions;
 use super::scoring::{Density, ScoreFunction, Trades};
-use super::{BenchmarkScores, HUGE, ModelScores, Protocol};
+use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::base::lanes::{LANES, flat_mut, prefetch, vectorised};
 use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
+use crate::scores::HUGE;
 use crate::spec::{Kind, Model};
 
 /// A model whose values are a node's.
@@ -116,7 +118,7 @@ impl SeriesScorer {
         // Eight columns at a time, so that each line is written whole.
         let columns: Vec<_> = self.direct.iter().map(|direct| (direct.slot, &*values[direct.value])).collect();
         for (index, block) in columns.chunks(LANES).enumerate() {
-            for (line, &row) in flat_mut(&mut scores.values).chunks_exact_mut(scores.width).zip(&rows.wanted) {
+            for (line, &row) in flat_mut(&mut scores.values).chunks_exact_mut(scores.block.width()).zip(&rows.wanted) {
                 // Columns are too short for the hardware to foresee, so the next eight are fetched in turn.
                 if let Some((_, next)) = columns.get((index + 1) * LANES + row % LANES) {
                     prefetch(&next[row], 0);
@@ -128,7 +130,7 @@ impl SeriesScorer {
         }
         for (slot, variance) in self.direct.iter().filter_map(|direct| Some((direct.slot, direct.variance?))) {
             for (line, &row) in rows.wanted.iter().enumerate() {
-                scores.line_mut(line).1[slot] = Density { variance: values[variance][row], penalty: 0.0 };
+                scores.line_mut(line).densities[slot] = Density { variance: values[variance][row], penalty: 0.0 };
             }
         }
         for regressions in &mut self.regressions {
@@ -151,15 +153,11 @@ impl SeriesScorer {
     /// Advances over the benchmark's rows, and writes each model's value and own score, which is NaN if it has none.
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
         self.evaluate(values, &benchmark.rows, scores);
-        let mut own_scores = std::mem::take(&mut scores.advantages);
-        for (line, out) in flat_mut(&mut own_scores).chunks_exact_mut(scores.width).enumerate() {
-            let (out, padding) = out.split_at_mut(self.len());
-            padding.fill(0.0);
-            let (values, densities) = scores.line_mut(line);
+        for line in 0..scores.block.lines() {
+            let Line { values, densities, scores } = scores.line_mut(line);
             // The benchmark has no values while it is scored itself.
             let rival = benchmark.values.get(line).copied().unwrap_or(values[0]);
-            vectorised!(self.function.row(benchmark.targets[line], rival, values, densities, out));
+            vectorised!(self.function.row(benchmark.targets[line], rival, values, densities, scores));
         }
-        scores.advantages = own_scores;
     }
 }

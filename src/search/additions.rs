@@ -11,6 +11,7 @@ use super::offer::{Asset, Offer, id_is_taken, separate};
 use super::trial::{Trial, Trials};
 use crate::base::error::{Error, ErrorKind, Remedy, Result};
 use crate::expr::{Reads, Scope};
+use crate::scores::Measure;
 use crate::spec::{Definition, Expanded, Limits, Model};
 
 /// Whether these problems with declarations are reason to look for no more.
@@ -72,7 +73,7 @@ impl Expander<'_> {
         self.limits.check_cells(
             models,
             "models",
-            self.definition.bootstrap.replicates * self.definition.score.moments(),
+            self.definition.bootstrap.replicates * Measure::of(self.definition.score).series_per_model(),
         )
     }
 

@@ -10,7 +10,8 @@ use super::{Delivery, Entry, EntryNumber, PARTITION_SIZE, Search, Trial};
 use crate::base::lanes::{LANES, blocks};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
 use crate::forecast::Protocol;
-use crate::spec::{Combine, Definition, Kind, Model, Regression, Score, Window};
+use crate::scores::Measure;
+use crate::spec::{Combine, Definition, Kind, Model, Regression, Window};
 
 /// An engine's state but for the sums is there live and in the savepoint, and once more during a rewind.
 const STATE_COPIES: f64 = 3.0;
@@ -175,8 +176,8 @@ impl<'a> Meter<'a> {
         self.add_single(REPLICATE * self.definition.bootstrap.replicates);
         self.add_assets(&protocol.features);
         let Definition { bootstrap, score, combine, .. } = *self.definition;
-        let has_sums = combine == Combine::Separate && score == Score::Sharpe;
-        let sums = if has_sums { 2 * size_of::<f64>() * LANES * blocks(bootstrap.replicates) } else { 0 };
+        let series = if combine == Combine::Separate { Measure::of(score).benchmark_series(0.0).len() } else { 0 };
+        let sums = series * size_of::<f64>() * LANES * blocks(bootstrap.replicates);
         self.add_per_asset(ASSET, ASSET_STATE + sums);
         self.add_features(&protocol.features);
         if let Some(expr) = &protocol.target {
@@ -196,7 +197,7 @@ impl<'a> Meter<'a> {
     pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
         self.enter_batch(trial, number / PARTITION_SIZE);
         let Definition { bootstrap, score, .. } = self.definition;
-        let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * score.moments();
+        let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * Measure::of(*score).series_per_model();
         self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
         self.add_state(MODEL_STATE);
         self.add_model(&trial.model);

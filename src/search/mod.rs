@@ -37,7 +37,7 @@ pub use change::Staged;
 pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
 pub use edges::Edge;
-pub use engine::{Engine, PARTITION_SIZE, Progress, Rewind, RewindableEngine, ScoredSpan, chunks};
+pub use engine::{Engine, PARTITION_SIZE, Pass, Progress, Rewind, RewindableEngine, ScoredSpan, chunks};
 pub use entry::{Admitted, Delivery, Discard, Entry, EntryNumber, Receipt};
 pub use footprint::{Footprint, Need};
 pub use history::History;

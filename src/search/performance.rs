@@ -2,9 +2,10 @@
 
 use super::{ModelResult, ModelSnapshot, ScoredChunk, Search};
 use crate::base::error::Result;
-use crate::bootstrap::{AnytimeRows, ModelStatistics, Registration, Resampler, RowWeights, sharpe};
+use crate::bootstrap::{AnytimeRows, AnytimeTest, Registration};
 use crate::forecast::Protocol;
-use crate::spec::{Bootstrap, Scheme, Score};
+use crate::scores::{Cell, Measure, PowerSums};
+use crate::spec::Score;
 
 /// A model at one scored row.
 #[derive(Clone, Copy)]
@@ -14,13 +15,13 @@ pub struct PerformancePoint {
     /// so that the last point is always the rows times the score.
     pub own: f64,
     pub benchmark: f64,
-    /// The deepest since the point before.
+    /// The deepest drawdown since the point before.
     pub drawdown: f64,
-    /// Its mass × e, while it takes part in the anytime test.
+    /// The model's mass × e, while it takes part in the anytime test.
     pub evidence: Option<f64>,
 }
 
-/// Of some of the scored rows.
+/// A model's figures in some of the scored rows.
 #[derive(Clone, Copy)]
 pub struct Figures {
     pub rows: usize,
@@ -33,7 +34,7 @@ pub struct Figures {
 pub struct Performance {
     pub points: Vec<PerformancePoint>,
     pub registered_after: Option<i64>,
-    /// Up to its registration, after it, and both.
+    /// The figures up to the model's registration, after it, and of both periods.
     pub before: Option<Figures>,
     pub after: Option<Figures>,
     pub overall: Option<Figures>,
@@ -56,35 +57,6 @@ impl Search {
             snapshot: self.model_snapshot(Some(model)),
             edge_threshold: self.spec.edge_threshold(),
         })
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    total: f64,
-    squares: f64,
-}
-
-impl Sums {
-    fn push(&mut self, value: f64) {
-        self.total += value;
-        self.squares += value * value;
-    }
-
-    fn score(self, rows: usize, score: Score) -> f64 {
-        self.total / rows as f64 * self.scale(rows, score)
-    }
-
-    /// What turns a sum into the rows times the score.
-    fn scale(self, rows: usize, score: Score) -> f64 {
-        let mean = self.total / rows as f64;
-        let square = self.squares / rows as f64;
-        match score {
-            Score::Sharpe if self.total == f64::NEG_INFINITY => 1.0,
-            Score::Sharpe if sharpe(mean, square).1[0] == 0.0 => 0.0,
-            Score::Sharpe => (square - mean * mean).sqrt().recip(),
-            _ => 1.0,
-        }
     }
 }
 
@@ -114,7 +86,6 @@ impl Drawdown {
 
 #[derive(Clone, Copy)]
 struct Row {
-    /// Scores; under `sharpe`, returns.
     own: f64,
     benchmark: f64,
     /// The model's log return, if its scores are returns.
@@ -124,8 +95,8 @@ struct Row {
 #[derive(Clone, Copy, Default)]
 struct Period {
     rows: usize,
-    own: Sums,
-    benchmark: Sums,
+    own: PowerSums,
+    benchmark: PowerSums,
     drawdown: Drawdown,
     deepest: Drawdown,
 }
@@ -139,11 +110,11 @@ impl Period {
         self.deepest = self.deepest.deeper(self.drawdown);
     }
 
-    fn figures(self, score: Score, compounds: bool) -> Option<Figures> {
+    fn figures(self, measure: Measure, compounds: bool) -> Option<Figures> {
         (self.rows > 0).then(|| Figures {
             rows: self.rows,
-            score: self.own.score(self.rows, score),
-            benchmark: self.benchmark.score(self.rows, score),
+            score: measure.figure(self.own),
+            benchmark: measure.figure(self.benchmark),
             deepest_drawdown: self.deepest.size(compounds),
         })
     }
@@ -151,55 +122,43 @@ impl Period {
 
 /// The anytime test of one model, run again.
 struct EvidenceReplay {
-    resampler: Resampler,
-    statistics: ModelStatistics,
-    row_weights: RowWeights,
-    /// Until the model has been registered.
+    test: AnytimeTest,
+    /// The model's share of the prior, until it has been registered.
     mass: Option<f64>,
 }
 
 impl EvidenceReplay {
-    fn new(protocol: &Protocol, bootstrap: Bootstrap, mass: f64) -> Self {
-        // Only the kernels of the weights are needed.
-        let bootstrap = Bootstrap { scheme: Scheme::Poisson, replicates: 1, ..bootstrap };
-        let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
-        let statistics = ModelStatistics::new(1, &resampler, protocol.worst_loss);
-        Self { resampler, statistics, row_weights: RowWeights::default(), mass: Some(mass) }
+    fn new(protocol: &Protocol, block: f64, mass: f64) -> Self {
+        Self { test: AnytimeTest::new(1, Measure::of(protocol.score), block, protocol.worst_loss), mass: Some(mass) }
     }
 
     /// Each row's mass × e, which is zero before the model's registration.
-    fn push(&mut self, chunk: &ScoredChunk, registered_after: Option<i64>) -> Vec<f64> {
-        let first_row = chunk.times.iter().position(|&time| Some(time) > registered_after);
+    fn push(&mut self, &ScoredChunk { times, scores }: &ScoredChunk, registered_after: Option<i64>) -> Vec<f64> {
+        let first_row = times.iter().position(|&time| Some(time) > registered_after);
         let registration = first_row.and_then(|row| Some(Registration { row, models: 0..1, mass: self.mass.take()? }));
-        let anytime = AnytimeRows { registrations: registration.as_slice(), ..AnytimeRows::NONE };
-        self.resampler.draw(chunk.benchmark, &mut self.row_weights);
-        self.statistics.observe(&chunk.scores.advantages, &chunk.scores.ruins, &anytime, &self.row_weights)
+        let rows = AnytimeRows { times, registrations: registration.as_slice(), edge_threshold: f64::INFINITY };
+        self.test.push(&scores.block, &rows)
     }
 }
 
 impl Row {
-    fn of(chunk: &ScoredChunk, line: usize, score: Score) -> Self {
-        let benchmark = chunk.benchmark[line];
-        let (_, cell) = chunk.scores.cell(line, 0);
-        let own = match score {
-            _ if chunk.scores.ruins.binary_search(&(line, 0)).is_ok() => f64::NEG_INFINITY,
-            Score::Sharpe => cell,
-            _ => cell + benchmark,
-        };
-        Self { own, benchmark, growth: if score == Score::LogReturn { own } else { libm::log1p(own) } }
+    fn of(cell: Cell, score: Score) -> Self {
+        let own = cell.own_or_benchmark();
+        Self { own, benchmark: cell.benchmark, growth: if score == Score::LogReturn { own } else { libm::log1p(own) } }
     }
 }
 
 impl ModelSnapshot {
-    /// With about `count` points.
+    /// The model's course, with about `count` points.
     pub fn performance(&self, count: usize) -> Result<Performance> {
         let Self { snapshot, registered_after, mass } = self;
         let Some(protocol) = snapshot.protocol.as_ref().filter(|_| !snapshot.models.is_empty()) else {
             return Ok(Performance::default());
         };
         let score = protocol.score;
+        let measure = Measure::of(score);
         let spacing = snapshot.scored.div_ceil(count);
-        let mut replay = EvidenceReplay::new(protocol, snapshot.spec.definition.bootstrap, *mass);
+        let mut replay = EvidenceReplay::new(protocol, snapshot.spec.definition.bootstrap.block, *mass);
         let [mut before, mut after, mut overall] = [Period::default(); 3];
         let mut compounds = score.is_of_returns();
         let mut deepest = Drawdown::default();
@@ -207,7 +166,7 @@ impl ModelSnapshot {
         snapshot.score(protocol, &snapshot.models, |chunk| {
             for (line, evidence) in replay.push(&chunk, *registered_after).into_iter().enumerate() {
                 let time = chunk.times[line];
-                let row = Row::of(&chunk, line, score);
+                let row = Row::of(chunk.scores.block.cell(line, 0), score);
                 // A loss of more than everything shows that these are amounts, and no shares of wealth.
                 compounds &= !row.growth.is_nan();
                 let period = if Some(time) > *registered_after { &mut after } else { &mut before };
@@ -221,17 +180,17 @@ impl ModelSnapshot {
         })?;
         let point = |(time, so_far, deepest, evidence): (i64, Period, Drawdown, f64)| PerformancePoint {
             time,
-            own: so_far.own.total * overall.own.scale(overall.rows, score),
-            benchmark: so_far.benchmark.total * overall.benchmark.scale(overall.rows, score),
+            own: so_far.own.total * measure.scale(overall.own),
+            benchmark: so_far.benchmark.total * measure.scale(overall.benchmark),
             drawdown: deepest.size(compounds),
             evidence: (evidence > 0.0).then_some(evidence),
         };
         Ok(Performance {
             points: samples.into_iter().map(point).collect(),
             registered_after: *registered_after,
-            before: before.figures(score, compounds),
-            after: after.figures(score, compounds),
-            overall: overall.figures(score, compounds),
+            before: before.figures(measure, compounds),
+            after: after.figures(measure, compounds),
+            overall: overall.figures(measure, compounds),
             compounds,
         })
     }

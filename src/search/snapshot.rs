@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Advice, Edition, EntryNumber, History, Report, Search, Trial, chunks};
+use super::{Advice, Edition, EntryNumber, History, Pass, Report, Search, Trial};
 use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
 use crate::bootstrap::block_length;
 use crate::expr::{Graph, Values};
-use crate::forecast::{BenchmarkScorer, ModelScorer, ModelScores, Protocol};
-use crate::spec::{Model, Score, SearchSpec};
+use crate::forecast::{ModelScores, Protocol, Scorers};
+use crate::spec::{Model, SearchSpec};
 
 /// The latest rows that the block length is estimated from.
 const ADVICE_ROWS: usize = 1 << 16;
@@ -46,8 +46,6 @@ pub struct Track {
 /// Some consecutive scored rows.
 pub struct ScoredChunk<'a> {
     pub times: &'a [i64],
-    /// The benchmark's scores, on the first model's asset if it has one; under `sharpe`, its returns.
-    pub benchmark: &'a [f64],
     pub scores: &'a ModelScores,
 }
 
@@ -145,10 +143,9 @@ impl Snapshot {
         let protocol = self.protocol()?;
         for frame in self.history.scan(&Arc::new(graph.columns(&protocol.features)), i64::MIN..=i64::MAX) {
             let frame = frame?;
-            let mut values = Values::default();
-            for chunk in chunks(protocol.inside(&frame.times).end, graph.width(&protocol.features)) {
-                graph.run(&protocol.features, &frame, chunk.clone(), &mut values);
-                visit(&frame.times[chunk], &values);
+            let mut pass = Pass::new(protocol, &frame, 0..frame.len(), graph.width(&protocol.features));
+            while let Some((times, values)) = pass.next(graph) {
+                visit(times, values);
             }
         }
         Ok(())
@@ -163,17 +160,11 @@ impl Snapshot {
     ) -> Result<()> {
         let mut graph = Graph::default();
         let mut scores = ModelScores::default();
-        let mut benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
-        let mut scorer = ModelScorer::new(models, protocol, &mut graph);
+        let mut scorers = Scorers::new(protocol, [models], &mut graph);
         self.evaluate(&mut graph, |times, values| {
-            let benchmark = benchmark_scorer.score(values, protocol.inside(times));
-            scorer.score(values, &benchmark, &mut scores);
-            let times = Vec::from_iter(benchmark.rows.wanted.iter().map(|&row| times[row]));
-            let on_asset = models.first().and_then(|model| model.asset()).map(|asset| benchmark.scores_on(asset));
-            visit(ScoredChunk {
-                times: &times,
-                benchmark: on_asset.as_ref().unwrap_or(&benchmark.scores),
-                scores: &scores,
+            scorers.score(values, protocol.inside(times), &mut scores, |_, benchmark, scores| {
+                let times = Vec::from_iter(benchmark.rows.wanted.iter().map(|&row| times[row]));
+                visit(ScoredChunk { times: &times, scores });
             });
         })
     }
@@ -181,11 +172,9 @@ impl Snapshot {
     /// Visits a model's time, value and advantage for each scored row.
     fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
         let Some(protocol) = &self.protocol else { return Ok(()) };
-        self.score(protocol, &self.models[model..=model], |ScoredChunk { times, benchmark, scores }| {
-            for (line, (value, score)) in scores.values_of(0).zip(scores.advantages_of(0)).enumerate() {
-                let advantage = if protocol.score == Score::Sharpe { score - benchmark[line] } else { score };
-                let is_ruin = scores.ruins.binary_search(&(line, 0)).is_ok();
-                visit(times[line], value, if is_ruin { f64::NEG_INFINITY } else { advantage });
+        self.score(protocol, &self.models[model..=model], |ScoredChunk { times, scores }| {
+            for ((&time, value), cell) in times.iter().zip(scores.values_of(0)).zip(scores.block.cells_of(0)) {
+                visit(time, value, if cell.own == f64::NEG_INFINITY { cell.own } else { cell.advantage });
             }
         })
     }

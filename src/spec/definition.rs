@@ -138,7 +138,7 @@ impl Definition {
                 "must be a number above 0, such as 0.25 for a model that can trail the benchmark by 25% in one row"
             );
         }
-        if self.score == Score::Sharpe && !self.benchmark.earns_nothing() {
+        if !self.score.keeps_loss_bounds() && !self.benchmark.earns_nothing() {
             refuse!(
                 "under the score sharpe it needs the benchmark {{ returns = \"0\" }}. Two returns are compared in their own standard deviations there, and a bound on their difference is no bound on that. Test the excess returns against 0, or use mean_return"
             );

@@ -39,9 +39,27 @@ impl Score {
         matches!(self, Self::LogLikelihood | Self::LogLikelihoodAic)
     }
 
-    /// How many sums a replicate keeps for each model.
-    pub fn moments(self) -> usize {
-        if self == Self::Sharpe { 2 } else { 1 }
+    /// Whether a bound on a row's loss against any benchmark also bounds what the anytime test adds up.
+    pub fn keeps_loss_bounds(self) -> bool {
+        self != Self::Sharpe
+    }
+
+    /// As a verdict names it, such as "log return".
+    pub fn in_words(self) -> String {
+        let words = match self {
+            Self::SquaredError => "squared error",
+            Self::AbsoluteError => "absolute error",
+            Self::Quantile(level) => return format!("the {level} quantile loss"),
+            Self::Loss => "mean loss",
+            Self::Direction => "calls of direction",
+            Self::ClarkWest => "Clark and West's adjusted squared error",
+            Self::LogLikelihood => "log likelihood",
+            Self::LogLikelihoodAic => "penalised log likelihood",
+            Self::MeanReturn => "mean return",
+            Self::LogReturn => "log return",
+            Self::Sharpe => "Sharpe ratio",
+        };
+        words.into()
     }
 
     pub fn check_fit(self, kind: Kind) -> Result<()> {

@@ -19,7 +19,7 @@ use crate::base::error::{At, Result};
 use crate::search::{SavedSearch, Search};
 
 /// Raise the version with any change to a type that [`SavedState`] holds.
-const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 5 };
+const SIGNATURE: Signature = Signature { magic: *b"RCCHKPNT", version: 6 };
 const TRAILER: u64 = 12;
 const LONGEST_POSITION: u64 = 30;
 

@@ -5,7 +5,6 @@ use super::units::Units;
 use super::words::capitalised;
 use crate::bootstrap::EdgeStatus;
 use crate::search::{Performance, PerformancePoint, Report};
-use crate::spec::Score;
 
 pub fn over_time(report: &Report, times: impl Iterator<Item = f64>) -> Chart {
     let quantity = Quantity::of_times(report.axis);
@@ -45,43 +44,25 @@ impl<'a> Course<'a> {
         chart.lines(quantity, including, curves).marks(&self.marks).render(title)
     }
 
-    /// Under `sharpe` the sums are in standard deviations of a row, and are shown in those of a year.
     fn scale(&self) -> f64 {
-        if self.units.score == Some(Score::Sharpe) { self.units.factor().recip() } else { 1.0 }
+        self.units.sum_factor()
     }
 
     fn quantity(&self) -> Quantity {
-        if matches!(self.units.score, Some(Score::MeanReturn | Score::LogReturn)) {
-            Quantity::Share
-        } else {
-            Quantity::Number
-        }
-    }
-
-    fn unit(&self) -> &'static str {
-        match (self.units.score, self.units.periods_per_year()) {
-            (Some(Score::Sharpe), Some(_)) => ", in annual standard deviations",
-            (Some(Score::Sharpe), None) => ", in standard deviations",
-            _ => "",
-        }
+        if self.units.sums_are_shares() { Quantity::Share } else { Quantity::Number }
     }
 
     pub fn beside_benchmark(&self) -> String {
-        let summed = match self.units.score {
-            Some(Score::MeanReturn | Score::Sharpe) => "returns",
-            Some(Score::LogReturn) => "log returns",
-            _ => "scores",
-        };
         let curves = [
             self.curve("Model", "best", |point| point.own * self.scale()),
             self.curve("Benchmark", "luck", |point| point.benchmark * self.scale()),
         ];
-        self.chart(&format!("Summed {summed}{}", self.unit()), self.quantity(), 0.0, &curves)
+        self.chart(&format!("Summed {}{}", self.units.row_name(), self.units.sum_unit()), self.quantity(), 0.0, &curves)
     }
 
     pub fn advantage(&self, whose: &str) -> String {
         let curve = self.curve("Model less benchmark", "best", |point| (point.own - point.benchmark) * self.scale());
-        self.chart(&format!("{whose} cumulative advantage{}", self.unit()), self.quantity(), 0.0, &[curve])
+        self.chart(&format!("{whose} cumulative advantage{}", self.units.sum_unit()), self.quantity(), 0.0, &[curve])
     }
 
     pub fn drawdown(&self) -> String {

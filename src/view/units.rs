@@ -18,7 +18,7 @@ impl Units {
         Self { score, periods_per_year: report.periods_per_year.filter(|_| score.is_some_and(Score::is_of_returns)) }
     }
 
-    /// For Sharpe ratios, whatever the search's score.
+    /// The units of Sharpe ratios, whatever the search's score.
     pub fn of_sharpe_ratios(self) -> Self {
         Self { score: Some(Score::Sharpe), ..self }
     }
@@ -53,6 +53,34 @@ impl Units {
             Some(Score::LogReturn) => self.qualify("log return"),
             Some(Score::Direction) => "share of right calls".into(),
             _ => self.qualify("score"),
+        }
+    }
+
+    /// What the rows' scores are called, such as "log returns".
+    pub fn row_name(self) -> &'static str {
+        match self.score {
+            Some(Score::MeanReturn | Score::Sharpe) => "returns",
+            Some(Score::LogReturn) => "log returns",
+            _ => "scores",
+        }
+    }
+
+    /// What a running sum of scores is multiplied by. That of a Sharpe ratio is in the standard deviations of a
+    /// row, and is shown in those of a year.
+    pub fn sum_factor(self) -> f64 {
+        if self.score == Some(Score::Sharpe) { self.factor().recip() } else { 1.0 }
+    }
+
+    pub fn sums_are_shares(self) -> bool {
+        self.is_percent() && self.score.is_some_and(Score::is_of_returns)
+    }
+
+    /// The unit of a running sum of scores, as the end of a title.
+    pub fn sum_unit(self) -> &'static str {
+        match (self.score, self.periods_per_year) {
+            (Some(Score::Sharpe), Some(_)) => ", in annual standard deviations",
+            (Some(Score::Sharpe), None) => ", in standard deviations",
+            _ => "",
         }
     }
 

@@ -6,7 +6,7 @@ use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::search::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
-use crate::spec::{BenchmarkName, Comparison, Score};
+use crate::spec::{BenchmarkName, Comparison};
 
 #[derive(Clone, Copy)]
 pub enum Tone {
@@ -225,18 +225,5 @@ fn describe(comparison: &Comparison) -> String {
         BenchmarkName::RunningMean => "the running mean".into(),
         BenchmarkName::Other(name) => format!("`{name}`"),
     };
-    let score = match comparison.score {
-        Score::SquaredError => "squared error",
-        Score::AbsoluteError => "absolute error",
-        Score::Quantile(level) => &format!("the {level} quantile loss"),
-        Score::Loss => "mean loss",
-        Score::Direction => "calls of direction",
-        Score::ClarkWest => "Clark and West's adjusted squared error",
-        Score::LogLikelihood => "log likelihood",
-        Score::LogLikelihoodAic => "penalised log likelihood",
-        Score::MeanReturn => "mean return",
-        Score::LogReturn => "log return",
-        Score::Sharpe => "Sharpe ratio",
-    };
-    format!("the benchmark ({benchmark}) on {score}")
+    format!("the benchmark ({benchmark}) on {}", comparison.score.in_words())
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::base::lanes::vectorised;
-use crate::bootstrap::sharpe;
+use crate::scores::{PowerSums, ScoreBlock};
 
 /// Ratios this close are one, whatever the order in which their sums were taken.
 const TIE: f64 = 1e-12;
@@ -30,14 +30,14 @@ impl Split {
 /// A set of parts, one bit each.
 type Parts = u32;
 
-/// By model.
+/// The sums of each model's returns, and of their squares.
 #[derive(Clone)]
-struct Sums {
+struct ReturnSums {
     returns: Vec<f64>,
     squares: Vec<f64>,
 }
 
-impl Sums {
+impl ReturnSums {
     fn zero(models: usize) -> Self {
         Self { returns: vec![0.0; models], squares: vec![0.0; models] }
     }
@@ -54,44 +54,47 @@ impl Sums {
 /// Some models' sums in each part.
 pub struct PartSums {
     split: Split,
-    parts: Vec<Sums>,
+    parts: Vec<ReturnSums>,
     row: usize,
     part: usize,
 }
 
 impl PartSums {
     pub fn new(models: usize, split: Split) -> Self {
-        Self { split, parts: vec![Sums::zero(models); split.parts], row: 0, part: 0 }
+        Self { split, parts: vec![ReturnSums::zero(models); split.parts], row: 0, part: 0 }
     }
 
     fn models(&self) -> usize {
         self.parts[0].returns.len()
     }
 
-    /// Takes the models' returns in the next row.
-    pub fn push(&mut self, returns: &[f64]) {
-        self.part += usize::from(self.row == self.split.rows_of(self.part).end);
-        self.row += 1;
-        let sums = &mut self.parts[self.part];
-        for ((sum, squares), value) in sums.returns.iter_mut().zip(&mut sums.squares).zip(returns) {
-            *sum += value;
-            *squares += value * value;
+    /// Takes the models' returns in the next rows.
+    pub fn push(&mut self, returns: &ScoreBlock) {
+        for line in 0..returns.lines() {
+            self.part += usize::from(self.row == self.split.rows_of(self.part).end);
+            self.row += 1;
+            let sums = &mut self.parts[self.part];
+            for (slot, (sum, squares)) in sums.returns.iter_mut().zip(&mut sums.squares).enumerate() {
+                let value = returns.cell(line, slot).held();
+                *sum += value;
+                *squares += value * value;
+            }
         }
     }
 
     /// Each model's Sharpe ratio in the `chosen` parts, with divisor n − 1. `None` if its returns do not vary there.
     fn ratios_in(&self, chosen: Parts) -> impl Iterator<Item = Option<f64>> {
-        let mut total = Sums::zero(self.models());
+        let mut total = ReturnSums::zero(self.models());
         let mut rows = 0.0;
         for part in (0..self.split.parts).filter(|part| chosen >> part & 1 == 1) {
             total.add(&self.parts[part]);
             rows += self.split.rows_of(part).len() as f64;
         }
-        let unbiased = (1.0 - 1.0 / rows).sqrt();
-        total.returns.into_iter().zip(total.squares).map(move |(sum, squares)| {
-            let (ratio, [by_mean, _]) = sharpe(sum / rows, squares / rows);
-            (by_mean != 0.0).then_some(ratio * unbiased)
-        })
+        total
+            .returns
+            .into_iter()
+            .zip(total.squares)
+            .map(move |(total, squares)| PowerSums { rows, total, squares }.sample_ratio())
     }
 
     pub fn sharpe_ratios(&self) -> impl Iterator<Item = Option<f64>> {

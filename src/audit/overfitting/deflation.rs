@@ -6,6 +6,7 @@ use statrs::consts::EULER_MASCHERONI;
 use statrs::function::erf::erfc_inv;
 
 use crate::audit::sample::mean;
+use crate::scores::PowerSums;
 
 /// The normal quantile with this chance above it.
 fn upper_quantile(chance: f64) -> f64 {
@@ -17,13 +18,13 @@ fn central_moment(values: &[f64], power: i32) -> f64 {
     values.iter().map(|value| (value - centre).powi(power)).sum::<f64>() / values.len() as f64
 }
 
-/// With divisor n − 1.
+/// The standard deviation, with divisor n − 1.
 fn deviation(values: &[f64]) -> f64 {
     let count = values.len() as f64;
     (central_moment(values, 2) * count / (count - 1.0)).sqrt()
 }
 
-/// Of so many independent `trials` with no edge, whose Sharpe ratios scatter as `ratios` do.
+/// The expected highest Sharpe ratio of so many independent `trials` with no edge, whose Sharpe ratios scatter as `ratios` do.
 pub fn expected_maximum(trials: usize, ratios: &[f64]) -> f64 {
     if ratios.len() < 2 {
         return 0.0;
@@ -48,7 +49,7 @@ impl Returns {
         let variance = central_moment(returns, 2);
         Self {
             rows: returns.len() as f64,
-            sharpe: mean(returns) / deviation(returns),
+            sharpe: returns.iter().copied().collect::<PowerSums>().sample_ratio().unwrap_or(0.0),
             skewness: central_moment(returns, 3) / variance.powf(1.5),
             kurtosis: central_moment(returns, 4) / variance.powi(2),
         }

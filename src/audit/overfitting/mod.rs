@@ -12,9 +12,9 @@ use super::StepProgress;
 use super::sample::require_rows;
 use crate::base::error::{Result, refuse};
 use crate::forecast::Protocol;
-use crate::search::{PARTITION_SIZE, ScoredChunk, Snapshot};
+use crate::search::{PARTITION_SIZE, Snapshot};
+use crate::spec::SearchSpec;
 use crate::spec::audits::Overfitting;
-use crate::spec::{Score, SearchSpec};
 
 /// docs/audits.md explains the fields.
 #[derive(Serialize)]
@@ -47,16 +47,12 @@ fn count_scored(snapshot: &Snapshot, protocol: &Protocol) -> Result<usize> {
     Ok(rows)
 }
 
-/// Of every model, a partition at a time.
+/// Every model's sums in each part, a partition of models at a time.
 fn sum_parts(snapshot: &Snapshot, protocol: &Protocol, split: Split, progress: StepProgress) -> Result<Vec<PartSums>> {
     let steps = snapshot.models.len().div_ceil(PARTITION_SIZE);
     let of_partition = |models: &[_]| {
         let mut sums = PartSums::new(models.len(), split);
-        snapshot.score(protocol, models, |ScoredChunk { times, scores, .. }| {
-            for line in 0..times.len() {
-                sums.push(scores.advantages_in(line));
-            }
-        })?;
+        snapshot.score(protocol, models, |chunk| sums.push(&chunk.scores.block))?;
         progress(steps);
         Ok(sums)
     };
@@ -71,8 +67,7 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
     require_rows(snapshot.scored, 2 * parts, "scored rows")?;
     let numbers = (2 * parts + 1) * snapshot.models.len() + snapshot.scored;
     spec.limits.check_work((size_of::<f64>() * numbers) as f64 + snapshot.state_bytes)?;
-    // Under this score the scorer gives each model's own return.
-    let protocol = Protocol { score: Score::Sharpe, ..snapshot.protocol()?.clone() };
+    let protocol = snapshot.protocol()?.on_simple_returns();
     let scored = count_scored(snapshot, &protocol)?;
 
     let sums = sum_parts(snapshot, &protocol, Split { parts, rows: scored }, progress)?;
@@ -85,7 +80,9 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
     let expected_max_sharpe = expected_maximum(trials, &ratios);
 
     let mut returns = Vec::new();
-    snapshot.score(&protocol, &snapshot.models[best..=best], |chunk| returns.extend(chunk.scores.advantages_of(0)))?;
+    snapshot.score(&protocol, &snapshot.models[best..=best], |chunk| {
+        returns.extend(chunk.scores.block.cells_of(0).map(|cell| cell.held()))
+    })?;
     let returns = Returns::of(&returns);
     let level = settings.common().level(spec.level);
     Ok(OverfittingResult {

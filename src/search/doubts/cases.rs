@@ -101,7 +101,7 @@ impl Search {
         for partition in &engine.partitions {
             partition.examine(engine.resampler.rows(), criteria, |slot, symptom| {
                 let estimate = partition.statistics.estimates()[slot];
-                let edge = partition.statistics.evidence(slot).edge;
+                let edge = partition.statistics.anytime.evidence(slot).edge;
                 cases.push(Case {
                     id: self.id(partition.first + slot).clone(),
                     symptom,

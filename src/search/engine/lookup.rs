@@ -22,7 +22,7 @@ impl ModelLookup<'_> {
 
     pub fn evidence(&self, model: usize) -> ModelEvidence {
         let (partition, slot) = self.locate(model);
-        partition.statistics.evidence(slot)
+        partition.statistics.anytime.evidence(slot)
     }
 
     pub fn corrected_t(&self, model: usize) -> f64 {

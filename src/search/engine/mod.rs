@@ -7,6 +7,7 @@ mod arrivals;
 mod digests;
 mod lookup;
 mod partition;
+mod pass;
 mod rewind;
 mod span;
 
@@ -20,6 +21,7 @@ use faer::Par;
 pub use lookup::ModelLookup;
 use partition::{Chunk, Summation, lock, sweep};
 pub use partition::{PARTITION_SIZE, Partition};
+pub use pass::{Pass, chunks};
 pub use rewind::{Rewind, RewindableEngine};
 use serde::{Deserialize, Serialize};
 pub use span::ScoredSpan;
@@ -34,7 +36,8 @@ use crate::bootstrap::{
 use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
-use crate::spec::{Bootstrap, Combine, Model, Score};
+use crate::scores::Measure;
+use crate::spec::{Bootstrap, Combine, Model};
 
 /// Told how many more rows are done.
 pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
@@ -73,21 +76,12 @@ struct Buffers {
     scores: Mutex<Vec<ModelScores>>,
 }
 
-const MOST_CHUNK_ROWS: usize = 256;
-
-/// The ranges of rows to evaluate at once, given the numbers that each row needs.
-pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range<usize>> {
-    let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, MOST_CHUNK_ROWS);
-    let size = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
-    (0..rows).step_by(size).map(move |start| start..rows.min(start + size))
-}
-
 impl Engine {
     /// An engine whose models do not take part in the anytime test until they are adopted.
     fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
         let mut graph = Graph::default();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
-        let resampler = Resampler::new(bootstrap, protocol.score == Score::Sharpe);
+        let resampler = Resampler::new(bootstrap, Measure::of(protocol.score));
         let partition = |(first, models)| Partition::new(first, models, protocol, &resampler, &mut graph);
         let partitions = (0..).step_by(PARTITION_SIZE).zip(models.chunks(PARTITION_SIZE)).map(partition).collect();
         Self {
@@ -159,7 +153,7 @@ impl Engine {
     fn retire(&mut self, model: usize) {
         let index = self.partitions.partition_point(|partition| partition.end() <= model);
         let partition = &mut self.partitions[index];
-        partition.statistics.retire(model - partition.first);
+        partition.statistics.anytime.retire(model - partition.first);
     }
 
     /// Those that it reads.
@@ -214,28 +208,21 @@ impl Engine {
         progress: Progress,
     ) {
         let times = &frame.times[rows.clone()];
-        let before_the_end = protocol.inside(times).end;
         let weights_per_row = self.resampler.replicates() * if self.is_small() { 128 } else { 1 };
+        let mut pass = Pass::new(protocol, frame, rows, self.graph.width(&protocol.features) + weights_per_row);
         let mut buffers = Buffers::default();
-        let mut values = Values::default();
-        for chunk in chunks(before_the_end, self.graph.width(&protocol.features) + weights_per_row) {
-            let mut take = || {
-                self.graph.run(
-                    &protocol.features,
-                    frame,
-                    rows.start + chunk.start..rows.start + chunk.end,
-                    &mut values,
-                );
-                self.take_chunk(protocol, &times[chunk.clone()], &values, summation, &mut buffers);
-            };
-            // A panel's chunk is many short parallel steps. Within the pool, no core has to be woken for each.
-            match protocol.features.panel() {
-                Some(_) if chunk.len() > 1 => rayon::scope(|_| take()),
-                _ => take(),
+        let mut take_chunks = || {
+            while let Some((times, values)) = pass.next(&mut self.graph) {
+                self.take_chunk(protocol, times, values, summation, &mut buffers);
+                progress(times.len());
             }
-            progress(chunk.len());
+        };
+        // A panel's chunk is many short parallel steps. Within the pool, no core has to be woken for each.
+        match protocol.features.panel() {
+            Some(_) if times.len() > 1 => rayon::scope(|_| take_chunks()),
+            _ => take_chunks(),
         }
-        progress(times.len() - before_the_end);
+        progress(times.len() - protocol.inside(times).end);
         self.rows += times.len();
         self.last_time = times.last().copied().or(self.last_time);
     }
@@ -265,7 +252,7 @@ impl Engine {
         let on_assets = Vec::from_iter(own_benchmarks.clone().map(|asset| benchmark.scores_on(asset)));
         let asset_rows =
             Vec::from_iter(own_benchmarks.map(|asset| ScoredRow::on_asset(&scored_rows, &benchmark, asset)));
-        self.resampler.draw_with_assets(&benchmark.scores, &on_assets, &mut buffers.row_weights);
+        self.resampler.draw(&benchmark.scores, &on_assets, &mut buffers.row_weights);
         if summation == Summation::Retraction {
             buffers.row_weights.negate();
         }
@@ -321,7 +308,7 @@ impl Engine {
 
     /// In the order of registration.
     pub fn all_evidence(&self) -> impl Iterator<Item = ModelEvidence> {
-        self.partitions.iter().flat_map(|partition| partition.statistics.all_evidence())
+        self.partitions.iter().flat_map(|partition| partition.statistics.anytime.all_evidence())
     }
 
     /// The model whose evidence is the largest by this `measure`, with that value; of equals, the first.
@@ -331,14 +318,16 @@ impl Engine {
 
     /// The models that are edges, in the order of registration.
     pub fn edges(&self) -> impl Iterator<Item = usize> {
-        self.partitions.iter().flat_map(|partition| partition.statistics.edges().map(|slot| partition.first + slot))
+        self.partitions
+            .iter()
+            .flat_map(|partition| partition.statistics.anytime.edges().map(|slot| partition.first + slot))
     }
 
     /// Recomputes the estimates and maxima from the sums.
     pub fn refresh(&mut self) {
         let resampler = &self.resampler;
         let (_, maxima) = sweep(&mut self.partitions, false, |partition, maxima| {
-            partition.statistics.refresh(resampler, None, maxima.get(resampler));
+            partition.statistics.refresh(resampler, maxima.get(resampler));
         });
         self.maxima = maxima.unwrap_or_else(|| Maxima::new(resampler.replicates()));
     }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use crate::bootstrap::{AnytimeRows, Maxima, ModelStatistics, PendingRow, Registration, Resampler, RowWeights};
+use crate::bootstrap::{AnytimeRows, Maxima, ModelStatistics, Registration, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, Symptom};
 use crate::expr::{Graph, Values};
 use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
@@ -76,7 +76,7 @@ impl Partition {
         Self {
             first,
             scorer: ModelScorer::new(models, protocol, graph),
-            statistics: ModelStatistics::new(models.len(), resampler, protocol.worst_loss).on_assets(assets),
+            statistics: ModelStatistics::new(models.len(), assets, resampler, protocol.worst_loss),
             profiles: ModelProfiles::new(models.len()),
             is_sound: false,
         }
@@ -137,22 +137,21 @@ impl Partition {
         let rows_of = |slot| self.statistics.asset(slot).map_or(chunk.scored_rows, |asset| &chunk.asset_rows[asset]);
         self.profiles.observe(scores, rows_of, chunk.criteria);
         self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
-        let advantages = &scores.advantages;
+        let scores = &scores.block;
         let registrations =
             Vec::from_iter(chunk.anytime.registrations.iter().map(|registration| self.share_of(registration)));
         let anytime = AnytimeRows { registrations: &registrations, ..chunk.anytime };
-        let evalues = self.statistics.observe(advantages, &scores.ruins, &anytime, row_weights);
+        let evalues = self.statistics.observe(scores, &anytime, row_weights);
         match chunk.summation {
             _ if chunk.scored_rows.is_empty() => {}
             Summation::WithMaxima => {
-                let row = PendingRow::new(advantages, row_weights);
-                self.statistics.refresh(resampler, Some(row), maxima.get(resampler));
+                self.statistics.accumulate_and_refresh(scores, row_weights, resampler, maxima.get(resampler));
                 let mut is_sound = true;
                 self.examine(resampler.rows(), chunk.criteria, |_, _| is_sound = false);
                 self.is_sound = is_sound;
             }
-            Summation::Product(par) => self.statistics.accumulate(advantages, row_weights, resampler, par),
-            Summation::Retraction => self.statistics.accumulate(advantages, row_weights, resampler, Par::Seq),
+            Summation::Product(par) => self.statistics.accumulate(scores, row_weights, resampler, par),
+            Summation::Retraction => self.statistics.accumulate(scores, row_weights, resampler, Par::Seq),
             Summation::None => {}
         }
         evalues

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::partition::Summation;
-use super::{Cohort, Engine, MOST_CHUNK_ROWS, Progress};
+use super::pass::MOST_CHUNK_ROWS;
+use super::{Cohort, Engine, Progress};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;

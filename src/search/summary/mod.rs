@@ -215,7 +215,7 @@ impl Search {
 impl Tests {
     fn of(engine: &Engine) -> Self {
         let Overview { best_adjusted_t, withheld, .. } = engine.overview();
-        let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.readiness()).max();
+        let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.anytime.readiness()).max();
         Self {
             t: engine.resampler.correction().corrected_t(best_adjusted_t).min(f64::MAX),
             withheld,

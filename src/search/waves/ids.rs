@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 
 use super::wave_size;
 use crate::base::error::Result;
+use crate::scores::Measure;
 use crate::search::offer::{Offer, id_is_taken};
 use crate::spec::{Expanded, SearchSpec};
 
@@ -32,7 +33,11 @@ impl Ids {
         let wave = wave_size(spec) as f64;
         let check_size = |models: f64| {
             limits.check_trials(models)?;
-            limits.check_cells(models.min(wave), "models", definition.bootstrap.replicates * definition.score.moments())
+            limits.check_cells(
+                models.min(wave),
+                "models",
+                definition.bootstrap.replicates * Measure::of(definition.score).series_per_model(),
+            )
         };
         check_size(offer.count())?;
         offer.each(|Expanded { id, model, .. }, _| {

@@ -22,6 +22,7 @@ use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::expr::Scope;
 use crate::forecast::Protocol;
+use crate::scores::Measure;
 use crate::spec::{Expanded, ModelSpec, SearchSpec};
 
 /// The memory that a wave's models should take, and what one of them takes beside its sums.
@@ -30,7 +31,7 @@ const MODEL_BYTES: usize = 4000;
 
 /// Whole partitions, so that every sum is rounded as in one engine, and enough of them for every core.
 fn wave_size(spec: &SearchSpec) -> usize {
-    let sums = spec.definition.bootstrap.replicates * spec.definition.score.moments();
+    let sums = spec.definition.bootstrap.replicates * Measure::of(spec.definition.score).series_per_model();
     let partitions = WAVE_BYTES / (PARTITION_SIZE * (MODEL_BYTES + size_of::<f64>() * sums));
     PARTITION_SIZE * partitions.max(2 * rayon::current_num_threads())
 }

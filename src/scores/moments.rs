@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::kernel::{Kernel, Kernels};
 use crate::base::double::Float;
-use crate::base::lanes::Lanes;
+use crate::base::lanes::{LANES, Lanes, blocks};
 
 /// A sum this small beside the sizes of its terms is lost in rounding.
 const ROUNDING: f64 = 1e-13;
@@ -37,7 +37,7 @@ impl Sum {
     }
 }
 
-/// One model's number, or those of eight.
+/// One model's number, or the numbers of eight models.
 pub trait Number: Float + Mul<f64, Output = Self> {}
 impl<T: Float + Mul<f64, Output = T>> Number for T {}
 
@@ -72,17 +72,9 @@ impl<const N: usize, T: Number> QuadraticForm<N, T> {
     }
 }
 
-impl QuadraticForm<1, Lanes> {
-    #[inline(always)]
-    fn lane(&self, lane: usize) -> QuadraticForm<1> {
-        let Self { decayed: [decayed], linear: [linear], quadratic: [[quadratic]] } = self;
-        QuadraticForm { decayed: [decayed.0[lane]], linear: [linear.0[lane]], quadratic: [[quadratic.0[lane]]] }
-    }
-
-    fn set_lane(&mut self, lane: usize, form: QuadraticForm<1>) {
-        self.decayed[0].0[lane] = form.decayed[0];
-        self.linear[0].0[lane] = form.linear[0];
-        self.quadratic[0][0].0[lane] = form.quadratic[0][0];
+impl<const N: usize, T> QuadraticForm<N, T> {
+    fn sums_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.decayed.iter_mut().chain(&mut self.linear).chain(self.quadratic.as_flattened_mut())
     }
 }
 
@@ -134,6 +126,13 @@ impl<const N: usize, T: Number> Moments<N, T> {
         Self { total: zeros, origin: zeros, block: form, half_block: form, squares: [zeros; N], cubes: [[zeros; N]; N] }
     }
 
+    fn sums_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        let first_order = self.total.iter_mut().chain(&mut self.origin);
+        let forms = self.block.sums_mut().chain(self.half_block.sums_mut());
+        let cubes = self.cubes.as_flattened_mut().as_flattened_mut();
+        first_order.chain(forms).chain(self.squares.as_flattened_mut()).chain(cubes)
+    }
+
     /// Adds a row. `kernels` have already advanced to it.
     #[inline(always)]
     pub fn push(&mut self, row: [T; N], kernels: &Kernels) {
@@ -159,27 +158,43 @@ impl<const N: usize, T: Number> Moments<N, T> {
     }
 }
 
-impl Moments<1, Lanes> {
+impl<const N: usize> Moments<N, Lanes> {
+    /// One model's moments, among `blocks` of eight.
     #[inline(always)]
-    pub fn lane(&self, lane: usize) -> Moments<1> {
+    pub fn of(blocks: &[Self], model: usize) -> Moments<N> {
+        let block = &blocks[model / LANES];
+        let lane = |lanes: &Lanes| lanes.0[model % LANES];
+        let row = |row: &[Lanes; N]| each_entry(row, lane);
+        let matrix = |matrix: &[[Lanes; N]; N]| each_entry(matrix, row);
+        let form = |form: &QuadraticForm<N, Lanes>| QuadraticForm {
+            decayed: row(&form.decayed),
+            linear: row(&form.linear),
+            quadratic: matrix(&form.quadratic),
+        };
         Moments {
-            total: [self.total[0].0[lane]],
-            origin: [self.origin[0].0[lane]],
-            block: self.block.lane(lane),
-            half_block: self.half_block.lane(lane),
-            squares: [[self.squares[0][0].0[lane]]],
-            cubes: [[[self.cubes[0][0][0].0[lane]]]],
+            total: row(&block.total),
+            origin: row(&block.origin),
+            block: form(&block.block),
+            half_block: form(&block.half_block),
+            squares: matrix(&block.squares),
+            cubes: each_entry(&block.cubes, matrix),
         }
     }
 
-    pub fn set_lane(&mut self, lane: usize, moments: Moments<1>) {
-        self.total[0].0[lane] = moments.total[0];
-        self.origin[0].0[lane] = moments.origin[0];
-        self.block.set_lane(lane, moments.block);
-        self.half_block.set_lane(lane, moments.half_block);
-        self.squares[0][0].0[lane] = moments.squares[0][0];
-        self.cubes[0][0][0].0[lane] = moments.cubes[0][0][0];
+    /// Puts the models of `theirs` after those of `mine`. `counts` says how many each has.
+    pub fn append(mine: &mut Vec<Self>, theirs: &[Self], [count, their_count]: [usize; 2]) {
+        mine.resize(blocks(count + their_count), Self::empty());
+        for (slot, model) in (count..).zip(0..their_count) {
+            for (lanes, sum) in mine[slot / LANES].sums_mut().zip(Self::of(theirs, model).sums_mut()) {
+                lanes.0[slot % LANES] = *sum;
+            }
+        }
     }
+}
+
+#[inline(always)]
+fn each_entry<const N: usize, T, U>(entries: &[T; N], convert: impl Fn(&T) -> U) -> [U; N] {
+    std::array::from_fn(|index| convert(&entries[index]))
 }
 
 impl<const N: usize> Moments<N> {
@@ -229,39 +244,5 @@ impl<const N: usize> Moments<N> {
             half_block_share: self.half_block.about(offset, coefficients, &kernels.half_block)
                 / self.block.about(offset, coefficients, &kernels.block),
         }
-    }
-}
-
-/// The Sharpe ratio of a mean and a mean square, and its derivatives by each.
-/// Returns that never vary have no ratio, which counts as zero.
-pub fn sharpe(mean: f64, square: f64) -> (f64, [f64; 2]) {
-    let variance = square - mean * mean;
-    if variance <= 1e-10 * square {
-        return (0.0, [0.0; 2]);
-    }
-    let deviation = variance.sqrt();
-    (mean / deviation, [square / variance / deviation, -0.5 * mean / variance / deviation])
-}
-
-/// Welford's running standard deviation.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct RunningDeviation {
-    mean: f64,
-    squares: f64,
-}
-
-impl RunningDeviation {
-    /// Rows before a standard deviation is steady enough to divide by.
-    const SETTLED: usize = 10;
-
-    /// Adds row number `rows`, and returns it in standard deviations of the earlier ones.
-    #[inline(always)]
-    pub fn standardise(&mut self, value: f64, rows: usize) -> f64 {
-        let variance = self.squares / (rows as f64 - 1.0);
-        let varies = rows > Self::SETTLED && variance > 1e-10 * self.mean * self.mean;
-        let step = value - self.mean;
-        self.mean += step / rows as f64;
-        self.squares += step * (value - self.mean);
-        if varies { (value / variance.sqrt()).clamp(-1e100, 1e100) } else { 0.0 }
     }
 }

@@ -47,4 +47,13 @@ impl Kernels {
         self.block.advance();
         self.half_block.advance();
     }
+
+    /// Advances over so many rows, and returns the kernels at each.
+    pub fn advance_by(&mut self, rows: usize) -> Vec<Self> {
+        let next = |_| {
+            self.advance();
+            *self
+        };
+        (0..rows).map(next).collect()
+    }
 }

@@ -19,8 +19,12 @@ pub mod audit;
 mod base;
 mod bootstrap;
 mod diagnostics;
+mod engine;
 mod expr;
 mod forecast;
+mod history;
+mod memory;
+mod results;
 mod scores;
 mod search;
 mod spec;
@@ -49,10 +53,10 @@ mod view;
 pub use base::error::{Error, ErrorKind};
 pub use base::frame::Frame;
 pub use bootstrap::EdgeStatus;
-pub use search::{
-    Benchmark, Best, CriticalValues, Doubt, Edge, EntryKind, LogEntry, ModelResult, Pvalues, Receipt, Report, Search,
-    Snapshot, Summary, Track,
+pub use results::{
+    Benchmark, Best, CriticalValues, Doubt, Edge, ModelResult, Pvalues, Report, Snapshot, Summary, Track,
 };
+pub use search::{EntryKind, LogEntry, Receipt, Search};
 pub use spec::{Config, DoubtKind, Kind, ModelSpec, SearchSpec};
 
 // The binary's entry point, which is no part of the library's API.

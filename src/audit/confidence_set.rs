@@ -13,7 +13,8 @@ use super::StepProgress;
 use crate::base::error::Result;
 use crate::base::lanes::vectorised;
 use crate::bootstrap::testing::{larger, pvalue, raise};
-use crate::search::{Engine, Snapshot};
+use crate::engine::Engine;
+use crate::results::Snapshot;
 use crate::spec::SearchSpec;
 use crate::spec::audits::{ConfidenceSet, SetStatistic};
 
@@ -207,12 +208,11 @@ pub fn run(snapshot: &Snapshot, settings: &ConfidenceSet, progress: StepProgress
         snapshot.scored,
         &|_| (),
     )?;
-    let lookup = engine.lookup();
     let replicates = bootstrap.replicates;
     let entrant = |(model, id): (usize, _)| {
-        let deviations = lookup.deviations(model, 1.0, &mut Vec::new()).to_vec();
+        let deviations = engine.model(model).deviations(&mut Vec::new()).to_vec();
         let size = deviations.iter().map(|value| value * value).sum();
-        Entrant { id, advantage: lookup.estimate(model).advantage, deviations, size }
+        Entrant { id, advantage: engine.model(model).estimate().advantage, deviations, size }
     };
     let active = snapshot.ids.iter().map(|id| &**id).enumerate().filter(|&(model, _)| !snapshot.retired[model]);
     let (mut entrants, ruined): (Vec<_>, Vec<_>) =

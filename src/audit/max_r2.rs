@@ -10,7 +10,7 @@ use super::{Distribution, Mining, StepProgress};
 use crate::base::error::Result;
 use crate::base::lanes::{Lanes, flat};
 use crate::expr::{Features, Scope};
-use crate::search::Snapshot;
+use crate::results::Snapshot;
 use crate::spec::audits::MaxR2;
 
 /// docs/audits.md explains the fields.

@@ -15,7 +15,7 @@ use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::expr::Scope;
 use crate::forecast::solve::{at, eliminate, forward};
-use crate::search::Snapshot;
+use crate::results::Snapshot;
 use crate::spec::audits::MaxR2;
 use crate::spec::{Bootstrap, Expansion, Limits};
 

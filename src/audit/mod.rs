@@ -45,7 +45,7 @@ pub(crate) use subsampling::SubsamplingResult;
 
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
-use crate::search::{Disclosure, Snapshot};
+use crate::results::{Disclosure, Snapshot};
 use crate::spec::audits::{AuditKind, Audits};
 
 /// Told that one more step is done, and how many there are.

@@ -15,10 +15,11 @@ use super::sample::{Columns, is_present, mean, pick, require_rows, standardise};
 use crate::base::error::Result;
 use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
+use crate::engine::{PARTITION_SIZE, chunks};
 use crate::expr::{Graph, Values};
 use crate::forecast::{ModelScores, Scorers};
+use crate::results::Snapshot;
 use crate::scores::{Advantage, Kernels, Measure, ScoreMoments};
-use crate::search::{PARTITION_SIZE, Snapshot, chunks};
 use crate::spec::audits::Refit;
 use crate::spec::{Score, SearchSpec, Window};
 

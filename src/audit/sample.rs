@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::base::error::{Result, fault, refuse};
 use crate::expr::{Expr, Graph, NodeId, Scope};
+use crate::results::Snapshot;
 use crate::scores::HUGE;
-use crate::search::Snapshot;
 use crate::spec::Bootstrap;
 
 /// Columns of equal length.

@@ -11,7 +11,7 @@ use crate::base::error::{At, Result, refuse};
 use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{pvalue, quantile};
 use crate::expr::{Expr, Op, Statistic};
-use crate::search::Snapshot;
+use crate::results::Snapshot;
 use crate::spec::audits::Subsampling;
 use crate::spec::{Bootstrap, Scheme};
 

@@ -25,19 +25,29 @@ const RARE_LOSS_SKEWNESS: f64 = -2.0;
 /// A `t` after the first step.
 #[derive(Clone, Copy, Debug)]
 pub struct Adjusted {
-    /// It has the sign of `t`, and ranks models as their corrected `t` does.
+    /// The adjusted `t` has the sign of the plain one, and ranks models as their corrected `t` does.
     pub t: f64,
     pub is_withheld: bool,
+    /// The degrees of freedom for the second step. `None` if there is none.
+    freedom: Option<f64>,
 }
 
 impl Adjusted {
     pub fn unchanged(t: f64) -> Self {
-        Self { t, is_withheld: false }
+        Self { t, is_withheld: false, freedom: None }
     }
 
-    /// What the tests take it for.
-    pub fn tested(self) -> f64 {
-        if self.is_withheld { 0.0 } else { self.t }
+    /// What the tests take it for: zero, if the model is withheld.
+    pub fn tested(self) -> Self {
+        if self.is_withheld { Self { t: 0.0, ..self } } else { self }
+    }
+
+    /// The second step.
+    pub fn corrected(self) -> f64 {
+        match self.freedom {
+            Some(freedom) if self.t.is_finite() => student_to_normal(self.t.abs(), freedom).copysign(self.t),
+            _ => self.t,
+        }
     }
 }
 
@@ -94,24 +104,20 @@ impl Correction {
     /// The first step, for a model with this finite `t`, this advantage and this many losing rows.
     #[inline(always)]
     pub fn adjust(self, t: f64, advantage: f64, losses: u64, shape: impl FnOnce() -> Shape) -> Adjusted {
-        let Self::On { kept_variance, .. } = self else { return Adjusted::unchanged(t) };
+        let Self::On { kept_variance, freedom } = self else { return Adjusted::unchanged(t) };
         let Shape { deviation, skewness, half_block_share } = shape();
         let skew = (1.0 - advantage / deviation * skewness).max(1.0);
         let bias = (2.0 - half_block_share).max(1.0);
         Adjusted {
             t: t * (kept_variance / (skew * bias)).sqrt(),
             is_withheld: t > 0.0 && losses < LOSSES_NEEDED && skewness < RARE_LOSS_SKEWNESS,
+            freedom: Some(freedom),
         }
     }
 
-    /// The second step.
-    pub fn corrected_t(self, adjusted_t: f64) -> f64 {
-        match self {
-            Self::On { freedom, .. } if adjusted_t.is_finite() => {
-                student_to_normal(adjusted_t.abs(), freedom).copysign(adjusted_t)
-            }
-            _ => adjusted_t,
-        }
+    fn corrected_t(self, adjusted_t: f64) -> f64 {
+        let freedom = if let Self::On { freedom, .. } = self { Some(freedom) } else { None };
+        Adjusted { t: adjusted_t, is_withheld: false, freedom }.corrected()
     }
 
     /// The adjusted `t` at which the corrected one is Hansen's bound for a clearly poor model.

@@ -12,7 +12,7 @@ pub struct Estimate {
     /// Advantage over error. Without error it is ±∞, or zero if there is no advantage either.
     pub t: f64,
     pub adjusted: Adjusted,
-    /// Such a model is in every replicate's maximum, and in no observed one.
+    /// A retired model is in every replicate's maximum, and in no observed one.
     pub is_retired: bool,
 }
 
@@ -27,8 +27,8 @@ impl Estimate {
 #[derive(Clone, Copy, Debug)]
 pub struct Overview {
     pub best_advantage: f64,
-    /// Floored at zero.
-    pub best_adjusted_t: f64,
+    /// The highest `t` as the tests take it, floored at zero.
+    pub best_t: Adjusted,
     pub withheld: usize,
     pub ruined: usize,
     /// Models that beat the benchmark by the same amount in every row.
@@ -37,7 +37,13 @@ pub struct Overview {
 
 impl Default for Overview {
     fn default() -> Self {
-        Self { best_advantage: f64::NEG_INFINITY, best_adjusted_t: 0.0, withheld: 0, ruined: 0, constant: 0 }
+        Self {
+            best_advantage: f64::NEG_INFINITY,
+            best_t: Adjusted::unchanged(0.0),
+            withheld: 0,
+            ruined: 0,
+            constant: 0,
+        }
     }
 }
 
@@ -48,7 +54,7 @@ impl Overview {
         }
         Self {
             best_advantage: advantage,
-            best_adjusted_t: adjusted.tested(),
+            best_t: adjusted.tested(),
             withheld: usize::from(adjusted.is_withheld),
             ruined: usize::from(advantage == f64::NEG_INFINITY),
             constant: usize::from(t == f64::INFINITY),
@@ -58,7 +64,7 @@ impl Overview {
     pub fn merge(self, other: Self) -> Self {
         Self {
             best_advantage: self.best_advantage.max(other.best_advantage),
-            best_adjusted_t: self.best_adjusted_t.max(other.best_adjusted_t),
+            best_t: if other.best_t.t > self.best_t.t { other.best_t } else { self.best_t },
             withheld: self.withheld + other.withheld,
             ruined: self.ruined + other.ruined,
             constant: self.constant + other.constant,

@@ -101,7 +101,7 @@ impl Resampler {
     }
 
     /// The correction for the rows drawn so far.
-    pub fn correction(&self) -> Correction {
+    pub(super) fn correction(&self) -> Correction {
         if self.is_corrected { Correction::new(&self.kernels.block, &self.traces) } else { Correction::Off }
     }
 

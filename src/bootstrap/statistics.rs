@@ -226,7 +226,7 @@ fn contribution(estimate: &Estimate, resampler: &Resampler) -> Contribution {
     let Estimate { error, t, adjusted, is_retired, .. } = *estimate;
     let role = match t {
         _ if error == 0.0 => Role::Constant,
-        _ if adjusted.tested() > CANDIDATE && !is_retired => Role::Candidate,
+        _ if adjusted.tested().t > CANDIDATE && !is_retired => Role::Candidate,
         _ if adjusted.t <= resampler.poor_threshold() => Role::Poor,
         ..0.0 => Role::Trailing,
         _ => Role::Level,

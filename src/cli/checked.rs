@@ -10,8 +10,10 @@ use super::terminal::Bar;
 use crate::base::error::{At, Error, ErrorKind, Remedy, Result};
 use crate::base::frame::Frame;
 use crate::daemon::AuditRun;
+use crate::engine::Progress;
 use crate::input::Parsed;
-use crate::search::{Delivery, Disclosure, ModelResult, Outcome, Progress, Report, Search, Snapshot, Summary, Waves};
+use crate::results::{Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
+use crate::search::{Delivery, Search, Waves};
 use crate::spec::{ModelSpec, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::AuditAccount;
@@ -22,7 +24,7 @@ const TOP: usize = 5;
 /// All that one search is given.
 pub struct Work {
     pub spec: Arc<SearchSpec>,
-    /// Beside the config's.
+    /// The models beside the config's.
     pub models: Vec<Named<Vec<ModelSpec>>>,
     /// The table, and then its revisions.
     pub data: Vec<Named<Parsed>>,
@@ -33,9 +35,9 @@ pub struct Checked {
     pub summary: Summary,
     pub report: Report,
     pub top: Vec<ModelResult>,
-    /// If they were asked for.
+    /// The rows of the per-model table, if they were asked for.
     pub per_model: Option<Rows>,
-    /// `None` if it ran in waves.
+    /// `None` if the search ran in waves.
     pub whole: Option<Whole>,
     pub audits: Vec<AuditAccount>,
     /// Why audits were refused, if that was for their size.
@@ -53,7 +55,7 @@ fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
         (*remedy == Remedy::Revise)
             .then(|| "If this file is the right one, pass --revise, or set revisions = \"replace\"".into())
     };
-    let admitted = search.admit_observations(frame, search.spec.revisions).map_err(|error| error.advising(advise))?;
+    let admitted = search.admit_observations(frame, search.spec().revisions).map_err(|error| error.advising(advise))?;
     search.apply(admitted, progress).map(drop)
 }
 
@@ -65,14 +67,14 @@ fn pvalue_history(
     progress: Progress,
 ) -> Result<PvalueHistory> {
     let mut pvalue_history = PvalueHistory::default();
-    if !search.spec.definition.bootstrap.scheme.streams() {
+    if !search.spec().definition.bootstrap.scheme.streams() {
         return Ok(pvalue_history);
     }
     for (_, Parsed { frame, .. }) in data {
-        let (from, until) = search.spec.definition.span(frame.axis)?;
+        let (from, until) = search.spec().definition.span(frame.axis)?;
         let inside =
             frame.times.partition_point(|&time| time < from)..frame.times.partition_point(|&time| time <= until);
-        let stored = frame.times.partition_point(|&time| Some(time) <= search.history.last_time());
+        let stored = frame.times.partition_point(|&time| Some(time) <= search.contents().history.last_time());
         let ends = inside.step_by((scored / 100).max(1)).filter(|&end| end > stored).chain([frame.len()]);
         let mut start = 0;
         for end in ends {
@@ -95,7 +97,7 @@ fn feed_all(search: &mut Search, data: Vec<Named<Parsed>>, progress: Progress) -
 impl Work {
     pub fn check(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
         let declarations = self.spec.models.iter().chain(self.models.iter().flat_map(|(_, models)| models));
-        match Waves::suit(&self.spec, declarations, &self.data[0].1.frame.names) {
+        match Waves::are_needed(&self.spec, declarations, &self.data[0].1.frame.names) {
             true if args.report.is_none() => self.in_waves(args, table),
             true => self.whole(args, table).map_err(|error| match error.kind() {
                 ErrorKind::TooLarge => error.at("--report needs all models in memory at once"),
@@ -143,15 +145,13 @@ impl Work {
         let progress = |rows| bar.advance(rows);
         feed_all(&mut search, self.data, &progress)?;
         search.resample(&progress)?;
-        let summary = search.summary();
-        let mut report = search.report_from(&summary);
+        let results = search.results(TOP);
         let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
-            pvalue_history(search, &data, report.scored, &progress)
+            pvalue_history(search, &data, results.report.scored, &progress)
         })?;
-        pvalue_history.record(&report);
+        pvalue_history.record(&results.report);
         drop(bar);
-        report.advise(search.best_model(&report).advice()?);
-        let mut checked = Checked::new(summary, report, search.top(TOP));
+        let mut checked = Checked::new(results)?;
         checked.per_model = table.map(|table| table.hold(&self.spec.name, &search.models()));
         checked.run_audits(args, &self.spec, || Ok(search.snapshot()))?;
         Ok(Checked { whole: Some(Whole { search, pvalue_history }), ..checked })
@@ -162,7 +162,7 @@ impl Work {
         let config = (self.config_place(), self.spec.models.clone());
         let notes = self.data[0].1.notes.clone();
         feed_all(&mut search, self.data, &|_| ())?;
-        let rows = search.history.len();
+        let rows = search.contents().history.len();
         let mut waves = Waves::new(search);
         for (place, models) in [config].iter().chain(&self.models) {
             waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
@@ -171,21 +171,20 @@ impl Work {
         let passes = waves.count() * if self.spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
         let bar = Bar::new(self.spec.name.clone(), passes * rows, args.progress_lines);
         let mut spool = table.map(|table| table.spool(&self.spec.name)).transpose()?;
-        let keep = |wave: &Search| spool.as_mut().map_or(Ok(()), |spool| spool.push(&wave.results()));
-        let Outcome { summary, mut report, top, best_model, stepdown_pvalues } =
-            waves.score(TOP, keep, &|rows| bar.advance(rows))?;
+        let keep = |wave: &Part| spool.as_mut().map_or(Ok(()), |spool| spool.push(&wave.unfinished_rows()));
+        let (results, standings) = waves.score(TOP, keep, &|rows| bar.advance(rows))?;
         drop(bar);
-        report.advise(best_model.advice()?);
-        let mut checked = Checked::new(summary, report, top);
-        checked.per_model = spool.map(|spool| spool.finish(stepdown_pvalues)).transpose()?;
+        let mut checked = Checked::new(results)?;
+        checked.per_model = spool.map(|spool| spool.finish(standings)).transpose()?;
         checked.run_audits(args, &self.spec, || waves.snapshot())?;
         Ok(checked)
     }
 }
 
 impl Checked {
-    fn new(summary: Summary, report: Report, top: Vec<ModelResult>) -> Self {
-        Self { summary, report, top, per_model: None, whole: None, audits: Vec::new(), refusals: Vec::new() }
+    fn new(Results { summary, mut report, top, best_model }: Results) -> Result<Self> {
+        report.advise(best_model.advice()?);
+        Ok(Self { summary, report, top, per_model: None, whole: None, audits: Vec::new(), refusals: Vec::new() })
     }
 
     fn run_audits(

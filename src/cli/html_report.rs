@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use super::checked::{Checked, Whole};
 use crate::base::error::Result;
 use crate::bootstrap::EdgeStatus;
-use crate::search::{ModelResult, Report, Search};
+use crate::results::{ModelResult, Report, Results};
+use crate::search::Search;
 use crate::view::{self, AllModels, Details, ModelView, POINTS, SearchView};
 
 /// What a search's view borrows, beyond the check itself.
@@ -18,12 +19,13 @@ struct Gathered<'a> {
 
 fn gather(checked: &Checked) -> Result<Gathered<'_>> {
     let whole @ Whole { search, .. } = checked.whole.as_ref().expect("a search that is drawn is kept whole");
-    let best = search.best_model(&checked.report).performance(POINTS)?;
-    let details = Details { running_tests: search.running_tests(POINTS), best, top: search.top(10) };
+    let Results { top, best_model, .. } = search.results(10);
+    let best = best_model.performance(POINTS)?;
+    let details = Details { running_tests: search.part().running_tests(POINTS), best, top };
     Ok(Gathered { whole, details, models: search.models() })
 }
 
-/// Of at most `count` models.
+/// The views of at most `count` models.
 fn model_views<'a>(
     search: &Search,
     report: &'a Report,
@@ -34,7 +36,7 @@ fn model_views<'a>(
     ranked.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
     let edges = EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status)).map(|edge| &edge.id);
     let ids = IndexSet::<&String>::from_iter(edges.chain(ranked.into_iter().take(count).map(|model| &model.id)));
-    let details = Vec::from_iter(ids.into_iter().take(count).filter_map(|id| search.model_detail(id)));
+    let details = Vec::from_iter(ids.into_iter().take(count).filter_map(|id| search.part().model_detail(id)));
     details.into_par_iter().map(|detail| ModelView::new(report, detail)).collect()
 }
 

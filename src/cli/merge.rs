@@ -8,7 +8,7 @@ use super::args::Merge;
 use super::{files, terminal};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::merger;
-use crate::search::Summary;
+use crate::results::Summary;
 
 fn read(path: &Path) -> Result<Vec<Summary>> {
     let text = files::read_text(path)?;

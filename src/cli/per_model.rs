@@ -12,64 +12,41 @@ use arrow::ipc::writer::StreamWriter;
 use parquet::arrow::ArrowWriter;
 
 use crate::base::error::{Error, Result, fault, refuse};
-use crate::bootstrap::EdgeStatus;
-use crate::search::ModelResult;
+use crate::results::{COLUMNS, Column, Field, ModelResult, Standings};
 use crate::store::folder_of;
 
 /// The rows of a Parquet file that are in memory at once.
 const GROUP_ROWS: usize = 1 << 17;
-const STEPDOWN: &str = "stepdown_pvalue";
 
-/// How one column is read off a model's results.
-enum Field {
-    Figure(fn(&ModelResult) -> Option<f64>),
-    Count(fn(&ModelResult) -> u64),
-    Flag(fn(&ModelResult) -> bool),
-    Text(fn(&ModelResult) -> Option<&str>),
-    Json(fn(&ModelResult) -> Option<String>),
-}
-
-/// The columns after `id`. A new one goes last, since programs may read them by position.
-const FIELDS: [(&str, Field); 13] = [
-    ("advantage", Field::Figure(|model| model.advantage)),
-    ("t", Field::Figure(|model| model.t)),
-    ("naive_pvalue", Field::Figure(|model| model.naive_pvalue)),
-    (STEPDOWN, Field::Figure(|model| model.stepdown_pvalue)),
-    ("missing", Field::Count(|model| model.missing)),
-    ("corrected_t", Field::Figure(|model| model.corrected_t)),
-    ("definition", Field::Text(|model| Some(&model.definition))),
-    ("registered_after", Field::Text(|model| model.registered_after.as_deref())),
-    ("retired", Field::Flag(|model| model.retired)),
-    ("evidence", Field::Figure(|model| Some(model.evidence))),
-    ("edge", Field::Text(|model| model.edge.map(EdgeStatus::name))),
-    ("turnover", Field::Figure(|model| model.turnover)),
-    ("weights", Field::Json(|model| serde_json::to_string(model.weights.as_ref()?).ok())),
-];
-
-impl Field {
-    fn array<'a>(&self, models: impl Iterator<Item = &'a ModelResult>) -> ArrayRef {
-        match self {
-            Self::Figure(figure) => Arc::new(Float64Array::from_iter(models.map(figure))),
-            Self::Count(count) => Arc::new(Int64Array::from_iter_values(models.map(|model| count(model) as i64))),
-            Self::Flag(flag) => Arc::new(BooleanArray::from(Vec::from_iter(models.map(flag)))),
-            Self::Text(text) => Arc::new(StringArray::from_iter(models.map(text))),
-            Self::Json(json) => Arc::new(StringArray::from_iter(models.map(json))),
-        }
+/// One column's cells in these rows.
+fn array(column: &Column, models: &[ModelResult]) -> ArrayRef {
+    let fields = models.iter().map(column.read);
+    match column.blank() {
+        Field::Figure(_) => Arc::new(Float64Array::from_iter(fields.map(Field::figure))),
+        Field::Count(_) => Arc::new(Int64Array::from_iter(fields.map(|field| Some(field.count()? as i64)))),
+        Field::Flag(_) => Arc::new(BooleanArray::from_iter(fields.map(Field::flag))),
+        Field::Text(_) => Arc::new(StringArray::from_iter(fields.map(Field::text))),
     }
 }
 
 type Failure = Box<dyn std::error::Error>;
 type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, Failure>> + 'a>;
 
-/// Some rows of the table. The search's name makes a last column when there are several.
-fn batch(models: &[ModelResult], search: Option<&str>) -> RecordBatch {
-    let ids: ArrayRef = Arc::new(StringArray::from_iter_values(models.iter().map(|model| &model.id)));
-    let mut columns = vec![("id", ids, false)];
-    columns.extend(FIELDS.map(|(name, field)| (name, field.array(models.iter()), true)));
+/// Some rows of the table, from the cells of each column. The search's name makes a last column when there are several.
+fn batch(mut cells: impl FnMut(&Column) -> ArrayRef, search: Option<&str>) -> RecordBatch {
+    let mut columns = Vec::from_iter(COLUMNS.iter().map(|column| (column.name, cells(column), column.name != "id")));
     if let Some(name) = search {
-        columns.push(("search", Arc::new(StringArray::from_iter_values(models.iter().map(|_| name))), false));
+        let names = StringArray::from_iter_values(std::iter::repeat_n(name, columns[0].1.len()));
+        columns.push(("search", Arc::new(names), false));
     }
     RecordBatch::try_from_iter_with_nullable(columns).expect("every column has a cell for each model")
+}
+
+/// The columns that can be written before all models are scored.
+fn unfinished_batch(models: &[ModelResult]) -> RecordBatch {
+    let columns = COLUMNS.iter().filter(|column| !column.needs_all_models);
+    RecordBatch::try_from_iter_with_nullable(columns.map(|column| (column.name, array(column, models), true)))
+        .expect("every column has a cell for each model")
 }
 
 #[derive(Clone, Copy)]
@@ -88,14 +65,15 @@ pub struct Destination<'a> {
 /// One search's rows.
 pub enum Rows {
     Held(RecordBatch),
-    /// In a nameless file, but for their step-down p-values.
+    /// Unfinished rows in a nameless file, and the standings that complete them.
     Spooled {
         file: File,
-        stepdown_pvalues: Vec<f64>,
+        standings: Standings,
+        search: Option<String>,
     },
 }
 
-/// Takes the rows of a search that are too many to hold, until their step-down p-values are known.
+/// Takes the rows of a search that are too many to hold, until all its models are scored.
 pub struct Spool<'a> {
     destination: &'a Destination<'a>,
     search: &'a str,
@@ -118,18 +96,17 @@ impl<'a> Destination<'a> {
     }
 
     fn batch(&self, search: &str, models: &[ModelResult]) -> RecordBatch {
-        batch(models, self.has_searches.then_some(search))
+        batch(|column| array(column, models), self.has_searches.then_some(search))
     }
 
     pub fn hold(&self, search: &str, models: &[ModelResult]) -> Rows {
         Rows::Held(self.batch(search, models))
     }
 
-    /// It is beside the table, since the system's temporary folder may be in memory.
+    /// The spool's file is beside the table, since the system's temporary folder may be in memory.
     pub fn spool(&'a self, search: &'a str) -> Result<Spool<'a>> {
         let file = tempfile::tempfile_in(folder_of(self.path)).map_err(|error| self.error(error))?;
-        let writer =
-            StreamWriter::try_new(file, &self.batch(search, &[]).schema()).map_err(|error| self.error(error))?;
+        let writer = StreamWriter::try_new(file, &unfinished_batch(&[]).schema()).map_err(|error| self.error(error))?;
         Ok(Spool { destination: self, search, writer })
     }
 
@@ -149,27 +126,30 @@ impl<'a> Destination<'a> {
 
 impl Spool<'_> {
     pub fn push(&mut self, models: &[ModelResult]) -> Result<()> {
-        self.writer.write(&self.destination.batch(self.search, models)).map_err(|error| self.destination.error(error))
+        self.writer.write(&unfinished_batch(models)).map_err(|error| self.destination.error(error))
     }
 
-    /// With a p-value for every model, or for none.
-    pub fn finish(self, stepdown_pvalues: Vec<f64>) -> Result<Rows> {
+    pub fn finish(self, standings: Standings) -> Result<Rows> {
         let file = self.writer.into_inner().map_err(|error| self.destination.error(error))?;
-        Ok(Rows::Spooled { file, stepdown_pvalues })
+        Ok(Rows::Spooled { file, standings, search: self.destination.has_searches.then(|| self.search.into()) })
     }
 }
 
 impl Rows {
     fn batches(&self) -> Result<Batches<'_>, Failure> {
-        let (mut file, mut pvalues) = match self {
+        let (mut file, standings, search) = match self {
             Self::Held(batch) => return Ok(Box::new(std::iter::once(Ok(batch.clone())))),
-            Self::Spooled { file, stepdown_pvalues } => (file, stepdown_pvalues.iter().copied()),
+            Self::Spooled { file, standings, search } => (file, standings, search.as_deref()),
         };
         file.rewind()?;
-        Ok(Box::new(StreamReader::try_new_buffered(file, None)?.map(move |batch| {
-            let (schema, mut columns, rows) = batch?.into_parts();
-            columns[schema.index_of(STEPDOWN)?] = Arc::new(Float64Array::from_iter((0..rows).map(|_| pvalues.next())));
-            Ok(RecordBatch::try_new(schema, columns)?)
+        let mut standings = (0..).map(|model| ModelResult::of_standing(&standings.of(model)));
+        Ok(Box::new(StreamReader::try_new_buffered(file, None)?.map(move |unfinished| {
+            let unfinished = unfinished?;
+            let rest = Vec::from_iter(standings.by_ref().take(unfinished.num_rows()));
+            let cells = |column: &Column| {
+                unfinished.column_by_name(column.name).cloned().unwrap_or_else(|| array(column, &rest))
+            };
+            Ok(batch(cells, search))
         })))
     }
 }

@@ -13,7 +13,7 @@ use crate::base::error::{At, Result};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Best, ModelResult, Report};
+use crate::results::{Best, ModelResult, Report};
 use crate::view::units::Units;
 use crate::view::words::{SHOWN, TESTS, id_list, optional, size};
 use crate::view::{AuditAccount, Verdict, further_doubts};

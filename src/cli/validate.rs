@@ -28,7 +28,7 @@ fn rehearse(spec: &SearchSpec, files: &[Named<Parsed>], required: &Names, refusa
             .admit_observations(file.frame.clone(), spec.revisions)
             .and_then(|admitted| search.apply(admitted, &|_| ()));
         refusals.extend(outcome.err().map(|problem| file.notes.explain(problem).at(name)));
-        search.catalog.required.extend(required.iter().cloned());
+        search.require_columns(required);
     }
     Ok(search)
 }
@@ -49,7 +49,7 @@ pub fn run(args: &Validate) -> Result<()> {
         }
         parsed.sort_by_key(|(_, file)| file.frame.times[0]);
         let first = parsed.first().map(|(_, first)| first);
-        let Inspection { problems: found, models, required } = Search::inspect(spec, first.map(|first| &first.frame));
+        let Inspection { problems: found, models, required } = Inspection::of(spec, first.map(|first| &first.frame));
         match rehearse(spec, &parsed, &required, &mut unreadable) {
             Ok(search) => problems.extend(
                 audit::problems(&search.snapshot(), models).into_iter().map(|problem| problem.at(spec.place())),

@@ -7,7 +7,7 @@ use super::threads::lock;
 use crate::audit::{AuditResult, numbered};
 use crate::base::names::shorten;
 use crate::metrics::{Gauges, LABELLED_MODELS, model_label};
-use crate::search::Disclosure;
+use crate::results::Disclosure;
 
 /// The results of one audit that get a series of their own.
 const LABELLED_RESULTS: usize = 12;

@@ -18,12 +18,11 @@ use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::memory::{Budget, Claim};
 use crate::base::names::shorten;
+use crate::history::{Edition, EntryNumber};
 use crate::input::{Notes, Parsed, ReadOptions, Reader, read_models};
 use crate::metrics::Counters;
-use crate::search::{
-    Advice, AdviceKey, Disclosure, Edition, EntryNumber, ModelResult, ModelSnapshot, Receipt, Report, Search,
-    Selection, Summary,
-};
+use crate::results::{Advice, AdviceKey, Disclosure, ModelResult, ModelSnapshot, Report, Summary};
+use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Followed, Health, JournalledSearch, Origin, PvaluePoint};
@@ -312,7 +311,7 @@ impl SearchHandle {
         let handle = self.clone();
         let best_model = published.best_model.clone();
         let draw = move || {
-            let running_tests = handle.ask_blocking(|search| search.running_tests(POINTS));
+            let running_tests = handle.ask_blocking(|search| search.part().running_tests(POINTS));
             let best = best_model.performance(POINTS);
             let is_whole = running_tests.is_ok() && best.is_ok();
             let details = Details {

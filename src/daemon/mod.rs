@@ -31,7 +31,7 @@ pub use threads::{lock, spawn};
 use crate::base::error::Result;
 use crate::base::memory::Budget;
 use crate::metrics::{Gauges, Metrics};
-use crate::search::{Disclosure, NoPvalues, Report};
+use crate::results::{Disclosure, NoPvalues, Report};
 use crate::spec::{Config, Limits};
 use crate::store::{self, Origin, StateFolder};
 

@@ -12,7 +12,8 @@ use super::running::{self, RunningSearch};
 use super::threads::lock;
 use super::{Daemon, Served, inbox, machine};
 use crate::base::error::{At, Error, ErrorKind, Result, fault, refuse};
-use crate::search::{EntryNumber, Receipt, Search};
+use crate::history::EntryNumber;
+use crate::search::{Receipt, Search};
 use crate::spec::{Config, SearchSpec};
 use crate::store::{ConfigPlan, Followed, JournalledSearch, Options, Origin, StateFolder};
 

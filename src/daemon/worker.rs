@@ -13,9 +13,10 @@ use super::threads::spawn;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::time::SECOND;
+use crate::history::piece_rows;
 use crate::input::Reader;
 use crate::metrics::Metrics;
-use crate::search::history::piece_rows;
+use crate::results::Results;
 use crate::search::{Delivery, Receipt};
 use crate::spec::Revisions;
 use crate::store::{Applied, Followed, JournalledSearch};
@@ -29,7 +30,7 @@ pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc
     let handle = Arc::new(SearchHandle::new(
         queue,
         publish(&mut journalled, None),
-        metrics.counters(&journalled.search.spec.name, &Reason::COUNTED.map(Reason::label)),
+        metrics.counters(&journalled.search.spec().name, &Reason::COUNTED.map(Reason::label)),
         journalled.budget().clone(),
     ));
     let worker = Worker { journalled, handle: handle.clone(), jobs, next: None };
@@ -40,29 +41,31 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     journalled.search.set_clock(SystemTime::now());
     let health = journalled.health();
     let search = &journalled.search;
-    let summary = Arc::new(search.summary());
-    let report = search.report_from(&summary);
+    let Results { summary, report, top, best_model } = search.results(TOP);
+    let summary = Arc::new(summary);
     let mut summaries = before
-        .filter(|_| search.spec.definition.shard.is_some())
-        .filter(|before| before.edition == search.ledger.edition && Arc::ptr_eq(before.spec(), &search.spec))
+        .filter(|_| search.spec().definition.shard.is_some())
+        .filter(|before| {
+            before.edition == search.contents().ledger.edition && Arc::ptr_eq(before.spec(), search.spec())
+        })
         .map_or(VecDeque::new(), |before| before.summaries.clone());
     summaries.retain(|earlier| earlier.scored < summary.scored);
     summaries.push_back(summary);
     summaries.drain(..summaries.len().saturating_sub(SUMMARIES_KEPT));
     journalled.pvalue_history.record(&report);
-    let is_dated = search.axis().is_some_and(|axis| axis.is_calendar());
+    let is_dated = search.contents().axis().is_some_and(|axis| axis.is_calendar());
     Published {
         version: before.map_or(0, |before| before.version + 1),
-        edition: search.ledger.edition,
+        edition: search.contents().ledger.edition,
         summaries,
-        top: search.top(TOP),
+        top,
         pvalue_history: journalled.pvalue_history.points.clone(),
         reader: Reader::new(search),
-        best_model: search.best_model(&report),
-        data_time: search.history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
+        best_model,
+        data_time: search.contents().history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
         updated: before.map_or(journalled.last_written(), |_| Some(SystemTime::now())),
         health,
-        footprint: search.footprint.bytes(),
+        footprint: search.footprint(),
         report,
     }
 }
@@ -108,9 +111,9 @@ impl Worker {
 
     /// Publishes again when time alone changes whether the last row lies in the future.
     fn follow_clock(&mut self) {
-        let future = self.journalled.search.future_time();
+        let future = self.journalled.search.contents().future_time();
         self.journalled.search.set_clock(SystemTime::now());
-        if self.journalled.search.future_time() != future {
+        if self.journalled.search.contents().future_time() != future {
             self.publish_again();
         }
     }
@@ -173,8 +176,9 @@ impl Worker {
         for Submission { mut request, reply } in batch {
             let notes = std::mem::take(&mut request.notes);
             let outcome = self.apply(request);
-            _ = reply
-                .send(outcome.map_err(|error| remedy::advise(notes.explain(error), &self.journalled.search.spec.name)));
+            _ = reply.send(
+                outcome.map_err(|error| remedy::advise(notes.explain(error), &self.journalled.search.spec().name)),
+            );
         }
     }
 
@@ -216,7 +220,7 @@ impl Worker {
     fn apply(&mut self, Request { input, revises, origin, claim, .. }: Request) -> Result<Receipt> {
         let started = Instant::now();
         let search = &self.journalled.search;
-        let revisions = if revises { Revisions::Replace } else { search.spec.revisions };
+        let revisions = if revises { Revisions::Replace } else { search.spec().revisions };
         let admitted = match input {
             Input::Observations(frame) => search.admit_observations(Arc::unwrap_or_clone(frame), revisions)?,
             Input::Series(frame, kind) => search.admit_series(frame, kind, revisions)?,

@@ -8,7 +8,7 @@ use subtle::ConstantTimeEq;
 
 use crate::base::error::{Result, refuse};
 use crate::daemon::{Failure, Reason};
-use crate::search::Disclosure;
+use crate::results::Disclosure;
 
 #[derive(Clone, Default)]
 pub struct Access {

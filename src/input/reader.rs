@@ -13,7 +13,8 @@ use crate::base::frame::Frame;
 use crate::base::memory::Claim;
 use crate::base::names::{Names, Spellings, shorten};
 use crate::base::time::Axis;
-use crate::search::{History, Search};
+use crate::history::History;
+use crate::search::Search;
 use crate::spec::{InputSettings, Kind, Limits, ModelSpec, SearchSpec};
 
 /// What one request says of how to read it.
@@ -47,16 +48,16 @@ pub struct Reader {
 impl Reader {
     pub fn new(search: &Search) -> Self {
         Self {
-            spec: search.spec.clone(),
-            limits: search.spec.limits.clone(),
-            history: search.history.clone(),
-            settings: search.spec.input.clone(),
+            spec: search.spec().clone(),
+            limits: search.spec().limits.clone(),
+            history: search.contents().history.clone(),
+            settings: search.spec().input.clone(),
             kind: None,
             expects_more: false,
-            axis: search.axis(),
-            known: search.catalog.columns.clone(),
+            axis: search.contents().axis(),
+            known: search.contents().catalog.columns.clone(),
             spellings: Arc::default(),
-            declarations: search.catalog.open_declarations.iter().map(|open| open.spec.clone()).collect(),
+            declarations: search.contents().catalog.open_declarations.iter().map(|open| open.spec.clone()).collect(),
             numbers_rows: false,
         }
     }

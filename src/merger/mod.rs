@@ -26,7 +26,7 @@ use crate::http::{
     Access, Name, Timeouts, alive, bind, find, live_page, metrics_text, parameters, serve, with_json_errors,
 };
 use crate::metrics::{Gauges, Metrics};
-use crate::search::{Disclosure, Report, Summary};
+use crate::results::{Disclosure, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::view::{self, Medium, Place, SearchView};
 

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use super::relay::Relay;
 use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::client::Client;
-use crate::search::{NoPvalues, Report, Summary};
+use crate::results::{NoPvalues, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::store::{PvalueHistory, PvaluePoint};
 

@@ -4,7 +4,7 @@
 
 use indexmap::{IndexMap, IndexSet};
 
-use crate::search::Disclosure;
+use crate::results::Disclosure;
 
 const PREFIX: &str = "realitycheck_";
 

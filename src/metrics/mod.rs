@@ -9,7 +9,7 @@ use prometheus::{Gauge, Opts, Registry, TextEncoder};
 use crate::base::names::shorten;
 use crate::base::time::{Axis, SECOND};
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Disclosure, HIDDEN, Report};
+use crate::results::{Disclosure, HIDDEN, Report};
 use crate::spec::DoubtKind;
 
 const VALID: &str = "metric names and labels are fixed and valid";

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::EntryNumber;
-use super::catalog::{Catalog, Declaration};
-use super::footprint::Meter;
+use super::catalog::{Catalog, Declaration, hash_declaration};
 use super::offer::{Asset, Offer, id_is_taken, separate};
-use super::trial::{Trial, Trials};
 use crate::base::error::{Error, ErrorKind, Remedy, Result};
+use crate::engine::{Trial, Trials};
 use crate::expr::{Reads, Scope};
+use crate::history::EntryNumber;
+use crate::memory::Meter;
 use crate::scores::Measure;
-use crate::spec::{Definition, Expanded, Limits, Model};
+use crate::spec::{Definition, Expanded, Limits, Model, ModelSpec};
 
-/// Whether these problems with declarations are reason to look for no more.
-pub fn are_enough(problems: &[Error]) -> bool {
+/// Whether so many declarations have failed, or one so badly, that the rest need not be checked.
+pub fn has_too_many(problems: &[Error]) -> bool {
     const MOST_PROBLEMS: usize = 50;
     problems.len() > MOST_PROBLEMS || problems.last().is_some_and(|problem| problem.kind() == ErrorKind::TooLarge)
 }
@@ -29,6 +29,16 @@ pub struct Additions {
     pub undropped: Vec<String>,
     pub required: Reads,
     pub offered: Vec<u64>,
+}
+
+impl Additions {
+    /// Whether the `catalog` already has these declarations, and the models that they stand for.
+    pub fn are_known(&self, specs: &[ModelSpec], catalog: &Catalog) -> bool {
+        self.models.is_empty()
+            && self.undropped.is_empty()
+            && specs.iter().all(|spec| catalog.declared.contains_key(&hash_declaration(spec)))
+            && self.offered.iter().all(|set| catalog.offered.contains(set))
+    }
 }
 
 /// Expands declarations for one entry.
@@ -45,7 +55,7 @@ pub struct Expander<'a> {
 }
 
 impl Expander<'_> {
-    /// Reports every declaration that fails.
+    /// Expands the `declarations`, and reports every one that fails.
     pub fn expand(&self, declarations: &[Declaration], meter: &mut Meter, problems: &mut Vec<Error>) -> Additions {
         let mut additions = Additions::default();
         // Rows that do not even fit the target or the benchmark are at fault themselves.
@@ -61,7 +71,7 @@ impl Expander<'_> {
                     entry if entry == self.entry || !fits_protocol => problem,
                     entry => problem.mended_by(Remedy::UndoModels { entry }),
                 });
-                if are_enough(problems) {
+                if has_too_many(problems) {
                     break;
                 }
             }

@@ -3,88 +3,62 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{Delivery, Search};
-use crate::base::error::{Result, refuse};
-use crate::base::names::{Names, listed};
-use crate::expr::{Panel, PanelName};
+use super::Delivery;
+use super::contents::Contents;
+use crate::base::error::Result;
+use crate::base::names::Names;
+use crate::expr::PanelName;
 use crate::forecast::Protocol;
-use crate::spec::Definition;
 
-/// `before`, with the assets and fields among `columns`. `None` unless the search is a panel.
-pub fn panel_of(definition: &Definition, before: &Panel, columns: Option<&Names>) -> Option<Panel> {
-    definition.is_panel().then(|| before.extended(&definition.universe(), columns.unwrap_or(&Names::new())))
+/// The columns among `names` that are not stored, and are of a stored field or a new asset. The stored rows said that
+/// these had no value, and every rank and weight rests on that.
+pub fn implied_columns<'a>(contents: &Contents, names: &'a Names) -> HashSet<&'a String> {
+    let universe = contents.spec.definition.universe();
+    let stored = &contents.catalog.columns;
+    let new = names.iter().filter(|name| !stored.contains(*name));
+    let new = Vec::from_iter(new.filter_map(|name| Some((name, universe.locate(name)?))));
+    if new.is_empty() {
+        return HashSet::new();
+    }
+    let (fields, assets): (HashSet<_>, HashSet<_>) =
+        stored.iter().filter_map(|name| universe.locate(name)).map(|of| (of.field.to_lowercase(), of.asset)).unzip();
+    let is_implied = |of: &PanelName| fields.contains(&of.field.to_lowercase()) || !assets.contains(of.asset);
+    new.into_iter().filter(|(_, of)| is_implied(of)).map(|(name, _)| name).collect()
 }
 
-pub fn require_assets(panel: &Panel, columns: &Names) -> Result<()> {
-    if !panel.assets().is_empty() {
-        return Ok(());
+/// The first time at which a delivery's new fields make an asset present that was not.
+pub fn first_change_of_presence(contents: &Contents, protocol: &Protocol, delivery: &Delivery) -> Result<Option<i64>> {
+    let (Some(panel), Some(series)) = (protocol.features.panel(), &delivery.series) else { return Ok(None) };
+    let new_columns = || panel.columns().filter_map(|(name, asset)| Some((series.column(name)?, asset)));
+    if new_columns().next().is_none() {
+        return Ok(None);
     }
-    let keys = Names::from_iter(columns.iter().filter_map(|column| Some(PanelName::parse(column)?.asset.into())));
-    if !keys.is_empty() {
-        refuse!("assets: none of the data's keys matches; it has {}", listed(&keys));
-    }
-    refuse!(
-        "assets: no column has a name like `close[AAPL]`; the data has {}. For a table with a column for each asset, say what they hold with input.field (--field); for a long table, name its key with input.key (--key)",
-        listed(columns)
-    )
-}
-
-impl Search {
-    /// Those of `names` that are not stored, and are of a stored field or a new asset. The stored rows said that
-    /// these had no value, and every rank and weight rests on that.
-    pub(super) fn implied_columns<'a>(&self, names: &'a Names) -> HashSet<&'a String> {
-        let universe = self.spec.definition.universe();
-        let stored = &self.catalog.columns;
-        let new = names.iter().filter(|name| !stored.contains(*name));
-        let new = Vec::from_iter(new.filter_map(|name| Some((name, universe.locate(name)?))));
-        if new.is_empty() {
-            return HashSet::new();
-        }
-        let (fields, assets): (HashSet<_>, HashSet<_>) = stored
-            .iter()
-            .filter_map(|name| universe.locate(name))
-            .map(|of| (of.field.to_lowercase(), of.asset))
-            .unzip();
-        let is_implied = |of: &PanelName| fields.contains(&of.field.to_lowercase()) || !assets.contains(of.asset);
-        new.into_iter().filter(|(_, of)| is_implied(of)).map(|(name, _)| name).collect()
-    }
-
-    /// The first time at which a delivery's new fields make an asset present that was not.
-    pub(super) fn first_change_of_presence(&self, protocol: &Protocol, delivery: &Delivery) -> Result<Option<i64>> {
-        let (Some(panel), Some(series)) = (protocol.features.panel(), &delivery.series) else { return Ok(None) };
-        let new_columns = || panel.columns().filter_map(|(name, asset)| Some((series.column(name)?, asset)));
-        if new_columns().next().is_none() {
-            return Ok(None);
-        }
-        let stored = Vec::from_iter(panel.columns().filter(|(name, _)| self.catalog.columns.contains(*name)));
-        let mut was_present = vec![vec![false; series.len()]; panel.assets().len()];
-        // A few columns at a time, so that the whole history is never in memory.
-        for columns in stored.chunks(512) {
-            let held = self.history.held(series, Arc::new(columns.iter().map(|&(name, _)| name.clone()).collect()))?;
-            for (index, &(_, asset)) in columns.iter().enumerate() {
-                for (was_present, value) in was_present[asset].iter_mut().zip(held.values.column_at(index)) {
-                    *was_present |= !value.is_nan();
-                }
+    let stored = Vec::from_iter(panel.columns().filter(|(name, _)| contents.catalog.columns.contains(*name)));
+    let mut was_present = vec![vec![false; series.len()]; panel.assets().len()];
+    // A few columns at a time, so that the whole history is never in memory.
+    for columns in stored.chunks(512) {
+        let held = contents.history.held(series, Arc::new(columns.iter().map(|&(name, _)| name.clone()).collect()))?;
+        for (index, &(_, asset)) in columns.iter().enumerate() {
+            for (was_present, value) in was_present[asset].iter_mut().zip(held.values.column_at(index)) {
+                *was_present |= !value.is_nan();
             }
         }
-        let first_rows = new_columns().filter_map(|(values, asset)| {
-            values.iter().zip(&was_present[asset]).position(|(value, was_present)| !value.is_nan() && !was_present)
-        });
-        Ok(first_rows.min().map(|row| series.times[row]))
     }
+    let first_rows = new_columns().filter_map(|(values, asset)| {
+        values.iter().zip(&was_present[asset]).position(|(value, was_present)| !value.is_nan() && !was_present)
+    });
+    Ok(first_rows.min().map(|row| series.times[row]))
+}
 
-    /// `names`, with its field in the place of each asset's column.
-    pub(super) fn by_field(&self, names: &Names) -> Names {
-        let universe = self.spec.definition.universe();
-        names.iter().map(|name| universe.locate(name).map_or(name.as_str(), |of| of.field).into()).collect()
-    }
+/// `names`, with its field in the place of each asset's column.
+pub fn by_field(contents: &Contents, names: &Names) -> Names {
+    let universe = contents.spec.definition.universe();
+    names.iter().map(|name| universe.locate(name).map_or(name.as_str(), |of| of.field).into()).collect()
+}
 
-    /// Whether rows with these `names` have what a required column or field needs. An asset may be away.
-    pub(super) fn supplies(&self, names: &Names, required: &str) -> bool {
-        let panel = self.phase.settled().and_then(|settled| settled.protocol.features.panel());
-        let is_of_field =
-            |name: &String| PanelName::parse(name).is_some_and(|of| of.field.eq_ignore_ascii_case(required));
-        names.contains(required)
-            || panel.is_some_and(|panel| panel.has_column(required) || names.iter().any(is_of_field))
-    }
+/// Whether rows with these `names` have what a required column or field needs. An asset may be away.
+pub fn supplies(contents: &Contents, names: &Names, required: &str) -> bool {
+    let panel = contents.phase.settled().and_then(|settled| settled.protocol.features.panel());
+    let is_of_field = |name: &String| PanelName::parse(name).is_some_and(|of| of.field.eq_ignore_ascii_case(required));
+    names.contains(required) || panel.is_some_and(|panel| panel.has_column(required) || names.iter().any(is_of_field))
 }

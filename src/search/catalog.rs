@@ -6,23 +6,19 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::EntryNumber;
-use super::additions::Additions;
-use super::assets::{panel_of, require_assets};
-use super::trial::{Trials, Undone};
-use crate::base::error::{At, Error};
 use crate::base::names::Names;
 use crate::base::random::hash_text;
-use crate::base::time::Axis;
-use crate::expr::{Dependents, Expr, Features, Panel, Reads, Scope};
+use crate::engine::{TrialCounts, Trials, Undone};
+use crate::expr::{Dependents, Reads};
 use crate::forecast::Protocol;
+use crate::history::EntryNumber;
+use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
-use crate::spec::{Definition, Expansion, Limits, Model, ModelSpec};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Catalog {
     pub columns: Arc<Names>,
-    /// Those that went with an undone entry. Models may still read them, and they may come again.
+    /// The columns that went with an undone entry. Models may still read them, and they may come again.
     pub undone_columns: Names,
     /// The columns and fields that every batch of new rows must have.
     pub required: Names,
@@ -31,7 +27,7 @@ pub struct Catalog {
     /// Declarations to expand again: all of them at the first rows, and after that those of
     /// `columns`, whenever a column appears.
     pub open_declarations: Vec<Declaration>,
-    /// Those of `columns` that have all theirs, for now.
+    /// The declarations of `columns` that have found all that they name, for now.
     pub closed_declarations: Vec<Declaration>,
     /// A hash of every declaration made, with the entry that first made it.
     pub declared: BTreeMap<u64, EntryNumber>,
@@ -39,20 +35,7 @@ pub struct Catalog {
     pub dropped: BTreeSet<String>,
     /// In a shard: a hash of each set of models offered, kept here or not.
     pub offered: BTreeSet<u64>,
-    pub counts: Counts,
-}
-
-/// Kept so that a report need not go through the models.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Counts {
-    pub retired: usize,
-    /// Undone with their values.
-    pub lost: usize,
-    /// Other models that read an undone column.
-    pub stranded: usize,
-    /// Those of the retired and lost that are no longer in the catalog.
-    pub abandoned: usize,
+    pub counts: TrialCounts,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -81,14 +64,6 @@ impl Catalog {
         self.closed_declarations.extend(self.open_declarations.extract_if(.., has_all));
     }
 
-    /// Whether these declarations, with the models that they stand for, are all known already.
-    pub fn has_all(&self, specs: &[ModelSpec], additions: &Additions) -> bool {
-        additions.models.is_empty()
-            && additions.undropped.is_empty()
-            && specs.iter().all(|spec| self.declared.contains_key(&hash_declaration(spec)))
-            && additions.offered.iter().all(|set| self.offered.contains(set))
-    }
-
     /// After a mend: requires only the columns that the target, the benchmark or an active
     /// model reads. A shard cannot tell which of the others' models are active, and leaves those to them.
     pub fn take_stock(&mut self, protocol: &Protocol) {
@@ -104,17 +79,13 @@ impl Catalog {
     pub fn count(&mut self, protocol: &Protocol) {
         let readers = Dependents::of(&self.undone_columns, &protocol.features);
         let abandoned = self.counts.abandoned;
-        self.counts = Counts { retired: abandoned, lost: abandoned, stranded: 0, abandoned };
+        self.counts = TrialCounts { retired: abandoned, lost: abandoned, stranded: 0, abandoned };
         for trial in self.models.values() {
             let is_lost = trial.undone == Some(Undone::WithValues);
             self.counts.retired += usize::from(trial.is_retired());
             self.counts.lost += usize::from(is_lost);
             self.counts.stranded += usize::from(!is_lost && trial.model.is_among(&readers));
         }
-    }
-
-    pub fn tried(&self) -> usize {
-        self.models.len() + self.counts.abandoned
     }
 
     /// Takes in new models. An undone one that had the same id stays, under another.
@@ -133,44 +104,4 @@ impl Catalog {
 
 pub fn hash_declaration(spec: &ModelSpec) -> u64 {
     hash_text(&serde_json::to_string(spec).expect("a model is plain data"))
-}
-
-/// Binds a definition to columns. The protocol is complete only if there is no problem.
-pub fn bind_protocol(
-    definition: &Definition,
-    features: &IndexMap<String, String>,
-    columns: Option<&Names>,
-    axis: Option<Axis>,
-    limits: &Limits,
-    problems: &mut Vec<Error>,
-) -> Protocol {
-    let panel = panel_of(definition, &Panel::default(), columns);
-    problems.extend(panel.as_ref().zip(columns).and_then(|(panel, columns)| require_assets(panel, columns).err()));
-    let (features, found) = Features::default().with_panel(panel).extended(features.iter(), columns, limits.sizes());
-    problems.extend(found);
-    let scope = Scope::new(&features, columns, limits.sizes());
-    let mut note = |problem: Error| problems.push(problem);
-    let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
-    let mut benchmark = Model::Expression(definition.benchmark.kind(), Expr::number(f64::NAN));
-    let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
-        expansion.each(&mut |expanded| {
-            benchmark = expanded.model;
-            Ok(())
-        })
-    });
-    bound.at("benchmark").unwrap_or_else(&mut note);
-    let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
-    let Definition { horizon, warmup, score, cost, worst_loss, combine, .. } = *definition;
-    Protocol {
-        features,
-        target,
-        benchmark: Arc::new(benchmark),
-        horizon,
-        span,
-        warmup,
-        score,
-        cost,
-        worst_loss,
-        combine,
-    }
 }

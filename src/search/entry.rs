@@ -7,14 +7,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::history::Patch;
-use super::{Retirement, Undo};
+use super::undo::restoration::Undo;
+use crate::base::error::Result;
 use crate::base::frame::Frame;
+use crate::base::names::Names;
+use crate::history::{EntryNumber, History, Patch, Piece};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
-
-/// Entries are numbered from 1, as their records in the journal are.
-pub type EntryNumber = u64;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Entry {
@@ -28,13 +27,30 @@ pub enum Entry {
 }
 
 impl Entry {
-    /// Those of an undo.
+    /// The patches of an undo. Other entries have none.
     pub fn patches(&self) -> &[Patch] {
         match self {
             Self::Undo(Undo { restoration: Some(restoration), .. }) => &restoration.patches,
             _ => &[],
         }
     }
+}
+
+/// Some models, named so that every shard can find its own among them.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Selection {
+    pub models: Names,
+    /// Globs over the ids.
+    pub matching: Vec<String>,
+    /// Columns: every model that reads one is meant.
+    pub reading: Names,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Retirement {
+    pub selection: Selection,
+    /// Whether no row had been scored, so that the models were no trials yet. A replay could not tell.
+    pub drops: bool,
 }
 
 /// Accepted input, with all that was already stored taken out.
@@ -49,7 +65,7 @@ pub struct Delivery {
     pub rows: Option<Arc<Frame>>,
     #[serde(with = "as_json")]
     pub models: Vec<ModelSpec>,
-    /// Those that the search did not know of yet.
+    /// The discarded values that the search did not know of yet.
     pub discards: Vec<Discard>,
 }
 
@@ -65,12 +81,26 @@ impl Delivery {
         self.revised.iter().chain(&self.series).chain(&self.rows)
     }
 
-    /// Those of the rows that it brings or revises, in order.
+    /// The times of the rows that it brings or revises, in order.
     pub fn row_times(&self) -> impl DoubleEndedIterator<Item = i64> {
         self.revised.iter().chain(&self.rows).flat_map(|frame| frame.times.iter().copied())
     }
 
-    /// Its rows, if it has nothing else.
+    /// The history once it has this delivery's values.
+    pub fn applied_to(&self, history: &History) -> Result<History> {
+        let mut history = history.clone();
+        if let Some(revised) = &self.revised {
+            history.patch(&Patch::of(revised.clone()))?;
+        }
+        history.series.extend(self.series.iter().flat_map(Piece::cut));
+        if let Some(rows) = &self.rows {
+            history.patch_series(rows)?;
+            history.append(rows);
+        }
+        Ok(history)
+    }
+
+    /// The delivery's new rows, if it has nothing else.
     pub fn plain_rows(&self) -> Option<&Arc<Frame>> {
         let has_more = !self.features.is_empty() || !self.models.is_empty() || !self.discards.is_empty();
         self.rows.as_ref().filter(|_| !has_more && self.frames().count() == 1)

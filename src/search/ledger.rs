@@ -4,15 +4,17 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Delivery, Discard, Entry, EntryNumber, History, Undo};
+use super::undo::restoration::Undo;
+use super::{Delivery, Discard, Entry};
+use crate::history::{Edition, EntryNumber, History};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {
-    /// Zero before the first.
+    /// The number of the last entry, or zero before the first.
     pub last_entry: EntryNumber,
     /// Each entry that was undone, with the entry that undid it.
     pub undone: BTreeMap<EntryNumber, EntryNumber>,
-    /// The last that brought or revised the newest row.
+    /// The last entry that brought or revised the newest row.
     pub last_row_entry: Option<EntryNumber>,
     pub edition: Edition,
     /// Whether any row has ever been scored. From then on every model counts as a trial.
@@ -22,15 +24,6 @@ pub struct Ledger {
     /// By the time of a row, the most of its values that one delivery has had discarded.
     discards: BTreeMap<i64, usize>,
     pub discarded_values: usize,
-}
-
-/// Tells whether a result that was computed earlier is still true of the rows that it was computed on.
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Edition {
-    /// The last entry that changed stored rows, or what became of a model.
-    pub mended: EntryNumber,
-    /// The last that changed more than the newest row, which may well be still forming.
-    pub rewritten: EntryNumber,
 }
 
 impl Ledger {

@@ -6,19 +6,21 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::catalog::hash_declaration;
-use super::{Delivery, Entry, EntryNumber, Search, Selection};
+use super::ledger::Ledger;
+use super::{Delivery, Entry, Selection};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::{listed, shorten};
 use crate::base::numbers::counted;
 use crate::base::random::{hash_text, mix};
+use crate::history::EntryNumber;
 
 /// The most characters that are kept of a source or a reason.
 const LONGEST_NOTE: usize = 1000;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Provenance {
-    /// Seconds since 1970.
+    /// When the entry was accepted, in seconds since 1970.
     second: Option<i64>,
     source: Option<String>,
     reason: Option<String>,
@@ -99,14 +101,9 @@ pub struct LogEntry {
     pub digest: String,
 }
 
-impl Search {
-    /// Every entry so far, the earliest first.
-    pub fn log(&self) -> Vec<LogEntry> {
-        (1..).zip(&self.records).map(|(number, record)| self.log_entry(number, record)).collect()
-    }
-
-    /// Some entries of a log that the search's owner keeps.
-    pub(crate) fn read_log(&self, log: &dyn Log, entries: RangeInclusive<EntryNumber>) -> Result<Vec<LogEntry>> {
+impl Ledger {
+    /// Some entries of the search's `log`.
+    pub fn read_log(&self, log: &dyn Log, entries: RangeInclusive<EntryNumber>) -> Result<Vec<LogEntry>> {
         let mut lines = Vec::new();
         log.visit(entries, &mut |number, record| {
             lines.push(self.log_entry(number, record));
@@ -115,9 +112,9 @@ impl Search {
         Ok(lines)
     }
 
-    fn log_entry(&self, number: EntryNumber, Record { provenance, entry }: &Record) -> LogEntry {
+    pub fn log_entry(&self, number: EntryNumber, Record { provenance, entry }: &Record) -> LogEntry {
         let when = provenance.second.and_then(|second| Timestamp::from_second(second).ok());
-        let undone_by = self.ledger.undone.get(&number).copied();
+        let undone_by = self.undone.get(&number).copied();
         LogEntry {
             entry: number,
             when: when.map(|time| time.to_string()),

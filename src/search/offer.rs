@@ -33,7 +33,7 @@ pub fn separate<'a>(scope: &Scope<'a>, definition: &Definition) -> Option<&'a Pa
     scope.features.panel().filter(|_| definition.combine == Combine::Separate).map(|panel| &**panel)
 }
 
-/// Those on which a new model is tried. With all columns undone, that is every asset that there has been.
+/// The assets on which a new model is tried. With all columns undone, that is every asset that there has been.
 fn assets<'a>(scope: &Scope<'a>, definition: &Definition) -> Vec<Asset<'a>> {
     let Some((panel, columns)) = separate(scope, definition).zip(scope.columns) else { return Vec::new() };
     let has_columns = panel.assets_among(columns);
@@ -57,7 +57,7 @@ impl<'a> Offer<'a> {
         Ok(Self { expansion, assets: assets(scope, definition), shard: definition.shard })
     }
 
-    /// How many models there are. In a shard, about how many it keeps.
+    /// How many models are offered. In a shard, this is about how many it keeps.
     pub fn count(&self) -> f64 {
         let count = self.expansion.count() * self.assets.len().max(1) as f64;
         (count / self.shard.map_or(1.0, |shard| shard.count as f64)).floor()

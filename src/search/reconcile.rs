@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::history::Held;
-use super::{Delivery, Discard, Receipt, Search};
+use super::assets::implied_columns;
+use super::contents::Contents;
+use super::{Delivery, Discard, Receipt};
 use crate::base::error::{Error, Remedy, Result, fault};
 use crate::base::frame::{Frame, is_same_value};
 use crate::base::names::{Names, excerpt};
 use crate::base::numbers::counted;
 use crate::expr::Universe;
+use crate::history::Held;
 use crate::spec::Revisions;
 
 fn show(value: f64) -> String {
@@ -16,8 +18,8 @@ fn show(value: f64) -> String {
 }
 
 /// Sent rows beside the stored ones, in the stored columns.
-struct Comparison {
-    /// As sent, but with the stored value wherever that is the same.
+struct Resent {
+    /// The rows as they were sent, but with the stored value wherever that is the same.
     sent: Frame,
     stored: Frame,
     late: Vec<usize>,
@@ -25,7 +27,7 @@ struct Comparison {
     changed: Vec<(usize, usize)>,
 }
 
-impl Comparison {
+impl Resent {
     fn new(mut sent: Frame, Held { values: stored, has_row }: Held) -> Self {
         let mut differences = vec![0; sent.len()];
         for index in 0..sent.names.len() {
@@ -64,60 +66,58 @@ impl Comparison {
     }
 }
 
-impl Search {
-    /// What the first `count` rows of `frame` bring, which are not after the last stored row.
-    pub(super) fn reconcile(
-        &self,
-        frame: &Frame,
-        count: usize,
-        revisions: Revisions,
-        receipt: &mut Receipt,
-    ) -> Result<Delivery> {
-        if count == 0 {
-            return Ok(Delivery::default());
-        }
-        let implied = self.implied_columns(&frame.names);
-        let (old, new): (Names, Names) =
-            frame.names.iter().cloned().partition(|name| self.catalog.columns.contains(name) || implied.contains(name));
-        let sent = frame.select(0..count, Arc::new(old));
-        let held = self.history.held(&sent, sent.names.clone())?;
-        let comparison = Comparison::new(sent, held);
-        let Comparison { sent, late, changed, .. } = &comparison;
-        receipt.accepted_rows += late.len();
-        receipt.duplicate_rows = count - late.len();
-        receipt.revised_rows = changed.len() + late.len();
-        receipt.late_rows = late.len();
-
-        let series = (!new.is_empty()).then(|| Arc::new(frame.select(0..count, Arc::new(new))));
-        let mut delivery = Delivery { series, ..Delivery::default() };
-        match (revisions, late.first(), changed.first()) {
-            (_, None, None) => {}
-            (Revisions::Replace, ..) => {
-                let mut rows = Vec::from_iter(late.iter().copied().chain(changed.iter().map(|&(row, _)| row)));
-                rows.sort_unstable();
-                delivery.revised = Some(Arc::new(sent.pick(&rows)));
-            }
-            (_, Some(&row), _) => return Err(self.lateness(sent, row)),
-            (Revisions::Refuse, None, Some(&(row, _))) => {
-                return Err(comparison.conflict(row, &self.spec.definition.universe()));
-            }
-            (Revisions::KeepFirst, None, Some(_)) => {
-                receipt.discarded_values = changed.iter().map(|&(_, values)| values).sum();
-                let discards = changed.iter().map(|&(row, values)| Discard { time: sent.times[row], values });
-                delivery.discards = discards.filter(|&discard| !self.ledger.knows_of(discard)).collect();
-            }
-        }
-        Ok(delivery)
+/// What the first `count` rows of `frame` bring, which are not after the last stored row.
+pub fn reconcile(
+    contents: &Contents,
+    frame: &Frame,
+    count: usize,
+    revisions: Revisions,
+    receipt: &mut Receipt,
+) -> Result<Delivery> {
+    if count == 0 {
+        return Ok(Delivery::default());
     }
+    let implied = implied_columns(contents, &frame.names);
+    let (old, new): (Names, Names) =
+        frame.names.iter().cloned().partition(|name| contents.catalog.columns.contains(name) || implied.contains(name));
+    let sent = frame.select(0..count, Arc::new(old));
+    let held = contents.history.held(&sent, sent.names.clone())?;
+    let resent = Resent::new(sent, held);
+    let Resent { sent, late, changed, .. } = &resent;
+    receipt.accepted_rows += late.len();
+    receipt.duplicate_rows = count - late.len();
+    receipt.revised_rows = changed.len() + late.len();
+    receipt.late_rows = late.len();
 
-    fn lateness(&self, sent: &Frame, row: usize) -> Error {
-        let time = sent.axis.format(sent.times[row]);
-        let last = sent.axis.format(self.history.last_time().unwrap_or_default());
-        let error =
-            fault!(Conflict, "the row at {time} is late: it is not stored, and the stored rows already reach {last}");
-        // Behind a row from the future every real one is late, and to let them in would hide the cause.
-        let revise = self.future_time().is_none().then_some(Remedy::Revise);
-        let undo = self.ledger.last_row_entry.map(|entry| Remedy::UndoLastRow { entry });
-        revise.into_iter().chain(undo).fold(error, Error::mended_by)
+    let series = (!new.is_empty()).then(|| Arc::new(frame.select(0..count, Arc::new(new))));
+    let mut delivery = Delivery { series, ..Delivery::default() };
+    match (revisions, late.first(), changed.first()) {
+        (_, None, None) => {}
+        (Revisions::Replace, ..) => {
+            let mut rows = Vec::from_iter(late.iter().copied().chain(changed.iter().map(|&(row, _)| row)));
+            rows.sort_unstable();
+            delivery.revised = Some(Arc::new(sent.pick(&rows)));
+        }
+        (_, Some(&row), _) => return Err(lateness(contents, sent, row)),
+        (Revisions::Refuse, None, Some(&(row, _))) => {
+            return Err(resent.conflict(row, &contents.spec.definition.universe()));
+        }
+        (Revisions::KeepFirst, None, Some(_)) => {
+            receipt.discarded_values = changed.iter().map(|&(_, values)| values).sum();
+            let discards = changed.iter().map(|&(row, values)| Discard { time: sent.times[row], values });
+            delivery.discards = discards.filter(|&discard| !contents.ledger.knows_of(discard)).collect();
+        }
     }
+    Ok(delivery)
+}
+
+fn lateness(contents: &Contents, sent: &Frame, row: usize) -> Error {
+    let time = sent.axis.format(sent.times[row]);
+    let last = sent.axis.format(contents.history.last_time().unwrap_or_default());
+    let error =
+        fault!(Conflict, "the row at {time} is late: it is not stored, and the stored rows already reach {last}");
+    // Behind a row from the future every real one is late, and to let them in would hide the cause.
+    let revise = contents.future_time().is_none().then_some(Remedy::Revise);
+    let undo = contents.ledger.last_row_entry.map(|entry| Remedy::UndoLastRow { entry });
+    revise.into_iter().chain(undo).fold(error, Error::mended_by)
 }

@@ -34,9 +34,9 @@ pub async fn log(
     let LogQuery { offset, limit } = parameters(query)?;
     let end = offset.saturating_add(limit.unwrap_or(1000).clamp(1, LARGEST_PAGE));
     let page = handle.ask(move |journalled| {
-        let total = journalled.search.ledger.last_entry;
+        let total = journalled.search.contents().ledger.last_entry;
         let next = (end < total).then_some(end);
-        let entries = journalled.search.read_log(journalled.log(), offset.saturating_add(1)..=end);
+        let entries = journalled.search.contents().ledger.read_log(journalled.log(), offset.saturating_add(1)..=end);
         entries.map(|entries| json!({ "total": total, "offset": offset, "next_offset": next, "entries": entries }))
     })?;
     Ok(Json(page.await.map_err(|_| Failure::stopping())??))

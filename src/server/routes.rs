@@ -8,6 +8,7 @@ use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -17,7 +18,7 @@ use super::upload::Upload;
 use super::{Server, ServerState, broken, mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
-use crate::search::{Disclosure, ModelResult, Report};
+use crate::results::{COLUMNS, Disclosure, ModelResult, Report};
 use crate::spec::Kind;
 use crate::view::Place;
 
@@ -94,6 +95,8 @@ struct ModelPage<'a> {
     total: usize,
     offset: usize,
     next_offset: Option<usize>,
+    /// Each column's type, by its name in Arrow.
+    columns: IndexMap<&'static str, &'static str>,
     models: &'a [&'a ModelResult],
 }
 
@@ -118,7 +121,8 @@ async fn models(
         let start = offset.min(rows.len());
         let end = offset.saturating_add(limit).min(rows.len());
         let next = (end < rows.len()).then_some(end);
-        Json(ModelPage { scored, total: rows.len(), offset, next_offset: next, models: &rows[start..end] })
+        let columns = COLUMNS.iter().map(|column| (column.name, column.blank().type_name())).collect();
+        Json(ModelPage { scored, total: rows.len(), offset, next_offset: next, columns, models: &rows[start..end] })
             .into_response()
     };
     off_runtime(page).await

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::names::excerpt;
 use crate::daemon::{Daemon, Failure, Reason, SearchHandle, Served};
-use crate::search::Disclosure;
+use crate::results::Disclosure;
 use crate::view::{self, AllModels, Medium, ModelView, Place, SearchView};
 
 /// The view of a place. Only a reader who may know everything sees the models' details and the rejected input.
@@ -52,6 +52,7 @@ fn model(handle: &Arc<SearchHandle>, id: &str) -> Result<String, Failure> {
     let id = id.to_string();
     let asker = handle.clone();
     // The worker publishes before it takes the next job, so the two are of the same moment.
-    let (detail, published) = handle.ask_blocking(move |search| (search.model_detail(&id), asker.published()))?;
+    let (detail, published) =
+        handle.ask_blocking(move |search| (search.part().model_detail(&id), asker.published()))?;
     Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live))
 }

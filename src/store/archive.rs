@@ -20,7 +20,7 @@ use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Data, History, Piece, TAIL_ROWS, piece_rows};
+use crate::history::{Data, History, Piece, TAIL_ROWS, piece_rows};
 
 /// A finished file, as a checkpoint lists it.
 #[derive(Serialize, Deserialize)]

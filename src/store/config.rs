@@ -43,7 +43,7 @@ impl JournalledSearch {
     fn has_accepted_input(&self) -> bool {
         match &self.disk {
             Some(disk) => disk.journal.end().records > 0,
-            None => self.search.ledger.last_entry > OPENING_ENTRIES,
+            None => self.search.contents().ledger.last_entry > OPENING_ENTRIES,
         }
     }
 
@@ -51,17 +51,17 @@ impl JournalledSearch {
     pub fn plan_config(&self, spec: Arc<SearchSpec>) -> Result<ConfigPlan> {
         let search = &self.search;
         // Results that were computed under the same settings stay valid.
-        let spec = if spec == search.spec { search.spec.clone() } else { spec };
+        let spec = if spec == *search.spec() { search.spec().clone() } else { spec };
         let claim = self.budget().claim();
         let limits = spec.limits.charged_to(&claim);
         let change = if self.has_accepted_input() {
-            Differences::between(&search.spec.definition, &search.catalog.features, &spec).refuse()?;
+            Differences::between(&search.spec().definition, &search.contents().catalog.features, &spec).refuse()?;
             search.check_spec(&spec)?;
             let staged = search.stage(search.admit_config(&spec)?.into(), &limits, &|_| ())?;
             Change::Extend { spec, staged: staged.into() }
         } else {
             let fresh = Search::start(spec, Some(jiff::Timestamp::now()))?;
-            limits.check_growth(search.footprint.bytes(), fresh.footprint.bytes())?;
+            limits.check_growth(search.footprint(), fresh.footprint())?;
             Change::Replace(fresh.into())
         };
         Ok(ConfigPlan { change, _claim: claim })
@@ -69,7 +69,7 @@ impl JournalledSearch {
 
     /// Only a failed write can make this fail.
     pub fn follow_config(&mut self, plan: ConfigPlan, origin: Origin) -> Result<Followed> {
-        let before = self.search.spec.clone();
+        let before = self.search.spec().clone();
         let receipt = match plan.change {
             Change::Replace(search) => {
                 self.replace(*search);
@@ -81,22 +81,23 @@ impl JournalledSearch {
                 receipt
             }
         };
-        Ok(Followed { has_changed: receipt.entry.is_some() || !Arc::ptr_eq(&before, &self.search.spec), receipt })
+        Ok(Followed { has_changed: receipt.entry.is_some() || !Arc::ptr_eq(&before, self.search.spec()), receipt })
     }
 
     /// Nothing is written until the search accepts input, so a mistake in its config can still be corrected.
     fn replace(&mut self, mut search: Search) {
         if let Some(disk) = &mut self.disk {
+            let spec = search.spec().clone();
             let encode = |record: Record| match record.entry {
                 Entry::Settings => {
-                    let Requested { settings, .. } = Requested::new(&search.spec, None, &IndexMap::new());
+                    let Requested { settings, .. } = Requested::new(&spec, None, &IndexMap::new());
                     payload::encode_settings(settings, record.provenance)
                 }
                 _ => payload::encode(Stored { record, content_hash: None }, &mut disk.columns),
             };
-            disk.unwritten = search.records.drain(..).map(encode).collect();
+            disk.unwritten = search.records_mut().drain(..).map(encode).collect();
         }
-        self.account.set(search.footprint.bytes());
+        self.account.set(search.footprint());
         self.search = search;
     }
 

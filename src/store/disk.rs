@@ -10,7 +10,8 @@ use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
 use super::payload::{self, Stored};
 use crate::base::error::Result;
-use crate::search::{EntryNumber, History, Log, VisitRecord};
+use crate::history::{EntryNumber, History};
+use crate::search::{Log, VisitRecord};
 
 /// When the next checkpoint is worth its cost.
 pub struct Schedule {

@@ -19,7 +19,7 @@ use crate::base::error::{At, Error, Result};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Data, Load, Piece};
+use crate::history::{Data, Load, Piece};
 
 /// The names of a folder's rows sort as their times do.
 #[derive(Clone, Copy, Serialize, Deserialize)]

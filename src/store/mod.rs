@@ -33,7 +33,8 @@ pub use pvalue_history::{PvalueHistory, PvaluePoint};
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::memory::{Account, Budget, Claim};
-use crate::search::{Admitted, Delivery, Entry, EntryNumber, Log, Provenance, Receipt, Record, Search, Staged};
+use crate::history::EntryNumber;
+use crate::search::{Admitted, Delivery, Entry, Log, Provenance, Receipt, Record, Search, Staged};
 use crate::spec::{Revisions, SearchSpec, check_name};
 
 const CHECKPOINT: &str = "checkpoint";
@@ -151,14 +152,14 @@ impl JournalledSearch {
     pub fn log(&self) -> &dyn Log {
         match &self.disk {
             Some(disk) => disk,
-            None => &self.search.records,
+            None => self.search.records(),
         }
     }
 
     /// Returns once the entry is on disk and in the search. After an error it is in neither.
     pub fn apply_durably(&mut self, admitted: Admitted, origin: Origin, claim: &Arc<Claim>) -> Result<Applied> {
         let started = Instant::now();
-        let staged = self.search.stage(admitted, &self.search.spec.limits.charged_to(claim), &|_| ())?;
+        let staged = self.search.stage(admitted, &self.search.spec().limits.charged_to(claim), &|_| ())?;
         let has_changed = !staged.is_void();
         if !has_changed && origin.content_hash.is_none() {
             return Ok(Applied { receipt: staged.into_receipt(), has_changed });
@@ -172,11 +173,11 @@ impl JournalledSearch {
     /// They share one sync and one product, and each is an entry of its own. Returns the number of the first.
     pub fn append_durably(&mut self, parts: Vec<(Arc<Frame>, Origin)>, claim: &Arc<Claim>) -> Result<EntryNumber> {
         let started = Instant::now();
-        let first = self.search.ledger.next_entry();
+        let first = self.search.contents().ledger.next_entry();
         let joined = Frame::concat(&Vec::from_iter(parts.iter().map(|(frame, _)| &**frame)));
         let staged = self.search.stage(
             self.search.admit_observations(joined, Revisions::Refuse)?,
-            &self.search.spec.limits.charged_to(claim),
+            &self.search.spec().limits.charged_to(claim),
             &|_| (),
         )?;
         let entry = |rows| Entry::Delivery(Delivery { rows: Some(rows), ..Delivery::default() });
@@ -191,19 +192,29 @@ impl JournalledSearch {
         match &mut self.disk {
             Some(disk) => {
                 let recorded = disk.journal.end().records + disk.unwritten.len() as u64;
-                assert_eq!(recorded, self.search.ledger.last_entry, "an entry's number is that of its record");
+                assert_eq!(
+                    recorded,
+                    self.search.contents().ledger.last_entry,
+                    "an entry's number is that of its record"
+                );
                 disk.append_durably(
                     records.zip(&content_hashes).map(|(record, &content_hash)| Stored { record, content_hash }),
                 )?;
             }
-            None => self.search.records.extend(records),
+            None => self.search.records_mut().extend(records),
         }
-        self.search.ledger.last_entry += content_hashes.len() as u64 - 1;
+        self.search.count_joined_entries(content_hashes.len() - 1);
         let receipt = self.search.commit(staged, &|_| ());
-        self.account.set(self.search.footprint.bytes());
+        if let Some(error) = self.search.scoring_failure() {
+            tracing::error!(
+                search = self.search.spec().name,
+                "p-values withdrawn: {error}; a restart rebuilds the search"
+            );
+        }
+        self.account.set(self.search.footprint());
         self.content_hashes.extend(content_hashes.into_iter().flatten());
         if let Some(disk) = &mut self.disk {
-            disk.rewrite(&mut self.search.history);
+            disk.rewrite(self.search.history_mut());
             disk.schedule.busy += started.elapsed();
         }
         Ok(receipt)
@@ -215,7 +226,7 @@ impl JournalledSearch {
         if disk.schedule.failed && disk.schedule.last.elapsed() < Duration::from_secs(5) {
             return;
         }
-        let sealed = disk.archive.seal(&mut self.search.history);
+        let sealed = disk.archive.seal(self.search.history_mut());
         let is_sealed = sealed.is_ok();
         disk.note(sealed);
         // Checkpoints take at most a tenth of the working time, and a hundredth of the wall time.
@@ -243,12 +254,12 @@ impl JournalledSearch {
         let started = Instant::now();
         let position = disk.journal.end();
         let search = &mut self.search;
-        let written = disk.archive.seal(&mut search.history).and_then(|()| {
-            let manifest = disk.archive.manifest(&search.history);
+        let written = disk.archive.seal(search.history_mut()).and_then(|()| {
+            let manifest = disk.archive.manifest(&search.contents().history);
             checkpoint::write_durably(&disk.folder.join(CHECKPOINT), position, &self.content_hashes, &manifest, search)
         });
         // Only now may the files go that the last checkpoint listed.
-        let outcome = written.and_then(|()| disk.archive.export(&search.history));
+        let outcome = written.and_then(|()| disk.archive.export(&search.contents().history));
         if outcome.is_ok() {
             disk.checkpointed = position;
             disk.schedule =

@@ -12,7 +12,8 @@ use super::recovery::{JournalScan, open_journal, resume};
 use super::replay::Replay;
 use super::{CHECKPOINT, Options, Origin, StateFolder, checkpoint};
 use crate::base::error::{Result, refuse};
-use crate::search::{Entry, EntryNumber, LogEntry, Record, Search};
+use crate::history::EntryNumber;
+use crate::search::{Entry, LogEntry, Record, Search};
 use crate::spec::SearchSpec;
 
 /// A folder that is removed when this is dropped.
@@ -44,7 +45,7 @@ impl StateFolder {
         let mut replay = Replay::from_beginning(Arc::new(spec), &history.0);
         replay.run(&journal, &scan.columns, settings)?;
         // Without scoring there is no telling whether a row has been scored, and no trial may be forgotten.
-        replay.search.ledger.has_scored |= replay.search.phase.settled().is_some();
+        replay.search.assume_scored();
         let disk = Disk {
             folder,
             journal,
@@ -61,11 +62,11 @@ impl StateFolder {
 
 impl StoppedSearch {
     pub fn last_entry(&self) -> EntryNumber {
-        self.search.ledger.last_entry
+        self.search.contents().ledger.last_entry
     }
 
     pub fn log(&self, entries: RangeInclusive<EntryNumber>) -> Result<Vec<LogEntry>> {
-        self.search.read_log(&self.disk, entries)
+        self.search.contents().ledger.read_log(&self.disk, entries)
     }
 
     /// If the last start could not get past the entry's models, they are abandoned too, since retired
@@ -74,13 +75,13 @@ impl StoppedSearch {
         let first = self.last_entry() + 1;
         let mut progress = ProgressFile::open(&self.disk.folder);
         let mut added = Vec::new();
-        if !self.search.ledger.undone.contains_key(&entry) {
+        if !self.search.contents().ledger.undone.contains_key(&entry) {
             added.push(self.search.admit_undo(entry, &self.disk)?.entry);
             self.search.replay(added[0].clone(), 0.0)?;
         }
         let has_stalled =
             progress.earlier.is_some_and(|earlier| [Progress::Refused, Progress::At(entry)].contains(&earlier));
-        if has_stalled && self.search.has_trials_of(entry) {
+        if has_stalled && self.search.contents().has_trials_of(entry) {
             added.push(Entry::Abandonment(entry));
         }
         if added.is_empty() {

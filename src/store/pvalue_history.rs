@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::files::{HEADER, Signature};
-use crate::search::Report;
+use crate::results::Report;
 
 const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 2 };
 /// Neighbours are kept about this fraction of the scored rows apart.

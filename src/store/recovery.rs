@@ -150,8 +150,8 @@ impl JournalledSearch {
         resume(&mut journal, scan.end)?;
 
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
-        if progress.earlier == Some(Progress::Mended) || replay.search.footprint.bytes() > room {
-            replay.search.engine = None;
+        if progress.earlier == Some(Progress::Mended) || replay.search.footprint() > room {
+            replay.search.drop_engine();
         }
         replay.room = room;
         replay.progress = Some(progress);
@@ -162,7 +162,7 @@ impl JournalledSearch {
         }
         outcome?;
         let mut account = budget.account();
-        account.set(replay.search.footprint.bytes());
+        account.set(replay.search.footprint());
 
         let mut unwritten = Vec::new();
         if is_changed {
@@ -194,7 +194,7 @@ impl JournalledSearch {
             Some(disk) if disk.journal.end().records == 0 => {}
             // A process may have been killed between its last checkpoint and the export that follows it.
             Some(disk) if disk.journal.end() == disk.checkpointed => {
-                let exported = disk.archive.export(&self.search.history);
+                let exported = disk.archive.export(&self.search.contents().history);
                 disk.note(exported);
             }
             _ => self.checkpoint(),

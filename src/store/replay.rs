@@ -16,8 +16,8 @@ use super::settings::StoredSettings;
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::numbers::bytes;
-use crate::search::history::piece_rows;
-use crate::search::{Delivery, Entry, EntryNumber, Need, Search};
+use crate::history::{EntryNumber, piece_rows};
+use crate::search::{Delivery, Entry, Need, Search};
 use crate::spec::SearchSpec;
 
 /// Applies journal entries, folding runs of plain rows into one batch.
@@ -80,22 +80,22 @@ impl Replay {
 
     /// Scores the rows, unless that has been done on the way. It fails if that would not fit the room.
     pub fn finish(&mut self) -> Result<()> {
-        if self.search.engine.is_some() || self.search.phase.settled().is_none() {
+        if self.search.engine().is_some() || self.search.contents().phase.settled().is_none() {
             return Ok(());
         }
         let Need { bytes: present, costliest } = self.search.present_need();
         // The closer figure may have been too low, if a replay has died.
         let has_died =
             matches!(self.progress.as_ref().and_then(|file| file.earlier), Some(Progress::At(_) | Progress::Refused));
-        let needed = if has_died { self.search.footprint.bytes() } else { present };
-        let entry = costliest.unwrap_or(self.search.ledger.last_entry);
+        let needed = if has_died { self.search.footprint() } else { present };
+        let entry = costliest.unwrap_or(self.search.contents().ledger.last_entry);
         if needed > self.room {
             self.note(Progress::Refused);
             let [needed, room] = [needed, self.room.max(0.0)].map(bytes);
             return Err(fault!(
                 Damaged,
                 "it needs {needed} of memory, and limits.memory_bytes leaves it {room}. The models of entry {entry} take the most. Raise the limit, or {}",
-                undo_advice(entry, &self.search.spec.name)
+                undo_advice(entry, &self.search.spec().name)
             ));
         }
         self.attempt(entry, "scoring the models of", Search::rescore)
@@ -111,7 +111,7 @@ impl Replay {
     fn attempt(&mut self, entry: EntryNumber, doing: &str, step: impl FnOnce(&mut Search) -> Result<()>) -> Result<()> {
         self.note(Progress::At(entry));
         let outcome = catch_unwind(AssertUnwindSafe(|| step(&mut self.search)));
-        let bug = |_| Err(fault!(Damaged, "it failed unexpectedly; {}", undo_advice(entry, &self.search.spec.name)));
+        let bug = |_| Err(fault!(Damaged, "it failed unexpectedly; {}", undo_advice(entry, &self.search.spec().name)));
         outcome.unwrap_or_else(bug).at(format_args!("{doing} entry {entry} of the journal"))
     }
 
@@ -129,7 +129,7 @@ impl Replay {
         }
         self.flush()?;
         if let Entry::Delivery(delivery) = &mut entry {
-            settings.amend(delivery, &self.search.catalog.features);
+            settings.amend(delivery, &self.search.contents().catalog.features);
         }
         self.apply(entry)
     }
@@ -141,15 +141,15 @@ impl Replay {
             return Ok(());
         }
         let rows = Frame::concat(&Vec::from_iter(frames.iter().map(|frame| &**frame)));
-        self.search.ledger.last_entry += frames.len() as u64 - 1;
+        self.search.count_joined_entries(frames.len() - 1);
         self.apply(Entry::Delivery(Delivery { rows: Some(Arc::new(rows)), ..Delivery::default() }))
     }
 
     fn apply(&mut self, entry: Entry) -> Result<()> {
         let room = self.room;
-        self.attempt(self.search.ledger.next_entry(), "replaying", |search| search.replay(entry, room))?;
+        self.attempt(self.search.contents().ledger.next_entry(), "replaying", |search| search.replay(entry, room))?;
         // On a full disk the rows stay in memory, and the daemon can still start.
-        _ = self.archive.seal(&mut self.search.history);
+        _ = self.archive.seal(self.search.history_mut());
         Ok(())
     }
 }

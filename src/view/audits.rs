@@ -10,7 +10,7 @@ use crate::audit::{
 };
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
-use crate::search::{Disclosure, HIDDEN};
+use crate::results::{Disclosure, HIDDEN};
 use crate::spec::audits::AuditKind;
 
 /// What one run of an audit has found.

@@ -9,25 +9,33 @@ use super::words::{capitalised, moment, optional, when};
 use crate::base::error::Result;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Figures, ModelDetail, ModelResult, Performance, Report};
+use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report};
 
 pub struct ModelView<'a> {
     pub(super) report: &'a Report,
     pub(super) result: ModelResult,
+    own_benchmark_score: Option<f64>,
     performance: Performance,
     edge_threshold: f64,
 }
 
 impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
-    pub fn new(report: &'a Report, ModelDetail { result, snapshot, edge_threshold }: ModelDetail) -> Result<Self> {
-        Ok(Self { report, result, performance: snapshot.performance(super::POINTS)?, edge_threshold })
+    pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
+        let ModelDetail { result, own_benchmark_score, snapshot, edge_threshold } = detail;
+        Ok(Self {
+            report,
+            result,
+            own_benchmark_score,
+            performance: snapshot.performance(super::POINTS)?,
+            edge_threshold,
+        })
     }
 
     pub fn render(&self, medium: Medium) -> String {
         let (tone, standing) = self.standing();
-        let ModelResult { advantage, own_benchmark_score, .. } = self.result;
-        let size = advantage.and_then(|advantage| describe_size(self.report, advantage, own_benchmark_score));
+        let size =
+            self.result.advantage.and_then(|advantage| describe_size(self.report, advantage, self.own_benchmark_score));
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
             paragraph(&format!("verdict {}", tone.class()), &standing),

@@ -4,7 +4,7 @@ use super::chart::{Chart, Curve, Mark, Quantity};
 use super::units::Units;
 use super::words::capitalised;
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Performance, PerformancePoint, Report};
+use crate::results::{Performance, PerformancePoint, Report};
 
 pub fn over_time(report: &Report, times: impl Iterator<Item = f64>) -> Chart {
     let quantity = Quantity::of_times(report.axis);

@@ -8,7 +8,7 @@ use super::words::optional;
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
 use crate::bootstrap::EdgeStatus;
-use crate::search::Report;
+use crate::results::Report;
 
 pub fn overview(reports: &[&Report], medium: Medium) -> String {
     let head = ["Search", "Verdict", "Model", "Advantage", "One look", "Watching", "Models", "Through"];

@@ -10,7 +10,7 @@ use super::words::{SHOWN, TESTS, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Edge, ModelResult, Performance, Report, RunningTest};
+use crate::results::{Edge, ModelResult, Performance, Report, RunningTest};
 use crate::store::PvaluePoint;
 
 /// What a search's view shows beyond its report.

@@ -4,7 +4,7 @@ use super::chart::{Chart, Curve, Mark, Quantity};
 use super::model_charts::{Course, over_time};
 use super::search::{SearchView, Test, one_look, watching};
 use super::units::Units;
-use crate::search::RunningTest;
+use crate::results::RunningTest;
 
 /// The anytime p-value can fall by hundreds of decades, which would flatten all else.
 const LOWEST_PVALUE: f64 = 1e-6;

@@ -1,7 +1,7 @@
 //! Scores as people quote them: for a year where that has a meaning, and returns in percent.
 
 use crate::base::numbers::figure;
-use crate::search::Report;
+use crate::results::Report;
 use crate::spec::Score;
 
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use super::words::{quoted, when};
 use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::search::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
+use crate::results::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
 use crate::spec::{BenchmarkName, Comparison};
 
 #[derive(Clone, Copy)]

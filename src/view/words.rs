@@ -3,7 +3,7 @@
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::base::time::{Axis, SECOND};
-use crate::search::Report;
+use crate::results::Report;
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
 pub const TESTS: [(&str, &str); 6] = [

@@ -21,7 +21,7 @@ use super::sample::{Columns, complete_rows, is_present, mean, pick, require_rows
 use crate::base::error::{At, Result, refuse};
 use crate::base::names::excerpt;
 use crate::bootstrap::testing::pvalue;
-use crate::search::Snapshot;
+use crate::results::Snapshot;
 use crate::spec::audits::{Augmentation, Resample};
 use crate::spec::{Bootstrap, Regression};
 

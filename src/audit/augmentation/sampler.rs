@@ -7,7 +7,7 @@ use crate::base::error::{Result, refuse};
 use crate::base::random::Random;
 use crate::bootstrap::indexes;
 use crate::expr::{Expr, Op, Statistic};
-use crate::search::Snapshot;
+use crate::results::Snapshot;
 use crate::spec::Bootstrap;
 
 /// The one-period surprise that an augmenting column cumulates, and over how many rows.

@@ -11,8 +11,9 @@ use serde::Serialize;
 use super::StepProgress;
 use super::sample::require_rows;
 use crate::base::error::{Result, refuse};
+use crate::engine::PARTITION_SIZE;
 use crate::forecast::Protocol;
-use crate::search::{PARTITION_SIZE, Snapshot};
+use crate::results::Snapshot;
 use crate::spec::SearchSpec;
 use crate::spec::audits::Overfitting;
 

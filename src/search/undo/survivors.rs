@@ -4,18 +4,18 @@
 
 use std::sync::Arc;
 
-use super::{Misdated, Reach, Restoration};
+use super::restoration::{Misdated, Reach, Restoration};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::search::history::{Held, Patch};
-use crate::search::{Delivery, EntryNumber};
+use crate::history::{EntryNumber, Held, Patch};
+use crate::search::Delivery;
 
 pub struct Survivors {
     undone: EntryNumber,
-    /// For each of the undone entry's frames.
+    /// What the other entries say of each of the undone entry's frames.
     held: Vec<Held>,
-    /// Those of its columns that no other entry has had so far.
+    /// The undone entry's columns that no other entry has had so far.
     vanished: Names,
     axis: Option<Axis>,
     last_row: Option<Reach>,

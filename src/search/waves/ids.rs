@@ -13,7 +13,7 @@ use crate::spec::{Expanded, SearchSpec};
 
 #[derive(Default)]
 pub struct Ids {
-    /// In order, each with a hash of its model, which tells one that is repeated from another of that id.
+    /// The ids in order, each with a hash of its model, which tells one that is repeated from another of that id.
     hashes: IndexMap<Arc<str>, u64>,
     hasher: RandomState,
 }
@@ -27,7 +27,7 @@ impl Ids {
         self.hashes.keys()
     }
 
-    /// Adds the new ones that this shard keeps, if the limits allow. Returns what [`Offer::each`] does.
+    /// Adds the new ids that this shard keeps, if the limits allow. Returns what [`Offer::each`] does.
     pub fn list(&mut self, offer: &Offer, spec: &SearchSpec) -> Result<Option<u64>> {
         let SearchSpec { definition, limits, .. } = spec;
         let wave = wave_size(spec) as f64;

@@ -1,35 +1,36 @@
 //! A search of more models than are worth keeping, whose rows are all known.
 //!
-//! Its models are expanded and scored a wave at a time, each wave as a search of its own, and then let go. All that
+//! Its models are expanded and scored a wave at a time, each by an engine of its own, and then let go. All that
 //! stays of a model is its id and its `t`. The results are those of one search of them all.
 
 mod ids;
-mod totals;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ids::Ids;
-pub use totals::Outcome;
-use totals::Totals;
 
-use super::additions::are_enough;
-use super::catalog::bind_protocol;
-use super::engine::Cohort;
+use super::Search;
+use super::additions::has_too_many;
+use super::binding::bind_protocol;
+use super::contents::Contents;
 use super::offer::Offer;
-use super::trial::Trials;
-use super::{Catalog, PARTITION_SIZE, Progress, RewindableEngine, Search, Snapshot, Trial};
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
+use crate::base::random::mix;
+use crate::engine::{Cohort, PARTITION_SIZE, Progress, RewindableEngine, Trial, Trials};
 use crate::expr::Scope;
 use crate::forecast::Protocol;
+use crate::memory::Footprint;
+use crate::results::{Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
 use crate::scores::Measure;
-use crate::spec::{Expanded, ModelSpec, SearchSpec};
+use crate::spec::{ModelSpec, SearchSpec};
 
 /// The memory that a wave's models should take, and what one of them takes beside its sums.
 const WAVE_BYTES: usize = 96 << 20;
 const MODEL_BYTES: usize = 4000;
 
-/// Whole partitions, so that every sum is rounded as in one engine, and enough of them for every core.
+/// A wave's models: whole partitions, so that every sum is rounded as in one engine, and enough of them for every core.
 fn wave_size(spec: &SearchSpec) -> usize {
     let sums = spec.definition.bootstrap.replicates * Measure::of(spec.definition.score).series_per_model();
     let partitions = WAVE_BYTES / (PARTITION_SIZE * (MODEL_BYTES + size_of::<f64>() * sums));
@@ -37,16 +38,22 @@ fn wave_size(spec: &SearchSpec) -> usize {
 }
 
 pub struct Waves {
-    /// With all the rows, and no model.
+    /// The search, with all its rows and no model.
     rows: Search,
     declarations: Vec<ModelSpec>,
     ids: Ids,
+    /// In a shard: a hash of each set of models offered.
+    offered: BTreeSet<u64>,
     size: usize,
 }
 
 impl Waves {
     /// Whether these declarations are more than one wave, on a table of these `columns`. Faulty ones count as none.
-    pub fn suit<'a>(spec: &SearchSpec, declarations: impl Iterator<Item = &'a ModelSpec>, columns: &Names) -> bool {
+    pub fn are_needed<'a>(
+        spec: &SearchSpec,
+        declarations: impl Iterator<Item = &'a ModelSpec>,
+        columns: &Names,
+    ) -> bool {
         let mut problems = Vec::new();
         let protocol =
             bind_protocol(&spec.definition, &spec.features, Some(columns), None, &spec.limits, &mut problems);
@@ -55,53 +62,52 @@ impl Waves {
         problems.is_empty() && offers.map(|offer| offer.count()).sum::<f64>() > wave_size(spec) as f64
     }
 
-    /// On the rows of a search that has no models.
+    /// Waves on the rows of a search that has no models.
     pub fn new(rows: Search) -> Self {
-        let size = wave_size(&rows.spec);
-        Self { rows, declarations: Vec::new(), ids: Ids::default(), size }
+        let size = wave_size(rows.spec());
+        Self { rows, declarations: Vec::new(), ids: Ids::default(), offered: BTreeSet::new(), size }
     }
 
-    /// How many there are.
+    /// How many waves there are.
     pub fn count(&self) -> usize {
         self.ids.len().div_ceil(self.size)
     }
 
-    fn protocol(rows: &Search) -> &Protocol {
+    fn protocol(rows: &Contents) -> &Protocol {
         &rows.phase.settled().expect("waves come after their rows").protocol
     }
 
-    fn scope(rows: &Search) -> Scope<'_> {
+    fn scope(rows: &Contents) -> Scope<'_> {
         Scope::new(&Self::protocol(rows).features, Some(&rows.catalog.columns), rows.spec.limits.sizes())
     }
 
     /// Checks and counts further models, since each one's share of the anytime test depends on them all.
     pub fn declare(&mut self, declarations: &[ModelSpec]) -> Result<()> {
-        let scope = Self::scope(&self.rows);
-        let mut offered = Vec::new();
+        let scope = Self::scope(self.rows.contents());
         let mut problems = Vec::new();
         for (index, declaration) in declarations.iter().enumerate() {
-            let offer = Offer::new(declaration, &scope, &self.rows.spec.definition);
-            match offer.and_then(|offer| self.ids.list(&offer, &self.rows.spec)) {
-                Ok(hash) => offered.extend(hash),
+            let offer = Offer::new(declaration, &scope, &self.rows.spec().definition);
+            match offer.and_then(|offer| self.ids.list(&offer, self.rows.spec())) {
+                Ok(hash) => self.offered.extend(hash),
                 Err(problem) => problems.push(problem.at(declaration.place(index))),
             }
-            if are_enough(&problems) {
+            if has_too_many(&problems) {
                 break;
             }
         }
-        self.rows.catalog.offered.extend(offered);
         self.declarations.extend_from_slice(declarations);
         Error::all(problems)
     }
 
     /// Expands every model again, and visits each once.
-    fn each_model(&self, mut visit: impl FnMut(&Arc<str>, Expanded) -> Result<()>) -> Result<()> {
-        let scope = Self::scope(&self.rows);
+    fn each_trial(&self, mut visit: impl FnMut(&Arc<str>, Trial) -> Result<()>) -> Result<()> {
+        let scope = Self::scope(self.rows.contents());
+        let entry = self.rows.contents().ledger.last_entry;
         let mut ids = self.ids.iter().peekable();
         for declaration in &self.declarations {
-            Offer::new(declaration, &scope, &self.rows.spec.definition)?.each(|expanded, _| {
+            Offer::new(declaration, &scope, &self.rows.spec().definition)?.each(|expanded, _| {
                 match ids.next_if(|id| ***id == expanded.id) {
-                    Some(id) => visit(id, expanded),
+                    Some(id) => visit(id, Trial::new(expanded.model, expanded.wording.to_string(), entry)),
                     None => Ok(()),
                 }
             })?;
@@ -109,61 +115,89 @@ impl Waves {
         Ok(())
     }
 
-    /// For audits, which need every model but no sums.
+    /// A snapshot for audits, which need every model but no sums.
     pub fn snapshot(&self) -> Result<Snapshot> {
-        let mut models = Vec::with_capacity(self.ids.len());
-        self.each_model(|_, expanded| {
-            models.push(Arc::new(expanded.model));
+        let mut snapshot = self.rows.snapshot();
+        let empty = Footprint::default();
+        let mut meter = self.rows.contents().meter(&empty, usize::MAX);
+        self.each_trial(|id, trial| {
+            meter.add_trial(id, &trial, snapshot.models.len());
+            snapshot.add(id, &trial);
             Ok(())
         })?;
-        let ids = self.ids.iter().cloned().collect();
-        Ok(Snapshot { ids, retired: vec![false; models.len()], tried: models.len(), models, ..self.rows.snapshot() })
+        Ok(Snapshot { state_bytes: meter.added.state, ..snapshot })
     }
 
-    /// Scores every wave, each with a pass over the rows, and keeps the `top` best models. `visit` sees each wave.
+    /// Scores every wave, each with a pass over the rows, and keeps the `top_count` best models. `visit` sees each wave.
     pub fn score(
         &self,
-        top: usize,
-        mut visit: impl FnMut(&Search) -> Result<()>,
+        top_count: usize,
+        mut visit: impl FnMut(&Part) -> Result<()>,
         progress: Progress,
-    ) -> Result<Outcome> {
+    ) -> Result<(Results, Standings)> {
+        let spec = self.rows.spec();
+        let facts = SearchFacts { offered: self.offered.iter().copied().fold(0, mix), ..self.rows.contents().facts() };
         let mut cohort = Some(Cohort::of(self.ids.len()));
-        let mut totals = Totals::new(&self.rows, top);
+        let mut totals: Option<Totals> = None;
+        let mut standings = StandingsSoFar::new(&spec.definition.bootstrap);
         let mut score = |trials: Trials| {
-            let mut wave = self.search_of(trials, cohort.take(), progress)?;
-            cohort = wave.engine.as_mut().and_then(|engine| engine.live.cohort.take());
-            totals.add(&wave);
-            visit(&wave).map(|()| wave)
+            let mut engine = self.engine_of(&trials, cohort.take(), progress)?;
+            cohort = engine.live.cohort.take();
+            let wave = Part { facts, trials: &trials, engine: Some(&engine.live) };
+            totals = totals.take().into_iter().chain([Totals::of(&wave, top_count)]).reduce(Totals::merge);
+            standings.add(&wave);
+            visit(&wave)
         };
         let mut trials = Trials::new();
-        self.each_model(|id, Expanded { model, wording, .. }| {
+        self.each_trial(|id, trial| {
             if trials.len() == self.size {
                 score(std::mem::replace(&mut trials, Trials::with_capacity(self.size)))?;
             }
-            trials.insert(id.clone(), Trial::new(model, wording.to_string(), self.rows.ledger.last_entry));
+            trials.insert(id.clone(), trial);
             Ok(())
         })?;
-        let last = score(trials)?;
-        Ok(totals.conclude(&last, self.ids.iter()))
+        score(trials)?;
+        let standings = standings.finish();
+        let totals = totals.expect("there has been a wave");
+        Ok((totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level)), standings))
     }
 
-    fn search_of(&self, models: Trials, cohort: Option<Cohort>, progress: Progress) -> Result<Search> {
-        let Search { spec, catalog, history, phase, ledger, clock, .. } = &self.rows;
-        let mut wave = Search {
-            catalog: Catalog { models, ..catalog.clone() },
-            history: history.clone(),
-            phase: phase.clone(),
-            ledger: ledger.clone(),
-            clock: *clock,
-            ..Search::blank(spec.clone())
-        };
+    fn engine_of(&self, trials: &Trials, cohort: Option<Cohort>, progress: Progress) -> Result<RewindableEngine> {
+        let contents @ Contents { spec, history, .. } = self.rows.contents();
         if spec.limits.memory_bytes.is_some() {
-            wave.remeasure();
-            spec.limits.check_growth(0.0, wave.footprint.bytes())?;
+            let empty = Footprint::default();
+            let mut meter = contents.meter(&empty, usize::MAX);
+            for (number, (id, trial)) in trials.iter().enumerate() {
+                meter.add_trial(id, trial, number);
+            }
+            spec.limits.check_growth(0.0, meter.bytes())?;
         }
-        let trials = Vec::from_iter(wave.catalog.models.values());
-        let engine = RewindableEngine::score(Self::protocol(&self.rows), spec, &trials, cohort, history, progress)?;
-        wave.engine = Some(Box::new(engine));
-        wave.resample(progress).map(|()| wave)
+        let protocol = Self::protocol(contents);
+        let mut engine =
+            RewindableEngine::score(protocol, spec, &Vec::from_iter(trials.values()), cohort, history, progress)?;
+        engine.live.redraw(protocol, spec, trials, history, progress)?;
+        Ok(engine)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::frame::Frame;
+    use crate::spec::Config;
+
+    #[test]
+    fn a_snapshot_of_waves_is_as_large_as_that_of_the_whole_search() {
+        let config = Config::from_toml("[[search]]\nname = 's'").unwrap();
+        let models = ModelSpec::list_from_json(r#"{"returns": "mean(x, n)", "grid": {"n": [2, 30, 400]}}"#).unwrap();
+        let [rows, mut whole] = [(); 2].map(|()| {
+            let mut search = Search::new(&config.searches()[0]).unwrap();
+            search.observe(Frame::new(vec![1, 2], [("x", vec![1.0, 2.0])]).unwrap()).unwrap();
+            search
+        });
+        let mut waves = Waves::new(rows);
+        waves.declare(&models).unwrap();
+        whole.add_models(models).unwrap();
+        assert_eq!(waves.snapshot().unwrap().state_bytes, whole.snapshot().state_bytes);
     }
 }

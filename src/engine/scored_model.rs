@@ -1,0 +1,67 @@
+//! One of an engine's models, with all that the engine knows of it.
+
+use super::{Engine, Partition};
+use crate::base::lanes::{Lanes, flat};
+use crate::bootstrap::{Estimate, ModelEvidence, Resampler};
+
+#[derive(Clone, Copy)]
+pub struct ScoredModel<'a> {
+    resampler: &'a Resampler,
+    partition: &'a Partition,
+    slot: usize,
+}
+
+impl Engine {
+    /// A model's `number` is its place in the order of registration.
+    pub fn model(&self, number: usize) -> ScoredModel<'_> {
+        let partition = &self.partitions[self.partitions.partition_point(|partition| partition.end() <= number)];
+        ScoredModel { resampler: &self.resampler, partition, slot: number - partition.first }
+    }
+}
+
+impl<'a> ScoredModel<'a> {
+    pub fn estimate(self) -> Estimate {
+        self.partition.statistics.estimates()[self.slot]
+    }
+
+    pub fn evidence(self) -> ModelEvidence {
+        self.partition.statistics.anytime.evidence(self.slot)
+    }
+
+    pub fn skewness(self) -> Option<f64> {
+        self.partition.statistics.skewness(self.slot, self.resampler)
+    }
+
+    pub fn missing(self) -> u64 {
+        self.partition.scorer.missing()[self.slot]
+    }
+
+    pub fn turnover(self) -> Option<f64> {
+        self.partition.scorer.turnover(self.slot)
+    }
+
+    /// By asset, the weights that a portfolio decided on in the newest row.
+    pub fn weights(self) -> Option<&'a [f64]> {
+        self.partition.scorer.weights(self.slot)
+    }
+
+    /// The benchmark's score on the model's asset, for a model that is on one asset alone.
+    pub fn own_benchmark_score(self) -> Option<f64> {
+        self.resampler.benchmark_score(Some(self.partition.statistics.asset(self.slot)?))
+    }
+
+    /// The model's `t` in each replicate.
+    pub fn studentised(self, buffer: &mut Vec<Lanes>) -> &[f64] {
+        self.scaled_deviations(1.0 / self.estimate().error, buffer)
+    }
+
+    /// Each replicate's advantage less the observed one.
+    pub fn deviations(self, buffer: &mut Vec<Lanes>) -> &[f64] {
+        self.scaled_deviations(1.0, buffer)
+    }
+
+    fn scaled_deviations(self, scale: f64, buffer: &mut Vec<Lanes>) -> &[f64] {
+        self.partition.statistics.deviations(self.slot, self.resampler, scale, buffer);
+        &flat(buffer)[..self.resampler.replicates()]
+    }
+}

@@ -1,0 +1,277 @@
+//! Works out what each part of a search adds to its footprint.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use super::footprint::{Footprint, Key, WindowSharers};
+use crate::base::frame::Frame;
+use crate::base::lanes::{LANES, blocks};
+use crate::engine::{PARTITION_SIZE, Trial};
+use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
+use crate::forecast::Protocol;
+use crate::history::piece_rows;
+use crate::scores::Measure;
+use crate::spec::{Combine, Definition, Kind, Model, Regression, Window};
+
+/// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
+const TRIAL: usize = 1000;
+/// A model's moments, e-process, fade monitor and profile.
+const MODEL_STATE: usize = 770;
+const EXPRESSION: usize = 100;
+const NODE_STATE: usize = 200;
+/// A node's values over the shortest chunk, and its place here.
+const NODE: usize = 200;
+/// A buffer's room for the longest chunk.
+const BUFFER_STATE: usize = 3000;
+/// One tile of cross-products, and what a group takes beside its tiles.
+const TILE_STATE: usize = 150;
+const GROUP_STATE: usize = 400;
+/// A row that a regression keeps, but for its values.
+const KEPT_ROW_STATE: usize = 80;
+/// A column's name wherever it is kept, and its part in writing a history file.
+const COLUMN: usize = 6000;
+/// Maxima, weights and the summaries of a shard.
+const REPLICATE: usize = 2000;
+/// A piece of the history is there this often while it is written or read.
+const PIECE_COPIES: usize = 6;
+const RECORD: usize = 1000;
+/// For each asset: a node's values over the shortest chunk, and its state but for a window.
+const ASSET_NODE: usize = 128;
+const ASSET_NODE_STATE: usize = 24;
+/// The benchmark's rows on one asset in a chunk, and its sums but for the replicates'.
+const ASSET: usize = 40_000;
+const ASSET_STATE: usize = 200;
+/// A portfolio's two weights and their copies in the per-model table, or a scorer for one asset.
+const WEIGHT_STATE: usize = 24;
+const SCORER_STATE: usize = 500;
+
+fn key(of: impl Hash) -> Key {
+    let mut hasher = DefaultHasher::new();
+    of.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// The bytes of one regression on one series, but for its expressions.
+struct RegressionBytes {
+    single: usize,
+    state: usize,
+}
+
+/// Adds to a footprint, without changing it.
+pub struct Meter<'a> {
+    base: &'a Footprint,
+    pub added: Footprint,
+    definition: &'a Definition,
+    /// The most rows that any window can come to hold.
+    rows: usize,
+}
+
+fn column_bytes(columns: usize) -> usize {
+    columns * (COLUMN + PIECE_COPIES * size_of::<f64>() * piece_rows(columns))
+}
+
+impl<'a> Meter<'a> {
+    pub fn new(base: &'a Footprint, definition: &'a Definition) -> Self {
+        Self { base, added: Footprint::default(), definition, rows: usize::MAX }
+    }
+
+    /// Takes every window to hold at most so many `rows`.
+    pub fn up_to(self, rows: usize) -> Self {
+        Self { rows, ..self }
+    }
+
+    /// The bytes of the base and of all that has been added.
+    pub fn bytes(&self) -> f64 {
+        self.base.bytes() + self.added.bytes()
+    }
+
+    fn add_single(&mut self, bytes: usize) {
+        self.added.single += bytes as f64;
+    }
+
+    fn add_state(&mut self, bytes: usize) {
+        self.added.state += bytes as f64;
+    }
+
+    /// Charges every asset, now and to come. In a panel every node is, though some are the same for all.
+    fn add_per_asset(&mut self, single: usize, state: usize) {
+        let assets = self.base.assets + self.added.assets;
+        self.add_single(assets * single);
+        self.add_state(assets * state);
+        self.added.single_per_asset += single as f64;
+        self.added.state_per_asset += state as f64;
+    }
+
+    /// Takes in the assets that a panel has gained.
+    pub fn add_assets(&mut self, features: &Features) {
+        let assets = features.panel().map_or(0, |panel| panel.assets().len());
+        let new = assets.saturating_sub(self.base.assets + self.added.assets);
+        self.added.assets += new;
+        self.added.single += new as f64 * (self.base.single_per_asset + self.added.single_per_asset);
+        self.added.state += new as f64 * (self.base.state_per_asset + self.added.state_per_asset);
+    }
+
+    pub fn add_columns(&mut self, before: usize, after: usize) {
+        self.added.single += column_bytes(after) as f64 - column_bytes(before) as f64;
+    }
+
+    /// Charges an entry that is kept in memory, whose `frames` are there a second time in the history.
+    pub fn add_record<'f>(&mut self, frames: impl Iterator<Item = &'f Arc<Frame>>) {
+        for frame in frames {
+            self.add_single(2 * size_of::<f64>() * (frame.values.len() + frame.len()));
+        }
+        self.add_single(RECORD);
+    }
+
+    /// Charges all that a search has before its first model.
+    pub fn add_protocol(&mut self, protocol: &Protocol) {
+        self.add_single(REPLICATE * self.definition.bootstrap.replicates);
+        self.add_assets(&protocol.features);
+        let Definition { bootstrap, score, combine, .. } = *self.definition;
+        let series = if combine == Combine::Separate { Measure::of(score).benchmark_series(0.0).len() } else { 0 };
+        let sums = series * size_of::<f64>() * LANES * blocks(bootstrap.replicates);
+        self.add_per_asset(ASSET, ASSET_STATE + sums);
+        self.add_features(&protocol.features);
+        if let Some(expr) = &protocol.target {
+            self.add_expression(expr, 0);
+        }
+        self.add_model(&protocol.benchmark);
+        self.added.sharers = None;
+    }
+
+    pub fn add_features(&mut self, features: &Features) {
+        for expr in features.definitions().values() {
+            self.add_expression(expr, 0);
+        }
+    }
+
+    /// Charges a trial. `number` is its place among the search's models.
+    pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
+        self.find_sharers(trial, number / PARTITION_SIZE);
+        let Definition { bootstrap, score, .. } = self.definition;
+        let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * Measure::of(*score).series_per_model();
+        self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
+        self.add_state(MODEL_STATE);
+        self.add_model(&trial.model);
+    }
+
+    /// A model that comes alone joins the partition of those before it, and outside a panel their windows too.
+    /// Several may not fit, and start another.
+    fn find_sharers(&mut self, trial: &Trial, partition: usize) {
+        let asset = trial.model.asset();
+        let entry = trial.joined_in;
+        let is_joined = |sharers: &WindowSharers| {
+            let shares = if sharers.entry == entry { !sharers.spans_entries } else { !self.definition.is_panel() };
+            shares && sharers.partition == partition && sharers.asset == asset
+        };
+        self.added.sharers =
+            Some(match self.added.sharers.take().or_else(|| self.base.sharers.clone()).filter(is_joined) {
+                Some(sharers) => WindowSharers { entry, spans_entries: sharers.entry != entry, ..sharers },
+                None => WindowSharers { partition, asset, entry, ..WindowSharers::default() },
+            });
+    }
+
+    fn add_model(&mut self, model: &Model) {
+        let horizon = self.definition.horizon;
+        let is_on_each_asset = self.definition.is_panel() && model.asset().is_none();
+        let is_portfolio = is_on_each_asset && model.kind() == Kind::Position && self.definition.score.is_of_returns();
+        let scorer = if model.asset().is_some() { SCORER_STATE } else { 0 };
+        self.add_state(scorer);
+        if is_on_each_asset {
+            // Weights that are the same for all assets take two nodes to spread.
+            self.add_per_asset(2 * ASSET_NODE, if is_portfolio { WEIGHT_STATE } else { SCORER_STATE });
+        }
+        match model.formula() {
+            Model::OnAsset(..) => unreachable!("a formula has no asset"),
+            Model::Regression(regression) => {
+                let RegressionBytes { single, state } = self.add_regression(regression);
+                self.add_single(single);
+                self.add_state(state);
+                if is_on_each_asset {
+                    self.add_per_asset(single, state);
+                }
+            }
+            Model::Expression(kind, expr) => {
+                let (scored, lag) = kind.scored(expr, horizon);
+                let node = self.add_expression(&scored, lag);
+                if self.definition.score.needs_variance() {
+                    // The running variance of its errors takes six nodes, and is read a horizon later.
+                    for step in 0..6 {
+                        self.add_node(key((node, step)), None);
+                    }
+                    self.add_reach(key((node, "variance")), horizon);
+                }
+            }
+        }
+    }
+
+    /// Gaps in the data can leave each regression with cross-products of its own.
+    fn add_regression(&mut self, regression: &Regression) -> RegressionBytes {
+        let Regression { regressors, augment, instruments, window } = regression;
+        let horizon = self.definition.horizon;
+        let length = if let Window::Rolling(length) = window { *length } else { 0 };
+        let kept_rows = self.rows.min(horizon + 1 + length);
+        let mut inputs = Vec::new();
+        for (list, lag) in [(regressors, horizon), (augment, 0), (instruments, horizon)] {
+            inputs.extend(list.iter().map(|expr| key((self.add_expression(expr, lag), lag))));
+        }
+        let windows = &mut self.added.sharers.get_or_insert_default().terms;
+        let row_state = if windows.contains_key(window) { 0 } else { KEPT_ROW_STATE };
+        let kept_inputs = windows.entry(*window).or_default();
+        let new_inputs = inputs.into_iter().filter(|&input| kept_inputs.insert(input)).count();
+        let kept_bytes = kept_rows * (row_state + size_of::<f64>() * new_inputs);
+        let terms = regressors.len() + augment.len() + instruments.len() + 1;
+        let tiles = (terms * (blocks(terms) + 1)).div_ceil(2) + 2 * blocks(terms);
+        // Its plan has a position for each pair in every lane, their kind, and the member's own.
+        let plan = size_of::<u32>() * (LANES + 2) * terms * (terms + 3) / 2;
+        RegressionBytes { single: plan, state: kept_bytes + GROUP_STATE + TILE_STATE * tiles }
+    }
+
+    /// Charges an expression as it was `lag` rows earlier.
+    fn add_expression(&mut self, expr: &Expr, lag: usize) -> Key {
+        self.add_single(EXPRESSION);
+        let node = match expr {
+            Expr::Apply(op, arguments) => {
+                let operands = Vec::from_iter(arguments.iter().map(|argument| self.add_expression(argument, 0)));
+                if let Some(rows) = op.reach() {
+                    self.add_reach(operands[0], rows);
+                }
+                self.add_node(key((op, operands)), Some(*op))
+            }
+            leaf => self.add_node(key(leaf), None),
+        };
+        if lag > 0 {
+            self.add_reach(node, lag);
+            self.add_node(key((Op::Lag(lag), vec![node])), None);
+        }
+        node
+    }
+
+    fn add_node(&mut self, node: Key, op: Option<Op>) -> Key {
+        if !self.base.nodes.contains(&node) && self.added.nodes.insert(node) {
+            // A change is its operator, and a lag.
+            let count = if matches!(op, Some(Op::Change(..))) { 2 } else { 1 };
+            // In a panel, the operands of these may each take a node to spread.
+            let spread = if matches!(op, Some(Op::If | Op::Hold)) { 2 } else { 0 };
+            self.add_per_asset((count + spread) * ASSET_NODE, ASSET_NODE_STATE);
+            self.add_single(count * NODE);
+            self.add_state(count * NODE_STATE);
+            if let Some(Op::Window(_, length)) = op {
+                self.add_state(RollingWindow::most_bytes(length.min(self.rows)));
+                self.add_per_asset(0, RollingWindow::most_compact_bytes(length.min(self.rows).max(1)));
+            }
+        }
+        node
+    }
+
+    fn add_reach(&mut self, node: Key, rows: usize) {
+        let rows = rows.min(self.rows);
+        let known = self.added.reaches.get(&node).or(self.base.reaches.get(&node)).copied();
+        if known < Some(rows) {
+            self.added.reaches.insert(node, rows);
+            let further = rows - known.unwrap_or(0);
+            self.add_state(known.map_or(BUFFER_STATE, |_| 0) + Buffer::ROW_BYTES * further);
+            self.add_per_asset(0, size_of::<f64>() * further);
+        }
+    }
+}

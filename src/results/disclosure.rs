@@ -1,0 +1,41 @@
+//! How much a reader may learn of a search's models. An id is often the model's formula.
+
+use super::Report;
+use super::warnings::Warning;
+use crate::spec::BenchmarkName;
+
+/// What stands for an id that may not be shown.
+pub const HIDDEN: &str = "(hidden)";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Disclosure {
+    Everything,
+    /// The best few, the superior and the doubted models, the edges, and the benchmark.
+    Leaders,
+    NoIds,
+}
+
+impl Report {
+    /// Leaves out what `disclosure` does not allow. Each audit does that for its own result.
+    pub(crate) fn disclosing(mut self, disclosure: Disclosure) -> Self {
+        if disclosure != Disclosure::NoIds {
+            return self;
+        }
+        let best = self.best.iter_mut().map(|best| &mut best.id);
+        let edges = self.edges.iter_mut().map(|edge| &mut edge.id);
+        for id in best.chain(edges).chain(&mut self.superior).chain(&mut self.anytime_leader) {
+            *id = HIDDEN.into();
+        }
+        if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {
+            *name = HIDDEN.into();
+        }
+        for doubt in &mut self.doubts {
+            doubt.models.clear();
+            doubt.message = "The token shows what was seen.".into();
+        }
+        self.warnings.clear();
+        let cautions = std::mem::take(&mut self.cautions);
+        self.warn(cautions.into_iter().map(Warning::without_ids));
+        self
+    }
+}

@@ -1,0 +1,150 @@
+//! Symptoms in words: what was seen, what it probably is, and how to mend it.
+
+use crate::base::names::excerpt;
+use crate::base::numbers::{figure, grouped};
+use crate::base::time::Axis;
+use crate::diagnostics::{Outlier, Symptom};
+use crate::spec::{Definition, Score};
+
+pub const NO_OVERLAP: &str = "No model has a value in any scored row. Probably the models and the benchmark are dated \
+    differently, as by two time zones, or cover different periods: give them the same times. If a window has yet to \
+    fill, set `from` or `warmup` past it.";
+
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Rows,
+    /// The target, with its asset in a panel.
+    Target(Option<&'a str>),
+    Benchmark,
+    Model(&'a str),
+}
+
+impl std::fmt::Display for Subject<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Rows => f.write_str("The last row"),
+            Self::Target(None) => f.write_str("The target"),
+            Self::Target(Some(asset)) => write!(f, "The target of `{}`", excerpt(asset)),
+            Self::Benchmark => f.write_str("The benchmark"),
+            Self::Model(id) => write!(f, "`{}`", excerpt(id)),
+        }
+    }
+}
+
+pub struct Context<'a> {
+    pub axis: Axis,
+    pub definition: &'a Definition,
+}
+
+fn count_rows(rows: u64) -> String {
+    if rows == 1 { "one row".into() } else { format!("{} rows", grouped(rows)) }
+}
+
+impl Context<'_> {
+    pub fn message(&self, subject: Subject, symptom: Symptom) -> String {
+        let at = |time: i64| self.axis.format(time);
+        match symptom {
+            Symptom::Future { time } => format!(
+                "{subject} is dated {}, which is yet to come. Probably that is a typo, or day and month are swapped: \
+                 correct the row, or set input.date_order (--date-order). In a daemon, find its entry with `log`, and \
+                 `undo` that.",
+                at(time)
+            ),
+            Symptom::TotalLosses { rows } => format!(
+                "{subject} has a return of -1 or less, a total loss, in {}. Probably the returns are in percent: \
+                 list their columns in input.percent (--percent '*').",
+                count_rows(rows)
+            ),
+            Symptom::NegativeLosses { share } => format!(
+                "{subject} has a negative loss in {:.0}% of its rows. Probably these are signed errors, of which the \
+                 most biased would win: give their sizes or squares, as in loss = \"abs(x)\". If they are returns, \
+                 use the kind `returns` (--kind returns).",
+                100.0 * share
+            ),
+            Symptom::MissingCode { code, rows, first_time } => format!(
+                "{subject} is {code} in {}, first at {}. Probably that is a code for a missing value: list it in \
+                 input.missing (--missing={code}). A daemon takes the correction from `push --revise`.",
+                count_rows(rows),
+                at(first_time)
+            ),
+            Symptom::Outlier(outlier) => self.outlier(subject, outlier),
+            Symptom::Persistent { autocorrelation } => format!(
+                "{subject} has results that drift instead of scattering (autocorrelation {autocorrelation:.2}), far \
+                 more than a block of {} covers. Probably it holds prices, account values, cumulative returns or a \
+                 row number: score its returns with the kind `equity` (--kind equity), or leave it out (`except`, --except; in a daemon, `retire`). \
+                 If they are overlapping scores, raise bootstrap.block (--block).",
+                self.definition.bootstrap.block
+            ),
+            Symptom::Sparse { present, span } => format!(
+                "{subject} has a value in only {} of the {} rows from its first to its last, and scores as the \
+                 benchmark in the rest. Probably it is monthly beside a daily benchmark, or in another time zone: \
+                 give both the same times. If it is out of the market in those rows, write 0 there.",
+                grouped(present),
+                grouped(span)
+            ),
+            Symptom::NoOverlap => NO_OVERLAP.into(),
+            Symptom::Stopped { rows, last_time } => format!(
+                "{subject} has had no value in the last {}, since {}, so its lead is an old one. Probably it is no \
+                 longer sent, or a column that it reads has a gap: send it with every row, or end the test there \
+                 with `until`. A daemon takes the missed values from `push --revise`, or can `retire` it.",
+                count_rows(rows),
+                at(last_time)
+            ),
+            Symptom::Dropped { dropped, scored } => format!(
+                "{subject} has values in {} rows, of which {} are left out because the benchmark or the target has \
+                 none. Probably it trades on days when they do not, and what it lost then is unseen: give them a \
+                 value in every row, such as a return of 0.",
+                grouped(dropped + scored),
+                grouped(dropped)
+            ),
+            Symptom::NeverLoses { wins } => {
+                too_good(format!("{subject} is ahead of the benchmark in {}, and behind in none", count_rows(wins)))
+            }
+            Symptom::HighSortino { ratio } => too_good(format!(
+                "{subject} has a Sortino ratio of {} per row against the benchmark, which no market offers",
+                figure(ratio)
+            )),
+            Symptom::HighSharpe { advantage } => too_good(format!(
+                "{subject} has a Sharpe ratio {} per row above the benchmark's, which no market offers",
+                figure(advantage)
+            )),
+            Symptom::BeyondWorstLoss { loss, time } => format!(
+                "{subject} trailed the benchmark by {} at {}, which is more than the `worst_loss` of {}. The anytime \
+                 p-value rests on that bound. Unless the row is wrong, raise `worst_loss` (--worst-loss); a daemon \
+                 then needs --rebuild.",
+                figure(loss),
+                at(time),
+                self.definition.worst_loss.unwrap_or_default()
+            ),
+        }
+    }
+
+    fn outlier(&self, subject: Subject, outlier: Outlier) -> String {
+        let Outlier { value, time, rows, multiple } = outlier;
+        let seen = match (subject, self.definition.score) {
+            (Subject::Target(_), _) => format!("is {}", figure(value)),
+            (_, Score::Loss) => format!("has a loss of {}", figure(value * value.abs())),
+            (_, Score::LogReturn) => format!("has a log return of {}", figure(value)),
+            (_, score) if score.is_of_returns() => format!("has a return of {}", figure(value)),
+            _ => format!("has a forecast error of {}", figure(value)),
+        };
+        let extent = match rows {
+            1 => format!("{} times", figure(multiple)),
+            _ => format!("one of {rows} rows that are at least {} times", figure(multiple)),
+        };
+        format!(
+            "{subject} {seen} at {}, {extent} its usual size. Probably that comes from a bad tick or a split: correct \
+             the data or leave the cell empty, and use adjusted prices. A daemon takes the correction from \
+             `push --revise`.",
+            self.axis.format(time)
+        )
+    }
+}
+
+fn too_good(seen: String) -> String {
+    format!(
+        "{seen}. Probably it uses what was not yet known, or is no strategy at all, such as a volume: lag what it \
+         reads, or leave it out (`except`, --except; in a daemon, `retire`). Otherwise its large loss may be yet to come, which only a \
+         `worst_loss` allows for."
+    )
+}

@@ -1,0 +1,68 @@
+//! Doubts: reasons to give no verdict, because the input is probably not what it is taken for.
+//!
+//! A search lists its *findings* in its summary. Some matter only in a leader, and which models
+//! lead is known only once all the parts of a search are merged. So the report picks the findings
+//! that stand. A finding that stands in the whole stands in its part, so a part lists no others.
+
+mod cases;
+mod finding;
+mod messages;
+mod symptoms;
+
+use std::collections::BTreeSet;
+
+use finding::MOST_MODELS;
+pub use finding::{Finding, Standard};
+use indexmap::IndexSet;
+use serde::Serialize;
+pub use symptoms::Symptoms;
+
+use super::warnings::Warning;
+use crate::spec::DoubtKind;
+
+/// A reason to distrust a search's p-values.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Doubt {
+    /// What it is about.
+    pub kind: DoubtKind,
+    /// The ids of the first few models that it applies to; none if it is about the rows alone.
+    pub models: Vec<String>,
+    /// What was seen, what that probably is, and how to mend it.
+    pub message: String,
+}
+
+/// What becomes of a search's findings.
+#[derive(Default)]
+pub struct Assessment {
+    pub doubts: Vec<Doubt>,
+    /// Doubts of the accepted kinds, each as a warning.
+    pub accepted: Vec<Warning>,
+}
+
+pub fn assess<'a>(
+    findings: impl Iterator<Item = &'a Finding>,
+    standard: &Standard,
+    accepted: &BTreeSet<DoubtKind>,
+) -> Assessment {
+    let mut upheld = Vec::from_iter(findings.filter(|finding| finding.stands(standard)));
+    upheld.sort_by(|a, b| a.order(b));
+    let mut assessment = Assessment::default();
+    for findings in upheld.chunk_by(|a, b| a.kind == b.kind) {
+        let Finding { kind, message, .. } = findings[0];
+        if accepted.contains(kind) {
+            assessment.accepted.push(Warning::AcceptedDoubt { kind: *kind, seen: Some(message.clone()) });
+            continue;
+        }
+        let ids: IndexSet<&String> =
+            findings.iter().flat_map(|finding| &finding.suspect).map(|model| &model.id).collect();
+        assessment.doubts.push(Doubt {
+            kind: *kind,
+            models: ids.into_iter().take(MOST_MODELS).cloned().collect(),
+            message: format!(
+                "{message} If all is as it should be, set accept_doubts = [\"{kind}\"] (--accept-doubts {kind})."
+            ),
+        });
+    }
+    assessment
+}

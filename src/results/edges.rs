@@ -1,0 +1,112 @@
+//! Named edges: the models whose own evidence has rejected the anytime test.
+
+use serde::{Deserialize, Serialize};
+
+use super::Part;
+use super::ranking::by_merit;
+use crate::base::time::Axis;
+use crate::bootstrap::{EdgeState, EdgeStatus};
+use crate::engine::Engine;
+
+/// A model that has beaten the benchmark on the rows after it was registered. The chance that a search
+/// ever lists a worthless one is at most its level, asymptotically.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Edge {
+    /// The model's id.
+    pub id: String,
+    /// The time of the row at which it was listed.
+    pub found: String,
+    /// Whether it still beats the benchmark.
+    pub status: EdgeStatus,
+    /// The time of the row at which it took that status.
+    pub since: String,
+    /// The model's advantage over all scored rows.
+    #[serde(skip)]
+    pub(crate) advantage: f64,
+    /// The benchmark's score on the model's asset, if the model is on one alone.
+    #[serde(skip)]
+    pub(crate) own_benchmark_score: Option<f64>,
+    #[serde(skip)]
+    pub(crate) state: EdgeState,
+}
+
+/// An edge in a summary.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Listed {
+    id: String,
+    state: EdgeState,
+    /// `None` stands for −∞.
+    advantage: Option<f64>,
+    /// The largest mass × e that it has had.
+    peak: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    own_benchmark_score: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct AnytimeLeader {
+    id: String,
+    /// Its mass × e.
+    evidence: f64,
+}
+
+/// What a summary keeps of the anytime test's models.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Edges {
+    listed: Vec<Listed>,
+    leader: Option<AnytimeLeader>,
+}
+
+impl AnytimeLeader {
+    /// Young models all have the same evidence, so ties go by id as they do for the best advantage.
+    fn of(part: &Part, engine: &Engine) -> Option<Self> {
+        let (_, evidence) = engine.most_evidence(|evidence| evidence.now).filter(|&(_, evidence)| evidence > 0.0)?;
+        let tied = engine.all_evidence().enumerate().filter(|(_, other)| other.now == evidence);
+        let id = tied.map(|(model, _)| part.id(model)).min_by(|a, b| by_merit((evidence, a), (evidence, b)))?;
+        Some(Self { id: id.to_string(), evidence })
+    }
+}
+
+impl Edges {
+    pub fn of(part: &Part, engine: &Engine) -> Self {
+        let list = |number: usize| {
+            let model = engine.model(number);
+            let evidence = model.evidence();
+            Some(Listed {
+                id: part.id(number).to_string(),
+                state: evidence.edge?,
+                advantage: Some(model.estimate().advantage).filter(|advantage| advantage.is_finite()),
+                peak: evidence.peak,
+                own_benchmark_score: model.own_benchmark_score(),
+            })
+        };
+        Self { listed: engine.edges().filter_map(list).collect(), leader: AnytimeLeader::of(part, engine) }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.listed.extend(other.listed.iter().cloned());
+        let leaders = self.leader.take().into_iter().chain(other.leader.clone());
+        self.leader = leaders.min_by(|a, b| by_merit((a.evidence, &a.id), (b.evidence, &b.id)));
+    }
+
+    pub fn leader(&self) -> Option<String> {
+        self.leader.as_ref().map(|leader| leader.id.clone())
+    }
+
+    /// The edges that have reached `threshold`, the earliest first.
+    pub fn reaching(&self, threshold: f64, axis: Axis) -> Vec<Edge> {
+        let edge = |Listed { id, state, advantage, own_benchmark_score, .. }: &Listed| Edge {
+            id: id.clone(),
+            found: axis.format(state.found),
+            status: state.status,
+            since: axis.format(state.since),
+            advantage: advantage.unwrap_or(f64::NEG_INFINITY),
+            own_benchmark_score: *own_benchmark_score,
+            state: *state,
+        };
+        let mut edges = Vec::from_iter(self.listed.iter().filter(|listed| listed.peak >= threshold).map(edge));
+        edges.sort_by(|a, b| (a.state.found, a.id.len(), &a.id).cmp(&(b.state.found, b.id.len(), &b.id)));
+        edges
+    }
+}

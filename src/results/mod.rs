@@ -1,0 +1,38 @@
+//! Results as values, computed from scored models.
+//!
+//! A [`Part`] is some scored models: all of a live search, or one wave. Its [`Totals`] merge with those of other parts,
+//! and are finished into a [`Summary`] and a [`Report`]. Shards merge their summaries, which are finished the same way.
+//! Figures that need every model come from [`Standings`], and complete the rows of the per-model table.
+
+mod advice;
+mod disclosure;
+mod doubts;
+mod edges;
+mod mends;
+mod part;
+mod performance;
+mod ranking;
+mod report;
+mod snapshot;
+mod standings;
+mod summary;
+mod superior;
+mod table;
+mod totals;
+mod warnings;
+mod weights;
+
+pub use advice::AdviceKey;
+pub use disclosure::{Disclosure, HIDDEN};
+pub use doubts::Doubt;
+pub use edges::Edge;
+pub use mends::Mends;
+pub use part::{Part, SearchFacts};
+pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};
+pub use ranking::RunningTest;
+pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+pub use snapshot::{ModelSnapshot, Snapshot, Track};
+pub use standings::{Standing, Standings, StandingsSoFar};
+pub use summary::Summary;
+pub use table::{COLUMNS, Column, Field, ModelResult};
+pub use totals::{Results, Totals};

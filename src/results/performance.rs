@@ -1,0 +1,247 @@
+//! One model's course beside the benchmark's, from a pass over the history in constant memory.
+
+use super::snapshot::ScoredChunk;
+use super::{ModelResult, ModelSnapshot, Part, Standing};
+use crate::base::error::Result;
+use crate::bootstrap::{AnytimeRows, AnytimeTest, Registration};
+use crate::forecast::Protocol;
+use crate::scores::{Cell, Measure, PowerSums};
+use crate::spec::Score;
+
+/// A model at one scored row.
+#[derive(Clone, Copy)]
+pub struct PerformancePoint {
+    pub time: i64,
+    /// The scores so far, summed. Under `sharpe` these are returns, in their standard deviations over all rows,
+    /// so that the last point is always the rows times the score.
+    pub own: f64,
+    pub benchmark: f64,
+    /// The deepest drawdown since the point before.
+    pub drawdown: f64,
+    /// The model's mass × e, while it takes part in the anytime test.
+    pub evidence: Option<f64>,
+}
+
+/// A model's figures in some of the scored rows.
+#[derive(Clone, Copy)]
+pub struct Figures {
+    pub rows: usize,
+    pub score: f64,
+    pub benchmark: f64,
+    pub deepest_drawdown: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Performance {
+    pub points: Vec<PerformancePoint>,
+    pub registered_after: Option<i64>,
+    /// The figures up to the model's registration, after it, and of both periods.
+    pub before: Option<Figures>,
+    pub after: Option<Figures>,
+    pub overall: Option<Figures>,
+    /// Whether a drawdown is a share of compounded wealth. Otherwise it is a fall in the summed advantage.
+    pub compounds: bool,
+}
+
+/// A model's row of the table, and what its [`Performance`] can be worked out from.
+pub struct ModelDetail {
+    pub result: ModelResult,
+    /// The benchmark's score on the model's asset, if the model is on one alone.
+    pub own_benchmark_score: Option<f64>,
+    pub snapshot: ModelSnapshot,
+    pub edge_threshold: f64,
+}
+
+impl Part<'_> {
+    pub fn model_detail(&self, id: &str) -> Option<ModelDetail> {
+        let model = self.trials.get_index_of(id)?;
+        Some(ModelDetail {
+            result: self.row(model, &Standing::default()),
+            own_benchmark_score: self.engine.and_then(|engine| engine.model(model).own_benchmark_score()),
+            snapshot: self.model_snapshot(Some(model)),
+            edge_threshold: self.facts.spec.edge_threshold(),
+        })
+    }
+}
+
+/// How far two running sums are below their peaks, as numbers up to zero.
+#[derive(Clone, Copy, Default)]
+struct Drawdown {
+    log_wealth: f64,
+    advantage: f64,
+}
+
+impl Drawdown {
+    fn after(self, row: Row) -> Self {
+        Self {
+            log_wealth: (self.log_wealth + row.growth).min(0.0),
+            advantage: (self.advantage + row.own - row.benchmark).min(0.0),
+        }
+    }
+
+    fn deeper(self, other: Self) -> Self {
+        Self { log_wealth: self.log_wealth.min(other.log_wealth), advantage: self.advantage.min(other.advantage) }
+    }
+
+    fn size(self, compounds: bool) -> f64 {
+        if compounds { libm::expm1(self.log_wealth) } else { self.advantage }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    own: f64,
+    benchmark: f64,
+    /// The model's log return, if its scores are returns.
+    growth: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Period {
+    rows: usize,
+    own: PowerSums,
+    benchmark: PowerSums,
+    drawdown: Drawdown,
+    deepest: Drawdown,
+}
+
+impl Period {
+    fn push(&mut self, row: Row) {
+        self.rows += 1;
+        self.own.push(row.own);
+        self.benchmark.push(row.benchmark);
+        self.drawdown = self.drawdown.after(row);
+        self.deepest = self.deepest.deeper(self.drawdown);
+    }
+
+    fn figures(self, measure: Measure, compounds: bool) -> Option<Figures> {
+        (self.rows > 0).then(|| Figures {
+            rows: self.rows,
+            score: measure.figure(self.own),
+            benchmark: measure.figure(self.benchmark),
+            deepest_drawdown: self.deepest.size(compounds),
+        })
+    }
+}
+
+/// The anytime test of one model, run again.
+struct EvidenceReplay {
+    test: AnytimeTest,
+    /// The model's share of the prior, until it has been registered.
+    mass: Option<f64>,
+}
+
+impl EvidenceReplay {
+    fn new(protocol: &Protocol, block: f64, mass: f64) -> Self {
+        Self { test: AnytimeTest::new(1, Measure::of(protocol.score), block, protocol.worst_loss), mass: Some(mass) }
+    }
+
+    /// Each row's mass × e, which is zero before the model's registration.
+    fn push(&mut self, &ScoredChunk { times, scores }: &ScoredChunk, registered_after: Option<i64>) -> Vec<f64> {
+        let first_row = times.iter().position(|&time| Some(time) > registered_after);
+        let registration = first_row.and_then(|row| Some(Registration { row, models: 0..1, mass: self.mass.take()? }));
+        let rows = AnytimeRows { times, registrations: registration.as_slice(), edge_threshold: f64::INFINITY };
+        self.test.push(&scores.block, &rows)
+    }
+}
+
+impl Row {
+    fn of(cell: Cell, score: Score) -> Self {
+        let own = cell.own_or_benchmark();
+        Self { own, benchmark: cell.benchmark, growth: if score == Score::LogReturn { own } else { libm::log1p(own) } }
+    }
+}
+
+impl ModelSnapshot {
+    /// The model's course, with about `count` points.
+    pub fn performance(&self, count: usize) -> Result<Performance> {
+        let Self { snapshot, registered_after, mass } = self;
+        let Some(protocol) = snapshot.protocol.as_ref().filter(|_| !snapshot.models.is_empty()) else {
+            return Ok(Performance::default());
+        };
+        let score = protocol.score;
+        let measure = Measure::of(score);
+        let spacing = snapshot.scored.div_ceil(count);
+        let mut replay = EvidenceReplay::new(protocol, snapshot.spec.definition.bootstrap.block, *mass);
+        let [mut before, mut after, mut overall] = [Period::default(); 3];
+        let mut compounds = score.is_of_returns();
+        let mut deepest = Drawdown::default();
+        let mut samples = Vec::new();
+        snapshot.score(protocol, &snapshot.models, |chunk| {
+            for (line, evidence) in replay.push(&chunk, *registered_after).into_iter().enumerate() {
+                let time = chunk.times[line];
+                let row = Row::of(chunk.scores.block.cell(line, 0), score);
+                // A loss of more than everything shows that these are amounts, and no shares of wealth.
+                compounds &= !row.growth.is_nan();
+                let period = if Some(time) > *registered_after { &mut after } else { &mut before };
+                period.push(row);
+                overall.push(row);
+                deepest = deepest.deeper(overall.drawdown);
+                if (overall.rows - 1).is_multiple_of(spacing) || overall.rows == snapshot.scored {
+                    samples.push((time, overall, std::mem::take(&mut deepest), evidence));
+                }
+            }
+        })?;
+        let point = |(time, so_far, deepest, evidence): (i64, Period, Drawdown, f64)| PerformancePoint {
+            time,
+            own: so_far.own.total * measure.scale(overall.own),
+            benchmark: so_far.benchmark.total * measure.scale(overall.benchmark),
+            drawdown: deepest.size(compounds),
+            evidence: (evidence > 0.0).then_some(evidence),
+        };
+        Ok(Performance {
+            points: samples.into_iter().map(point).collect(),
+            registered_after: *registered_after,
+            before: before.figures(measure, compounds),
+            after: after.figures(measure, compounds),
+            overall: overall.figures(measure, compounds),
+            compounds,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::base::frame::Frame;
+    use crate::base::random::Random;
+    use crate::search::Search;
+    use crate::spec::{Config, ModelSpec};
+
+    fn assert_near(actual: f64, expected: f64) {
+        assert!((actual - expected).abs() <= 1e-9 * expected.abs(), "{actual} against {expected}");
+    }
+
+    #[test]
+    fn the_curves_end_at_the_results_and_the_periods_part_at_the_registration() {
+        let mut random = Random::new(1, 0);
+        let draws = Vec::from_iter((0..700).map(|_| random.normals()));
+        // The benchmark earns more and has the lower Sharpe ratio.
+        let own = Vec::from_iter(draws.iter().map(|[own, _]| 0.002 + 0.005 * own));
+        let market = Vec::from_iter(draws.iter().map(|[_, market]| 0.01 + 0.05 * market));
+        let rows = |range: std::ops::Range<usize>| {
+            let columns = [("own", own[range.clone()].to_vec()), ("market", market[range.clone()].to_vec())];
+            Frame::new(range.map(|row| row as i64).collect(), columns).unwrap()
+        };
+        for score in ["sharpe", "mean_return", "log_return"] {
+            let config = format!("[[search]]\nname = 's'\nscore = '{score}'\nbenchmark.returns = 'market'");
+            let mut search = Search::new(&Config::from_toml(&config).unwrap().searches()[0]).unwrap();
+            search.observe(rows(0..300)).unwrap();
+            search.add_models(ModelSpec::list_from_json(r#"{"returns": "own"}"#).unwrap()).unwrap();
+            search.observe(rows(300..700)).unwrap();
+            let model = search.part().model_detail("own").unwrap();
+            let performance = model.snapshot.performance(50).unwrap();
+
+            let last = performance.points.last().unwrap();
+            assert_near((last.own - last.benchmark) / 700.0, model.result.advantage.unwrap());
+            assert_eq!(last.own > last.benchmark, score == "sharpe");
+            assert_near(last.evidence.unwrap(), model.result.evidence);
+            assert!(performance.points.iter().all(|point| point.evidence.is_some() == (point.time >= 300)));
+
+            let after = performance.after.unwrap();
+            assert_eq!((performance.before.unwrap().rows, after.rows), (300, 400));
+            let fall = |from: usize, to: usize| own[from..=to].iter().map(|value| 1.0 + value).product::<f64>() - 1.0;
+            let falls = (300..700).flat_map(|from| (from..700).map(move |to| fall(from, to)));
+            assert_near(after.deepest_drawdown, falls.fold(0.0, f64::min));
+        }
+    }
+}

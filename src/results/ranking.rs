@@ -1,0 +1,75 @@
+//! The order of the models by their advantages.
+
+use std::cmp::Ordering;
+
+use super::Part;
+use crate::bootstrap::Estimate;
+use crate::bootstrap::testing::{pvalue, raise};
+use crate::engine::Partition;
+
+/// The test as it would stand with only the first `models` models.
+#[derive(Clone, Copy, Debug)]
+pub struct RunningTest {
+    pub models: usize,
+    pub advantage: f64,
+    pub pvalue: f64,
+}
+
+/// Orders models by a figure, the highest first. Ties go by id, so that the order of arrival cannot matter.
+pub fn by_merit((a, a_id): (f64, &str), (b, b_id): (f64, &str)) -> Ordering {
+    b.total_cmp(&a).then_with(|| by_id(a_id, b_id))
+}
+
+pub fn by_id(a: &str, b: &str) -> Ordering {
+    (a.len(), a).cmp(&(b.len(), b))
+}
+
+impl Part<'_> {
+    /// The numbers of the `count` best active models, best first.
+    pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
+        let mut leaders = Vec::<(f64, usize)>::with_capacity(count + 1);
+        let mut first = 0;
+        let is_out =
+            |leaders: &[(f64, usize)], advantage| leaders.get(count - 1).is_some_and(|last| advantage < last.0);
+        for Partition { statistics, .. } in
+            self.engine.into_iter().filter(|_| self.scored() > 0 && count > 0).flat_map(|engine| &engine.partitions)
+        {
+            let estimates =
+                if is_out(&leaders, statistics.overview().best_advantage) { &[] } else { statistics.estimates() };
+            for (model, &Estimate { advantage, is_retired, .. }) in (first..).zip(estimates) {
+                if is_retired || is_out(&leaders, advantage) {
+                    continue;
+                }
+                // Ids are far apart in memory, so only a tie looks them up.
+                let ahead = |&(other, number): &(f64, usize)| match other == advantage {
+                    true => by_merit((other, self.id(number)), (advantage, self.id(model))).is_lt(),
+                    false => other > advantage,
+                };
+                leaders.insert(leaders.partition_point(ahead), (advantage, model));
+                leaders.truncate(count);
+            }
+            first += statistics.estimates().len();
+        }
+        leaders.into_iter().map(|(_, model)| model).collect()
+    }
+
+    /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.
+    pub fn running_tests(&self, count: usize) -> Vec<RunningTest> {
+        let Some(engine) = self.testable() else { return Vec::new() };
+        let total = self.trials.len();
+        let mut maxima = vec![f64::NEG_INFINITY; engine.resampler.replicates()];
+        let mut buffer = Vec::new();
+        let mut advantage = f64::NEG_INFINITY;
+        let mut running_tests = Vec::new();
+        for (model, estimate) in engine.estimates().enumerate() {
+            raise(&mut maxima, engine.model(model).deviations(&mut buffer));
+            if !estimate.is_retired {
+                advantage = advantage.max(estimate.advantage);
+            }
+            if model % total.div_ceil(count) == 0 || model + 1 == total {
+                running_tests.push(RunningTest { models: model + 1, advantage, pvalue: pvalue(advantage, &maxima) });
+            }
+        }
+        running_tests
+    }
+}

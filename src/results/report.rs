@@ -1,0 +1,246 @@
+//! The report of a search.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+use serde_json::Value;
+
+use super::warnings::Warning;
+use super::{Doubt, Edge};
+use crate::base::numbers::grouped;
+use crate::base::time::Axis;
+use crate::bootstrap::EdgeStatus;
+use crate::engine::ScoredSpan;
+use crate::spec::Comparison;
+use crate::spec::audits::AuditKind;
+
+/// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Pvalues {
+    /// White's (2000) Reality Check.
+    pub reality_check: Option<f64>,
+    /// The best model alone, ignoring the search.
+    pub naive: Option<f64>,
+    /// The lower bound of Hansen's (2005) test of superior predictive ability.
+    pub spa_lower: Option<f64>,
+    /// Hansen's consistent p-value.
+    pub spa: Option<f64>,
+    /// Its upper bound.
+    pub spa_upper: Option<f64>,
+    /// The only one that stays valid, asymptotically, however often it is looked at.
+    pub anytime: Option<f64>,
+}
+
+impl Pvalues {
+    pub(crate) fn named(&self) -> [(&'static str, Option<f64>); 6] {
+        let Self { reality_check, naive, spa_lower, spa, spa_upper, anytime } = *self;
+        [
+            ("reality_check", reality_check),
+            ("naive", naive),
+            ("spa_lower", spa_lower),
+            ("spa", spa),
+            ("spa_upper", spa_upper),
+            ("anytime", anytime),
+        ]
+    }
+}
+
+/// What a statistic must exceed to be significant at the search's level.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CriticalValues {
+    /// For the best advantage.
+    pub reality_check: Option<f64>,
+    /// For the best advantage, had that model been the only one.
+    pub naive: Option<f64>,
+    /// For the largest corrected `t`, as are the next two.
+    pub spa_lower: Option<f64>,
+    /// Under Hansen's consistent recentring.
+    pub spa: Option<f64>,
+    /// Without recentring.
+    pub spa_upper: Option<f64>,
+}
+
+impl CriticalValues {
+    pub(crate) fn named(&self) -> [(&'static str, Option<f64>); 5] {
+        let Self { reality_check, naive, spa_lower, spa, spa_upper } = *self;
+        [
+            ("reality_check", reality_check),
+            ("naive", naive),
+            ("spa_lower", spa_lower),
+            ("spa", spa),
+            ("spa_upper", spa_upper),
+        ]
+    }
+}
+
+/// The benchmark's results.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Benchmark {
+    /// Its mean score, or its Sharpe ratio per row.
+    pub score: Option<f64>,
+}
+
+/// The model with the largest advantage.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Best {
+    /// Its id.
+    pub id: String,
+    /// Its score; higher is better.
+    pub score: f64,
+    /// Its score minus the benchmark's.
+    pub advantage: f64,
+    /// The advantage less the Reality Check's critical value. The model's true advantage is above this
+    /// with a chance of 1 − `level`, allowing for the search.
+    pub lower_bound: Option<f64>,
+}
+
+/// The block length that suits the best model's advantages (Politis and White, 2004).
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Advice {
+    pub configured: f64,
+    pub advised: f64,
+}
+
+/// How an audit's last run went, and the size of the search that it ran on.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct AuditStatus {
+    pub success: bool,
+    pub rows: usize,
+    pub scored: usize,
+    pub models: usize,
+    pub duration_seconds: f64,
+    pub age_seconds: u64,
+}
+
+/// Why a report has no p-values.
+#[derive(Clone, Debug, PartialEq)]
+pub enum NoPvalues {
+    TooFewRows {
+        needed: usize,
+        scored: usize,
+        warmup_left: usize,
+    },
+    NoModels,
+    /// The p-values are not published for now, for this cause.
+    Withdrawn(String),
+}
+
+impl std::fmt::Display for NoPvalues {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::TooFewRows { needed, scored, warmup_left } => {
+                write!(f, "too few scored rows: p-values need {}, and there are {}", grouped(needed), grouped(scored))?;
+                if warmup_left > 0 {
+                    write!(f, "; the warm-up needs {} more", grouped(warmup_left))?;
+                }
+                Ok(())
+            }
+            Self::NoModels => f.write_str("there are no models yet"),
+            Self::Withdrawn(ref cause) => write!(f, "withdrawn: {cause}"),
+        }
+    }
+}
+
+/// Where a search stands. It serialises to the JSON that `check --json` prints.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The search's name.
+    pub search: String,
+    /// Rows stored.
+    pub rows: usize,
+    /// Rows that count in the tests.
+    pub scored: usize,
+    /// Models tried.
+    pub models: usize,
+    /// The time of the last stored row.
+    pub last_time: Option<String>,
+    #[serde(skip)]
+    pub(crate) axis: Option<Axis>,
+    #[serde(skip)]
+    pub(crate) span: Option<ScoredSpan>,
+    /// The scored rows that make a year: as configured, or else found from dated rows. Scores here are per row.
+    pub periods_per_year: Option<f64>,
+    /// The benchmark's results.
+    pub benchmark: Benchmark,
+    #[serde(skip)]
+    pub(crate) comparison: Option<Comparison>,
+    /// `None` without a model or a scored row.
+    pub best: Option<Best>,
+    /// The p-values.
+    pub pvalues: Pvalues,
+    /// Why there are no p-values, when there are none.
+    pub reason: Option<String>,
+    /// What `reason` puts into words.
+    #[serde(skip)]
+    pub(crate) no_pvalues: Option<NoPvalues>,
+    /// The level of `critical_values` and `superior`.
+    pub level: f64,
+    /// The critical values.
+    pub critical_values: CriticalValues,
+    /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling corrected `t`.
+    pub superior: Vec<String>,
+    /// The models that the anytime test has found better than the benchmark, the earliest first.
+    pub edges: Vec<Edge>,
+    /// The model with the most evidence in the anytime test now.
+    pub anytime_leader: Option<String>,
+    /// How often, over all models, a model had no value for a scored row.
+    pub missing: u64,
+    /// Rows that were replaced or joined late, each as often as that happened.
+    pub revised_rows: usize,
+    /// Entries that were undone.
+    pub undone_entries: usize,
+    /// Those of `models` that are no longer results, and only count as trials.
+    pub retired_models: usize,
+    /// Those of the retired models whose values were undone with them.
+    pub lost_trials: usize,
+    /// Values that differed from the stored ones, and were ignored under `revisions = "keep_first"`.
+    pub discarded_values: usize,
+    pub(crate) block_length: Option<Advice>,
+    /// Reasons to distrust these numbers. While there is one, they are no verdict.
+    pub doubts: Vec<Doubt>,
+    /// What a careful reader should know about these numbers.
+    pub warnings: Vec<String>,
+    /// What the `warnings` put into words.
+    #[serde(skip)]
+    pub(crate) cautions: Vec<Warning>,
+    /// Whether the best model's advantages are so skewed that the Reality Check is too small.
+    #[serde(skip)]
+    pub(crate) is_skewed: bool,
+    /// Each result as JSON, since the audits are a layer above.
+    pub(crate) audits: IndexMap<AuditKind, Value>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) audit_runs: IndexMap<AuditKind, AuditStatus>,
+}
+
+impl Report {
+    /// The edges of one status, the largest advantage first.
+    pub(crate) fn edges_that_are(&self, status: EdgeStatus) -> Vec<&Edge> {
+        let mut edges = Vec::from_iter(self.edges.iter().filter(|edge| edge.status == status));
+        edges.sort_by(|a, b| b.advantage.total_cmp(&a.advantage));
+        edges
+    }
+
+    pub(crate) fn explain_absence(&mut self, cause: NoPvalues) {
+        self.reason = Some(cause.to_string());
+        self.no_pvalues = Some(cause);
+    }
+
+    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
+        for warning in warnings {
+            self.warnings.push(warning.to_string());
+            self.cautions.push(warning);
+        }
+    }
+
+    pub(crate) fn advise(&mut self, advice: Option<Advice>) {
+        self.block_length = advice;
+        let is_short = |advice: &Advice| advice.advised > (2.0 * advice.configured).max(4.0);
+        self.warn(
+            advice.filter(is_short).map(|Advice { configured, advised }| Warning::ShortBlock { configured, advised }),
+        );
+    }
+}

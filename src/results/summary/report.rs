@@ -1,0 +1,162 @@
+//! Finishes a summary into its report, be it that of a live search, of waves or of merged shards.
+
+use super::{CORRECTION, Summary, Tests};
+use crate::base::time::Axis;
+use crate::bootstrap::Readiness;
+use crate::bootstrap::testing::{critical_value, pvalue};
+use crate::results::doubts::{Assessment, Finding, assess};
+use crate::results::warnings::Warning;
+use crate::results::{Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+
+/// The best model is strongly skewed once its rows have a skewness below the first, and their mean
+/// one below the second.
+const STRONG_SKEW: f64 = -1.0;
+const STRONG_SKEW_OF_MEAN: f64 = -0.05;
+
+/// What a report says beyond its summary, because only the models or the engine can tell.
+#[derive(Default)]
+pub struct Extras {
+    pub warnings: Vec<Warning>,
+    /// The rows that the warm-up still needs.
+    pub warmup_left: usize,
+    pub superior: Vec<String>,
+}
+
+impl Summary {
+    /// The report that follows from the maxima alone. Its `superior` is empty: that needs the models.
+    pub fn report(&self) -> Report {
+        self.finish(Extras::default())
+    }
+
+    pub(in crate::results) fn finish(&self, Extras { warnings, warmup_left, superior }: Extras) -> Report {
+        let Assessment { doubts, accepted } = self.assess();
+        let benchmark_score = self.best.as_ref().and_then(|best| best.own_benchmark_score).or(self.benchmark_score);
+        let mut report = Report {
+            search: self.search.clone(),
+            rows: self.rows,
+            scored: self.scored,
+            models: self.models,
+            last_time: self.last_time.clone(),
+            benchmark: Benchmark { score: benchmark_score },
+            best: self.best.as_ref().zip(benchmark_score).map(|(best, benchmark)| {
+                let (advantage, id) = best.merit();
+                Best { id: id.into(), score: benchmark + advantage, advantage, lower_bound: None }
+            }),
+            comparison: self.comparison.clone(),
+            axis: self.axis,
+            span: self.span,
+            periods_per_year: self.periods_per_year,
+            level: self.level,
+            missing: self.missing,
+            doubts,
+            superior,
+            is_skewed: self.strong_skew().is_some(),
+            ..Report::default()
+        };
+        match &self.tests {
+            Some(tests) => {
+                report.pvalues = self.pvalues(tests);
+                report.critical_values = self.critical_values(tests);
+                if let Some(best) = &mut report.best {
+                    best.lower_bound = report.critical_values.reality_check.map(|luck| best.advantage - luck);
+                }
+                report.edges = self.edges.reaching(self.parts as f64 / self.level, self.axis.unwrap_or(Axis::Integer));
+                report.anytime_leader = self.edges.leader();
+            }
+            None => report.explain_absence(self.absence(warmup_left)),
+        }
+        let shard = self.shard.as_ref().map(|&(shard, _)| shard).filter(|shard| shard.count > 1);
+        report.warn(shard.map(Warning::PartialShard));
+        self.mends.show(&mut report);
+        report.warn(self.few_rows_warning());
+        report.warn(warnings);
+        report.warn(accepted);
+        report.warn((!self.is_diagnosed).then_some(Warning::EarlierRelease));
+        report.warn(self.cost_warning());
+        report.warn(self.tests.iter().flat_map(|tests| self.test_warnings(tests)));
+        report
+    }
+
+    /// The report of merged shards, which says so when it cannot list the superior models.
+    pub(crate) fn merged_report(&self) -> Report {
+        let mut report = self.report();
+        report.warn(self.has_superior().then_some(Warning::SuperiorUnknown));
+        report
+    }
+
+    /// Whether the step-down rejects any model.
+    pub(in crate::results) fn has_superior(&self) -> bool {
+        self.tests.as_ref().is_some_and(|tests| pvalue(tests.t, &tests.replicates.spa_upper) <= self.level)
+    }
+
+    /// Once every model is retired there is no best one, and each p-value is 1.
+    fn pvalues(&self, tests: &Tests) -> Pvalues {
+        let best = self.best.as_ref();
+        Pvalues {
+            reality_check: Some(pvalue(
+                best.map_or(f64::NEG_INFINITY, |best| best.merit().0),
+                &tests.replicates.reality_check,
+            )),
+            naive: best.map_or(Some(1.0), |best| best.naive_pvalue),
+            spa_lower: Some(pvalue(tests.t, &tests.replicates.spa_lower)),
+            spa: Some(pvalue(tests.t, &tests.replicates.spa)),
+            spa_upper: Some(pvalue(tests.t, &tests.replicates.spa_upper)),
+            anytime: Some((tests.anytime * self.parts as f64).min(1.0)),
+        }
+    }
+
+    fn critical_values(&self, tests: &Tests) -> CriticalValues {
+        CriticalValues {
+            reality_check: critical_value(&tests.replicates.reality_check, self.level),
+            naive: self.best.as_ref().and_then(|best| best.naive_critical_value),
+            spa_lower: critical_value(&tests.replicates.spa_lower, self.level),
+            spa: critical_value(&tests.replicates.spa, self.level),
+            spa_upper: critical_value(&tests.replicates.spa_upper, self.level),
+        }
+    }
+
+    fn assess(&self) -> Assessment {
+        let is_all_missing = self.tests.is_some()
+            && self.best.is_some()
+            && u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
+        let no_overlap = is_all_missing.then(Finding::no_overlap);
+        assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
+    }
+
+    fn absence(&self, warmup_left: usize) -> NoPvalues {
+        match self.scored < self.rows_needed {
+            true => NoPvalues::TooFewRows { needed: self.rows_needed, scored: self.scored, warmup_left },
+            false => NoPvalues::NoModels,
+        }
+    }
+
+    fn is_corrected(&self) -> bool {
+        self.fingerprint[CORRECTION] == true.to_string()
+    }
+
+    fn few_rows_warning(&self) -> Option<Warning> {
+        let enough = self.rows_needed.saturating_mul(10);
+        let has_few = self.tests.is_some() && self.scored < enough;
+        has_few.then(|| Warning::FewRows { enough, is_corrected: self.is_corrected() })
+    }
+
+    fn cost_warning(&self) -> Option<Warning> {
+        let charged = self.scored_models().saturating_sub(self.uncharged);
+        (self.uncharged > 0).then_some(Warning::PartialCost { charged, models: self.models })
+    }
+
+    fn test_warnings(&self, tests: &Tests) -> impl Iterator<Item = Warning> {
+        let warnings = [
+            (tests.withheld > 0).then_some(Warning::WithheldModels(tests.withheld)),
+            self.strong_skew().map(|skewness| Warning::Skew { skewness, is_corrected: self.is_corrected() }),
+            (tests.readiness != Readiness::Ready).then_some(Warning::AnytimeNotReady(tests.readiness)),
+        ];
+        warnings.into_iter().flatten()
+    }
+
+    /// The best model's skewness, if that makes the Reality Check too small.
+    fn strong_skew(&self) -> Option<f64> {
+        let skewness = self.tests.as_ref().and(self.best.as_ref())?.skewness?;
+        (skewness < STRONG_SKEW && skewness / (self.scored as f64).sqrt() < STRONG_SKEW_OF_MEAN).then_some(skewness)
+    }
+}

@@ -1,0 +1,135 @@
+//! The per-model table. Its one list of columns gives the library's rows, the JSON, the files and Python's schema.
+
+mod column;
+
+use std::sync::{Arc, LazyLock};
+
+pub use column::Field;
+use column::{AsField, Source, columns};
+use rayon::prelude::*;
+
+use super::weights::Weights;
+use super::{Part, Standing, StandingsSoFar};
+use crate::bootstrap::testing::pvalue;
+use crate::bootstrap::{EdgeStatus, Estimate};
+use crate::engine::{ScoredModel, Trial};
+
+// A new column goes last, since programs may read the files by position.
+columns! {
+    /// The model's id.
+    pub id: String = Alone(|model| model.id.to_string()),
+    /// Its score minus the benchmark's; −∞ once a row has scored −∞.
+    pub advantage: Option<f64> = Alone(|model| Some(model.scored?.estimate().advantage)),
+    /// The advantage in standard errors; infinite if the advantage never varies.
+    pub t: Option<f64> = Alone(|model| Some(model.estimate()?.t)),
+    /// The p-value that the model would have if it were the only one tried.
+    pub naive_pvalue: Option<f64> = Alone(|model| model.naive_pvalue()),
+    /// Its Romano–Wolf p-value, which allows for all the others.
+    pub stepdown_pvalue: Option<f64> = AmongAll(|standing| standing.stepdown_pvalue),
+    /// Scored rows for which it had no value, and so scored as the benchmark did.
+    pub missing: u64 = Alone(|model| model.scored.map_or(0, ScoredModel::missing)),
+    /// `t` corrected for skew and for a small sample, for SPA and the step-down. It is `t`
+    /// itself under `bootstrap.correction = false`.
+    pub corrected_t: Option<f64> = Alone(|model| Some(model.estimate()?.adjusted.corrected())),
+    /// What it computes, as it was declared.
+    pub definition: String = Alone(|model| model.trial.definition.to_string()),
+    /// The time of the last row that was stored when it arrived; `None` if there was none. Only
+    /// later rows are evidence in the anytime test.
+    pub registered_after: Option<String> = Alone(|model| model.time(model.trial.registered_after?)),
+    /// Whether it is no longer a result, and only counts as a trial.
+    pub retired: bool = Alone(|model| model.trial.is_retired()),
+    /// Its share of the prior times its e-value now. It becomes an edge when this reaches 1 / `level`.
+    pub evidence: f64 = Alone(|model| model.tested.map_or(0.0, |tested| tested.evidence().now)),
+    /// `None` unless it is an edge.
+    pub edge: Option<EdgeStatus> = Alone(|model| Some(model.tested?.evidence().edge?.status)),
+    /// Its mean change of position in a scored row; for a portfolio, summed over the assets. `None` unless it is
+    /// scored by what its positions earn.
+    pub turnover: Option<f64> = Alone(|model| model.scored?.turnover()),
+    pub(crate) weights: Option<Weights> = Alone(|model| model.weights()),
+}
+
+/// One column, for the writers of files.
+pub struct Column {
+    pub name: &'static str,
+    /// Whether it is read off a [`Standing`], and so is known only once every model has been scored.
+    pub needs_all_models: bool,
+    pub read: fn(&ModelResult) -> Field<'_>,
+}
+
+impl Column {
+    /// An empty cell, which shows the column's type.
+    pub fn blank(&self) -> Field<'static> {
+        static BLANK: LazyLock<ModelResult> = LazyLock::new(|| ModelResult::of_standing(&Standing::default()));
+        (self.read)(&BLANK)
+    }
+}
+
+impl ModelResult {
+    /// A row with only the columns that [need all models](Column::needs_all_models).
+    pub(crate) fn of_standing(standing: &Standing) -> Self {
+        Self::new(None, standing)
+    }
+
+    /// The assets and weights that a portfolio decided on in the newest row, without those of zero. `None` for
+    /// any other model.
+    pub fn weights(&self) -> Option<impl Iterator<Item = (&str, f64)>> {
+        self.weights.as_ref().map(Weights::held)
+    }
+}
+
+/// One model of a part, as the columns read it.
+struct Listed<'a> {
+    part: &'a Part<'a>,
+    number: usize,
+    id: &'a Arc<str>,
+    trial: &'a Trial,
+    /// The model once there is a scored row, and once there are enough for a p-value.
+    scored: Option<ScoredModel<'a>>,
+    tested: Option<ScoredModel<'a>>,
+}
+
+impl Listed<'_> {
+    fn estimate(&self) -> Option<Estimate> {
+        self.tested.map(ScoredModel::estimate)
+    }
+
+    fn naive_pvalue(&self) -> Option<f64> {
+        Some(pvalue(self.estimate()?.advantage, self.tested?.deviations(&mut Vec::new())))
+    }
+
+    fn time(&self, time: i64) -> Option<String> {
+        Some(self.part.facts.axis?.format(time))
+    }
+
+    fn weights(&self) -> Option<Weights> {
+        let panel = self.part.facts.protocol?.features.panel()?.clone();
+        Some(Weights { panel, values: self.part.engine?.model(self.number).weights()?.to_vec() })
+    }
+}
+
+impl Part<'_> {
+    /// One model's row of the table.
+    pub(super) fn row(&self, number: usize, standing: &Standing) -> ModelResult {
+        let scored = self.engine.filter(|_| self.scored() > 0).map(|engine| engine.model(number));
+        let tested = scored.filter(|_| self.testable().is_some());
+        let model = Listed { part: self, number, id: self.id(number), trial: &self.trials[number], scored, tested };
+        ModelResult::new(Some(&model), standing)
+    }
+
+    fn rows(&self, standing: impl Fn(usize) -> Standing + Sync) -> Vec<ModelResult> {
+        (0..self.trials.len()).into_par_iter().map(|number| self.row(number, &standing(number))).collect()
+    }
+
+    /// The rows of these models, without the columns that need all the search's models.
+    pub fn unfinished_rows(&self) -> Vec<ModelResult> {
+        self.rows(|_| Standing::default())
+    }
+
+    /// The whole table, of a part that has all the search's models.
+    pub fn table(&self) -> Vec<ModelResult> {
+        let mut standings = StandingsSoFar::new(&self.facts.spec.definition.bootstrap);
+        standings.add(self);
+        let standings = standings.finish();
+        self.rows(|number| standings.of(number))
+    }
+}

@@ -1,0 +1,160 @@
+//! What a careful reader should know about a report's numbers.
+
+use std::fmt::{self, Display, Formatter};
+
+use crate::base::numbers::{counted, figure, grouped};
+use crate::bootstrap::{LOSSES_NEEDED, Readiness};
+use crate::spec::{DoubtKind, Shard};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Warning {
+    PartialShard(Shard),
+    UnevenShards,
+    LostTrials(usize),
+    StrandedModels(usize),
+    DiscardedValues(usize),
+    /// With few blocks the replicates vary less than the sample's mean does; docs/studies.md measures it.
+    FewRows {
+        enough: usize,
+        is_corrected: bool,
+    },
+    UnscoredRows(usize),
+    RuinedModels(usize),
+    ConstantModels(usize),
+    EstimationError {
+        scored: usize,
+        warmup: usize,
+    },
+    /// What was seen may name a model, and is `None` for a reader who may know no ids.
+    AcceptedDoubt {
+        kind: DoubtKind,
+        seen: Option<String>,
+    },
+    EarlierRelease,
+    PartialCost {
+        charged: usize,
+        models: usize,
+    },
+    WithheldModels(usize),
+    Skew {
+        skewness: f64,
+        is_corrected: bool,
+    },
+    AnytimeNotReady(Readiness),
+    SuperiorUnknown,
+    ShortBlock {
+        configured: f64,
+        advised: f64,
+    },
+}
+
+impl Warning {
+    /// The same, without anything that could name a model.
+    pub fn without_ids(self) -> Self {
+        match self {
+            Self::AcceptedDoubt { kind, .. } => Self::AcceptedDoubt { kind, seen: None },
+            other => other,
+        }
+    }
+}
+
+impl Display for Warning {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::PartialShard(Shard { index, count }) => write!(
+                f,
+                "This is shard {index}/{count}. Its p-values ignore the other shards' models: merge the summaries."
+            ),
+            Self::UnevenShards => {
+                f.write_str("The shards have had different mends. Compare their logs, and send each mend to all.")
+            }
+            Self::LostTrials(trials) => write!(
+                f,
+                "Undoing has lost the values of {}. Such a trial still counts in `models`, but no longer raises the \
+                 maxima as it did, so the p-values may be too small.",
+                counted(trials, "trial")
+            ),
+            Self::StrandedModels(models) => write!(
+                f,
+                "Models that read a column which was undone: {}. Until it is sent again they do not raise the maxima, \
+                 so the p-values may be too small.",
+                grouped(models)
+            ),
+            Self::DiscardedValues(values) => write!(
+                f,
+                "Under revisions = \"keep_first\", {} differed from the stored ones and went unused. That suits \
+                 figures that must stay as they were first published. If these are corrections, or prices adjusted for \
+                 a dividend or a split, the results are wrong: send them again with --revise.",
+                counted(values, "value")
+            ),
+            Self::FewRows { enough, is_corrected } => {
+                let effect = match is_corrected {
+                    true => "the Reality Check and the naive p-value can be too small, and SPA has little power",
+                    false => {
+                        "the fixed-sample p-values are too small, and those of SPA and the step-down far too small"
+                    }
+                };
+                write!(f, "There are few scored rows for this block length. Below about {}, {effect}.", grouped(enough))
+            }
+            Self::UnscoredRows(rows) => {
+                write!(f, "Rows left unscored because the benchmark had no finite score: {}.", grouped(rows))
+            }
+            Self::RuinedModels(models) => write!(
+                f,
+                "Models that scored minus infinity in some row, such as by a total loss, and can no longer win: {}.",
+                grouped(models)
+            ),
+            Self::ConstantModels(models) => write!(
+                f,
+                "Models that beat the benchmark by the same amount in every row, which is rarely real: {}.",
+                grouped(models)
+            ),
+            Self::EstimationError { scored, warmup } => write!(
+                f,
+                "The scored period ({} rows) is long beside the warm-up ({}), so estimation error matters. The live \
+                 tests ignore it: the refit audit is the one to trust.",
+                grouped(scored),
+                grouped(warmup)
+            ),
+            Self::AcceptedDoubt { kind, seen: None } => write!(f, "The doubt `{kind}` is accepted."),
+            Self::AcceptedDoubt { kind, seen: Some(ref seen) } => write!(f, "The doubt `{kind}` is accepted. {seen}"),
+            Self::EarlierRelease => f.write_str(
+                "A summary comes from a release that neither looks for doubts nor allows for skew. Write it again with \
+                 this one.",
+            ),
+            Self::PartialCost { charged, models } => {
+                let reach = match charged {
+                    0 => "no model".into(),
+                    _ => format!("only {} of the {} models", grouped(charged), grouped(models)),
+                };
+                write!(
+                    f,
+                    "The `cost` applies to {reach}. It is charged on changes of position, and a `returns` model has \
+                     none: take its costs out of its returns."
+                )
+            }
+            Self::WithheldModels(models) => write!(
+                f,
+                "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do \
+                 not yet count as evidence: {}.",
+                grouped(models)
+            ),
+            Self::Skew { skewness, is_corrected } => write!(
+                f,
+                "The best model's advantages are strongly skewed ({}): small gains, and rare large losses. The Reality \
+                 Check and the naive p-value are then too small. Use {}, which allows for skew.",
+                figure(skewness),
+                if is_corrected { "`spa`" } else { "`spa` with bootstrap.correction on" }
+            ),
+            Self::AnytimeNotReady(readiness) => f.write_str(&readiness.warning().unwrap_or_default()),
+            Self::SuperiorUnknown => {
+                f.write_str("At least one model is superior, but summaries do not say which, so `superior` is empty.")
+            }
+            Self::ShortBlock { configured, advised } => write!(
+                f,
+                "The block length of {configured} is far below the {advised:.0} that suits the best model, so the \
+                 p-values may be too small. Raise bootstrap.block."
+            ),
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Binds a search's definition to the columns of its data.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use crate::base::error::{At, Error, Result, refuse};
+use crate::base::names::{Names, listed};
+use crate::base::time::Axis;
+use crate::expr::{Expr, Features, Panel, PanelName, Scope};
+use crate::forecast::Protocol;
+use crate::spec::{Definition, Expansion, Limits, Model};
+
+/// The panel `before`, with the assets and fields among `columns`. `None` unless the search is a panel.
+pub fn panel_of(definition: &Definition, before: &Panel, columns: Option<&Names>) -> Option<Panel> {
+    definition.is_panel().then(|| before.extended(&definition.universe(), columns.unwrap_or(&Names::new())))
+}
+
+fn require_assets(panel: &Panel, columns: &Names) -> Result<()> {
+    if !panel.assets().is_empty() {
+        return Ok(());
+    }
+    let keys = Names::from_iter(columns.iter().filter_map(|column| Some(PanelName::parse(column)?.asset.into())));
+    if !keys.is_empty() {
+        refuse!("assets: none of the data's keys matches; it has {}", listed(&keys));
+    }
+    refuse!(
+        "assets: no column has a name like `close[AAPL]`; the data has {}. For a table with a column for each asset, say what they hold with input.field (--field); for a long table, name its key with input.key (--key)",
+        listed(columns)
+    )
+}
+
+/// Binds a definition to columns. The protocol is complete only if there is no problem.
+pub fn bind_protocol(
+    definition: &Definition,
+    features: &IndexMap<String, String>,
+    columns: Option<&Names>,
+    axis: Option<Axis>,
+    limits: &Limits,
+    problems: &mut Vec<Error>,
+) -> Protocol {
+    let panel = panel_of(definition, &Panel::default(), columns);
+    problems.extend(panel.as_ref().zip(columns).and_then(|(panel, columns)| require_assets(panel, columns).err()));
+    let (features, found) = Features::default().with_panel(panel).extended(features.iter(), columns, limits.sizes());
+    problems.extend(found);
+    let scope = Scope::new(&features, columns, limits.sizes());
+    let mut note = |problem: Error| problems.push(problem);
+    let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
+    let mut benchmark = Model::Expression(definition.benchmark.kind(), Expr::number(f64::NAN));
+    let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
+        expansion.each(&mut |expanded| {
+            benchmark = expanded.model;
+            Ok(())
+        })
+    });
+    bound.at("benchmark").unwrap_or_else(&mut note);
+    let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
+    let Definition { horizon, warmup, score, cost, worst_loss, combine, .. } = *definition;
+    Protocol {
+        features,
+        target,
+        benchmark: Arc::new(benchmark),
+        horizon,
+        span,
+        warmup,
+        score,
+        cost,
+        worst_loss,
+        combine,
+    }
+}

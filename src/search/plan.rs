@@ -1,0 +1,201 @@
+//! Keeps the engine in step with a search's rows and models, by the cheapest way that is right.
+
+use std::sync::Arc;
+
+use super::assets::first_change_of_presence;
+use super::contents::Contents;
+use super::draft::{CatalogChange, Draft};
+use super::phase::Settled;
+use super::{Delivery, Entry};
+use crate::base::error::{Result, fault};
+use crate::base::frame::Frame;
+use crate::engine::{Progress, Rewind, RewindableEngine, Trials};
+use crate::forecast::Protocol;
+use crate::history::{History, Patch};
+use crate::spec::Limits;
+
+pub enum EngineChange {
+    None,
+    /// The engine is replaced by one that has scored all the rows.
+    Replace(Box<RewindableEngine>),
+    /// All the rows must be scored again. Unless that has been [prepared](Planner::prepare), the old engine goes first.
+    Rescore,
+    Rewind(Box<Rewind>),
+    /// The models with these numbers are retired.
+    Retire(Vec<usize>),
+    Extend {
+        /// New models, run over the rows that the engine has seen.
+        backfilled: Option<Box<RewindableEngine>>,
+        rows: Option<Arc<Frame>>,
+    },
+}
+
+/// The numbers of the models that are retired `after` a mend and were not `before`. `None` if the engine
+/// would see any other difference.
+fn newly_retired(before: &Trials, after: &Trials) -> Option<Vec<usize>> {
+    let pairs = || before.values().zip(after.values());
+    let is_same = before.len() == after.len()
+        && pairs()
+            .all(|(old, new)| old.registered_after == new.registered_after && old.is_retired() <= new.is_retired());
+    let retired = pairs().enumerate().filter(|(_, (old, new))| !old.is_retired() && new.is_retired());
+    is_same.then(|| retired.map(|(model, _)| model).collect())
+}
+
+/// A search before an entry, for planning how to score what the entry leaves.
+pub struct Planner<'a> {
+    pub contents: &'a Contents,
+    pub engine: Option<&'a RewindableEngine>,
+}
+
+impl Planner<'_> {
+    /// Does the part of the scoring that reads the history, and so may fail.
+    pub fn plan(&self, entry: &Entry, draft: &Draft, progress: Progress) -> Result<EngineChange> {
+        let Some(Settled { protocol, .. }) = draft.phase.settled() else { return Ok(EngineChange::None) };
+        match (entry, &draft.catalog) {
+            (Entry::Delivery(delivery), CatalogChange::Grow(growth)) => {
+                self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
+            }
+            (_, CatalogChange::Replace(catalog)) => {
+                self.plan_mend(protocol, entry.patches(), &catalog.models, &draft.history)
+            }
+            _ => Ok(EngineChange::None),
+        }
+    }
+
+    /// Scores a new engine beside the old one, if one is needed and there is room for both. Otherwise it makes
+    /// sure that scoring will find every row. `footprint` is the search's, in bytes.
+    pub fn prepare(
+        &self,
+        change: EngineChange,
+        draft: &Draft,
+        footprint: f64,
+        limits: &Limits,
+        progress: Progress,
+    ) -> Result<EngineChange> {
+        let (EngineChange::Rescore, Some(Settled { protocol, .. })) = (&change, draft.phase.settled()) else {
+            return Ok(change);
+        };
+        if self.engine.is_some() && !limits.has_room_for(footprint) {
+            return draft.history.check_files().map(|()| change);
+        }
+        let trials: &[&Trials] = match &draft.catalog {
+            CatalogChange::Grow(growth) if growth.settles => &[&growth.additions.models],
+            CatalogChange::Grow(growth) => &[&self.contents.catalog.models, &growth.additions.models],
+            CatalogChange::Replace(catalog) => &[&catalog.models],
+            CatalogChange::None => &[&self.contents.catalog.models],
+        };
+        self.score(protocol, trials, &draft.history, progress).map(EngineChange::Replace)
+    }
+
+    fn plan_delivery(
+        &self,
+        protocol: &Protocol,
+        delivery: &Delivery,
+        added: &Trials,
+        history: &History,
+        progress: Progress,
+    ) -> Result<EngineChange> {
+        let Some(engine) = self.engine else { return Ok(EngineChange::Rescore) };
+        if let Some(changed) = self.first_change_by(protocol, delivery, engine)? {
+            let rewind = self.plan_rewind(protocol, history, changed, added.is_empty())?;
+            return Ok(rewind.unwrap_or(EngineChange::Rescore));
+        }
+        let backfilled = (!added.is_empty()).then(|| self.backfill(engine, protocol, added, history, progress));
+        Ok(EngineChange::Extend { backfilled: backfilled.transpose()?, rows: delivery.rows.clone() })
+    }
+
+    fn plan_mend(
+        &self,
+        protocol: &Protocol,
+        patches: &[Patch],
+        trials: &Trials,
+        history: &History,
+    ) -> Result<EngineChange> {
+        let (Some(engine), Some(retired)) = (self.engine, newly_retired(&self.contents.catalog.models, trials)) else {
+            return Ok(EngineChange::Rescore);
+        };
+        if let Some(changed) = self.first_change(protocol, patches, engine)? {
+            return Ok(self
+                .plan_rewind(protocol, history, changed, retired.is_empty())?
+                .unwrap_or(EngineChange::Rescore));
+        }
+        // Evidence that never moved the anytime p-value need not be taken out of its past.
+        if retired.is_empty() || engine.live.evidence.pvalue() == 1.0 {
+            Ok(EngineChange::Retire(retired))
+        } else {
+            Ok(EngineChange::Rescore)
+        }
+    }
+
+    /// `None` if the change to the `new` history is not one that a rewind can make.
+    fn plan_rewind(
+        &self,
+        protocol: &Protocol,
+        new: &History,
+        changed: i64,
+        keeps_models: bool,
+    ) -> Result<Option<EngineChange>> {
+        let Some(engine) = self.engine.filter(|_| keeps_models) else { return Ok(None) };
+        let rewind = engine.plan_rewind(protocol, &self.contents.history, new, changed)?;
+        Ok(rewind.map(|rewind| EngineChange::Rewind(Box::new(rewind))))
+    }
+
+    /// The first time at which `patches` change what `engine` has read.
+    fn first_change(&self, protocol: &Protocol, patches: &[Patch], engine: &RewindableEngine) -> Result<Option<i64>> {
+        let changes =
+            patches.iter().map(|patch| self.contents.history.first_change(patch, &engine.live.columns(protocol)));
+        Ok(changes.collect::<Result<Vec<_>>>()?.into_iter().flatten().min())
+    }
+
+    /// The first time from which the engine cannot simply go on with a delivery's new rows.
+    fn first_change_by(
+        &self,
+        protocol: &Protocol,
+        delivery: &Delivery,
+        engine: &RewindableEngine,
+    ) -> Result<Option<i64>> {
+        // A series is of new columns, which the engine reads only if they had been undone.
+        let returned =
+            delivery.series.iter().filter(|series| !series.names.is_disjoint(&self.contents.catalog.undone_columns));
+        let patches = Vec::from_iter(delivery.revised.iter().chain(returned).cloned().map(Patch::of));
+        // Rows that had been undone find the values that series kept for them.
+        let first_row = delivery.rows.as_ref().and_then(|rows| rows.times.first().copied());
+        let is_covered = |&time: &i64| self.contents.history.series.iter().any(|piece| piece.last_time() >= time);
+        let changes = [
+            self.first_change(protocol, &patches, engine)?,
+            first_change_of_presence(self.contents, protocol, delivery)?,
+        ];
+        Ok(changes.into_iter().flatten().min().or(first_row.filter(is_covered)))
+    }
+
+    pub fn score(
+        &self,
+        protocol: &Protocol,
+        trials: &[&Trials],
+        history: &History,
+        progress: Progress,
+    ) -> Result<Box<RewindableEngine>> {
+        let trials = Vec::from_iter(trials.iter().flat_map(|trials| trials.values()));
+        RewindableEngine::score(protocol, &self.contents.spec, &trials, None, history, progress).map(Box::new)
+    }
+
+    fn backfill(
+        &self,
+        running: &RewindableEngine,
+        protocol: &Protocol,
+        trials: &Trials,
+        history: &History,
+        progress: Progress,
+    ) -> Result<Box<RewindableEngine>> {
+        let models = Vec::from_iter(trials.values().map(|trial| trial.model.clone()));
+        let engine = running.backfill(protocol, &models, history, progress)?;
+        // An error and not a panic: the journal is yet to be written, so the search can go on as it was.
+        if !engine.live.has_scored_as(&running.live) {
+            return Err(fault!(
+                Damaged,
+                "the new models were scored on other rows, targets or benchmark scores than the earlier ones, so they cannot join them; --rebuild rescores all from the journal"
+            ));
+        }
+        Ok(Box::new(engine))
+    }
+}

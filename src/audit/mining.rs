@@ -143,7 +143,7 @@ impl Solved<'_> {
     }
 }
 
-/// Those that every model has, and then the candidates.
+/// The regressors that every model has, and then the candidates.
 pub(super) struct Regressors {
     pub names: Names,
     pub free: usize,

@@ -28,6 +28,7 @@ mod max_r2;
 mod mining;
 mod mixed_window;
 mod overfitting;
+mod progress;
 mod refit;
 mod sample;
 mod subsampling;
@@ -38,6 +39,7 @@ use indexmap::IndexMap;
 pub(crate) use max_r2::MaxR2Result;
 pub use mining::{Distribution, Fit, Mining};
 pub(crate) use overfitting::OverfittingResult;
+pub(crate) use progress::StepProgress;
 pub(crate) use refit::RefitResult;
 use serde::Serialize;
 use serde_json::Value;
@@ -47,9 +49,6 @@ use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
 use crate::results::{Disclosure, Snapshot};
 use crate::spec::audits::{AuditKind, Audits};
-
-/// Told that one more step is done, and how many there are.
-pub(crate) type StepProgress<'a> = &'a (dyn Fn(usize) + Sync);
 
 /// Runs the audit `name` with the settings of the search's config.
 ///

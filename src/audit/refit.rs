@@ -56,7 +56,7 @@ struct Experiment {
 
 /// One model's mean advantage in one run, and the standard error of that mean.
 #[derive(Clone, Copy)]
-struct Outcome {
+struct Refitted {
     advantage: f64,
     error: f64,
 }
@@ -90,7 +90,7 @@ impl Experiment {
     }
 
     /// Trains and scores every model on these rows. Returns the number scored too.
-    fn run(&self, rows: &[usize]) -> (Vec<Outcome>, usize) {
+    fn run(&self, rows: &[usize]) -> (Vec<Refitted>, usize) {
         // A block of 1 makes a standard error the plain one.
         let mut kernels = Kernels::new(1.0);
         let mut row_kernels = Vec::new();
@@ -121,7 +121,7 @@ impl Experiment {
             let Advantage { size, error } = moments[model / PARTITION_SIZE].advantage(model % PARTITION_SIZE, &kernels);
             let extra = mixed.as_ref().filter(|_| error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
             let variance = error.powi(2) * scored / (scored - 1.0) + extra / scored;
-            Outcome { advantage: size, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
+            Refitted { advantage: size, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
         };
         ((0..models).map(outcome).collect(), kernels.rows())
     }
@@ -131,14 +131,14 @@ fn studentised(advantage: f64, error: f64) -> f64 {
     if advantage == 0.0 { 0.0 } else { advantage / error }
 }
 
-/// Every model's outcome on the sample and in each replicate.
+/// Every model's result on the sample and in each replicate.
 struct Runs<'a> {
     settings: &'a Refit,
     scored: usize,
-    observed: Vec<Outcome>,
+    observed: Vec<Refitted>,
     retired: &'a [bool],
     /// By replicate, then model.
-    replicates: Vec<Vec<Outcome>>,
+    replicates: Vec<Vec<Refitted>>,
 }
 
 /// A step-down in one direction.
@@ -165,7 +165,7 @@ impl Runs<'_> {
         let advantages = self.replicates.iter().map(|run| run[model].advantage);
         let centre = mean(&Vec::from_iter(advantages.filter(|advantage| advantage.is_finite())));
         self.replicates.iter().map(move |run| {
-            let Outcome { advantage, error } = run[model];
+            let Refitted { advantage, error } = run[model];
             let error = if error > 0.0 { error } else { self.observed[model].error };
             if error > 0.0 && centre.is_finite() { self.statistic(advantage - centre, error) } else { 0.0 }
         })
@@ -175,7 +175,7 @@ impl Runs<'_> {
     fn kept(&self) -> Vec<usize> {
         let screens = self.settings.screen.unwrap_or(true) && !self.settings.two_sided;
         let is_kept = |&model: &usize| {
-            let Outcome { advantage, error } = self.observed[model];
+            let Refitted { advantage, error } = self.observed[model];
             let passes_screen = !screens || studentised(advantage, error) > poor_threshold(self.scored);
             (error > 0.0 || advantage != 0.0) && passes_screen
         };
@@ -214,7 +214,7 @@ pub fn run(snapshot: &Snapshot, settings: &Refit, progress: StepProgress) -> Res
     snapshot.require_tests(&bootstrap)?;
     check_size(spec, settings, snapshot.models.len())?;
     // Every core trains all the models at once, and each outcome is copied as it is tested.
-    let outcomes = (3 * size_of::<Outcome>() * snapshot.models.len() * bootstrap.replicates) as f64;
+    let outcomes = (3 * size_of::<Refitted>() * snapshot.models.len() * bootstrap.replicates) as f64;
     spec.limits.check_work(outcomes + snapshot.state_bytes * (1 + rayon::current_num_threads()) as f64)?;
     let experiment = Experiment::new(snapshot)?;
     let rows = experiment.columns[0].len();

@@ -8,7 +8,7 @@ use super::numbers::bytes;
 /// The part of the limit that searches leave to requests, so that a full daemon still takes rows and mends.
 const KEPT_FOR_REQUESTS: f64 = 0.125;
 
-/// In bytes.
+/// A budget's figures, in bytes.
 #[derive(Debug)]
 struct Accounts {
     limit: f64,

@@ -3,6 +3,7 @@
 pub mod double;
 pub mod error;
 pub mod frame;
+pub mod glob;
 pub mod lanes;
 pub mod memory;
 pub mod names;

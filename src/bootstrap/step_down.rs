@@ -9,7 +9,7 @@ use crate::base::lanes::vectorised;
 /// Ties within rounding count, as in [`pvalue`](super::testing::pvalue). Replicates of a `t` are of size one.
 const ROUNDING: f64 = 1e-9;
 
-/// With both ends.
+/// An interval that includes both its ends.
 #[derive(Clone, Copy)]
 struct Interval {
     start: f64,

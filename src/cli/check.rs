@@ -9,9 +9,10 @@ use super::args::{Check, TableFlags};
 use super::checked::Work;
 use super::files::Named;
 use super::per_model::Destination;
-use super::{describe, files, html_report, load_config, terminal};
+use super::{describe, files, html_report, terminal};
 use crate::base::error::{At, Error, Result, refuse};
 use crate::base::names::{Names, suggest};
+use crate::expr::{Reads, Scope};
 use crate::input::{Joined, Part, Reader, Source, read_models};
 use crate::search::Search;
 use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
@@ -38,7 +39,7 @@ impl TableFlags {
         Error::all(problems).map(|()| config)
     }
 
-    /// One that reads the table as any kind would.
+    /// A config that reads the table as any kind would.
     fn description_config(&self) -> Result<Config> {
         let models = [json!({ "columns": { "of": ["*"], "except": self.except, "kind": Kind::Forecast } })];
         let (config, problems) =
@@ -49,11 +50,13 @@ impl TableFlags {
     /// Keeps the columns that the target and the benchmark read from becoming models too.
     fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
         let features = Default::default();
-        let scope = crate::expr::Scope::new(&features, Some(columns), spec.limits.sizes());
+        let scope = Scope::new(&features, Some(columns), spec.limits.sizes());
         let Some(models) = spec.models.first_mut().and_then(|model| model.columns.as_mut()) else { return };
+        let mut reads = Reads::default();
         for expr in self.benchmark.iter().chain(&self.target).filter_map(|text| scope.bind(text).ok()) {
-            expr.columns(&mut |name| models.except.0.push(name.clone()));
+            reads.add(&expr, &features);
         }
+        models.except.0.extend(reads.columns);
     }
 }
 
@@ -104,7 +107,7 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
 
 pub fn run(args: &Check) -> Result<()> {
     let mut config = match (&args.config, args.table.kind) {
-        (Some(path), _) => load_config(path)?,
+        (Some(path), _) => files::load_config(path)?,
         (None, Some(kind)) => args.table.config(kind)?,
         (None, None) => args.table.description_config()?,
     };

@@ -23,7 +23,7 @@ fn is_level(values: &[f64]) -> bool {
     values.iter().all(|&value| value > 0.0) && 10 * steps > 9 * values.len().saturating_sub(1)
 }
 
-/// As a shell needs it.
+/// Quotes `text` as a shell needs it.
 fn shell_word(text: &str) -> String {
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "_-./,=:@+".contains(c)) && !text.is_empty();
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }

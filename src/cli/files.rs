@@ -8,8 +8,9 @@ use bytes::Bytes;
 use super::terminal;
 use crate::base::error::{At, Result, fault};
 use crate::base::names::shorten;
-use crate::input::folder::{Listing, Selection, select};
+use crate::input::folder::{DataFiles, Listing, select};
 use crate::input::{Source, decode_text};
+use crate::spec::Config;
 
 /// A file's name, and its contents.
 pub type Named<T> = (String, T);
@@ -50,7 +51,7 @@ pub fn open_all(path: &Path) -> Result<Vec<Named<Source>>> {
     if !path.is_dir() {
         return Ok(vec![open(path)?]);
     }
-    let Selection { paths, note } = Listing::of(path).and_then(|listing| select(listing.paths)).at(name(path))?;
+    let DataFiles { paths, note } = Listing::of(path).and_then(|listing| select(listing.paths)).at(name(path))?;
     remark(path, note);
     paths.iter().map(|file| open(&path.join(file))).collect()
 }
@@ -75,4 +76,8 @@ pub fn read_text(path: &Path) -> Result<String> {
 
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     std::fs::write(path, contents).map_err(|error| fault!(Invalid, "{}: {error}", path.display()))
+}
+
+pub fn load_config(path: &Path) -> Result<Config> {
+    Config::from_toml(&read_text(path)?).at(path.display())
 }

@@ -36,7 +36,7 @@ fn print(entries: &[Value], args: &Log) -> Result<()> {
     if args.json { entries.iter().try_for_each(terminal::print) } else { terminal::print(table(entries).trim_end()) }
 }
 
-/// Of the entries to show, among so many.
+/// The offsets of the entries to show, among so many.
 fn offsets(total: u64, args: &Log) -> Range<u64> {
     let start = args.offset.unwrap_or(total.saturating_sub(args.limit));
     start..total.min(start.saturating_add(args.limit))

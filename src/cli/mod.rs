@@ -19,7 +19,6 @@ mod stopped;
 mod terminal;
 mod validate;
 
-use std::path::Path;
 use std::process::ExitCode;
 
 use args::{Cli, Command, Exposure, InputFlags, LogFormat, Overrides, Serve, TokenFlag, TrustFlag};
@@ -82,7 +81,7 @@ fn run(command: Command) -> Result<()> {
 fn serve(args: Serve) -> Result<()> {
     let is_pipe = files::is_stdin(&args.config) || args.config.metadata().is_ok_and(|metadata| !metadata.is_file());
     let read_config = move || {
-        let mut config = load_config(&args.config)?;
+        let mut config = files::load_config(&args.config)?;
         args.overrides.apply(&mut config).map(|()| config)
     };
     let config = read_config()?;
@@ -107,10 +106,6 @@ fn serve(args: Serve) -> Result<()> {
         read_config: Some(Box::new(read_again)),
     };
     server::run(&config, settings, |_, _| ())
-}
-
-fn load_config(path: &Path) -> Result<Config> {
-    Config::from_toml(&files::read_text(path)?).at(path.display())
 }
 
 impl Overrides {

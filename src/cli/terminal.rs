@@ -18,7 +18,7 @@ use crate::view::units::Units;
 use crate::view::words::{SHOWN, TESTS, id_list, optional, size};
 use crate::view::{AuditAccount, Verdict, further_doubts};
 
-/// With the characters that would steer a terminal spelt out, as JSON spells them. Names come from
+/// `text`, with the characters that would steer a terminal spelt out, as JSON spells them. Names come from
 /// files that anyone may have written.
 pub fn harmless(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());

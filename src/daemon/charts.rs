@@ -12,7 +12,7 @@ pub struct ChartCache(Arc<Mutex<Cached>>);
 #[derive(Default)]
 struct Cached {
     details: Details,
-    /// Of the search, if they were drawn whole.
+    /// The version of the search that the charts show, if they were drawn whole.
     version: Option<u64>,
     /// They are redrawn for at most a tenth of the time.
     next: Option<Instant>,

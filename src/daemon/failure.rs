@@ -21,7 +21,7 @@ pub enum Reason {
 }
 
 impl Reason {
-    /// Those for which input to a search can be rejected.
+    /// The reasons for which input to a search can be rejected.
     pub const COUNTED: [Self; 7] = [
         Self::Invalid,
         Self::Conflict,
@@ -32,7 +32,7 @@ impl Reason {
         Self::Forbidden,
     ];
 
-    /// In the metrics and the log.
+    /// The reason's name in the metrics and the log.
     pub fn label(self) -> &'static str {
         match self {
             Self::Invalid | Self::NotFound | Self::WrongMethod | Self::UnknownEncoding => "invalid",

@@ -203,8 +203,11 @@ impl SearchHandle {
                 (Input::Series(frame, kind), notes)
             }
             Route::Models => {
-                let Reader { settings, limits, .. } = reader(None);
-                (Input::Models(read_models(&bytes, &settings, &limits)?), Notes::default())
+                let reader = reader(None);
+                let models = read_models(&bytes, &reader.settings, &reader.limits)?;
+                let mut notes = Notes::default();
+                notes.remarks = reader.notes_on_declarations(&models);
+                (Input::Models(models), notes)
             }
         })
     }

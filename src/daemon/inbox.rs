@@ -21,7 +21,7 @@ use super::handle::{Request, Route, SearchHandle};
 use super::threads::{lock, spawn};
 use crate::base::error::{At, Result, fault};
 use crate::input::folder::{Listing, is_temporary};
-use crate::input::{Format, ReadOptions};
+use crate::input::{ReadOptions, looks_finished};
 use crate::spec::Kind;
 use crate::store::{ContentHash, Origin};
 
@@ -156,13 +156,13 @@ impl Contents {
     fn of(path: &Path) -> Result<Self> {
         if !path.is_dir() {
             let bytes = Bytes::from(fs::read(path).map_err(|error| fault!(Invalid, "{error}"))?);
-            return Ok(Self { looks_finished: Format::looks_finished(&bytes), is_being_written: false, bytes });
+            return Ok(Self { looks_finished: looks_finished(&bytes), is_being_written: false, bytes });
         }
         let listing = Listing::of(path)?;
         let is_being_written = listing.is_unfinished();
-        let mut looks_finished = true;
-        let (bytes, _) = listing.pack(|file| looks_finished &= Format::looks_finished(file))?;
-        Ok(Self { bytes, looks_finished, is_being_written })
+        let mut are_finished = true;
+        let (bytes, _) = listing.pack(|file| are_finished &= looks_finished(file))?;
+        Ok(Self { bytes, looks_finished: are_finished, is_being_written })
     }
 }
 

@@ -8,7 +8,7 @@ const USABLE: f64 = 0.75;
 #[cfg(unix)]
 const USABLE_OF_ADDRESSES: f64 = 0.45;
 
-/// In bytes. Infinite where nothing is known, as on other systems than Linux.
+/// A budget's figures, in bytes. Infinite where nothing is known, as on other systems than Linux.
 pub fn usable_memory() -> f64 {
     let read = |path: &Path| std::fs::read_to_string(path).ok();
     let physical = [installed(read), of_cgroup(read)].into_iter().flatten().map(|bytes| bytes * USABLE);

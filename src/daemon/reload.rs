@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::handle::PlannedConfig;
 use super::running::{self, RunningSearch};
 use super::threads::lock;
-use super::{Daemon, Served, inbox, machine};
+use super::{Daemon, DaemonSettings, Served, inbox, machine};
 use crate::base::error::{At, Error, ErrorKind, Result, fault, refuse};
 use crate::history::EntryNumber;
 use crate::search::{Receipt, Search};
@@ -33,7 +33,7 @@ pub enum Change {
 pub struct Reloaded {
     search: String,
     change: Change,
-    /// That of its new features and models.
+    /// The entry of the search's new features and models.
     entry: Option<EntryNumber>,
     accepted_models: usize,
 }
@@ -179,7 +179,15 @@ impl Daemon {
             Plan::Start(mut journalled, plan) => {
                 let Followed { receipt, .. } = journalled.follow_config(plan, origin)?;
                 journalled.tidy();
-                running.push(self.run(*journalled)?);
+                let DaemonSettings { inbox, patience, .. } = &self.settings;
+                let audit_pool = self.audit_pool.clone();
+                running.push(RunningSearch::start(
+                    *journalled,
+                    &self.metrics,
+                    audit_pool,
+                    inbox.as_deref(),
+                    *patience,
+                )?);
                 (Change::Started, receipt)
             }
             Plan::Broken(error) => {

@@ -25,7 +25,7 @@ pub fn advise(error: Error, name: &str) -> Error {
     })
 }
 
-/// As one word of a shell's command.
+/// Quotes `word` for a shell's command.
 fn quoted(word: &str) -> String {
     let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if is_plain { word.into() } else { format!("'{}'", shorten(word, 200).replace('\'', r"'\''")) }

@@ -1,11 +1,16 @@
 //! The threads of one search, from their start to their end.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rayon::ThreadPool;
 
 use super::handle::SearchHandle;
-use super::{Daemon, auditor, inbox, worker};
+use super::{auditor, inbox, worker};
 use crate::base::error::Result;
+use crate::metrics::Metrics;
 use crate::store::JournalledSearch;
 
 pub struct RunningSearch {
@@ -14,13 +19,20 @@ pub struct RunningSearch {
     inbox: Option<JoinHandle<()>>,
 }
 
-impl Daemon {
-    pub(super) fn run(&self, journalled: JournalledSearch) -> Result<RunningSearch> {
-        let (handle, worker) = worker::start(journalled, &self.metrics)?;
-        let mut running = RunningSearch { handle: handle.clone(), worker, inbox: None };
-        let started = auditor::start(handle.clone(), self.audit_pool.clone()).and_then(|()| {
-            let start = |folder| inbox::start(folder, handle, self.settings.patience);
-            self.settings.inbox.as_deref().map(start).transpose()
+impl RunningSearch {
+    /// Starts the worker and the auditor, and the watcher of the `inbox` if there is one.
+    pub fn start(
+        journalled: JournalledSearch,
+        metrics: &Metrics,
+        audit_pool: Arc<ThreadPool>,
+        inbox: Option<&Path>,
+        patience: Duration,
+    ) -> Result<Self> {
+        let (handle, worker) = worker::start(journalled, metrics)?;
+        let mut running = Self { handle: handle.clone(), worker, inbox: None };
+        let started = auditor::start(handle.clone(), audit_pool).and_then(|()| {
+            let start = |folder| inbox::start(folder, handle, patience);
+            inbox.map(start).transpose()
         });
         match started {
             Ok(inbox) => running.inbox = inbox,

@@ -24,7 +24,7 @@ impl ScoredRow {
         benchmark.rows.wanted.iter().enumerate().map(describe).collect()
     }
 
-    /// The same `rows` as the models on one asset see them.
+    /// The scored `rows` as the models on one asset see them.
     pub fn on_asset(rows: &[Self], benchmark: &BenchmarkScores, asset: usize) -> Vec<Self> {
         let own = &benchmark.assets[asset];
         let mut rows = rows.to_vec();

@@ -111,7 +111,7 @@ pub struct Scope<'a> {
     pub sizes: Sizes,
     /// Inside its own definition, a feature's name means the column.
     defining: Option<&'a str>,
-    /// Of the columns. Every formula is first tried as a column's name, so most look-ups need them.
+    /// The spellings of the columns. Every formula is first tried as a column's name, so most look-ups need them.
     spellings: Arc<OnceLock<Spellings>>,
 }
 
@@ -185,20 +185,6 @@ impl<'a> Scope<'a> {
         let features = self.features;
         let plain = self.columns.into_iter().flatten().filter(|column| !features.is_of_asset(column));
         features.fields().chain(plain).chain(&features.declared)
-    }
-
-    /// Whether `text` uses the grid parameter `name`.
-    pub fn mentions(&self, text: &str, name: &str) -> bool {
-        fn within(syntax: &Syntax, name: &str) -> bool {
-            match &syntax.form {
-                Form::Name(used) => *used == name,
-                Form::Operator(_, operands) => operands.iter().any(|operand| within(operand, name)),
-                Form::Call(_, arguments) => arguments.iter().any(|(_, argument)| within(argument, name)),
-                Form::Number(_) => false,
-            }
-        }
-        // What does not parse is reported when it is bound.
-        parse(text, self.sizes.depth).map_or(true, |syntax| within(&syntax, name))
     }
 
     fn resolve(&self, text: &str, syntax: &Syntax, depth: usize) -> Result<Arc<Expr>> {
@@ -289,6 +275,26 @@ impl<'a> Scope<'a> {
             )),
         }
     }
+}
+
+/// The names that `text` may read, before anything is bound. The whole text is one, since a column may be named so.
+pub fn names_in(text: &str, sizes: Sizes) -> Vec<&str> {
+    let mut names = vec![text.trim()];
+    let Ok(syntax) = parse(text, sizes.depth) else {
+        // Binding reports what is wrong with the text, and until then any of its words may be meant.
+        names.extend(text.split(|c: char| !c.is_alphanumeric() && c != '_'));
+        return names;
+    };
+    let mut unseen = vec![&syntax];
+    while let Some(syntax) = unseen.pop() {
+        match &syntax.form {
+            Form::Name(name) => names.push(name),
+            Form::Operator(_, operands) => unseen.extend(operands),
+            Form::Call(_, arguments) => unseen.extend(arguments.iter().map(|(_, argument)| argument)),
+            Form::Number(_) => {}
+        }
+    }
+    names
 }
 
 /// Tells "Adj Close" and "Change %", which data may yet explain, from a broken formula.

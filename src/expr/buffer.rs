@@ -24,7 +24,7 @@ impl Buffer {
         self.reach = self.reach.max(rows);
     }
 
-    /// Of two that have seen the same rows, keeps the one that serves the readers of both.
+    /// Of two buffers that have seen the same rows, keeps the one that serves the readers of both.
     pub fn absorb(&mut self, other: Self) {
         if other.reach > self.reach || self.values.is_empty() {
             *self = Self { reach: self.reach.max(other.reach), values: other.values };
@@ -48,7 +48,7 @@ impl Buffer {
     }
 }
 
-/// The same for a node with a value for each asset. A copy shares the rows.
+/// The latest rows of a node with a value for each asset. A copy shares the rows.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RowBuffer {
     reach: usize,
@@ -61,7 +61,7 @@ impl RowBuffer {
         self.reach = self.reach.max(rows);
     }
 
-    /// Of two that have seen the same rows, keeps the one that serves the readers of both.
+    /// Of two buffers that have seen the same rows, keeps the one that serves the readers of both.
     pub fn absorb(&mut self, other: Self) {
         if other.reach > self.reach {
             *self = other;

@@ -41,7 +41,7 @@ pub struct Graph {
     #[serde(with = "indexmap::map::serde_seq")]
     pub(super) nodes: IndexMap<Node, State>,
     features: HashMap<String, NodeId>,
-    /// Of the nodes that lags and windows read.
+    /// The latest values of the nodes that lags and windows read.
     pub(super) buffers: BTreeMap<NodeId, Buffer>,
     pub(super) row_buffers: BTreeMap<NodeId, RowBuffer>,
 }

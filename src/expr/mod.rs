@@ -16,7 +16,7 @@ mod window;
 use std::sync::Arc;
 
 pub use across::Across;
-pub use bind::{Features, Scope, Sizes};
+pub use bind::{Features, Scope, Sizes, names_in};
 pub use buffer::Buffer;
 pub use graph::{Graph, NodeId};
 pub use panel::{Panel, PanelName, Universe};
@@ -165,19 +165,6 @@ impl Expr {
         match self {
             Self::Number(bits) => Some(f64::from_bits(*bits)),
             _ => None,
-        }
-    }
-
-    /// Visits the columns that this expression names itself, not those of its features.
-    pub fn columns<'a>(&'a self, visit: &mut impl FnMut(&'a String)) {
-        match self {
-            Self::Column(name) => visit(name),
-            Self::Apply(_, arguments) => {
-                for argument in arguments {
-                    argument.columns(visit);
-                }
-            }
-            Self::Number(_) | Self::Feature(_) | Self::Field(_) => {}
         }
     }
 }

@@ -26,7 +26,7 @@ impl State {
         }
     }
 
-    /// The same for one of many assets.
+    /// The state of one of many assets before the first row.
     pub fn of_asset(op: Op) -> Self {
         match op {
             Op::Window(statistic, rows) => Self::Window(Box::new(RollingWindow::compact(statistic, rows))),

@@ -2,8 +2,8 @@
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use wildmatch::WildMatch;
 
+use crate::base::glob::{Case, Glob};
 use crate::base::names::{self, Names};
 
 /// The parts of a column's name, `field[asset]`.
@@ -28,14 +28,14 @@ impl std::fmt::Display for PanelName<'_> {
 
 /// The keys that are assets. It is empty unless the search is a panel.
 pub struct Universe {
-    included: Vec<WildMatch>,
-    excluded: Vec<WildMatch>,
+    included: Vec<Glob>,
+    excluded: Vec<Glob>,
 }
 
 impl Universe {
     /// A glob that starts with `!` leaves keys out.
     pub fn new(globs: &[String]) -> Self {
-        let compile = |glob: &str| WildMatch::new(&glob.to_lowercase());
+        let compile = |glob: &str| Glob::new(glob, Case::Ignored);
         Self {
             included: globs.iter().filter(|glob| !glob.starts_with('!')).map(|glob| compile(glob)).collect(),
             excluded: globs.iter().filter_map(|glob| glob.strip_prefix('!')).map(compile).collect(),
@@ -45,13 +45,12 @@ impl Universe {
     /// `None` for a column that is the same for all assets.
     pub fn locate<'a>(&self, column: &'a str) -> Option<PanelName<'a>> {
         let name = PanelName::parse(column)?;
-        let asset = name.asset.to_lowercase();
-        let matches = |globs: &[WildMatch]| globs.iter().any(|glob| glob.matches(&asset));
+        let matches = |globs: &[Glob]| globs.iter().any(|glob| glob.matches(name.asset));
         (matches(&self.included) && !matches(&self.excluded)).then_some(name)
     }
 }
 
-/// It only grows, so an asset keeps its number.
+/// A panel only grows, so an asset keeps its number.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Panel {
     assets: Names,
@@ -60,7 +59,7 @@ pub struct Panel {
 }
 
 impl Panel {
-    /// With those of `columns` that belong to the `universe`.
+    /// This panel, with those of `columns` that belong to the `universe`.
     pub fn extended(&self, universe: &Universe, columns: &Names) -> Self {
         let mut panel = self.clone();
         for column in columns {

@@ -19,7 +19,7 @@ impl<'a> std::ops::Deref for Values<'a> {
     }
 }
 
-/// Of nodes that have one value a row.
+/// Collects nodes that have one value a row.
 impl<'a> FromIterator<Cow<'a, [f64]>> for Values<'a> {
     fn from_iter<I: IntoIterator<Item = Cow<'a, [f64]>>>(nodes: I) -> Self {
         let nodes = Vec::from_iter(nodes);

@@ -26,7 +26,7 @@ pub struct RollingWindow {
     stride: usize,
     /// Of the last full block: the suffixes whose lengths are multiples of the stride, the longest last.
     marks: Vec<Aggregate>,
-    /// Those that are needed before the next mark is, the longest last.
+    /// The suffixes that are needed before the next mark is, the longest last.
     suffixes: Vec<Aggregate>,
     has_full_block: bool,
     /// The rows since the last full block.
@@ -45,7 +45,7 @@ fn most_bytes(length: usize, stride: usize) -> usize {
 }
 
 impl RollingWindow {
-    /// One that takes the least memory, for when every asset has its own.
+    /// A window that takes the least memory, for when every asset has its own.
     pub fn compact(statistic: Statistic, length: usize) -> Self {
         Self { stride: stride(length, 1), ..Self::new(statistic, length) }
     }

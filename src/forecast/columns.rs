@@ -62,9 +62,9 @@ pub struct OwnMoments {
     pub rows: usize,
     /// Since the last fresh start.
     pub removed: usize,
-    /// By term.
+    /// Each term's sums.
     pub columns: Vec<ColumnSums<f64>>,
-    /// As a lower triangle.
+    /// The terms' cross-products, as a lower triangle.
     pub products: Vec<Double>,
 }
 

@@ -162,11 +162,11 @@ pub(super) use with_lane_fit;
 pub trait CentredTerms {
     fn rows(&self) -> usize;
     fn mean(&self, term: usize) -> Double;
-    /// Of the pair at this place in the lower triangle.
+    /// The product of the pair at this place in the lower triangle.
     fn product(&self, pair: usize) -> Double;
     /// See [`noise_floor`](super::solve::noise_floor).
     fn floor(&self, term: usize) -> f64;
-    /// In the row to forecast.
+    /// A term's value in the row to forecast.
     fn value(&self, term: usize) -> f64;
 }
 

@@ -29,7 +29,7 @@ pub struct Scratch {
 }
 
 /// Members of one shape, eight to a block: the places of their terms, then of their pairs.
-struct Batch {
+struct LikeShaped {
     shape: Shape,
     members: Vec<usize>,
     places: Vec<Places>,
@@ -37,7 +37,8 @@ struct Batch {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Group {
-    /// Those of the [`Regressions`](super::regressions::Regressions)' inputs that are in use. Members' terms index this list; the target is first.
+    /// The [`Regressions`](super::regressions::Regressions)' inputs that the group uses.
+    /// Members' terms index this list; the target is first.
     columns: Vec<u32>,
     /// Shared with copies of the group, as is the plan.
     members: Arc<Vec<Member>>,
@@ -49,8 +50,8 @@ pub struct Group {
 struct SolvePlan {
     /// By member, the positions of its pairs.
     triangles: Vec<Vec<u32>>,
-    batches: Vec<Batch>,
-    /// The members that no batch can take.
+    by_shape: Vec<LikeShaped>,
+    /// The members with instruments, which are never solved side by side.
     instrumented: Vec<usize>,
 }
 
@@ -211,7 +212,7 @@ impl Group {
                 None => instrumented.push(index),
             }
         }
-        let batch = |(shape @ Shape { fitted, .. }, members): (Shape, Vec<usize>)| {
+        let peers = |(shape @ Shape { fitted, .. }, members): (Shape, Vec<usize>)| {
             let mut places = Vec::new();
             for block in members.chunks(LANES) {
                 let lanes: [usize; LANES] = std::array::from_fn(|lane| block[lane.min(block.len() - 1)]);
@@ -219,10 +220,10 @@ impl Group {
                 let pairs = (0..at(fitted + 1, 0)).map(|pair| lanes.map(|member| triangles[member][pair]));
                 places.extend(terms.chain(pairs).map(Places::of));
             }
-            Batch { shape, members, places }
+            LikeShaped { shape, members, places }
         };
-        let batches = shapes.into_iter().map(batch).collect();
-        SolvePlan { triangles, batches, instrumented }
+        let by_shape = shapes.into_iter().map(peers).collect();
+        SolvePlan { triangles, by_shape, instrumented }
     }
 
     /// Forecasts `row`'s target for every member that has enough rows. The others' slots are untouched.
@@ -234,17 +235,17 @@ impl Group {
         if self.plan.is_none() {
             self.plan = Some(self.make_plan().into());
         }
-        let Some(SolvePlan { triangles, batches, instrumented }) = self.plan.as_deref() else { return };
+        let Some(SolvePlan { triangles, by_shape, instrumented }) = self.plan.as_deref() else { return };
         self.load(row, &mut scratch.row);
         vectorised!(self.cross_products.centre(&scratch.row, &mut scratch.centred));
         let Scratch { row, centred, lanes, ill_conditioned, exact, .. } = scratch;
         ill_conditioned.clone_from(instrumented);
-        for batch in batches.iter().filter(|batch| batch.shape.fitted < rows) {
-            if batch.shape.needs_exact_solve(out) {
-                ill_conditioned.extend(&batch.members);
+        for peers in by_shape.iter().filter(|peers| peers.shape.fitted < rows) {
+            if peers.shape.needs_exact_solve(out) {
+                ill_conditioned.extend(&peers.members);
             } else {
-                with_lane_fit!(batch.shape.fitted, lanes, |fit| self.solve(
-                    batch,
+                with_lane_fit!(peers.shape.fitted, lanes, |fit| self.solve(
+                    peers,
                     &mut fit,
                     centred,
                     ill_conditioned,
@@ -263,7 +264,7 @@ impl Group {
     #[inline(always)]
     fn solve(
         &self,
-        batch: &Batch,
+        peers: &LikeShaped,
         fit: &mut LaneFit,
         centred: &Centred,
         ill_conditioned: &mut Vec<usize>,
@@ -273,13 +274,13 @@ impl Group {
         let entries = at(fitted + 1, 0);
         let rounded = flat(&centred.rounded);
         let mean = Lanes::splat(entry(&centred.means, 0).high);
-        for (members, places) in batch.members.chunks(LANES).zip(batch.places.chunks_exact(fitted + entries)) {
+        for (members, places) in peers.members.chunks(LANES).zip(peers.places.chunks_exact(fitted + entries)) {
             for entry in 0..entries - 1 {
                 fit.matrix[entry] = places[fitted + entry].read(rounded);
             }
             fit.matrix[entries - 1] = Lanes::splat(rounded[0]);
             for (term, distance) in fit.distances.iter_mut().enumerate() {
-                let is_regressor = term < batch.shape.regressors;
+                let is_regressor = term < peers.shape.regressors;
                 let distances = if is_regressor { &centred.distances } else { &centred.distances_of_zero };
                 *distance = places[term].read(flat(distances));
             }

@@ -32,7 +32,7 @@ struct Averages {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct PooledScorer {
-    /// By slot.
+    /// The portfolio in each slot, if the model is one.
     portfolios: Vec<Option<Portfolio>>,
     averages: Vec<Averages>,
 }
@@ -101,7 +101,7 @@ impl Averages {
         }
     }
 
-    /// Of all assets together.
+    /// A model's trades on all assets together.
     fn trades(&self, slot: usize) -> Option<Trades> {
         let member = self.slots.binary_search(&slot).ok()?;
         self.by_asset.iter().filter_map(|scorer| scorer.trades(member)).reduce(Trades::and)

@@ -36,7 +36,7 @@ struct RecentRows {
     /// Newest first.
     rows: VecDeque<Vec<f64>>,
     horizon: usize,
-    /// That of a rolling window, and otherwise 0.
+    /// The length of a rolling window, and otherwise 0.
     length: usize,
 }
 

@@ -11,7 +11,7 @@ use crate::spec::{Kind, Score};
 /// What a log likelihood needs beside the forecast.
 #[derive(Clone, Copy)]
 pub struct Density {
-    /// Of the forecast's error.
+    /// The variance of the forecast's error.
     pub variance: f64,
     /// Parameters per fitted row.
     pub penalty: f64,

@@ -30,13 +30,13 @@ pub struct Scratch {
 pub struct Unshared {
     /// Their terms name inputs.
     members: Vec<Member>,
-    /// The same by term, and then by lane.
+    /// The members' inputs by term, and then by lane.
     inputs: Vec<[u32; LANES]>,
     rows: Lanes,
     /// In a rolling window: the rows that have left since the last fresh start.
     removed: Lanes,
     columns: Vec<ColumnSums>,
-    /// As a lower triangle.
+    /// The terms' cross-products, as a lower triangle.
     products: Vec<Double<Lanes>>,
 }
 
@@ -209,7 +209,7 @@ impl Unshared {
         }
     }
 
-    /// With the values that were loaded, in the `lanes` that are 1.
+    /// Adds or removes the values that were loaded, in the `lanes` that are 1.
     #[inline(always)]
     fn update<const ADD: bool>(&mut self, lanes: Lanes, Scratch { values, shifted, .. }: &mut Scratch) {
         let mut products = self.products.iter_mut();

@@ -20,7 +20,7 @@ const GRACE: Duration = Duration::from_millis(500);
 pub struct Timeouts {
     /// For the headers of a connection's first request.
     pub header: Duration,
-    /// For the next bytes of a body.
+    /// The longest wait for the next bytes of a body.
     pub body: Duration,
     /// For those of its next request, after an answer.
     pub idle: Duration,

@@ -6,9 +6,11 @@ use arrow::datatypes::{DataType, Float64Type};
 use bytes::Bytes;
 use serde_json::{Map, Value};
 
-use super::open::{Content, open};
+use super::formats::open::{Content, open};
+use super::formats::source::Source;
+use super::formats::{csv, json};
 use super::table::Table;
-use super::{Source, csv, guarded, json};
+use super::table::guard::guarded;
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::spec::{InputSettings, Limits, ModelSpec};

@@ -2,19 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Report;
-use super::warnings::Warning;
 use crate::engine::TrialCounts;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mends {
-    revised_rows: usize,
-    undone_entries: usize,
-    discarded_values: usize,
+    pub(super) revised_rows: usize,
+    pub(super) undone_entries: usize,
+    pub(super) discarded_values: usize,
     pub models: TrialCounts,
     /// Whether shards that were merged have had different mends.
-    are_uneven: bool,
+    pub(super) are_uneven: bool,
 }
 
 impl Mends {
@@ -34,18 +32,5 @@ impl Mends {
         self.models.lost = self.models.lost.saturating_add(other.models.lost);
         self.models.abandoned = self.models.abandoned.saturating_add(other.models.abandoned);
         self.models.stranded = self.models.stranded.saturating_add(other.models.stranded);
-    }
-
-    pub(super) fn show(&self, report: &mut Report) {
-        let TrialCounts { retired, lost, stranded, .. } = self.models;
-        report.revised_rows = self.revised_rows;
-        report.undone_entries = self.undone_entries;
-        report.retired_models = retired;
-        report.lost_trials = lost;
-        report.discarded_values = self.discarded_values;
-        report.warn(self.are_uneven.then_some(Warning::UnevenShards));
-        report.warn((lost > 0).then_some(Warning::LostTrials(lost)));
-        report.warn((stranded > 0).then_some(Warning::StrandedModels(stranded)));
-        report.warn((self.discarded_values > 0).then_some(Warning::DiscardedValues(self.discarded_values)));
     }
 }

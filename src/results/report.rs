@@ -193,9 +193,9 @@ pub struct Report {
     pub revised_rows: usize,
     /// Entries that were undone.
     pub undone_entries: usize,
-    /// Those of `models` that are no longer results, and only count as trials.
+    /// How many of the `models` are no longer results, and only count as trials.
     pub retired_models: usize,
-    /// Those of the retired models whose values were undone with them.
+    /// How many retired models had their values undone with them.
     pub lost_trials: usize,
     /// Values that differed from the stored ones, and were ignored under `revisions = "keep_first"`.
     pub discarded_values: usize,

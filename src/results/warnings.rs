@@ -49,7 +49,7 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// The same, without anything that could name a model.
+    /// The warning, without anything that could name a model.
     pub fn without_ids(self) -> Self {
         match self {
             Self::AcceptedDoubt { kind, .. } => Self::AcceptedDoubt { kind, seen: None },

@@ -62,7 +62,7 @@ pub struct ScoreBlock {
     own: Vec<Lanes>,
     benchmark: Vec<Lanes>,
     advantages: Vec<Lanes>,
-    /// In the order of the lines.
+    /// The ruins, in the order of the lines.
     ruins: Vec<Ruin>,
     has_absences: bool,
 }

@@ -16,7 +16,7 @@ const SETTLED: f64 = 10.0;
 #[derive(Clone, Copy)]
 pub struct RowIncrements<'a> {
     pub advantages: &'a [Lanes],
-    /// The same in the units of a `worst_loss`.
+    /// The advantages in the units of a `worst_loss`.
     pub payoffs: &'a [Lanes],
 }
 

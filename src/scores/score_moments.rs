@@ -155,7 +155,7 @@ impl ScoreMoments {
         self.losses[model / LANES].0[model % LANES] as u64
     }
 
-    /// Of the first series that the replicates sum for a model, about its first row.
+    /// The sum of squares of a model's first series, about its first row.
     pub fn sum_of_squares(&self, model: usize) -> f64 {
         match &self.blocks {
             Blocks::Mean(blocks) => Moments::of(blocks, model).sum_of_squares(),

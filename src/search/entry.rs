@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::undo::restoration::Undo;
+use super::restoration::Undo;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::undo::restoration::Undo;
+use super::restoration::Undo;
 use super::{Delivery, Discard, Entry};
 use crate::history::{Edition, EntryNumber, History};
 

@@ -21,6 +21,7 @@ mod offer;
 mod phase;
 mod plan;
 mod reconcile;
+mod restoration;
 mod retirement;
 mod undo;
 mod waves;

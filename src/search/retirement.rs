@@ -1,12 +1,11 @@
 //! Retiring models: they are no longer results, and still count as trials.
 
-use wildmatch::WildMatch;
-
 use super::catalog::{Catalog, Declaration};
 use super::contents::Contents;
 use super::draft::{CatalogChange, Draft};
 use super::{Admitted, Entry, Retirement, Selection};
 use crate::base::error::{Remedy, Result, refuse};
+use crate::base::glob::{Case, Glob};
 use crate::base::names::{self, Names, excerpt, suggest};
 use crate::expr::{Dependents, Scope};
 use crate::forecast::Protocol;
@@ -14,13 +13,13 @@ use crate::spec::{Expanded, Expansion, Limits, Model};
 
 struct Selector<'a> {
     ids: &'a Names,
-    globs: Vec<WildMatch>,
+    globs: Vec<Glob>,
     readers: Dependents<'a>,
 }
 
 impl<'a> Selector<'a> {
     fn new(selection: &'a Selection, protocol: &'a Protocol) -> Self {
-        let globs = selection.matching.iter().map(|glob| WildMatch::new(glob)).collect();
+        let globs = selection.matching.iter().map(|glob| Glob::new(glob, Case::Exact)).collect();
         Self { ids: &selection.models, globs, readers: Dependents::of(&selection.reading, &protocol.features) }
     }
 
@@ -60,7 +59,7 @@ fn check_id(contents: &Contents, id: &str) -> Result<()> {
 }
 
 fn check_glob(contents: &Contents, pattern: &str) -> Result<()> {
-    let glob = WildMatch::new(pattern);
+    let glob = Glob::new(pattern, Case::Exact);
     let mut ids =
         contents.catalog.models.keys().map(|id| &**id).chain(contents.catalog.dropped.iter().map(String::as_str));
     if contents.spec.definition.shard.is_none() && !ids.any(|id| glob.matches(id)) {

@@ -111,7 +111,7 @@ async fn stream(
             let decoder = upload.server.decoders.acquire().await;
             let reader = handle.published().reader.for_request(options, &upload.claim);
             let (returned, parsed) = off_runtime(move || {
-                let parsed = stream.next(&reader);
+                let parsed = reader.read_batch(&mut stream);
                 (stream, parsed)
             })
             .await?;

@@ -7,8 +7,8 @@ use axum::http::HeaderMap;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::ServerState;
 use super::ingest::{answer, off_runtime, origin, read_command};
+use super::state::ServerState;
 use super::upload::Upload;
 use crate::daemon::{Failure, Input, Reason, Request, SearchHandle};
 use crate::http::{Name, parameters};

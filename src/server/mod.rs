@@ -3,23 +3,23 @@
 mod ingest;
 mod mend;
 mod post;
+mod room;
 mod routes;
+mod state;
 mod status;
 mod upload;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 
-use axum::extract::Path;
+use room::Room;
+use state::{ReadConfig, Server};
 use tokio::sync::{Semaphore, watch};
-use upload::Room;
 
-use crate::base::error::{Result, refuse};
-use crate::daemon::{Daemon, DaemonSettings, Failure, Reason, Reloaded, SearchHandle, Served};
-use crate::http::{self, Access, Hangups, Name, Timeouts};
+use crate::base::error::Result;
+use crate::daemon::{Daemon, DaemonSettings};
+use crate::http::{self, Access, Hangups, Timeouts};
 use crate::spec::Config;
-
-pub type ReadConfig = Box<dyn Fn() -> Result<Config> + Send + Sync>;
 
 pub struct ServerSettings {
     pub listen: String,
@@ -28,39 +28,6 @@ pub struct ServerSettings {
     pub daemon: DaemonSettings,
     /// For a reload. Without it, SIGHUP ends the process.
     pub read_config: Option<ReadConfig>,
-}
-
-type ServerState = axum::extract::State<Arc<Server>>;
-
-/// What the routes share.
-pub struct Server {
-    daemon: Daemon,
-    access: Access,
-    read_config: Option<ReadConfig>,
-    room: Mutex<Room>,
-    /// Decoding is bounded too, since a body may unpack to many times its size.
-    decoders: Semaphore,
-    stopping: watch::Receiver<bool>,
-}
-
-fn broken(name: &str) -> Failure {
-    Failure::new(Reason::Storage, format!("search `{name}`: {}", Served::BREAKAGE))
-}
-
-impl Server {
-    /// The search that a route names.
-    fn search(&self, name: Name) -> Result<Arc<SearchHandle>, Failure> {
-        let served = self.daemon.served();
-        match &name {
-            Ok(Path(name)) if served.broken.contains(name) => Err(broken(name)),
-            _ => http::find(&served.searches, name).cloned(),
-        }
-    }
-
-    fn reload(&self, reason: Option<&str>) -> Result<Vec<Reloaded>> {
-        let Some(read_config) = &self.read_config else { refuse!("this daemon has no config file") };
-        self.daemon.reload(read_config, reason)
-    }
 }
 
 /// Recovers every search, calls `ready`, and runs until told to stop.

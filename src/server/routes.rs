@@ -14,8 +14,9 @@ use serde_json::{Value, json};
 
 use super::ingest::{self, off_runtime};
 use super::post::Post;
+use super::state::{Server, ServerState, broken};
 use super::upload::Upload;
-use super::{Server, ServerState, broken, mend, status};
+use super::{mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
 use crate::results::{COLUMNS, Disclosure, ModelResult, Report};

@@ -12,7 +12,8 @@ use flate2::write::MultiGzDecoder;
 use futures_util::StreamExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::Server;
+use super::room::Room;
+use super::state::Server;
 use crate::base::error::{Result, fault};
 use crate::base::memory::Claim;
 use crate::base::numbers::bytes;
@@ -23,25 +24,13 @@ use crate::spec::Limits;
 /// The bytes of gzip that are unpacked at once. They become at most a thousand times as many.
 const PACKED_STEP: usize = 4096;
 
-/// The kibibytes of request bodies that may be in memory at once.
-pub struct Room {
-    body_bytes: usize,
-    kibibytes: Arc<Semaphore>,
-}
-
-impl Room {
-    pub fn new(body_bytes: usize) -> Self {
-        Self { body_bytes, kibibytes: Arc::new(Semaphore::new((body_bytes / 512).clamp(1 << 16, 1 << 40))) }
-    }
-}
-
 struct Gzip {
     decoder: MultiGzDecoder<Vec<u8>>,
     /// Received, and yet to be unpacked.
     packed: Bytes,
 }
 
-/// It keeps the limits that it began under.
+/// A request's body as it arrives. It keeps the limits that it began under.
 pub struct Upload {
     pub server: Arc<Server>,
     pub headers: HeaderMap,
@@ -85,7 +74,7 @@ impl FromRequest<Arc<Server>> for Upload {
 }
 
 impl Upload {
-    /// As its header gives it.
+    /// The file's length, as its header gives it.
     pub fn length(&self) -> Option<usize> {
         self.headers.get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
     }

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use wildmatch::WildMatch;
 
 use super::model::GridValue;
 use super::wording::Wording;
 use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{At, Result, fault, refuse};
+use crate::base::glob;
 use crate::base::names::{Names, excerpt, suggest};
-use crate::expr::{Binary, Dependents, Expr, Op, Scope};
+use crate::expr::{Binary, Dependents, Expr, Op, Scope, names_in};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
 const MOST_TERMS: usize = 500;
@@ -40,7 +40,7 @@ pub enum Model {
 }
 
 impl Model {
-    /// That of the values which are scored.
+    /// The kind of the values that are scored.
     pub fn kind(&self) -> Kind {
         match self {
             Self::Regression(_) => Kind::Forecast,
@@ -106,18 +106,11 @@ impl Scope<'_> {
     pub fn matching(&self, of: &[String], except: &[String]) -> Names {
         let columns = self.columns;
         let features = self.features.names();
-        let known = || self.names();
         let select = |pattern: &String| -> Vec<&String> {
             if let Some(name) = features.get(pattern).or_else(|| columns?.get(pattern)) {
                 return vec![name];
             }
-            let glob = WildMatch::new(pattern);
-            let exact: Vec<_> = known().filter(|name| glob.matches(name)).collect();
-            if !exact.is_empty() {
-                return exact;
-            }
-            let lower = WildMatch::new(&pattern.to_lowercase());
-            known().filter(|name| lower.matches(&name.to_lowercase())).collect()
+            glob::select(pattern, self.names())
         };
         let excluded: std::collections::HashSet<_> = except.iter().flat_map(select).collect();
         of.iter().flat_map(select).filter(|name| !excluded.contains(name)).cloned().collect()
@@ -183,7 +176,8 @@ impl<'a> Expansion<'a> {
             .map(String::as_str)
             .chain(spec.expression().map(|(_, text)| text))
             .collect();
-        if let Some(unused) = spec.grid.keys().find(|name| !texts.iter().any(|text| scope.mentions(text, name))) {
+        let is_used = |name: &str| texts.iter().any(|text| names_in(text, scope.sizes).contains(&name));
+        if let Some(unused) = spec.grid.keys().find(|name| !is_used(name)) {
             refuse!("grid.{} is used by none of the model's expressions", excerpt(unused));
         }
         Ok(Self { spec, scope, definition, names })

@@ -64,7 +64,7 @@ impl InputSettings {
         Self::default().entries().into_iter().map(|(key, _)| key).collect()
     }
 
-    /// These, but for the keys that `others` give.
+    /// These settings, with the keys that `others` give in their place.
     pub fn overridden_by(&self, others: &Self) -> Self {
         if *others == Self::default() {
             return self.clone();
@@ -72,7 +72,7 @@ impl InputSettings {
         Self::deserialize(Value::from_iter(self.given().chain(others.given()))).expect("both are valid")
     }
 
-    /// As the pairs of a query.
+    /// The settings as the pairs of a query.
     pub fn to_pairs(&self) -> Vec<(String, String)> {
         let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
         let joined = |value: &Value| {

@@ -11,7 +11,7 @@ use crate::expr::Sizes;
 
 /// How many times over data is in memory between its decoding and the journal, at most.
 const DATA_COPIES: f64 = 6.0;
-/// The same for the bytes that it comes in.
+/// How many times over the bytes of a request are in memory, at most.
 const BODY_COPIES: f64 = 5.0;
 
 /// A model has about this many numbers of other state, however few its sums.
@@ -79,7 +79,7 @@ impl Limits {
         payer: Payer(None),
     };
 
-    /// The same, but every size that is checked is also claimed.
+    /// These limits, with every size that is checked also claimed.
     pub fn charged_to(&self, claim: &Arc<Claim>) -> Self {
         Self { payer: Payer(Some(claim.clone())), ..self.clone() }
     }
@@ -132,7 +132,7 @@ impl Limits {
         self.check_numbers(count, replicates.max(LEAST_CELLS), format_args!("{things} × {replicates} replicates"))
     }
 
-    /// The same for models whose sums are not kept.
+    /// Checks the memory of models whose sums are not kept.
     pub fn check_trials(&self, models: f64) -> Result<()> {
         self.check_numbers(models, LEAST_CELLS, format_args!("models, even without their sums,"))
     }

@@ -52,7 +52,7 @@ pub struct ColumnsSpec {
 #[serde(untagged, expecting = "expected a number or a name")]
 pub enum GridValue {
     Number(f64),
-    /// Of a column or a feature, or any expression.
+    /// The name of a column or a feature, or any expression.
     Name(String),
 }
 
@@ -162,12 +162,16 @@ impl ModelSpec {
         keys.into_iter().filter_map(|(kind, text)| Some((kind, text.as_ref()?.0.as_str())))
     }
 
+    /// The globs of its `subsets` or `columns`: those that choose names, and those that leave names out.
+    pub(crate) fn globs(&self) -> Option<[&[String]; 2]> {
+        let of_subsets = self.subsets.as_ref().map(|subsets| [&*subsets.of, &*subsets.except]);
+        of_subsets.or(self.columns.as_ref().map(|columns| [&*columns.of, &*columns.except]))
+    }
+
     /// Every expression, name and glob that it reads.
     pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
-        let globs =
-            [self.subsets.as_ref().map(|subsets| &subsets.of), self.columns.as_ref().map(|columns| &columns.of)];
-        let lists =
-            globs.into_iter().chain([self.regressors.as_ref()]).flatten().chain([&self.augment, &self.instruments]);
+        let globs = self.globs().map(|[of, _]| of);
+        let lists = globs.into_iter().chain(self.regressors.as_deref()).chain([&*self.augment, &*self.instruments]);
         let of_grid = self.grid.values().flat_map(|values| values.iter().filter_map(GridValue::name));
         let own = self.expression().map(|(_, text)| text);
         lists.flat_map(|list| list.iter()).map(String::as_str).chain(own).chain(of_grid)

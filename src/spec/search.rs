@@ -97,7 +97,7 @@ impl SearchSpec {
         &self.name
     }
 
-    /// With the defaults of all else.
+    /// A search with this definition, and the defaults of all other settings.
     pub(crate) fn of_definition(name: &str, definition: Definition) -> Self {
         Self { definition, ..Self::inspect(json!({ "name": name }), Limits::NONE).0 }
     }

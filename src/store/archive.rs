@@ -68,7 +68,7 @@ impl Archive {
         Ok((archive, History { rows, series }))
     }
 
-    /// Of a history that has just been [sealed](Self::seal).
+    /// The manifest of a history that has just been [sealed](Self::seal).
     pub fn manifest(&self, history: &History) -> Manifest {
         Manifest { rows: self.rows.listing(&history.rows), series: self.series.listing(&history.series) }
     }
@@ -100,7 +100,7 @@ impl Archive {
 /// The files of the rows, or those of the series.
 struct Folder {
     path: PathBuf,
-    /// That of the next file to be sealed. No number is used twice.
+    /// The number of the next file to be sealed. No number is used twice.
     next_number: u64,
 }
 

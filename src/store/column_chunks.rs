@@ -23,7 +23,7 @@ struct Chunk {
     checksum: u32,
 }
 
-/// Of a file with one row group: the times, and then columns of `f64` that may be null.
+/// The column chunks of a file with one row group: the times, and then columns of `f64` that may be null.
 pub struct ColumnChunks {
     rows: usize,
     compression: Compression,

@@ -34,7 +34,7 @@ enum Change {
 
 /// What following a config has done.
 pub struct Followed {
-    /// Of its new features and models.
+    /// The receipt for the config's new features and models.
     pub receipt: Receipt,
     pub has_changed: bool,
 }

@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::Options;
 use super::archive::Archive;
 use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
@@ -36,6 +35,14 @@ impl Default for Schedule {
             has_old_files: false,
         }
     }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// Replays the whole journal, under the config's settings even if they have changed.
+    pub rebuild: bool,
+    /// Also checkpoints after this many records.
+    pub checkpoint_every: Option<u64>,
 }
 
 pub struct Disk {

@@ -40,7 +40,7 @@ impl FileName {
         Self { number, rewrite: None }
     }
 
-    /// Of a file that goes before the one with this `number`.
+    /// The name of a file that goes before the one with this `number`.
     pub fn rewritten(number: u64, first_time: i64, checksum: u32) -> Self {
         Self { number, rewrite: Some(Rewrite { first_time, checksum }) }
     }

@@ -24,9 +24,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use config::{ConfigPlan, Followed};
+pub use disk::Options;
 use disk::{Disk, Schedule};
 pub use files::folder_of;
 pub use offline::StoppedSearch;
+pub use payload::ContentHash;
 use payload::Stored;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
 
@@ -39,9 +41,6 @@ use crate::spec::{Revisions, SearchSpec, check_name};
 
 const CHECKPOINT: &str = "checkpoint";
 
-/// The SHA-256 of a file from the inbox.
-pub type ContentHash = [u8; 32];
-
 /// Where an input came from.
 #[derive(Clone)]
 pub struct Origin {
@@ -50,7 +49,7 @@ pub struct Origin {
 }
 
 impl Origin {
-    /// Of input that arrives now.
+    /// The origin of input that arrives now.
     pub fn new(source: &str, reason: Option<&str>) -> Self {
         Self { provenance: Provenance::new(Some(jiff::Timestamp::now()), source, reason), content_hash: None }
     }
@@ -64,14 +63,6 @@ impl Origin {
 pub struct Applied {
     pub receipt: Receipt,
     pub has_changed: bool,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Options {
-    /// Replays the whole journal, under the config's settings even if they have changed.
-    pub rebuild: bool,
-    /// Also checkpoints after this many records.
-    pub checkpoint_every: Option<u64>,
 }
 
 /// A state folder, locked against a second daemon for as long as this lives.

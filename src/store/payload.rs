@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::ContentHash;
 use super::columns::{ColumnNumbers, NumberedFrame};
 use super::files::damaged;
 use super::settings::StoredSettings;
@@ -14,6 +13,9 @@ use crate::base::frame::Frame;
 use crate::search::{Delivery, Discard, Entry, Provenance, Record};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
+
+/// The SHA-256 of a file from the inbox.
+pub type ContentHash = [u8; 32];
 
 /// A journal that began in an earlier version keeps its records, so new variants go last.
 #[derive(Serialize, Deserialize)]
@@ -45,7 +47,7 @@ struct NumberedDelivery<'a> {
 #[derive(Serialize, Deserialize)]
 struct FirstDelivery {
     features: Vec<(String, String)>,
-    /// With the number of its first row.
+    /// The series, with the number of its first row.
     series: Option<(usize, Arc<Frame>)>,
     rows: Option<Arc<Frame>>,
     #[serde(with = "as_json")]

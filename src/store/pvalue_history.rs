@@ -18,7 +18,7 @@ pub struct PvaluePoint {
     pub scored: usize,
     /// In the order of `Pvalues::named`.
     pub pvalues: [f64; 6],
-    /// Of the last scored row. Version 1 did not keep it.
+    /// The time of the last scored row. Version 1 did not keep it.
     pub time: Option<i64>,
 }
 

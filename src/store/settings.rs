@@ -16,7 +16,7 @@ pub struct StoredSettings {
     definition: Definition,
     /// Features as a rebuild redefined them.
     features: IndexMap<String, String>,
-    /// Those of them that a rebuild introduced, which count as declared from the start.
+    /// The features that a rebuild introduced, which count as declared from the start.
     introduced: Vec<String>,
 }
 

@@ -13,15 +13,13 @@ mod verdict;
 pub mod words;
 
 pub use audits::{AuditAccount, Narrator};
+pub use chart::POINTS;
 pub use html::{Medium, Place};
 use html::{escape, paragraph};
 pub use model::ModelView;
 pub use overview::overview;
 pub use search::{AllModels, Details, Rejection, SearchView};
 pub use verdict::{Verdict, further_doubts};
-
-/// About how many points a chart has.
-pub const POINTS: usize = 200;
 
 const TABLE_SCRIPT: &str = include_str!("table.js");
 
@@ -45,7 +43,7 @@ pub fn live_page(view: &str, is_locked: bool) -> String {
     document(Medium::Live, &controls, view, include_str!("live.js"))
 }
 
-/// In the place of a view that cannot be shown.
+/// A notice in the place of a view that cannot be shown.
 pub fn notice(text: &str) -> String {
     format!("<section>{}</section>", paragraph("verdict waiting", &words::capitalised(text)))
 }

@@ -86,7 +86,7 @@ pub(super) fn badge(status: EdgeStatus, report: &Report) -> String {
 }
 
 impl<'a> SearchView<'a> {
-    /// With nothing but its report.
+    /// The view of a search that has nothing but its report.
     pub fn of(report: &'a Report) -> Self {
         Self { report, pvalue_history: &[], replicate_maxima: &[], audits: &[], details: None, rejections: None }
     }

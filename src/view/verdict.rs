@@ -32,7 +32,7 @@ impl Tone {
         }
     }
 
-    /// For a list of searches.
+    /// The tone in a word or two, for a list of searches.
     pub fn brief(self) -> &'static str {
         match self {
             Self::Waiting => "no p-values",
@@ -84,7 +84,7 @@ impl Verdict {
         Self::without_size(Tone::Waiting, text)
     }
 
-    /// Of the holding edge with the largest advantage, or else of the faded one.
+    /// The verdict on the holding edge with the largest advantage, or else of the faded one.
     fn from_edges(report: &Report) -> Option<Self> {
         let holding = report.edges_that_are(EdgeStatus::Holding);
         let faded = report.edges_that_are(EdgeStatus::Faded);

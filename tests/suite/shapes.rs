@@ -291,3 +291,23 @@ fn check_alone_describes_the_data_and_suggests_a_command_that_runs() {
         folder.run(&format!("check {file} --json")).fails(2, &[flags]);
     }
 }
+
+#[test]
+fn a_glob_says_what_it_leaves_out_for_its_letter_case() {
+    let table = "t,s1,s2,S3,S4\n1,0.1,0.2,0.3,0.4\n2,0.2,0.1,0.0,0.1\n";
+    let keys =
+        |of: &str| config(&format!("models = [{{ columns = {{ of = {of}, except = ['S4'], kind = 'returns' }} }}]"));
+    let check = |of: &str| {
+        let folder = Folder::with_config(&keys(of));
+        folder.write("data.csv", table);
+        let output = folder.run("check --config search.toml data.csv --json");
+        (output.stderr.contains("`s*` leaves out `S3`, since"), output.json()["models"].clone())
+    };
+    assert_eq!([check("['s*']"), check("['s*', 'S*']")], [(true, json!(2)), (false, json!(3))]);
+
+    let folder = Folder::with_config(&config(""));
+    let daemon = folder.serve("");
+    daemon.post("observations", table).ok();
+    let answer = daemon.post("models", r#"{"columns": {"of": ["s*"], "kind": "returns"}}"#).ok();
+    assert!(answer["notes"][0].as_str().unwrap().contains("`s*` leaves out `S3`, `S4`"), "{answer}");
+}

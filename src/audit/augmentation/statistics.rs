@@ -42,9 +42,9 @@ fn slices(columns: &[Vec<f64>]) -> Vec<&[f64]> {
 
 #[derive(Clone, Copy, Serialize)]
 pub struct Wald {
-    /// Of Γ = 0: the regressors do not predict the augmenting columns.
+    /// The p-value of Γ = 0: the regressors do not predict the augmenting columns.
     pub gamma: f64,
-    /// Of φ = 0: the augmenting columns are irrelevant.
+    /// The p-value of φ = 0: the augmenting columns are irrelevant.
     pub phi: f64,
 }
 

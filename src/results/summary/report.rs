@@ -4,9 +4,10 @@ use super::{CORRECTION, Summary, Tests};
 use crate::base::time::Axis;
 use crate::bootstrap::Readiness;
 use crate::bootstrap::testing::{critical_value, pvalue};
+use crate::engine::TrialCounts;
 use crate::results::doubts::{Assessment, Finding, assess};
 use crate::results::warnings::Warning;
-use crate::results::{Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+use crate::results::{Benchmark, Best, CriticalValues, Mends, NoPvalues, Pvalues, Report};
 
 /// The best model is strongly skewed once its rows have a skewness below the first, and their mean
 /// one below the second.
@@ -67,7 +68,7 @@ impl Summary {
         }
         let shard = self.shard.as_ref().map(|&(shard, _)| shard).filter(|shard| shard.count > 1);
         report.warn(shard.map(Warning::PartialShard));
-        self.mends.show(&mut report);
+        show_mends(&self.mends, &mut report);
         report.warn(self.few_rows_warning());
         report.warn(warnings);
         report.warn(accepted);
@@ -159,4 +160,17 @@ impl Summary {
         let skewness = self.tests.as_ref().and(self.best.as_ref())?.skewness?;
         (skewness < STRONG_SKEW && skewness / (self.scored as f64).sqrt() < STRONG_SKEW_OF_MEAN).then_some(skewness)
     }
+}
+
+fn show_mends(mends: &Mends, report: &mut Report) {
+    let TrialCounts { retired, lost, stranded, .. } = mends.models;
+    report.revised_rows = mends.revised_rows;
+    report.undone_entries = mends.undone_entries;
+    report.retired_models = retired;
+    report.lost_trials = lost;
+    report.discarded_values = mends.discarded_values;
+    report.warn(mends.are_uneven.then_some(Warning::UnevenShards));
+    report.warn((lost > 0).then_some(Warning::LostTrials(lost)));
+    report.warn((stranded > 0).then_some(Warning::StrandedModels(stranded)));
+    report.warn((mends.discarded_values > 0).then_some(Warning::DiscardedValues(mends.discarded_values)));
 }

@@ -146,6 +146,25 @@ mod tests {
     }
 
     #[test]
+    fn rows_that_turn_unreadable_during_a_commit_withdraw_the_pvalues_until_they_are_back() {
+        let config = Config::from_toml("[[search]]\nname = 's'\nmodels = [{ returns = 'read' }]").unwrap();
+        let mut search = Search::new(&config.searches()[0]).unwrap();
+        search.observe(rows(0..100, 1.0, 1.0)).unwrap();
+        let pvalues = search.report().pvalues;
+        let readable = std::mem::replace(&mut search.contents.history.rows[0].data, Data::Stored(Arc::new(Unreadable)));
+
+        search.change_engine(EngineChange::Rescore, &|_| ());
+        let report = search.report();
+        assert_eq!((report.pvalues.reality_check, report.rows, search.models().len()), (None, 100, 1));
+        assert!(report.reason.unwrap().contains("could not be scored again: the early rows were read"));
+        assert_eq!(search.observe(rows(100..101, 1.0, 1.0)).unwrap_err().kind(), ErrorKind::Unavailable);
+
+        search.contents.history.rows[0].data = readable;
+        search.revise(rows(99..100, 1.0, 2.0), "").unwrap();
+        assert_eq!((search.report().pvalues, search.report().reason), (pvalues, None));
+    }
+
+    #[test]
     fn regressions_that_come_singly_keep_one_copy_of_their_window() {
         let config = Config::from_toml("[[search]]\nname = 's'\ntarget = 'read'").unwrap();
         let mut search = Search::new(&config.searches()[0]).unwrap();

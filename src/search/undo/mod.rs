@@ -1,15 +1,14 @@
 //! Undoing an entry: the rows are as if it had never come, and the models that it brought are retired.
 
-pub mod restoration;
 mod survivors;
 
-use restoration::Undo;
 use survivors::Survivors;
 
 use super::catalog::Catalog;
 use super::contents::Contents;
 use super::draft::{CatalogChange, Draft};
 use super::phase::{Phase, Settled};
+use super::restoration::Undo;
 use super::{Admitted, Entry, Log, Retirement};
 use crate::base::error::{Result, refuse};
 use crate::base::names::Names;

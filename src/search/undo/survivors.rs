@@ -4,12 +4,12 @@
 
 use std::sync::Arc;
 
-use super::restoration::{Misdated, Reach, Restoration};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::history::{EntryNumber, Held, Patch};
 use crate::search::Delivery;
+use crate::search::restoration::{Misdated, Reach, Restoration};
 
 pub struct Survivors {
     undone: EntryNumber,

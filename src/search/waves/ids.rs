@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::wave_size;
+use super::size::wave_size;
 use crate::base::error::Result;
 use crate::scores::Measure;
 use crate::search::offer::{Offer, id_is_taken};

@@ -4,11 +4,13 @@
 //! stays of a model is its id and its `t`. The results are those of one search of them all.
 
 mod ids;
+mod size;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ids::Ids;
+use size::wave_size;
 
 use super::Search;
 use super::additions::has_too_many;
@@ -18,24 +20,12 @@ use super::offer::Offer;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::random::mix;
-use crate::engine::{Cohort, PARTITION_SIZE, Progress, RewindableEngine, Trial, Trials};
+use crate::engine::{Cohort, Progress, RewindableEngine, Trial, Trials};
 use crate::expr::Scope;
 use crate::forecast::Protocol;
 use crate::memory::Footprint;
 use crate::results::{Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
-use crate::scores::Measure;
 use crate::spec::{ModelSpec, SearchSpec};
-
-/// The memory that a wave's models should take, and what one of them takes beside its sums.
-const WAVE_BYTES: usize = 96 << 20;
-const MODEL_BYTES: usize = 4000;
-
-/// A wave's models: whole partitions, so that every sum is rounded as in one engine, and enough of them for every core.
-fn wave_size(spec: &SearchSpec) -> usize {
-    let sums = spec.definition.bootstrap.replicates * Measure::of(spec.definition.score).series_per_model();
-    let partitions = WAVE_BYTES / (PARTITION_SIZE * (MODEL_BYTES + size_of::<f64>() * sums));
-    PARTITION_SIZE * partitions.max(2 * rayon::current_num_threads())
-}
 
 pub struct Waves {
     /// The search, with all its rows and no model.

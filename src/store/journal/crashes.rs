@@ -89,7 +89,7 @@ impl Medium for SharedDisk {
         Ok(io::Cursor::new(self.borrow().cached[offset as usize..].to_vec()))
     }
 
-    /// One that fails has written a part.
+    /// A write that fails has written a part.
     fn write_at(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let disk = &mut *self.borrow_mut();
         if disk.fuse == 0 {

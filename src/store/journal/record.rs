@@ -50,7 +50,7 @@ impl std::fmt::Display for Flaw {
 }
 
 impl Head {
-    /// Of the whole record.
+    /// The bytes of the whole record.
     pub fn size(&self) -> u64 {
         self.length.saturating_add((HEAD + CLOSE.len()) as u64)
     }

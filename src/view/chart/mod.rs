@@ -9,6 +9,9 @@ use scale::{Scale, Tick};
 
 use super::html::escape;
 
+/// About how many points a chart has.
+pub const POINTS: usize = 200;
+
 const WIDTH: f64 = 440.0;
 const HEIGHT: f64 = 210.0;
 const TOP: f64 = 10.0;
@@ -41,7 +44,7 @@ impl Chart {
         Self::across(x_label, Scale::over(quantity, xs, LEFT, WIDTH - 30.0))
     }
 
-    /// With room for [`Self::lines_on_right`].
+    /// A chart with room for [`Self::lines_on_right`].
     pub fn with_two_axes(x_label: &str, xs: impl Iterator<Item = f64>) -> Self {
         Self::across(x_label, Scale::over(Quantity::Number, xs, LEFT, WIDTH - LEFT))
     }

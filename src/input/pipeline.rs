@@ -1,0 +1,99 @@
+//! Takes input through all the steps: its formats, its times and its shape.
+
+use bytes::Bytes;
+
+use super::formats::ipc::Stream;
+use super::formats::open::{Content, Document, open};
+use super::formats::source::Source;
+use super::formats::{csv, folder, json};
+use super::reader::Reader;
+use super::reader::notes::Parsed;
+use super::shaping::join::{Joined, Part, join};
+use super::table::Column;
+use crate::base::error::{At, Result};
+use crate::base::frame::Frame;
+use crate::base::names::shorten;
+
+impl Reader {
+    /// Reads later files on the same time axis as `frame`.
+    fn follow(&mut self, frame: &Frame) {
+        self.axis = self.axis.max((!frame.is_empty()).then_some(frame.axis));
+    }
+
+    /// Reads one input, which may be an archive of files that do not contradict each other.
+    pub fn read(&mut self, bytes: Bytes) -> Result<Parsed> {
+        let parts = self.parts("", Source::Memory(bytes))?;
+        self.join(parts)?.without_revisions()
+    }
+
+    /// The frames of the file `name`.
+    pub fn parts(&mut self, name: &str, source: Source) -> Result<Vec<Part>> {
+        let documents = open(source, &self.settings, &self.limits)?;
+        self.numbers_rows &= documents.len() == 1;
+        let mut parts = Vec::new();
+        for document in documents {
+            let member = shorten(&document.path, 200);
+            let path = Vec::from_iter([name, &document.path].into_iter().filter(|part| !part.is_empty())).join("/");
+            let parsed = self.parse(&path, document);
+            let parsed = if member.is_empty() { parsed } else { parsed.at(member) }?;
+            self.follow(&parsed.frame);
+            parts.push(Part { name: path, parsed });
+        }
+        Ok(parts)
+    }
+
+    fn parse(&self, path: &str, Document { mut formats, content, notes, .. }: Document) -> Result<Parsed> {
+        let mut table = match content {
+            Content::Table(table) => table,
+            Content::Sheet(text) => csv::read_sheet(&text, &self.settings, &self.limits, false)?,
+            Content::Text(text) if json::is_json(&text) => {
+                formats.push("JSON");
+                json::read(&text, &self.settings.header_names(), &self.limits)?
+            }
+            Content::Text(text) => {
+                formats.push("CSV");
+                csv::read(&text, &self.settings, &self.limits, false)?
+            }
+        };
+        table.notes.extend(notes);
+        let partitions = folder::partitions(path);
+        for (name, value) in &partitions {
+            self.limits.check_decoded((value.len() + 8) as f64 * table.rows as f64)?;
+            table.implied.push(Column::constant(name, value, table.rows));
+        }
+        let mut parsed = self.frame(table)?;
+        parsed.notes.formats = formats;
+        parsed.notes.labels.extend(partitions);
+        Ok(parsed)
+    }
+
+    /// The next batch of an open-ended stream, if all of it has arrived.
+    pub fn read_batch(&self, stream: &mut Stream) -> Result<Option<Parsed>> {
+        let Some(table) = stream.next(&self.limits)? else { return Ok(None) };
+        self.join(vec![Part { name: String::new(), parsed: self.frame(table)? }])?.without_revisions().map(Some)
+    }
+
+    /// Makes one table of `parts`, without the rows that are not to be taken yet.
+    pub fn join(&self, parts: Vec<Part>) -> Result<Joined> {
+        let mut joined = join(parts, self)?;
+        let Parsed { frame, notes } = &mut joined.parsed;
+        notes.remarks.extend(self.notes_on_case(&frame.names));
+        let Some(&newest) = frame.times.last() else { return Ok(joined) };
+        let kept = match notes.held {
+            Some(held) if held.is_all => 0,
+            Some(_) => frame.len() - 1,
+            None if self.skips_last() => {
+                notes
+                    .remarks
+                    .push(format!("The newest row, {}, was left out as still forming.", frame.axis.format(newest)));
+                frame.len() - 1
+            }
+            None => return Ok(joined),
+        };
+        *frame = frame.slice(0..kept);
+        for Part { parsed: Parsed { frame, .. }, .. } in &mut joined.revisions {
+            *frame = frame.slice(0..frame.times.partition_point(|&time| time < newest));
+        }
+        Ok(joined)
+    }
+}

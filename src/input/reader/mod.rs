@@ -1,0 +1,84 @@
+//! What reading needs to know of one search: its settings, its stored columns, and what it will make of new ones.
+
+mod assets;
+pub mod notes;
+mod roles;
+
+use std::sync::{Arc, OnceLock};
+
+use crate::base::memory::Claim;
+use crate::base::names::{Names, Spellings};
+use crate::base::time::Axis;
+use crate::history::History;
+use crate::search::Search;
+use crate::spec::{InputSettings, Kind, Limits, ModelSpec, SearchSpec};
+
+/// What one request says of how to read it.
+#[derive(Clone, Default)]
+pub struct ReadOptions {
+    /// Settings that take the place of the search's own.
+    pub settings: InputSettings,
+    /// The kind of model that every column is to become.
+    pub kind: Option<Kind>,
+    /// Whether these are only the lines so far of a longer text.
+    pub expects_more: bool,
+}
+
+#[derive(Clone)]
+pub struct Reader {
+    pub spec: Arc<SearchSpec>,
+    pub limits: Limits,
+    pub history: History,
+    pub settings: InputSettings,
+    pub(in crate::input) kind: Option<Kind>,
+    pub(in crate::input) expects_more: bool,
+    pub(in crate::input) axis: Option<Axis>,
+    pub(in crate::input) known: Arc<Names>,
+    spellings: Arc<OnceLock<Spellings>>,
+    /// The declarations beside the config's that may yet take a column.
+    pub declarations: Vec<ModelSpec>,
+    /// Whether a table without a time column may be taken in the order of its rows.
+    pub numbers_rows: bool,
+}
+
+impl Reader {
+    pub fn new(search: &Search) -> Self {
+        Self {
+            spec: search.spec().clone(),
+            limits: search.spec().limits.clone(),
+            history: search.contents().history.clone(),
+            settings: search.spec().input.clone(),
+            kind: None,
+            expects_more: false,
+            axis: search.contents().axis(),
+            known: search.contents().catalog.columns.clone(),
+            spellings: Arc::default(),
+            declarations: search.contents().catalog.open_declarations.iter().map(|open| open.spec.clone()).collect(),
+            numbers_rows: false,
+        }
+    }
+
+    pub fn for_request(&self, options: &ReadOptions, claim: &Arc<Claim>) -> Self {
+        let mut settings = self.settings.overridden_by(&options.settings);
+        // Columns that are to be models are no more assets of the config's field.
+        if options.kind.is_some() {
+            settings.field.clone_from(&options.settings.field);
+        }
+        Self {
+            limits: self.limits.charged_to(claim),
+            settings,
+            kind: options.kind,
+            expects_more: options.expects_more,
+            ..self.clone()
+        }
+    }
+
+    /// Whether a column is stored, in whichever letter case.
+    pub(in crate::input) fn is_stored(&self, name: &str) -> bool {
+        self.known.contains(name) || self.spellings.get_or_init(|| Spellings::of(&*self.known)).find(name).is_some()
+    }
+
+    pub(in crate::input) fn skips_last(&self) -> bool {
+        self.settings.skip_last == Some(true)
+    }
+}

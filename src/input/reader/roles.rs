@@ -1,0 +1,163 @@
+//! What a search will make of a column, and the columns of numbers that are no data.
+
+use std::collections::HashSet;
+
+use indexmap::IndexSet;
+
+use super::Reader;
+use crate::base::glob::{Case, Glob, matches_any, select};
+use crate::base::names::{Names, excerpt, listed};
+use crate::expr::{PanelName, names_in};
+use crate::input::table::headers::{COUNTERS, is_numbered_key, name_rank, plain};
+use crate::spec::{Kind, ModelSpec, Score};
+
+/// Fewer whole numbers than this may well be in order by chance.
+const FEWEST_COUNTED: usize = 8;
+
+impl Reader {
+    fn all_declarations(&self) -> impl Iterator<Item = &ModelSpec> {
+        self.spec.models.iter().chain(&self.declarations)
+    }
+
+    /// The kind of model that a column will become, if any.
+    pub(in crate::input) fn kind_of(&self, name: &str) -> Option<Kind> {
+        let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
+        let mut matched =
+            || globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
+        self.kind.or_else(|| matched()?.kind)
+    }
+
+    /// Whether the count of models or assets depends on a column.
+    pub(in crate::input) fn is_tried(&self, name: &str) -> bool {
+        let mut globs = self.all_declarations().filter_map(|model| model.subsets.as_ref());
+        self.kind_of(name).is_some()
+            || self.is_of_asset(name)
+            || globs.any(|subsets| matches_any(&subsets.of, name) && !matches_any(&subsets.except, name))
+    }
+
+    /// Whether a column is stored, or asked for by its own name.
+    pub(in crate::input) fn is_named(&self, name: &str) -> bool {
+        let definition = &self.spec.definition;
+        let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
+        let mut texts =
+            of_models.chain(definition.target.iter().chain(self.spec.features.values()).map(String::as_str));
+        let is_meant = |used: &str| {
+            used.eq_ignore_ascii_case(name)
+                || PanelName::parse(used).is_some_and(|of| of.field.eq_ignore_ascii_case(name))
+        };
+        self.is_stored(name) || texts.any(|text| names_in(text, self.limits.sizes()).into_iter().any(is_meant))
+    }
+
+    /// A note for each glob of the declarations that leaves out a new column for its letter case alone.
+    pub(in crate::input) fn notes_on_case(&self, sent: &Names) -> Vec<String> {
+        let is_new = |name: &String| !self.known.contains(name);
+        if !sent.iter().any(is_new) {
+            return Vec::new();
+        }
+        notes_on_case(self.all_declarations(), self.known.union(sent), is_new)
+    }
+
+    /// The same notes for `declarations` that are sent after the columns.
+    pub fn notes_on_declarations(&self, declarations: &[ModelSpec]) -> Vec<String> {
+        notes_on_case(declarations.iter(), self.known.iter(), |_| true)
+    }
+
+    /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.
+    pub(in crate::input) fn no_data(
+        &self,
+        name: &str,
+        values: &[f64],
+        others: &Names,
+        is_field: bool,
+    ) -> Option<&'static str> {
+        let is_whole = || values.iter().all(|value| value.fract() == 0.0);
+        let is_forecast = || self.kind_of(name) == Some(Kind::Forecast);
+        let plain = plain(name);
+        let what = match plain.as_str() {
+            "cutoff" | "fold" | "split" | "horizon" if is_whole() => "a label of a cross-validation",
+            "year" | "quarter" | "month" | "week" | "day" | "weekday" | "hour" | "minute" if is_whole() => {
+                "a part of the time"
+            }
+            _ if is_numbered_key(&plain) && is_whole() => "an identifier",
+            _ if name_rank(&plain) >= 2 && values.iter().all(|&value| value >= 1e7) && is_whole() => "a time",
+            _ if is_whole() && self.counts_rows(&plain, values) => "a row counter",
+            // Under a quantile score a bound is just what is to be judged.
+            _ if is_bound(name, others)
+                && is_forecast()
+                && !matches!(self.spec.definition.score, Score::Quantile(_)) =>
+            {
+                "the bound of an interval"
+            }
+            _ => return None,
+        };
+        // One more field would change the names of all, or be one more asset.
+        ((is_field || self.kind_of(name).is_some()) && !self.is_named(name)).then_some(what)
+    }
+
+    /// Whether a column of whole numbers counts the rows.
+    fn counts_rows(&self, plain_name: &str, values: &[f64]) -> bool {
+        let is_ordered = values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b);
+        let has_telling_name = COUNTERS.contains(&plain_name)
+            || ["unnamed", "level0", "rownum"].iter().any(|start| plain_name.starts_with(start));
+        if has_telling_name
+            && values.iter().all(|&value| value >= 0.0)
+            && (is_ordered || values.iter().any(|&value| value > 2.0))
+        {
+            return true;
+        }
+        let unit_steps = values.windows(2).filter(|pair| (pair[0] - pair[1]).abs() == 1.0).count();
+        if values.len() < FEWEST_COUNTED {
+            // The next few rows of a feed whose counter was left out before.
+            let stored = self.history.len() as f64;
+            return stored >= FEWEST_COUNTED as f64
+                && is_ordered
+                && unit_steps + 1 == values.len()
+                && (values[0] - stored).abs() <= values.len() as f64;
+        }
+        // Rows may have been dropped since they were numbered, or sorted.
+        (is_ordered && 2 * unit_steps >= values.len()) || is_shuffled_count(values)
+    }
+}
+
+fn notes_on_case<'a>(
+    declarations: impl Iterator<Item = &'a ModelSpec>,
+    columns: impl Iterator<Item = &'a String> + Clone,
+    is_news: impl Fn(&String) -> bool,
+) -> Vec<String> {
+    let mut notes = IndexSet::new();
+    for [of, except] in declarations.filter_map(ModelSpec::globs) {
+        let taken = HashSet::<_>::from_iter(of.iter().flat_map(|pattern| select(pattern, columns.clone())));
+        let others = Vec::from_iter(columns.clone().filter(|name| !taken.contains(name) && is_news(name)));
+        for pattern in of {
+            let glob = Glob::new(pattern, Case::Ignored);
+            let left_out =
+                Vec::from_iter(others.iter().filter(|name| glob.matches(name) && !matches_any(except, name)));
+            if !left_out.is_empty() {
+                notes.insert(format!(
+                    "`{}` leaves out {}, since it matches other names in its own letter case. Add a glob for each spelling that should count.",
+                    excerpt(pattern),
+                    listed(left_out)
+                ));
+            }
+        }
+    }
+    notes.into_iter().collect()
+}
+
+fn is_shuffled_count(values: &[f64]) -> bool {
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    let mut seen = vec![false; values.len()];
+    values.iter().all(|value| seen.get_mut((value - least) as usize).is_some_and(|seen| !std::mem::replace(seen, true)))
+}
+
+/// Whether a name is like `ETS-lo-80` or `yhat_upper`, beside the other bound.
+fn is_bound(name: &str, others: &Names) -> bool {
+    const SIDES: [[&str; 2]; 4] = [["lo", "hi"], ["lower", "upper"], ["Lo", "Hi"], ["Lower", "Upper"]];
+    let opposite =
+        |word: &str| SIDES.iter().find_map(|sides| Some(sides[1 - sides.iter().position(|side| *side == word)?]));
+    let partner = |side: &str| {
+        let opposite = opposite(side)?;
+        name.rsplit_once(side).map(|(before, after)| format!("{before}{opposite}{after}"))
+    };
+    name.split(|c: char| !c.is_alphabetic()).filter_map(partner).any(|partner| others.contains(&partner))
+}

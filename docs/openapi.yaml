@@ -97,12 +97,16 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [scored, total, offset, next_offset, models]
+                required: [scored, total, offset, next_offset, columns, models]
                 properties:
                   scored: &count { type: integer, minimum: 0 }
                   total: *count
                   offset: *count
                   next_offset: { type: [integer, "null"] }
+                  columns:
+                    description: Each column's type in Arrow.
+                    type: object
+                    additionalProperties: { enum: [float64, int64, bool, string] }
                   models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
         default: *error
   /v1/searches/{name}/undo:
@@ -212,6 +216,31 @@ paths:
                         entry: { type: [integer, "null"], description: That of its new features and models. }
                         accepted_models: *count
         default: *error
+  /v1/metrics:
+    get:
+      summary: The same metrics as JSON, which a merger reads from its shards
+      responses:
+        "200":
+          description: The searches' names, and every metric.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [searches, families]
+                properties:
+                  searches: { type: array, items: { type: string } }
+                  families:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, help, series]
+                      properties:
+                        name: { type: string }
+                        help: { type: string }
+                        series:
+                          description: Each has its `labels`, and one of `counter`, `gauge` and `histogram`.
+                          type: array
+                          items: { type: object, required: [labels] }
   /metrics:
     get:
       summary: Prometheus metrics

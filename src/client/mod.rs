@@ -26,7 +26,7 @@ pub struct ClientSettings {
 #[derive(Clone)]
 pub struct Client {
     agent: Agent,
-    /// Without a trailing slash.
+    /// The daemon's address, without a trailing slash.
     pub url: String,
     token: Option<String>,
 }
@@ -60,10 +60,6 @@ impl Client {
 
     pub fn get(&self, path: &str) -> Result<Value> {
         self.json(self.call(Request::builder().method("GET"), path, &[])?)
-    }
-
-    pub fn metrics(&self) -> Result<String> {
-        self.call(Request::builder().method("GET"), "/metrics", &[]).map(|text| String::from_utf8_lossy(&text).into())
     }
 
     /// `source` is for the daemon's log.

@@ -30,7 +30,7 @@ pub use threads::{lock, spawn};
 
 use crate::base::error::Result;
 use crate::base::memory::Budget;
-use crate::metrics::{Gauges, Metrics};
+use crate::metrics::{Gauges, Metrics, Scrape};
 use crate::results::{Disclosure, NoPvalues, Report};
 use crate::spec::{Config, Limits};
 use crate::store::{self, Origin, StateFolder};
@@ -48,7 +48,7 @@ pub struct DaemonSettings {
 #[derive(Default)]
 pub struct Served {
     pub searches: IndexMap<String, Arc<SearchHandle>>,
-    /// Those that could not be recovered.
+    /// The searches that could not be recovered.
     pub broken: Vec<String>,
     pub limits: Limits,
 }
@@ -80,7 +80,7 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// One that has locked its state folder, and has no searches yet.
+    /// A daemon that has locked its state folder, and has no searches yet.
     pub fn new(settings: DaemonSettings) -> Result<Self> {
         Ok(Self {
             folder: settings.state.as_deref().map(StateFolder::lock).transpose()?,
@@ -109,8 +109,8 @@ impl Daemon {
         lock(&self.served).clone()
     }
 
-    /// All metrics, in Prometheus' text format.
-    pub fn scrape(&self, disclosure: Disclosure) -> String {
+    /// All metrics.
+    pub fn scrape(&self, disclosure: Disclosure) -> Scrape {
         let mut gauges = Gauges::default();
         gauges.set(
             "config_last_reload_successful",
@@ -133,7 +133,8 @@ impl Daemon {
         for handle in served.searches.values() {
             gauges::add_search(&mut gauges, handle, disclosure);
         }
-        self.metrics.encode(gauges)
+        let searches = served.searches.keys().chain(&served.broken).cloned().collect();
+        Scrape { searches, families: self.metrics.gather(gauges) }
     }
 
     /// Waits for the inboxes, and lets each worker finish its queue and checkpoint.

@@ -25,7 +25,7 @@ use crate::daemon::{Failure, Reason, spawn};
 use crate::http::{
     Access, Name, Timeouts, alive, bind, find, live_page, metrics_text, parameters, serve, with_json_errors,
 };
-use crate::metrics::{Gauges, Metrics};
+use crate::metrics::{Gauges, Metrics, encode};
 use crate::results::{Disclosure, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::view::{self, Medium, Place, SearchView};
@@ -38,7 +38,7 @@ pub struct MergerSettings {
     pub interval: Duration,
     /// How long the last agreed row stays published while shards that all answer disagree.
     pub max_lag: Duration,
-    /// Beside those that every shard accepts.
+    /// The doubts that are accepted beside those that every shard accepts.
     pub accepted_doubts: Vec<DoubtKind>,
 }
 
@@ -82,7 +82,8 @@ async fn metrics(State(merger): MergerState) -> Response {
         let has_none = merged.report.pvalues.spa_upper.is_some_and(|p| p > merged.report.level);
         gauges.superior_models(name, has_none.then_some(0));
     }
-    metrics_text(merger.metrics.encode(gauges) + &state.relay.encode(merger.access.disclosure_in_metrics()))
+    let own = merger.metrics.gather(gauges);
+    metrics_text(encode(own.iter().chain(state.relay.families(merger.access.disclosure_in_metrics()))))
 }
 
 async fn summary(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Value>, Failure> {

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::relay::Relay;
 use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::client::Client;
+use crate::metrics::Scrape;
 use crate::results::{NoPvalues, Report, Summary};
 use crate::spec::DoubtKind;
 use crate::store::{PvalueHistory, PvaluePoint};
@@ -49,6 +50,19 @@ fn ask<T: Send>(shards: &[Client], question: impl Fn(usize, &Client) -> Result<T
             .map(|thread| thread.join().unwrap_or_else(|_| Err(fault!(Unavailable, "polling a shard failed"))))
             .collect()
     })
+}
+
+/// A shard of an earlier release lacks the route. Its searches are still merged, without its metrics.
+fn scrape(shard: &Client) -> Result<Scrape> {
+    match shard.get("/v1/metrics") {
+        Ok(scrape) => {
+            serde_json::from_value(scrape).map_err(|error| fault!(Invalid, "its metrics are damaged: {error}"))
+        }
+        Err(error) if error.kind() == ErrorKind::Invalid => {
+            Ok(Scrape { searches: shard.searches()?, families: Vec::new() })
+        }
+        Err(error) => Err(error),
+    }
 }
 
 /// An error of kind `Conflict` means that every shard answered, but they do not agree.
@@ -123,13 +137,13 @@ impl Poller {
         self.state.clone()
     }
 
-    /// They also tell which searches there are. One is merged once any shard has it, and forgotten once all
+    /// The shards' metrics also tell which searches there are. One is merged once any shard has it, and forgotten once all
     /// say that they do not.
     fn read_metrics(&mut self) {
         let mut relay = Relay::default();
-        for (metrics, status) in ask(&self.shards, |_, shard| shard.metrics()).into_iter().zip(&mut self.state.shards) {
+        for (metrics, status) in ask(&self.shards, |_, shard| scrape(shard)).into_iter().zip(&mut self.state.shards) {
             status.is_up = metrics.is_ok();
-            relay.add(&status.url, &metrics.unwrap_or_default());
+            relay.add(&status.url, metrics.unwrap_or_default());
         }
         if self.state.shards.iter().all(|status| status.is_up) {
             self.state.searches.retain(|name, _| relay.searches.contains(name));

@@ -4,6 +4,7 @@
 
 use indexmap::{IndexMap, IndexSet};
 
+use crate::metrics::{Family, Scrape};
 use crate::results::Disclosure;
 
 const PREFIX: &str = "realitycheck_";
@@ -39,52 +40,33 @@ const AUDIT_PVALUE: &str = "audit_pvalue";
 const PARTIAL: [&str; 3] = [AUDIT_PVALUE, "deflated_sharpe", "overfitting_probability"];
 
 #[derive(Clone, Default)]
-struct Family {
-    comments: Vec<String>,
-    samples: Vec<String>,
-}
-
-#[derive(Clone, Default)]
 pub struct Relay {
+    /// By the name that the shards give them, without its prefix.
     families: IndexMap<String, Family>,
-    /// Those that any shard has.
+    /// The searches that any shard has.
     pub searches: IndexSet<String>,
 }
 
 impl Relay {
-    /// `metrics` are in the text format, as a daemon writes it: each family opens with its help.
-    pub fn add(&mut self, shard: &str, metrics: &str) {
-        let label = format!("shard={shard:?}");
-        for text in format!("\n{metrics}").split("\n# HELP ").skip(1) {
-            let Some((name, _)) = text.strip_prefix(PREFIX).and_then(|text| text.split_once(' ')) else { continue };
-            let lines = Vec::from_iter(format!("# HELP {text}").lines().map(String::from));
-            let (comments, samples): (Vec<_>, Vec<_>) = lines.into_iter().partition(|line| line.starts_with('#'));
-            if matches!(name, "level" | "search_up") {
-                self.searches.extend(samples.iter().filter_map(|sample| Some(sample.split('"').nth(1)?.into())));
-            }
-            let prefix = match name {
-                _ if PARTIAL.contains(&name) => format!("{PREFIX}shard_"),
-                _ if RELAYED.contains(&name) => PREFIX.into(),
+    pub fn add(&mut self, shard: &str, Scrape { searches, families }: Scrape) {
+        self.searches.extend(searches);
+        for Family { name, help, mut series } in families {
+            let Some(name) = name.strip_prefix(PREFIX) else { continue };
+            let new_name = match name {
+                _ if PARTIAL.contains(&name) => format!("{PREFIX}shard_{name}"),
+                _ if RELAYED.contains(&name) => format!("{PREFIX}{name}"),
                 _ => continue,
             };
-            let renamed = |line: &String| line.replacen(PREFIX, &prefix, 1);
-            let family = self.families.entry(name.into()).or_default();
-            if family.comments.is_empty() {
-                family.comments.extend(comments.iter().map(renamed));
+            for series in &mut series {
+                series.labels.shift_insert(0, "shard".into(), shard.into());
             }
-            family.samples.extend(samples.iter().map(renamed).map(|sample| match sample.contains('{') {
-                true => sample.replacen('{', &format!("{{{label},"), 1),
-                false => sample.replacen(' ', &format!("{{{label}}} "), 1),
-            }));
+            let family = Family { name: new_name, help, series: Vec::new() };
+            self.families.entry(name.into()).or_insert(family).series.extend(series);
         }
     }
 
-    pub fn encode(&self, disclosure: Disclosure) -> String {
-        let may_show = |name: &str| disclosure != Disclosure::NoIds || !matches!(name, TOP_MODELS | AUDIT_PVALUE);
-        let families = self.families.iter().filter(|(name, _)| may_show(name)).map(|(_, family)| family);
-        families
-            .flat_map(|family| family.comments.iter().chain(&family.samples))
-            .map(|line| format!("{line}\n"))
-            .collect()
+    pub fn families(&self, disclosure: Disclosure) -> impl Iterator<Item = &Family> {
+        let may_show = move |name: &str| disclosure != Disclosure::NoIds || !matches!(name, TOP_MODELS | AUDIT_PVALUE);
+        self.families.iter().filter(move |(name, _)| may_show(name)).map(|(_, family)| family)
     }
 }

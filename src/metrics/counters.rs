@@ -16,7 +16,7 @@ pub struct Counters {
     revised_rows: IntCounter,
     accepted_models: IntCounter,
     duplicate_models: IntCounter,
-    /// By reason.
+    /// The counters of rejected input, by reason.
     rejected: Vec<(&'static str, IntCounter)>,
     pub write_failures: IntCounter,
     pub queued: IntGauge,

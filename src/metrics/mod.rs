@@ -2,8 +2,10 @@
 //! last published, so that a value which is no longer defined disappears.
 
 mod counters;
+mod family;
 
 pub use counters::Counters;
+pub use family::{Family, Scrape};
 use prometheus::{Gauge, Opts, Registry, TextEncoder};
 
 use crate::base::names::shorten;
@@ -41,8 +43,8 @@ impl Metrics {
         Self { registry }
     }
 
-    /// The counters and these gauges, in the text format.
-    pub fn encode(&self, mut gauges: Gauges) -> String {
+    /// The counters and these gauges, by name.
+    pub fn gather(&self, mut gauges: Gauges) -> Vec<Family> {
         gauges.set(
             "build_info",
             "Always 1, with the version as a label.",
@@ -51,8 +53,14 @@ impl Metrics {
         );
         let mut families = [self.registry.gather(), gauges.registry.gather()].concat();
         families.sort_by(|a, b| a.name().cmp(b.name()));
-        TextEncoder::new().encode_to_string(&families).expect(VALID)
+        families.iter().map(Family::of).collect()
     }
+}
+
+/// The families in Prometheus' text format.
+pub fn encode<'a>(families: impl IntoIterator<Item = &'a Family>) -> String {
+    let messages = Vec::from_iter(families.into_iter().filter_map(Family::to_message));
+    TextEncoder::new().encode_to_string(&messages).expect(VALID)
 }
 
 /// The values of one scrape.
@@ -175,7 +183,7 @@ mod tests {
         let mut gauges = Gauges::default();
         gauges.set("x", "X.", &[("search", "run"), ("model", "15")], 1.0);
         gauges.set("x", "X.", &[("search", "run1"), ("model", "5")], 2.0);
-        let text = Metrics::new().encode(gauges);
+        let text = encode(&Metrics::new().gather(gauges));
         assert!(text.contains(r#"{model="15",search="run"} 1"#) && text.contains(r#"{model="5",search="run1"} 2"#));
     }
 }

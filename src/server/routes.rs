@@ -19,6 +19,7 @@ use super::upload::Upload;
 use super::{mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
+use crate::metrics::{Scrape, encode};
 use crate::results::{COLUMNS, Disclosure, ModelResult, Report};
 use crate::spec::Kind;
 use crate::view::Place;
@@ -29,6 +30,7 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/metrics", get(metrics))
         .route("/healthz", get(alive))
         .route("/readyz", get(ready))
+        .route("/v1/metrics", get(typed_metrics))
         .route("/v1/reload", post(mend::reload))
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
@@ -52,7 +54,11 @@ fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
 }
 
 async fn metrics(State(server): ServerState) -> Response {
-    metrics_text(server.daemon.scrape(server.access.disclosure_in_metrics()))
+    metrics_text(encode(&server.daemon.scrape(server.access.disclosure_in_metrics()).families))
+}
+
+async fn typed_metrics(State(server): ServerState) -> Json<Scrape> {
+    Json(server.daemon.scrape(server.access.disclosure_in_metrics()))
 }
 
 async fn full_report(handle: Arc<SearchHandle>, disclosure: Disclosure) -> Result<Report, Failure> {

@@ -20,22 +20,6 @@ from ._tables import Data
 
 Json: TypeAlias = dict[str, Any]
 
-MODELS = pa.schema(
-    {
-        "id": pa.string(),
-        **dict.fromkeys(["advantage", "t", "naive_pvalue", "stepdown_pvalue"], pa.float64()),
-        "missing": pa.int64(),
-        "corrected_t": pa.float64(),
-        **dict.fromkeys(["definition", "registered_after"], pa.string()),
-        "retired": pa.bool_(),
-        "evidence": pa.float64(),
-        "edge": pa.string(),
-        "turnover": pa.float64(),
-        "weights": pa.string(),
-    }
-)
-"""The per-model table, as `check` writes it."""
-
 PAGE = 100_000
 
 
@@ -175,15 +159,18 @@ class Client:
 
     def models(self, sort: str = "registered") -> pa.Table:
         """The per-model table, in the order of registration or by "advantage". An infinite figure is null."""
-        rows = list(self._pages("models", "models", sort=sort))
+        pages = list(self._pages("models", sort=sort))
+        rows = [row for page in pages for row in page["models"]]
         for row in rows:
             if row.get("weights") is not None:
                 row["weights"] = json.dumps(row["weights"], separators=(",", ":"))
-        return pa.Table.from_pylist(rows, MODELS)
+        # A daemon of an earlier release does not say what types its columns have.
+        columns = pages[0].get("columns")
+        return pa.Table.from_pylist(rows, pa.schema(columns) if columns else None)
 
     def log(self) -> list[Json]:
         """Every entry, the oldest first."""
-        return list(self._pages("log", "entries"))
+        return [entry for page in self._pages("log") for entry in page["entries"]]
 
     def summary(self) -> Json:
         """The continuation summary, which `realitycheck merge` takes as JSON."""
@@ -203,11 +190,11 @@ class Client:
         """Whether the daemon is able to store input."""
         return self._connection.answers("/readyz")
 
-    def _pages(self, route: str, key: str, **keywords: object) -> Iterator[Json]:
+    def _pages(self, route: str, **keywords: object) -> Iterator[Json]:
         offset = 0
         while offset is not None:
             page = self._own(f"/{route}" + _query(offset=offset, limit=PAGE, **keywords))
-            yield from page[key]
+            yield page
             offset = page["next_offset"]
 
     def _own(self, route: str, body: bytes | None = None) -> Json:

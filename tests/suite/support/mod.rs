@@ -2,6 +2,7 @@
 
 mod archives;
 pub mod lifetimes;
+pub mod modules;
 mod process;
 mod simulate;
 mod stocks;

@@ -1,7 +1,6 @@
 //! How much a reader may learn of a search's models. An id is often the model's formula.
 
 use super::Report;
-use super::warnings::Warning;
 use crate::spec::BenchmarkName;
 
 /// What stands for an id that may not be shown.
@@ -33,9 +32,9 @@ impl Report {
             doubt.models.clear();
             doubt.message = "The token shows what was seen.".into();
         }
-        self.warnings.clear();
-        let cautions = std::mem::take(&mut self.cautions);
-        self.warn(cautions.into_iter().map(Warning::without_ids));
+        for (&place, stand_in) in &self.warnings_without_ids {
+            self.warnings[place] = stand_in.to_string();
+        }
         self
     }
 }

@@ -204,9 +204,9 @@ pub struct Report {
     pub doubts: Vec<Doubt>,
     /// What a careful reader should know about these numbers.
     pub warnings: Vec<String>,
-    /// What the `warnings` put into words.
+    /// By their place in `warnings`, what stands for those that could name a model.
     #[serde(skip)]
-    pub(crate) cautions: Vec<Warning>,
+    pub(crate) warnings_without_ids: IndexMap<usize, Warning>,
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
@@ -231,8 +231,8 @@ impl Report {
 
     pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
         for warning in warnings {
+            self.warnings_without_ids.extend(warning.without_ids().map(|stand_in| (self.warnings.len(), stand_in)));
             self.warnings.push(warning.to_string());
-            self.cautions.push(warning);
         }
     }
 

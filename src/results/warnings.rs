@@ -49,11 +49,11 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// The warning, without anything that could name a model.
-    pub fn without_ids(self) -> Self {
-        match self {
-            Self::AcceptedDoubt { kind, .. } => Self::AcceptedDoubt { kind, seen: None },
-            other => other,
+    /// What a reader who may know no ids is told instead. `None` if the warning names no model.
+    pub fn without_ids(&self) -> Option<Self> {
+        match *self {
+            Self::AcceptedDoubt { kind, .. } => Some(Self::AcceptedDoubt { kind, seen: None }),
+            _ => None,
         }
     }
 }

@@ -2,12 +2,12 @@ groups:
   - name: realitycheck
     rules:
       # Only the anytime p-value may page: the others dip below any level if they are watched long enough.
-      # An edge that holds keeps it at or below the level. So does one that has faded, for good.
+      # An edge that holds keeps it at or below the level. So does one that has faded or stopped, for good.
       - alert: RealityCheckEdgeFound
         expr: |
           realitycheck_pvalue{test="anytime"} <= ignoring (test) realitycheck_level
           unless ignoring (test, status) (
-            realitycheck_edges{status="faded"} > 0 unless ignoring (status) realitycheck_edges{status="holding"} > 0
+            realitycheck_edges{status!="holding"} > 0 unless ignoring (status) realitycheck_edges{status="holding"} > 0
           )
           unless ignoring (test, kind) realitycheck_doubts > 0
         for: 1m

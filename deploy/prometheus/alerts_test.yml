@@ -47,6 +47,17 @@ tests:
       - { eval_time: 35m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
       - { eval_time: 35m, alertname: RealityCheckEdgeFaded, exp_alerts: [] }
 
+  - name: an edge whose model has stopped does not page
+    interval: 1m
+    input_series:
+      - { series: 'realitycheck_level{search="a"}', values: "0.05+0x20" }
+      - { series: 'realitycheck_pvalue{search="a",test="anytime"}', values: "0.01+0x20" }
+      - { series: 'realitycheck_edges{search="a",status="holding"}', values: "1+0x9 0+0x10" }
+      - { series: 'realitycheck_edges{search="a",status="stopped"}', values: "0+0x9 1+0x10" }
+    alert_rule_test:
+      - { eval_time: 5m, alertname: RealityCheckEdgeFound, exp_alerts: *found }
+      - { eval_time: 15m, alertname: RealityCheckEdgeFound, exp_alerts: [] }
+
   - name: a gap needs a small naive and a large Reality Check p-value
     interval: 1m
     input_series:

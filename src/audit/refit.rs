@@ -19,7 +19,7 @@ use crate::engine::{PARTITION_SIZE, chunks};
 use crate::expr::{Graph, Values};
 use crate::forecast::{ModelScores, Scorers};
 use crate::results::Snapshot;
-use crate::scores::{Advantage, Kernels, Measure, ScoreMoments};
+use crate::scores::{Advantage, Measure, ScoreMoments};
 use crate::spec::audits::Refit;
 use crate::spec::{Score, SearchSpec, Window};
 
@@ -91,11 +91,11 @@ impl Experiment {
 
     /// Trains and scores every model on these rows. Returns the number scored too.
     fn run(&self, rows: &[usize]) -> (Vec<Refitted>, usize) {
-        // A block of 1 makes a standard error the plain one.
-        let mut kernels = Kernels::new(1.0);
-        let mut row_kernels = Vec::new();
+        let mut scored = 0;
         let mut scorers = self.scorers.clone();
-        let mut moments = Vec::from_iter(scorers.run_lengths().map(|models| ScoreMoments::new(self.measure, models)));
+        // A block of 1 makes a standard error the plain one.
+        let mut moments =
+            Vec::from_iter(scorers.run_lengths().map(|models| ScoreMoments::new(self.measure, models, 1.0)));
         let models = scorers.run_lengths().sum();
         let mut mixed = self.mixed.map(|(window, regressors)| MixedWindow::new(window, regressors, models));
         let mut scores = ModelScores::default();
@@ -103,12 +103,13 @@ impl Experiment {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
             scorers.score(&values, 0..chunk.len(), &mut scores, |run, benchmark, scores| {
                 if run == 0 {
-                    row_kernels = kernels.advance_by(benchmark.scores.len());
+                    scored += benchmark.scores.len();
                     if let Some(mixed) = &mut mixed {
                         mixed.add_benchmark(&values, benchmark);
                     }
                 }
-                moments[run].push(&scores.block, &row_kernels);
+                // Resampled rows have no times.
+                moments[run].push(&scores.block, &vec![0; benchmark.scores.len()]);
                 if let Some(mixed) = &mut mixed {
                     for slot in 0..moments[run].len() {
                         mixed.add_model(run * PARTITION_SIZE + slot, benchmark, scores, slot);
@@ -116,14 +117,15 @@ impl Experiment {
                 }
             });
         }
-        let scored = kernels.rows() as f64;
+        let count = scored as f64;
         let outcome = |model: usize| {
-            let Advantage { size, error } = moments[model / PARTITION_SIZE].advantage(model % PARTITION_SIZE, &kernels);
+            let run = &moments[model / PARTITION_SIZE];
+            let (Advantage { size, error }, _) = run.sample(model % PARTITION_SIZE, run.precision());
             let extra = mixed.as_ref().filter(|_| error > 0.0).map_or(0.0, |mixed| mixed.extra_variance(model));
-            let variance = error.powi(2) * scored / (scored - 1.0) + extra / scored;
+            let variance = error.powi(2) * count / (count - 1.0) + extra / count;
             Refitted { advantage: size, error: if variance > 0.0 { variance.sqrt() } else { 0.0 } }
         };
-        ((0..models).map(outcome).collect(), kernels.rows())
+        ((0..models).map(outcome).collect(), scored)
     }
 }
 

@@ -99,6 +99,16 @@ pub fn append_lanes<T: Pod>(mine: &mut Vec<T>, count: usize, theirs: &[T], their
     }
 }
 
+/// Puts back, from `before`, the lanes of `block` in which `present` is zero. The block is a struct of fields that
+/// have eight lanes each.
+#[inline(always)]
+pub fn restore_absent<T: Pod>(block: &mut T, before: &T, present: Lanes) {
+    let fields: &mut [Lanes] = bytemuck::cast_slice_mut(std::slice::from_mut(block));
+    for (field, &earlier) in fields.iter_mut().zip(bytemuck::cast_slice(std::slice::from_ref(before))) {
+        *field = present.if_above(Lanes::ZERO, *field, earlier);
+    }
+}
+
 /// Asks the nearest cache for what lies `ahead` items after `item`, which need not exist.
 #[inline(always)]
 pub fn prefetch<T>(item: &T, ahead: usize) {

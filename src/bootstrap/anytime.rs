@@ -72,7 +72,7 @@ impl AnytimeTest {
                 e_processes.ruin(ruin.slot);
             }
             let total = e_processes.push(increments, kernels);
-            e_processes.follow_edges(rows.times[line], increments.advantages, total, rows.edge_threshold);
+            e_processes.follow_edges(rows.times[line], increments, total, rows.edge_threshold);
             evalues.push(total);
         });
         evalues

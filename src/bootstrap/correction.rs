@@ -2,137 +2,116 @@
 //!
 //! An observed `t` has Student's tails, is inflated by negative skew, and rests on a variance that
 //! the kernel biases down. The replicates have none of these faults, so `t` is rid of them in two
-//! steps. The first gives each model its *adjusted* `t`. The second, from Student's scale to the
-//! normal one, is the same rising map for all models, so they are ranked and screened without it.
+//! steps, on the model's own rows. The first gives its *adjusted* `t`. The second, from Student's scale
+//! to the normal one, is dear, so most comparisons are decided by bounds on its result.
 //!
-//! A handful of losses cannot show how skewed a model is. So one whose losses are rare is *withheld*:
-//! it stays in the replicates, and is no evidence.
+//! A handful of rows cannot show a model's variance, nor a handful of losses its skew. Such a model is
+//! *withheld*: it stays in the replicates, and is no evidence.
 
 use std::f64::consts::{SQRT_2, TAU};
 
-use serde::{Deserialize, Serialize};
 use statrs::function::beta::{beta_reg, ln_beta};
 use statrs::function::erf::{erf_inv, erfc_inv};
 
-use super::testing::poor_threshold;
-use crate::scores::{Kernel, Shape};
+use crate::scores::{OwnSample, Shape};
 
 /// The rows in which a model must have trailed the benchmark before the size of its losses is trusted.
 pub const LOSSES_NEEDED: u64 = 10;
 /// A skewness below this makes losses rare, and not just few. It is that of one loss in seven rows.
 const RARE_LOSS_SKEWNESS: f64 = -2.0;
 
+/// Why a model is no evidence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Withheld {
+    FewRows,
+    RareLosses,
+}
+
 /// A `t` after the first step.
 #[derive(Clone, Copy, Debug)]
 pub struct Adjusted {
-    /// The adjusted `t` has the sign of the plain one, and ranks models as their corrected `t` does.
+    /// The adjusted `t` has the sign of the corrected one, and is no nearer to zero.
     pub t: f64,
-    pub is_withheld: bool,
-    /// The degrees of freedom for the second step. `None` if there is none.
-    freedom: Option<f64>,
+    pub withheld: Option<Withheld>,
+    /// The degrees of freedom for the second step, which infinity leaves out.
+    freedom: f64,
 }
 
 impl Adjusted {
     pub fn unchanged(t: f64) -> Self {
-        Self { t, is_withheld: false, freedom: None }
+        Self { t, withheld: None, freedom: f64::INFINITY }
+    }
+
+    /// The first step, for a model that needs so many own rows.
+    #[inline(always)]
+    pub fn of(own: &OwnSample, rows_needed: usize) -> Self {
+        let t = own.tested.t();
+        if own.rows < rows_needed && t != f64::NEG_INFINITY {
+            return Self { withheld: Some(Withheld::FewRows), ..Self::unchanged(0.0) };
+        }
+        let Some(Shape { deviation, skewness, half_block_share }) = own.shape.filter(|_| t.is_finite()) else {
+            return Self::unchanged(t);
+        };
+        let skew = (1.0 - own.tested.size / deviation * skewness).max(1.0);
+        let bias = (2.0 - half_block_share).max(1.0);
+        let has_rare_losses = t > 0.0 && own.losses < LOSSES_NEEDED && skewness < RARE_LOSS_SKEWNESS;
+        Self {
+            t: t * (own.precision.kept_variance / (skew * bias)).sqrt(),
+            withheld: has_rare_losses.then_some(Withheld::RareLosses),
+            freedom: own.precision.freedom,
+        }
     }
 
     /// What the tests take it for: zero, if the model is withheld.
+    #[inline(always)]
     pub fn tested(self) -> Self {
-        if self.is_withheld { Self { t: 0.0, ..self } } else { self }
+        if self.withheld.is_some() { Self { t: 0.0, ..self } } else { self }
+    }
+
+    fn has_second_step(self) -> bool {
+        self.freedom.is_finite() && self.t.is_finite()
     }
 
     /// The second step.
     pub fn corrected(self) -> f64 {
-        match self.freedom {
-            Some(freedom) if self.t.is_finite() => student_to_normal(self.t.abs(), freedom).copysign(self.t),
-            _ => self.t,
-        }
-    }
-}
-
-/// Running sums for the traces of A and A², where A is the kernel's matrix less its row and column means.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Traces {
-    /// The kernel of the matrix's squared entries.
-    squared: Kernel,
-    /// Σ c(s)², where c(s) is the sum of row s of the matrix.
-    row_squares: f64,
-    /// Σ c(s) ρ^(t+1−s), where t is the latest row.
-    decayed_rows: f64,
-}
-
-impl Traces {
-    pub fn new(kernel: &Kernel) -> Self {
-        Self { squared: Kernel::new(kernel.decay * kernel.decay), row_squares: 0.0, decayed_rows: 0.0 }
+        if self.has_second_step() { student_to_normal(self.t.abs(), self.freedom).copysign(self.t) } else { self.t }
     }
 
-    /// Adds a row. `kernel` has already advanced to it.
-    pub fn advance(&mut self, kernel: &Kernel) {
-        self.squared.advance();
-        let new_row = 1.0 + kernel.reach;
-        self.row_squares += 2.0 * self.decayed_rows + self.squared.reach + new_row * new_row;
-        self.decayed_rows = kernel.decay * (self.decayed_rows + self.squared.reach + new_row);
-    }
-}
-
-/// What turns a `t` into the statistic that the studentised tests compare with their replicates.
-#[derive(Clone, Copy, Debug, Default)]
-pub enum Correction {
-    /// Hansen's textbook test, whose statistic is `t` itself.
-    #[default]
-    Off,
-    On {
-        /// The share of a variance that is left once the mean has been estimated.
-        kept_variance: f64,
-        /// The variance's degrees of freedom.
-        freedom: f64,
-    },
-}
-
-impl Correction {
-    pub fn new(kernel: &Kernel, traces: &Traces) -> Self {
-        let rows = kernel.rows as f64;
-        let mean_row = kernel.mass / rows;
-        let trace = rows - mean_row;
-        let trace_of_square = traces.squared.mass - 2.0 * traces.row_squares / rows + mean_row * mean_row;
-        // The bounds only bind in the first rows, long before there is a p-value.
-        let freedom = (trace * trace / trace_of_square).max(1.0).min(rows.max(1.0));
-        Self::On { kept_variance: (trace / rows).max(0.0), freedom }
-    }
-
-    /// The first step, for a model with this finite `t`, this advantage and this many losing rows.
+    /// The least and the most that the corrected `t` can be. These are Wallace's (1959) bounds, with Padé's
+    /// for their logarithm.
     #[inline(always)]
-    pub fn adjust(self, t: f64, advantage: f64, losses: u64, shape: impl FnOnce() -> Shape) -> Adjusted {
-        let Self::On { kept_variance, freedom } = self else { return Adjusted::unchanged(t) };
-        let Shape { deviation, skewness, half_block_share } = shape();
-        let skew = (1.0 - advantage / deviation * skewness).max(1.0);
-        let bias = (2.0 - half_block_share).max(1.0);
-        Adjusted {
-            t: t * (kept_variance / (skew * bias)).sqrt(),
-            is_withheld: t > 0.0 && losses < LOSSES_NEEDED && skewness < RARE_LOSS_SKEWNESS,
-            freedom: Some(freedom),
+    fn bounds(self) -> [f64; 2] {
+        if !self.has_second_step() {
+            return [self.t; 2];
         }
+        let share = self.t * self.t / self.freedom;
+        let nearer = self.t * ((1.0 - 0.5 / self.freedom) / (1.0 + share / 2.0)).sqrt();
+        let further = self.t * ((6.0 + share) / (6.0 + 4.0 * share)).sqrt();
+        if self.t < 0.0 { [further, nearer] } else { [nearer, further] }
     }
 
-    fn corrected_t(self, adjusted_t: f64) -> f64 {
-        let freedom = if let Self::On { freedom, .. } = self { Some(freedom) } else { None };
-        Adjusted { t: adjusted_t, is_withheld: false, freedom }.corrected()
+    /// Whether its corrected `t` is above the other's.
+    #[inline(always)]
+    pub fn exceeds(self, other: Self) -> bool {
+        if self.freedom == other.freedom {
+            return self.t > other.t;
+        }
+        let [least, most] = self.bounds();
+        let [others_least, others_most] = other.bounds();
+        least > others_most || (most > others_least && self.corrected() > other.corrected())
     }
 
-    /// The adjusted `t` at which the corrected one is Hansen's bound for a clearly poor model.
-    pub fn poor_threshold(self, rows: usize) -> f64 {
-        let bound = poor_threshold(rows);
-        let mut adjusted_t = bound;
-        // The map is concave and passes through zero, so these steps close in from one side.
-        for _ in 0..200 {
-            let shortfall = bound / self.corrected_t(adjusted_t);
-            adjusted_t *= shortfall;
-            if shortfall < 1.0 + 1e-10 {
-                break;
-            }
-        }
-        adjusted_t
+    /// Whether the corrected `t` is on the side of `limit` that is further from zero.
+    #[inline(always)]
+    pub fn is_beyond(self, limit: f64) -> bool {
+        let mirrored = Self { t: self.t * limit.signum(), ..self };
+        mirrored.t > limit.abs() && mirrored.exceeds(Self::unchanged(limit.abs()))
+    }
+
+    /// A number for each of `statistics`, in the order of their corrected `t`.
+    pub fn ranking_keys(statistics: &[Self]) -> impl Iterator<Item = f64> {
+        let are_alike = statistics.windows(2).all(|pair| pair[0].freedom == pair[1].freedom);
+        statistics.iter().map(move |statistic| if are_alike { statistic.t } else { statistic.corrected() })
     }
 }
 
@@ -175,11 +154,18 @@ mod tests {
     }
 
     #[test]
-    fn the_poor_threshold_maps_back_to_hansens_bound() {
-        for (rows, freedom) in [(20, 3.0), (100, 11.5), (1_000_000, 1e5)] {
-            let correction = Correction::On { kept_variance: 1.0, freedom };
-            assert!((correction.corrected_t(correction.poor_threshold(rows)) - poor_threshold(rows)).abs() < 1e-8);
+    fn the_bounds_hold_the_corrected_t_and_decide_as_it_does() {
+        let sizes = (-60..=60).map(|step| f64::from(step).powi(3) / 4000.0);
+        let of_size = |t| [1.0, 2.5, 11.0, 300.0, 1e5].map(|freedom| Adjusted { t, withheld: None, freedom });
+        let statistics = Vec::from_iter(sizes.flat_map(of_size));
+        let corrected = Vec::from_iter(statistics.iter().map(|statistic| statistic.corrected()));
+        for (statistic, &exact) in statistics.iter().zip(&corrected) {
+            let [least, most] = statistic.bounds();
+            assert!(least - 1e-9 <= exact && exact <= most + 1e-9, "{statistic:?}: {least}, {exact}, {most}");
+            assert_eq!([statistic.is_beyond(1.5), statistic.is_beyond(-2.0)], [exact > 1.5, exact < -2.0]);
+            for (other, &others) in statistics.iter().zip(&corrected).step_by(7) {
+                assert_eq!(statistic.exceeds(*other), exact > others);
+            }
         }
-        assert_eq!(Correction::Off.poor_threshold(100), poor_threshold(100));
     }
 }

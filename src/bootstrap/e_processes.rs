@@ -12,13 +12,13 @@ use super::correction::LOSSES_NEEDED;
 use super::evidence::{FIRST_ROW, ModelEvidence, Readiness};
 use super::fade::{FadeMonitor, LongRun};
 use super::normal::{MILLS, scaled_normal};
-use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, vectorised};
+use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, restore_absent, vectorised};
 use crate::scores::{Kernels, RowIncrements};
 
 /// The mixture's prior weight, in rows.
 const PRIOR_ROWS: f64 = 250.0;
 
-/// Eight models' sums over the rows since they were registered. A row's *deviation* is its
+/// Eight models' sums over their own rows since they were registered. A row's *deviation* is its
 /// advantage less the mean of the earlier ones.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
 #[repr(C)]
@@ -202,7 +202,7 @@ impl EProcesses {
     }
 
     /// Adds one row, and returns Σ mass × e.
-    pub fn push(&mut self, RowIncrements { advantages, payoffs }: RowIncrements, kernels: &Kernels) -> f64 {
+    pub fn push(&mut self, RowIncrements { advantages, payoffs, present }: RowIncrements, kernels: &Kernels) -> f64 {
         if !self.is_on {
             return 0.0;
         }
@@ -210,7 +210,7 @@ impl EProcesses {
         for (first, blocks) in (0..).step_by(BATCH).zip(self.blocks.chunks_mut(BATCH)) {
             let mut evalues = [Lanes::ZERO; BATCH];
             let evalues = &mut evalues[..blocks.len()];
-            advance(blocks, &advantages[first..], kernels, evalues);
+            advance(blocks, &advantages[first..], present.map(|present| &present[first..]), kernels, evalues);
             match &mut self.bets {
                 Some(bets) => bets.cap(first, payoffs, evalues),
                 None => cap_until_losses_are_seen(blocks, &advantages[first..], evalues),
@@ -226,19 +226,20 @@ impl EProcesses {
 
     /// Lists the models that have reached `threshold` with the row just pushed, and follows those listed before.
     /// `total` is what that push returned.
-    pub fn follow_edges(&mut self, time: i64, advantages: &[Lanes], total: f64, threshold: f64) {
+    pub fn follow_edges(&mut self, time: i64, row: RowIncrements, total: f64, threshold: f64) {
         if self.monitors.is_empty() && total < threshold {
             return;
         }
         self.monitors.resize(self.blocks.len() * LANES, None);
-        for ((block, advantages), monitors) in self.blocks.iter().zip(advantages).zip(self.monitors.chunks_mut(LANES)) {
+        for (index, (block, monitors)) in self.blocks.iter().zip(self.monitors.chunks_mut(LANES)).enumerate() {
             let variances = block.serial_variance();
             for (lane, monitor) in monitors.iter_mut().enumerate() {
                 let rows = block.rows.0[lane];
                 let so_far = || LongRun { rows, mean: block.sum.0[lane] / rows, variance: variances.0[lane] / rows };
                 match monitor {
                     Some(monitor) if block.mass.0[lane] == 0.0 => monitor.push_ruin(time),
-                    Some(monitor) => monitor.push(time, advantages.0[lane], so_far()),
+                    _ if row.present.is_some_and(|present| present[index].0[lane] == 0.0) => {}
+                    Some(monitor) => monitor.push(time, row.advantages[index].0[lane], so_far()),
                     None if block.evidence.0[lane] >= threshold => *monitor = Some(FadeMonitor::new(time, so_far())),
                     None => {}
                 }
@@ -250,18 +251,31 @@ impl EProcesses {
 /// The blocks that are taken at once.
 const BATCH: usize = 32;
 
-/// Adds a row to `blocks`, and writes the e-values of their normal mixtures.
-fn advance(blocks: &mut [EProcessSums], advantages: &[Lanes], kernels: &Kernels, evalues: &mut [Lanes]) {
+/// Adds a row to the models of `blocks` that are `present`, and writes the e-values of their normal mixtures.
+fn advance(
+    blocks: &mut [EProcessSums],
+    advantages: &[Lanes],
+    present: Option<&[Lanes]>,
+    kernels: &Kernels,
+    evalues: &mut [Lanes],
+) {
     let mut sums = [Lanes::ZERO; BATCH];
     let mut variances = [Lanes::ZERO; BATCH];
     vectorised!({
         let mut age = Age::new(blocks[0].rows + 1.0, kernels.block.decay);
         for (index, (block, &advantage)) in blocks.iter_mut().zip(advantages).enumerate() {
+            let rows = block.rows + present.map_or(Lanes::splat(1.0), |present| present[index]);
             // Neighbours are nearly always of one cohort, and roots are the dearest part.
-            if block.rows + 1.0 != age.rows {
-                age = Age::new(block.rows + 1.0, kernels.block.decay);
+            if rows != age.rows {
+                age = Age::new(rows, kernels.block.decay);
             }
-            block.push(advantage, &age, kernels);
+            if let Some(present) = present {
+                let before = *block;
+                block.push(advantage, &age, kernels);
+                restore_absent(block, &before, present[index]);
+            } else {
+                block.push(advantage, &age, kernels);
+            }
             sums[index] = block.sum;
             variances[index] = block.variance() * age.inflation;
             evalues[index] = age.prior;

@@ -81,7 +81,9 @@ impl Readiness {
     pub fn warning(self) -> Option<String> {
         let cause = match self {
             Self::Ready => return None,
-            Self::TooFewRows => format!("no model has had {FIRST_ROW} scored rows since it was registered"),
+            Self::TooFewRows => {
+                format!("no model has had {FIRST_ROW} scored rows with a value since it was registered")
+            }
             Self::TooFewLosses => format!(
                 "no model with enough rows has lost to the benchmark {LOSSES_NEEDED} times since it was registered, so the size of a loss is unknown. State it as `worst_loss` to do without them"
             ),

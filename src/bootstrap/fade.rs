@@ -20,15 +20,18 @@ pub enum EdgeStatus {
     Holding,
     /// They fit no edge far better.
     Faded,
+    /// It held until the model ceased to have values.
+    Stopped,
 }
 
 impl EdgeStatus {
-    pub(crate) const ALL: [Self; 2] = [Self::Holding, Self::Faded];
+    pub(crate) const ALL: [Self; 3] = [Self::Holding, Self::Stopped, Self::Faded];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Holding => "holding",
             Self::Faded => "faded",
+            Self::Stopped => "stopped",
         }
     }
 }
@@ -54,6 +57,17 @@ pub struct EdgeState {
     pub found: i64,
     pub status: EdgeStatus,
     pub since: i64,
+}
+
+impl EdgeState {
+    /// The state of a model whose `last` own row is long past. An edge cannot be seen to hold without rows.
+    pub fn stopped(self, last: i64) -> Self {
+        if self.status == EdgeStatus::Holding {
+            Self { status: EdgeStatus::Stopped, since: last, ..self }
+        } else {
+            self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

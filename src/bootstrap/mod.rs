@@ -26,7 +26,7 @@ mod weights;
 pub use anytime::AnytimeTest;
 pub use block_length::block_length;
 pub use classical::{DrawCounts, indexes};
-pub use correction::{Adjusted, LOSSES_NEEDED};
+pub use correction::{Adjusted, LOSSES_NEEDED, Withheld};
 pub use estimate::{Estimate, Overview};
 pub use evidence::{AnytimeRows, Evidence, ModelEvidence, Readiness, Registration};
 pub use fade::{EdgeState, EdgeStatus};

@@ -6,11 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::DrawCounts;
 use super::baseline::{Baseline, add_weighted};
-use super::correction::{Correction, Traces};
 use super::steps::WeightSteps;
 use super::weights::WeightProcess;
 use crate::base::lanes::{Lanes, blocks, flat_mut};
-use crate::scores::{Kernels, Measure};
+use crate::scores::Measure;
 use crate::spec::Bootstrap;
 
 /// Some consecutive scored rows, ready for every [`ModelStatistics`](super::ModelStatistics) to add.
@@ -18,13 +17,13 @@ use crate::spec::Bootstrap;
 pub struct RowWeights {
     /// Row after row, each padded to whole lanes.
     pub(super) weights: Vec<Lanes>,
-    pub(super) kernels: Vec<Kernels>,
+    rows: usize,
     steps: OnceLock<Option<WeightSteps>>,
 }
 
 impl RowWeights {
     pub fn rows(&self) -> usize {
-        self.kernels.len()
+        self.rows
     }
 
     /// Negates the weights, so that adding these rows to the sums takes them out.
@@ -45,13 +44,10 @@ impl RowWeights {
 pub struct Resampler {
     pub(super) measure: Measure,
     pub(super) replicates: usize,
-    pub(super) kernels: Kernels,
-    traces: Traces,
+    rows: usize,
     /// [`Bootstrap::correction`], which is not stored.
     #[serde(skip)]
     is_corrected: bool,
-    #[serde(skip)]
-    poor_threshold: OnceLock<f64>,
     /// Σ weight, by replicate.
     pub(super) totals: Vec<Lanes>,
     process: WeightProcess,
@@ -66,14 +62,11 @@ impl Resampler {
     /// Draws Poisson weights for a classical scheme, until [`Self::count`] gives it a sample size.
     pub fn new(settings: Bootstrap, measure: Measure) -> Self {
         let zeros = vec![Lanes::ZERO; blocks(settings.replicates)];
-        let kernels = Kernels::new(settings.block);
         Self {
             measure,
             replicates: settings.replicates,
-            kernels,
-            traces: Traces::new(&kernels.block),
+            rows: 0,
             is_corrected: settings.correction,
-            poor_threshold: OnceLock::new(),
             process: WeightProcess::new(settings),
             counts: None,
             benchmark: Baseline::new(measure, zeros.len()),
@@ -92,22 +85,11 @@ impl Resampler {
     }
 
     pub fn rows(&self) -> usize {
-        self.kernels.rows()
+        self.rows
     }
 
     pub fn set_correction(&mut self, is_on: bool) {
         self.is_corrected = is_on;
-        self.poor_threshold.take();
-    }
-
-    /// The correction for the rows drawn so far.
-    pub(super) fn correction(&self) -> Correction {
-        if self.is_corrected { Correction::new(&self.kernels.block, &self.traces) } else { Correction::Off }
-    }
-
-    /// The adjusted `t` at or below which a model is clearly poor.
-    pub(super) fn poor_threshold(&self) -> f64 {
-        *self.poor_threshold.get_or_init(|| self.correction().poor_threshold(self.rows()))
     }
 
     pub fn settings(&self) -> Bootstrap {
@@ -127,9 +109,9 @@ impl Resampler {
     pub fn draw(&mut self, scores: &[f64], on_assets: &[Vec<f64>], row_weights: &mut RowWeights) {
         let (blocks, measure) = (self.totals.len(), self.measure);
         self.on_assets.resize_with(on_assets.len(), || Baseline::new(measure, blocks));
-        row_weights.kernels.clear();
+        self.rows += scores.len();
+        row_weights.rows = scores.len();
         row_weights.steps.take();
-        self.poor_threshold.take();
         row_weights.weights.resize(scores.len() * self.totals.len(), Lanes::ZERO);
         for (line, weights) in row_weights.weights.chunks_exact_mut(blocks).enumerate() {
             let row = &mut flat_mut(weights)[..self.replicates];
@@ -137,9 +119,6 @@ impl Resampler {
                 Some(counts) => counts.next(row),
                 None => self.process.next(row),
             }
-            self.kernels.advance();
-            self.traces.advance(&self.kernels.block);
-            row_weights.kernels.push(self.kernels);
             add_weighted(&mut self.totals, weights, 1.0);
             self.benchmark.push(measure, scores[line], weights);
             for (baseline, scores) in self.on_assets.iter_mut().zip(on_assets) {

@@ -3,14 +3,16 @@
 use faer::Par;
 use serde::{Deserialize, Serialize};
 
-use super::correction::{Adjusted, Correction};
+use super::correction::Adjusted;
 use super::maxima::{Contribution, Maxima, Role};
 use super::sums::{PendingRow, ReplicateSums};
+use super::testing::poor_threshold;
 use super::{AnytimeRows, AnytimeTest, Estimate, Overview, Resampler, RowWeights};
 use crate::base::lanes::{Lanes, flat, flat_mut, vectorised};
-use crate::scores::{Advantage, ScoreBlock, ScoreMoments, Term};
+use crate::scores::{OwnRecord, Precision, ScoreBlock, ScoreMoments, Term};
+use crate::spec::Bootstrap;
 
-/// Active models with an adjusted `t` above this are kept out of [`Maxima::of_rest`], so that the
+/// Active models with a corrected `t` above this are kept out of [`Maxima::of_rest`], so that the
 /// step-down rereads only them.
 pub const CANDIDATE: f64 = 1.5;
 
@@ -33,7 +35,7 @@ impl ModelStatistics {
     /// `assets` has each model's asset, or is empty if they are on none.
     pub fn new(models: usize, assets: Vec<usize>, resampler: &Resampler, worst_loss: Option<f64>) -> Self {
         Self {
-            moments: ScoreMoments::new(resampler.measure, models),
+            moments: ScoreMoments::new(resampler.measure, models, resampler.block()),
             anytime: AnytimeTest::new(models, resampler.measure, resampler.block(), worst_loss),
             assets,
             sums: ReplicateSums::default(),
@@ -106,8 +108,8 @@ impl ModelStatistics {
     }
 
     /// Adds rows to everything except the replicate sums, and returns these models' part of each row's e-value.
-    pub fn observe(&mut self, scores: &ScoreBlock, anytime: &AnytimeRows, row_weights: &RowWeights) -> Vec<f64> {
-        self.moments.push(scores, &row_weights.kernels);
+    pub fn observe(&mut self, scores: &ScoreBlock, anytime: &AnytimeRows) -> Vec<f64> {
+        self.moments.push(scores, anytime.times);
         self.anytime.push(scores, anytime)
     }
 
@@ -134,8 +136,9 @@ impl ModelStatistics {
     }
 
     fn fold(&mut self, resampler: &Resampler, row: Option<PendingRow>, maxima: &mut Maxima) {
-        let correction = resampler.correction();
-        self.estimates = (0..self.len()).map(|model| self.estimate(model, resampler, correction)).collect();
+        let bootstrap = resampler.settings();
+        let precision = self.moments.precision();
+        self.estimates = (0..self.len()).map(|model| self.estimate(model, &bootstrap, precision)).collect();
         self.overview = self.estimates.iter().map(Overview::of).fold(Overview::default(), Overview::merge);
         if resampler.rows() == 0 {
             return;
@@ -150,10 +153,11 @@ impl ModelStatistics {
 
     /// Where a model's sums are its replicates, one pass adds the row to them and takes their maxima.
     fn fold_stored(&mut self, resampler: &Resampler, row: Option<PendingRow>, maxima: &mut Maxima) {
+        let poor_threshold = poor_threshold(resampler.rows());
         let of_model = |(model, estimate): (usize, &Estimate)| Contribution {
             value: row.map_or(0.0, |row| row.series[model]),
-            mean: self.moments.term(model, 0, &resampler.kernels).mean,
-            ..contribution(estimate, resampler)
+            mean: self.moments.term(model, 0).mean,
+            ..contribution(estimate, resampler.rows(), poor_threshold)
         };
         let contributions = Vec::from_iter(self.estimates.iter().enumerate().map(of_model));
         self.sums.fold(&contributions, row, resampler, maxima);
@@ -161,31 +165,47 @@ impl ModelStatistics {
 
     /// Replicates that combine several sums are not stored, so they are made and folded a model at a time.
     fn fold_combined(&mut self, resampler: &Resampler, row: Option<PendingRow>, maxima: &mut Maxima) {
+        let poor_threshold = poor_threshold(resampler.rows());
         let mut centred = vec![Lanes::ZERO; resampler.totals.len()];
         for model in 0..self.len() {
             if let Some(row) = row {
                 self.sums.add_row(model, row, resampler);
             }
             self.centred(model, resampler, 1.0, &mut centred);
-            maxima.fold(&mut centred, &[contribution(&self.estimates[model], resampler)], &resampler.totals, None);
+            let contribution = contribution(&self.estimates[model], resampler.rows(), poor_threshold);
+            maxima.fold(&mut centred, &[contribution], &resampler.totals, None);
         }
     }
 
     #[inline(always)]
-    fn estimate(&self, model: usize, resampler: &Resampler, correction: Correction) -> Estimate {
-        let kernels = &resampler.kernels;
-        let Advantage { size: advantage, error } = self.moments.advantage(model, kernels);
-        let t = if advantage == 0.0 { 0.0 } else { advantage / error };
-        let adjusted = match t.is_finite() && error > 0.0 {
-            true => correction.adjust(t, advantage, self.moments.losses(model), || self.moments.shape(model, kernels)),
-            false => Adjusted::unchanged(t),
-        };
-        Estimate { advantage, error, t, adjusted, is_retired: self.anytime.is_retired(model) }
+    fn estimate(&self, model: usize, bootstrap: &Bootstrap, precision: Precision) -> Estimate {
+        let (common, own) = self.moments.sample(model, precision);
+        let t = common.t();
+        Estimate {
+            advantage: common.size,
+            error: common.error,
+            t,
+            own_rows: own.rows,
+            own_advantage: own.advantage,
+            adjusted: if bootstrap.correction {
+                Adjusted::of(&own, bootstrap.rows_needed())
+            } else {
+                Adjusted::unchanged(t)
+            },
+            has_stopped: own.has_stopped,
+            is_retired: self.anytime.is_retired(model),
+        }
     }
 
-    /// The skewness of the series behind a model's `t`. `None` if that never varies.
-    pub fn skewness(&self, model: usize, resampler: &Resampler) -> Option<f64> {
-        (self.estimates[model].error > 0.0).then(|| self.moments.shape(model, &resampler.kernels).skewness)
+    /// The skewness of the series behind a model's corrected `t`. `None` if that never varies.
+    pub fn skewness(&self, model: usize) -> Option<f64> {
+        let (_, own) = self.moments.sample(model, self.moments.precision());
+        own.shape.map(|shape| shape.skewness)
+    }
+
+    /// `None` for a model without own rows.
+    pub fn record(&self, model: usize) -> Option<OwnRecord> {
+        self.moments.record(model)
     }
 
     /// Writes `scale` × (replicate's advantage − observed advantage) for every replicate.
@@ -209,7 +229,7 @@ impl ModelStatistics {
             });
         };
         for (series, sums) in self.sums.of(model, resampler).chunks(totals.len()).enumerate() {
-            add(sums, self.moments.term(model, series, &resampler.kernels), scale);
+            add(sums, self.moments.term(model, series), scale);
         }
         if let Some(baseline) = resampler.baseline(self.asset(model)) {
             let terms = resampler.measure.benchmark_terms(baseline.power_sums(resampler.rows()));
@@ -220,16 +240,17 @@ impl ModelStatistics {
     }
 }
 
-/// How a model whose sums are already centred and complete enters the maxima.
+/// How a model whose sums are already centred and complete enters the maxima, after so many `rows`.
 #[inline(always)]
-fn contribution(estimate: &Estimate, resampler: &Resampler) -> Contribution {
+fn contribution(estimate: &Estimate, rows: usize, poor_threshold: f64) -> Contribution {
     let Estimate { error, t, adjusted, is_retired, .. } = *estimate;
     let role = match t {
         _ if error == 0.0 => Role::Constant,
-        _ if adjusted.tested().t > CANDIDATE && !is_retired => Role::Candidate,
-        _ if adjusted.t <= resampler.poor_threshold() => Role::Poor,
-        ..0.0 => Role::Trailing,
-        _ => Role::Level,
+        _ if adjusted.tested().is_beyond(CANDIDATE) && !is_retired => Role::Candidate,
+        // A model is shifted only if it trails both in all rows and in its own.
+        _ if t >= 0.0 || adjusted.t >= 0.0 => Role::Level,
+        _ if adjusted.is_beyond(poor_threshold) => Role::Poor,
+        _ => Role::Trailing,
     };
-    Contribution { value: 0.0, mean: 0.0, scale: 1.0 / (error * resampler.rows() as f64), t, role }
+    Contribution { value: 0.0, mean: 0.0, scale: 1.0 / (error * rows as f64), t, role }
 }

@@ -119,7 +119,7 @@ fn feed(handle: &SearchHandle, interval: Duration) -> Result<()> {
         match now.filter(|_| now != status) {
             Some(EdgeStatus::Holding) => terminal::print(format_args!("`{EDGE}` is named as an edge that holds."))?,
             Some(EdgeStatus::Faded) => terminal::print(format_args!("`{EDGE}` is seen to have faded."))?,
-            None => {}
+            Some(EdgeStatus::Stopped) | None => {}
         }
         status = now;
         std::thread::sleep(interval);

@@ -134,18 +134,18 @@ fn edges_table(report: &Report) -> String {
             edge.status.name(),
             &edge.since,
             &edge.found,
-            &units.show(edge.advantage),
+            &units.show(edge.record.advantage()),
         ]));
     }
     table(&rows, 4..5)
 }
 
 fn models_table(top: &[ModelResult], units: Units) -> String {
-    let mut rows = vec![row(&["model", &units.advantage_name(), "t", "corrected t", "naive p", "missing"])];
+    let mut rows = vec![row(&["model", &units.advantage_name(), "t", "corrected t", "naive p", "own rows"])];
     for model in top {
-        let mut cells = vec![shorten(&model.id, 60), units.show(model.advantage)];
+        let mut cells = vec![shorten(&model.id, 60), units.show(model.own_advantage())];
         cells.extend([model.t, model.corrected_t, model.naive_pvalue].map(optional));
-        cells.push(grouped(model.missing));
+        cells.push(grouped(model.rows));
         rows.push(cells);
     }
     table(&rows, 1..6)
@@ -155,8 +155,8 @@ fn best_table(report: &Report, best: &Best) -> String {
     let units = Units::of(report);
     let name = units.score_name();
     let mut rows = vec![
-        row(&["best model", &format!("{}, with {name} {}", shorten(&best.id, 200), units.show(best.score))]),
-        row(&["benchmark", &format!("{name} {}", units.show(report.benchmark.score))]),
+        row(&["best model", &format!("{}, with {name} {}", shorten(&best.id, 200), units.show(best.record.score))]),
+        row(&["benchmark", &format!("{name} {}", units.show(best.record.benchmark_score))]),
         row(&["superior", &id_list(&report.superior)]),
     ];
     rows.extend(units.periods_per_year().map(|periods| row(&["rows a year", &figure(periods)])));

@@ -77,7 +77,9 @@ impl AuditRun {
         let settings = self.spec.audits.configured().into_iter().find(|&(configured, _)| configured == kind);
         let level = settings.map_or(self.spec.level, |(_, settings)| settings.level(self.spec.level));
         let (text, table) = match &self.result {
-            Ok(result) => Narrator { level, units: Units::of(report), disclosure }.tell(result),
+            Ok(result) => {
+                Narrator { level, units: Units::of(report), disclosure, has_absences: report.missing > 0 }.tell(result)
+            }
             Err(error) => (format!("No answer: {}.", Self::excuse(error, disclosure)), Vec::new()),
         };
         AuditAccount { kind, scored: self.scored, text, table }

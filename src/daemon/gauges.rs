@@ -54,6 +54,8 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         let id = model_label(&model.id, disclosure);
         let labels = [search, ("rank", &rank.to_string()), ("model", &id)];
         gauges.set("top_model_advantage", "The advantage of each of the few best models.", &labels, model.advantage);
+        let help = "The advantage of each of the few best models on its own rows.";
+        gauges.set("top_model_own_advantage", help, &labels, model.own_advantage());
     }
     for (kind, run) in handle.audit_runs(&published) {
         let labels = [search, ("audit", &kind.to_string())];

@@ -105,7 +105,7 @@ impl ModelProfiles {
         }
     }
 
-    /// Reports at most one symptom of each kind, for the model in `slot`, which has this `advantage`
+    /// Reports at most one symptom of each kind, for the model in `slot`, which has this own `advantage`
     /// after `scored` rows.
     #[inline(always)]
     pub fn examine(
@@ -120,7 +120,7 @@ impl ModelProfiles {
         let lane = slot % LANES;
         let mut note = |symptom: Option<Symptom>| symptom.map(&mut report).is_some();
         note(values.units(lane, presence.present(lane), criteria.score));
-        note(presence.absence(lane, scored));
+        note(presence.sparsity(lane));
         note(presence.gaps(lane));
         note(gains.beyond_worst_loss(lane, criteria));
         let has_outlier = note(values.outlier(lane, criteria));

@@ -3,14 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::times::Times;
 use super::{ScoredRow, Symptom};
 use crate::base::lanes::Lanes;
 
 /// From its first value to its last, before a model can be called sparse.
 const SHORTEST_SPAN: u64 = 20;
-/// More rows than any exchange closes for while another trades.
-const LONGEST_PAUSE: u64 = 10;
 /// Two countries' holidays differ in about 3% of rows, and six days from five in 17%.
 const MOST_DROPPED_SHARE: f64 = 0.1;
 const FEWEST_DROPPED: f64 = 10.0;
@@ -22,7 +19,6 @@ pub struct Presence {
     present: Lanes,
     first: Lanes,
     last: Lanes,
-    last_time: Times,
     /// The rows with a value that were not scored for want of a benchmark.
     dropped: Lanes,
 }
@@ -35,7 +31,6 @@ impl Presence {
         self.first = self.present.if_above(Lanes::ZERO, self.first, number);
         self.present = self.present + has_value;
         self.last = self.last.max(number);
-        self.last_time.set_if_above(has_value, Lanes::ZERO, row.time);
     }
 
     pub fn add_dropped(&mut self, lane: usize, rows: u64) {
@@ -46,21 +41,11 @@ impl Presence {
         self.present.0[lane] as u64
     }
 
-    /// Whether the model is sparse, or else has stopped, after this many scored rows.
     #[inline(always)]
-    pub fn absence(&self, lane: usize, rows: u64) -> Option<Symptom> {
-        if self.present.0[lane] == rows as f64 {
-            return None;
-        }
+    pub fn sparsity(&self, lane: usize) -> Option<Symptom> {
         let present = self.present(lane);
-        let last = self.last.0[lane] as u64;
-        let span = last - self.first.0[lane] as u64 + 1;
-        let pause = rows - last;
-        if span >= SHORTEST_SPAN && 2 * present < span {
-            return Some(Symptom::Sparse { present, span });
-        }
-        (present > 0 && pause >= LONGEST_PAUSE)
-            .then(|| Symptom::Stopped { rows: pause, last_time: self.last_time.get(lane) })
+        let span = (self.last.0[lane] - self.first.0[lane]) as u64 + 1;
+        (span >= SHORTEST_SPAN && 2 * present < span).then_some(Symptom::Sparse { present, span })
     }
 
     #[inline(always)]

@@ -32,10 +32,6 @@ pub enum Symptom {
     },
     /// No model has a value in any scored row.
     NoOverlap,
-    Stopped {
-        rows: u64,
-        last_time: i64,
-    },
     /// The rows in which a model has values: those that were not scored, and those that were.
     Dropped {
         dropped: u64,
@@ -66,7 +62,6 @@ impl Symptom {
             Self::MissingCode { .. } | Self::Outlier(_) => DoubtKind::Outlier,
             Self::Persistent { .. } => DoubtKind::Level,
             Self::Sparse { .. } | Self::NoOverlap => DoubtKind::Sparse,
-            Self::Stopped { .. } => DoubtKind::Stopped,
             Self::Dropped { .. } => DoubtKind::Gaps,
             Self::NeverLoses { .. } | Self::HighSortino { .. } | Self::HighSharpe { .. } => DoubtKind::TooGood,
             Self::BeyondWorstLoss { .. } => DoubtKind::WorstLoss,

@@ -124,7 +124,7 @@ impl Partition {
         for (slot, estimate) in self.statistics.estimates().iter().enumerate() {
             if !estimate.is_retired {
                 self.profiles
-                    .examine(slot, scored as u64, estimate.advantage, criteria, |symptom| report(slot, symptom));
+                    .examine(slot, scored as u64, estimate.own_advantage, criteria, |symptom| report(slot, symptom));
             }
         }
     }
@@ -141,7 +141,7 @@ impl Partition {
         let registrations =
             Vec::from_iter(chunk.anytime.registrations.iter().map(|registration| self.share_of(registration)));
         let anytime = AnytimeRows { registrations: &registrations, ..chunk.anytime };
-        let evalues = self.statistics.observe(scores, &anytime, row_weights);
+        let evalues = self.statistics.observe(scores, &anytime);
         match chunk.summation {
             _ if chunk.scored_rows.is_empty() => {}
             Summation::WithMaxima => {

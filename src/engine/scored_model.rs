@@ -2,7 +2,8 @@
 
 use super::{Engine, Partition};
 use crate::base::lanes::{Lanes, flat};
-use crate::bootstrap::{Estimate, ModelEvidence, Resampler};
+use crate::bootstrap::{EdgeState, Estimate, ModelEvidence, Resampler};
+use crate::scores::OwnRecord;
 
 #[derive(Clone, Copy)]
 pub struct ScoredModel<'a> {
@@ -29,11 +30,23 @@ impl<'a> ScoredModel<'a> {
     }
 
     pub fn skewness(self) -> Option<f64> {
-        self.partition.statistics.skewness(self.slot, self.resampler)
+        self.partition.statistics.skewness(self.slot)
     }
 
+    /// What the model earned in its own rows. `None` if it has none.
+    pub fn record(self) -> Option<OwnRecord> {
+        self.partition.statistics.record(self.slot)
+    }
+
+    /// The scored rows in which the model is absent.
     pub fn missing(self) -> u64 {
-        self.partition.scorer.missing()[self.slot]
+        (self.resampler.rows() - self.estimate().own_rows) as u64
+    }
+
+    /// `None` unless the model is an edge.
+    pub fn edge(self) -> Option<EdgeState> {
+        let state = self.evidence().edge?;
+        Some(if self.estimate().has_stopped { state.stopped(self.record()?.last) } else { state })
     }
 
     pub fn turnover(self) -> Option<f64> {
@@ -46,7 +59,7 @@ impl<'a> ScoredModel<'a> {
     }
 
     /// The benchmark's score on the model's asset, for a model that is on one asset alone.
-    pub fn own_benchmark_score(self) -> Option<f64> {
+    pub fn benchmark_on_asset(self) -> Option<f64> {
         self.resampler.benchmark_score(Some(self.partition.statistics.asset(self.slot)?))
     }
 

@@ -25,8 +25,7 @@ enum Scorer {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ModelScorer {
     scorer: Scorer,
-    /// By model, the scored rows for which it had no value.
-    missing: Vec<u64>,
+    models: usize,
     /// The models that are given as returns, and so have no position to charge the search's `cost` on.
     uncharged: usize,
     has_regressions: bool,
@@ -45,14 +44,14 @@ impl ModelScorer {
         };
         Self {
             scorer,
-            missing: vec![0; models.len()],
+            models: models.len(),
             uncharged: models.iter().filter(|model| protocol.cost > 0.0 && model.kind() == Kind::Returns).count(),
             has_regressions: models.iter().any(|model| model.regression().is_some()),
         }
     }
 
     pub fn len(&self) -> usize {
-        self.missing.len()
+        self.models
     }
 
     pub fn has_regressions(&self) -> bool {
@@ -70,10 +69,6 @@ impl ModelScorer {
 
     pub fn uncharged(&self) -> usize {
         self.uncharged
-    }
-
-    pub fn missing(&self) -> &[u64] {
-        &self.missing
     }
 
     /// A model's mean change of position in a scored row. `None` unless it is scored by what it trades.
@@ -109,7 +104,7 @@ impl ModelScorer {
             (Scorer::Separate(mine), Scorer::Separate(theirs)) => mine.absorb(theirs, offset),
             _ => unreachable!("a search combines its assets in one way"),
         }
-        self.missing.extend(other.missing);
+        self.models += other.models;
         self.uncharged += other.uncharged;
         self.has_regressions |= other.has_regressions;
     }
@@ -154,12 +149,6 @@ impl ModelScorer {
                 scores.block.compare(with_benchmark);
             }
             Scorer::Separate(scorer) => scorer.score(values, benchmark, scores),
-        }
-        if scores.block.has_absences() {
-            for (slot, missing) in self.missing.iter_mut().enumerate() {
-                *missing +=
-                    (0..scores.block.lines()).filter(|&line| scores.block.own(line, slot).is_nan()).count() as u64;
-            }
         }
     }
 }

@@ -10,13 +10,13 @@ use crate::engine::{PARTITION_SIZE, Trial};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
 use crate::forecast::Protocol;
 use crate::history::piece_rows;
-use crate::scores::Measure;
+use crate::scores::{Measure, ScoreMoments};
 use crate::spec::{Combine, Definition, Kind, Model, Regression, Window};
 
 /// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
 const TRIAL: usize = 1000;
 /// A model's moments, e-process, fade monitor and profile.
-const MODEL_STATE: usize = 770;
+const MODEL_STATE: usize = 820;
 const EXPRESSION: usize = 100;
 const NODE_STATE: usize = 200;
 /// A node's values over the shortest chunk, and its place here.
@@ -151,7 +151,7 @@ impl<'a> Meter<'a> {
         let Definition { bootstrap, score, .. } = self.definition;
         let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * Measure::of(*score).series_per_model();
         self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
-        self.add_state(MODEL_STATE);
+        self.add_state(MODEL_STATE + ScoreMoments::own_bytes(Measure::of(*score)));
         self.add_model(&trial.model);
     }
 

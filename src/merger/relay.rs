@@ -9,7 +9,7 @@ use crate::results::Disclosure;
 
 const PREFIX: &str = "realitycheck_";
 
-const RELAYED: [&str; 23] = [
+const RELAYED: [&str; 24] = [
     "advised_block_length",
     "audit_duration_seconds",
     "audit_scored_observations",
@@ -31,10 +31,12 @@ const RELAYED: [&str; 23] = [
     "rejected_inputs_total",
     "search_up",
     TOP_MODELS,
+    TOP_MODELS_ON_OWN_ROWS,
     "update_duration_seconds",
     "write_failures_total",
 ];
 const TOP_MODELS: &str = "top_model_advantage";
+const TOP_MODELS_ON_OWN_ROWS: &str = "top_model_own_advantage";
 const AUDIT_PVALUE: &str = "audit_pvalue";
 /// These cover one shard's models, so they are passed on under names that say so.
 const PARTIAL: [&str; 3] = [AUDIT_PVALUE, "deflated_sharpe", "overfitting_probability"];
@@ -66,7 +68,9 @@ impl Relay {
     }
 
     pub fn families(&self, disclosure: Disclosure) -> impl Iterator<Item = &Family> {
-        let may_show = move |name: &str| disclosure != Disclosure::NoIds || !matches!(name, TOP_MODELS | AUDIT_PVALUE);
+        let may_show = move |name: &str| {
+            disclosure != Disclosure::NoIds || !matches!(name, TOP_MODELS | TOP_MODELS_ON_OWN_ROWS | AUDIT_PVALUE)
+        };
         self.families.iter().filter(move |(name, _)| may_show(name)).map(|(_, family)| family)
     }
 }

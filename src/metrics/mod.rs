@@ -122,9 +122,16 @@ impl Gauges {
             ("undone_entries", "Entries that were undone.", Some(report.undone_entries as f64)),
             ("lost_trials", "Models whose values were undone with them.", Some(report.lost_trials as f64)),
             ("retired_models", "Models that only count as trials.", Some(report.retired_models as f64)),
+            ("stopped_models", "Models that have ceased to have values.", Some(report.stopped_models as f64)),
             ("discarded_values", "Differing values that keep_first has ignored.", Some(report.discarded_values as f64)),
             ("benchmark_score", "The benchmark's score.", report.benchmark.score),
             ("best_score", "The best model's score.", best.map(|best| best.score)),
+            ("best_own_score", "The best model's score on its own rows.", best.and_then(|best| best.own_score)),
+            (
+                "best_own_benchmark_score",
+                "The benchmark's score on the best model's own rows.",
+                best.and_then(|best| best.own_benchmark_score),
+            ),
             ("best_advantage", "The best model's score minus the benchmark's.", best.map(|best| best.advantage)),
             (
                 "best_lower_bound",

@@ -3,10 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::Part;
+use super::earnings::{AllRows, Earnings};
 use super::ranking::by_merit;
 use crate::base::time::Axis;
 use crate::bootstrap::{EdgeState, EdgeStatus};
 use crate::engine::Engine;
+use crate::scores::OwnRecord;
 
 /// A model that has beaten the benchmark on the rows after it was registered. The chance that a search
 /// ever lists a worthless one is at most its level, asymptotically.
@@ -24,9 +26,8 @@ pub struct Edge {
     /// The model's advantage over all scored rows.
     #[serde(skip)]
     pub(crate) advantage: f64,
-    /// The benchmark's score on the model's asset, if the model is on one alone.
     #[serde(skip)]
-    pub(crate) own_benchmark_score: Option<f64>,
+    pub(crate) record: OwnRecord,
     #[serde(skip)]
     pub(crate) state: EdgeState,
 }
@@ -40,8 +41,8 @@ struct Listed {
     advantage: Option<f64>,
     /// The largest mass × e that it has had.
     peak: f64,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    own_benchmark_score: Option<f64>,
+    #[serde(flatten)]
+    earnings: Earnings,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -75,10 +76,10 @@ impl Edges {
             let evidence = model.evidence();
             Some(Listed {
                 id: part.id(number).to_string(),
-                state: evidence.edge?,
+                state: model.edge()?,
                 advantage: Some(model.estimate().advantage).filter(|advantage| advantage.is_finite()),
                 peak: evidence.peak,
-                own_benchmark_score: model.own_benchmark_score(),
+                earnings: Earnings::of(model),
             })
         };
         Self { listed: engine.edges().filter_map(list).collect(), leader: AnytimeLeader::of(part, engine) }
@@ -95,15 +96,18 @@ impl Edges {
     }
 
     /// The edges that have reached `threshold`, the earliest first.
-    pub fn reaching(&self, threshold: f64, axis: Axis) -> Vec<Edge> {
-        let edge = |Listed { id, state, advantage, own_benchmark_score, .. }: &Listed| Edge {
-            id: id.clone(),
-            found: axis.format(state.found),
-            status: state.status,
-            since: axis.format(state.since),
-            advantage: advantage.unwrap_or(f64::NEG_INFINITY),
-            own_benchmark_score: *own_benchmark_score,
-            state: *state,
+    pub fn reaching(&self, threshold: f64, axis: Axis, all_rows: AllRows) -> Vec<Edge> {
+        let edge = |Listed { id, state, advantage, earnings, .. }: &Listed| {
+            let advantage = advantage.unwrap_or(f64::NEG_INFINITY);
+            Edge {
+                id: id.clone(),
+                found: axis.format(state.found),
+                status: state.status,
+                since: axis.format(state.since),
+                advantage,
+                record: earnings.record_or(all_rows, advantage),
+                state: *state,
+            }
         };
         let mut edges = Vec::from_iter(self.listed.iter().filter(|listed| listed.peak >= threshold).map(edge));
         edges.sort_by(|a, b| (a.state.found, a.id.len(), &a.id).cmp(&(b.state.found, b.id.len(), &b.id)));

@@ -7,6 +7,7 @@
 mod advice;
 mod disclosure;
 mod doubts;
+mod earnings;
 mod edges;
 mod mends;
 mod part;

@@ -1,14 +1,14 @@
-//! One model's course beside the benchmark's, from a pass over the history in constant memory.
+//! One model's course beside the benchmark's in the model's own rows, from a pass over the history in constant memory.
 
 use super::snapshot::ScoredChunk;
 use super::{ModelResult, ModelSnapshot, Part, Standing};
 use crate::base::error::Result;
 use crate::bootstrap::{AnytimeRows, AnytimeTest, Registration};
 use crate::forecast::Protocol;
-use crate::scores::{Cell, Measure, PowerSums};
+use crate::scores::{Cell, Measure, OwnRecord, PowerSums};
 use crate::spec::Score;
 
-/// A model at one scored row.
+/// A model at one of its own rows.
 #[derive(Clone, Copy)]
 pub struct PerformancePoint {
     pub time: i64,
@@ -22,7 +22,7 @@ pub struct PerformancePoint {
     pub evidence: Option<f64>,
 }
 
-/// A model's figures in some of the scored rows.
+/// A model's figures in some of its own rows.
 #[derive(Clone, Copy)]
 pub struct Figures {
     pub rows: usize,
@@ -46,8 +46,7 @@ pub struct Performance {
 /// A model's row of the table, and what its [`Performance`] can be worked out from.
 pub struct ModelDetail {
     pub result: ModelResult,
-    /// The benchmark's score on the model's asset, if the model is on one alone.
-    pub own_benchmark_score: Option<f64>,
+    pub record: Option<OwnRecord>,
     pub snapshot: ModelSnapshot,
     pub edge_threshold: f64,
 }
@@ -57,7 +56,7 @@ impl Part<'_> {
         let model = self.trials.get_index_of(id)?;
         Some(ModelDetail {
             result: self.row(model, &Standing::default()),
-            own_benchmark_score: self.engine.and_then(|engine| engine.model(model).own_benchmark_score()),
+            record: self.engine.and_then(|engine| engine.model(model).record()),
             snapshot: self.model_snapshot(Some(model)),
             edge_threshold: self.facts.spec.edge_threshold(),
         })
@@ -147,7 +146,7 @@ impl EvidenceReplay {
 
 impl Row {
     fn of(cell: Cell, score: Score) -> Self {
-        let own = cell.own_or_benchmark();
+        let own = cell.own;
         Self { own, benchmark: cell.benchmark, growth: if score == Score::LogReturn { own } else { libm::log1p(own) } }
     }
 }
@@ -155,13 +154,13 @@ impl Row {
 impl ModelSnapshot {
     /// The model's course, with about `count` points.
     pub fn performance(&self, count: usize) -> Result<Performance> {
-        let Self { snapshot, registered_after, mass } = self;
+        let Self { snapshot, registered_after, mass, own_rows } = self;
         let Some(protocol) = snapshot.protocol.as_ref().filter(|_| !snapshot.models.is_empty()) else {
             return Ok(Performance::default());
         };
         let score = protocol.score;
         let measure = Measure::of(score);
-        let spacing = snapshot.scored.div_ceil(count);
+        let spacing = own_rows.div_ceil(count);
         let mut replay = EvidenceReplay::new(protocol, snapshot.spec.definition.bootstrap.block, *mass);
         let [mut before, mut after, mut overall] = [Period::default(); 3];
         let mut compounds = score.is_of_returns();
@@ -170,14 +169,15 @@ impl ModelSnapshot {
         snapshot.score(protocol, &snapshot.models, |chunk| {
             for (line, evidence) in replay.push(&chunk, *registered_after).into_iter().enumerate() {
                 let time = chunk.times[line];
-                let row = Row::of(chunk.scores.block.cell(line, 0), score);
+                let Some(cell) = chunk.scores.block.own_cell(line, 0) else { continue };
+                let row = Row::of(cell, score);
                 // A loss of more than everything shows that these are amounts, and no shares of wealth.
                 compounds &= !row.growth.is_nan();
                 let period = if Some(time) > *registered_after { &mut after } else { &mut before };
                 period.push(row);
                 overall.push(row);
                 deepest = deepest.deeper(overall.drawdown);
-                if (overall.rows - 1).is_multiple_of(spacing) || overall.rows == snapshot.scored {
+                if (overall.rows - 1).is_multiple_of(spacing) || overall.rows == *own_rows {
                     samples.push((time, overall, std::mem::take(&mut deepest), evidence));
                 }
             }

@@ -25,7 +25,7 @@ pub fn by_id(a: &str, b: &str) -> Ordering {
 }
 
 impl Part<'_> {
-    /// The numbers of the `count` best active models, best first.
+    /// The numbers of the `count` best active models that have own rows, best first.
     pub(super) fn leaders(&self, count: usize) -> Vec<usize> {
         let mut leaders = Vec::<(f64, usize)>::with_capacity(count + 1);
         let mut first = 0;
@@ -36,8 +36,8 @@ impl Part<'_> {
         {
             let estimates =
                 if is_out(&leaders, statistics.overview().best_advantage) { &[] } else { statistics.estimates() };
-            for (model, &Estimate { advantage, is_retired, .. }) in (first..).zip(estimates) {
-                if is_retired || is_out(&leaders, advantage) {
+            for (model, estimate @ &Estimate { advantage, .. }) in (first..).zip(estimates) {
+                if !estimate.is_contender() || is_out(&leaders, advantage) {
                     continue;
                 }
                 // Ids are far apart in memory, so only a tie looks them up.
@@ -63,7 +63,7 @@ impl Part<'_> {
         let mut running_tests = Vec::new();
         for (model, estimate) in engine.estimates().enumerate() {
             raise(&mut maxima, engine.model(model).deviations(&mut buffer));
-            if !estimate.is_retired {
+            if estimate.is_contender() {
                 advantage = advantage.max(estimate.advantage);
             }
             if model % total.div_ceil(count) == 0 || model + 1 == total {

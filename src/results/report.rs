@@ -10,6 +10,7 @@ use crate::base::numbers::grouped;
 use crate::base::time::Axis;
 use crate::bootstrap::EdgeStatus;
 use crate::engine::ScoredSpan;
+use crate::scores::OwnRecord;
 use crate::spec::Comparison;
 use crate::spec::audits::AuditKind;
 
@@ -88,13 +89,19 @@ pub struct Benchmark {
 pub struct Best {
     /// Its id.
     pub id: String,
-    /// Its score; higher is better.
+    /// Its score over all scored rows, holding the benchmark where it is absent. Higher is better.
     pub score: f64,
     /// Its score minus the benchmark's.
     pub advantage: f64,
     /// The advantage less the Reality Check's critical value. The model's true advantage is above this
     /// with a chance of 1 − `level`, allowing for the search.
     pub lower_bound: Option<f64>,
+    /// Its score on its own rows, those in which it has a value. `None` if a summary of an earlier release does not tell.
+    pub own_score: Option<f64>,
+    /// The benchmark's score on the same rows.
+    pub own_benchmark_score: Option<f64>,
+    #[serde(skip)]
+    pub(crate) record: OwnRecord,
 }
 
 /// The block length that suits the best model's advantages (Politis and White, 2004).
@@ -189,6 +196,8 @@ pub struct Report {
     pub anytime_leader: Option<String>,
     /// How often, over all models, a model had no value for a scored row.
     pub missing: u64,
+    /// The active models that have had values, but none in the last ten scored rows.
+    pub stopped_models: usize,
     /// Rows that were replaced or joined late, each as often as that happened.
     pub revised_rows: usize,
     /// Entries that were undone.
@@ -210,6 +219,9 @@ pub struct Report {
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
+    /// Whether the best model is the `anytime_leader`, which hidden ids do not show.
+    #[serde(skip)]
+    pub(crate) best_has_most_evidence: bool,
     /// Each result as JSON, since the audits are a layer above.
     pub(crate) audits: IndexMap<AuditKind, Value>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
@@ -217,11 +229,16 @@ pub struct Report {
 }
 
 impl Report {
-    /// The edges of one status, the largest advantage first.
+    /// The edges of one status, the largest own advantage first.
     pub(crate) fn edges_that_are(&self, status: EdgeStatus) -> Vec<&Edge> {
         let mut edges = Vec::from_iter(self.edges.iter().filter(|edge| edge.status == status));
-        edges.sort_by(|a, b| b.advantage.total_cmp(&a.advantage));
+        edges.sort_by(|a, b| b.record.advantage().total_cmp(&a.record.advantage()));
         edges
+    }
+
+    /// The edge that a verdict speaks of: the largest that holds, or else that has stopped, or else that has faded.
+    pub(crate) fn leading_edge(&self) -> Option<&Edge> {
+        EdgeStatus::ALL.into_iter().find_map(|status| self.edges_that_are(status).first().copied())
     }
 
     pub(crate) fn explain_absence(&mut self, cause: NoPvalues) {

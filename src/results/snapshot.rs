@@ -54,6 +54,7 @@ pub struct ModelSnapshot {
     pub(super) registered_after: Option<i64>,
     /// The model's share of the anytime test's prior.
     pub(super) mass: f64,
+    pub(super) own_rows: usize,
 }
 
 impl Part<'_> {
@@ -64,10 +65,12 @@ impl Part<'_> {
 
     pub(super) fn model_snapshot(&self, model: Option<usize>) -> ModelSnapshot {
         let trial = model.and_then(|model| self.trials.get_index(model));
+        let scored = self.engine.zip(model).map(|(engine, model)| engine.model(model));
         ModelSnapshot {
             snapshot: Snapshot::new(&self.facts, self.scored(), trial.into_iter()),
             registered_after: trial.and_then(|(_, trial)| trial.registered_after),
-            mass: self.engine.zip(model).map_or(0.0, |(engine, model)| engine.model(model).evidence().mass),
+            mass: scored.map_or(0.0, |model| model.evidence().mass),
+            own_rows: scored.map_or(0, |model| model.estimate().own_rows),
         }
     }
 }

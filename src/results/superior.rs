@@ -6,7 +6,7 @@
 use super::Part;
 use super::ranking::by_id;
 use crate::bootstrap::testing::{pvalue, raise, step_down};
-use crate::bootstrap::{CANDIDATE, Estimate};
+use crate::bootstrap::{Adjusted, CANDIDATE, Estimate};
 use crate::engine::Engine;
 
 fn tested_t(engine: &Engine, model: usize) -> f64 {
@@ -36,9 +36,11 @@ fn count_rejected(engine: &Engine, ranked: &[usize], all: &[f64], mut rest: Vec<
 /// Whether the step-down would go on beyond the candidates. `rest` are the maxima of the others.
 fn could_reject_another(engine: &Engine, rest: &[f64], level: f64) -> bool {
     let active = engine.estimates().filter(|estimate| !estimate.is_retired);
-    let others = active.map(|estimate| estimate.adjusted.tested()).filter(|tested| tested.t <= CANDIDATE);
-    let best = others.max_by(|a, b| a.t.total_cmp(&b.t));
-    best.is_some_and(|best| best.t > 0.0 && pvalue(best.corrected(), rest) <= level)
+    let others = active
+        .map(|estimate| estimate.adjusted.tested())
+        .filter(|tested| tested.t > 0.0 && !tested.is_beyond(CANDIDATE));
+    let best = others.reduce(|best, next| if next.exceeds(best) { next } else { best });
+    best.is_some_and(|best| pvalue(best.corrected(), rest) <= level)
 }
 
 /// The studentised maxima of the retired models, which no step of the step-down removes.
@@ -53,15 +55,15 @@ fn maxima_of_retired(engine: &Engine) -> Vec<f64> {
 }
 
 impl Part<'_> {
-    /// The active models that the studentised tests include and whose adjusted `t` is above `floor`, by falling `t`.
+    /// The active models that the studentised tests include and whose corrected `t` is above `floor`, by falling `t`.
     fn contenders(&self, engine: &Engine, floor: Option<f64>) -> Vec<usize> {
         let is_tested = |(_, estimate): &(usize, &Estimate)| !estimate.is_retired && !estimate.is_inert();
         let tested = engine.estimates().enumerate().filter(is_tested);
-        let mut ranked = Vec::from_iter(
-            tested
-                .map(|(model, estimate)| (estimate.adjusted.tested().t, model))
-                .filter(|&(t, _)| floor.is_none_or(|floor| t > floor)),
-        );
+        let (models, statistics): (Vec<_>, Vec<_>) = tested
+            .map(|(model, estimate)| (model, estimate.adjusted.tested()))
+            .filter(|(_, statistic)| floor.is_none_or(|floor| statistic.is_beyond(floor)))
+            .unzip();
+        let mut ranked = Vec::from_iter(Adjusted::ranking_keys(&statistics).zip(models));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then_with(|| by_id(self.id(a.1), self.id(b.1))));
         ranked.into_iter().map(|(_, model)| model).collect()
     }

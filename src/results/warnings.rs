@@ -35,6 +35,10 @@ pub enum Warning {
         charged: usize,
         models: usize,
     },
+    ShortLivedModels {
+        models: usize,
+        rows_needed: usize,
+    },
     WithheldModels(usize),
     Skew {
         skewness: f64,
@@ -101,7 +105,7 @@ impl Display for Warning {
             }
             Self::RuinedModels(models) => write!(
                 f,
-                "Models that scored minus infinity in some row, such as by a total loss, and can no longer win: {}.",
+                "Models that scored minus infinity in some row, such as by a total loss or an account at 0, and can no longer win: {}.",
                 grouped(models)
             ),
             Self::ConstantModels(models) => write!(
@@ -133,6 +137,13 @@ impl Display for Warning {
                      none: take its costs out of its returns."
                 )
             }
+            Self::ShortLivedModels { models, rows_needed } => write!(
+                f,
+                "Models with values in fewer than {} scored rows, which SPA and the step-down do not yet count as \
+                 evidence: {}.",
+                grouped(rows_needed),
+                grouped(models)
+            ),
             Self::WithheldModels(models) => write!(
                 f,
                 "Models with small gains and fewer than {LOSSES_NEEDED} large losses, which SPA and the step-down do \

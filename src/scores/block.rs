@@ -39,11 +39,6 @@ impl Cell {
     pub fn held(self) -> f64 {
         if self.own.is_finite() { self.own } else { self.benchmark }
     }
-
-    /// The model's score, or the benchmark's where the model is absent.
-    pub fn own_or_benchmark(self) -> f64 {
-        if self.own.is_nan() { self.benchmark } else { self.own }
-    }
 }
 
 impl Cell<Lanes> {
@@ -51,6 +46,12 @@ impl Cell<Lanes> {
     #[inline(always)]
     pub fn held(self) -> Lanes {
         Lanes::splat(HUGE).if_above(self.own.abs(), self.own, self.benchmark)
+    }
+
+    /// One in the lanes of the models that are present, and zero in the rest.
+    #[inline(always)]
+    pub fn present(self) -> Lanes {
+        Lanes::splat(HUGE).count_above(self.own)
     }
 }
 
@@ -157,6 +158,10 @@ impl ScoreBlock {
         self.has_absences
     }
 
+    pub fn is_ever_absent(&self, slot: usize) -> bool {
+        self.has_absences && (0..self.lines).any(|line| self.own(line, slot).is_nan())
+    }
+
     pub fn ruins(&self) -> &[Ruin] {
         &self.ruins
     }
@@ -166,6 +171,17 @@ impl ScoreBlock {
         let position = line * self.width() + slot;
         let read = |scores: &[Lanes]| flat(scores)[position];
         Cell { own: read(&self.own), benchmark: read(&self.benchmark), advantage: read(&self.advantages) }
+    }
+
+    /// A model's cell, if the line is one of its own rows.
+    #[inline(always)]
+    pub fn own_cell(&self, line: usize, slot: usize) -> Option<Cell> {
+        Some(self.cell(line, slot)).filter(|cell| !cell.own.is_nan())
+    }
+
+    /// One model's cells in its own rows.
+    pub fn own_cells_of(&self, slot: usize) -> impl Iterator<Item = Cell> {
+        (0..self.lines).filter_map(move |line| self.own_cell(line, slot))
     }
 
     /// One model's cells, line after line.

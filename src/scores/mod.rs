@@ -8,11 +8,15 @@ mod increments;
 mod kernel;
 mod measure;
 mod moments;
+mod own_rows;
 mod score_moments;
+mod smooth;
 
 pub use block::{Cell, HUGE, Ruin, ScoreBlock, Yardstick};
 pub use increments::{Increments, RowIncrements};
-pub use kernel::{Kernel, Kernels};
+pub use kernel::{Kernels, Precision};
 pub use measure::{Measure, PowerSums, Term};
 pub use moments::Shape;
-pub use score_moments::{Advantage, ScoreMoments};
+pub use own_rows::{OwnRecord, OwnSample};
+pub use score_moments::ScoreMoments;
+pub use smooth::Advantage;

@@ -1,95 +1,55 @@
-//! The running moments of a run of models' scores, from which their advantages and errors follow.
+//! The running moments of a run of models' scores, over all the scored rows and over each model's own.
 
 use serde::{Deserialize, Serialize};
 
-use super::measure::SharpeRatio;
-use super::moments::{Moments, Number};
-use super::{Kernels, Measure, ScoreBlock, Shape, Term};
+use super::moments::Moments;
+use super::own_rows::{OwnRows, RowCount};
+use super::smooth::{MeanAdvantage, RatioDifference, Smooth};
+use super::{Advantage, Kernels, Measure, OwnRecord, OwnSample, Precision, ScoreBlock, Term};
 use crate::base::lanes::{LANES, Lanes, append_lanes, blocks, vectorised};
 
-/// A model's figure less the benchmark's.
-#[derive(Clone, Copy)]
-pub struct Advantage {
-    /// −∞ for a ruined model.
-    pub size: f64,
-    /// The replicates' standard deviation. It is zero if the advantage never varies.
-    pub error: f64,
-}
-
-/// A measure, as a smooth function of the means of `N` series.
-trait Smooth<const N: usize> {
-    /// Whether an advantage that never varies is none at all.
-    const NEEDS_VARIANCE: bool;
-
-    /// One row of the series. The first are those that the replicates sum for a model.
-    fn series<T: Number>(own: T, benchmark: T, advantage: T) -> [T; N];
-
-    /// The advantage, and its derivatives by the means.
-    fn linearise(means: [f64; N]) -> (f64, [f64; N]);
-}
-
-struct MeanAdvantage;
-
-impl Smooth<1> for MeanAdvantage {
-    const NEEDS_VARIANCE: bool = false;
-
-    #[inline(always)]
-    fn series<T: Number>(_: T, _: T, advantage: T) -> [T; 1] {
-        [advantage]
-    }
-
-    #[inline(always)]
-    fn linearise([advantage]: [f64; 1]) -> (f64, [f64; 1]) {
-        (advantage, [1.0])
-    }
-}
-
-struct RatioDifference;
-
-impl Smooth<4> for RatioDifference {
-    /// Without variance the model is a multiple of the benchmark, and has the same ratio.
-    const NEEDS_VARIANCE: bool = true;
-
-    #[inline(always)]
-    fn series<T: Number>(own: T, benchmark: T, _: T) -> [T; 4] {
-        [own, own * own, benchmark, benchmark * benchmark]
-    }
-
-    #[inline(always)]
-    fn linearise([mean, square, benchmark_mean, benchmark_square]: [f64; 4]) -> (f64, [f64; 4]) {
-        let own = SharpeRatio::of(mean, square);
-        let benchmark = SharpeRatio::of(benchmark_mean, benchmark_square);
-        (own.ratio - benchmark.ratio, [own.by_mean, own.by_square, -benchmark.by_mean, -benchmark.by_square])
-    }
-}
-
-#[inline(always)]
-fn advantage<S: Smooth<N>, const N: usize>(moments: &Moments<N>, kernels: &Kernels) -> Advantage {
-    let (size, slopes) = S::linearise(moments.means(kernels));
-    match moments.error(slopes, kernels) {
-        0.0 if S::NEEDS_VARIANCE => Advantage { size: 0.0, error: 0.0 },
-        // A constant advantage varies by rounding alone, which must not be studentised.
-        error if error <= 1e-11 * size.abs() => Advantage { size, error: 0.0 },
-        error => Advantage { size, error },
-    }
-}
-
-/// Eight models to a block.
 #[derive(Clone, Serialize, Deserialize)]
-enum Blocks {
-    Mean(Vec<Moments<1, Lanes>>),
-    Ratio(Vec<Moments<4, Lanes>>),
+#[serde(bound(serialize = "Moments<N, Lanes>: Serialize, OwnRows<N>: Serialize"))]
+#[serde(bound(deserialize = "Moments<N, Lanes>: Deserialize<'de>, OwnRows<N>: Deserialize<'de>"))]
+struct Series<const N: usize> {
+    /// Over all rows, in which an absent model holds the benchmark. Eight models to a block.
+    common: Vec<Moments<N, Lanes>>,
+    /// By model. Until a model is first absent, its own rows are the common ones and cost nothing.
+    own: Vec<Option<Box<OwnRows<N>>>>,
 }
 
-/// Evaluates `$body` with the blocks of either measure, and with its [`Smooth`] function as the type `$smooth`.
-macro_rules! with_blocks {
-    ($of:expr, |$blocks:ident, $smooth:ident| $body:expr) => {
+impl<const N: usize> Series<N> {
+    fn new(models: usize) -> Self {
+        Self { common: vec![Moments::empty(); blocks(models)], own: vec![None; models] }
+    }
+
+    fn absorb(&mut self, other: Self) {
+        Moments::append(&mut self.common, &other.common, [self.own.len(), other.own.len()]);
+        self.own.extend(other.own);
+    }
+
+    /// The own rows of a model that has never been absent.
+    fn common_rows(&self, model: usize, count: RowCount, benchmark_totals: &[Lanes]) -> OwnRows<N> {
+        let benchmark_total = benchmark_totals[model / LANES].0[model % LANES];
+        OwnRows { count, moments: Moments::of(&self.common, model), benchmark_total, pause: 0 }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum ByMeasure {
+    Mean(Series<1>),
+    Ratio(Series<4>),
+}
+
+/// Evaluates `$body` with the series of either measure, and with its [`Smooth`] function as the type `$smooth`.
+macro_rules! with_series {
+    ($of:expr, |$series:ident, $smooth:ident| $body:expr) => {
         match $of {
-            Blocks::Mean($blocks) => {
+            ByMeasure::Mean($series) => {
                 type $smooth = MeanAdvantage;
                 $body
             }
-            Blocks::Ratio($blocks) => {
+            ByMeasure::Ratio($series) => {
                 type $smooth = RatioDifference;
                 $body
             }
@@ -99,21 +59,34 @@ macro_rules! with_blocks {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ScoreMoments {
-    blocks: Blocks,
+    series: ByMeasure,
+    count: RowCount,
+    benchmark_totals: Vec<Lanes>,
     /// The rows in which each model trailed the benchmark.
     losses: Vec<Lanes>,
     ruined: Vec<bool>,
 }
 
 impl ScoreMoments {
-    pub fn new(measure: Measure, models: usize) -> Self {
+    /// `block` is the bootstrap's mean block length.
+    pub fn new(measure: Measure, models: usize, block: f64) -> Self {
         Self {
-            blocks: match measure {
-                Measure::Mean => Blocks::Mean(vec![Moments::empty(); blocks(models)]),
-                Measure::Ratio => Blocks::Ratio(vec![Moments::empty(); blocks(models)]),
+            series: match measure {
+                Measure::Mean => ByMeasure::Mean(Series::new(models)),
+                Measure::Ratio => ByMeasure::Ratio(Series::new(models)),
             },
+            count: RowCount::new(block),
+            benchmark_totals: vec![Lanes::ZERO; blocks(models)],
             losses: vec![Lanes::ZERO; blocks(models)],
             ruined: vec![false; models],
+        }
+    }
+
+    /// The most that one model's own rows take.
+    pub fn own_bytes(measure: Measure) -> usize {
+        match measure {
+            Measure::Mean => size_of::<OwnRows<1>>(),
+            Measure::Ratio => size_of::<OwnRows<4>>(),
         }
     }
 
@@ -123,24 +96,33 @@ impl ScoreMoments {
 
     /// Appends models that have seen the same rows.
     pub fn absorb(&mut self, other: Self) {
-        let counts = [self.len(), other.len()];
-        match (&mut self.blocks, &other.blocks) {
-            (Blocks::Mean(mine), Blocks::Mean(theirs)) => Moments::append(mine, theirs, counts),
-            (Blocks::Ratio(mine), Blocks::Ratio(theirs)) => Moments::append(mine, theirs, counts),
+        let [count, their_count] = [self.len(), other.len()];
+        match (&mut self.series, other.series) {
+            (ByMeasure::Mean(mine), ByMeasure::Mean(theirs)) => mine.absorb(theirs),
+            (ByMeasure::Ratio(mine), ByMeasure::Ratio(theirs)) => mine.absorb(theirs),
             _ => unreachable!("a search has one score"),
         }
-        append_lanes(&mut self.losses, counts[0], &other.losses, counts[1]);
+        append_lanes(&mut self.benchmark_totals, count, &other.benchmark_totals, their_count);
+        append_lanes(&mut self.losses, count, &other.losses, their_count);
         self.ruined.extend(other.ruined);
     }
 
-    /// Adds the next rows. `kernels` has each line's, once they have advanced to it.
-    pub fn push(&mut self, scores: &ScoreBlock, kernels: &[Kernels]) {
-        with_blocks!(&mut self.blocks, |blocks, S| {
-            for (index, (block, losses)) in blocks.iter_mut().zip(&mut self.losses).enumerate() {
+    /// Adds the next rows, which have these `times`.
+    pub fn push(&mut self, scores: &ScoreBlock, times: &[i64]) {
+        self.push_own(scores, times);
+        let advance = |&time: &i64| {
+            self.count.advance(time);
+            self.count.kernels
+        };
+        let kernels = Vec::from_iter(times.iter().map(advance));
+        with_series!(&mut self.series, |series, S| {
+            let sums = self.losses.iter_mut().zip(&mut self.benchmark_totals);
+            for (index, (block, (losses, benchmark_total))) in series.common.iter_mut().zip(sums).enumerate() {
                 vectorised!(for (line, kernels) in kernels.iter().enumerate() {
                     let cells = scores.cells(line, index);
                     block.push(S::series(cells.held(), cells.benchmark, cells.advantage), kernels);
                     *losses = *losses + Lanes::ZERO.count_above(cells.advantage);
+                    *benchmark_total = *benchmark_total + cells.benchmark;
                 });
             }
         });
@@ -149,41 +131,90 @@ impl ScoreMoments {
         }
     }
 
-    /// The rows in which a model trailed the benchmark.
-    #[inline(always)]
-    pub fn losses(&self, model: usize) -> u64 {
-        self.losses[model / LANES].0[model % LANES] as u64
+    /// Advances the models that have been absent, or now are. The common moments must be those before these rows.
+    fn push_own(&mut self, scores: &ScoreBlock, times: &[i64]) {
+        with_series!(&mut self.series, |series, S| {
+            for model in 0..series.own.len() {
+                if series.own[model].is_none() && scores.is_ever_absent(model) {
+                    series.own[model] = Some(Box::new(series.common_rows(model, self.count, &self.benchmark_totals)));
+                }
+                let Some(own) = &mut series.own[model] else { continue };
+                vectorised!(for (line, &time) in times.iter().enumerate() {
+                    own.push::<S>(time, scores.own_cell(line, model));
+                });
+            }
+        });
     }
 
     /// The sum of squares of a model's first series, about its first row.
     pub fn sum_of_squares(&self, model: usize) -> f64 {
-        match &self.blocks {
-            Blocks::Mean(blocks) => Moments::of(blocks, model).sum_of_squares(),
-            Blocks::Ratio(blocks) => Moments::of(blocks, model).sum_of_squares(),
+        match &self.series {
+            ByMeasure::Mean(series) => Moments::of(&series.common, model).sum_of_squares(),
+            ByMeasure::Ratio(series) => Moments::of(&series.common, model).sum_of_squares(),
         }
     }
 
-    #[inline(always)]
-    pub fn advantage(&self, model: usize, kernels: &Kernels) -> Advantage {
-        let advantage = with_blocks!(&self.blocks, |blocks, S| advantage::<S, _>(&Moments::of(blocks, model), kernels));
-        if self.ruined[model] { Advantage { size: f64::NEG_INFINITY, ..advantage } } else { advantage }
+    /// The precision of all the rows so far.
+    pub fn precision(&self) -> Precision {
+        self.count.kernels.precision()
     }
 
-    /// The shape of a model's advantages, or of its Sharpe ratio's linearisation. The advantage must have an error.
+    /// A model's advantage over all rows, and its own rows. `precision` is [that of all rows](Self::precision).
     #[inline(always)]
-    pub fn shape(&self, model: usize, kernels: &Kernels) -> Shape {
-        with_blocks!(&self.blocks, |blocks, S| {
-            let moments = Moments::of(blocks, model);
-            moments.shape(S::linearise(moments.means(kernels)).1, kernels)
-        })
+    pub fn sample(&self, model: usize, precision: Precision) -> (Advantage, OwnSample) {
+        let losses = self.losses[model / LANES].0[model % LANES] as u64;
+        let (mut common, mut own) = with_series!(&self.series, |series, S| {
+            let moments = Moments::of(&series.common, model);
+            let kernels = &self.count.kernels;
+            match &series.own[model] {
+                None => sample::<S, _>(&moments, kernels, precision, losses),
+                Some(own) => {
+                    let own_kernels = &own.count.kernels;
+                    let (_, sample) = sample::<S, _>(&own.moments, own_kernels, own_kernels.precision(), losses);
+                    let common = S::with_error(S::advantage(moments.means(kernels)), &moments, kernels);
+                    (common, OwnSample { has_stopped: own.has_stopped(), ..sample })
+                }
+            }
+        });
+        if self.ruined[model] {
+            [common.size, own.advantage, own.tested.size] = [f64::NEG_INFINITY; 3];
+        }
+        (common, own)
+    }
+
+    /// `None` for a model without own rows.
+    pub fn record(&self, model: usize) -> Option<OwnRecord> {
+        let record = with_series!(&self.series, |series, S| match &series.own[model] {
+            Some(own) => own.record::<S>(),
+            None => series.common_rows(model, self.count, &self.benchmark_totals).record::<S>(),
+        })?;
+        Some(if self.ruined[model] { OwnRecord { score: f64::NEG_INFINITY, ..record } } else { record })
     }
 
     /// The term of one of the [series that the replicates sum](Measure::model_series) for a model.
     #[inline(always)]
-    pub fn term(&self, model: usize, series: usize, kernels: &Kernels) -> Term {
-        with_blocks!(&self.blocks, |blocks, S| {
-            let means = Moments::of(blocks, model).means(kernels);
-            Term { mean: means[series], slope: S::linearise(means).1[series] }
+    pub fn term(&self, model: usize, index: usize) -> Term {
+        with_series!(&self.series, |series, S| {
+            let means = Moments::of(&series.common, model).means(&self.count.kernels);
+            Term { mean: means[index], slope: S::advantage(means).slopes[index] }
         })
     }
+}
+
+/// The advantage in some rows, and the same rows as a sample.
+#[inline(always)]
+fn sample<S: Smooth<N>, const N: usize>(
+    moments: &Moments<N>,
+    kernels: &Kernels,
+    precision: Precision,
+    losses: u64,
+) -> (Advantage, OwnSample) {
+    let means = moments.means(kernels);
+    let function = S::advantage(means);
+    let advantage = S::with_error(function, moments, kernels);
+    let proxy = S::proxy(means).filter(|_| advantage.error > 0.0);
+    let tested = proxy.map_or(advantage, |proxy| S::with_error(proxy, moments, kernels));
+    let shape = (tested.error > 0.0).then(|| moments.shape(proxy.unwrap_or(function).slopes, kernels));
+    let rows = kernels.rows();
+    (advantage, OwnSample { rows, losses, precision, has_stopped: false, advantage: advantage.size, tested, shape })
 }

@@ -17,7 +17,7 @@ pub enum DoubtKind {
     Level,
     /// A leader is missing in most rows, or no model has a value in any.
     Sparse,
-    /// A leader has had no value in the latest rows.
+    /// A leader has had no value in the latest rows. Only summaries of earlier releases raise it.
     Stopped,
     /// Many rows in which a model has values are dropped for want of a benchmark.
     Gaps,

@@ -28,6 +28,8 @@ pub struct Narrator {
     pub level: f64,
     pub units: Units,
     pub disclosure: Disclosure,
+    /// Whether some model is absent from some scored row.
+    pub has_absences: bool,
 }
 
 type Account = (String, Vec<Vec<String>>);
@@ -54,12 +56,20 @@ impl Narrator {
     pub fn tell(self, result: &AuditResult) -> Account {
         match result {
             AuditResult::MaxR2(result) => self.max_r2(result),
-            AuditResult::Refit(result) => self.refit(result),
+            AuditResult::Refit(result) => self.on_all_rows(self.refit(result)),
             AuditResult::Augmentation(result) => self.augmentation(result),
             AuditResult::Subsampling(result) => self.subsampling(result),
-            AuditResult::ConfidenceSet(result) => self.confidence_set(result),
+            AuditResult::ConfidenceSet(result) => self.on_all_rows(self.confidence_set(result)),
             AuditResult::Overfitting(result) => self.overfitting(result),
         }
+    }
+
+    /// The account of an audit that needs the same rows for every model.
+    fn on_all_rows(self, (mut text, table): Account) -> Account {
+        if self.has_absences {
+            text += " This audit does not use each model's own rows: a model without a value scores as the benchmark.";
+        }
+        (text, table)
     }
 
     fn knows_all(self) -> bool {
@@ -165,11 +175,12 @@ impl Narrator {
         let survives = result.deflated_sharpe.is_some_and(|chance| chance >= 1.0 - self.level);
         let answer = if survives { "Not all of it" } else { "It could be" };
         let text = format!(
-            "{answer}. {subject} has the highest {}, {}, where the best of {} would show {} by luck. This is on its own returns, with no benchmark.",
+            "{answer}. {subject} has the highest {}, {}, where the best of {} would show {} by luck. This is on its own returns in its {}, with no benchmark.",
             units.score_name(),
             units.show(result.sharpe),
             counted(result.trials, "trial"),
             units.show(result.expected_max_sharpe),
+            counted(result.rows, "row"),
         );
         let share = |share: Option<f64>| share.map_or("–".into(), percent);
         let needed = match (result.minimum_track_record, units.periods_per_year()) {

@@ -10,11 +10,12 @@ use crate::base::error::Result;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report};
+use crate::scores::OwnRecord;
 
 pub struct ModelView<'a> {
     pub(super) report: &'a Report,
     pub(super) result: ModelResult,
-    own_benchmark_score: Option<f64>,
+    record: Option<OwnRecord>,
     performance: Performance,
     edge_threshold: f64,
 }
@@ -22,20 +23,17 @@ pub struct ModelView<'a> {
 impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
     pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
-        let ModelDetail { result, own_benchmark_score, snapshot, edge_threshold } = detail;
-        Ok(Self {
-            report,
-            result,
-            own_benchmark_score,
-            performance: snapshot.performance(super::POINTS)?,
-            edge_threshold,
-        })
+        let ModelDetail { result, record, snapshot, edge_threshold } = detail;
+        Ok(Self { report, result, record, performance: snapshot.performance(super::POINTS)?, edge_threshold })
     }
 
     pub fn render(&self, medium: Medium) -> String {
         let (tone, standing) = self.standing();
-        let size =
-            self.result.advantage.and_then(|advantage| describe_size(self.report, advantage, self.own_benchmark_score));
+        let size = self
+            .result
+            .advantage
+            .zip(self.record)
+            .map(|(advantage, record)| describe_size(self.report, advantage, record));
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
             paragraph(&format!("verdict {}", tone.class()), &standing),
@@ -59,11 +57,12 @@ impl<'a> ModelView<'a> {
                 let Verdict { tone, text, .. } = Verdict::of(report);
                 (tone, text)
             }
-            Some(edge) if edge.status == EdgeStatus::Faded => (
-                Tone::Faded,
+            Some(edge) if edge.status != EdgeStatus::Holding => (
+                if edge.status == EdgeStatus::Faded { Tone::Faded } else { Tone::Stopped },
                 format!(
-                    "An edge that was found {}, and faded {}.",
+                    "An edge that was found {}, and {} {}.",
                     when(report, edge.state.found),
+                    edge.status.name(),
                     when(report, edge.state.since)
                 ),
             ),
@@ -101,7 +100,7 @@ impl<'a> ModelView<'a> {
         };
         let drawdown = if performance.compounds { percent } else { figure };
         let rows = [
-            row("Scored rows".into(), &|figures| grouped(figures.rows)),
+            row("Own rows".into(), &|figures| grouped(figures.rows)),
             row(capitalised(&units.score_name()), &|figures| units.show(figures.score)),
             row("The benchmark's".into(), &|figures| units.show(figures.benchmark)),
             row("Advantage".into(), &|figures| units.show(figures.score - figures.benchmark)),

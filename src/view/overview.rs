@@ -7,7 +7,6 @@ use super::verdict::Verdict;
 use super::words::optional;
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
-use crate::bootstrap::EdgeStatus;
 use crate::results::Report;
 
 pub fn overview(reports: &[&Report], medium: Medium) -> String {
@@ -18,9 +17,8 @@ pub fn overview(reports: &[&Report], medium: Medium) -> String {
 
 fn line(report: &Report, medium: Medium) -> Vec<String> {
     let Verdict { tone, text, .. } = Verdict::of(report);
-    let edge = EdgeStatus::ALL.into_iter().find_map(|status| report.edges_that_are(status).first().copied());
-    let best = report.best.as_ref().map(|best| (&best.id, best.advantage));
-    let model = edge.map(|edge| (&edge.id, edge.advantage)).or(best);
+    let best = report.best.as_ref().map(|best| (&best.id, best.record.advantage()));
+    let model = report.leading_edge().map(|edge| (&edge.id, edge.record.advantage())).or(best);
     let units = Units::of(report);
     vec![
         medium.search_link(&report.search),

@@ -157,7 +157,7 @@ impl<'a> SearchView<'a> {
         let row = |edge: &Edge| {
             let name = self.model_name(&edge.id, medium);
             let [since, found] = [edge.state.since, edge.state.found].map(|time| moment(report, time));
-            vec![name, badge(edge.status, report), since, found, units.show(edge.advantage)]
+            vec![name, badge(edge.status, report), since, found, units.show(edge.record.advantage())]
         };
         let shown = EdgeStatus::ALL.map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2));
         let shown = Vec::from_iter(shown.into_iter().flatten());
@@ -185,9 +185,19 @@ impl<'a> SearchView<'a> {
         let advantage = capitalised(&units.advantage_name());
         let row = |model: &ModelResult| {
             let name = self.model_name(&model.id, medium);
-            vec![name, units.show(model.advantage), optional(model.corrected_t), optional(model.naive_pvalue)]
+            vec![
+                name,
+                units.show(model.own_advantage()),
+                grouped(model.rows),
+                optional(model.corrected_t),
+                optional(model.naive_pvalue),
+            ]
         };
-        let top = table("models", &["Top models", &advantage, "Corrected t", "Naive p"], details.top.iter().map(row));
+        let top = table(
+            "models",
+            &["Top models", &advantage, "Own rows", "Corrected t", "Naive p"],
+            details.top.iter().map(row),
+        );
         let mut settings = vec![
             ("search", report.search.clone()),
             ("address", medium.search_address(&report.search)),

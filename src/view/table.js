@@ -24,13 +24,18 @@ function csvCell(value) {
   return /[",\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
 }
 
+// What a model earned over the benchmark in the rows in which it has values.
+function ownAdvantage({ score, benchmark_score }) {
+  return score === null ? null : score - benchmark_score;
+}
+
 const natural = new Intl.Collator("en", { numeric: true });
 
 class ModelTable {
   constructor(root, state) {
     this.root = root;
     this.settings = root.dataset;
-    this.state = { query: "", key: "advantage", descending: true, page: 0, ...state };
+    this.state = { query: "", key: "own_advantage", descending: true, page: 0, ...state };
     this.nextFetch = 0;
     root.table = this;
   }
@@ -40,14 +45,14 @@ class ModelTable {
     const number = (key, title, descending) => ({ key, title, descending, cell: (model) => figure(model[key]) });
     return [
       { key: "id", title: "Model", descending: false, cell: (model) => this.link(model) },
-      { key: "advantage", title: this.settings.advantage, descending: true, cell: (model) => this.advantage(model) },
+      { key: "own_advantage", title: this.settings.advantage, descending: true, cell: (model) => this.advantage(model) },
       { key: "edge", title: "Edge", descending: true, cell: (model) => this.badge(model) },
       number("evidence", "Evidence", true),
       number("stepdown_pvalue", "Step-down p", false),
       number("naive_pvalue", "Naive p", false),
       number("corrected_t", "Corrected t", true),
       ...(this.models?.some((model) => model.turnover !== null) ? [number("turnover", "Turnover", false)] : []),
-      number("missing", "Missing", true),
+      number("rows", "Own rows", true),
       { key: "registered_after", title: "Registered", descending: true, cell: (model) => model.registered_after?.replace(/T(\d\d:\d\d).*/, " $1") ?? "at the start" },
     ];
   }
@@ -57,7 +62,8 @@ class ModelTable {
     return element("a", { href, title: definition }, id.length > 200 ? id.slice(0, 200) + "…" : id);
   }
 
-  advantage({ advantage }) {
+  advantage(model) {
+    const advantage = ownAdvantage(model);
     if (advantage === null) return "–";
     const shown = advantage * Number(this.settings.factor);
     return this.settings.percent === "true" ? figure(100 * shown) + "%" : figure(shown);
@@ -124,7 +130,9 @@ class ModelTable {
       const text = `${model.id} ${model.definition}`.toLowerCase();
       return words.every((word) => text.includes(word));
     };
-    const order = ({ [key]: a }, { [key]: b }) => {
+    const read = key === "own_advantage" ? ownAdvantage : (model) => model[key];
+    const order = (first, second) => {
+      const [a, b] = [read(first), read(second)];
       if (a === null || b === null) return (a === null) - (b === null);
       return (descending ? -1 : 1) * (typeof a === "string" ? natural.compare(a, b) : a - b);
     };

@@ -1,11 +1,12 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
 use super::units::Units;
-use super::words::{quoted, when};
+use super::words::{moment, quoted, when};
 use crate::base::names::excerpt;
-use crate::base::numbers::{figure, grouped};
+use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
+use crate::scores::OwnRecord;
 use crate::spec::{BenchmarkName, Comparison};
 
 #[derive(Clone, Copy)]
@@ -16,6 +17,7 @@ pub enum Tone {
     /// Significant on a single look.
     Maybe,
     Edge,
+    Stopped,
     Faded,
 }
 
@@ -28,6 +30,7 @@ impl Tone {
             Self::Luck => "luck",
             Self::Maybe => "maybe",
             Self::Edge => "edge",
+            Self::Stopped => "stopped",
             Self::Faded => "faded",
         }
     }
@@ -40,6 +43,7 @@ impl Tone {
             Self::Luck => "no edge shown",
             Self::Maybe => "unconfirmed",
             Self::Edge => "edge",
+            Self::Stopped => "stopped",
             Self::Faded => "faded",
         }
     }
@@ -84,11 +88,9 @@ impl Verdict {
         Self::without_size(Tone::Waiting, text)
     }
 
-    /// The verdict on the holding edge with the largest advantage, or else of the faded one.
+    /// The verdict on the leading edge.
     fn from_edges(report: &Report) -> Option<Self> {
-        let holding = report.edges_that_are(EdgeStatus::Holding);
-        let faded = report.edges_that_are(EdgeStatus::Faded);
-        let edge = holding.first().or(faded.first())?;
+        let edge = report.leading_edge()?;
         let subject = if edge.id == HIDDEN { "A model".into() } else { quoted(&edge.id) };
         let benchmark = describe_benchmark(report);
         let found = when(report, edge.state.found);
@@ -97,6 +99,10 @@ impl Verdict {
             EdgeStatus::Faded => {
                 (Tone::Faded, format!("{subject} had an edge over {benchmark}, found {found}, but it faded {since}."))
             }
+            EdgeStatus::Stopped => (
+                Tone::Stopped,
+                format!("{subject} had an edge over {benchmark}, found {found}, but it stopped {since}."),
+            ),
             EdgeStatus::Holding => {
                 let course = if edge.since == edge.found {
                     "still holds".into()
@@ -108,10 +114,12 @@ impl Verdict {
             }
         };
         if report.edges.len() > 1 {
-            let [all, holding, faded] = [report.edges.len(), holding.len(), faded.len()].map(grouped);
-            text += &format!(" Edges in all: {all}, with {holding} holding and {faded} faded.");
+            let [holding, stopped, faded] = EdgeStatus::ALL.map(|status| report.edges_that_are(status).len());
+            let stopped = if stopped > 0 { format!(", {} stopped", grouped(stopped)) } else { String::new() };
+            let [all, holding, faded] = [report.edges.len(), holding, faded].map(grouped);
+            text += &format!(" Edges in all: {all}, with {holding} holding{stopped} and {faded} faded.");
         }
-        Some(Self { tone, text, size: describe_size(report, edge.advantage, edge.own_benchmark_score) })
+        Some(Self { tone, text, size: Some(describe_size(report, edge.advantage, edge.record)) })
     }
 
     fn from_pvalues(report: &Report) -> Option<Self> {
@@ -132,20 +140,29 @@ impl Verdict {
         let unconfirmed =
             format!("The anytime test, which allows for repeated looks, does not confirm it ({anytime}).");
 
-        let (tone, text) = if anytime.rejects && check.rejects {
+        // The Reality Check takes no account of skew, and credits an absent model with the benchmark's scores.
+        let flaw = if report.is_skewed {
+            Some("that test is misled by its skew")
+        } else {
+            (best.record.advantage() <= 0.0).then_some("it is not ahead in the rows in which it has values")
+        };
+        let flaw = flaw.filter(|_| check.rejects && !spa.rejects);
+
+        let (tone, text) = if anytime.rejects && check.rejects && flaw.is_none() && report.best_has_most_evidence {
             (Tone::Edge, format!("{beats} ({check}), even allowing for repeated looks ({anytime})."))
         } else if anytime.rejects {
             let together = format!("Taken together, the models have beaten {benchmark} (anytime {anytime})");
             let leader = report.anytime_leader.as_deref().filter(|&id| id != HIDDEN);
             let leader = leader.map(|id| format!(" {} has the most evidence now.", quoted(id))).unwrap_or_default();
-            let alone = format!("{subject} does not pass the Reality Check ({check})");
+            let alone = match flaw {
+                Some(flaw) => format!("{subject} passes the Reality Check ({check}), but {flaw}"),
+                None if check.rejects => format!("{subject} passes the Reality Check on a single look only ({check})"),
+                None => format!("{subject} does not pass the Reality Check ({check})"),
+            };
             (Tone::Maybe, format!("{together}, but none has the evidence to be named an edge.{leader} {alone}."))
-        } else if check.rejects && report.is_skewed && !spa.rejects {
+        } else if let Some(flaw) = flaw {
             let passes = format!("{subject} passes the Reality Check against {benchmark} ({check})");
-            (
-                Tone::Luck,
-                format!("{passes}, but that test is misled by its skew. By SPA, luck could explain it ({spa})."),
-            )
+            (Tone::Luck, format!("{passes}, but {flaw}. By SPA, luck could explain it ({spa})."))
         } else if check.rejects {
             (Tone::Maybe, format!("{beats} on a single look ({check}). {unconfirmed}"))
         } else if spa.rejects {
@@ -159,23 +176,35 @@ impl Verdict {
             let fails = format!("{subject} does not beat {benchmark} significantly");
             (Tone::Luck, format!("{fails}, even taken alone ({naive}; for the whole search, {check})."))
         };
-        Some(Self { tone, text, size: describe_size(report, best.advantage, None) })
+        let size = Some(describe_size(report, best.advantage, best.record));
+        if !best.record.has_stopped {
+            return Some(Self { tone, text, size });
+        }
+        let text = format!("{text} The best model stopped {}.", when(report, best.record.last));
+        Some(Self { tone: if matches!(tone, Tone::Edge) { Tone::Stopped } else { tone }, text, size })
     }
 }
 
-/// The Reality Check's critical value bounds the luck of every model at once, so it serves for any of them.
-pub fn describe_size(report: &Report, advantage: f64, own_benchmark_score: Option<f64>) -> Option<String> {
+/// What a model earned in its own rows. `advantage` is that over all rows, whose luck the Reality Check's critical
+/// value bounds for every model at once.
+pub fn describe_size(report: &Report, advantage: f64, record: OwnRecord) -> String {
     let units = Units::of(report);
-    let benchmark = own_benchmark_score.or(report.benchmark.score)?;
-    let score = units.show(benchmark + advantage);
-    let name = units.score_name();
-    let size = format!("Over all rows its {name} is {score}, against the benchmark's {}.", units.show(benchmark));
-    let Some(luck) = report.critical_values.reality_check.filter(|_| advantage > 0.0) else { return Some(size) };
-    let left = if advantage > luck { format!("at least {}", units.show(advantage - luck)) } else { "nothing".into() };
-    Some(format!(
-        "{size} After allowing for the search, {left} is left of that advantage of {}.",
-        units.show(advantage)
-    ))
+    let rows = if record.rows == report.scored as u64 {
+        "all rows".into()
+    } else {
+        let [first, last] = [record.first, record.last].map(|time| moment(report, time));
+        format!("its {}, from {first} to {last},", counted(record.rows as usize, "row"))
+    };
+    let [score, benchmark, own_advantage] =
+        [record.score, record.benchmark_score, record.advantage()].map(|figure| units.show(figure));
+    let size = format!("Over {rows} its {} is {score}, against the benchmark's {benchmark}.", units.score_name());
+    let is_ahead = advantage > 0.0 && record.advantage() > 0.0;
+    let Some(luck) = report.critical_values.reality_check.filter(|_| is_ahead) else { return size };
+    let left = match record.advantage() * (1.0 - luck / advantage) {
+        left if left > 0.0 => format!("at least {}", units.show(left)),
+        _ => "nothing".into(),
+    };
+    format!("{size} After allowing for the search, {left} is left of that advantage of {own_advantage}.")
 }
 
 fn describe_benchmark(report: &Report) -> String {

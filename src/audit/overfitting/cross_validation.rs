@@ -1,14 +1,14 @@
 //! The probability of backtest overfitting (Bailey, Borwein, López de Prado and Zhu 2017).
 //!
 //! The rows are cut into parts. Every half of the parts chooses a model, which the other half then ranks.
-//! A Sharpe ratio needs only two sums a part, so no return is kept.
+//! A Sharpe ratio needs only three sums a part, so no return is kept.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use crate::base::lanes::vectorised;
-use crate::scores::{PowerSums, ScoreBlock};
+use crate::scores::{Cell, PowerSums, ScoreBlock};
 
 /// Ratios this close are one, whatever the order in which their sums were taken.
 const TIE: f64 = 1e-12;
@@ -30,20 +30,28 @@ impl Split {
 /// A set of parts, one bit each.
 type Parts = u32;
 
-/// The sums of each model's returns, and of their squares.
+/// A model's return in one of its own rows. A ruin is the loss of everything.
+pub fn own_return(cell: Cell) -> f64 {
+    if cell.own.is_finite() { cell.own } else { -1.0 }
+}
+
+/// Each model's own rows, and the sums of its returns and of their squares.
 #[derive(Clone)]
 struct ReturnSums {
+    rows: Vec<f64>,
     returns: Vec<f64>,
     squares: Vec<f64>,
 }
 
 impl ReturnSums {
     fn zero(models: usize) -> Self {
-        Self { returns: vec![0.0; models], squares: vec![0.0; models] }
+        Self { rows: vec![0.0; models], returns: vec![0.0; models], squares: vec![0.0; models] }
     }
 
     fn add(&mut self, other: &Self) {
-        for (mine, theirs) in [(&mut self.returns, &other.returns), (&mut self.squares, &other.squares)] {
+        for (mine, theirs) in
+            [(&mut self.rows, &other.rows), (&mut self.returns, &other.returns), (&mut self.squares, &other.squares)]
+        {
             vectorised!(for (sum, part) in mine.iter_mut().zip(theirs) {
                 *sum += part;
             });
@@ -74,31 +82,27 @@ impl PartSums {
             self.part += usize::from(self.row == self.split.rows_of(self.part).end);
             self.row += 1;
             let sums = &mut self.parts[self.part];
-            for (slot, (sum, squares)) in sums.returns.iter_mut().zip(&mut sums.squares).enumerate() {
-                let value = returns.cell(line, slot).held();
-                *sum += value;
-                *squares += value * value;
+            for slot in 0..sums.rows.len() {
+                let Some(value) = returns.own_cell(line, slot).map(own_return) else { continue };
+                sums.rows[slot] += 1.0;
+                sums.returns[slot] += value;
+                sums.squares[slot] += value * value;
             }
         }
     }
 
-    /// Each model's Sharpe ratio in the `chosen` parts, with divisor n − 1. `None` if its returns do not vary there.
-    fn ratios_in(&self, chosen: Parts) -> impl Iterator<Item = Option<f64>> {
+    /// Each model's sums in the `chosen` parts.
+    fn sums_in(&self, chosen: Parts) -> impl Iterator<Item = PowerSums> {
         let mut total = ReturnSums::zero(self.models());
-        let mut rows = 0.0;
         for part in (0..self.split.parts).filter(|part| chosen >> part & 1 == 1) {
             total.add(&self.parts[part]);
-            rows += self.split.rows_of(part).len() as f64;
         }
-        total
-            .returns
-            .into_iter()
-            .zip(total.squares)
-            .map(move |(total, squares)| PowerSums { rows, total, squares }.sample_ratio())
+        let sums = total.rows.into_iter().zip(total.returns).zip(total.squares);
+        sums.map(|((rows, total), squares)| PowerSums { rows, total, squares })
     }
 
-    pub fn sharpe_ratios(&self) -> impl Iterator<Item = Option<f64>> {
-        self.ratios_in(Parts::MAX)
+    pub fn totals(&self) -> impl Iterator<Item = PowerSums> {
+        self.sums_in(Parts::MAX)
     }
 }
 
@@ -111,25 +115,23 @@ fn is_overfitted(training: &[f64], testing: &[f64]) -> bool {
     below <= above
 }
 
-/// `None` for a single model, since nothing was chosen.
-pub fn probability_of_overfitting(partitions: &[PartSums]) -> Option<f64> {
-    if partitions.iter().map(PartSums::models).sum::<usize>() < 2 {
-        return None;
-    }
-    let parts = partitions[0].split.parts as u32;
-    let ratios = |chosen: Parts| {
-        let mut ratios = Vec::new();
-        for sums in partitions {
-            ratios.extend(sums.ratios_in(chosen).map(|ratio| ratio.unwrap_or(0.0)));
-        }
-        ratios
-    };
+/// A model takes part in a split if it has `fewest_rows` in each half. `None` if no split has two such models, since
+/// nothing was chosen.
+pub fn probability_of_overfitting(partitions: &[PartSums], fewest_rows: usize) -> Option<f64> {
+    let Split { parts, rows } = partitions.first()?.split;
+    let parts = parts as u32;
+    let fewest_rows = fewest_rows.min(rows / 4) as f64;
     // The halves without the last part. Each stands for its complement too.
     let halves = Vec::from_iter((0..1 << (parts - 1)).filter(|half: &Parts| half.count_ones() == parts / 2));
     let count_overfitted = |&half: &Parts| {
-        let own = ratios(half);
-        let other = ratios(!half);
-        usize::from(is_overfitted(&own, &other)) + usize::from(is_overfitted(&other, &own))
+        let pairs = partitions.iter().flat_map(|sums| sums.sums_in(half).zip(sums.sums_in(!half)));
+        let ratio = |sums: PowerSums| sums.sample_ratio().unwrap_or(0.0);
+        let (own, other): (Vec<_>, Vec<_>) = pairs
+            .filter(|(own, other)| own.rows.min(other.rows) >= fewest_rows)
+            .map(|(own, other)| (ratio(own), ratio(other)))
+            .unzip();
+        (own.len() >= 2).then(|| usize::from(is_overfitted(&own, &other)) + usize::from(is_overfitted(&other, &own)))
     };
-    Some(halves.par_iter().map(count_overfitted).sum::<usize>() as f64 / (2 * halves.len()) as f64)
+    let counts: Vec<_> = halves.par_iter().filter_map(count_overfitted).collect();
+    (!counts.is_empty()).then(|| counts.iter().sum::<usize>() as f64 / (2 * counts.len()) as f64)
 }

@@ -1,9 +1,9 @@
-//! How much of the best Sharpe ratio is the work of the search, judged on the models' own returns.
+//! How much of the best Sharpe ratio is the work of the search, judged on the models' returns in their own rows.
 
 mod cross_validation;
 mod deflation;
 
-use cross_validation::{PartSums, Split, probability_of_overfitting};
+use cross_validation::{PartSums, Split, own_return, probability_of_overfitting};
 use deflation::{Returns, expected_maximum};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -14,6 +14,7 @@ use crate::base::error::{Result, refuse};
 use crate::engine::PARTITION_SIZE;
 use crate::forecast::Protocol;
 use crate::results::Snapshot;
+use crate::scores::PowerSums;
 use crate::spec::SearchSpec;
 use crate::spec::audits::Overfitting;
 
@@ -23,6 +24,7 @@ pub struct OverfittingResult {
     pub scored: usize,
     pub trials: usize,
     pub best: String,
+    pub rows: usize,
     pub sharpe: f64,
     pub expected_max_sharpe: f64,
     pub deflated_sharpe: Option<f64>,
@@ -66,23 +68,27 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
     check_score(spec)?;
     snapshot.require_models()?;
     require_rows(snapshot.scored, 2 * parts, "scored rows")?;
-    let numbers = (2 * parts + 1) * snapshot.models.len() + snapshot.scored;
+    let numbers = (3 * parts + 4) * snapshot.models.len() + snapshot.scored;
     spec.limits.check_work((size_of::<f64>() * numbers) as f64 + snapshot.state_bytes)?;
     let protocol = snapshot.protocol()?.on_simple_returns();
     let scored = count_scored(snapshot, &protocol)?;
 
     let sums = sum_parts(snapshot, &protocol, Split { parts, rows: scored }, progress)?;
-    let ratios = Vec::from_iter(sums.iter().flat_map(PartSums::sharpe_ratios));
-    let active = ratios.iter().enumerate().filter(|&(model, _)| !snapshot.retired[model]);
-    let best = active.filter_map(|(model, ratio)| Some((model, (*ratio)?))).min_by(|a, b| b.1.total_cmp(&a.1));
-    let Some((best, _)) = best else { refuse!("no model's returns vary") };
-    let ratios = Vec::from_iter(ratios.into_iter().flatten());
-    let trials = ratios.len() + snapshot.tried - snapshot.models.len();
+    let totals = Vec::from_iter(sums.iter().flat_map(PartSums::totals));
+    let varying = totals.iter().filter(|totals| totals.sample_ratio().is_some()).count();
+    let trials = varying + snapshot.tried - snapshot.models.len();
+    // A few rows give any ratio by chance. Such a model is a trial, and no more.
+    let fewest_rows = spec.definition.bootstrap.rows_needed().min(scored);
+    let ratio = |totals: &PowerSums| totals.sample_ratio().filter(|_| totals.rows >= fewest_rows as f64);
+    let active = totals.iter().enumerate().filter(|&(model, _)| !snapshot.retired[model]);
+    let best = active.filter_map(|(model, totals)| Some((model, ratio(totals)?))).min_by(|a, b| b.1.total_cmp(&a.1));
+    let Some((best, _)) = best else { refuse!("no model's returns vary over {fewest_rows} rows or more") };
+    let ratios = Vec::from_iter(totals.iter().filter_map(ratio));
     let expected_max_sharpe = expected_maximum(trials, &ratios);
 
     let mut returns = Vec::new();
     snapshot.score(&protocol, &snapshot.models[best..=best], |chunk| {
-        returns.extend(chunk.scores.block.cells_of(0).map(|cell| cell.held()))
+        returns.extend(chunk.scores.block.own_cells_of(0).map(own_return))
     })?;
     let returns = Returns::of(&returns);
     let level = settings.common().level(spec.level);
@@ -90,6 +96,7 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
         scored,
         trials,
         best: snapshot.ids[best].to_string(),
+        rows: totals[best].rows as usize,
         sharpe: returns.sharpe,
         expected_max_sharpe,
         deflated_sharpe: returns.chance_of_beating(expected_max_sharpe),
@@ -97,6 +104,6 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
         probabilistic_sharpe: returns.chance_of_beating(0.0),
         minimum_track_record_alone: returns.rows_to_beat(0.0, level),
         parts,
-        pbo: probability_of_overfitting(&sums),
+        pbo: probability_of_overfitting(&sums, fewest_rows.div_ceil(2)),
     })
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::finding::MOST_MODELS;
-use crate::bootstrap::{Adjusted, EdgeStatus};
+use crate::bootstrap::EdgeStatus;
 use crate::diagnostics::{Criteria, Symptom};
 use crate::engine::Engine;
 use crate::results::Part;
@@ -14,9 +14,9 @@ pub struct Case {
     pub id: Arc<str>,
     pub symptom: Symptom,
     pub advantage: f64,
-    /// The model's `t`, as the tests take it.
-    pub t: Adjusted,
-    /// Whether the model is an edge that holds.
+    /// The model's corrected `t`, as the tests take it.
+    pub t: f64,
+    /// Whether the model is an edge that holds, or held until it stopped.
     pub is_holding: bool,
 }
 
@@ -31,7 +31,7 @@ impl Case {
     }
 
     fn merit(&self) -> (f64, &str) {
-        (self.extremity().unwrap_or(self.t.t), &self.id)
+        (self.extremity().unwrap_or(self.t), &self.id)
     }
 }
 
@@ -62,7 +62,7 @@ impl Cases {
                     id: part.id(partition.first + slot).clone(),
                     symptom,
                     advantage: estimate.advantage,
-                    t: estimate.adjusted.tested(),
+                    t: estimate.adjusted.tested().corrected(),
                     is_holding: model.evidence().edge.is_some_and(|edge| edge.status == EdgeStatus::Holding),
                 });
             });

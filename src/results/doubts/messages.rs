@@ -83,13 +83,6 @@ impl Context<'_> {
                 grouped(span)
             ),
             Symptom::NoOverlap => NO_OVERLAP.into(),
-            Symptom::Stopped { rows, last_time } => format!(
-                "{subject} has had no value in the last {}, since {}, so its lead is an old one. Probably it is no \
-                 longer sent, or a column that it reads has a gap: send it with every row, or end the test there \
-                 with `until`. A daemon takes the missed values from `push --revise`, or can `retire` it.",
-                count_rows(rows),
-                at(last_time)
-            ),
             Symptom::Dropped { dropped, scored } => format!(
                 "{subject} has values in {} rows, of which {} are left out because the benchmark or the target has \
                  none. Probably it trades on days when they do not, and what it lost then is unseen: give them a \

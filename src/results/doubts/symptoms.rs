@@ -19,7 +19,7 @@ fn condition(symptom: &Symptom, advantage: f64, has_alarmed: bool) -> Condition 
     match symptom {
         Symptom::Outlier(_) => Condition::BeyondChance,
         Symptom::Persistent { .. } if advantage <= 0.0 => leads,
-        Symptom::Sparse { .. } | Symptom::Stopped { .. } => leads,
+        Symptom::Sparse { .. } => leads,
         Symptom::NeverLoses { .. } | Symptom::HighSortino { .. } | Symptom::HighSharpe { .. } => leads,
         _ => Condition::Always,
     }
@@ -64,7 +64,7 @@ impl Symptoms {
         let finding = |case: &Case| {
             let suspect = Suspect {
                 id: case.id.to_string(),
-                weight: case.extremity().unwrap_or_else(|| case.t.corrected()).clamp(f64::MIN, f64::MAX),
+                weight: case.extremity().unwrap_or(case.t).clamp(f64::MIN, f64::MAX),
                 condition: condition(&case.symptom, case.advantage, has_alarmed(case)),
             };
             let message = context.message(Subject::Model(&case.id), case.symptom);

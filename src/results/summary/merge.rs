@@ -40,6 +40,7 @@ impl Summary {
     pub(in crate::results) fn absorb(&mut self, part: &Summary) {
         self.models = self.models.saturating_add(part.models);
         self.missing = self.missing.saturating_add(part.missing);
+        self.stopped = self.stopped.saturating_add(part.stopped);
         self.uncharged = self.uncharged.saturating_add(part.uncharged);
         self.is_diagnosed &= part.is_diagnosed;
         self.findings.extend(part.findings.iter().cloned());
@@ -61,6 +62,7 @@ impl Summary {
                 mine.anytime = mine.anytime.min(theirs.anytime);
                 mine.readiness = mine.readiness.max(theirs.readiness);
                 mine.withheld = mine.withheld.saturating_add(theirs.withheld);
+                mine.with_few_rows = mine.with_few_rows.saturating_add(theirs.with_few_rows);
                 mine.replicates.merge(&theirs.replicates);
             }
             (mine @ None, theirs) => mine.clone_from(theirs),

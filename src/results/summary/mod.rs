@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Mends;
 use super::doubts::{Finding, Standard};
+use super::earnings::Earnings;
 use super::edges::Edges;
 use crate::base::error::{Result, fault, refuse};
 use crate::base::time::Axis;
@@ -32,11 +33,10 @@ struct Leader {
     advantage: Option<f64>,
     naive_pvalue: Option<f64>,
     naive_critical_value: Option<f64>,
-    /// The skewness of its advantages, if they vary.
+    /// The skewness of its own rows, if they vary.
     skewness: Option<f64>,
-    /// The benchmark's score on the model's asset, if the model is on one alone.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    own_benchmark_score: Option<f64>,
+    #[serde(flatten)]
+    earnings: Earnings,
 }
 
 /// The observed and replicate maxima of the four tests.
@@ -47,6 +47,9 @@ struct Tests {
     /// The models that `t` leaves out, because their losses are rare.
     #[serde(default)]
     withheld: usize,
+    /// Those that it leaves out because they have too few own rows.
+    #[serde(default)]
+    with_few_rows: usize,
     #[serde(flatten)]
     replicates: Replicates,
     /// The smallest anytime p-value among the parts.
@@ -90,6 +93,8 @@ pub struct Summary {
     last_time: Option<String>,
     models: usize,
     missing: u64,
+    #[serde(default)]
+    stopped: usize,
     /// The models that the `cost` does not reach.
     #[serde(default)]
     uncharged: usize,
@@ -145,7 +150,8 @@ impl Summary {
         let is_whole =
             |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
         let has_tests = summary.scored_models() > 0 && summary.scored >= summary.rows_needed;
-        let has_best = summary.best.is_some() || summary.mends.models.retired == summary.models;
+        let may_lack_best = summary.mends.models.retired == summary.models || summary.missing >= summary.scored as u64;
+        let has_best = summary.best.is_some() || may_lack_best;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && has_best)
             && summary.parts > 0
             && summary.shard.as_ref().is_none_or(|(shard, _)| shard.index < shard.count);

@@ -9,6 +9,7 @@ use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::Engine;
 use crate::forecast::ModelScorer;
 use crate::results::Part;
+use crate::results::earnings::Earnings;
 use crate::results::edges::Edges;
 
 impl Part<'_> {
@@ -17,6 +18,7 @@ impl Part<'_> {
         let definition = &self.facts.spec.definition;
         let engine = self.engine;
         let scorers = || engine.into_iter().flat_map(|engine| &engine.partitions).map(|partition| &partition.scorer);
+        let overview = engine.map(Engine::overview).unwrap_or_default();
         let offered = || format!("{:016x}", self.facts.offered);
         Summary {
             format: FORMAT.into(),
@@ -30,7 +32,8 @@ impl Part<'_> {
             rows_needed: definition.bootstrap.rows_needed(),
             last_time: self.facts.axis.zip(self.facts.history.last_time()).map(|(axis, time)| axis.format(time)),
             models: self.tried(),
-            missing: scorers().flat_map(ModelScorer::missing).sum(),
+            missing: (self.trials.len() as u64 * self.scored() as u64).saturating_sub(overview.own_rows),
+            stopped: overview.stopped,
             uncharged: scorers().map(ModelScorer::uncharged).sum(),
             level: self.facts.spec.level,
             comparison: Some(definition.comparison()),
@@ -87,18 +90,19 @@ impl Part<'_> {
             naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
             naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.facts.spec.level)),
             skewness: model.skewness(),
-            own_benchmark_score: model.own_benchmark_score(),
+            earnings: Earnings::of(model),
         })
     }
 }
 
 impl Tests {
     fn of(engine: &Engine) -> Self {
-        let Overview { best_t, withheld, .. } = engine.overview();
+        let Overview { best_t, with_rare_losses, with_few_rows, .. } = engine.overview();
         let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.anytime.readiness()).max();
         Self {
             t: best_t.corrected().min(f64::MAX),
-            withheld,
+            withheld: with_rare_losses,
+            with_few_rows,
             replicates: engine.maxima.of_tests(engine.resampler.rows()),
             anytime: engine.evidence.pvalue(),
             readiness: readiness.unwrap_or_default(),

@@ -6,6 +6,7 @@ use crate::bootstrap::Readiness;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::TrialCounts;
 use crate::results::doubts::{Assessment, Finding, assess};
+use crate::results::earnings::AllRows;
 use crate::results::warnings::Warning;
 use crate::results::{Benchmark, Best, CriticalValues, Mends, NoPvalues, Pvalues, Report};
 
@@ -31,7 +32,8 @@ impl Summary {
 
     pub(in crate::results) fn finish(&self, Extras { warnings, warmup_left, superior }: Extras) -> Report {
         let Assessment { doubts, accepted } = self.assess();
-        let benchmark_score = self.best.as_ref().and_then(|best| best.own_benchmark_score).or(self.benchmark_score);
+        let benchmark_score =
+            self.best.as_ref().and_then(|best| best.earnings.benchmark_on_asset).or(self.benchmark_score);
         let mut report = Report {
             search: self.search.clone(),
             rows: self.rows,
@@ -39,16 +41,14 @@ impl Summary {
             models: self.models,
             last_time: self.last_time.clone(),
             benchmark: Benchmark { score: benchmark_score },
-            best: self.best.as_ref().zip(benchmark_score).map(|(best, benchmark)| {
-                let (advantage, id) = best.merit();
-                Best { id: id.into(), score: benchmark + advantage, advantage, lower_bound: None }
-            }),
+            best: self.best(),
             comparison: self.comparison.clone(),
             axis: self.axis,
             span: self.span,
             periods_per_year: self.periods_per_year,
             level: self.level,
             missing: self.missing,
+            stopped_models: self.stopped,
             doubts,
             superior,
             is_skewed: self.strong_skew().is_some(),
@@ -61,8 +61,12 @@ impl Summary {
                 if let Some(best) = &mut report.best {
                     best.lower_bound = report.critical_values.reality_check.map(|luck| best.advantage - luck);
                 }
-                report.edges = self.edges.reaching(self.parts as f64 / self.level, self.axis.unwrap_or(Axis::Integer));
+                let axis = self.axis.unwrap_or(Axis::Integer);
+                report.edges = self.edges.reaching(self.parts as f64 / self.level, axis, self.all_rows());
                 report.anytime_leader = self.edges.leader();
+                // The first release named no leader.
+                report.best_has_most_evidence =
+                    !self.is_diagnosed || report.anytime_leader.as_deref() == self.best_id();
             }
             None => report.explain_absence(self.absence(warmup_left)),
         }
@@ -78,6 +82,26 @@ impl Summary {
         report
     }
 
+    fn all_rows(&self) -> AllRows {
+        AllRows { rows: self.scored, span: self.span, benchmark_score: self.benchmark_score.unwrap_or_default() }
+    }
+
+    fn best(&self) -> Option<Best> {
+        let leader = self.best.as_ref()?;
+        let (advantage, id) = leader.merit();
+        let record = leader.earnings.record_or(self.all_rows(), advantage);
+        let is_known = leader.earnings.record.is_some() || self.missing == 0;
+        Some(Best {
+            id: id.into(),
+            score: leader.earnings.benchmark_on_asset.or(self.benchmark_score)? + advantage,
+            advantage,
+            lower_bound: None,
+            own_score: is_known.then_some(record.score),
+            own_benchmark_score: is_known.then_some(record.benchmark_score),
+            record,
+        })
+    }
+
     /// The report of merged shards, which says so when it cannot list the superior models.
     pub(crate) fn merged_report(&self) -> Report {
         let mut report = self.report();
@@ -90,7 +114,7 @@ impl Summary {
         self.tests.as_ref().is_some_and(|tests| pvalue(tests.t, &tests.replicates.spa_upper) <= self.level)
     }
 
-    /// Once every model is retired there is no best one, and each p-value is 1.
+    /// Without an active model that has own rows there is no best one, and each p-value is 1.
     fn pvalues(&self, tests: &Tests) -> Pvalues {
         let best = self.best.as_ref();
         Pvalues {
@@ -117,10 +141,10 @@ impl Summary {
     }
 
     fn assess(&self) -> Assessment {
-        let is_all_missing = self.tests.is_some()
-            && self.best.is_some()
-            && u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
-        let no_overlap = is_all_missing.then(Finding::no_overlap);
+        let has_active_models = self.tests.is_some() && self.mends.models.retired < self.models;
+        // Earlier releases named a best model even then.
+        let is_all_missing = u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
+        let no_overlap = (has_active_models && (self.best.is_none() || is_all_missing)).then(Finding::no_overlap);
         assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
     }
 
@@ -148,6 +172,8 @@ impl Summary {
 
     fn test_warnings(&self, tests: &Tests) -> impl Iterator<Item = Warning> {
         let warnings = [
+            (tests.with_few_rows > 0)
+                .then_some(Warning::ShortLivedModels { models: tests.with_few_rows, rows_needed: self.rows_needed }),
             (tests.withheld > 0).then_some(Warning::WithheldModels(tests.withheld)),
             self.strong_skew().map(|skewness| Warning::Skew { skewness, is_corrected: self.is_corrected() }),
             (tests.readiness != Readiness::Ready).then_some(Warning::AnytimeNotReady(tests.readiness)),
@@ -157,8 +183,10 @@ impl Summary {
 
     /// The best model's skewness, if that makes the Reality Check too small.
     fn strong_skew(&self) -> Option<f64> {
-        let skewness = self.tests.as_ref().and(self.best.as_ref())?.skewness?;
-        (skewness < STRONG_SKEW && skewness / (self.scored as f64).sqrt() < STRONG_SKEW_OF_MEAN).then_some(skewness)
+        let best = self.tests.as_ref().and(self.best.as_ref())?;
+        let skewness = best.skewness?;
+        let rows = best.earnings.record.map_or(self.scored as f64, |record| record.rows as f64);
+        (skewness < STRONG_SKEW && skewness / rows.sqrt() < STRONG_SKEW_OF_MEAN).then_some(skewness)
     }
 }
 

@@ -11,14 +11,15 @@ use rayon::prelude::*;
 use super::weights::Weights;
 use super::{Part, Standing, StandingsSoFar};
 use crate::bootstrap::testing::pvalue;
-use crate::bootstrap::{EdgeStatus, Estimate};
+use crate::bootstrap::{EdgeStatus, Estimate, Withheld};
 use crate::engine::{ScoredModel, Trial};
+use crate::scores::OwnRecord;
 
 // A new column goes last, since programs may read the files by position.
 columns! {
     /// The model's id.
     pub id: String = Alone(|model| model.id.to_string()),
-    /// Its score minus the benchmark's; −∞ once a row has scored −∞.
+    /// Its score minus the benchmark's over all scored rows, holding the benchmark where it is absent; −∞ once a row has scored −∞.
     pub advantage: Option<f64> = Alone(|model| Some(model.scored?.estimate().advantage)),
     /// The advantage in standard errors; infinite if the advantage never varies.
     pub t: Option<f64> = Alone(|model| Some(model.estimate()?.t)),
@@ -28,9 +29,9 @@ columns! {
     pub stepdown_pvalue: Option<f64> = AmongAll(|standing| standing.stepdown_pvalue),
     /// Scored rows for which it had no value, and so scored as the benchmark did.
     pub missing: u64 = Alone(|model| model.scored.map_or(0, ScoredModel::missing)),
-    /// `t` corrected for skew and for a small sample, for SPA and the step-down. It is `t`
-    /// itself under `bootstrap.correction = false`.
-    pub corrected_t: Option<f64> = Alone(|model| Some(model.estimate()?.adjusted.corrected())),
+    /// The `t` of its own rows, corrected for skew and for a small sample, for SPA and the step-down. `None` with too
+    /// few own rows. It is `t` itself under `bootstrap.correction = false`.
+    pub corrected_t: Option<f64> = Alone(|model| model.corrected_t()),
     /// What it computes, as it was declared.
     pub definition: String = Alone(|model| model.trial.definition.to_string()),
     /// The time of the last row that was stored when it arrived; `None` if there was none. Only
@@ -41,11 +42,21 @@ columns! {
     /// Its share of the prior times its e-value now. It becomes an edge when this reaches 1 / `level`.
     pub evidence: f64 = Alone(|model| model.tested.map_or(0.0, |tested| tested.evidence().now)),
     /// `None` unless it is an edge.
-    pub edge: Option<EdgeStatus> = Alone(|model| Some(model.tested?.evidence().edge?.status)),
+    pub edge: Option<EdgeStatus> = Alone(|model| Some(model.tested?.edge()?.status)),
     /// Its mean change of position in a scored row; for a portfolio, summed over the assets. `None` unless it is
     /// scored by what its positions earn.
     pub turnover: Option<f64> = Alone(|model| model.scored?.turnover()),
     pub(crate) weights: Option<Weights> = Alone(|model| model.weights()),
+    /// Its own rows: the scored rows in which it has a value.
+    pub rows: u64 = Alone(|model| model.record.map_or(0, |record| record.rows)),
+    /// The time of its first own row.
+    pub first: Option<String> = Alone(|model| model.time(model.record?.first)),
+    /// The time of its last own row.
+    pub last: Option<String> = Alone(|model| model.time(model.record?.last)),
+    /// Its score on its own rows; −∞ once a row has scored −∞.
+    pub score: Option<f64> = Alone(|model| Some(model.record?.score)),
+    /// The benchmark's score on the same rows.
+    pub benchmark_score: Option<f64> = Alone(|model| Some(model.record?.benchmark_score)),
 }
 
 /// One column, for the writers of files.
@@ -70,6 +81,10 @@ impl ModelResult {
         Self::new(None, standing)
     }
 
+    pub(crate) fn own_advantage(&self) -> Option<f64> {
+        Some(self.score? - self.benchmark_score?)
+    }
+
     /// The assets and weights that a portfolio decided on in the newest row, without those of zero. `None` for
     /// any other model.
     pub fn weights(&self) -> Option<impl Iterator<Item = (&str, f64)>> {
@@ -86,11 +101,17 @@ struct Listed<'a> {
     /// The model once there is a scored row, and once there are enough for a p-value.
     scored: Option<ScoredModel<'a>>,
     tested: Option<ScoredModel<'a>>,
+    record: Option<OwnRecord>,
 }
 
 impl Listed<'_> {
     fn estimate(&self) -> Option<Estimate> {
         self.tested.map(ScoredModel::estimate)
+    }
+
+    fn corrected_t(&self) -> Option<f64> {
+        let adjusted = self.estimate()?.adjusted;
+        (adjusted.withheld != Some(Withheld::FewRows)).then(|| adjusted.corrected())
     }
 
     fn naive_pvalue(&self) -> Option<f64> {
@@ -112,7 +133,9 @@ impl Part<'_> {
     pub(super) fn row(&self, number: usize, standing: &Standing) -> ModelResult {
         let scored = self.engine.filter(|_| self.scored() > 0).map(|engine| engine.model(number));
         let tested = scored.filter(|_| self.testable().is_some());
-        let model = Listed { part: self, number, id: self.id(number), trial: &self.trials[number], scored, tested };
+        let record = scored.and_then(ScoredModel::record);
+        let model =
+            Listed { part: self, number, id: self.id(number), trial: &self.trials[number], scored, tested, record };
         ModelResult::new(Some(&model), standing)
     }
 

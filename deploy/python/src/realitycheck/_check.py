@@ -37,6 +37,8 @@ class Best(TypedDict):
     score: float
     advantage: float
     lower_bound: float | None
+    own_score: float | None
+    own_benchmark_score: float | None
 
 
 class Doubt(TypedDict):

@@ -16,7 +16,7 @@ use crate::base::error::Result;
 use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
 use crate::engine::{PARTITION_SIZE, chunks};
-use crate::expr::{Graph, Values};
+use crate::expr::Values;
 use crate::forecast::{ModelScores, Scorers};
 use crate::results::Snapshot;
 use crate::scores::{Advantage, Measure, ScoreMoments};
@@ -64,7 +64,7 @@ struct Refitted {
 impl Experiment {
     fn new(snapshot: &Snapshot) -> Result<Self> {
         let protocol = snapshot.protocol()?;
-        let mut graph = Graph::default();
+        let mut graph = protocol.graph();
         let mut scorers = Scorers::new(protocol, snapshot.models.chunks(PARTITION_SIZE), &mut graph);
         // The target, if there is one, comes first.
         let mut nodes = IndexSet::new();

@@ -40,7 +40,7 @@ impl Snapshot {
 
     /// The values of expressions, each with a lag, between `from` and `until`.
     pub(super) fn read(&self, terms: &[(Arc<Expr>, usize)]) -> Result<Columns> {
-        let mut graph = Graph::default();
+        let mut graph = self.protocol()?.graph();
         let features = &self.protocol()?.features;
         let nodes: Vec<_> = terms.iter().map(|(expr, lag)| graph.add(expr, *lag, features)).collect();
         self.read_nodes(&mut graph, &nodes)

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub const SECOND: i64 = 1_000_000_000;
 pub const DAY: i64 = 86_400 * SECOND;
+pub const YEAR: f64 = 365.25 * DAY as f64;
 
 /// What the times of a search mean. Calendar times are nanoseconds since 1970 UTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -191,6 +191,15 @@ pub struct Overrides {
     /// Use Hansen's textbook statistic in SPA and the step-down, which rejects too often in small samples
     #[arg(long)]
     pub no_correction: bool,
+    /// What cash earns: a column or expression for each row's rate, or a number for a year, such as 0.05
+    #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
+    pub risk_free: Option<String>,
+    /// Columns, or globs, that are returns over cash already
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    pub excess: Vec<String>,
+    /// The most rows without a price that a position is held across [default: 30]
+    #[arg(long, value_name = "ROWS")]
+    pub max_gap: Option<usize>,
     /// The most by which a model can trail the benchmark in one row, for the anytime test
     #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
     pub worst_loss: Option<f64>,
@@ -296,6 +305,9 @@ pub struct TableFlags {
     /// The outcome that is forecast or traded
     #[arg(long, value_name = "COL")]
     pub target: Option<String>,
+    /// With --kind equity: the column of the money that is paid into each account
+    #[arg(long, value_name = "COL")]
+    pub flows: Option<String>,
     /// The time column [default: found from types and names]
     #[arg(long, value_name = "COL")]
     pub time: Option<String>,

@@ -19,21 +19,21 @@ use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
-    fn config(&self, kind: Kind) -> Result<Config> {
+    fn config(&self, kind: Kind, risk_free: Option<&str>) -> Result<Config> {
         let benchmark = match (&self.benchmark, kind) {
             (_, Kind::Forecast | Kind::Position) if self.target.is_none() => {
                 refuse!("--kind {kind} needs --target, the column of outcomes")
             }
-            (Some(column), _) => json!({ kind.to_string(): column }),
+            (Some(column), _) => Some(json!({ kind.to_string(): column })),
             (None, Kind::Loss) => refuse!("--kind loss needs --benchmark, the column of the benchmark's losses"),
-            (None, Kind::Forecast) => json!({ "regressors": [] }),
-            (None, Kind::Equity) => json!({ "returns": "0" }),
-            (None, _) => json!({ kind.to_string(): "0" }),
+            (None, Kind::Forecast) => None,
+            (None, Kind::Equity) => Some(json!({ "returns": "0" })),
+            (None, _) => Some(json!({ kind.to_string(): "0" })),
         };
         let search = json!({
             "name": "check", "time": self.time, "target": self.target, "score": self.score, "cost": self.cost,
-            "horizon": self.horizon, "level": self.level, "benchmark": benchmark,
-            "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind } }],
+            "horizon": self.horizon, "level": self.level, "benchmark": benchmark, "risk_free": risk_free,
+            "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind }, "flows": self.flows }],
         });
         let (config, problems) = Config::inspect_value(json!({ "search": search }));
         Error::all(problems).map(|()| config)
@@ -47,13 +47,14 @@ impl TableFlags {
         Error::all(problems).map(|()| config)
     }
 
-    /// Keeps the columns that the target and the benchmark read from becoming models too.
+    /// Keeps the columns that the target, the benchmark and `risk_free` read from becoming models too.
     fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
         let features = Default::default();
+        let rate = spec.definition.risk_free.clone().filter(|_| self.kind.is_some());
         let scope = Scope::new(&features, Some(columns), spec.limits.sizes());
         let Some(models) = spec.models.first_mut().and_then(|model| model.columns.as_mut()) else { return };
         let mut reads = Reads::default();
-        for expr in self.benchmark.iter().chain(&self.target).filter_map(|text| scope.bind(text).ok()) {
+        for expr in self.benchmark.iter().chain(&self.target).chain(&rate).filter_map(|text| scope.bind(text).ok()) {
             reads.add(&expr, &features);
         }
         models.except.0.extend(reads.columns);
@@ -108,7 +109,7 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
 pub fn run(args: &Check) -> Result<()> {
     let mut config = match (&args.config, args.table.kind) {
         (Some(path), _) => files::load_config(path)?,
-        (None, Some(kind)) => args.table.config(kind)?,
+        (None, Some(kind)) => args.table.config(kind, args.overrides.risk_free.as_deref())?,
         (None, None) => args.table.description_config()?,
     };
     args.overrides.apply(&mut config)?;

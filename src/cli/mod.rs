@@ -122,6 +122,13 @@ impl Overrides {
             spec.definition.check_worst_loss().at("--worst-loss")?;
             spec.definition.shard = self.shard;
             spec.periods_per_year = self.periods_per_year.or(spec.periods_per_year);
+            spec.definition.risk_free = self.risk_free.clone().or(spec.definition.risk_free.take());
+            spec.definition.check_cash().at("--risk-free")?;
+            spec.spread_yearly_rate();
+            if !self.excess.is_empty() {
+                spec.definition.excess.clone_from(&self.excess);
+            }
+            spec.definition.max_gap = self.max_gap.unwrap_or(spec.definition.max_gap);
             spec.accepted_doubts.extend(&self.doubts.accepted);
         }
         Ok(())

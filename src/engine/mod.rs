@@ -35,7 +35,7 @@ use crate::bootstrap::{
     AnytimeRows, DrawCounts, Estimate, Evidence, Maxima, ModelEvidence, Overview, Resampler, RowWeights,
 };
 use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
-use crate::expr::{Graph, Values};
+use crate::expr::{Graph, Restarts, Values};
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
 use crate::history::History;
 use crate::scores::Measure;
@@ -81,7 +81,7 @@ struct Buffers {
 impl Engine {
     /// An engine whose models do not take part in the anytime test until they are adopted.
     fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
-        let mut graph = Graph::default();
+        let mut graph = protocol.graph();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
         let resampler = Resampler::new(bootstrap, Measure::of(protocol.score));
         let partition = |(first, models)| Partition::new(first, models, protocol, &resampler, &mut graph);
@@ -163,6 +163,10 @@ impl Engine {
         self.graph.columns(&protocol.features)
     }
 
+    pub fn restarts(&self) -> Option<Restarts> {
+        self.graph.restarts()
+    }
+
     fn models(&self) -> usize {
         self.partitions.last().map_or(0, Partition::end)
     }
@@ -239,6 +243,9 @@ impl Engine {
     ) {
         let benchmark = self.benchmark_scorer.score(values, protocol.inside(times));
         if benchmark.rows.inside.is_empty() {
+            for partition in &mut self.partitions {
+                partition.scorer.pass_over(values, &benchmark);
+            }
             return;
         }
         let earlier_rows = self.resampler.rows();

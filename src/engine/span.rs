@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::time::DAY;
+use crate::base::time::{DAY, YEAR};
 
-const YEAR: f64 = 365.25 * DAY as f64;
 /// Years, half-years, quarters, months, fortnights, weeks, trading days, weekdays and days.
 const CUSTOMARY: [f64; 9] = [1.0, 2.0, 4.0, 12.0, 26.0, 52.0, 252.0, 261.0, 365.0];
 const NEAR_ENOUGH: f64 = 0.03;

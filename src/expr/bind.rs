@@ -87,7 +87,7 @@ impl Features {
         match expr {
             Expr::Feature(name) => self.bound.contains_key(name),
             Expr::Apply(_, arguments) => arguments.iter().all(|argument| self.has_all_for(argument)),
-            Expr::Number(_) | Expr::Column(_) | Expr::Field(_) => true,
+            Expr::Number(_) | Expr::Column(_) | Expr::Field(_) | Expr::Elapsed => true,
         }
     }
 

@@ -1,5 +1,6 @@
 //! The latest values of one node, which all its lags and windows share.
 
+use super::attendance::{Course, Roll};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -42,6 +43,19 @@ impl Buffer {
         self.values.extend_from_slice(newest);
     }
 
+    /// Takes the `newest` values that lie on these `courses`, or all if there are none.
+    pub(super) fn extend_along(&mut self, newest: &[f64], courses: &[Course]) {
+        if courses.is_empty() {
+            return self.extend(newest);
+        }
+        self.extend(&Vec::from_iter(courses.iter().flat_map(|course| &course.rows).map(|&row| newest[row])));
+    }
+
+    /// Forgets all but the last so many values.
+    pub(super) fn keep_last(&mut self, count: usize) {
+        self.values.drain(..self.values.len() - count);
+    }
+
     /// The newest, and before them at least the reach, or else all that there have been.
     pub fn values(&self) -> &[f64] {
         &self.values
@@ -68,7 +82,31 @@ impl RowBuffer {
         }
     }
 
-    pub fn extend(&mut self, newest: &[f64], assets: usize) {
+    /// Takes the `newest` rows. An asset's column then holds its own latest values, without the rows that it halted in.
+    pub(super) fn extend(&mut self, newest: &[f64], assets: usize, roll: &Roll) {
+        let own_column = |asset: usize| {
+            let course = roll.courses_of(asset).last()?;
+            let own = course.rows.iter().rev().map(|&row| newest[row * assets + asset]);
+            let earlier = self.rows.iter().map_while(|row| row.get(asset).copied().filter(|_| !course.is_fresh));
+            Some((asset, Vec::from_iter(own.chain(earlier).take(self.reach))))
+        };
+        let columns = Vec::from_iter((0..roll.by_asset.len()).filter_map(own_column));
+        self.push_rows(newest, assets);
+        if columns.is_empty() {
+            return;
+        }
+        for (back, row) in self.rows.iter_mut().enumerate() {
+            let row = Arc::make_mut(row);
+            for (asset, column) in &columns {
+                // A row that is too short is from before the asset's first value.
+                if let Some(cell) = row.get_mut(*asset) {
+                    *cell = column.get(back).copied().unwrap_or(f64::NAN);
+                }
+            }
+        }
+    }
+
+    fn push_rows(&mut self, newest: &[f64], assets: usize) {
         let rows = newest.chunks_exact(assets);
         let out_of_reach = rows.len().saturating_sub(self.reach);
         for row in rows.skip(out_of_reach) {

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, HashMap};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::attendance::Attendance;
 use super::buffer::RowBuffer;
 use super::operators::State;
-use super::{Binary, Buffer, Expr, Features, Op};
+use super::{Binary, Buffer, Expr, Features, Op, Prices, Restarts};
 use crate::base::names::Names;
 
 pub type NodeId = usize;
@@ -16,6 +17,7 @@ pub type NodeId = usize;
 pub(super) enum Node {
     Number(u64),
     Column(String),
+    Elapsed,
     /// With one value a row.
     Apply(Op, Vec<NodeId>),
     /// These have a value for each asset, which is missing until the asset is first present. So it cannot matter
@@ -44,9 +46,20 @@ pub struct Graph {
     /// The latest values of the nodes that lags and windows read.
     pub(super) buffers: BTreeMap<NodeId, Buffer>,
     pub(super) row_buffers: BTreeMap<NodeId, RowBuffer>,
+    /// `None` if every row exists for every asset.
+    pub(super) attendance: Option<Attendance>,
 }
 
 impl Graph {
+    /// A graph in which an asset is absent from the rows that lack its `prices`, if there are any.
+    pub fn new(prices: Option<Prices>) -> Self {
+        Self { attendance: prices.map(Attendance::new), ..Self::default() }
+    }
+
+    pub fn restarts(&self) -> Option<Restarts> {
+        self.attendance.as_ref()?.restarts
+    }
+
     /// The node for `expr` as it was `lag` rows earlier.
     pub fn add(&mut self, expr: &Expr, lag: usize, features: &Features) -> NodeId {
         self.add_features_of(expr, features);
@@ -63,12 +76,13 @@ impl Graph {
         self.apply(Op::Binary(Binary::Multiply), vec![node, presence])
     }
 
-    fn presence(&mut self) -> NodeId {
+    /// 1 where an asset is present, and elsewhere NaN.
+    pub fn presence(&mut self) -> NodeId {
         self.insert(Node::Presence, State::None)
     }
 
     /// 1 from the first row in which an asset is present, and NaN before.
-    pub fn listing(&mut self) -> NodeId {
+    fn listing(&mut self) -> NodeId {
         let operands = vec![self.presence(), self.add_tree(&Expr::number(0.0))];
         self.intern(Node::PerAsset(Op::Hold, operands))
     }
@@ -102,6 +116,7 @@ impl Graph {
             Expr::Number(bits) => self.insert(Node::Number(*bits), State::None),
             Expr::Column(name) => self.insert(Node::Column(name.clone()), State::None),
             Expr::Field(name) => self.insert(Node::Field(name.clone()), State::None),
+            Expr::Elapsed => self.insert(Node::Elapsed, State::Time(None)),
             Expr::Feature(name) => self.features[name],
             Expr::Apply(op, arguments) => {
                 let operands = arguments.iter().map(|argument| self.add_tree(argument)).collect();
@@ -110,7 +125,7 @@ impl Graph {
         }
     }
 
-    fn apply(&mut self, op: Op, mut operands: Vec<NodeId>) -> NodeId {
+    pub fn apply(&mut self, op: Op, mut operands: Vec<NodeId>) -> NodeId {
         let is_per_asset = operands.iter().any(|&operand| self.is_per_asset(operand));
         let node = match op {
             Op::Change(op, rows) => {
@@ -211,6 +226,9 @@ impl Graph {
     pub fn columns(&self, features: &Features) -> Names {
         let name = |node: &Node| if let Node::Column(name) = node { Some(name.clone()) } else { None };
         let of_assets = features.panel().into_iter().flat_map(|panel| panel.columns()).map(|(name, _)| name.clone());
-        self.nodes.keys().filter_map(name).chain(of_assets).collect()
+        let prices = self.attendance.iter().flat_map(|attendance| &attendance.prices.inputs);
+        let of_prices =
+            prices.filter_map(|input| if let Expr::Column(name) = &**input { Some(name.clone()) } else { None });
+        self.nodes.keys().filter_map(name).chain(of_assets).chain(of_prices).collect()
     }
 }

@@ -1,9 +1,12 @@
 //! Expressions: parsing, binding names, and causal evaluation in a shared graph.
 
 mod across;
+mod anatomy;
+mod attendance;
 mod bind;
 mod buffer;
 mod graph;
+mod ledger;
 mod operators;
 mod panel;
 mod parse;
@@ -16,6 +19,7 @@ mod window;
 use std::sync::Arc;
 
 pub use across::Across;
+pub use attendance::{Prices, Restarts, Status};
 pub use bind::{Features, Scope, Sizes, names_in};
 pub use buffer::Buffer;
 pub use graph::{Graph, NodeId};
@@ -35,6 +39,8 @@ pub enum Expr {
     Apply(Op, Vec<Arc<Expr>>),
     /// In a panel, a column of every asset.
     Field(String),
+    /// The years since the row before, and 0 in the first.
+    Elapsed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -49,8 +55,10 @@ pub enum Op {
     Ema(usize),
     Cumsum,
     Hold,
-    /// The latest finite value of the earlier rows.
-    LastValue,
+    /// The return of an account, from its value and the money paid in.
+    Account,
+    /// The sum of a rate over the rows since a second series' last value.
+    Interest,
     Across(Across),
 }
 
@@ -62,6 +70,11 @@ impl Op {
             Self::Window(_, rows) => Some(rows - 1),
             _ => None,
         }
+    }
+
+    /// Whether it counts rows, and so stands still in a row from which its asset is absent. Money and interest do not.
+    fn counts_rows(self) -> bool {
+        matches!(self, Self::Lag(_) | Self::Change(..) | Self::Window(..) | Self::Ema(_) | Self::Cumsum | Self::Hold)
     }
 }
 
@@ -159,6 +172,11 @@ impl Expr {
             (Op::Lag(0), _) => arguments[0].clone(),
             _ => Arc::new(Self::Apply(op, arguments.iter().copied().cloned().collect())),
         }
+    }
+
+    /// The name of the column or field that it is.
+    pub fn input_name(&self) -> Option<&String> {
+        if let Self::Column(name) | Self::Field(name) = self { Some(name) } else { None }
     }
 
     pub fn constant(&self) -> Option<f64> {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Op;
+use super::ledger::{Balance, Interest};
 use super::window::RollingWindow;
 use crate::base::double::Double;
 
@@ -12,6 +13,10 @@ pub enum State {
     Window(Box<RollingWindow>),
     /// The running value of `ema`, `cumsum` and their like, once there is one.
     Last(Option<Double>),
+    Balance(Balance),
+    Interest(Interest),
+    /// The time of the last row.
+    Time(Option<i64>),
     /// One for each asset so far.
     ByAsset(Vec<State>),
 }
@@ -21,7 +26,9 @@ impl State {
     pub fn of(op: Op) -> Self {
         match op {
             Op::Window(statistic, rows) => Self::Window(Box::new(RollingWindow::new(statistic, rows))),
-            Op::Ema(_) | Op::Cumsum | Op::Hold | Op::LastValue => Self::Last(None),
+            Op::Ema(_) | Op::Cumsum | Op::Hold => Self::Last(None),
+            Op::Account => Self::Balance(Balance::default()),
+            Op::Interest => Self::Interest(Interest::default()),
             _ => Self::None,
         }
     }
@@ -39,7 +46,7 @@ impl State {
         match self {
             Self::Window(window) => window.len(),
             Self::ByAsset(states) => states.first().map_or(0, Self::buffered),
-            Self::None | Self::Last(_) => 0,
+            _ => 0,
         }
     }
 }
@@ -93,13 +100,14 @@ pub fn apply(op: Op, state: &mut State, xs: &mut [f64], second: &[f64], third: &
                 *long = signal.map_or(f64::NAN, |signal| signal.high);
             }
         }
-        (Op::LastValue, State::Last(last)) => {
-            for x in xs {
-                let before = last.map_or(f64::NAN, |last| last.high);
-                if x.is_finite() {
-                    *last = Some((*x).into());
-                }
-                *x = before;
+        (_, State::Balance(balance)) => {
+            for (value, &flow) in xs.iter_mut().zip(second) {
+                *value = balance.advance(*value, flow);
+            }
+        }
+        (_, State::Interest(interest)) => {
+            for (rate, &mark) in xs.iter_mut().zip(second) {
+                *rate = interest.advance(*rate, mark);
             }
         }
         (_, State::Last(last)) => {

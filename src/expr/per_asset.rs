@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::attendance::Course;
 use super::buffer::RowBuffer;
 use super::operators::{self, State};
 use super::{Across, NodeId, Op, Panel, Values};
@@ -65,9 +66,25 @@ impl Operation<'_> {
             _ => {
                 states.resize_with(self.values.assets, || State::of_asset(self.op));
                 for (asset, state) in states.iter_mut().enumerate() {
-                    self.advance(asset, state, out);
+                    match self.values.roll.courses_of(asset) {
+                        courses if courses.is_empty() || self.op == Op::Interest => self.advance(asset, state, out),
+                        courses => self.advance_along(courses, asset, state, out),
+                    }
                 }
             }
+        }
+        if self.op.counts_rows() {
+            self.values.roll.blank_absent(out);
+        }
+    }
+
+    /// An asset's first operand, so many of its own rows before the one at this `place` in its `course`.
+    #[inline(always)]
+    fn own_value_before(&self, course: &Course, place: usize, back: usize, asset: usize) -> f64 {
+        match place.checked_sub(back) {
+            Some(place) => self.values.cell(self.operands[0], course.rows[place], asset),
+            None if course.is_fresh => f64::NAN,
+            None => self.row_before(0, back - place).get(asset).copied().unwrap_or(f64::NAN),
         }
     }
 
@@ -78,6 +95,13 @@ impl Operation<'_> {
             let (known, new) = out.split_at_mut(before.len());
             known.copy_from_slice(before);
             new.fill(f64::NAN);
+        }
+        for (asset, courses) in self.values.roll.by_asset.iter().enumerate() {
+            for course in courses {
+                for (place, &row) in course.rows.iter().enumerate() {
+                    out[row * self.values.assets + asset] = self.own_value_before(course, place, back, asset);
+                }
+            }
         }
     }
 
@@ -118,17 +142,39 @@ impl Operation<'_> {
         }
     }
 
-    /// Takes one asset through the rows, under an operator that remembers.
+    /// Takes one asset through all the rows, under an operator that remembers.
     #[inline(always)]
     fn advance(&self, asset: usize, state: &mut State, out: &mut [f64]) {
         for (row, out) in out.chunks_exact_mut(self.values.assets).enumerate() {
-            if let State::Window(window) = state {
-                out[asset] = window.push(|back| self.row_before(row, back).get(asset).copied().unwrap_or(f64::NAN));
-            } else {
-                let second = [self.values.cell(self.operand(1), row, asset)];
-                out[asset] = self.values.cell(self.operand(0), row, asset);
-                operators::apply(self.op, state, &mut out[asset..=asset], &second, &second);
+            let value_before = |back| self.row_before(row, back).get(asset).copied().unwrap_or(f64::NAN);
+            out[asset] = self.step(row, asset, state, value_before);
+        }
+    }
+
+    /// The same for an asset that halts or returns.
+    fn advance_along(&self, courses: &[Course], asset: usize, state: &mut State, out: &mut [f64]) {
+        for row in out.chunks_exact_mut(self.values.assets) {
+            row[asset] = f64::NAN;
+        }
+        for course in courses {
+            if course.is_fresh {
+                *state = State::of_asset(self.op);
+            }
+            for (place, &row) in course.rows.iter().enumerate() {
+                let value_before = |back| self.own_value_before(course, place, back, asset);
+                out[row * self.values.assets + asset] = self.step(row, asset, state, value_before);
             }
         }
+    }
+
+    #[inline(always)]
+    fn step(&self, row: usize, asset: usize, state: &mut State, value_before: impl Fn(usize) -> f64) -> f64 {
+        if let State::Window(window) = state {
+            return window.push(value_before);
+        }
+        let mut value = [self.values.cell(self.operand(0), row, asset)];
+        let second = [self.values.cell(self.operand(1), row, asset)];
+        operators::apply(self.op, state, &mut value, &second, &second);
+        value[0]
     }
 }

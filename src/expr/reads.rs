@@ -55,7 +55,7 @@ impl<'a> Dependents<'a> {
 
     pub fn include(&self, expr: &Expr) -> bool {
         match expr {
-            Expr::Number(_) => false,
+            Expr::Number(_) | Expr::Elapsed => false,
             Expr::Column(name) => self.columns.contains(name),
             Expr::Field(name) => self.columns.contains(name) || self.fields.contains(name),
             Expr::Feature(name) => self.features.contains(name.as_str()),

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::NodeId;
+use super::attendance::Roll;
 
 /// Indexed by [`NodeId`]. A node has one value a row, or in each row one for every asset.
 #[derive(Default)]
@@ -10,6 +11,7 @@ pub struct Values<'a> {
     pub(super) nodes: Vec<Cow<'a, [f64]>>,
     pub(super) rows: usize,
     pub(super) assets: usize,
+    pub roll: Roll,
 }
 
 impl<'a> std::ops::Deref for Values<'a> {
@@ -23,7 +25,7 @@ impl<'a> std::ops::Deref for Values<'a> {
 impl<'a> FromIterator<Cow<'a, [f64]>> for Values<'a> {
     fn from_iter<I: IntoIterator<Item = Cow<'a, [f64]>>>(nodes: I) -> Self {
         let nodes = Vec::from_iter(nodes);
-        Self { rows: nodes.first().map_or(0, |node| node.len()), nodes, assets: 0 }
+        Self { rows: nodes.first().map_or(0, |node| node.len()), nodes, ..Self::default() }
     }
 }
 
@@ -58,6 +60,11 @@ impl Values<'_> {
             true => Cow::Borrowed(&*self.nodes[node]),
             false => self.nodes[node].iter().skip(asset).step_by(self.assets).copied().collect(),
         };
-        Values { nodes: nodes.iter().map(column).collect(), rows: self.rows, assets: 0 }
+        Values {
+            nodes: nodes.iter().map(column).collect(),
+            rows: self.rows,
+            assets: 0,
+            roll: self.roll.of_asset(asset),
+        }
     }
 }

@@ -13,32 +13,55 @@ use crate::scores::HUGE;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct BenchmarkScorer {
     target: Option<NodeId>,
-    /// In a panel, which assets have been present.
-    listing: Option<NodeId>,
+    /// In a panel, which assets are present.
+    presence: Option<NodeId>,
+    listed: Listed,
+    /// The rate of cash, without which a row is not scored.
+    rate: Option<NodeId>,
+    /// See [`Protocol::benchmark_series`], and whether it has had a value yet.
+    series: NodeId,
+    has_begun: bool,
+    bridges_gaps: bool,
     benchmark: ModelScorer,
     warmup_left: usize,
     magnitude: Magnitude,
     asset_magnitudes: Vec<Magnitude>,
     /// Rows after the warm-up that had a target but no finite benchmark score.
     skipped: usize,
+    rows_without_rate: usize,
+}
+
+/// The assets that have been present so far.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Listed {
+    None,
+    One(usize),
+    Several,
 }
 
 impl BenchmarkScorer {
     pub fn new(protocol: &Protocol, graph: &mut Graph) -> Self {
         Self {
             target: protocol.target_node(graph),
-            listing: protocol.features.panel().map(|_| graph.listing()),
+            presence: protocol.features.panel().map(|_| graph.presence()),
+            listed: Listed::None,
+            rate: protocol.cash.as_ref().map(|cash| graph.add(&cash.rate(), 0, &protocol.features)),
+            series: graph.add(&protocol.benchmark_series(), 0, &protocol.features),
+            has_begun: false,
+            bridges_gaps: protocol.benchmark_bridges_gaps(),
             benchmark: ModelScorer::new(std::slice::from_ref(&protocol.benchmark), protocol, graph),
             warmup_left: protocol.warmup,
             magnitude: Magnitude::default(),
             asset_magnitudes: Vec::new(),
             skipped: 0,
+            rows_without_rate: 0,
         }
     }
 
     /// The nodes that the target and the benchmark read.
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
-        self.target.iter_mut().chain(&mut self.listing).chain(self.benchmark.nodes_mut())
+        let shared = [&mut self.target, &mut self.presence, &mut self.rate].into_iter().flatten();
+        shared.chain([&mut self.series]).chain(self.benchmark.nodes_mut())
     }
 
     pub fn target(&self) -> Option<NodeId> {
@@ -47,6 +70,15 @@ impl BenchmarkScorer {
 
     pub fn skipped(&self) -> usize {
         self.skipped
+    }
+
+    pub fn rate(&self) -> Option<NodeId> {
+        self.rate
+    }
+
+    /// The rows between `from` and `until` in which `risk_free` is missing.
+    pub fn rows_without_rate(&self) -> usize {
+        self.rows_without_rate
     }
 
     pub fn warmup_left(&self) -> usize {
@@ -85,7 +117,7 @@ impl BenchmarkScorer {
     /// The target of each row up to `end`. In a panel, the mean of the assets that have one.
     fn targets<'a>(&self, values: &'a Values, end: usize) -> Cow<'a, [f64]> {
         let Some(target) = self.target else { return vec![0.0; end].into() };
-        if self.listing.is_none() {
+        if self.presence.is_none() {
             return Cow::Borrowed(&values[target]);
         }
         let mean = |row: usize| {
@@ -95,24 +127,45 @@ impl BenchmarkScorer {
         (0..end).map(mean).collect()
     }
 
-    /// The rows after the warm-up that have a target, as yet without the benchmark's values and scores.
+    /// The rows after the warm-up that have a target and a rate, as yet without the benchmark's values and scores.
     fn candidates(&mut self, values: &Values, targets: &[f64], inside: Range<usize>) -> BenchmarkScores {
-        let mut rows = RowRoles { warm_end: inside.start, inside: inside.clone(), wanted: Vec::new() };
-        for row in inside.filter(|&row| targets[row].abs() < HUGE) {
-            if self.warmup_left > 0 {
-                self.warmup_left -= 1;
-                rows.warm_end = row + 1;
-            } else {
-                rows.wanted.push(row);
+        let mut rows = RowRoles { warm_end: inside.start, inside: inside.clone(), ..RowRoles::default() };
+        for row in 0..inside.end {
+            let has_value = |node: NodeId| values.row(node, row).iter().any(|value| value.is_finite());
+            let has_rate = self.rate.is_none_or(has_value);
+            let is_inside = row >= inside.start;
+            let is_early = !is_inside || self.warmup_left > 0;
+            self.rows_without_rate += usize::from(is_inside && !has_rate);
+            if !self.has_begun || (has_value(self.series) && (is_early || !self.bridges_gaps)) {
+                rows.discarded.push(row);
+            }
+            self.has_begun |= has_rate && has_value(self.series);
+            match is_inside && has_rate && targets[row].abs() < HUGE {
+                true if is_early => {
+                    self.warmup_left -= 1;
+                    rows.warm_end = row + 1;
+                }
+                true => rows.wanted.push(row),
+                false => {}
             }
         }
         let mut candidates = BenchmarkScores::with_targets(&rows, |row| targets[row]);
-        if let Some((target, listing)) = self.target.zip(self.listing) {
+        if let Some((target, presence)) = self.target.zip(self.presence) {
             let of_asset = |asset| BenchmarkScores::with_targets(&rows, |row| values.cell(target, row, asset));
             candidates.assets = (0..values.assets()).map(of_asset).collect();
-            let has_two = |&row: &usize| values.row(listing, row).iter().filter(|&&listed| listed == 1.0).count() > 1;
-            candidates.single_until = (0..values.rows()).find(has_two).unwrap_or(values.rows());
+            let has_several = |&row: &usize| self.listed.add(values.row(presence, row)) == Listed::Several;
+            candidates.single_until = (0..values.rows()).find(has_several).unwrap_or(values.rows());
         }
         candidates
+    }
+}
+
+impl Listed {
+    /// Takes a row's `presence`, and returns what has been listed by then.
+    fn add(&mut self, presence: &[f64]) -> Self {
+        for asset in (0..presence.len()).filter(|&asset| presence[asset] == 1.0) {
+            *self = if [Self::None, Self::One(asset)].contains(self) { Self::One(asset) } else { Self::Several };
+        }
+        *self
     }
 }

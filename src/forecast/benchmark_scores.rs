@@ -15,6 +15,9 @@ pub struct RowRoles {
     pub warm_end: usize,
     /// The rows in which the models' values are needed.
     pub wanted: Vec<usize>,
+    /// The rows whose returns count for nobody, unless they are wanted. An account carries its return across any other
+    /// row that is not scored.
+    pub discarded: Vec<usize>,
 }
 
 /// A chunk of consecutive rows; for each scored one, the target and the benchmark's value and score.
@@ -62,7 +65,12 @@ impl Magnitude {
 
 impl RowRoles {
     fn with_none_wanted(&self) -> Self {
-        Self { inside: self.inside.clone(), warm_end: self.warm_end, wanted: Vec::new() }
+        Self {
+            inside: self.inside.clone(),
+            warm_end: self.warm_end,
+            wanted: Vec::new(),
+            discarded: self.discarded.clone(),
+        }
     }
 }
 

@@ -1,7 +1,10 @@
 //! From evaluated expressions to forecasts, scores and advantages.
 
+mod accounts;
 mod benchmark;
 mod benchmark_scores;
+mod books;
+mod cash;
 mod columns;
 mod cross_products;
 mod fit;
@@ -22,6 +25,7 @@ mod unshared;
 
 pub use benchmark::BenchmarkScorer;
 pub use benchmark_scores::BenchmarkScores;
+pub use cash::Cash;
 pub use model_scores::ModelScores;
 pub use models::ModelScorer;
 pub use protocol::Protocol;

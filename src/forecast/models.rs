@@ -29,6 +29,7 @@ pub struct ModelScorer {
     /// The models that are given as returns, and so have no position to charge the search's `cost` on.
     uncharged: usize,
     has_regressions: bool,
+    has_accounts: bool,
 }
 
 impl ModelScorer {
@@ -47,6 +48,7 @@ impl ModelScorer {
             models: models.len(),
             uncharged: models.iter().filter(|model| protocol.cost > 0.0 && model.kind() == Kind::Returns).count(),
             has_regressions: models.iter().any(|model| model.regression().is_some()),
+            has_accounts: models.iter().any(|model| model.account().is_some()),
         }
     }
 
@@ -56,6 +58,13 @@ impl ModelScorer {
 
     pub fn has_regressions(&self) -> bool {
         self.has_regressions
+    }
+
+    /// Takes rows that all lie before `from`. Only an account has to see them, to know where its first return starts.
+    pub fn pass_over(&mut self, values: &Values, benchmark: &BenchmarkScores) {
+        if self.has_accounts {
+            self.score(values, benchmark, &mut ModelScores::default());
+        }
     }
 
     /// The values that its regressions' windows hold, for one asset of each model.
@@ -107,6 +116,7 @@ impl ModelScorer {
         self.models += other.models;
         self.uncharged += other.uncharged;
         self.has_regressions |= other.has_regressions;
+        self.has_accounts |= other.has_accounts;
     }
 
     /// By model, the rows of [`BenchmarkScores::dropped`] that it could have been scored in.

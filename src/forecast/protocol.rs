@@ -1,11 +1,13 @@
 //! A search's definition, bound to the columns of its data.
 
+use indexmap::IndexSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::expr::{Expr, Features, Graph, NodeId};
+use super::Cash;
+use crate::expr::{Expr, Features, Graph, NodeId, Op, Prices};
 use crate::spec::{Combine, Kind, Model, Score};
 
 /// How models are evaluated.
@@ -13,6 +15,12 @@ use crate::spec::{Combine, Kind, Model, Score};
 pub struct Protocol {
     pub features: Features,
     pub target: Option<Arc<Expr>>,
+    /// The rows that one value of a traded target spans. It is 1 if the target is not traded.
+    pub target_span: usize,
+    pub max_gap: usize,
+    pub cash: Option<Cash>,
+    /// Globs over the columns that cash is not taken off.
+    pub excess: Vec<String>,
     pub benchmark: Arc<Model>,
     pub horizon: usize,
     /// The first and last time that may train or be scored.
@@ -25,12 +33,57 @@ pub struct Protocol {
 }
 
 impl Protocol {
+    /// The graph that this search's expressions are evaluated in, as yet without nodes.
+    pub fn graph(&self) -> Graph {
+        Graph::new(self.prices())
+    }
+
+    /// What an asset needs to be present, if the search trades a target that is made from prices. A row without a rate is
+    /// passed over like one without a price, so that the move across it is not lost.
+    pub(super) fn prices(&self) -> Option<Prices> {
+        let target =
+            self.target.as_ref().filter(|target| self.score.is_of_returns() && self.features.is_of_prices(target))?;
+        let rate = self.cash.iter().filter_map(Cash::expression);
+        let inputs: IndexSet<_> =
+            [target].into_iter().chain(rate).flat_map(|expr| self.features.inputs_of(expr)).collect();
+        Some(Prices { inputs: inputs.into_iter().collect(), max_gap: self.max_gap })
+    }
+
+    /// The series that must be above zero: those under `return` in the target, and the values of an `equity` benchmark.
+    pub fn positive_prices(&self) -> IndexSet<Arc<Expr>> {
+        let of_target = self.target.iter().flat_map(|target| self.features.prices_in(target));
+        of_target.chain(self.benchmark.account().map(|account| account.value.clone())).collect()
+    }
+
+    /// The series whose values are the benchmark's moves: its own returns or account, or else the target.
+    pub(super) fn benchmark_series(&self) -> Arc<Expr> {
+        let own =
+            self.benchmark.values().filter(|expr| self.benchmark.kind() == Kind::Returns && expr.constant().is_none());
+        own.or(self.target.as_ref()).cloned().unwrap_or_else(|| Expr::number(0.0))
+    }
+
+    /// Whether the benchmark's next score covers the rows in which it had none.
+    pub(super) fn benchmark_bridges_gaps(&self) -> bool {
+        self.benchmark.account().is_some() || self.benchmark_series().constant().is_some() || self.prices().is_some()
+    }
+
+    /// The node of a `position` as it meets the target, a horizon of the asset's own rows later.
+    pub(super) fn position_in_force(&self, position: &Expr, graph: &mut Graph) -> NodeId {
+        if self.features.panel().is_none() || position.constant().is_some() || self.prices().is_none() {
+            return graph.add(position, self.horizon, &self.features);
+        }
+        let decided = graph.add(position, 0, &self.features);
+        let decided = graph.per_asset(decided);
+        graph.apply(Op::Lag(self.horizon), vec![decided])
+    }
+
     /// The target's node. In a panel it has a value for each asset. Without a target, that is 0 for those that are present.
     pub fn target_node(&self, graph: &mut Graph) -> Option<NodeId> {
+        let target = self.target_over_cash();
         if self.features.panel().is_none() {
-            return self.target.as_ref().map(|target| graph.add(target, 0, &self.features));
+            return target.map(|target| graph.add(&target, 0, &self.features));
         }
-        let node = graph.add(self.target.as_ref().unwrap_or(&Expr::number(0.0)), 0, &self.features);
+        let node = graph.add(&target.unwrap_or_else(|| Expr::number(0.0)), 0, &self.features);
         Some(graph.per_asset(node))
     }
 
@@ -49,9 +102,9 @@ impl Protocol {
         Self { score: Score::MeanReturn, ..self.clone() }
     }
 
-    /// The expressions of the target and the benchmark.
+    /// The expressions of the target, the benchmark and cash.
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
-        self.target.iter().chain(self.benchmark.expressions())
+        self.target.iter().chain(self.benchmark.expressions()).chain(self.cash.iter().filter_map(Cash::expression))
     }
 
     /// The rows of `times` that lie within the span.

@@ -16,7 +16,7 @@ use super::model_scores::Line;
 use super::unshared::{self, Unshared};
 use super::{ModelScores, Protocol};
 use crate::base::lanes::LANES;
-use crate::expr::{Graph, NodeId, Values};
+use crate::expr::{Graph, NodeId, Status, Values};
 use crate::scores::HUGE;
 use crate::spec::{Regression, Window};
 
@@ -187,6 +187,12 @@ impl Regressions {
         let mut scratch = Scratch::default();
         let mut wanted = rows.wanted.iter().enumerate().peekable();
         for row in rows.inside.clone() {
+            let line = wanted.next_if(|(_, next)| **next == row).map(|(line, _)| line);
+            match values.roll.status(row, 0) {
+                Status::Halted | Status::Gone => continue,
+                Status::Returned => self.start_afresh(),
+                Status::Present => {}
+            }
             let current = self.recent.push();
             current.extend(
                 self.inputs.iter().map(|&node| values[node][row]).map(|x| if x.abs() < HUGE { x } else { f64::NAN }),
@@ -195,11 +201,20 @@ impl Regressions {
                 current[0] = f64::NAN;
             }
             self.train(&mut scratch);
-            if let Some((line, _)) = wanted.next_if(|(_, next)| **next == row) {
+            if let Some(line) = line {
                 let Line { values, densities, .. } = scores.line_mut(line);
                 self.forecast(&mut scratch, &mut Forecasts { values, densities });
             }
         }
+    }
+
+    /// Forgets every row.
+    fn start_afresh(&mut self) {
+        let shared = self.groups.iter().flat_map(Group::trained_members).map(|(member, _)| member);
+        let members = shared.chain(self.unshared.iter().flat_map(Unshared::members).cloned()).collect();
+        self.groups = vec![Group::new(members)];
+        self.unshared.clear();
+        self.recent.rows.clear();
     }
 
     fn forecast(&mut self, scratch: &mut Scratch, out: &mut Forecasts) {

@@ -9,7 +9,7 @@ use super::scoring::Trades;
 use super::series::SeriesScorer;
 use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
-use crate::scores::{HUGE, Yardstick};
+use crate::scores::{Arrears, HUGE, Yardstick};
 use crate::spec::Model;
 
 /// Consecutive models on one asset.
@@ -90,6 +90,13 @@ impl SeparateScorer {
                 yardsticks[line * runs + index] = own_benchmark.yardstick(own_line);
                 for (member, slot) in run.slots().enumerate() {
                     scores.set(line, slot, on_asset.cell(own_line, member));
+                }
+            }
+            if !on_asset.block.arrears().is_empty() {
+                let lines = Vec::from_iter(benchmark.lines_of(run.asset));
+                for &own in on_asset.block.arrears() {
+                    let arrears = Arrears { line: lines[own.line], slot: run.first_slot + own.slot, ..own };
+                    scores.block.set_arrears(arrears, own_benchmark.scores[own.line]);
                 }
             }
         }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
+use super::accounts::AccountScorer;
 use super::benchmark_scores::RowRoles;
 use super::model_scores::Line;
 use super::regressions::Regressions;
-use super::scoring::{Density, ScoreFunction, Trades};
+use super::scoring::{Density, ScoreFunction, SharedRow, Trades};
 use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::base::lanes::{LANES, flat_mut, prefetch, vectorised};
-use crate::expr::{Binary, Expr, Graph, NodeId, Op, Values};
+use crate::expr::{Binary, Expr, Graph, NodeId, Op, Status, Values};
 use crate::scores::HUGE;
 use crate::spec::{Kind, Model};
 
@@ -26,7 +27,12 @@ struct Direct {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SeriesScorer {
     direct: Vec<Direct>,
+    accounts: Vec<AccountScorer>,
     regressions: Vec<Regressions>,
+    /// What is taken off a `returns` model.
+    cash: Option<NodeId>,
+    /// Whether the accounts and the benchmark both carry their returns across the rows that are not scored.
+    bridges_gaps: bool,
     function: ScoreFunction,
 }
 
@@ -44,6 +50,7 @@ fn error_variance(forecast: &Arc<Expr>, target: &Arc<Expr>) -> Arc<Expr> {
 impl SeriesScorer {
     pub fn new(models: &[&Model], protocol: &Protocol, graph: &mut Graph) -> Self {
         let mut direct = Vec::new();
+        let mut accounts = Vec::new();
         let mut by_window = IndexMap::<_, Vec<_>>::new();
         for (slot, model) in models.iter().enumerate() {
             match model {
@@ -51,12 +58,15 @@ impl SeriesScorer {
                     by_window.entry(regression.window).or_default().push((slot, regression))
                 }
                 Model::Expression(kind, expr) => {
-                    let (scored, lag) = kind.scored(expr, protocol.horizon);
-                    let value = graph.add(&scored, lag, &protocol.features);
+                    let value = match kind {
+                        Kind::Position => protocol.position_in_force(expr, graph),
+                        _ => graph.add(expr, 0, &protocol.features),
+                    };
                     let variance = (protocol.target.as_ref().filter(|_| protocol.score.needs_variance()))
                         .map(|target| graph.add(&error_variance(expr, target), protocol.horizon, &protocol.features));
                     direct.push(Direct { slot, value, variance });
                 }
+                Model::Account(account) => accounts.push(AccountScorer::new(slot, model, account, protocol, graph)),
                 Model::OnAsset(..) => unreachable!("a formula has no asset"),
             }
         }
@@ -64,9 +74,14 @@ impl SeriesScorer {
             let target = protocol.target_node(graph).expect("a regression is refused without a target");
             Regressions::new(window, &members, target, protocol, graph)
         });
-        let function =
-            ScoreFunction::new(protocol.score, protocol.cost, models.iter().map(|model| model.kind()).collect());
-        Self { regressions: regressions.collect(), direct, function }
+        Self {
+            regressions: regressions.collect(),
+            direct,
+            accounts,
+            cash: protocol.cash_per_row().map(|cash| graph.add(&cash, 0, &protocol.features)),
+            bridges_gaps: protocol.benchmark_bridges_gaps(),
+            function: ScoreFunction::new(models, protocol),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -86,7 +101,8 @@ impl SeriesScorer {
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
         let direct =
             self.direct.iter_mut().flat_map(|direct| [&mut direct.value].into_iter().chain(&mut direct.variance));
-        direct.chain(self.regressions.iter_mut().flat_map(Regressions::nodes_mut))
+        let accounts = self.accounts.iter_mut().flat_map(AccountScorer::nodes_mut);
+        direct.chain(accounts).chain(self.regressions.iter_mut().flat_map(Regressions::nodes_mut)).chain(&mut self.cash)
     }
 
     /// Makes it read [one asset's values](Values::of_asset) of the nodes that are returned.
@@ -109,6 +125,10 @@ impl SeriesScorer {
             }
         }
         self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
+        for mut account in other.accounts {
+            account.slot += offset;
+            self.accounts.push(account);
+        }
         self.function.absorb(other.function);
     }
 
@@ -147,17 +167,31 @@ impl SeriesScorer {
             let scorable = benchmark.dropped.iter().filter(|dropped| dropped.has_target || !needs_target);
             counts[slot] = scorable.filter(|dropped| values[value][dropped.row].abs() < HUGE).count() as u64;
         }
+        for account in &self.accounts {
+            let lost = benchmark.dropped.iter().filter(|dropped| values[account.returns][dropped.row].abs() < HUGE);
+            counts[account.slot] = if self.bridges_gaps { 0 } else { lost.count() as u64 };
+        }
         counts
     }
 
     /// Advances over the benchmark's rows, and writes each model's value and own score, which is NaN if it has none.
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
         self.evaluate(values, &benchmark.rows, scores);
-        for line in 0..scores.block.lines() {
+        let mut scored = benchmark.rows.wanted.iter().enumerate().peekable();
+        for row in benchmark.rows.inside.clone() {
+            if values.roll.status(row, 0) == Status::Returned {
+                self.function.close_positions();
+            }
+            let Some((line, _)) = scored.next_if(|(_, next)| **next == row) else { continue };
+            let cash = self.cash.map_or(0.0, |cash| values[cash][row]);
             let Line { values, densities, scores } = scores.line_mut(line);
             // The benchmark has no values while it is scored itself.
             let rival = benchmark.values.get(line).copied().unwrap_or(values[0]);
-            vectorised!(self.function.row(benchmark.targets[line], rival, values, densities, scores));
+            let shared = SharedRow { target: benchmark.targets[line], benchmark: rival, cash };
+            vectorised!(self.function.row(shared, values, densities, scores));
+        }
+        for account in &mut self.accounts {
+            account.score(values, benchmark, scores);
         }
     }
 }

@@ -97,6 +97,10 @@ impl Unshared {
         blocks[index].push(member, moments);
     }
 
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
     fn empty(terms: usize) -> Self {
         Self {
             members: Vec::new(),

@@ -19,6 +19,8 @@ pub struct Footprint {
     /// The bytes of one copy of the engine's state.
     pub state: f64,
     pub(super) assets: usize,
+    /// The staggered books that each position is held in.
+    pub(super) books: usize,
     /// What each further asset adds to those two.
     pub(super) single_per_asset: f64,
     pub(super) state_per_asset: f64,
@@ -44,6 +46,7 @@ impl Footprint {
         self.single += added.single;
         self.state += added.state;
         self.assets += added.assets;
+        self.books = self.books.max(added.books);
         self.single_per_asset += added.single_per_asset;
         self.state_per_asset += added.state_per_asset;
         self.nodes.extend(added.nodes);

@@ -8,15 +8,17 @@ use crate::base::frame::Frame;
 use crate::base::lanes::{LANES, blocks};
 use crate::engine::{PARTITION_SIZE, Trial};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
-use crate::forecast::Protocol;
+use crate::forecast::{Cash, Protocol};
 use crate::history::piece_rows;
 use crate::scores::{Measure, ScoreMoments};
-use crate::spec::{Combine, Definition, Kind, Model, Regression, Window};
+use crate::spec::{Account, Combine, Definition, Kind, Model, Regression, Window};
 
 /// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
 const TRIAL: usize = 1000;
 /// A model's moments, e-process, fade monitor and profile.
 const MODEL_STATE: usize = 820;
+/// What an `equity` model has pending, and its profile.
+const ACCOUNT_STATE: usize = 400;
 const EXPRESSION: usize = 100;
 const NODE_STATE: usize = 200;
 /// A node's values over the shortest chunk, and its place here.
@@ -132,8 +134,9 @@ impl<'a> Meter<'a> {
         let sums = series * size_of::<f64>() * LANES * blocks(bootstrap.replicates);
         self.add_per_asset(ASSET, ASSET_STATE + sums);
         self.add_features(&protocol.features);
-        if let Some(expr) = &protocol.target {
-            self.add_expression(expr, 0);
+        self.added.books = self.rows.min(protocol.target_span);
+        for expr in protocol.target.iter().cloned().chain(protocol.cash.as_ref().map(Cash::rate)) {
+            self.add_expression(&expr, 0);
         }
         self.add_model(&protocol.benchmark);
         self.added.sharers = None;
@@ -176,10 +179,11 @@ impl<'a> Meter<'a> {
         let is_on_each_asset = self.definition.is_panel() && model.asset().is_none();
         let is_portfolio = is_on_each_asset && model.kind() == Kind::Position && self.definition.score.is_of_returns();
         let scorer = if model.asset().is_some() { SCORER_STATE } else { 0 };
-        self.add_state(scorer);
+        let books = size_of::<f64>() * self.base.books.max(self.added.books);
+        self.add_state(scorer + books);
         if is_on_each_asset {
             // Weights that are the same for all assets take two nodes to spread.
-            self.add_per_asset(2 * ASSET_NODE, if is_portfolio { WEIGHT_STATE } else { SCORER_STATE });
+            self.add_per_asset(2 * ASSET_NODE, books + if is_portfolio { WEIGHT_STATE } else { SCORER_STATE });
         }
         match model.formula() {
             Model::OnAsset(..) => unreachable!("a formula has no asset"),
@@ -191,9 +195,18 @@ impl<'a> Meter<'a> {
                     self.add_per_asset(single, state);
                 }
             }
+            Model::Account(Account { value, flows }) => {
+                let operands =
+                    Vec::from_iter([value].into_iter().chain(flows).map(|expr| self.add_expression(expr, 0)));
+                // Its returns, its interest, and in a panel its value for each asset.
+                for step in 0..3 {
+                    self.add_node(key((&operands, step)), None);
+                }
+                self.add_state(ACCOUNT_STATE);
+                self.add_per_asset(0, if is_on_each_asset { ACCOUNT_STATE } else { 0 });
+            }
             Model::Expression(kind, expr) => {
-                let (scored, lag) = kind.scored(expr, horizon);
-                let node = self.add_expression(&scored, lag);
+                let node = self.add_expression(expr, kind.lag(horizon));
                 if self.definition.score.needs_variance() {
                     // The running variance of its errors takes six nodes, and is read a horizon later.
                     for step in 0..6 {

@@ -154,7 +154,7 @@ impl Snapshot {
         models: &[Arc<Model>],
         mut visit: impl FnMut(ScoredChunk),
     ) -> Result<()> {
-        let mut graph = Graph::default();
+        let mut graph = protocol.graph();
         let mut scores = ModelScores::default();
         let mut scorers = Scorers::new(protocol, [models], &mut graph);
         self.evaluate(&mut graph, |times, values| {

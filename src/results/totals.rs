@@ -5,8 +5,11 @@ use super::ranking::by_merit;
 use super::summary::Extras;
 use super::warnings::Warning;
 use super::{ModelResult, ModelSnapshot, Part, Report, SearchFacts, Standing, Summary};
+use crate::base::glob::matches_any;
+use crate::base::time::Axis;
 use crate::bootstrap::Overview;
 use crate::engine::Engine;
+use crate::expr::Restarts;
 
 pub struct Totals {
     /// It has no findings yet, since which of them stand depends on all the parts.
@@ -14,7 +17,8 @@ pub struct Totals {
     symptoms: Symptoms,
     overview: Overview,
     has_regressions: bool,
-    unscored_rows: usize,
+    /// The warnings about the rows and the settings, which every part has alike.
+    shared_warnings: Vec<Warning>,
     warmup_left: usize,
     /// The best few models, best first.
     top: Vec<ModelResult>,
@@ -44,7 +48,7 @@ impl Totals {
             symptoms: Symptoms::of(part),
             overview: part.engine.map(Engine::overview).unwrap_or_default(),
             has_regressions: part.engine.is_some_and(Engine::has_regressions),
-            unscored_rows: benchmark.map_or(0, |benchmark| benchmark.skipped()),
+            shared_warnings: part.shared_warnings(),
             warmup_left: benchmark.map_or(0, |benchmark| benchmark.warmup_left()),
             top: part.leaders(top_count).into_iter().map(|model| part.row(model, &Standing::default())).collect(),
             top_count,
@@ -86,16 +90,35 @@ impl Totals {
         let warmup = facts.spec.definition.warmup;
         let is_estimated = facts.spec.definition.benchmark.is_regression() || self.has_regressions;
         let warnings = [
-            (self.unscored_rows > 0).then_some(Warning::UnscoredRows(self.unscored_rows)),
             (ruined > 0).then_some(Warning::RuinedModels(ruined)),
             (constant > 0 && has_tests).then_some(Warning::ConstantModels(constant)),
             (is_estimated && has_tests && 4 * scored > warmup).then_some(Warning::EstimationError { scored, warmup }),
         ];
-        warnings.into_iter().flatten().collect()
+        self.shared_warnings.iter().cloned().chain(warnings.into_iter().flatten()).collect()
     }
 }
 
 impl Part<'_> {
+    fn shared_warnings(&self) -> Vec<Warning> {
+        let (Some(protocol), Some(engine)) = (self.facts.protocol, self.engine) else { return Vec::new() };
+        let [skipped, without_rate] = [engine.benchmark_scorer.skipped(), engine.benchmark_scorer.rows_without_rate()];
+        let restarts = engine.restarts().map(|Restarts { count, asset, time }| Warning::Restarts {
+            count,
+            asset: protocol.features.panel().map(|panel| panel.assets()[asset].clone()),
+            time: self.facts.axis.unwrap_or(Axis::Integer).format(time),
+            max_gap: protocol.max_gap,
+        });
+        let names = || self.facts.columns.iter().chain(protocol.features.names()).chain(protocol.features.fields());
+        let is_idle = |glob: &&String| !names().any(|name| matches_any(std::slice::from_ref(glob), name));
+        let idle = protocol.excess.iter().filter(is_idle).cloned().map(Warning::IdleExcess);
+        let of_rows = [
+            (skipped > 0).then_some(Warning::UnscoredRows(skipped)),
+            (without_rate > 0).then_some(Warning::RowsWithoutRate(without_rate)),
+            restarts,
+        ];
+        of_rows.into_iter().flatten().chain(idle).collect()
+    }
+
     /// The summary of a part that has all the search's models.
     pub fn summary_with_findings(&self) -> Summary {
         Totals::of(self, 0).finish(&self.facts, |_| Vec::new()).summary

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::base::names::excerpt;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::{LOSSES_NEEDED, Readiness};
 use crate::spec::{DoubtKind, Shard};
@@ -19,6 +20,16 @@ pub enum Warning {
         is_corrected: bool,
     },
     UnscoredRows(usize),
+    RowsWithoutRate(usize),
+    /// A glob of `excess` that matches no column.
+    IdleExcess(String),
+    /// Series that came back after more than `max_gap` absent rows, with the first asset and time.
+    Restarts {
+        count: usize,
+        asset: Option<String>,
+        time: String,
+        max_gap: usize,
+    },
     RuinedModels(usize),
     ConstantModels(usize),
     EstimationError {
@@ -102,6 +113,24 @@ impl Display for Warning {
             }
             Self::UnscoredRows(rows) => {
                 write!(f, "Rows left unscored because the benchmark had no finite score: {}.", grouped(rows))
+            }
+            Self::RowsWithoutRate(rows) => {
+                write!(f, "Rows left unscored because `risk_free` has no value in them: {}.", grouped(rows))
+            }
+            Self::IdleExcess(ref glob) => write!(f, "`excess` lists `{}`, which matches no column.", excerpt(glob)),
+            Self::Restarts { count, ref asset, ref time, max_gap } => {
+                let subject = asset.as_ref().map_or("The price".into(), |asset| format!("`{}`", excerpt(asset)));
+                let others = if count > 1 {
+                    format!(" That has happened {} times in all.", grouped(count))
+                } else {
+                    String::new()
+                };
+                write!(
+                    f,
+                    "{subject} came back at {time} after more than {}, and started afresh: nobody earned the move across \
+                     that gap.{others} If it was only halted, raise `max_gap` (--max-gap).",
+                    counted(max_gap, "absent row")
+                )
             }
             Self::RuinedModels(models) => write!(
                 f,

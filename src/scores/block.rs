@@ -14,6 +14,15 @@ pub struct Ruin {
     pub slot: usize,
 }
 
+/// A model's score for a row that ends several, with the benchmark's score over the same span.
+#[derive(Clone, Copy)]
+pub struct Arrears {
+    pub line: usize,
+    pub slot: usize,
+    pub own: f64,
+    pub benchmark: f64,
+}
+
 /// What models are compared with in one row.
 #[derive(Clone, Copy)]
 pub struct Yardstick {
@@ -65,6 +74,8 @@ pub struct ScoreBlock {
     advantages: Vec<Lanes>,
     /// The ruins, in the order of the lines.
     ruins: Vec<Ruin>,
+    /// In the order of the slots, and then of the lines.
+    arrears: Vec<Arrears>,
     has_absences: bool,
 }
 
@@ -73,6 +84,7 @@ impl ScoreBlock {
     pub fn reset(&mut self, lines: usize, models: usize) {
         self.models = models;
         self.lines = lines;
+        self.arrears.clear();
         self.own.resize(lines * row_blocks(models), Lanes::ZERO);
     }
 
@@ -101,6 +113,17 @@ impl ScoreBlock {
         flat_mut(&mut self.own)[position] = score;
     }
 
+    /// Enters a score that spans several rows. Over common rows the model has held the benchmark meanwhile, so there it
+    /// gets the line's `benchmark` score plus its advantage over the span.
+    pub fn set_arrears(&mut self, arrears: Arrears, benchmark: f64) {
+        self.set_own(arrears.line, arrears.slot, benchmark + (arrears.own - arrears.benchmark));
+        self.arrears.push(arrears);
+    }
+
+    pub fn arrears(&self) -> &[Arrears] {
+        &self.arrears
+    }
+
     /// One model's own score, which can be read before the comparison.
     #[inline(always)]
     pub fn own(&self, line: usize, slot: usize) -> f64 {
@@ -115,6 +138,7 @@ impl ScoreBlock {
         self.benchmark.resize(self.own.len(), Lanes::ZERO);
         self.advantages.resize(self.own.len(), Lanes::ZERO);
         self.ruins.clear();
+        self.arrears.sort_unstable_by_key(|arrears| (arrears.slot, arrears.line));
         self.has_absences = false;
         for line in 0..self.lines {
             let padding = line * self.width() + self.models..(line + 1) * self.width();
@@ -176,7 +200,11 @@ impl ScoreBlock {
     /// A model's cell, if the line is one of its own rows.
     #[inline(always)]
     pub fn own_cell(&self, line: usize, slot: usize) -> Option<Cell> {
-        Some(self.cell(line, slot)).filter(|cell| !cell.own.is_nan())
+        let cell = Some(self.cell(line, slot)).filter(|cell| !cell.own.is_nan())?;
+        Some(match self.arrears.binary_search_by_key(&(slot, line), |arrears| (arrears.slot, arrears.line)) {
+            Ok(index) => Cell { own: self.arrears[index].own, benchmark: self.arrears[index].benchmark, ..cell },
+            Err(_) => cell,
+        })
     }
 
     /// One model's cells in its own rows.

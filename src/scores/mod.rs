@@ -12,7 +12,7 @@ mod own_rows;
 mod score_moments;
 mod smooth;
 
-pub use block::{Cell, HUGE, Ruin, ScoreBlock, Yardstick};
+pub use block::{Arrears, Cell, HUGE, Ruin, ScoreBlock, Yardstick};
 pub use increments::{Increments, RowIncrements};
 pub use kernel::{Kernels, Precision};
 pub use measure::{Measure, PowerSums, Term};

@@ -8,7 +8,7 @@ use crate::base::error::{At, Error, Result, refuse};
 use crate::base::names::{Names, listed};
 use crate::base::time::Axis;
 use crate::expr::{Expr, Features, Panel, PanelName, Scope};
-use crate::forecast::Protocol;
+use crate::forecast::{Cash, Protocol};
 use crate::spec::{Definition, Expansion, Limits, Model};
 
 /// The panel `before`, with the assets and fields among `columns`. `None` unless the search is a panel.
@@ -30,6 +30,20 @@ fn require_assets(panel: &Panel, columns: &Names) -> Result<()> {
     )
 }
 
+fn bind_cash(definition: &Definition, scope: &Scope, axis: Option<Axis>) -> Result<Option<Cash>> {
+    let Some(text) = definition.risk_free.as_ref().filter(|_| definition.has_cash()) else { return Ok(None) };
+    let cash = match (definition.yearly_rate(), axis, definition.periods_per_year) {
+        (None, ..) => Cash::PerRow(scope.bind(text)?),
+        (Some(rate), Some(Axis::Integer), Some(rows)) => Cash::PerRow(Expr::number(rate / rows)),
+        (Some(_), Some(Axis::Integer), None) => refuse!(
+            "a number is a rate for a year, and the data's times are plain integers: say how many rows make a year \
+             with periods_per_year (--periods-per-year)"
+        ),
+        (Some(rate), ..) => Cash::Yearly(rate),
+    };
+    Ok(Some(cash))
+}
+
 /// Binds a definition to columns. The protocol is complete only if there is no problem.
 pub fn bind_protocol(
     definition: &Definition,
@@ -46,7 +60,8 @@ pub fn bind_protocol(
     let scope = Scope::new(&features, columns, limits.sizes());
     let mut note = |problem: Error| problems.push(problem);
     let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
-    let mut benchmark = Model::Expression(definition.benchmark.kind(), Expr::number(f64::NAN));
+    let cash = bind_cash(definition, &scope, axis).at("risk_free").map_err(&mut note).ok().flatten();
+    let mut benchmark = Model::of_kind(definition.benchmark.kind(), Expr::number(f64::NAN), None);
     let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
         expansion.each(&mut |expanded| {
             benchmark = expanded.model;
@@ -55,8 +70,12 @@ pub fn bind_protocol(
     });
     bound.at("benchmark").unwrap_or_else(&mut note);
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
-    let Definition { horizon, warmup, score, cost, worst_loss, combine, .. } = *definition;
+    let Definition { horizon, warmup, score, cost, worst_loss, combine, max_gap, .. } = *definition;
     Protocol {
+        target_span: target.as_ref().filter(|_| score.is_of_returns()).map_or(1, |target| features.span_of(target)),
+        max_gap,
+        cash,
+        excess: definition.excess.clone(),
         features,
         target,
         benchmark: Arc::new(benchmark),

@@ -9,6 +9,9 @@ use crate::base::names::excerpt;
 pub struct Comparison {
     pub benchmark: BenchmarkName,
     pub score: Score,
+    /// Whether `risk_free` is taken off the returns.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_over_cash: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,7 +26,7 @@ pub enum BenchmarkName {
 
 impl Definition {
     pub fn comparison(&self) -> Comparison {
-        Comparison { benchmark: BenchmarkName::of(&self.benchmark), score: self.score }
+        Comparison { benchmark: BenchmarkName::of(&self.benchmark), score: self.score, is_over_cash: self.has_cash() }
     }
 }
 

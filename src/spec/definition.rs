@@ -101,6 +101,25 @@ pub struct Definition {
     pub assets: Vec<String>,
     #[serde(default, skip_serializing_if = "Combine::is_default")]
     pub combine: Combine,
+    /// An expression for the row's rate, or a number, which is a rate for a year.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub risk_free: Option<String>,
+    /// Globs over the columns that are excess returns already.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub excess: Vec<String>,
+    /// The rows that a yearly `risk_free` is spread over if the times are plain integers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub periods_per_year: Option<f64>,
+    #[serde(default = "default_max_gap", skip_serializing_if = "is_default_max_gap")]
+    pub max_gap: usize,
+}
+
+pub fn default_max_gap() -> usize {
+    30
+}
+
+fn is_default_max_gap(rows: &usize) -> bool {
+    *rows == default_max_gap()
 }
 
 impl Definition {

@@ -10,7 +10,7 @@ use super::{Definition, Kind, ModelSpec};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::glob;
 use crate::base::names::{Names, excerpt, suggest};
-use crate::expr::{Binary, Dependents, Expr, Op, Scope, names_in};
+use crate::expr::{Dependents, Expr, Scope, names_in};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
 const MOST_TERMS: usize = 500;
@@ -30,21 +30,48 @@ pub struct Regression {
     pub window: Window,
 }
 
+/// A model of the kind `equity`.
+#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
+pub struct Account {
+    pub value: Arc<Expr>,
+    /// The money paid in.
+    pub flows: Option<Arc<Expr>>,
+}
+
 /// One model's definition.
 #[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
 pub enum Model {
     Regression(Regression),
+    /// Of any kind but [`Kind::Equity`].
     Expression(Kind, Arc<Expr>),
+    Account(Account),
     /// Another, on the asset with this number alone.
     OnAsset(usize, Arc<Model>),
 }
 
 impl Model {
+    /// The model of this `kind` whose values are `expr`.
+    pub fn of_kind(kind: Kind, expr: Arc<Expr>, flows: Option<Arc<Expr>>) -> Self {
+        if kind == Kind::Equity { Self::Account(Account { value: expr, flows }) } else { Self::Expression(kind, expr) }
+    }
+
+    /// The expression of a model that is no regression.
+    pub fn values(&self) -> Option<&Arc<Expr>> {
+        match self.formula() {
+            Self::Expression(_, expr) | Self::Account(Account { value: expr, .. }) => Some(expr),
+            _ => None,
+        }
+    }
+
+    pub fn account(&self) -> Option<&Account> {
+        if let Self::Account(account) = self.formula() { Some(account) } else { None }
+    }
+
     /// The kind of the values that are scored.
     pub fn kind(&self) -> Kind {
         match self {
             Self::Regression(_) => Kind::Forecast,
-            Self::Expression(Kind::Equity, _) => Kind::Returns,
+            Self::Account(_) => Kind::Returns,
             Self::Expression(kind, _) => *kind,
             Self::OnAsset(_, model) => model.kind(),
         }
@@ -65,8 +92,7 @@ impl Model {
 
     /// The column or field that it is, if it is no more than that.
     pub fn column(&self) -> Option<&String> {
-        let Self::Expression(_, expr) = self.formula() else { return None };
-        if let Expr::Column(name) | Expr::Field(name) = &**expr { Some(name) } else { None }
+        self.values()?.input_name()
     }
 
     pub fn is_among(&self, dependents: &Dependents) -> bool {
@@ -77,6 +103,7 @@ impl Model {
         let lists: [&[_]; 3] = match self.formula() {
             Self::Regression(fit) => [&fit.regressors, &fit.augment, &fit.instruments],
             Self::Expression(_, expr) => [std::slice::from_ref(expr), &[], &[]],
+            Self::Account(account) => [std::slice::from_ref(&account.value), account.flows.as_slice(), &[]],
             Self::OnAsset(..) => unreachable!("a formula has no asset"),
         };
         lists.into_iter().flatten()
@@ -84,18 +111,9 @@ impl Model {
 }
 
 impl Kind {
-    /// What gives the scored values of a model of this kind, and by how many rows they are lagged.
-    pub(crate) fn scored(self, expr: &Arc<Expr>, horizon: usize) -> (Arc<Expr>, usize) {
-        match self {
-            Self::Position => (expr.clone(), horizon),
-            Self::Equity => {
-                let before = Expr::apply(Op::LastValue, &[expr]);
-                let is_solvent = Expr::apply(Op::Binary(Binary::Greater), &[&before, &Expr::number(0.0)]);
-                let growth = Expr::apply(Op::Binary(Binary::Growth), &[expr, &before]);
-                (Expr::apply(Op::If, &[&is_solvent, &growth, &Expr::number(f64::NAN)]), 0)
-            }
-            Self::Returns | Self::Loss | Self::Forecast => (expr.clone(), 0),
-        }
+    /// The rows from a value of this kind to the row that it is scored in.
+    pub(crate) fn lag(self, horizon: usize) -> usize {
+        if self == Self::Position { horizon } else { 0 }
     }
 }
 
@@ -164,7 +182,14 @@ impl<'a> Expansion<'a> {
         }
         let names = match (&spec.subsets, &spec.columns) {
             (Some(subsets), _) => scope.candidates(&subsets.of, &subsets.except)?,
-            (_, Some(columns)) => scope.matching(&columns.of, &columns.except),
+            (_, Some(columns)) => {
+                let mut names = scope.matching(&columns.of, &columns.except);
+                let flows = spec.flows().and_then(|text| scope.bind(text).ok());
+                for input in flows.iter().flat_map(|flows| scope.features.inputs_of(flows)) {
+                    names.retain(|name| Some(name) != input.input_name());
+                }
+                names
+            }
             _ => Names::new(),
         };
         let sizes = spec.subsets.iter().flat_map(|subsets| subsets.size.iter());
@@ -175,6 +200,7 @@ impl<'a> Expansion<'a> {
         let texts: Vec<&str> = (lists.flat_map(|list| list.iter()).chain(spec.window.iter().map(|window| &window.0)))
             .map(String::as_str)
             .chain(spec.expression().map(|(_, text)| text))
+            .chain(spec.flows())
             .collect();
         let is_used = |name: &str| texts.iter().any(|text| names_in(text, scope.sizes).contains(&name));
         if let Some(unused) = spec.grid.keys().find(|name| !is_used(name)) {
@@ -264,14 +290,15 @@ impl<'a> Expansion<'a> {
             visit(Expanded { id: id(&terms.join("+")), model, wording: Wording { spec, terms, parameters } })
         };
 
+        let flows = spec.flows().map(|text| scope.bind(text).at("flows")).transpose()?;
         if let Some((kind, text)) = spec.expression() {
-            return visit(&[text], Model::Expression(kind, scope.bind(text)?));
+            return visit(&[text], Model::of_kind(kind, scope.bind(text)?, flows));
         }
         if spec.columns.is_some() {
             return self
                 .names
                 .iter()
-                .try_for_each(|name| visit(&[name], Model::Expression(spec.kind(), bind_name(name)?)));
+                .try_for_each(|name| visit(&[name], Model::of_kind(spec.kind(), bind_name(name)?, flows.clone())));
         }
         let augment = bind_all(&spec.augment)?;
         let instruments = bind_all(&spec.instruments)?;

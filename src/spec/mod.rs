@@ -2,6 +2,7 @@
 
 pub mod audits;
 mod bootstrap;
+mod cash;
 mod comparison;
 mod config;
 pub mod decode;
@@ -16,11 +17,12 @@ mod search;
 mod wording;
 
 pub use bootstrap::{Bootstrap, Scheme};
+pub use cash::{is_named_like_excess, is_named_like_rate};
 pub use comparison::{BenchmarkName, Comparison};
 pub use config::Config;
 pub use definition::{Combine, Definition, Shard};
 pub use doubt::DoubtKind;
-pub use expand::{Expanded, Expansion, Model, Regression, Window};
+pub use expand::{Account, Expanded, Expansion, Model, Regression, Window};
 pub use input::{Decimal, InputSettings, time_zone};
 pub use limits::Limits;
 pub use model::{ColumnsSpec, Kind, ModelSpec};

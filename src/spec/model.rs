@@ -106,6 +106,8 @@ pub struct ModelSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) equity: Option<Text>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) flows: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) columns: Option<ColumnsSpec>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) grid: IndexMap<String, List<GridValue>>,
@@ -174,7 +176,11 @@ impl ModelSpec {
         let lists = globs.into_iter().chain(self.regressors.as_deref()).chain([&*self.augment, &*self.instruments]);
         let of_grid = self.grid.values().flat_map(|values| values.iter().filter_map(GridValue::name));
         let own = self.expression().map(|(_, text)| text);
-        lists.flat_map(|list| list.iter()).map(String::as_str).chain(own).chain(of_grid)
+        lists.flat_map(|list| list.iter()).map(String::as_str).chain(own).chain(self.flows()).chain(of_grid)
+    }
+
+    pub(crate) fn flows(&self) -> Option<&str> {
+        self.flows.as_ref().map(|text| text.0.as_str())
     }
 
     pub(crate) fn is_regression(&self) -> bool {
@@ -217,6 +223,9 @@ impl ModelSpec {
         }
         if !self.is_regression() && (self.window.is_some() || !self.augment.is_empty()) {
             refuse!("window and augment go with regressors or subsets");
+        }
+        if self.flows.is_some() && self.kind() != Kind::Equity {
+            refuse!("flows go with the kind `equity`");
         }
         if !self.instruments.is_empty() && self.regressors.as_ref().is_none_or(|r| r.len() > self.instruments.len()) {
             refuse!("instruments go with regressors, at least one for each; list an exogenous regressor in both");

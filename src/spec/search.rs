@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
-use super::definition::Bound;
+use super::definition::{Bound, default_max_gap};
 use super::{Bootstrap, Combine, Definition, DoubtKind, InputSettings, Kind, Limits, ModelSpec, Scheme, Score};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
@@ -68,6 +68,9 @@ struct SearchTable {
     warmup: Option<usize>,
     score: Option<Score>,
     cost: f64,
+    risk_free: Option<Text>,
+    excess: List<String>,
+    max_gap: Option<usize>,
     worst_loss: Option<f64>,
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
@@ -114,7 +117,12 @@ impl SearchSpec {
     pub(super) fn inspect(value: Value, limits: Limits) -> (Self, Vec<Error>) {
         let mut problems = Vec::new();
         let table: SearchTable = decode(value, &mut problems);
-        let default = if table.target.is_some() { json!({ "regressors": [] }) } else { json!({ "returns": "0" }) };
+        let is_over_cash = table.risk_free.as_ref().is_some_and(|rate| rate.0.trim().parse() != Ok(0.0));
+        let default = if table.target.is_some() && !is_over_cash {
+            json!({ "regressors": [] })
+        } else {
+            json!({ "returns": "0" })
+        };
         let plain = ModelSpec::from_value(default).expect("the default benchmark is valid");
         let benchmark = table.benchmark.map_or(Ok(plain.clone()), ModelSpec::from_value).unwrap_or_else(|problem| {
             problems.push(problem.at("benchmark"));
@@ -135,7 +143,7 @@ impl SearchSpec {
         if table.assets.is_none() && table.combine.is_some() {
             problems.push(fault!(Invalid, "combine: goes with `assets`"));
         }
-        let spec = Self {
+        let mut spec = Self {
             name: table.name,
             time: table.time,
             definition: Definition {
@@ -152,6 +160,10 @@ impl SearchSpec {
                 shard: None,
                 assets,
                 combine: table.combine.unwrap_or_default(),
+                risk_free: table.risk_free.map(|text| text.0),
+                excess: table.excess.0,
+                periods_per_year: None,
+                max_gap: table.max_gap.unwrap_or_else(default_max_gap),
             },
             level: table.level.unwrap_or(0.05),
             accepted_doubts: table.accept_doubts.0.into_iter().collect(),
@@ -164,8 +176,15 @@ impl SearchSpec {
             audits: table.audit,
             limits,
         };
+        spec.spread_yearly_rate();
         problems.extend(spec.problems());
         (spec, problems)
+    }
+
+    /// Makes `periods_per_year` a part of the definition if a yearly `risk_free` may need it. Otherwise it decides no number.
+    pub(crate) fn spread_yearly_rate(&mut self) {
+        let is_needed = self.definition.has_cash() && self.definition.yearly_rate().is_some();
+        self.definition.periods_per_year = self.periods_per_year.filter(|_| is_needed);
     }
 
     fn problems(&self) -> Vec<Error> {
@@ -191,6 +210,7 @@ impl SearchSpec {
                 "benchmark: must be one model, without subsets, columns or grid",
             ),
             self.definition.check_worst_loss().at("worst_loss"),
+            self.definition.check_cash().at("risk_free"),
             bootstrap.check().at("bootstrap"),
             self.definition.span(axis).map(drop),
         ];

@@ -27,6 +27,9 @@ impl Display for Wording<'_> {
                 write!(f, "; {key} = [{}]", list.join(", "))?;
             }
         }
+        if let Some(flows) = spec.flows() {
+            write!(f, "; flows = {flows}")?;
+        }
         if let Some(window) = &spec.window {
             write!(f, "; window = {}", window.0)?;
         }

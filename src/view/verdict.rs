@@ -70,10 +70,10 @@ impl Verdict {
         }
         let mut verdict =
             Self::from_edges(report).or_else(|| Self::from_pvalues(report)).unwrap_or_else(|| Self::waiting(report));
-        let is_against_zero =
-            report.comparison.as_ref().is_some_and(|comparison| comparison.benchmark == BenchmarkName::Zero);
-        if is_against_zero && matches!(verdict.tone, Tone::Maybe | Tone::Edge) {
-            verdict.text.push_str(" Beating zero is not beating the market.");
+        let against_zero = report.comparison.as_ref().filter(|comparison| comparison.benchmark == BenchmarkName::Zero);
+        if let (Some(comparison), Tone::Maybe | Tone::Edge) = (against_zero, verdict.tone) {
+            let benchmark = if comparison.is_over_cash { "cash" } else { "zero" };
+            verdict.text += &format!(" Beating {benchmark} is not beating the market.");
         }
         verdict
     }
@@ -249,10 +249,12 @@ fn brief(p: f64, level: f64) -> String {
 /// Such as "the benchmark (buy and hold) on log return".
 fn describe(comparison: &Comparison) -> String {
     let benchmark = match &comparison.benchmark {
+        BenchmarkName::Zero if comparison.is_over_cash => "cash".into(),
         BenchmarkName::Zero => "zero".into(),
         BenchmarkName::BuyAndHold => "buy and hold".into(),
         BenchmarkName::RunningMean => "the running mean".into(),
         BenchmarkName::Other(name) => format!("`{name}`"),
     };
-    format!("the benchmark ({benchmark}) on {}", comparison.score.in_words())
+    let basis = if comparison.is_over_cash && comparison.benchmark != BenchmarkName::Zero { " over cash" } else { "" };
+    format!("the benchmark ({benchmark}) on {}{basis}", comparison.score.in_words())
 }

@@ -39,8 +39,14 @@ impl Reader {
     pub(in crate::input) fn is_named(&self, name: &str) -> bool {
         let definition = &self.spec.definition;
         let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
-        let mut texts =
-            of_models.chain(definition.target.iter().chain(self.spec.features.values()).map(String::as_str));
+        let mut texts = of_models.chain(
+            definition
+                .target
+                .iter()
+                .chain(&definition.risk_free)
+                .chain(self.spec.features.values())
+                .map(String::as_str),
+        );
         let is_meant = |used: &str| {
             used.eq_ignore_ascii_case(name)
                 || PanelName::parse(used).is_some_and(|of| of.field.eq_ignore_ascii_case(name))

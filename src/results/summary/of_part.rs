@@ -54,7 +54,9 @@ impl Part<'_> {
     fn periods_per_year(&self) -> Option<f64> {
         let is_dated = self.facts.axis.is_some_and(Axis::is_calendar);
         let span = self.engine.and_then(|engine| engine.span).filter(|_| is_dated);
-        self.facts.spec.periods_per_year.or_else(|| span?.periods_per_year())
+        // Each row's return is that of one staggered book, which is renewed so much less often.
+        let books = self.facts.protocol.map_or(1, |protocol| protocol.target_span);
+        self.facts.spec.periods_per_year.or_else(|| Some(span?.periods_per_year()? / books as f64))
     }
 
     fn fingerprint(&self) -> IndexMap<String, String> {
@@ -75,7 +77,8 @@ impl Part<'_> {
             ("target of the scored rows", format!("{:016x}", digests.targets)),
             ("benchmark", format!("{:016x}", digests.benchmark_scores)),
         ];
-        entries.into_iter().map(|(name, value)| (name.into(), value)).collect()
+        let cash = definition.risk_free.clone().filter(|_| definition.has_cash()).map(|rate| ("risk_free", rate));
+        entries.into_iter().chain(cash).map(|(name, value)| (name.into(), value)).collect()
     }
 
     fn leader(&self, engine: &Engine) -> Option<Leader> {

@@ -185,6 +185,8 @@ def check(
     kind: str | None = None,
     benchmark: Data = None,
     target: Data = None,
+    risk_free: Data = None,
+    flows: Data = None,
     except_: Hashable | Iterable[Hashable] = None,
     config: Config | None = None,
     models: Data = None,
@@ -198,6 +200,8 @@ def check(
         kind: What every column holds: "returns", "equity", "loss", "forecast" or "position".
         benchmark: Its column's label, or its values.
         target: The same for the outcome that is forecast or traded.
+        risk_free: What cash earns: a number for a year, or the name or the values of a column with each row's rate.
+        flows: The label or the values of the money that is paid into each `equity` account.
         except_: Labels, or globs, of the columns that are no models.
         config: In the place of all those: a TOML file, its contents as a dict, or the dict of one search.
         models: More models for the config: a list of dicts, a table or a path.
@@ -214,6 +218,11 @@ def check(
         keywords["except"] = [_tables.name_in(data, label).replace(",", "?") for label in labels]
     data, keywords["benchmark"] = _column(data, "benchmark", benchmark)
     data, keywords["target"] = _column(data, "target", target)
+    data, keywords["flows"] = _column(data, "flows", flows)
+    if isinstance(risk_free, numbers.Real):
+        keywords["risk_free"] = risk_free
+    else:
+        data, keywords["risk_free"] = _column(data, "risk_free", risk_free)
     keywords.pop("json", None)
     outputs = {flag: os.path.abspath(str(path)) for flag in OUTPUTS if (path := keywords.pop(flag, None))}
 

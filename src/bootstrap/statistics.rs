@@ -92,6 +92,10 @@ impl ModelStatistics {
         &self.estimates
     }
 
+    pub fn moments(&self) -> &ScoreMoments {
+        &self.moments
+    }
+
     /// An overview of the estimates, as of the last [`Self::refresh`].
     pub fn overview(&self) -> Overview {
         self.overview

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::de::DeserializeOwned;
 
 use crate::spec::decode::explain;
-use crate::spec::{Decimal, DoubtKind, Kind, Scheme, Score, Shard};
+use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Kind, Scheme, Score, Shard};
 
 const LISTEN: &str = "127.0.0.1:19570";
 
@@ -27,6 +27,21 @@ fn score(text: &str) -> Result<Score, String> {
     match text.strip_prefix("quantile=") {
         Some(level) => level.parse().map(Score::Quantile).map_err(|_| "write quantile=0.05".into()),
         None => named(text),
+    }
+}
+
+fn acceptance(text: &str) -> Result<Acceptance, String> {
+    Ok(match text.split_once('=') {
+        Some((kind, glob)) => Acceptance { kind: named(kind)?, models: Some(vec![glob.into()]) },
+        None => Acceptance { kind: named(text)?, models: None },
+    })
+}
+
+/// A summary names only a few of the doubted models, so a merger cannot tell whether a glob covers them all.
+fn whole_kind(text: &str) -> Result<DoubtKind, String> {
+    match acceptance(text)? {
+        Acceptance { kind, models: None } => Ok(kind),
+        _ => Err("to accept a doubt for some models only, do so in the searches that are merged".into()),
     }
 }
 
@@ -165,13 +180,6 @@ pub struct Demo {
     pub exposure: Exposure,
 }
 
-#[derive(Args)]
-pub struct AcceptedDoubts {
-    /// Kinds of doubt to turn into warnings, such as level,too_good
-    #[arg(long = "accept-doubts", value_name = "KIND", value_delimiter = ',', value_parser = named::<DoubtKind>)]
-    pub accepted: Vec<DoubtKind>,
-}
-
 /// Settings that replace the config's, in every search.
 #[derive(Args)]
 #[command(next_help_heading = "The tests")]
@@ -179,9 +187,9 @@ pub struct Overrides {
     /// Bootstrap replicates
     #[arg(long, value_name = "N")]
     pub replicates: Option<usize>,
-    /// The mean block length, in rows
+    /// The mean block length, in rows; for check also auto, the advised length
     #[arg(long, value_name = "ROWS")]
-    pub block: Option<f64>,
+    pub block: Option<BlockLength>,
     /// The bootstrap's seed
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
@@ -206,8 +214,9 @@ pub struct Overrides {
     /// The rows that make a year, for annual figures [default: from the times]
     #[arg(long, value_name = "ROWS", value_parser = positive)]
     pub periods_per_year: Option<f64>,
-    #[command(flatten)]
-    pub doubts: AcceptedDoubts,
+    /// Kinds of doubt to turn into warnings, such as level,too_good; KIND=GLOB does so for some models only
+    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = acceptance)]
+    pub accept_doubts: Vec<Acceptance>,
     /// Keep only the models of shard I (from 0) of N
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
@@ -522,8 +531,9 @@ pub struct Merge {
     pub max_lag: Duration,
     #[command(flatten)]
     pub trust: TrustFlag,
-    #[command(flatten)]
-    pub doubts: AcceptedDoubts,
+    /// Kinds of doubt to turn into warnings, such as level,too_good
+    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = whole_kind)]
+    pub accept_doubts: Vec<DoubtKind>,
     #[command(flatten)]
     pub exposure: Exposure,
 }

@@ -12,9 +12,9 @@ use crate::base::frame::Frame;
 use crate::daemon::AuditRun;
 use crate::engine::Progress;
 use crate::input::Parsed;
-use crate::results::{Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
+use crate::results::{AdviceSample, Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
 use crate::search::{Delivery, Search, Waves};
-use crate::spec::{ModelSpec, SearchSpec};
+use crate::spec::{BlockLength, ModelSpec, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::AuditAccount;
 
@@ -95,7 +95,11 @@ fn feed_all(search: &mut Search, data: Vec<Named<Parsed>>, progress: Progress) -
 }
 
 impl Work {
-    pub fn check(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+    pub fn check(mut self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+        if self.spec.has_auto_block {
+            let advised = self.advised_block()?;
+            Arc::make_mut(&mut self.spec).set_block(advised.map(BlockLength::Rows));
+        }
         let declarations = self.spec.models.iter().chain(self.models.iter().flat_map(|(_, models)| models));
         match Waves::are_needed(&self.spec, declarations, &self.data[0].1.frame.names) {
             true if args.report.is_none() => self.in_waves(args, table),
@@ -105,6 +109,13 @@ impl Work {
             }),
             false => self.whole(args, table),
         }
+    }
+
+    /// The advice for all the search's models, so that its shards agree on it.
+    fn advised_block(&self) -> Result<Option<f64>> {
+        let mut unsharded = Self { spec: self.spec.clone(), models: self.models.clone(), data: self.data.clone() };
+        Arc::make_mut(&mut unsharded.spec).definition.shard = None;
+        Ok(unsharded.into_waves()?.advice_sample()?.counsel()?.block)
     }
 
     fn rows(&self) -> usize {
@@ -151,39 +162,47 @@ impl Work {
         })?;
         pvalue_history.record(&results.report);
         drop(bar);
-        let mut checked = Checked::new(results)?;
+        let mut checked = Checked::new(results, &search.part().advice_sample(), &self.spec)?;
         checked.per_model = table.map(|table| table.hold(&self.spec.name, &search.models()));
         checked.run_audits(args, &self.spec, || Ok(search.snapshot()))?;
         Ok(Checked { whole: Some(Whole { search, pvalue_history }), ..checked })
     }
 
-    fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+    fn into_waves(self) -> Result<Waves> {
         let mut search = self.configured(false)?;
         let config = (self.config_place(), self.spec.models.clone());
         let notes = self.data[0].1.notes.clone();
         feed_all(&mut search, self.data, &|_| ())?;
-        let rows = search.contents().history.len();
         let mut waves = Waves::new(search);
         for (place, models) in [config].iter().chain(&self.models) {
             waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
         }
+        Ok(waves)
+    }
 
-        let passes = waves.count() * if self.spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
-        let bar = Bar::new(self.spec.name.clone(), passes * rows, args.progress_lines);
-        let mut spool = table.map(|table| table.spool(&self.spec.name)).transpose()?;
+    fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+        let spec = self.spec.clone();
+        let waves = self.into_waves()?;
+        let passes = waves.count() * if spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
+        let bar = Bar::new(spec.name.clone(), passes * waves.rows(), args.progress_lines);
+        let mut spool = table.map(|table| table.spool(&spec.name)).transpose()?;
         let keep = |wave: &Part| spool.as_mut().map_or(Ok(()), |spool| spool.push(&wave.unfinished_rows()));
         let (results, standings) = waves.score(TOP, keep, &|rows| bar.advance(rows))?;
         drop(bar);
-        let mut checked = Checked::new(results)?;
+        let mut checked = Checked::new(results, &waves.advice_sample()?, &spec)?;
         checked.per_model = spool.map(|spool| spool.finish(standings)).transpose()?;
-        checked.run_audits(args, &self.spec, || waves.snapshot())?;
+        checked.run_audits(args, &spec, || waves.snapshot())?;
         Ok(checked)
     }
 }
 
 impl Checked {
-    fn new(Results { summary, mut report, top, best_model }: Results) -> Result<Self> {
-        report.advise(best_model.advice()?);
+    fn new(
+        Results { summary, mut report, top, .. }: Results,
+        sample: &AdviceSample,
+        spec: &SearchSpec,
+    ) -> Result<Self> {
+        report.advise(sample.counsel()?, spec.definition.bootstrap.block);
         Ok(Self { summary, report, top, per_model: None, whole: None, audits: Vec::new(), refusals: Vec::new() })
     }
 

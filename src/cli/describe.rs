@@ -7,10 +7,13 @@ use crate::base::frame::Frame;
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::input::Parsed;
+use crate::spec::{is_named_like_excess, is_named_like_rate};
 
 const SHOWN_COLUMNS: usize = 12;
 const BENCHMARK_NAMES: [&str; 9] =
     ["benchmark", "market", "mkt", "index", "spy", "naive", "baseline", "rw", "buy_and_hold"];
+/// The long-short factors that come in one table with the market's excess return and the rate of cash.
+const FACTOR_NAMES: [&str; 7] = ["smb", "hml", "rmw", "cma", "mom", "umd", "wml"];
 const TARGET_NAMES: [&str; 5] = ["y", "target", "actual", "y_true", "outcome"];
 
 fn present(frame: &Frame, column: usize) -> Vec<f64> {
@@ -29,6 +32,27 @@ fn shell_word(text: &str) -> String {
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
+/// The flags for returns that come with the rate of cash, and perhaps with factors. `None` without such a rate.
+fn cash_flags(frame: &Frame, args: &Check, has_benchmark: bool) -> Option<String> {
+    let names = || frame.names.iter().filter(|name| Some(*name) != args.table.benchmark.as_ref());
+    let rate = names().find(|name| is_named_like_rate(name)).filter(|_| frame.names.len() > 1)?;
+    let mut flags =
+        if args.overrides.risk_free.is_none() { format!(" --risk-free {}", shell_word(rate)) } else { String::new() };
+    let excess = Vec::from_iter(frame.names.iter().filter(|name| is_named_like_excess(name)).map(String::as_str));
+    let is_market = |name: &&&str| ["mkt", "market", "rm"].iter().any(|word| name.to_lowercase().starts_with(word));
+    if let Some(market) = excess.iter().find(is_market).filter(|_| !has_benchmark) {
+        flags += &format!(" --benchmark {}", shell_word(market));
+    }
+    let factors =
+        Vec::from_iter(names().filter(|name| FACTOR_NAMES.contains(&&*name.to_lowercase())).map(String::as_str));
+    for (flag, columns) in [("excess", excess), ("except", factors)] {
+        if !columns.is_empty() {
+            flags += &format!(" --{flag} {}", shell_word(&columns.join(",")));
+        }
+    }
+    Some(flags)
+}
+
 /// What the columns look like, and the flags for that.
 fn guess(frame: &Frame, args: &Check) -> (&'static str, String) {
     let named = |names: &[&str]| {
@@ -36,7 +60,10 @@ fn guess(frame: &Frame, args: &Check) -> (&'static str, String) {
     };
     let benchmark = named(&BENCHMARK_NAMES).filter(|_| args.table.benchmark.is_none() && frame.names.len() > 1);
     let benchmark = benchmark.map(|name| format!(" --benchmark {name}")).unwrap_or_default();
-    let columns = Vec::from_iter((0..frame.names.len().min(100)).map(|column| present(frame, column)));
+    let cash = cash_flags(frame, args, !benchmark.is_empty() || args.table.benchmark.is_some());
+    let others = (0..frame.names.len()).filter(|&column| cash.is_none() || !is_named_like_rate(&frame.names[column]));
+    let columns = Vec::from_iter(others.take(100).map(|column| present(frame, column)));
+    let cash = cash.unwrap_or_default();
     let values = || columns.iter().flatten();
     if named(&["close", "<close>", "adj close"]).is_some() && named(&["open", "<open>", "high", "volume"]).is_some() {
         return (
@@ -48,7 +75,7 @@ fn guess(frame: &Frame, args: &Check) -> (&'static str, String) {
         return ("forecasts and their outcome", format!("--kind forecast --target {target}{benchmark}"));
     }
     if columns.iter().all(|values| is_level(values)) {
-        return ("account values or prices", format!("--kind equity{benchmark}"));
+        return ("account values or prices", format!("--kind equity{benchmark}{cash}"));
     }
     if columns.iter().any(|values| values.len() > 2 && is_level(values)) && values().any(|&value| value < 0.0) {
         return (
@@ -66,8 +93,8 @@ fn guess(frame: &Frame, args: &Check) -> (&'static str, String) {
         );
     }
     match 20 * values().filter(|value| value.abs() > 1.0).count() > values().count() {
-        true => ("returns in percent", format!("--kind returns --percent '*'{benchmark}")),
-        false => ("returns", format!("--kind returns{benchmark}")),
+        true => ("returns in percent", format!("--kind returns --percent '*'{benchmark}{cash}")),
+        false => ("returns", format!("--kind returns{benchmark}{cash}")),
     }
 }
 

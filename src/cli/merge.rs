@@ -27,7 +27,7 @@ pub fn run(args: Merge) -> Result<()> {
             authorities: args.trust.read()?,
             interval: args.interval,
             max_lag: args.max_lag,
-            accepted_doubts: args.doubts.accepted,
+            accepted_doubts: args.accept_doubts,
         };
         return merger::run(&args.parts, settings);
     }
@@ -41,7 +41,7 @@ pub fn run(args: Merge) -> Result<()> {
     if let Some((name, _)) = searches.iter().find(|(_, parts)| by_name && parts.len() != args.parts.len()) {
         refuse!("the search `{name}` is not in every file once");
     }
-    let merge = |parts: &Vec<Summary>| Ok(Summary::merge(parts)?.accepting(&args.doubts.accepted));
+    let merge = |parts: &Vec<Summary>| Ok(Summary::merge(parts)?.accepting(&args.accept_doubts));
     let merged = searches.values().map(merge).collect::<Result<Vec<_>>>()?;
     if let Some(path) = &args.summary {
         files::write(path, merged.iter().map(|summary| summary.to_json() + "\n").collect::<String>())?;

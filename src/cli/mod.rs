@@ -111,9 +111,9 @@ fn serve(args: Serve) -> Result<()> {
 impl Overrides {
     fn apply(&self, config: &mut Config) -> Result<()> {
         for spec in &mut config.searches {
+            spec.set_block(self.block);
             let bootstrap = &mut spec.definition.bootstrap;
             bootstrap.replicates = self.replicates.unwrap_or(bootstrap.replicates);
-            bootstrap.block = self.block.unwrap_or(bootstrap.block);
             bootstrap.seed = self.seed.unwrap_or(bootstrap.seed);
             bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
             bootstrap.correction &= !self.no_correction;
@@ -129,7 +129,7 @@ impl Overrides {
                 spec.definition.excess.clone_from(&self.excess);
             }
             spec.definition.max_gap = self.max_gap.unwrap_or(spec.definition.max_gap);
-            spec.accepted_doubts.extend(&self.doubts.accepted);
+            spec.accepted_doubts.0.extend_from_slice(&self.accept_doubts);
         }
         Ok(())
     }

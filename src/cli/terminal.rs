@@ -163,7 +163,7 @@ fn best_table(report: &Report, best: &Best) -> String {
     if let Some(advice) = report.block_length {
         rows.push(row(&[
             "block length",
-            &format!("{}; {} suits the best model", advice.configured, figure(advice.advised)),
+            &format!("{}; {} suits the models", (advice.configured * 100.0).round() / 100.0, figure(advice.advised)),
         ]));
     }
     table(&rows, 0..0)

@@ -23,14 +23,14 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
     let health = published.health;
     gauges.report(report, disclosure);
     gauges.superior_models(&handle.name, report.pvalues.spa.map(|_| report.superior.len()));
-    let advised = lock(&handle.advice).as_ref().and_then(|(_, advice)| *advice).map(|advice| advice.advised);
+    let advised = lock(&handle.advice).as_ref().and_then(|(_, counsel)| counsel.block);
     let figures = [
         (
             "block_length",
             "The bootstrap's mean block length, in rows.",
             Some(published.spec().definition.bootstrap.block),
         ),
-        ("advised_block_length", "The block length that suits the best model, in rows.", advised),
+        ("advised_block_length", "The block length that suits the models, in rows.", advised),
         ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
         (
             "data_patience_seconds",

@@ -21,7 +21,7 @@ use crate::base::names::shorten;
 use crate::history::{Edition, EntryNumber};
 use crate::input::{Notes, Parsed, ReadOptions, Reader, read_models};
 use crate::metrics::Counters;
-use crate::results::{Advice, AdviceKey, Disclosure, ModelResult, ModelSnapshot, Report, Summary};
+use crate::results::{AdviceKey, AdviceSample, Counsel, Disclosure, ModelResult, ModelSnapshot, Report, Summary};
 use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
@@ -120,6 +120,7 @@ pub struct Published {
     pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
     pub best_model: ModelSnapshot,
+    pub advice_sample: AdviceSample,
     /// The last row's time in Unix seconds, if times are dates.
     pub data_time: Option<f64>,
     pub updated: Option<SystemTime>,
@@ -152,7 +153,7 @@ pub struct SearchHandle {
     pub(super) audits: Mutex<IndexMap<AuditKind, Arc<AuditRun>>>,
     /// Newest first.
     rejections: Mutex<VecDeque<Rejection>>,
-    pub(super) advice: Mutex<Option<(AdviceKey, Option<Advice>)>>,
+    pub(super) advice: Mutex<Option<(AdviceKey, Counsel)>>,
     /// Held by the reader who works out the advice, so that the others find it done. Scrapes never wait for it,
     /// and the auditor never takes it, since readers would then wait on a thread of the lowest priority.
     advising: Mutex<()>,
@@ -327,15 +328,17 @@ impl SearchHandle {
         Details { top: published.top.clone(), ..self.charts.get(published.version, draw) }
     }
 
-    /// The block length that suits the best model. Replays that model unless the answer is known.
-    pub fn advise(&self, published: &Published) -> Option<Advice> {
-        let key = published.best_model.advice_key();
-        if let Some((_, advice)) = lock(&self.advice).as_ref().filter(|(known, _)| *known == key) {
-            return *advice;
+    /// Replays a sample of the models, unless the answer is known.
+    pub fn advise(&self, published: &Published) -> Counsel {
+        let key = published.advice_sample.key();
+        if let Some((_, counsel)) = lock(&self.advice).as_ref().filter(|(known, _)| *known == key) {
+            return counsel.clone();
         }
-        let advice = published.best_model.advice().inspect_err(|error| tracing::error!("{error}")).ok()?;
-        *lock(&self.advice) = Some((key, advice));
-        advice
+        let Ok(counsel) = published.advice_sample.counsel().inspect_err(|error| tracing::error!("{error}")) else {
+            return Counsel::default();
+        };
+        *lock(&self.advice) = Some((key, counsel.clone()));
+        counsel
     }
 
     /// The last run of each audit, unless a mend or a reload has made it untrue.
@@ -355,7 +358,7 @@ impl SearchHandle {
     pub fn full_report(&self, published: &Published, disclosure: Disclosure) -> Report {
         let mut report = published.report.clone().disclosing(disclosure);
         let advising = lock(&self.advising);
-        report.advise(self.advise(published));
+        report.advise(self.advise(published), published.spec().definition.bootstrap.block);
         drop(advising);
         for (kind, run) in self.audit_runs(published) {
             run.show(kind, &mut report, disclosure);

@@ -144,6 +144,7 @@ impl Daemon {
     /// What can be told without touching a search.
     fn check(&self, spec: &SearchSpec, running: &[RunningSearch], stored: &[String]) -> Result<()> {
         let scheme = spec.definition.bootstrap.scheme;
+        spec.require_known_block().at(spec.place())?;
         if !scheme.streams() {
             refuse!(
                 "the {scheme} bootstrap needs the sample size, so it is for `check`; use \"poisson\" or \"gaussian\""

@@ -62,6 +62,7 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
         pvalue_history: journalled.pvalue_history.points.clone(),
         reader: Reader::new(search),
         best_model,
+        advice_sample: search.part().advice_sample(),
         data_time: search.contents().history.last_time().filter(|_| is_dated).map(|time| time as f64 / SECOND as f64),
         updated: before.map_or(journalled.last_written(), |_| Some(SystemTime::now())),
         health,

@@ -5,6 +5,8 @@ use crate::forecast::Protocol;
 use crate::scores::Measure;
 use crate::spec::Score;
 
+const TRADING_DAYS: f64 = 252.0;
+
 #[derive(Clone, Copy)]
 pub struct Criteria {
     pub(super) score: Score,
@@ -14,6 +16,8 @@ pub struct Criteria {
     pub(super) worst_loss: Option<f64>,
     /// The rows over which dependence is no surprise: the block length, or the default one if that is longer.
     pub(super) memory: f64,
+    /// What the bounds on a ratio per row are multiplied by. They are stated for trading days.
+    pub(super) leniency: f64,
 }
 
 impl Criteria {
@@ -23,7 +27,13 @@ impl Criteria {
             compares_ratios: Measure::of(protocol.score) == Measure::Ratio,
             worst_loss: protocol.worst_loss,
             memory: block.max(10.0),
+            leniency: 1.0,
         }
+    }
+
+    /// The criteria for rows that come so often, if that is known. They are never stricter than before.
+    pub fn at_pace(self, periods_per_year: Option<f64>) -> Self {
+        Self { leniency: periods_per_year.map_or(1.0, |periods| (TRADING_DAYS / periods).sqrt().max(1.0)), ..self }
     }
 
     /// The units of the models' results.

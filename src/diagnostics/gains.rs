@@ -10,7 +10,7 @@ use crate::spec::Score;
 
 /// Wins without a loss that chance does not give.
 const FEWEST_WINS: u64 = 30;
-/// A Sharpe ratio per row that no market offers: on daily rows it is an annual 8.7.
+/// A Sharpe ratio per day that no market offers: it is an annual 8.7.
 const HIGHEST_SHARPE: f64 = 0.55;
 /// What normal returns of that ratio have. Look-ahead has far more, since it loses only its costs.
 const HIGHEST_SORTINO: f64 = 1.25;
@@ -58,12 +58,13 @@ impl Gains {
             return None;
         }
         let shortness = SHORT_SAMPLE / rows as f64;
-        if criteria.compares_ratios && advantage >= HIGHEST_SHARPE * (1.0 + shortness) {
+        if criteria.compares_ratios && advantage >= HIGHEST_SHARPE * criteria.leniency * (1.0 + shortness) {
             return Some(Symptom::HighSharpe { advantage });
         }
         // Shortfalls vanish fast as the mean rises, so luck moves this ratio more.
         let ratio = self.sum.0[lane] / (self.shortfall_squares.0[lane] * rows as f64).sqrt();
-        (ratio >= HIGHEST_SORTINO * (1.0 + shortness * shortness)).then_some(Symptom::HighSortino { ratio })
+        (ratio >= HIGHEST_SORTINO * criteria.leniency * (1.0 + shortness * shortness))
+            .then_some(Symptom::HighSortino { ratio })
     }
 
     pub fn beyond_worst_loss(&self, lane: usize, criteria: Criteria) -> Option<Symptom> {

@@ -2,7 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
+use super::account::AccountProfile;
 use super::gains::Gains;
 use super::persistence::Persistence;
 use super::presence::Presence;
@@ -11,6 +13,7 @@ use super::{Criteria, ScoredRow, Symptom};
 use crate::base::lanes::{LANES, Lanes, append_lanes, blocks, each_lane, vectorised};
 use crate::forecast::ModelScores;
 use crate::scores::{Cell, HUGE, Ruin};
+use crate::spec::Model;
 
 /// The profiles of eight models.
 #[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
@@ -53,16 +56,34 @@ impl ProfileBlock {
 pub struct ModelProfiles {
     models: usize,
     blocks: Vec<ProfileBlock>,
+    /// In the order of their slots.
+    accounts: Vec<Account>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Account {
+    slot: usize,
+    has_flows: bool,
+    profile: AccountProfile,
 }
 
 impl ModelProfiles {
-    pub fn new(models: usize) -> Self {
-        Self { models, blocks: vec![ProfileBlock::default(); blocks(models)] }
+    pub fn new(models: &[Arc<Model>]) -> Self {
+        let account = |(slot, model): (usize, &Arc<Model>)| {
+            Some(Account { slot, has_flows: model.account()?.flows.is_some(), profile: AccountProfile::default() })
+        };
+        Self {
+            models: models.len(),
+            blocks: vec![ProfileBlock::default(); blocks(models.len())],
+            accounts: models.iter().enumerate().filter_map(account).collect(),
+        }
     }
 
     /// Appends models that have seen the same rows.
     pub fn absorb(&mut self, other: Self) {
         append_lanes(&mut self.blocks, self.models, &other.blocks, other.models);
+        let shifted = other.accounts.into_iter().map(|account| Account { slot: account.slot + self.models, ..account });
+        self.accounts.extend(shifted);
         self.models += other.models;
     }
 
@@ -89,6 +110,11 @@ impl ModelProfiles {
                     let targets = each_lane!(|lane| rows[lane][line].target);
                     block.push(Results::of(scores, line, index, targets), row, criteria);
                 });
+            }
+        }
+        for Account { slot, profile, .. } in &mut self.accounts {
+            for (simple_return, row) in scores.values_of(*slot).zip(rows_of(*slot)) {
+                profile.push(simple_return, row.time);
             }
         }
         for &Ruin { line, slot } in scores.block.ruins() {
@@ -125,11 +151,19 @@ impl ModelProfiles {
         note(gains.beyond_worst_loss(lane, criteria));
         let has_outlier = note(values.outlier(lane, criteria));
         let is_level = note(persistence.symptom(lane, scored, criteria));
+        let account =
+            self.accounts.binary_search_by_key(&slot, |account| account.slot).ok().map(|index| &self.accounts[index]);
+        note(
+            account
+                .filter(|account| !account.has_flows && advantage > 0.0)
+                .and_then(|account| account.profile.deposits()),
+        );
         // Prices never lose, and a bad tick makes any ratio high. Neither is a second fault.
         if advantage > 0.0 && !is_level {
             let high_ratio =
                 || gains.high_ratio(lane, presence.present(lane), advantage, criteria).filter(|_| !has_outlier);
-            note(gains.never_loses(lane, persistence.is_constant(lane, scored)).or_else(high_ratio));
+            let bounces = || account.filter(|_| !has_outlier)?.profile.bounces();
+            note(gains.never_loses(lane, persistence.is_constant(lane, scored)).or_else(high_ratio).or_else(bounces));
         }
     }
 }

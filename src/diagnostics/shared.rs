@@ -1,4 +1,4 @@
-//! The profiles of what all models share: the target and the benchmark.
+//! The profiles of what all models share: the target, the benchmark and cash.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,8 @@ use crate::scores::HUGE;
 
 /// The target and the benchmark are one series each, which all lanes have alike.
 const LANE: usize = 0;
+/// Cash that earns more than this in a year is probably in percent, or a yearly rate in every row.
+const HIGHEST_RATE: f64 = 0.25;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SharedProfile {
@@ -23,6 +25,8 @@ pub struct SharedProfile {
     lowest_asset: usize,
     benchmark: ValueProfile,
     benchmark_persistence: Persistence,
+    /// The sum of `risk_free` over the scored rows.
+    total_rate: f64,
 }
 
 impl SharedProfile {
@@ -47,6 +51,15 @@ impl SharedProfile {
             self.benchmark.push(value, outcome(criteria.score, value, score, target), row.time);
             self.benchmark_persistence.push(score, row, criteria);
         }
+    }
+
+    pub fn observe_rate(&mut self, rate: f64) {
+        self.total_rate += rate;
+    }
+
+    pub fn rate_symptom(&self, scored: usize, rows_per_year: Option<f64>) -> Option<Symptom> {
+        let rate = self.total_rate / scored as f64 * rows_per_year.unwrap_or(1.0);
+        (rate > HIGHEST_RATE).then_some(Symptom::HighRate { rate, is_yearly: rows_per_year.is_some() })
     }
 
     /// The target's symptom, with the asset that shows it.

@@ -16,6 +16,21 @@ pub enum Symptom {
     NegativeLosses {
         share: f64,
     },
+    /// What `risk_free` comes to in a year, or in a row if it is unknown how many make a year.
+    HighRate {
+        rate: f64,
+        is_yearly: bool,
+    },
+    /// The first of so many prices that are not above zero, or infinite.
+    BadPrice {
+        value: f64,
+        time: i64,
+        count: u64,
+    },
+    /// A traded target spans so many rows, which is more than the horizon.
+    Overlap {
+        span: usize,
+    },
     MissingCode {
         code: f64,
         rows: u64,
@@ -36,6 +51,23 @@ pub enum Symptom {
     Dropped {
         dropped: u64,
         scored: u64,
+    },
+    /// An account's large gains, which look like money paid in.
+    Deposits {
+        rows: u64,
+        first_time: i64,
+    },
+    /// The yearly rate of cash at which a model's Sharpe ratio would be the benchmark's.
+    ErasedByCash {
+        rate: f64,
+    },
+    /// The benchmark is named like an excess return, and is not taken for one.
+    ExcessBenchmark,
+    /// The benchmark is named like cash, and its Sharpe ratio is compared.
+    CashBenchmark,
+    /// An `equity` model's changes undo each other.
+    Bounces {
+        autocorrelation: f64,
     },
     NeverLoses {
         wins: u64,
@@ -58,12 +90,18 @@ impl Symptom {
     pub fn kind(&self) -> DoubtKind {
         match self {
             Self::Future { .. } => DoubtKind::Future,
-            Self::TotalLosses { .. } | Self::NegativeLosses { .. } => DoubtKind::Units,
+            Self::TotalLosses { .. } | Self::NegativeLosses { .. } | Self::HighRate { .. } => DoubtKind::Units,
+            Self::BadPrice { .. } => DoubtKind::Price,
+            Self::Overlap { .. } => DoubtKind::Overlap,
             Self::MissingCode { .. } | Self::Outlier(_) => DoubtKind::Outlier,
             Self::Persistent { .. } => DoubtKind::Level,
             Self::Sparse { .. } | Self::NoOverlap => DoubtKind::Sparse,
             Self::Dropped { .. } => DoubtKind::Gaps,
-            Self::NeverLoses { .. } | Self::HighSortino { .. } | Self::HighSharpe { .. } => DoubtKind::TooGood,
+            Self::Deposits { .. } => DoubtKind::Flows,
+            Self::ErasedByCash { .. } | Self::ExcessBenchmark | Self::CashBenchmark => DoubtKind::Cash,
+            Self::Bounces { .. } | Self::NeverLoses { .. } | Self::HighSortino { .. } | Self::HighSharpe { .. } => {
+                DoubtKind::TooGood
+            }
             Self::BeyondWorstLoss { .. } => DoubtKind::WorstLoss,
         }
     }

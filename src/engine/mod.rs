@@ -34,7 +34,7 @@ use crate::base::names::Names;
 use crate::bootstrap::{
     AnytimeRows, DrawCounts, Estimate, Evidence, Maxima, ModelEvidence, Overview, Resampler, RowWeights,
 };
-use crate::diagnostics::{Criteria, ScoredRow, SharedProfile};
+use crate::diagnostics::{Criteria, PriceWatch, ScoredRow, SharedProfile};
 use crate::expr::{Graph, Restarts, Values};
 use crate::forecast::{BenchmarkScorer, BenchmarkScores, ModelScores, Protocol};
 use crate::history::History;
@@ -51,6 +51,7 @@ pub struct Engine {
     pub resampler: Resampler,
     pub partitions: Vec<Partition>,
     pub profile: SharedProfile,
+    pub prices: PriceWatch,
     pub evidence: Evidence,
     /// The mass × e at which a model becomes an edge.
     edge_threshold: f64,
@@ -83,6 +84,7 @@ impl Engine {
     fn new(protocol: &Protocol, bootstrap: Bootstrap, models: &[Arc<Model>]) -> Self {
         let mut graph = protocol.graph();
         let benchmark_scorer = BenchmarkScorer::new(protocol, &mut graph);
+        let prices = PriceWatch::new(protocol, &mut graph);
         let resampler = Resampler::new(bootstrap, Measure::of(protocol.score));
         let partition = |(first, models)| Partition::new(first, models, protocol, &resampler, &mut graph);
         let partitions = (0..).step_by(PARTITION_SIZE).zip(models.chunks(PARTITION_SIZE)).map(partition).collect();
@@ -92,6 +94,7 @@ impl Engine {
             resampler,
             partitions,
             profile: SharedProfile::default(),
+            prices,
             evidence: Evidence::default(),
             edge_threshold: f64::INFINITY,
             arrivals: Arrivals::default(),
@@ -112,6 +115,7 @@ impl Engine {
             resampler: self.resampler.clone(),
             partitions: self.partitions.iter().map(Partition::without_sums).collect(),
             profile: self.profile.clone(),
+            prices: self.prices.clone(),
             arrivals: self.arrivals.clone(),
             cohort: None,
             maxima: Maxima::default(),
@@ -256,7 +260,7 @@ impl Engine {
         let criteria = self.criteria(protocol);
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
-        self.profile_targets(times, values, &benchmark);
+        self.profile_inputs(times, values, &benchmark);
         let own_benchmarks = 0..if protocol.combine == Combine::Separate { values.assets() } else { 0 };
         let on_assets = Vec::from_iter(own_benchmarks.clone().map(|asset| benchmark.scores_on(asset)));
         let asset_rows =
@@ -303,7 +307,13 @@ impl Engine {
         }
     }
 
-    fn profile_targets(&mut self, times: &[i64], values: &Values, benchmark: &BenchmarkScores) {
+    fn profile_inputs(&mut self, times: &[i64], values: &Values, benchmark: &BenchmarkScores) {
+        self.prices.observe(values, benchmark.rows.inside.clone(), times);
+        if let Some(rate) = self.benchmark_scorer.rate() {
+            for &row in &benchmark.rows.wanted {
+                self.profile.observe_rate(values.row(rate, row).iter().copied().fold(0.0, f64::max));
+            }
+        }
         if let Some(target) = self.benchmark_scorer.target() {
             for row in benchmark.rows.inside.clone() {
                 self.profile.observe_targets(values.row(target, row), times[row]);

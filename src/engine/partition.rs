@@ -77,7 +77,7 @@ impl Partition {
             first,
             scorer: ModelScorer::new(models, protocol, graph),
             statistics: ModelStatistics::new(models.len(), assets, resampler, protocol.worst_loss),
-            profiles: ModelProfiles::new(models.len()),
+            profiles: ModelProfiles::new(models),
             is_sound: false,
         }
     }

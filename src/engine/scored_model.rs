@@ -3,7 +3,7 @@
 use super::{Engine, Partition};
 use crate::base::lanes::{Lanes, flat};
 use crate::bootstrap::{EdgeState, Estimate, ModelEvidence, Resampler};
-use crate::scores::OwnRecord;
+use crate::scores::{CashSlopes, OwnRecord};
 
 #[derive(Clone, Copy)]
 pub struct ScoredModel<'a> {
@@ -36,6 +36,15 @@ impl<'a> ScoredModel<'a> {
     /// What the model earned in its own rows. `None` if it has none.
     pub fn record(self) -> Option<OwnRecord> {
         self.partition.statistics.record(self.slot)
+    }
+
+    pub fn cash_slopes(self) -> CashSlopes {
+        self.partition.statistics.moments().cash_slopes(self.slot)
+    }
+
+    /// The root mean square of the series that the replicates sum first, over the model's own rows.
+    pub fn row_size(self) -> f64 {
+        (self.partition.statistics.moments().sum_of_squares(self.slot) / self.estimate().own_rows as f64).sqrt()
     }
 
     /// The scored rows in which the model is absent.

@@ -23,7 +23,7 @@ mod totals;
 mod warnings;
 mod weights;
 
-pub use advice::AdviceKey;
+pub use advice::{AdviceKey, AdviceSample, Counsel};
 pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
 pub use edges::Edge;

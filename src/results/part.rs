@@ -47,6 +47,20 @@ impl<'a> Part<'a> {
         self.trials.len() + self.facts.mends.models.abandoned
     }
 
+    /// The scored rows that make a year.
+    pub(super) fn rows_per_year(&self) -> Option<f64> {
+        let is_dated = self.facts.axis.is_some_and(Axis::is_calendar);
+        let span = self.engine.and_then(|engine| engine.span).filter(|_| is_dated);
+        span.and_then(|span| span.periods_per_year()).or(self.facts.spec.periods_per_year)
+    }
+
+    /// What a score per row is multiplied by for a year. Where a target spans several rows, a row's return is that of one
+    /// staggered book, which is renewed so much less often.
+    pub(super) fn periods_per_year(&self) -> Option<f64> {
+        let books = self.facts.protocol.map_or(1, |protocol| protocol.target_span);
+        self.facts.spec.periods_per_year.or_else(|| Some(self.rows_per_year()? / books as f64))
+    }
+
     /// The engine, once it has models and enough rows for a p-value.
     pub(super) fn testable(&self) -> Option<&'a Engine> {
         let has_enough = self.scored() >= self.facts.spec.definition.bootstrap.rows_needed() && !self.trials.is_empty();

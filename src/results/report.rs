@@ -104,7 +104,7 @@ pub struct Best {
     pub(crate) record: OwnRecord,
 }
 
-/// The block length that suits the best model's advantages (Politis and White, 2004).
+/// The median of the block lengths that suit the models' advantages (Politis and White, 2004).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Advice {
     pub configured: f64,
@@ -219,6 +219,9 @@ pub struct Report {
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
+    /// Whether the returns are amounts, such as of money, which no percent sign fits.
+    #[serde(skip)]
+    pub(crate) is_in_amounts: bool,
     /// Whether the best model is the `anytime_leader`, which hidden ids do not show.
     #[serde(skip)]
     pub(crate) best_has_most_evidence: bool,
@@ -251,13 +254,5 @@ impl Report {
             self.warnings_without_ids.extend(warning.without_ids().map(|stand_in| (self.warnings.len(), stand_in)));
             self.warnings.push(warning.to_string());
         }
-    }
-
-    pub(crate) fn advise(&mut self, advice: Option<Advice>) {
-        self.block_length = advice;
-        let is_short = |advice: &Advice| advice.advised > (2.0 * advice.configured).max(4.0);
-        self.warn(
-            advice.filter(is_short).map(|Advice { configured, advised }| Warning::ShortBlock { configured, advised }),
-        );
     }
 }

@@ -63,6 +63,10 @@ impl Part<'_> {
         Snapshot { tried: self.tried(), state_bytes, ..Snapshot::new(&self.facts, self.scored(), self.trials.iter()) }
     }
 
+    pub(super) fn blank_snapshot(&self) -> Snapshot {
+        Snapshot::new(&self.facts, self.scored(), std::iter::empty())
+    }
+
     pub(super) fn model_snapshot(&self, model: Option<usize>) -> ModelSnapshot {
         let trial = model.and_then(|model| self.trials.get_index(model));
         let scored = self.engine.zip(model).map(|(engine, model)| engine.model(model));
@@ -166,7 +170,7 @@ impl Snapshot {
     }
 
     /// Visits a model's time, value and advantage for each scored row.
-    pub(super) fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
+    fn replay(&self, model: usize, mut visit: impl FnMut(i64, f64, f64)) -> Result<()> {
         let Some(protocol) = &self.protocol else { return Ok(()) };
         self.score(protocol, &self.models[model..=model], |ScoredChunk { times, scores }| {
             for ((&time, value), cell) in times.iter().zip(scores.values_of(0)).zip(scores.block.cells_of(0)) {

@@ -57,6 +57,15 @@ pub enum Warning {
     },
     AnytimeNotReady(Readiness),
     SuperiorUnknown,
+    /// Whether the benchmark's returns are dated a row after the models', or else a row before.
+    LaggedBenchmark {
+        is_late: bool,
+    },
+    /// Each row seems to be a return over `span` rows, of which a year has so many.
+    OverlappingRows {
+        span: usize,
+        periods_per_year: Option<f64>,
+    },
     ShortBlock {
         configured: f64,
         advised: f64,
@@ -190,10 +199,24 @@ impl Display for Warning {
             Self::SuperiorUnknown => {
                 f.write_str("At least one model is superior, but summaries do not say which, so `superior` is empty.")
             }
+            Self::LaggedBenchmark { is_late } => write!(
+                f,
+                "The models follow the benchmark at a lag: they move with its {} row, and hardly with its own. Probably \
+                 its returns are dated a row too {}, which hides any advantage in noise. Give both the same times.",
+                if is_late { "next" } else { "previous" },
+                if is_late { "late" } else { "early" }
+            ),
+            Self::OverlappingRows { span, periods_per_year } => write!(
+                f,
+                "The rows overlap: each seems to hold the return of {span} rows. Annual figures are then too large. Set \
+                 periods_per_year to the number of such spans in a year (--periods-per-year{}), and the block to at least {}.",
+                periods_per_year.map(|periods| format!(" {}", figure(periods))).unwrap_or_default(),
+                2 * span
+            ),
             Self::ShortBlock { configured, advised } => write!(
                 f,
-                "The block length of {configured} is far below the {advised:.0} that suits the best model, so the \
-                 p-values may be too small. Raise bootstrap.block."
+                "The block length of {configured} is far below the {advised:.0} that suits the models, so the p-values \
+                 may be too small. Raise bootstrap.block; `check` also takes --block auto."
             ),
         }
     }

@@ -19,4 +19,4 @@ pub use measure::{Measure, PowerSums, Term};
 pub use moments::Shape;
 pub use own_rows::{OwnRecord, OwnSample};
 pub use score_moments::ScoreMoments;
-pub use smooth::Advantage;
+pub use smooth::{Advantage, CashSlopes};

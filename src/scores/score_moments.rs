@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::moments::Moments;
 use super::own_rows::{OwnRows, RowCount};
 use super::smooth::{MeanAdvantage, RatioDifference, Smooth};
-use super::{Advantage, Kernels, Measure, OwnRecord, OwnSample, Precision, ScoreBlock, Term};
+use super::{Advantage, CashSlopes, Kernels, Measure, OwnRecord, OwnSample, Precision, ScoreBlock, Term};
 use crate::base::lanes::{LANES, Lanes, append_lanes, blocks, vectorised};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -189,6 +189,14 @@ impl ScoreMoments {
             None => series.common_rows(model, self.count, &self.benchmark_totals).record::<S>(),
         })?;
         Some(if self.ruined[model] { OwnRecord { score: f64::NEG_INFINITY, ..record } } else { record })
+    }
+
+    /// On the model's own rows.
+    pub fn cash_slopes(&self, model: usize) -> CashSlopes {
+        with_series!(&self.series, |series, S| S::cash_slopes(match &series.own[model] {
+            Some(own) => own.moments.means(&own.count.kernels),
+            None => Moments::of(&series.common, model).means(&self.count.kernels),
+        }))
     }
 
     /// The term of one of the [series that the replicates sum](Measure::model_series) for a model.

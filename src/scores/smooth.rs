@@ -21,6 +21,13 @@ impl Advantage {
     }
 }
 
+/// By how much a model's figure and the benchmark's fall for each unit of a rate that is taken off their returns.
+#[derive(Clone, Copy)]
+pub struct CashSlopes {
+    pub own: f64,
+    pub benchmark: f64,
+}
+
 /// A function of `N` means, at one point.
 #[derive(Clone, Copy)]
 pub struct Linearised<const N: usize> {
@@ -41,6 +48,11 @@ pub trait Smooth<const N: usize> {
     /// A plainer function that always has the advantage's sign, if there is one.
     fn proxy(_means: [f64; N]) -> Option<Linearised<N>> {
         None
+    }
+
+    /// What a rate of 1, taken off the model's returns and off the benchmark's, takes off their figures.
+    fn cash_slopes(_means: [f64; N]) -> CashSlopes {
+        CashSlopes { own: 1.0, benchmark: 1.0 }
     }
 
     /// The benchmark's figure. `mean_score` is the mean of its scores.
@@ -108,6 +120,14 @@ impl Smooth<4> for RatioDifference {
     fn proxy([mean, _, benchmark_mean, benchmark_square]: [f64; 4]) -> Option<Linearised<4>> {
         let is_against_cash = !SharpeRatio::of(benchmark_mean, benchmark_square).varies();
         is_against_cash.then_some(Linearised { value: mean, slopes: [1.0, 0.0, 0.0, 0.0] })
+    }
+
+    fn cash_slopes([mean, square, benchmark_mean, benchmark_square]: [f64; 4]) -> CashSlopes {
+        let per_deviation = |mean: f64, square: f64| match SharpeRatio::of(mean, square).varies() {
+            true => (square - mean * mean).sqrt().recip(),
+            false => 0.0,
+        };
+        CashSlopes { own: per_deviation(mean, square), benchmark: per_deviation(benchmark_mean, benchmark_square) }
     }
 
     fn benchmark([.., mean, square]: [f64; 4], _: f64) -> f64 {

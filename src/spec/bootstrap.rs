@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::decode::Text;
 use crate::base::error::{Result, refuse};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -55,5 +56,29 @@ impl Bootstrap {
     /// The scored rows that a p-value needs.
     pub fn rows_needed(&self) -> usize {
         (2.0 * self.block).ceil().max(10.0) as usize
+    }
+}
+
+/// The mean block length, as a config or a flag gives it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BlockLength {
+    Rows(f64),
+    /// The advised length, which `check` works out from the rows.
+    Auto,
+}
+
+impl std::str::FromStr for BlockLength {
+    type Err = String;
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "auto" => Ok(Self::Auto),
+            _ => text.parse().map(Self::Rows).map_err(|_| "expected a number of rows, or \"auto\"".into()),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for BlockLength {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Text::deserialize(deserializer)?.0.parse().map_err(serde::de::Error::custom)
     }
 }

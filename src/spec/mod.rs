@@ -16,12 +16,12 @@ mod score;
 mod search;
 mod wording;
 
-pub use bootstrap::{Bootstrap, Scheme};
+pub use bootstrap::{BlockLength, Bootstrap, Scheme};
 pub use cash::{is_named_like_excess, is_named_like_rate};
 pub use comparison::{BenchmarkName, Comparison};
 pub use config::Config;
 pub use definition::{Combine, Definition, Shard};
-pub use doubt::DoubtKind;
+pub use doubt::{Acceptance, DoubtKind};
 pub use expand::{Account, Expanded, Expansion, Model, Regression, Window};
 pub use input::{Decimal, InputSettings, time_zone};
 pub use limits::Limits;

@@ -1,7 +1,5 @@
 //! One `[[search]]` table, with its defaults filled in.
 
-use std::collections::BTreeSet;
-
 use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -9,7 +7,10 @@ use serde_json::{Value, json};
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
 use super::definition::{Bound, default_max_gap};
-use super::{Bootstrap, Combine, Definition, DoubtKind, InputSettings, Kind, Limits, ModelSpec, Scheme, Score};
+use super::doubt::AcceptedDoubts;
+use super::{
+    Acceptance, BlockLength, Bootstrap, Combine, Definition, InputSettings, Kind, Limits, ModelSpec, Scheme, Score,
+};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::time::Axis;
@@ -32,7 +33,9 @@ pub struct SearchSpec {
     pub(crate) time: Option<String>,
     pub(crate) definition: Definition,
     pub(crate) level: f64,
-    pub(crate) accepted_doubts: BTreeSet<DoubtKind>,
+    pub(crate) accepted_doubts: AcceptedDoubts,
+    /// Whether the definition's block length only stands in for the advised one.
+    pub(crate) has_auto_block: bool,
     pub(crate) revisions: Revisions,
     /// Seconds.
     pub(crate) stale_after: Option<f64>,
@@ -49,7 +52,7 @@ pub struct SearchSpec {
 struct BootstrapTable {
     scheme: Scheme,
     replicates: Option<usize>,
-    block: Option<f64>,
+    block: Option<BlockLength>,
     seed: u64,
     correction: Option<bool>,
 }
@@ -75,7 +78,7 @@ struct SearchTable {
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
     level: Option<f64>,
-    accept_doubts: List<DoubtKind>,
+    accept_doubts: List<Acceptance>,
     revisions: Revisions,
     stale_after: Option<f64>,
     periods_per_year: Option<f64>,
@@ -134,7 +137,7 @@ impl SearchSpec {
         let warmup = if benchmark.is_regression() { 100 } else { usize::from(is_equity && table.from.is_none()) };
         let horizon = table.horizon.unwrap_or(1);
         let BootstrapTable { scheme, replicates, block, seed, correction } = table.bootstrap;
-        let block = block.unwrap_or((2.0 * horizon as f64).max(10.0));
+        let default_block = (2.0 * horizon as f64).max(10.0);
         let replicates = replicates.unwrap_or(1000);
         let assets = Vec::from_iter(table.assets.iter().flat_map(|globs| globs.iter()).map(|glob| glob.0.clone()));
         if table.assets.is_some() && assets.iter().all(|glob| glob.starts_with('!')) {
@@ -156,7 +159,13 @@ impl SearchSpec {
                 cost: table.cost,
                 worst_loss: table.worst_loss,
                 benchmark,
-                bootstrap: Bootstrap { scheme, replicates, block, seed, correction: correction.unwrap_or(true) },
+                bootstrap: Bootstrap {
+                    scheme,
+                    replicates,
+                    block: default_block,
+                    seed,
+                    correction: correction.unwrap_or(true),
+                },
                 shard: None,
                 assets,
                 combine: table.combine.unwrap_or_default(),
@@ -166,7 +175,8 @@ impl SearchSpec {
                 max_gap: table.max_gap.unwrap_or_else(default_max_gap),
             },
             level: table.level.unwrap_or(0.05),
-            accepted_doubts: table.accept_doubts.0.into_iter().collect(),
+            accepted_doubts: AcceptedDoubts(table.accept_doubts.0),
+            has_auto_block: false,
             revisions: table.revisions,
             stale_after: table.stale_after,
             periods_per_year: table.periods_per_year,
@@ -176,9 +186,29 @@ impl SearchSpec {
             audits: table.audit,
             limits,
         };
+        spec.set_block(block);
         spec.spread_yearly_rate();
         problems.extend(spec.problems());
         (spec, problems)
+    }
+
+    /// `None` leaves the block length as it is.
+    pub(crate) fn set_block(&mut self, block: Option<BlockLength>) {
+        self.has_auto_block = block.map_or(self.has_auto_block, |block| block == BlockLength::Auto);
+        if let Some(BlockLength::Rows(rows)) = block {
+            self.definition.bootstrap.block = rows;
+        }
+    }
+
+    /// Refuses what only `check` can do, which has all its rows before it starts.
+    pub(crate) fn require_known_block(&self) -> Result<()> {
+        if self.has_auto_block {
+            refuse!(
+                "bootstrap.block: \"auto\" is for `check`, since a live search cannot change its block. Run `check` on \
+                 the history, and set the length that it advises"
+            );
+        }
+        Ok(())
     }
 
     /// Makes `periods_per_year` a part of the definition if a yearly `risk_free` may need it. Otherwise it decides no number.

@@ -10,12 +10,17 @@ pub struct Units {
     pub score: Option<Score>,
     /// `None` unless the figures are annual.
     periods_per_year: Option<f64>,
+    is_in_amounts: bool,
 }
 
 impl Units {
     pub fn of(report: &Report) -> Self {
         let score = report.comparison.as_ref().map(|comparison| comparison.score);
-        Self { score, periods_per_year: report.periods_per_year.filter(|_| score.is_some_and(Score::is_of_returns)) }
+        Self {
+            score,
+            is_in_amounts: report.is_in_amounts,
+            periods_per_year: report.periods_per_year.filter(|_| score.is_some_and(Score::is_of_returns)),
+        }
     }
 
     /// The units of Sharpe ratios, whatever the search's score.
@@ -34,7 +39,7 @@ impl Units {
     }
 
     pub fn is_percent(self) -> bool {
-        matches!(self.score, Some(Score::MeanReturn | Score::LogReturn | Score::Direction))
+        matches!(self.score, Some(Score::MeanReturn | Score::LogReturn | Score::Direction)) && !self.is_in_amounts
     }
 
     /// A score or an advantage, given per row.

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use super::cash;
 use super::finding::MOST_MODELS;
 use crate::bootstrap::EdgeStatus;
 use crate::diagnostics::{Criteria, Symptom};
 use crate::engine::Engine;
+use crate::forecast::Protocol;
 use crate::results::Part;
 use crate::results::ranking::by_merit;
+use crate::spec::DoubtKind;
 
 /// One model's symptom.
 pub struct Case {
@@ -18,6 +21,8 @@ pub struct Case {
     pub t: f64,
     /// Whether the model is an edge that holds, or held until it stopped.
     pub is_holding: bool,
+    /// Whether the config accepts this kind of doubt for this model.
+    pub is_accepted: bool,
 }
 
 impl Case {
@@ -28,6 +33,11 @@ impl Case {
             Symptom::Outlier(outlier) => Some(outlier.multiple),
             _ => None,
         }
+    }
+
+    /// Cases are ranked within their group, so that accepted ones crowd no others out.
+    fn group(&self) -> (DoubtKind, bool) {
+        (self.symptom.kind(), self.is_accepted)
     }
 
     fn merit(&self) -> (f64, &str) {
@@ -43,28 +53,34 @@ struct Strongest {
 
 #[derive(Default)]
 pub struct Cases {
-    /// Sorted by kind, and then the weightiest first.
+    /// Sorted by group, and then the weightiest first.
     cases: Vec<Case>,
     strongest: Option<Strongest>,
 }
 
 impl Cases {
     /// Every symptom of every active model.
-    pub fn of(part: &Part, engine: &Engine, criteria: Criteria) -> Self {
+    pub fn of(part: &Part, protocol: &Protocol, engine: &Engine, criteria: Criteria) -> Self {
         let strongest = engine.most_evidence(|evidence| evidence.peak);
         let strongest = strongest.map(|(model, peak)| Strongest { id: part.id(model).clone(), peak });
         let mut cases = Self { cases: Vec::new(), strongest };
+        let mut symptoms = cash::erased_leads(part, protocol, engine);
         for partition in &engine.partitions {
             partition.examine(engine.resampler.rows(), criteria, |slot, symptom| {
-                let model = engine.model(partition.first + slot);
-                let estimate = model.estimate();
-                cases.cases.push(Case {
-                    id: part.id(partition.first + slot).clone(),
-                    symptom,
-                    advantage: estimate.advantage,
-                    t: estimate.adjusted.tested().corrected(),
-                    is_holding: model.evidence().edge.is_some_and(|edge| edge.status == EdgeStatus::Holding),
-                });
+                symptoms.push((partition.first + slot, symptom))
+            });
+        }
+        let is_accepted = part.facts.spec.accepted_doubts.by_model();
+        for (number, symptom) in symptoms {
+            let model = engine.model(number);
+            let estimate = model.estimate();
+            cases.cases.push(Case {
+                id: part.id(number).clone(),
+                symptom,
+                advantage: estimate.advantage,
+                t: estimate.adjusted.tested().corrected(),
+                is_holding: model.evidence().edge.is_some_and(|edge| edge.status == EdgeStatus::Holding),
+                is_accepted: is_accepted(symptom.kind(), part.id(number)),
             });
         }
         cases.sort();
@@ -72,11 +88,11 @@ impl Cases {
     }
 
     fn sort(&mut self) {
-        self.cases.sort_by(|a, b| a.symptom.kind().cmp(&b.symptom.kind()).then_with(|| by_merit(a.merit(), b.merit())));
+        self.cases.sort_by(|a, b| a.group().cmp(&b.group()).then_with(|| by_merit(a.merit(), b.merit())));
     }
 
-    pub fn of_each_kind(&self) -> impl Iterator<Item = &[Case]> {
-        self.cases.chunk_by(|a, b| a.symptom.kind() == b.symptom.kind())
+    pub fn groups(&self) -> impl Iterator<Item = &[Case]> {
+        self.cases.chunk_by(|a, b| a.group() == b.group())
     }
 
     pub fn is_strongest(&self, case: &Case) -> bool {
@@ -92,7 +108,7 @@ impl Cases {
         self.cases.extend(later.cases);
         self.sort();
         let mut is_kept = Vec::new();
-        for cases in self.of_each_kind() {
+        for cases in self.groups() {
             let mut holding = 0;
             for (rank, case) in cases.iter().enumerate() {
                 let is_best = best == Some(&case.id);

@@ -19,6 +19,9 @@ pub struct Finding {
     pub(super) message: String,
     /// `None` for the target, the benchmark or the times.
     pub(super) suspect: Option<Suspect>,
+    /// Whether it is a doubt only while some test rejects. That is known once all the parts are merged.
+    #[serde(default)]
+    pub needs_positive_verdict: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,6 +30,9 @@ pub(super) struct Suspect {
     /// An outlier's multiple, and otherwise the model's corrected `t`. It is finite, for JSON.
     pub(super) weight: f64,
     pub(super) condition: Condition,
+    /// Whether the config accepts this kind of doubt for this model.
+    #[serde(default)]
+    pub(super) is_accepted: bool,
 }
 
 /// When a model's symptom puts the search in doubt.
@@ -51,7 +57,7 @@ pub struct Standard<'a> {
 
 impl Standard<'_> {
     fn upholds(&self, suspect: &Suspect) -> bool {
-        let Suspect { id, weight, condition } = suspect;
+        let Suspect { id, weight, condition, .. } = suspect;
         match condition {
             Condition::Always => true,
             Condition::Leads => {
@@ -65,7 +71,27 @@ impl Standard<'_> {
 
 impl Finding {
     pub fn no_overlap() -> Self {
-        Self { kind: Symptom::NoOverlap.kind(), message: messages::NO_OVERLAP.into(), suspect: None }
+        Self::new(Symptom::NoOverlap, messages::NO_OVERLAP.into())
+    }
+
+    /// A finding about the whole search.
+    pub(super) fn new(symptom: Symptom, message: String) -> Self {
+        let needs_positive_verdict = matches!(symptom, Symptom::Deposits { .. } | Symptom::ErasedByCash { .. });
+        Self { kind: symptom.kind(), message, suspect: None, needs_positive_verdict }
+    }
+
+    pub(super) fn is_accepted_for_its_model(&self) -> bool {
+        self.suspect.as_ref().is_some_and(|suspect| suspect.is_accepted)
+    }
+
+    /// Whether this is the likely cause of the `other`, which would then only mislead.
+    pub(super) fn explains(&self, other: &Self) -> bool {
+        use DoubtKind::{Level, Outlier, Overlap, Price, TooGood};
+        let is_effect = matches!(
+            (self.kind, other.kind),
+            (Price, Outlier) | (Overlap, Level) | (Price | Overlap | Outlier, TooGood)
+        );
+        self.suspect.is_none() && is_effect
     }
 
     pub(super) fn stands(&self, standard: &Standard) -> bool {

@@ -4,7 +4,7 @@ use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
 use crate::base::time::Axis;
 use crate::diagnostics::{Outlier, Symptom};
-use crate::spec::{Definition, Score};
+use crate::spec::{Definition, Score, is_named_like_rate};
 
 pub const NO_OVERLAP: &str = "No model has a value in any scored row. Probably the models and the benchmark are dated \
     differently, as by two time zones, or cover different periods: give them the same times. If a window has yet to \
@@ -16,6 +16,8 @@ pub enum Subject<'a> {
     /// The target, with its asset in a panel.
     Target(Option<&'a str>),
     Benchmark,
+    Cash,
+    Column(&'a str),
     Model(&'a str),
 }
 
@@ -26,7 +28,8 @@ impl std::fmt::Display for Subject<'_> {
             Self::Target(None) => f.write_str("The target"),
             Self::Target(Some(asset)) => write!(f, "The target of `{}`", excerpt(asset)),
             Self::Benchmark => f.write_str("The benchmark"),
-            Self::Model(id) => write!(f, "`{}`", excerpt(id)),
+            Self::Cash => f.write_str("`risk_free`"),
+            Self::Model(id) | Self::Column(id) => write!(f, "`{}`", excerpt(id)),
         }
     }
 }
@@ -42,6 +45,16 @@ fn count_rows(rows: u64) -> String {
 
 impl Context<'_> {
     pub fn message(&self, subject: Subject, symptom: Symptom) -> String {
+        let message = self.describe(subject, symptom);
+        match subject {
+            Subject::Model(id) if is_named_like_rate(id) => {
+                format!("{message} If it is what cash earns, give it as `risk_free` (--risk-free {}).", excerpt(id))
+            }
+            _ => message,
+        }
+    }
+
+    fn describe(&self, subject: Subject, symptom: Symptom) -> String {
         let at = |time: i64| self.axis.format(time);
         match symptom {
             Symptom::Future { time } => format!(
@@ -61,6 +74,48 @@ impl Context<'_> {
                  use the kind `returns` (--kind returns).",
                 100.0 * share
             ),
+            Symptom::HighRate { rate, is_yearly } => format!(
+                "{subject} comes to {}% a {}. Probably its column is in percent, or holds a yearly rate: list it in \
+                 input.percent (--percent), or divide it by the rows in a year, as in \"rate / 252\".",
+                figure(100.0 * rate),
+                if is_yearly { "year" } else { "row" }
+            ),
+            Symptom::BadPrice { value, time, count } => {
+                let others =
+                    if count > 1 { format!(", the first of {} such prices", grouped(count)) } else { String::new() };
+                format!("{subject} is {} at {}{others}. {}", figure(value), at(time), price_remedy(value))
+            }
+            Symptom::Overlap { span } => format!(
+                "{subject} spans {span} rows and the horizon is {}, so part of it was known when each position was \
+                 taken. Set horizon = {span} (--horizon {span}), or trade a target of one row.",
+                self.definition.horizon
+            ),
+            Symptom::Deposits { rows, first_time } => format!(
+                "{subject} jumps up in {}, first at {}, as its losses never do. Probably those are deposits, which are no \
+                 gains: name the column of the money paid in with `flows` (--flows).",
+                count_rows(rows),
+                at(first_time)
+            ),
+            Symptom::ErasedByCash { rate } => format!(
+                "{subject} has the higher Sharpe ratio only if cash paid less than {}% a year, since any mix with cash \
+                 gains on that ratio. Say what cash earned with `risk_free`: a column of rates, a rate for a year such as \
+                 --risk-free 0.03, or 0 if these are excess returns already.",
+                figure(100.0 * rate)
+            ),
+            Symptom::ExcessBenchmark => format!(
+                "{subject} is the benchmark, and is named like a return over cash. It would then trail any return that \
+                 includes cash. List it in `excess` (--excess), and give the rate as `risk_free` (--risk-free). If the \
+                 models are excess returns too, set risk_free = 0."
+            ),
+            Symptom::CashBenchmark => format!(
+                "{subject} is the benchmark, and is named like the return of cash, which has no Sharpe ratio. Give it as \
+                 `risk_free` (--risk-free) instead: the benchmark is then cash."
+            ),
+            Symptom::Bounces { autocorrelation } => format!(
+                "{subject} has large changes that undo each other (autocorrelation {autocorrelation:.2}), which raises \
+                 their mean without any gain. Probably it is a volume or a count, and no account or price: leave it out \
+                 (`except`, --except; in a daemon, `retire`)."
+            ),
             Symptom::MissingCode { code, rows, first_time } => format!(
                 "{subject} is {code} in {}, first at {}. Probably that is a code for a missing value: list it in \
                  input.missing (--missing={code}). A daemon takes the correction from `push --revise`.",
@@ -73,7 +128,7 @@ impl Context<'_> {
                  more than a block of {} covers. Probably it holds prices, account values, cumulative returns or a \
                  row number: score its returns with the kind `equity` (--kind equity), or leave it out (`except`, --except; in a daemon, `retire`). \
                  If they are overlapping scores, raise bootstrap.block (--block).",
-                self.definition.bootstrap.block
+                (self.definition.bootstrap.block * 100.0).round() / 100.0
             ),
             Symptom::Sparse { present, span } => format!(
                 "{subject} has a value in only {} of the {} rows from its first to its last, and scores as the \
@@ -113,7 +168,7 @@ impl Context<'_> {
     }
 
     fn outlier(&self, subject: Subject, outlier: Outlier) -> String {
-        let Outlier { value, time, rows, multiple } = outlier;
+        let Outlier { value, time, rows, has_more, multiple } = outlier;
         let seen = match (subject, self.definition.score) {
             (Subject::Target(_), _) => format!("is {}", figure(value)),
             (_, Score::Loss) => format!("has a loss of {}", figure(value * value.abs())),
@@ -123,6 +178,7 @@ impl Context<'_> {
         };
         let extent = match rows {
             1 => format!("{} times", figure(multiple)),
+            _ if has_more => format!("one of {rows} or more rows that are at least {} times", figure(multiple)),
             _ => format!("one of {rows} rows that are at least {} times", figure(multiple)),
         };
         format!(
@@ -132,6 +188,18 @@ impl Context<'_> {
             self.axis.format(time)
         )
     }
+}
+
+fn price_remedy(price: f64) -> &'static str {
+    if price < 0.0 {
+        return "A return across it means nothing. If the sign is a vendor's mark, as for a quote without a trade, take \
+                abs(…) of the price wherever it is read. If the price can really be negative, trade its diff(…).";
+    }
+    if price == 0.0 {
+        return "A return across it means nothing. Probably there was no trade: leave the cell empty, or list 0 in \
+                input.missing (--missing 0).";
+    }
+    "A return across it means nothing. Correct the cell, or leave it empty."
 }
 
 fn too_good(seen: String) -> String {

@@ -5,6 +5,7 @@
 //! that stand. A finding that stands in the whole stands in its part, so a part lists no others.
 
 mod cases;
+mod cash;
 mod finding;
 mod messages;
 mod symptoms;
@@ -40,6 +41,7 @@ pub struct Assessment {
     pub accepted: Vec<Warning>,
 }
 
+/// `accepted` are the kinds that are accepted for the whole search.
 pub fn assess<'a>(
     findings: impl Iterator<Item = &'a Finding>,
     standard: &Standard,
@@ -47,22 +49,34 @@ pub fn assess<'a>(
 ) -> Assessment {
     let mut upheld = Vec::from_iter(findings.filter(|finding| finding.stands(standard)));
     upheld.sort_by(|a, b| a.order(b));
-    let mut assessment = Assessment::default();
-    for findings in upheld.chunk_by(|a, b| a.kind == b.kind) {
-        let Finding { kind, message, .. } = findings[0];
-        if accepted.contains(kind) {
-            assessment.accepted.push(Warning::AcceptedDoubt { kind: *kind, seen: Some(message.clone()) });
-            continue;
-        }
+    let is_accepted = |finding: &&Finding| accepted.contains(&finding.kind) || finding.is_accepted_for_its_model();
+    let (excused, standing): (Vec<_>, Vec<_>) = upheld.into_iter().partition(is_accepted);
+    let causes = Vec::from_iter(
+        standing.iter().copied().filter(|finding| !standing.iter().any(|cause| cause.explains(finding))),
+    );
+    let warning = |findings: &[&Finding]| Warning::AcceptedDoubt {
+        kind: findings[0].kind,
+        seen: Some(findings[0].message.clone()),
+    };
+    Assessment {
+        doubts: causes.chunk_by(|a, b| a.kind == b.kind).map(Doubt::of).collect(),
+        accepted: excused.chunk_by(|a, b| a.kind == b.kind).map(warning).collect(),
+    }
+}
+
+impl Doubt {
+    /// The doubt of some findings of one kind, the weightiest first.
+    fn of(findings: &[&Finding]) -> Self {
+        let Finding { kind, message, suspect, .. } = findings[0];
         let ids: IndexSet<&String> =
             findings.iter().flat_map(|finding| &finding.suspect).map(|model| &model.id).collect();
-        assessment.doubts.push(Doubt {
+        let by_model = if suspect.is_some() { format!(", or {kind}=ID for one model") } else { String::new() };
+        Self {
             kind: *kind,
             models: ids.into_iter().take(MOST_MODELS).cloned().collect(),
             message: format!(
-                "{message} If all is as it should be, set accept_doubts = [\"{kind}\"] (--accept-doubts {kind})."
+                "{message} If all is as it should be, set accept_doubts = [\"{kind}\"] (--accept-doubts {kind}{by_model})."
             ),
-        });
+        }
     }
-    assessment
 }

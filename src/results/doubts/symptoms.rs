@@ -1,15 +1,18 @@
 //! Reads the symptoms off some scored models, and turns those of a whole search into its findings.
 
 use super::cases::{Case, Cases};
+use super::cash;
 use super::finding::{Condition, Finding, MOST_MODELS, Standard, Suspect};
 use super::messages::{Context, Subject};
 use crate::base::time::Axis;
-use crate::diagnostics::Symptom;
+use crate::diagnostics::{Criteria, Symptom};
+use crate::engine::Engine;
+use crate::forecast::Protocol;
 use crate::results::{Part, SearchFacts};
 
 #[derive(Default)]
 pub struct Symptoms {
-    /// The findings about the times, the target and the benchmark, which every part has alike.
+    /// The findings that every part has alike.
     shared: Vec<Finding>,
     cases: Cases,
 }
@@ -19,7 +22,9 @@ fn condition(symptom: &Symptom, advantage: f64, has_alarmed: bool) -> Condition 
     match symptom {
         Symptom::Outlier(_) => Condition::BeyondChance,
         Symptom::Persistent { .. } if advantage <= 0.0 => leads,
-        Symptom::Sparse { .. } => leads,
+        Symptom::Sparse { .. } | Symptom::Deposits { .. } | Symptom::ErasedByCash { .. } | Symptom::Bounces { .. } => {
+            leads
+        }
         Symptom::NeverLoses { .. } | Symptom::HighSortino { .. } | Symptom::HighSharpe { .. } => leads,
         _ => Condition::Always,
     }
@@ -29,24 +34,42 @@ fn context<'a>(facts: &SearchFacts<'a>) -> Context<'a> {
     Context { axis: facts.axis.unwrap_or(Axis::Integer), definition: &facts.spec.definition }
 }
 
+/// The findings about the times, the settings, the prices, the target, the benchmark and cash.
+fn shared_findings(part: &Part, protocol: &Protocol, engine: &Engine, criteria: Criteria) -> Vec<Finding> {
+    let context = context(&part.facts);
+    let finding = |(subject, symptom): (Subject, Symptom)| Finding::new(symptom, context.message(subject, symptom));
+    let future = part.facts.future_time.map(|time| (Subject::Rows, Symptom::Future { time }));
+    let span = protocol.target_span;
+    let overlap = (protocol.horizon < span).then_some((Subject::Target(None), Symptom::Overlap { span }));
+    let bad_price = engine.prices.symptom(protocol);
+    let price = bad_price
+        .as_ref()
+        .map(|(symptom, column)| (column.as_deref().map_or(Subject::Target(None), Subject::Column), *symptom));
+    let rate = engine.profile.rate_symptom(part.scored(), part.rows_per_year()).map(|symptom| (Subject::Cash, symptom));
+    let asset_name = |asset: usize| protocol.features.panel().map(|panel| &*panel.assets()[asset]);
+    let target =
+        engine.profile.target_symptom(criteria).map(|(symptom, asset)| (Subject::Target(asset_name(asset)), symptom));
+    let mut findings = Vec::from_iter([future, overlap, price, rate, target].into_iter().flatten().map(finding));
+
+    let by_name = cash::benchmark_symptom(part, protocol);
+    // The rate of cash drifts, as prices do.
+    let is_cash = matches!(by_name, Some((_, Symptom::CashBenchmark)));
+    let of_benchmark = engine.profile.benchmark_symptoms(part.scored(), criteria).filter(|_| !is_cash);
+    findings.extend(of_benchmark.map(|symptom| finding((Subject::Benchmark, symptom))));
+    // An excess return that cash is taken off again is wrong whatever the verdict.
+    let needs_positive_verdict = !is_cash && protocol.cash.is_none();
+    findings.extend(by_name.map(|by_name| Finding { needs_positive_verdict, ..finding(by_name) }));
+    findings
+}
+
 impl Symptoms {
     pub fn of(part: &Part) -> Self {
         let (Some(protocol), Some(engine)) = (part.facts.protocol, part.engine) else { return Self::default() };
-        let criteria = engine.criteria(protocol);
-        let context = context(&part.facts);
-        let finding = |subject: Subject, symptom: Symptom| Finding {
-            kind: symptom.kind(),
-            message: context.message(subject, symptom),
-            suspect: None,
-        };
-        let mut shared =
-            Vec::from_iter(part.facts.future_time.map(|time| finding(Subject::Rows, Symptom::Future { time })));
-        shared.extend(engine.profile.target_symptom(criteria).map(|(symptom, asset)| {
-            finding(Subject::Target(protocol.features.panel().map(|panel| &*panel.assets()[asset])), symptom)
-        }));
-        let of_benchmark = engine.profile.benchmark_symptoms(part.scored(), criteria);
-        shared.extend(of_benchmark.map(|symptom| finding(Subject::Benchmark, symptom)));
-        Self { shared, cases: part.testable().map(|engine| Cases::of(part, engine, criteria)).unwrap_or_default() }
+        let criteria = engine.criteria(protocol).at_pace(part.periods_per_year());
+        Self {
+            shared: shared_findings(part, protocol, engine, criteria),
+            cases: part.testable().map(|engine| Cases::of(part, protocol, engine, criteria)).unwrap_or_default(),
+        }
     }
 
     /// Takes in the symptoms of later models. `best` is the id of the best model so far.
@@ -66,11 +89,12 @@ impl Symptoms {
                 id: case.id.to_string(),
                 weight: case.extremity().unwrap_or(case.t).clamp(f64::MIN, f64::MAX),
                 condition: condition(&case.symptom, case.advantage, has_alarmed(case)),
+                is_accepted: case.is_accepted,
             };
             let message = context.message(Subject::Model(&case.id), case.symptom);
-            Finding { kind: case.symptom.kind(), message, suspect: Some(suspect) }
+            Finding { suspect: Some(suspect), ..Finding::new(case.symptom, message) }
         };
-        for cases in cases.of_each_kind() {
+        for cases in cases.groups() {
             let (weightiest, others) = cases.split_at(cases.len().min(MOST_MODELS));
             let leading = others.iter().filter(|case| is_best(case));
             let alarmed = others.iter().filter(|case| !is_best(case) && has_alarmed(case));

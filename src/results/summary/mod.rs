@@ -35,6 +35,9 @@ struct Leader {
     naive_critical_value: Option<f64>,
     /// The skewness of its own rows, if they vary.
     skewness: Option<f64>,
+    /// Whether its returns are far too large to be shares of wealth, as profits in money are.
+    #[serde(default)]
+    is_in_amounts: bool,
     #[serde(flatten)]
     earnings: Earnings,
 }

@@ -3,7 +3,6 @@
 use indexmap::IndexMap;
 
 use super::{CORRECTION, FORMAT, Leader, Summary, Tests, VERSION};
-use crate::base::time::Axis;
 use crate::bootstrap::Overview;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::Engine;
@@ -11,6 +10,7 @@ use crate::forecast::ModelScorer;
 use crate::results::Part;
 use crate::results::earnings::Earnings;
 use crate::results::edges::Edges;
+use crate::spec::Score;
 
 impl Part<'_> {
     /// The summary of these models, as yet without findings.
@@ -42,21 +42,13 @@ impl Part<'_> {
             tests: self.testable().map(Tests::of),
             is_diagnosed: true,
             findings: Vec::new(),
-            accepted_doubts: self.facts.spec.accepted_doubts.clone(),
+            accepted_doubts: self.facts.spec.accepted_doubts.kinds(),
             mends: self.facts.mends,
             edges: self.testable().map(|engine| Edges::of(self, engine)).unwrap_or_default(),
             axis: self.facts.axis,
             span: engine.and_then(|engine| engine.span),
             periods_per_year: self.periods_per_year(),
         }
-    }
-
-    fn periods_per_year(&self) -> Option<f64> {
-        let is_dated = self.facts.axis.is_some_and(Axis::is_calendar);
-        let span = self.engine.and_then(|engine| engine.span).filter(|_| is_dated);
-        // Each row's return is that of one staggered book, which is renewed so much less often.
-        let books = self.facts.protocol.map_or(1, |protocol| protocol.target_span);
-        self.facts.spec.periods_per_year.or_else(|| Some(span?.periods_per_year()? / books as f64))
     }
 
     fn fingerprint(&self) -> IndexMap<String, String> {
@@ -94,6 +86,7 @@ impl Part<'_> {
             naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.facts.spec.level)),
             skewness: model.skewness(),
             earnings: Earnings::of(model),
+            is_in_amounts: self.facts.spec.definition.score == Score::MeanReturn && model.row_size() >= 1.0,
         })
     }
 }

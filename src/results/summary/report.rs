@@ -52,6 +52,7 @@ impl Summary {
             doubts,
             superior,
             is_skewed: self.strong_skew().is_some(),
+            is_in_amounts: self.best.as_ref().is_some_and(|best| best.is_in_amounts),
             ..Report::default()
         };
         match &self.tests {
@@ -145,7 +146,19 @@ impl Summary {
         // Earlier releases named a best model even then.
         let is_all_missing = u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
         let no_overlap = (has_active_models && (self.best.is_none() || is_all_missing)).then(Finding::no_overlap);
-        assess(self.findings.iter().chain(&no_overlap), &self.standard(), &self.accepted_doubts)
+        let findings = self.findings.iter().chain(&no_overlap);
+        let is_positive = self.is_positive();
+        let relevant = findings.filter(|finding| is_positive || !finding.needs_positive_verdict);
+        assess(relevant, &self.standard(), &self.accepted_doubts)
+    }
+
+    /// Whether any test that a verdict rests on rejects.
+    fn is_positive(&self) -> bool {
+        let Some(Pvalues { reality_check, spa, anytime, .. }) = self.tests.as_ref().map(|tests| self.pvalues(tests))
+        else {
+            return false;
+        };
+        [reality_check, spa, anytime].into_iter().flatten().any(|pvalue| pvalue <= self.level)
     }
 
     fn absence(&self, warmup_left: usize) -> NoPvalues {

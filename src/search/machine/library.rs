@@ -128,6 +128,7 @@ impl Search {
 
     /// A search whose first two entries are its settings, and its config's features and models.
     pub(crate) fn start(spec: Arc<SearchSpec>, now: Option<jiff::Timestamp>) -> Result<Self> {
+        spec.require_known_block()?;
         let mut search = Self::blank(spec);
         for entry in [Entry::Settings, Entry::Delivery(admit_first_config(&search.contents)?)] {
             let staged = search.stage(entry.into(), &search.spec().limits, &|_| ())?;

@@ -24,7 +24,7 @@ use crate::engine::{Cohort, Progress, RewindableEngine, Trial, Trials};
 use crate::expr::Scope;
 use crate::forecast::Protocol;
 use crate::memory::Footprint;
-use crate::results::{Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
+use crate::results::{AdviceSample, Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
 use crate::spec::{ModelSpec, SearchSpec};
 
 pub struct Waves {
@@ -61,6 +61,10 @@ impl Waves {
     /// How many waves there are.
     pub fn count(&self) -> usize {
         self.ids.len().div_ceil(self.size)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows.contents().history.len()
     }
 
     fn protocol(rows: &Contents) -> &Protocol {
@@ -116,6 +120,21 @@ impl Waves {
             Ok(())
         })?;
         Ok(Snapshot { state_bytes: meter.added.state, ..snapshot })
+    }
+
+    pub fn advice_sample(&self) -> Result<AdviceSample> {
+        let rows = self.rows.part();
+        let mut sample = rows.advice_sample();
+        let mut chosen = rows.advice_models(self.ids.len()).peekable();
+        let mut number = 0;
+        self.each_trial(|id, trial| {
+            if chosen.next_if_eq(&number).is_some() {
+                sample.add(id, &trial);
+            }
+            number += 1;
+            Ok(())
+        })?;
+        Ok(sample)
     }
 
     /// Scores every wave, each with a pass over the rows, and keeps the `top_count` best models. `visit` sees each wave.

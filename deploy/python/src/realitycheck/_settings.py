@@ -46,7 +46,24 @@ def pairs(keywords: Mapping[str, object]) -> list[tuple[str, object]]:
     return found
 
 
+def _acceptances(given: object) -> list[object]:
+    """`accept_doubts` as its flag takes it, from kinds and from dicts of a `kind` and its `models`."""
+    value = _plain(given)
+    found: list[object] = []
+    for entry in value if isinstance(value, list) else [value]:
+        if not isinstance(entry, dict):
+            found.append(entry)
+        elif entry.keys() != {"kind", "models"}:
+            raise InputError("a dict in accept_doubts has the keys `kind` and `models`")
+        else:
+            globs = entry["models"] if isinstance(entry["models"], list) else [entry["models"]]
+            # The flag splits at commas.
+            found += [f"{entry['kind']}={str(glob).replace(',', '?')}" for glob in globs]
+    return found
+
+
 def flags(keywords: Mapping[str, object]) -> list[str]:
+    keywords = {**keywords, "accept_doubts": _acceptances(keywords.get("accept_doubts"))}
     return [f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in pairs(keywords)]
 
 

@@ -302,6 +302,7 @@ components:
         forecast: { type: string }
         returns: { type: string }
         equity: { type: string }
+        flows: { type: string, description: The money paid into an equity model. }
         loss: { type: string }
         columns:
           type: object
@@ -310,7 +311,7 @@ components:
         grid: { type: object, additionalProperties: { type: array, items: { type: [number, string] } } }
     ModelResult:
       type: object
-      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge, turnover, weights]
+      required: [id, advantage, t, corrected_t, naive_pvalue, stepdown_pvalue, missing, definition, registered_after, retired, evidence, edge, turnover, weights, rows, first, last, score, benchmark_score]
       properties:
         id: { type: string }
         advantage: &figure { type: [number, "null"] }
@@ -323,12 +324,17 @@ components:
         registered_after: { type: [string, "null"], description: The last row that was stored when it arrived. }
         retired: { type: boolean }
         evidence: { type: number, description: Its share of the prior times its e-value now. }
-        edge: { enum: [holding, faded, null] }
+        edge: { enum: [holding, stopped, faded, null] }
         turnover: *figure
         weights:
           type: [object, "null"]
           additionalProperties: { type: number }
           description: By asset, those that a portfolio decided on in the newest row.
+        rows: *count
+        first: { type: [string, "null"], description: The time of its first own row. }
+        last: { type: [string, "null"], description: The time of its last own row. }
+        score: *figure
+        benchmark_score: *figure
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]
@@ -353,7 +359,7 @@ components:
         type: object
         required: [kind, models, message]
         properties:
-          kind: { enum: [future, units, outlier, level, sparse, stopped, gaps, too_good, worst_loss] }
+          kind: { enum: [future, units, price, overlap, outlier, level, sparse, stopped, gaps, flows, cash, too_good, worst_loss] }
           models: *texts
           message: { type: string }
     Receipt:
@@ -392,7 +398,7 @@ components:
         periods_per_year: *figure
         best:
           type: [object, "null"]
-          properties: { id: { type: string }, score: *figure, advantage: *figure, lower_bound: *figure }
+          properties: { id: { type: string }, score: *figure, advantage: *figure, lower_bound: *figure, own_score: *figure, own_benchmark_score: *figure }
         pvalues: { $ref: "#/components/schemas/Pvalues" }
         reason: { type: [string, "null"], description: Why there are no p-values. }
         level: { type: number }
@@ -403,9 +409,10 @@ components:
           items:
             type: object
             required: [id, found, status, since]
-            properties: { id: { type: string }, found: { type: string }, status: { enum: [holding, faded] }, since: { type: string } }
+            properties: { id: { type: string }, found: { type: string }, status: { enum: [holding, stopped, faded] }, since: { type: string } }
         anytime_leader: *text
         missing: *count
+        stopped_models: *count
         revised_rows: *count
         undone_entries: *count
         retired_models: *count

@@ -7,6 +7,7 @@ mod books;
 mod cash;
 mod columns;
 mod cross_products;
+mod excess;
 mod fit;
 mod group;
 mod model_scores;

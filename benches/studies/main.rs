@@ -2,10 +2,13 @@
 
 mod doubts;
 mod edges;
+#[path = "../../tests/suite/support/records.rs"]
+mod flattering;
 mod level;
 #[path = "../../tests/suite/support/lifetimes.rs"]
 mod lifetimes;
 mod rare_losses;
+mod records;
 #[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
 #[path = "../../tests/suite/support/worthless.rs"]
@@ -78,6 +81,8 @@ fn main() {
     let studies: [(&str, fn()); _] = [
         ("size", level::size),
         ("power", level::power),
+        ("lives", records::lives),
+        ("leverage", records::leverage),
         ("watching", watching),
         ("rare_losses", rare_losses::false_alarms),
         ("detection", rare_losses::detection),

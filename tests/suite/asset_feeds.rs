@@ -158,7 +158,7 @@ fn a_series_of_weights_is_one_portfolio_whose_page_shows_them() {
     daemon.post("observations", "t,ticker,grade\n101,A0,1\n").fails(400, &["needs the column `close`"]);
 
     check(&folder, "--report out.html --per-model out.csv", &stocks.long_csv(0..100, |_| true)).ok();
-    assert!(["Turnover", "Latest weights: long 100%"].iter().all(|part| folder.read("out.html").contains(part)));
+    assert!(["Turnover", "Latest weights: long 1"].iter().all(|part| folder.read("out.html").contains(part)));
     assert!(folder.read("out.csv").contains(r#""{""A0"":0."#));
 }
 

@@ -7,6 +7,7 @@ use crate::support::*;
 const ROWS: usize = Stocks::ROWS;
 const WARMUP: usize = 10;
 const COST: f64 = 0.001;
+const MAX_GAP: usize = 30;
 
 fn keys(combine: &str, more: &str) -> String {
     format!("assets = '*'\ncombine = '{combine}'\n{}", plain_keys(more))
@@ -33,8 +34,25 @@ fn before(values: &[f64], row: usize, back: usize) -> f64 {
     row.checked_sub(back).map_or(f64::NAN, |row| values[row])
 }
 
+/// An asset's value in `table`, so many of its own rows before one in which it is present.
+fn own_before(stocks: &Stocks, table: &Table, asset: usize, row: usize, back: usize) -> f64 {
+    let is_present = |row: &usize| !stocks.close[asset][*row].is_nan();
+    let earlier = (0..=row).rev().filter(is_present).nth(back).filter(|_| is_present(&row));
+    earlier.map_or(f64::NAN, |row| table[asset][row])
+}
+
+/// The returns of a search that does not trade, for which a halt is a gap.
 fn returns(stocks: &Stocks, days: usize) -> Table {
     table(stocks, |asset, row| stocks.close[asset][row] / before(&stocks.close[asset], row, days) - 1.0)
+}
+
+fn traded_returns(stocks: &Stocks, days: usize) -> Table {
+    table(stocks, |asset, row| stocks.close[asset][row] / own_before(stocks, &stocks.close, asset, row, days) - 1.0)
+}
+
+/// The last row up to `row` in which an asset was present, unless it has been gone since.
+fn last_presence(stocks: &Stocks, asset: usize, row: usize) -> Option<usize> {
+    (row.saturating_sub(MAX_GAP)..=row).rfind(|&row| !stocks.close[asset][row].is_nan())
 }
 
 /// `function` gets an asset's value, and those of all the present assets that have one.
@@ -66,9 +84,11 @@ fn or_zero(value: f64) -> f64 {
 
 /// By scored row, what a portfolio earns and what it trades.
 fn earnings(stocks: &Stocks, weights: &Table) -> (Vec<f64>, Vec<f64>) {
-    let targets = returns(stocks, 1);
-    let held =
-        |asset: usize, row: usize| if row < scored_rows().start { 0.0 } else { or_zero(weights[asset][row - 1]) };
+    let targets = traded_returns(stocks, 1);
+    let held = |asset: usize, row: usize| {
+        let traded = last_presence(stocks, asset, row).filter(|&row| row >= scored_rows().start);
+        traded.map_or(0.0, |row| or_zero(own_before(stocks, weights, asset, row, 1)))
+    };
     let of_row = |row: usize| {
         let earned: f64 = stocks.assets().map(|asset| held(asset, row) * or_zero(targets[asset][row])).sum();
         let traded: f64 = stocks.assets().map(|asset| (held(asset, row) - held(asset, row - 1)).abs()).sum();
@@ -84,15 +104,16 @@ fn portfolios_equal_a_plain_reference() {
         let centred = across(&stocks, &across(&stocks, x, rank), |own, all| own - mean(all));
         across(&stocks, &centred, scale)
     };
-    let momentum = returns(&stocks, 5);
+    let momentum = traded_returns(&stocks, 5);
     let gaps = table(&stocks, |asset, row| {
-        stocks.close[asset][row] / mean(&Vec::from_iter((0..12).map(|back| before(&stocks.close[asset], row, back))))
+        stocks.close[asset][row]
+            / mean(&Vec::from_iter((0..12).map(|back| own_before(&stocks, &stocks.close, asset, row, back))))
     });
     let cases = [
         ("scale(demean(rank(grade)))", ranked(&stocks.grade)),
         (
             "scale(demean(rank(lag(return(close, 5), 2))))",
-            ranked(&table(&stocks, |a, row| before(&momentum[a], row, 2))),
+            ranked(&table(&stocks, |a, row| own_before(&stocks, &momentum, a, row, 2))),
         ),
         ("zscore(close / mean(close, 12))", across(&stocks, &gaps, zscore)),
         ("grade / total(grade)", across(&stocks, &stocks.grade, |own, all| own / all.iter().sum::<f64>())),
@@ -119,7 +140,8 @@ fn portfolios_equal_a_plain_reference() {
             assert_near(result.turnover.unwrap(), mean(&traded), 1e-12);
             for asset in stocks.assets() {
                 let latest = result.weights().unwrap().find(|(name, _)| *name == format!("A{asset}"));
-                assert_near(latest.map_or(0.0, |(_, weight)| weight), or_zero(weights[asset][ROWS - 1]), 1e-9);
+                let decided = last_presence(&stocks, asset, ROWS - 1).map_or(0.0, |row| or_zero(weights[asset][row]));
+                assert_near(latest.map_or(0.0, |(_, weight)| weight), decided, 1e-9);
             }
         }
     }
@@ -318,6 +340,8 @@ fn no_later_row_of_any_asset_changes_an_earlier_score() {
 fn a_new_field_counts_as_presence_in_the_rows_that_were_scored_without_it() {
     let stocks = Stocks::draw(8);
     let keys = keys("portfolio", "benchmark.position = 'scale(1)'\nmodels = [{ position = 'scale(rank(grade))' }]");
+    // Where prices are traded, they alone make an asset present.
+    let keys = keys.replace("return(close)", "rate / 100");
     let size = Data::of([("size[A5]", vec![1.0; ROWS])]);
     let mut live = run(&keys, &stocks.data());
     let before = live.report().benchmark;

@@ -57,7 +57,7 @@ fn check_writes_its_tables_and_report() {
     assert!(text.contains("The best of 2 models") && text.contains("Reality Check"));
     let csv = folder.read("out.csv");
     assert!(csv.starts_with(
-        "id,advantage,t,naive_pvalue,stepdown_pvalue,missing,corrected_t,definition,registered_after,retired,evidence,edge,turnover,weights\nsignal,"
+        "id,advantage,t,naive_pvalue,stepdown_pvalue,missing,corrected_t,definition,registered_after,retired,evidence,edge,turnover,weights,rows,first,last,score,benchmark_score\nsignal,"
     ));
     assert!(csv.contains(",regressors = [signal],"));
     let figures: Vec<f64> =
@@ -80,7 +80,7 @@ fn check_writes_its_tables_and_report() {
     check("--per-model out.parquet").ok();
     let file =
         ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(folder.path("out.parquet")).unwrap()).unwrap();
-    assert_eq!((file.metadata().file_metadata().num_rows(), file.schema().fields().len()), (2, 14));
+    assert_eq!((file.metadata().file_metadata().num_rows(), file.schema().fields().len()), (2, 19));
     check("--per-model out.xlsx").fails(2, &[".csv or .parquet"]);
 }
 

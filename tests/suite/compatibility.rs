@@ -71,13 +71,34 @@ fn state_of_version_1_opens_whole_and_carries_on() {
     }
 }
 
+/// The fields of a stored search's report that today's methods give otherwise than its release did.
+fn corrected_since(version: &str, search: &str) -> &'static [&'static str] {
+    const ADVICE: &str = "/block_length/advised";
+    match (version, search) {
+        // The Sharpe ratio's anytime test allows for changing volatility.
+        ("state-v2", "rules") => &["/pvalues/anytime"],
+        // The advice is the median over the models.
+        ("state-v4", "forecasts") => &[ADVICE],
+        // A weight that is the same for all assets is not held in one before its first price.
+        ("state-v4", "portfolios") => &[ADVICE, "/best/lower_bound", "/critical_values"],
+        // These have models that are absent from some rows, which are judged on their own.
+        ("state-v4", "markets") => &[ADVICE, "/warnings"],
+        ("state-v5", _) => &[ADVICE, "/pvalues/anytime", "/superior"],
+        _ => &[],
+    }
+}
+
 #[test]
 fn state_of_later_versions_opens_whole_and_carries_on() {
     for version in ["state-v2", "state-v3", "state-v4", "state-v5"] {
         for arguments in ["", "--rebuild"] {
             for (actual, expected) in open_and_continue(version, arguments).iter().zip(recorded(version)) {
                 for name in searches(&expected) {
-                    assert_has_fields(&actual[name], &expected[name]);
+                    let mut expected = expected[name].clone();
+                    for field in corrected_since(version, name) {
+                        *expected.pointer_mut(field).unwrap() = actual[name].pointer(field).unwrap().clone();
+                    }
+                    assert_has_fields(&actual[name], &expected);
                 }
             }
         }

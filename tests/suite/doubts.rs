@@ -179,26 +179,26 @@ fn models_that_never_meet_the_benchmark_are_sparse() {
 }
 
 #[test]
-fn a_leader_that_is_no_longer_sent_has_stopped() {
-    let until = |end: usize, gain: f64| edit(noise(), 1, |row, value| if row < end { value + gain } else { f64::NAN });
-    assert_doubt(ALL_RETURNS, &until(390, 0.002), DoubtKind::Stopped, &["`s1`", "last 10 rows, since 389"]);
-    assert_sound(ALL_RETURNS, &until(391, 0.002));
-    assert_sound(ALL_RETURNS, &until(200, -0.002));
-    // It is second on both counts, and would still be named as superior.
-    let second = edit(until(390, 0.0025), 2, |_, value| value + 0.004);
-    assert_doubt(ALL_RETURNS, &second, DoubtKind::Stopped, &["`s1`"]);
+fn a_leader_that_is_no_longer_sent_has_stopped_and_is_no_doubt() {
+    let until = |end: usize| edit(noise(), 1, |row, value| if row < end { value + 0.002 } else { f64::NAN });
+    assert_sound(&format!("accept_doubts = ['stopped']\n{ALL_RETURNS}"), &until(390));
+    assert_eq!([390, 391].map(|end| run(ALL_RETURNS, &until(end)).report().stopped_models), [1, 0]);
+    let folder = Folder::new();
+    folder.write("data.csv", until(390).csv(0..ROWS));
+    assert!(folder.run("check data.csv --kind returns").ok().contains("stopped at time 389"));
 }
 
 #[test]
 fn the_model_behind_an_alarm_leads_for_good() {
     let returns = |row: usize, value: f64| match row {
-        0..200 => value + 0.008,
-        200..350 => value - 0.012,
+        0..160 => value + 0.011,
+        160..190 => value - 0.07,
+        399 => value,
         _ => f64::NAN,
     };
     let report = run(ALL_RETURNS, &edit(noise(), 1, returns)).report();
     assert!(report.pvalues.anytime < Some(0.05) && report.best.unwrap().id != "s1");
-    assert_eq!((report.doubts[0].kind, &report.doubts[0].models[..]), (DoubtKind::Stopped, &["s1".to_string()][..]));
+    assert_eq!(report.doubts.iter().find(|doubt| doubt.kind == DoubtKind::Sparse).unwrap().models, ["s1"]);
 }
 
 #[test]
@@ -348,4 +348,38 @@ fn sound_searches_are_doubted_in_under_one_percent() {
             assert!(doubted < 20, "case {case}, {rows} rows: {doubted} of 2000");
         }
     }
+}
+
+#[test]
+fn bad_ticks_by_the_dozen_are_outliers_in_a_model_that_does_not_lead() {
+    for count in [8, 12, 19] {
+        let ticks = edit(noise(), 3, |row, value| if row % 20 == 19 && row / 20 < count { -0.9 } else { value });
+        assert_doubt(ALL_RETURNS, &ticks, DoubtKind::Outlier, &["`s3`", "-0.9 at 19"]);
+    }
+}
+
+#[test]
+fn too_good_fits_the_pace_of_the_rows() {
+    let strong = edit(noise(), 1, |_, value| value + 0.008);
+    assert_doubt(&format!("periods_per_year = 252\n{ALL_RETURNS}"), &strong, DoubtKind::TooGood, &["`s1`"]);
+    assert_sound(&format!("periods_per_year = 12\n{ALL_RETURNS}"), &strong);
+    let foresight = edit(noise(), 1, |_, value| value.abs() - 0.0005);
+    assert_doubt(&format!("periods_per_year = 12\n{ALL_RETURNS}"), &foresight, DoubtKind::TooGood, &["`s1`"]);
+}
+
+#[test]
+fn a_doubt_that_is_accepted_for_some_models_stands_for_the_others() {
+    let gains = Worthless::Of(Process::Independent).draw(&mut Rng::new(1), ROWS, 12);
+    let mut data = edit_all(gains, f64::abs);
+    let keys = format!("accept_doubts = [{{ kind = 'too_good', models = ['s?', 's10'] }}]\n{ALL_RETURNS}");
+    // The weakest model is not crowded out by the accepted ones.
+    data.0[11].1[..200].fill(0.0);
+    assert_eq!(doubts(&keys, &data)[0].models, ["s11"]);
+    let folder = Folder::new();
+    folder.write("data.csv", data.csv(0..ROWS));
+    let report = folder.run("check data.csv --kind returns --json --accept-doubts too_good=s?,too_good=s1?").json();
+    assert!(
+        report["doubts"] == json!([]) && report["warnings"].to_string().contains("`too_good` is accepted"),
+        "{report}"
+    );
 }

@@ -105,7 +105,8 @@ fn missing_and_absurd_values_never_look_like_an_edge() {
             run(&keys, &data).report()
         };
         for value in [f64::NAN, f64::INFINITY] {
-            assert_eq!((with(value).pvalues, with(value).missing), (with(0.0).pvalues, 1));
+            assert_eq!((with(value).pvalues, with(value).missing), (with(f64::NAN).pvalues, 1));
+            assert_eq!(with(value).pvalues.reality_check, with(0.0).pvalues.reality_check);
         }
         for value in [1e300, -1e300, 1e59, 1e-300, f64::NEG_INFINITY] {
             assert!(

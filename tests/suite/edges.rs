@@ -198,11 +198,24 @@ fn merged_parts_list_their_edges_at_their_share_of_the_level() {
 }
 
 #[test]
-fn every_holding_edge_can_put_the_search_in_doubt() {
+fn an_edge_whose_model_is_no_longer_sent_has_stopped() {
     let mut stopped = regimes(8, &[(1500, 0.25)]);
     stopped[1460..].fill(f64::NAN);
     let data = Data::of([("strong", regimes(9, &[(1500, 0.4)])), ("stopped", stopped)]);
     let report = run(&format!("bootstrap.replicates = 1\n{ALL_RETURNS}"), &data).report();
+    let edges = Vec::from_iter(report.edges.iter().map(|edge| (&*edge.id, edge.status)));
+    assert_eq!(edges, [("strong", EdgeStatus::Holding), ("stopped", EdgeStatus::Stopped)]);
+    assert_eq!((&*report.edges[1].since, report.stopped_models, &report.doubts[..]), ("1459", 1, &[][..]));
+}
+
+#[test]
+fn every_holding_edge_can_put_the_search_in_doubt() {
+    let mut sparse = regimes(8, &[(1500, 0.4)]);
+    for (_, value) in sparse.iter_mut().enumerate().filter(|(row, _)| row % 3 != 0) {
+        *value = f64::NAN;
+    }
+    let data = Data::of([("strong", regimes(9, &[(1500, 0.4)])), ("sparse", sparse)]);
+    let report = run(&format!("bootstrap.replicates = 1\n{ALL_RETURNS}"), &data).report();
     assert!(report.edges.len() == 2 && report.edges.iter().all(|edge| edge.status == EdgeStatus::Holding));
-    assert_eq!(report.doubts[0].models, ["stopped"]);
+    assert_eq!(report.doubts[0].models, ["sparse"]);
 }

@@ -34,7 +34,7 @@ fn files_go_in_once_in_name_order_and_a_bad_one_blocks_nothing() {
     folder.write("inbox/s/models/last.json", r#"{"id": "last", "position": "a"}"#);
     folder.write("inbox/s/observations/1.csv", prices.csv(0..200));
     let daemon = folder.serve("--state state --inbox inbox");
-    eventually("the last file", || daemon.get("/v1/searches/s/models").text.contains("last").then_some(()));
+    eventually("the last file", || daemon.get("/v1/searches/s/models").text.contains(r#""id":"last""#).then_some(()));
     assert_eq!((daemon.report()["rows"].take(), daemon.report()["models"].take()), (json!(200), json!(5)));
     assert_eq!(daemon.metric(r#"input_rows_total{outcome="duplicate",search="s"}"#), Some(150.0));
 }

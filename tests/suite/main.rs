@@ -1,10 +1,13 @@
 //! The integration tests, in one binary because linking is slow.
 
 mod accidents;
+mod accounts;
+mod advice;
 mod anytime;
 mod asset_feeds;
 mod assets;
 mod audits;
+mod cash;
 mod command_line;
 mod compatibility;
 mod connections;
@@ -21,15 +24,18 @@ mod expressions;
 mod files;
 mod forecasts;
 mod guards;
+mod halts;
 mod histories;
 mod inbox;
 mod layers;
 mod log;
 mod memory;
 mod mutations;
+mod own_rows;
 mod page;
 mod pipes;
 mod real_data;
+mod real_earnings;
 mod reload;
 mod retirement;
 mod scores;

@@ -1,16 +1,11 @@
 //! The reference cases. REALITYCHECK_DATA names the folder that holds `cases`, `data` and `inputs`.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 
 use crate::support::*;
-
-fn reference(path: &str) -> PathBuf {
-    std::fs::canonicalize(std::env::var("REALITYCHECK_DATA").expect("REALITYCHECK_DATA is not set")).unwrap().join(path)
-}
 
 fn read(path: &str) -> String {
     std::fs::read_to_string(reference(path)).unwrap()

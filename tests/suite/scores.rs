@@ -156,6 +156,7 @@ fn equity_earns_its_return_since_its_last_value() {
         let keys = format!("{benchmark}\nmodels = [{{ columns = {{ of = ['account'], kind = 'equity' }} }}]");
         json!(run(&keys, &data).snapshot().track("account").unwrap().advantages)
     };
-    assert_same(&advantages(""), &json!([0.1, 0.0, -0.5, -1.2, 0.0]));
-    assert_same(&advantages("benchmark.equity = 'index'"), &json!([-0.9, 0.0, 0.0, -1.2, 0.0]));
+    // A ruin is −∞, which JSON writes as null.
+    assert_same(&advantages(""), &json!([0.1, 0.0, -0.5, null, 0.0]));
+    assert_same(&advantages("benchmark.equity = 'index'"), &json!([-0.9, 0.0, 0.0, null, 0.0]));
 }

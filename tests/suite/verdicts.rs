@@ -56,7 +56,7 @@ fn an_anytime_pvalue_that_cannot_move_yet_says_why() {
     search.observe(data.slice(0..200)).unwrap();
     search.add_models(models(json!({ "returns": "abs(s0)" }))).unwrap();
     search.observe(data.slice(200..299)).unwrap();
-    assert_says(&why(&search).unwrap(), "100 scored rows since it was registered");
+    assert_says(&why(&search).unwrap(), "100 scored rows with a value since it was registered");
     search.observe(data.slice(299..300)).unwrap();
     assert_says(&why(&search).unwrap(), "10 times");
     search.add_models(models(json!({ "returns": "s0" }))).unwrap();

@@ -108,8 +108,9 @@ fn waves_have_the_daemons_doubts_and_edges() {
     let report = check_against_daemon(&folder, "--per-model table.parquet");
     assert!(number(&report["models"]) > TWO_WAVES as f64);
     let kinds = Vec::from_iter(report["doubts"].as_array().unwrap().iter().map(|doubt| &doubt["kind"]));
-    assert!(["level", "outlier", "stopped"].iter().all(|kind| kinds.contains(&&json!(kind))), "{kinds:?}");
+    assert!(["level", "outlier"].iter().all(|kind| kinds.contains(&&json!(kind))), "{kinds:?}");
     assert_ne!(report["edges"], json!([]));
+    assert!(number(&report["stopped_models"]) > 0.0);
 
     let table = ParquetRecordBatchReaderBuilder::try_new(File::open(folder.path("table.parquet")).unwrap()).unwrap();
     let mut pvalues = Vec::new();

@@ -1,9 +1,11 @@
 //! What the tests share.
 
 mod archives;
+mod identities;
 pub mod lifetimes;
 pub mod modules;
 mod process;
+pub mod records;
 mod simulate;
 mod stocks;
 mod tables;
@@ -12,6 +14,7 @@ mod worthless;
 use std::path::{Path, PathBuf};
 
 pub use archives::*;
+pub use identities::*;
 pub use process::*;
 pub use serde_json::{Value, json};
 pub use simulate::*;
@@ -21,6 +24,11 @@ pub use worthless::*;
 
 pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A path in the folder that REALITYCHECK_DATA names, which holds `cases`, `data` and `inputs`.
+pub fn reference(path: &str) -> PathBuf {
+    std::fs::canonicalize(std::env::var("REALITYCHECK_DATA").expect("REALITYCHECK_DATA is not set")).unwrap().join(path)
 }
 
 pub fn mean(values: &[f64]) -> f64 {

@@ -371,6 +371,8 @@ components:
         duplicate_rows: *count
         revised_rows: *count
         late_rows: *count
+        changed_values: *count
+        blanked_values: *count
         discarded_values: *count
         removed_rows: *count
         accepted_models: *count

@@ -44,6 +44,8 @@ pub struct Error {
 pub enum Remedy {
     /// Sending the input again, as a revision.
     Revise,
+    /// Letting input fill the cells that are stored as missing.
+    Fill,
     /// Undoing the entry that holds the last row, if that row's time is wrong.
     UndoLastRow { entry: u64 },
     /// Undoing the entry of a model that does not fit the rows.
@@ -150,4 +152,5 @@ macro_rules! refuse {
     };
 }
 
-pub(crate) use {fault, refuse};
+pub(crate) use fault;
+pub(crate) use refuse;

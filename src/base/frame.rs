@@ -40,6 +40,14 @@ pub(crate) fn missing_values(cells: usize) -> Vec<f64> {
     rayon::iter::repeat_n(f64::NAN, cells).with_min_len(1 << 18).collect()
 }
 
+/// A cell of which the input says nothing, such as a pair of time and key that a long table has no line for.
+/// It reads as missing, like any NaN. But it replaces no stored value, as an empty cell would. The journal holds these bits.
+pub(crate) const ABSENT: f64 = f64::from_bits(0x7ff8_0000_0ab5_e270);
+
+pub(crate) fn is_absent(value: f64) -> bool {
+    value.to_bits() == ABSENT.to_bits()
+}
+
 /// Text round trips lose a last digit, which is no revision.
 pub(crate) fn is_same_value(a: f64, b: f64) -> bool {
     a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() < 1e-14 * a.abs().min(b.abs())
@@ -150,8 +158,21 @@ impl Frame {
         runs
     }
 
-    /// Takes the values of `source`, at the times and in the columns that both have.
+    /// Copies the cells of `source`, at the times and in the columns that both have.
     pub(crate) fn overlay(&mut self, source: &Frame) {
+        self.each_shared_run(source, <[f64]>::copy_from_slice);
+    }
+
+    /// As [`Self::overlay`], but a cell that is [`ABSENT`] in `changes` keeps its value.
+    pub(crate) fn amend(&mut self, changes: &Frame) {
+        self.each_shared_run(changes, |cells, changes| {
+            for (cell, &change) in cells.iter_mut().zip(changes).filter(|(_, change)| !is_absent(**change)) {
+                *cell = change;
+            }
+        });
+    }
+
+    fn each_shared_run(&mut self, source: &Frame, write: impl Fn(&mut [f64], &[f64])) {
         let runs = self.shared_rows(source);
         let same_columns = Arc::ptr_eq(&self.names, &source.names);
         for index in 0..self.names.len() {
@@ -159,9 +180,16 @@ impl Frame {
             let Some(from) = from else { continue };
             let column = self.column_at_mut(index);
             for SharedRows { own, others } in &runs {
-                column[own.clone()].copy_from_slice(&from[others.clone()]);
+                write(&mut column[own.clone()], &from[others.clone()]);
             }
         }
+    }
+
+    /// This frame, less the columns in which every cell is [`ABSENT`].
+    pub(crate) fn without_absent_columns(&self) -> Self {
+        let is_sent = |index: &usize| !self.column_at(*index).iter().copied().all(is_absent);
+        let names = (0..self.names.len()).filter(is_sent).map(|index| self.names[index].clone());
+        self.select(0..self.len(), Arc::new(names.collect()))
     }
 
     /// Whether `next` has the same columns in the same order, and starts after this frame ends.

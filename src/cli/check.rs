@@ -71,9 +71,7 @@ pub fn read_table(spec: &SearchSpec, models: Vec<ModelSpec>, data: Vec<Named<Sou
         parts.extend(reader.parts(&name, source).at(&name)?);
     }
     let mut joined = reader.join(parts)?;
-    for remark in std::mem::take(&mut joined.parsed.notes.remarks) {
-        terminal::say(format_args!("note: {remark}"));
-    }
+    terminal::note_all(std::mem::take(&mut joined.parsed.notes.remarks));
     Ok(joined)
 }
 

@@ -6,14 +6,15 @@ use std::time::SystemTime;
 use super::args::Check;
 use super::files::Named;
 use super::per_model::{Destination, Rows};
-use super::terminal::Bar;
+use super::terminal::{self, Bar};
 use crate::base::error::{At, Error, ErrorKind, Remedy, Result};
 use crate::base::frame::Frame;
+use crate::base::numbers::counted;
 use crate::daemon::AuditRun;
 use crate::engine::Progress;
 use crate::input::Parsed;
 use crate::results::{AdviceSample, Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
-use crate::search::{Delivery, Search, Waves};
+use crate::search::{Delivery, Receipt, Search, Waves};
 use crate::spec::{BlockLength, ModelSpec, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::AuditAccount;
@@ -50,13 +51,13 @@ pub struct Whole {
     pub pvalue_history: PvalueHistory,
 }
 
-fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<()> {
+fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<Receipt> {
     let advise = |remedy: &Remedy| {
         (*remedy == Remedy::Revise)
             .then(|| "If this file is the right one, pass --revise, or set revisions = \"replace\"".into())
     };
     let admitted = search.admit_observations(frame, search.spec().revisions).map_err(|error| error.advising(advise))?;
-    search.apply(admitted, progress).map(drop)
+    search.apply(admitted, progress)
 }
 
 /// The p-values that a daemon would have shown along the way. Classical schemes have none.
@@ -86,12 +87,18 @@ fn pvalue_history(
     Ok(pvalue_history)
 }
 
-fn feed_all(search: &mut Search, data: Vec<Named<Parsed>>, progress: Progress) -> Result<()> {
+/// Returns a note for each revision.
+fn feed_all(search: &mut Search, data: Vec<Named<Parsed>>, progress: Progress) -> Result<Vec<String>> {
+    let mut remarks = Vec::new();
     for (name, Parsed { frame, notes }) in data {
-        feed(search, frame, progress).map_err(|error| notes.explain(error)).at(name)?;
+        let Receipt { changed_values, blanked_values, .. } =
+            feed(search, frame, progress).map_err(|error| notes.explain(error)).at(&name)?;
+        if changed_values + blanked_values > 0 {
+            remarks.push(format!("{name} changed {}, and blanked {blanked_values}.", counted(changed_values, "value")));
+        }
     }
     search.set_clock(SystemTime::now());
-    Ok(())
+    Ok(remarks)
 }
 
 impl Work {
@@ -115,7 +122,7 @@ impl Work {
     fn advised_block(&self) -> Result<Option<f64>> {
         let mut unsharded = Self { spec: self.spec.clone(), models: self.models.clone(), data: self.data.clone() };
         Arc::make_mut(&mut unsharded.spec).definition.shard = None;
-        Ok(unsharded.into_waves()?.advice_sample()?.counsel()?.block)
+        Ok(unsharded.into_waves(drop)?.advice_sample()?.counsel()?.block)
     }
 
     fn rows(&self) -> usize {
@@ -154,7 +161,7 @@ impl Work {
         let passes = 1 + usize::from(again.is_some() || !self.spec.definition.bootstrap.scheme.streams());
         let bar = Bar::new(self.spec.name.clone(), passes * self.rows(), args.progress_lines);
         let progress = |rows| bar.advance(rows);
-        feed_all(&mut search, self.data, &progress)?;
+        terminal::note_all(feed_all(&mut search, self.data, &progress)?);
         search.resample(&progress)?;
         let results = search.results(TOP);
         let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
@@ -168,11 +175,12 @@ impl Work {
         Ok(Checked { whole: Some(Whole { search, pvalue_history }), ..checked })
     }
 
-    fn into_waves(self) -> Result<Waves> {
+    /// `remark` gets the notes on the revisions.
+    fn into_waves(self, remark: fn(Vec<String>)) -> Result<Waves> {
         let mut search = self.configured(false)?;
         let config = (self.config_place(), self.spec.models.clone());
         let notes = self.data[0].1.notes.clone();
-        feed_all(&mut search, self.data, &|_| ())?;
+        remark(feed_all(&mut search, self.data, &|_| ())?);
         let mut waves = Waves::new(search);
         for (place, models) in [config].iter().chain(&self.models) {
             waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
@@ -182,7 +190,7 @@ impl Work {
 
     fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
         let spec = self.spec.clone();
-        let waves = self.into_waves()?;
+        let waves = self.into_waves(terminal::note_all)?;
         let passes = waves.count() * if spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
         let bar = Bar::new(spec.name.clone(), passes * waves.rows(), args.progress_lines);
         let mut spool = table.map(|table| table.spool(&spec.name)).transpose()?;

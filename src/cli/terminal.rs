@@ -194,3 +194,9 @@ pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount
     paragraphs.extend(report.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     print(paragraphs.join("\n"))
 }
+
+pub fn note_all(remarks: Vec<String>) {
+    for remark in remarks {
+        say(format_args!("note: {remark}"));
+    }
+}

@@ -10,7 +10,10 @@ pub fn advise(error: Error, name: &str) -> Error {
             Remedy::Revise => format!(
                 "If what you sent is right, send it again with `realitycheck push --revise --search {name}`, with ?revise=true, or through the inbox's `revisions` folder"
             ),
-            Remedy::UndoLastRow { entry } => format!(
+            Remedy::Fill => {
+"If each file brings its own part of a row, set revisions = \"fill\" in the config, which changes no stored number".into()
+}
+Remedy::UndoLastRow { entry } => format!(
                 "If the last stored row has the wrong time, take its entry back with `realitycheck undo {entry} --search {name}`"
             ),
             Remedy::UndoModels { entry } => format!(

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Data, History, Load, Piece, TAIL_ROWS, piece_rows};
 use crate::base::error::Result;
-use crate::base::frame::{Frame, SharedRows};
+use crate::base::frame::{Frame, SharedRows, is_absent};
 use crate::base::names::Names;
 
 /// New values for some cells. A row that is not stored joins the history, unless it is `absent`.
@@ -24,8 +24,8 @@ pub struct Held {
     pub has_row: Vec<bool>,
 }
 
-fn differs(a: f64, b: f64) -> bool {
-    a != b && !(a.is_nan() && b.is_nan())
+fn differs(old: f64, new: f64) -> bool {
+    old != new && !(old.is_nan() && new.is_nan()) && !is_absent(new)
 }
 
 /// The columns of `cells` that differ from those of `current` at some time that both have.
@@ -167,7 +167,7 @@ impl Patched {
         let base = self.base.frame(&names)?;
         let mut frame = Frame::blank(base.axis.max(self.cells.axis), self.times.clone(), names);
         frame.overlay(&base);
-        frame.overlay(&self.cells);
+        frame.amend(&self.cells);
         Ok(frame)
     }
 }

@@ -59,7 +59,8 @@ pub struct Delivery {
     pub features: Vec<(String, String)>,
     /// New columns for stored rows.
     pub series: Option<Arc<Frame>>,
-    /// Rows that replace stored ones or are late, in the stored columns that were sent.
+    /// Late rows, and the cells of stored rows that change. All other cells are absent, so that undoing one
+    /// revision is never masked by another.
     pub revised: Option<Arc<Frame>>,
     /// Rows after the last stored one.
     pub rows: Option<Arc<Frame>>,
@@ -140,6 +141,10 @@ pub struct Receipt {
     pub revised_rows: usize,
     /// The late ones among them, which count as new too.
     pub late_rows: usize,
+    /// Cells of stored rows that a revision gave another number.
+    pub changed_values: usize,
+    /// Stored numbers that a revision made missing, by sending an empty cell for them.
+    pub blanked_values: usize,
     /// The differing values that were ignored.
     pub discarded_values: usize,
     /// Rows that an undo took out.
@@ -162,6 +167,8 @@ impl Receipt {
         self.duplicate_rows += later.duplicate_rows;
         self.revised_rows += later.revised_rows;
         self.late_rows += later.late_rows;
+        self.changed_values += later.changed_values;
+        self.blanked_values += later.blanked_values;
         self.discarded_values += later.discarded_values;
         self.accepted_models += later.accepted_models;
         self.duplicate_models += later.duplicate_models;

@@ -46,7 +46,11 @@ fn admit_rows(contents: &Contents, frame: Frame, revisions: Revisions, models: V
     let mut receipt = Receipt { accepted_rows: frame.len() - earlier, ..Receipt::default() };
     let mut delivery = Delivery { models, ..reconcile(contents, &frame, earlier, revisions, &mut receipt)? };
     if receipt.accepted_rows > 0 {
-        check_required(contents, &frame)?;
+        // Where rows are filled in piece by piece, what one piece lacks may come with the next.
+        if revisions != Revisions::Fill {
+            check_required(contents, &frame)?;
+        }
+        check_belonging(contents, &frame, revisions)?;
     }
     if earlier < frame.len() {
         delivery.rows = Some(Arc::new(if earlier == 0 { frame } else { frame.slice(earlier..frame.len()) }));
@@ -131,8 +135,16 @@ fn check_required(contents: &Contents, frame: &Frame) -> Result<()> {
         let error = fault!(Invalid, "the search needs the column `{}`, which these rows lack; {hint}", excerpt(name));
         return Err(readers_of(contents, name).into_iter().fold(error.lacking(name), Error::mended_by));
     }
+    Ok(())
+}
+
+fn check_belonging(contents: &Contents, frame: &Frame, revisions: Revisions) -> Result<()> {
     if frame.names.is_empty() {
         refuse!("the rows have no numeric column");
+    }
+    // The file of a new strategy may be the first of its day.
+    if revisions == Revisions::Fill && !contents.catalog.open_declarations.is_empty() {
+        return Ok(());
     }
     let is_foreign =
         frame.names.is_disjoint(&*contents.catalog.columns) && implied_columns(contents, &frame.names).is_empty();

@@ -21,6 +21,8 @@ use crate::base::time::Axis;
 pub enum Revisions {
     #[default]
     Refuse,
+    /// A cell that is stored as missing may be filled. Any other change is refused, as are late rows.
+    Fill,
     /// Differing values are discarded, and late rows are refused.
     KeepFirst,
     Replace,

@@ -33,6 +33,7 @@ mod memory;
 mod mutations;
 mod own_rows;
 mod page;
+mod partial_revisions;
 mod pipes;
 mod real_data;
 mod real_earnings;

@@ -105,7 +105,7 @@ fn read_arrays(rows: &[Value], header: &[String], limits: &Limits) -> Result<Tab
 
 fn append(column: &mut LargeStringBuilder, cell: &Value) {
     match cell {
-        Value::Null => column.append_null(),
+        Value::Null => column.append_value(""),
         Value::String(text) => column.append_value(text),
         other => column.append_value(other.to_string()),
     }
@@ -144,5 +144,10 @@ pub fn read(text: &str, header: &[String], limits: &Limits) -> Result<Table> {
         builder.append_nulls(rows.len() - filled);
         Column::of_text(name.trim().into(), builder.finish())
     };
-    Ok(Table { columns: columns.into_iter().map(column).collect(), rows: rows.len(), ..Table::default() })
+    Ok(Table {
+        columns: columns.into_iter().map(column).collect(),
+        rows: rows.len(),
+        nulls_are_absent: true,
+        ..Table::default()
+    })
 }

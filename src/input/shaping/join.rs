@@ -10,7 +10,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::long::key_advice;
 use crate::base::error::{Error, Result, fault, refuse};
-use crate::base::frame::{Frame, is_same_value};
+use crate::base::frame::{ABSENT, Frame, is_absent, is_same_value};
 use crate::base::names::{Names, excerpt, listed};
 use crate::input::reader::Reader;
 use crate::input::reader::notes::{Notes, Omission, Parsed};
@@ -197,11 +197,11 @@ impl Joiner<'_> {
     fn lay(&self, holder: Holder, rows: std::ops::Range<usize>, column: &mut [f64]) -> Agreement {
         let mut agreement = Agreement::default();
         let values = self.frame(holder).column_at(holder.column);
-        for row in rows.filter(|&row| !values[row].is_nan()) {
+        for row in rows.filter(|&row| !is_absent(values[row])) {
             let cell = &mut column[self.positions[holder.part][row]];
             if cell.is_nan() {
                 *cell = values[row];
-            } else if *cell != 0.0 || values[row] != 0.0 {
+            } else if !values[row].is_nan() && (*cell != 0.0 || values[row] != 0.0) {
                 agreement.shared += 1;
                 if !is_same_value(*cell, values[row]) {
                     agreement.differing += 1;
@@ -214,7 +214,7 @@ impl Joiner<'_> {
 
     fn add(&mut self, holders: &[Holder]) -> Result<()> {
         let name = self.name(holders[0]).clone();
-        let mut column = vec![f64::NAN; self.rows];
+        let mut column = vec![ABSENT; self.rows];
         // An export's last row may have been forming, and then gives way to a later export's.
         let settled = |holder: Holder| self.frame(holder).len() - usize::from(self.reader.skips_last());
         let agreements =
@@ -226,8 +226,8 @@ impl Joiner<'_> {
             2 * agreement.differing > agreement.shared
                 && agreement.differing >= FEWEST_RIVAL_ROWS.min(self.frame(holder).len().max(2))
         };
-        let are_rivals =
-            self.reader.spec.revisions == Revisions::Refuse && agreements.iter().zip(holders).any(is_rival);
+        let are_rivals = matches!(self.reader.spec.revisions, Revisions::Refuse | Revisions::Fill)
+            && agreements.iter().zip(holders).any(is_rival);
         if holders.len() > 1 && self.are_separate(holders, are_rivals)? {
             return self.add_by_file(holders);
         }
@@ -282,7 +282,7 @@ impl Joiner<'_> {
         ));
         for (&holder, name) in holders.iter().zip(names) {
             self.reader.limits.check_decoded(8.0 * self.rows as f64 * holders.len() as f64)?;
-            let mut column = vec![f64::NAN; self.rows];
+            let mut column = vec![ABSENT; self.rows];
             self.lay(holder, 0..self.frame(holder).len(), &mut column);
             self.push(name, column)?;
         }

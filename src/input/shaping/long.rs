@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::base::error::{Error, Result, fault, refuse};
-use crate::base::frame::Frame;
+use crate::base::frame::{ABSENT, Frame};
 use crate::base::names::{self, Names, excerpt, listed};
 use crate::input::reader::Reader;
 use crate::input::reader::notes::Notes;
@@ -157,6 +157,7 @@ pub fn widen(
         refuse!("two pairs of a column and a key would have the same name");
     }
     let mut frame = Frame::blank(times.axis, distinct, Arc::new(names));
+    frame.values.fill(ABSENT);
     let mut is_filled = vec![false; rows * keys.len()];
     for (row, time) in times.values.iter().enumerate() {
         let cell = keys.of(row) * rows + positions[time];

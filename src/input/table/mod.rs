@@ -61,6 +61,8 @@ pub struct Table {
     /// For CSV: each row's line number, and the delimiter.
     pub lines: Vec<u64>,
     pub delimiter: Option<u8>,
+    /// Whether a null stands for a key that its JSON row lacks, and not for an empty cell.
+    pub nulls_are_absent: bool,
     pub notes: Vec<String>,
     /// By a column's name, its labels in a header of two levels.
     pub levels: HashMap<String, [String; 2]>,

@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use super::guard::guarded;
 use super::{Column, Table};
 use crate::base::error::{Result, refuse};
+use crate::base::frame::ABSENT;
 use crate::base::glob::matches_any;
 use crate::base::names::excerpt;
 use crate::spec::{Decimal, InputSettings};
@@ -200,6 +201,12 @@ pub fn read(
         None => read_typed(column, out)?.map(|cause| Unread { cause, padding: false }),
     };
     conventions.apply(column, out);
+    if table.nulls_are_absent {
+        let are_null = column.chunks.iter().flat_map(|chunk| (0..chunk.len()).map(|row| chunk.is_null(row)));
+        for (value, _) in out.iter_mut().zip(are_null).filter(|&(_, is_null)| is_null) {
+            *value = ABSENT;
+        }
+    }
     Ok(unread)
 }
 

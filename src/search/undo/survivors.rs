@@ -52,7 +52,7 @@ impl Survivors {
             self.axis = self.axis.max(Some(frame.axis));
             self.vanished.retain(|name| !frame.names.contains(name));
             for held in &mut self.held {
-                held.values.overlay(frame);
+                held.values.amend(frame);
             }
         }
         for frame in delivery.revised.iter().chain(&delivery.rows) {

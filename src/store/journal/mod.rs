@@ -19,7 +19,7 @@ use super::files::{HEADER, Signature, damaged, replace_durably};
 use crate::base::error::{At, Error, Result};
 use crate::base::random::mix;
 
-const SIGNATURE: Signature = Signature { magic: *b"RCJOURNL", version: 3 };
+const SIGNATURE: Signature = Signature { magic: *b"RCJOURNL", version: 4 };
 /// The records between two positions that are kept in memory.
 const STRIDE: u64 = 256;
 

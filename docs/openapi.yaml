@@ -377,6 +377,7 @@ components:
         removed_rows: *count
         accepted_models: *count
         duplicate_models: *count
+        restored_models: *count
         retired_models: *count
         dropped_models: *count
         batches: *count

@@ -6,8 +6,9 @@ use indexmap::IndexMap;
 
 use super::catalog::{Catalog, Declaration, hash_declaration};
 use super::offer::{Asset, Offer, id_is_taken, separate};
+use super::returning::Returned;
 use crate::base::error::{Error, ErrorKind, Remedy, Result};
-use crate::engine::{Trial, Trials};
+use crate::engine::{Trial, Trials, Undone};
 use crate::expr::{Reads, Scope};
 use crate::history::EntryNumber;
 use crate::memory::Meter;
@@ -25,6 +26,8 @@ pub struct Additions {
     pub models: Trials,
     /// Models that were already in the test.
     pub repeated: usize,
+    /// The lost trials that come back, by their numbers, each as it then is.
+    pub restored: IndexMap<usize, Trial>,
     /// Ids that had been dropped, and are declared again.
     pub undropped: Vec<String>,
     pub required: Reads,
@@ -32,6 +35,13 @@ pub struct Additions {
 }
 
 impl Additions {
+    /// Puts the restored trials in their places among a search's `trials`.
+    pub fn restore(&self, trials: &mut Trials) {
+        for (&number, trial) in &self.restored {
+            trials[number] = trial.clone();
+        }
+    }
+
     /// Whether the `catalog` already has these declarations, and the models that they stand for.
     pub fn are_known(&self, specs: &[ModelSpec], catalog: &Catalog) -> bool {
         self.models.is_empty()
@@ -50,6 +60,7 @@ pub struct Expander<'a> {
     pub scope: Scope<'a>,
     pub definition: &'a Definition,
     pub limits: &'a Limits,
+    pub returned: Returned<'a>,
     /// The search's footprint before the entry.
     pub charged: f64,
 }
@@ -107,8 +118,10 @@ impl Expander<'_> {
         for asset in new_assets {
             for (family, &(formula, sibling)) in &families {
                 let id = asset.id(family);
-                if self.existing.get(id.as_str()).is_none_or(|known| known.undone.is_some()) {
-                    let model = Arc::new(Model::OnAsset(asset.number, formula.clone()));
+                let model = Arc::new(Model::OnAsset(asset.number, formula.clone()));
+                if self.existing.get(id.as_str()).is_none_or(|known| known.undone.is_some())
+                    && !self.restore(&id, &model, sibling.declared_in, additions)
+                {
                     let trial = Trial { model, registered_after: None, joined_in: self.entry, ..sibling.clone() };
                     self.admit(id, trial, meter, additions)?;
                 }
@@ -170,12 +183,27 @@ impl Expander<'_> {
             Some(known) if *known.model == model => additions.repeated += 1,
             Some(_) => return Err(id_is_taken(&id)),
             None => {
-                let trial = Trial::new(model, wording.to_string(), declaration.entry);
-                let trial = Trial { requires_columns, joined_in: self.entry, ..trial };
-                self.admit(id, trial, meter, additions)?;
+                if !self.restore(&id, &model, declaration.entry, additions) {
+                    let trial = Trial::new(model, wording.to_string(), declaration.entry);
+                    let trial = Trial { requires_columns, joined_in: self.entry, ..trial };
+                    self.admit(id, trial, meter, additions)?;
+                }
             }
         }
         Ok(())
+    }
+
+    /// Brings back the lost trial `id`, if it is this `model` and its values have returned. Returns whether it does.
+    fn restore(&self, id: &str, model: &Model, declared_in: EntryNumber, additions: &mut Additions) -> bool {
+        let Some((number, _, lost)) = self.existing.get_full(id) else { return false };
+        let comes_back =
+            lost.undone == Some(Undone::WithValues) && *lost.model == *model && self.returned.has_values_of(model);
+        if comes_back {
+            additions
+                .restored
+                .insert(number, Trial { undone: None, declared_in, joined_in: self.entry, ..lost.clone() });
+        }
+        comes_back
     }
 
     /// Adds a trial, if the limits allow.

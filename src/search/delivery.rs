@@ -10,6 +10,7 @@ use super::contents::Contents;
 use super::draft::{CatalogChange, Draft};
 use super::growth::{Growth, Vocabulary};
 use super::phase::{Phase, Settled};
+use super::returning::Returned;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::time::Axis;
@@ -178,7 +179,11 @@ impl Binder<'_> {
         let own = self.delivery.models.iter().map(|spec| Declaration { entry, spec: spec.clone() });
         let declarations = Vec::from_iter(earlier.iter().cloned().chain(own));
         let scope = Scope::new(&protocol.features, columns, self.limits.sizes());
+        let same = &self.delivery.returned;
+        let has_changed = |name: &&String| self.vocabulary.columns.contains(*name) && !same.contains(*name);
+        let changed = Names::from_iter(catalog.undone_columns.iter().filter(has_changed).cloned());
         let expander = Expander {
+            returned: Returned::new(same, &changed, &protocol.features),
             entry,
             catalog,
             existing,

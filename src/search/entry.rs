@@ -68,6 +68,10 @@ pub struct Delivery {
     pub models: Vec<ModelSpec>,
     /// The discarded values that the search did not know of yet.
     pub discards: Vec<Discard>,
+    /// The undone columns that come back with the values that they had. Version 2 of the journal has this struct
+    /// without them, so later ones hold them apart.
+    #[serde(skip)]
+    pub returned: Names,
 }
 
 /// Values of one row that differed from the stored ones, and were ignored under `keep_first`.
@@ -153,6 +157,8 @@ pub struct Receipt {
     pub accepted_models: usize,
     /// Models that were already in it.
     pub duplicate_models: usize,
+    /// Trials that had been lost with an undone entry, and came back with their values and their registration.
+    pub restored_models: usize,
     /// Models that were retired.
     pub retired_models: usize,
     /// Models that were dropped instead, since no row had been scored.
@@ -172,5 +178,6 @@ impl Receipt {
         self.discarded_values += later.discarded_values;
         self.accepted_models += later.accepted_models;
         self.duplicate_models += later.duplicate_models;
+        self.restored_models += later.restored_models;
     }
 }

@@ -66,6 +66,7 @@ impl Catalog {
         for id in &additions.undropped {
             self.dropped.remove(id);
         }
+        additions.restore(&mut self.models);
         self.offered.extend(additions.offered);
         self.add(additions.models);
         if let Some(Settled { protocol, .. }) = phase.settled() {

@@ -3,6 +3,7 @@
 use super::additions::Expander;
 use super::binding::bind_protocol;
 use super::catalog::{Catalog, Declaration};
+use super::returning::Returned;
 use crate::base::error::Error;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
@@ -28,8 +29,18 @@ impl Inspection {
         let protocol = bind_protocol(definition, &spec.features, columns, axis, limits, &mut problems);
         let scope = Scope::new(&protocol.features, columns, limits.sizes());
         let catalog = &Catalog::default();
-        let expander =
-            Expander { entry: 0, catalog, existing: &catalog.models, scope, definition, limits, charged: 0.0 };
+        let none = &Names::new();
+        let returned = Returned::new(none, none, &protocol.features);
+        let expander = Expander {
+            entry: 0,
+            returned,
+            catalog,
+            existing: &catalog.models,
+            scope,
+            definition,
+            limits,
+            charged: 0.0,
+        };
         let declarations = spec.models.iter().map(|spec| Declaration { entry: 0, spec: spec.clone() });
         let empty = Footprint::default();
         let mut meter = Meter::new(&empty, definition);

@@ -158,7 +158,7 @@ fn selected(Selection { models, matching, reading }: &Selection) -> Vec<String> 
 }
 
 fn contents(delivery: &Delivery) -> Vec<String> {
-    let Delivery { features, series, revised, rows, models, discards } = delivery;
+    let Delivery { features, series, revised, rows, models, discards, .. } = delivery;
     let mut parts = Vec::new();
     parts.extend(revised.as_deref().map(|rows| extent(rows, "revised row")));
     parts.extend(rows.as_deref().map(|rows| extent(rows, "new row")));

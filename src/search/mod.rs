@@ -23,6 +23,7 @@ mod plan;
 mod reconcile;
 mod restoration;
 mod retirement;
+mod returning;
 mod undo;
 mod waves;
 

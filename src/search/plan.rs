@@ -1,5 +1,6 @@
 //! Keeps the engine in step with a search's rows and models, by the cheapest way that is right.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::assets::first_change_of_presence;
@@ -52,6 +53,7 @@ impl Planner<'_> {
     pub fn plan(&self, entry: &Entry, draft: &Draft, progress: Progress) -> Result<EngineChange> {
         let Some(Settled { protocol, .. }) = draft.phase.settled() else { return Ok(EngineChange::None) };
         match (entry, &draft.catalog) {
+            (_, CatalogChange::Grow(growth)) if !growth.additions.restored.is_empty() => Ok(EngineChange::Rescore),
             (Entry::Delivery(delivery), CatalogChange::Grow(growth)) => {
                 self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
             }
@@ -78,11 +80,17 @@ impl Planner<'_> {
         if self.engine.is_some() && !limits.has_room_for(footprint) {
             return draft.history.check_files().map(|()| change);
         }
+        let mut earlier = Cow::Borrowed(&self.contents.catalog.models);
         let trials: &[&Trials] = match &draft.catalog {
             CatalogChange::Grow(growth) if growth.settles => &[&growth.additions.models],
-            CatalogChange::Grow(growth) => &[&self.contents.catalog.models, &growth.additions.models],
+            CatalogChange::Grow(growth) => {
+                if !growth.additions.restored.is_empty() {
+                    growth.additions.restore(earlier.to_mut());
+                }
+                &[&earlier, &growth.additions.models]
+            }
             CatalogChange::Replace(catalog) => &[&catalog.models],
-            CatalogChange::None => &[&self.contents.catalog.models],
+            CatalogChange::None => &[&earlier],
         };
         self.score(protocol, trials, &draft.history, progress).map(EngineChange::Replace)
     }

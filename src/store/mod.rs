@@ -150,6 +150,7 @@ impl JournalledSearch {
     /// Returns once the entry is on disk and in the search. After an error it is in neither.
     pub fn apply_durably(&mut self, admitted: Admitted, origin: Origin, claim: &Arc<Claim>) -> Result<Applied> {
         let started = Instant::now();
+        let admitted = self.search.recognise_returns(admitted, self.log())?;
         let staged = self.search.stage(admitted, &self.search.spec().limits.charged_to(claim), &|_| ())?;
         let has_changed = !staged.is_void();
         if !has_changed && origin.content_hash.is_none() {

@@ -10,6 +10,7 @@ use super::files::damaged;
 use super::settings::StoredSettings;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
+use crate::base::names::Names;
 use crate::search::{Delivery, Discard, Entry, Provenance, Record};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
@@ -25,7 +26,15 @@ enum Payload<'a> {
     Settings(Box<StoredSettings>, Provenance),
     /// In version 2, deliveries too.
     Record(Record, Option<ContentHash>),
-    Delivery(Box<NumberedDelivery<'a>>),
+    /// A delivery in version 3.
+    BareDelivery(Box<NumberedDelivery<'a>>),
+    Delivery(Box<NumberedDelivery<'a>>, Supplement),
+}
+
+/// What version 4 adds to a delivery.
+#[derive(Default, Serialize, Deserialize)]
+struct Supplement {
+    returned: Names,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -69,6 +78,7 @@ enum PayloadStart {
     FirstDelivery(Vec<(String, String)>),
     Settings(Box<StoredSettings>),
     Record(#[expect(dead_code, reason = "it is only passed over")] Provenance, EntryStart),
+    BareDelivery(Vec<(String, String)>, Vec<String>),
     Delivery(Vec<(String, String)>, Vec<String>),
 }
 
@@ -98,13 +108,13 @@ pub fn encode(Stored { record, content_hash }: Stored, columns: &mut ColumnNumbe
     let Record { provenance, entry: Entry::Delivery(delivery) } = record else {
         return to_bytes(&Payload::Record(record, content_hash));
     };
-    let Delivery { features, series, revised, rows, models, discards } = delivery;
+    let Delivery { features, series, revised, rows, models, discards, returned } = delivery;
     let known = columns.len();
     let [series, revised, rows] = [&series, &revised, &rows].map(|frame| Some(columns.number(frame.as_deref()?)));
     let new_columns = columns.since(known);
     let delivery =
         NumberedDelivery { features, new_columns, series, revised, rows, models, discards, provenance, content_hash };
-    to_bytes(&Payload::Delivery(Box::new(delivery)))
+    to_bytes(&Payload::Delivery(Box::new(delivery), Supplement { returned }))
 }
 
 /// `journal` is named in an error.
@@ -117,7 +127,9 @@ pub fn declared(bytes: &[u8], journal: &Path) -> Result<Declared> {
             Declared { features, ..Declared::default() }
         }
         PayloadStart::Record(_, EntryStart::Other) => Declared::default(),
-        PayloadStart::Delivery(features, new_columns) => Declared { settings: None, features, new_columns },
+        PayloadStart::BareDelivery(features, new_columns) | PayloadStart::Delivery(features, new_columns) => {
+            Declared { settings: None, features, new_columns }
+        }
     })
 }
 
@@ -132,15 +144,18 @@ pub fn decode(bytes: &[u8], columns: &ColumnNumbers, journal: &Path) -> Result<S
         }
         Payload::Settings(_, provenance) => stored(provenance, Entry::Settings, None),
         Payload::Record(record, content_hash) => Stored { record, content_hash },
-        Payload::Delivery(delivery) => {
-            let NumberedDelivery {
-                features, series, revised, rows, models, discards, provenance, content_hash, ..
-            } = *delivery;
-            let name =
-                |frame| columns.name(frame).map(Arc::new).ok_or_else(|| damaged(journal, "a column has no name"));
-            let [series, revised, rows] = [series, revised, rows].map(|frame| frame.map(name).transpose());
-            let delivery = Delivery { features, series: series?, revised: revised?, rows: rows?, models, discards };
-            stored(provenance, Entry::Delivery(delivery), content_hash)
-        }
+        Payload::BareDelivery(delivery) => delivery.named(Supplement::default(), columns, journal)?,
+        Payload::Delivery(delivery, supplement) => delivery.named(supplement, columns, journal)?,
     })
+}
+
+impl NumberedDelivery<'_> {
+    fn named(self, Supplement { returned }: Supplement, columns: &ColumnNumbers, journal: &Path) -> Result<Stored> {
+        let Self { features, series, revised, rows, models, discards, provenance, content_hash, .. } = self;
+        let name = |frame| columns.name(frame).map(Arc::new).ok_or_else(|| damaged(journal, "a column has no name"));
+        let [series, revised, rows] = [series, revised, rows].map(|frame| frame.map(name).transpose());
+        let delivery =
+            Delivery { features, series: series?, revised: revised?, rows: rows?, models, discards, returned };
+        Ok(Stored { record: Record { provenance, entry: Entry::Delivery(delivery) }, content_hash })
+    }
 }

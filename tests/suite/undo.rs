@@ -24,7 +24,7 @@ fn undone_models_still_count_and_free_their_ids() {
 }
 
 #[test]
-fn trials_that_go_with_their_values_are_lost_for_good() {
+fn trials_that_go_with_their_values_are_lost_until_those_return() {
     let data = market(1, 300);
     let [rows, trials] = [0..2, 2..4].map(|columns| Data(data.0[columns].to_vec()));
     let mut search = run(MARKET, &rows);
@@ -35,11 +35,57 @@ fn trials_that_go_with_their_values_are_lost_for_good() {
     assert!(warns_of(&search, "lost the values of 2 trials") && warns_of(&search, "a column which was undone: 1"));
     assert_eq!(search.report().models, before.models);
 
-    search.add_series(trials.frame(), Some(Kind::Returns)).unwrap();
+    let returned = search.add_series(trials.frame(), Some(Kind::Returns)).unwrap();
+    assert_eq!((returned.restored_models, returned.accepted_models), (2, 0));
     let after = search.report();
-    assert_eq!((after.models, after.lost_trials, after.best), (before.models + 2, 2, before.best));
-    assert_eq!(after.pvalues.reality_check, before.pvalues.reality_check);
+    assert_eq!((after.models, after.lost_trials, after.best), (before.models, 0, before.best));
+    assert_eq!(after.pvalues, before.pvalues);
+
+    search.undo(returned.entry.unwrap(), "").unwrap();
+    search.add_series(Data(market(2, 300).0[2..].to_vec()).frame(), Some(Kind::Returns)).unwrap();
+    assert_eq!((search.report().models, search.report().lost_trials), (before.models + 2, 2));
     assert!(warns_of(&search, "lost the values of 2 trials") && !warns_of(&search, "a column which was undone"));
+}
+
+/// Some rows of `data` on consecutive days of the past.
+fn dated(data: &Data, rows: std::ops::Range<usize>) -> String {
+    let names = Vec::from_iter(data.0.iter().map(|(name, _)| name.as_str())).join(",");
+    let line = |row: usize| {
+        let day = jiff::civil::date(2001, 1, 1) + jiff::Span::new().days(row as i64);
+        format!("{day},{}\n", Vec::from_iter(data.0.iter().map(|(_, values)| values[row].to_string())).join(","))
+    };
+    format!("date,{names}\n{}", String::from_iter(rows.map(line)))
+}
+
+#[test]
+fn the_repair_of_a_misdated_row_keeps_the_trials_and_their_evidence() {
+    let mut data = Data::draw(Process::Independent, &mut Rng::new(4), 900, 3);
+    data.shift(0, 0.3 * deviation(&data.0[0].1));
+    let mut assets = data.clone();
+    for (name, _) in &mut assets.0 {
+        *name = format!("r[{name}]");
+    }
+    let two_assets = dated(&Data(assets.0[1..].to_vec()), 0..100);
+    let separate = "assets = ['*']\ncombine = 'separate'\nmodels = [{ returns = 'r' }]";
+    for (keys, earlier, export, restored) in
+        [(ALL_RETURNS, None, dated(&data, 0..900), 3), (separate, Some(two_assets), dated(&assets, 100..900), 1)]
+    {
+        let folders = [(); 2].map(|()| Folder::with_config(&config(keys)));
+        let [sound, repaired] = folders.each_ref().map(|folder| folder.serve("--state state"));
+        for (daemon, rows) in [&sound, &repaired].into_iter().zip(earlier.iter().cycle()) {
+            daemon.post("observations", rows).ok();
+        }
+        sound.post("observations", &export).ok();
+        let slip = repaired.post("observations", format!("{export}2162-01-01,0,0,0\n")).ok();
+        repaired.post("undo", json!({ "entry": slip["entry"] }).to_string()).ok();
+        assert_eq!(repaired.post("observations", &export).ok()["restored_models"], restored);
+
+        let figures = |daemon: &Daemon| ["models", "lost_trials", "pvalues"].map(|key| daemon.report()[key].take());
+        assert_eq!(figures(&repaired), figures(&sound));
+        assert!(earlier.is_some() || number(&sound.report()["pvalues"]["anytime"]) < 0.05);
+        drop(repaired);
+        assert_eq!(figures(&folders[1].serve("--state state --rebuild")), figures(&sound));
+    }
 }
 
 #[test]

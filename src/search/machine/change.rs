@@ -55,6 +55,7 @@ impl Search {
             CatalogChange::Grow(growth) => {
                 let rebound = if growth.settles { models } else { 0 };
                 receipt.accepted_models = growth.additions.models.len().saturating_sub(rebound);
+                receipt.restored_models = growth.additions.restored.len();
                 receipt.duplicate_models = growth.additions.repeated;
             }
             CatalogChange::Replace(catalog) => {
@@ -95,7 +96,7 @@ impl Search {
                     self.contents.spec.definition.is_panel()
                         || !series.names.is_disjoint(&self.contents.catalog.undone_columns)
                 };
-                if delivery.series.as_ref().is_some_and(changes_the_past) {
+                if delivery.series.as_ref().is_some_and(changes_the_past) || !growth.additions.restored.is_empty() {
                     self.contents.ledger.rewrite();
                 }
                 if growth.settles {

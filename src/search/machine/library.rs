@@ -144,6 +144,7 @@ impl Search {
             let rows = self.contents.history.len() + admitted.receipt.accepted_rows;
             self.spec().limits.check_cells(rows as f64, "rows", bootstrap.replicates)?;
         }
+        let admitted = self.recognise_returns(admitted, &self.records)?;
         let staged = self.stage(admitted, &self.contents.spec.limits, &|_| ())?;
         if staged.is_void() {
             return Ok(staged.into_receipt());

@@ -15,7 +15,7 @@ use crate::search::catalog::Catalog;
 use crate::search::contents::Contents;
 use crate::search::ledger::Ledger;
 use crate::search::phase::Phase;
-use crate::search::{Admitted, Delivery, Log, Receipt, Record, Selection, intake, retirement, undo};
+use crate::search::{Admitted, Delivery, Log, Receipt, Record, Selection, intake, retirement, returning, undo};
 use crate::spec::{Kind, Revisions, SearchSpec};
 
 /// What a checkpoint holds of a search: everything except its config, its rows and its replicate sums.
@@ -50,6 +50,11 @@ impl Search {
 
     pub(crate) fn admit_undo(&self, entry: EntryNumber, log: &dyn Log) -> Result<Admitted> {
         undo::admit(&self.contents, entry, log)
+    }
+
+    /// See [`returning::recognise`].
+    pub(crate) fn recognise_returns(&self, admitted: Admitted, log: &dyn Log) -> Result<Admitted> {
+        returning::recognise(&self.contents, admitted, log)
     }
 
     /// See [`intake::only_appends`].

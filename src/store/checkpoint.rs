@@ -4,15 +4,14 @@
 //! and a CRC-32 of all that. A checkpoint only saves time: one that is damaged, or of another
 //! version, is rebuilt from the journal. In every version the state starts with its position.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::ContentHash;
 use super::archive::Manifest;
+use super::arrivals::Arrivals;
 use super::files::{HEADER, Signature, damaged, replace_durably};
 use super::journal::Position;
 use crate::base::error::{At, Result};
@@ -32,7 +31,7 @@ pub struct Checkpoint {
 
 #[derive(Deserialize)]
 pub struct SavedState {
-    pub content_hashes: BTreeSet<ContentHash>,
+    pub arrivals: Arrivals,
     pub manifest: Manifest,
     pub search: SavedSearch,
 }
@@ -73,14 +72,14 @@ fn stream(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
 pub fn write_durably(
     path: &Path,
     position: Position,
-    content_hashes: &BTreeSet<ContentHash>,
+    arrivals: &Arrivals,
     manifest: &Manifest,
     search: &Search,
 ) -> Result<()> {
     replace_durably(path, |file| {
         let mut out = Summed::new(file);
         out.write_all(&SIGNATURE.bytes())?;
-        stream(&(position, content_hashes, manifest, search.saved()), &mut out)?;
+        stream(&(position, arrivals, manifest, search.saved()), &mut out)?;
         let length = out.bytes - HEADER as u64;
         for partition in search.engine().into_iter().flat_map(|engine| &engine.partitions) {
             out.write_all(bytemuck::cast_slice(partition.statistics.sums()))?;

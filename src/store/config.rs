@@ -93,7 +93,7 @@ impl JournalledSearch {
                     let Requested { settings, .. } = Requested::new(&spec, None, &IndexMap::new());
                     payload::encode_settings(settings, record.provenance)
                 }
-                _ => payload::encode(Stored { record, content_hash: None }, &mut disk.columns),
+                _ => payload::encode(Stored { record, file: None }, &mut disk.columns),
             };
             disk.unwritten = search.records_mut().drain(..).map(encode).collect();
         }

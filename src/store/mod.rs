@@ -1,6 +1,7 @@
 //! Durable state: a journal of everything accepted, and files derived from it that save time and memory.
 
 mod archive;
+mod arrivals;
 mod checkpoint;
 mod column_chunks;
 mod columns;
@@ -17,18 +18,18 @@ mod recovery;
 mod replay;
 mod settings;
 
-use std::collections::BTreeSet;
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+use arrivals::Arrivals;
+pub use arrivals::{Arrival, ContentHash, InboxFile, Novelty, Occasion};
 pub use config::{ConfigPlan, Followed};
 pub use disk::Options;
 use disk::{Disk, Schedule};
 pub use files::folder_of;
 pub use offline::StoppedSearch;
-pub use payload::ContentHash;
 use payload::Stored;
 pub use pvalue_history::{PvalueHistory, PvaluePoint};
 
@@ -45,13 +46,13 @@ const CHECKPOINT: &str = "checkpoint";
 #[derive(Clone)]
 pub struct Origin {
     pub provenance: Provenance,
-    pub content_hash: Option<ContentHash>,
+    pub file: Option<InboxFile>,
 }
 
 impl Origin {
     /// The origin of input that arrives now.
     pub fn new(source: &str, reason: Option<&str>) -> Self {
-        Self { provenance: Provenance::new(Some(jiff::Timestamp::now()), source, reason), content_hash: None }
+        Self { provenance: Provenance::new(Some(jiff::Timestamp::now()), source, reason), file: None }
     }
 
     pub fn config(reason: Option<&str>) -> Self {
@@ -114,7 +115,7 @@ pub struct Health {
 pub struct JournalledSearch {
     pub search: Search,
     pub pvalue_history: PvalueHistory,
-    content_hashes: BTreeSet<ContentHash>,
+    arrivals: Arrivals,
     disk: Option<Disk>,
     account: Account,
 }
@@ -126,7 +127,7 @@ impl JournalledSearch {
         Self {
             search,
             pvalue_history: PvalueHistory::default(),
-            content_hashes: BTreeSet::new(),
+            arrivals: Arrivals::default(),
             disk: None,
             account: budget.account(),
         }
@@ -136,8 +137,8 @@ impl JournalledSearch {
         &self.account.budget
     }
 
-    pub fn has_seen(&self, content_hash: &ContentHash) -> bool {
-        self.content_hashes.contains(content_hash)
+    pub fn novelty(&self, content: ContentHash, arrival: Arrival, occasion: Occasion) -> Novelty {
+        self.arrivals.novelty(content, arrival, occasion, &self.search.contents().ledger.undone)
     }
 
     pub fn log(&self) -> &dyn Log {
@@ -153,7 +154,7 @@ impl JournalledSearch {
         let admitted = self.search.recognise_returns(admitted, self.log())?;
         let staged = self.search.stage(admitted, &self.search.spec().limits.charged_to(claim), &|_| ())?;
         let has_changed = !staged.is_void();
-        if !has_changed && origin.content_hash.is_none() {
+        if !has_changed && origin.file.is_none() {
             return Ok(Applied { receipt: staged.into_receipt(), has_changed });
         }
         let entry = staged.entry.clone();
@@ -179,7 +180,8 @@ impl JournalledSearch {
 
     /// Records the `entries` that `staged` stands for, and then commits it.
     fn commit_durably(&mut self, staged: Staged, entries: Vec<(Entry, Origin)>, started: Instant) -> Result<Receipt> {
-        let content_hashes = Vec::from_iter(entries.iter().map(|(_, origin)| origin.content_hash));
+        let first = self.search.contents().ledger.next_entry();
+        let files = Vec::from_iter(entries.iter().map(|(_, origin)| origin.file));
         let records = entries.into_iter().map(|(entry, origin)| Record { provenance: origin.provenance, entry });
         match &mut self.disk {
             Some(disk) => {
@@ -189,13 +191,11 @@ impl JournalledSearch {
                     self.search.contents().ledger.last_entry,
                     "an entry's number is that of its record"
                 );
-                disk.append_durably(
-                    records.zip(&content_hashes).map(|(record, &content_hash)| Stored { record, content_hash }),
-                )?;
+                disk.append_durably(records.zip(&files).map(|(record, &file)| Stored { record, file }))?;
             }
             None => self.search.records_mut().extend(records),
         }
-        self.search.count_joined_entries(content_hashes.len() - 1);
+        self.search.count_joined_entries(files.len() - 1);
         let receipt = self.search.commit(staged, &|_| ());
         if let Some(error) = self.search.scoring_failure() {
             tracing::error!(
@@ -204,7 +204,11 @@ impl JournalledSearch {
             );
         }
         self.account.set(self.search.footprint());
-        self.content_hashes.extend(content_hashes.into_iter().flatten());
+        for (entry, file) in (first..).zip(files) {
+            if let Some(file) = file {
+                self.arrivals.note(file, entry);
+            }
+        }
         if let Some(disk) = &mut self.disk {
             disk.rewrite(self.search.history_mut());
             disk.schedule.busy += started.elapsed();
@@ -248,7 +252,7 @@ impl JournalledSearch {
         let search = &mut self.search;
         let written = disk.archive.seal(search.history_mut()).and_then(|()| {
             let manifest = disk.archive.manifest(&search.contents().history);
-            checkpoint::write_durably(&disk.folder.join(CHECKPOINT), position, &self.content_hashes, &manifest, search)
+            checkpoint::write_durably(&disk.folder.join(CHECKPOINT), position, &self.arrivals, &manifest, search)
         });
         // Only now may the files go that the last checkpoint listed.
         let outcome = written.and_then(|()| disk.archive.export(&search.contents().history));

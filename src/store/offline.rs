@@ -88,8 +88,7 @@ impl StoppedSearch {
             return Ok(Vec::new());
         }
         let last = first + added.len() as u64 - 1;
-        let record =
-            |entry| Stored { record: Record { provenance: origin.provenance.clone(), entry }, content_hash: None };
+        let record = |entry| Stored { record: Record { provenance: origin.provenance.clone(), entry }, file: None };
         self.disk.append_durably(added.into_iter().map(record))?;
         if progress.earlier.is_some() {
             progress.note(Progress::Mended);

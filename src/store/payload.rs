@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::arrivals::{Arrival, ContentHash, InboxFile};
 use super::columns::{ColumnNumbers, NumberedFrame};
 use super::files::damaged;
 use super::settings::StoredSettings;
@@ -14,9 +15,6 @@ use crate::base::names::Names;
 use crate::search::{Delivery, Discard, Entry, Provenance, Record};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
-
-/// The SHA-256 of a file from the inbox.
-pub type ContentHash = [u8; 32];
 
 /// A journal that began in an earlier version keeps its records, so new variants go last.
 #[derive(Serialize, Deserialize)]
@@ -35,6 +33,7 @@ enum Payload<'a> {
 #[derive(Default, Serialize, Deserialize)]
 struct Supplement {
     returned: Names,
+    arrival: Option<Arrival>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -92,7 +91,13 @@ enum EntryStart {
 /// A record as the journal has it.
 pub struct Stored {
     pub record: Record,
-    pub content_hash: Option<ContentHash>,
+    pub file: Option<InboxFile>,
+}
+
+impl Stored {
+    fn new(record: Record, content_hash: Option<ContentHash>, arrival: Option<Arrival>) -> Self {
+        Self { record, file: content_hash.map(|content| InboxFile { content, arrival }) }
+    }
 }
 
 fn to_bytes(payload: &Payload) -> Vec<u8> {
@@ -104,7 +109,8 @@ pub fn encode_settings(settings: StoredSettings, provenance: Provenance) -> Vec<
 }
 
 /// Adds the record's new names to `columns`.
-pub fn encode(Stored { record, content_hash }: Stored, columns: &mut ColumnNumbers) -> Vec<u8> {
+pub fn encode(Stored { record, file }: Stored, columns: &mut ColumnNumbers) -> Vec<u8> {
+    let content_hash = file.map(|file| file.content);
     let Record { provenance, entry: Entry::Delivery(delivery) } = record else {
         return to_bytes(&Payload::Record(record, content_hash));
     };
@@ -114,7 +120,10 @@ pub fn encode(Stored { record, content_hash }: Stored, columns: &mut ColumnNumbe
     let new_columns = columns.since(known);
     let delivery =
         NumberedDelivery { features, new_columns, series, revised, rows, models, discards, provenance, content_hash };
-    to_bytes(&Payload::Delivery(Box::new(delivery), Supplement { returned }))
+    to_bytes(&Payload::Delivery(
+        Box::new(delivery),
+        Supplement { returned, arrival: file.and_then(|file| file.arrival) },
+    ))
 }
 
 /// `journal` is named in an error.
@@ -134,7 +143,7 @@ pub fn declared(bytes: &[u8], journal: &Path) -> Result<Declared> {
 }
 
 pub fn decode(bytes: &[u8], columns: &ColumnNumbers, journal: &Path) -> Result<Stored> {
-    let stored = |provenance, entry, content_hash| Stored { record: Record { provenance, entry }, content_hash };
+    let stored = |provenance, entry, content_hash| Stored::new(Record { provenance, entry }, content_hash, None);
     Ok(match postcard::from_bytes(bytes).map_err(|error| damaged(journal, error))? {
         Payload::FirstSettings(_) => stored(Provenance::default(), Entry::Settings, None),
         Payload::FirstDelivery(FirstDelivery { features, series, rows, models }, content_hash) => {
@@ -143,19 +152,24 @@ pub fn decode(bytes: &[u8], columns: &ColumnNumbers, journal: &Path) -> Result<S
             stored(Provenance::default(), Entry::Delivery(delivery), content_hash)
         }
         Payload::Settings(_, provenance) => stored(provenance, Entry::Settings, None),
-        Payload::Record(record, content_hash) => Stored { record, content_hash },
+        Payload::Record(record, content_hash) => Stored::new(record, content_hash, None),
         Payload::BareDelivery(delivery) => delivery.named(Supplement::default(), columns, journal)?,
         Payload::Delivery(delivery, supplement) => delivery.named(supplement, columns, journal)?,
     })
 }
 
 impl NumberedDelivery<'_> {
-    fn named(self, Supplement { returned }: Supplement, columns: &ColumnNumbers, journal: &Path) -> Result<Stored> {
+    fn named(
+        self,
+        Supplement { returned, arrival }: Supplement,
+        columns: &ColumnNumbers,
+        journal: &Path,
+    ) -> Result<Stored> {
         let Self { features, series, revised, rows, models, discards, provenance, content_hash, .. } = self;
         let name = |frame| columns.name(frame).map(Arc::new).ok_or_else(|| damaged(journal, "a column has no name"));
         let [series, revised, rows] = [series, revised, rows].map(|frame| frame.map(name).transpose());
         let delivery =
             Delivery { features, series: series?, revised: revised?, rows: rows?, models, discards, returned };
-        Ok(Stored { record: Record { provenance, entry: Entry::Delivery(delivery) }, content_hash })
+        Ok(Stored::new(Record { provenance, entry: Entry::Delivery(delivery) }, content_hash, arrival))
     }
 }

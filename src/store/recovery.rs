@@ -181,7 +181,7 @@ impl JournalledSearch {
         };
         Ok(Self {
             search: replay.search,
-            content_hashes: replay.content_hashes,
+            arrivals: replay.arrivals,
             pvalue_history: PvalueHistory::open(&folder.join(PVALUE_HISTORY), !is_changed),
             disk: Some(disk),
             account,

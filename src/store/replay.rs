@@ -1,12 +1,11 @@
 //! Bringing a search from some point of its journal to the end.
 
-use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::ContentHash;
 use super::archive::Archive;
+use super::arrivals::Arrivals;
 use super::checkpoint::SavedState;
 use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
@@ -24,7 +23,7 @@ use crate::spec::SearchSpec;
 pub struct Replay {
     pub search: Search,
     pub archive: Archive,
-    pub content_hashes: BTreeSet<ContentHash>,
+    pub arrivals: Arrivals,
     /// Where in the journal it starts.
     pub start: Position,
     /// The bytes that the search may take.
@@ -45,7 +44,7 @@ impl Replay {
         Self {
             search: Search::blank(spec),
             archive: Archive::new(history),
-            content_hashes: BTreeSet::new(),
+            arrivals: Arrivals::default(),
             start: Position::START,
             room: f64::INFINITY,
             progress: None,
@@ -60,7 +59,7 @@ impl Replay {
         Ok(Self {
             search: Search::restore(spec, saved.search, rows),
             archive,
-            content_hashes: saved.content_hashes,
+            arrivals: saved.arrivals,
             start,
             room: f64::INFINITY,
             progress: None,
@@ -70,9 +69,11 @@ impl Replay {
     }
 
     pub fn run(&mut self, journal: &Journal, columns: &ColumnNumbers, settings: &StoredSettings) -> Result<()> {
-        journal.visit(self.start.records + 1..=u64::MAX, |_, bytes| {
-            let Stored { record, content_hash } = payload::decode(bytes, columns, journal.path())?;
-            self.content_hashes.extend(content_hash);
+        journal.visit(self.start.records + 1..=u64::MAX, |entry, bytes| {
+            let Stored { record, file } = payload::decode(bytes, columns, journal.path())?;
+            if let Some(file) = file {
+                self.arrivals.note(file, entry);
+            }
             self.take(record.entry, settings)
         })?;
         self.flush()

@@ -98,3 +98,37 @@ fn a_datasets_folder_is_one_table_that_may_grow() {
     eventually("the bad folder", || folder.path("inbox/s/rejected/observations/worse/0.csv").exists().then_some(()));
     assert!(folder.read("inbox/s/rejected/observations/worse.reason.txt").contains("0.csv"));
 }
+
+fn wait_for_mean(daemon: &Daemon, mean: f64) {
+    eventually("the mean", || (daemon.report()["best"]["advantage"] == mean).then_some(()));
+}
+
+#[test]
+fn a_file_counts_each_time_that_it_is_dropped() {
+    let folder = Folder::with_config(&config(ALL_RETURNS));
+    let daemon = folder.serve("--state state --inbox inbox");
+    let rows = "t,a\n1,0\n2,0\n";
+    folder.write("inbox/s/observations/rows.csv", rows);
+    wait_for(&daemon, "rows", 2);
+    daemon.post("undo", r#"{"entry": 3}"#).ok();
+    folder.write("inbox/s/observations/rows.csv", rows);
+    wait_for(&daemon, "rows", 2);
+    for (name, value) in [("a", 10.0), ("b", 20.0), ("a", 10.0)] {
+        folder.write(format!("inbox/s/revisions/{name}.csv"), format!("t,a\n2,{value}\n"));
+        wait_for_mean(&daemon, value / 2.0);
+    }
+    // Read again, the old export would conflict with the revision.
+    folder.write("inbox/s/observations/copy.csv", rows);
+    let last_entry = |daemon: &Daemon| daemon.get("/v1/searches/s/log").ok()["entries"].as_array()?.last().cloned();
+    eventually("the repeat", || last_entry(&daemon).filter(|line| line["reason"] == "it repeats the file of entry 5"));
+    daemon.post("undo", r#"{"entry": 8}"#).ok();
+    drop(daemon);
+
+    folder.write("inbox/s/models/last.json", r#"{"returns": "-a"}"#);
+    let daemon = folder.serve("--state state --inbox inbox");
+    wait_for(&daemon, "models", 2);
+    assert_eq!(
+        (last_entry(&daemon).unwrap()["entry"].take(), daemon.report()["best"]["advantage"].take()),
+        (json!(11), json!(10.0))
+    );
+}

@@ -1,7 +1,7 @@
 //! Ingests the files that appear in `<inbox>/<search>/{observations,series,revisions,models}`.
 //!
-//! A folder among them is one table. Files stay where they are, and are known by their content. A file that is still being written
-//! holds back those after it, since rows that arrived late would be refused.
+//! A folder among them is one table. Files stay where they are, and each arrival of one is read once. A file that is
+//! still being written holds back those after it, since rows that arrived late would be refused.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
@@ -17,13 +17,14 @@ use notify::{Event, EventKind, RecursiveMode, Watcher};
 use sha2::{Digest, Sha256};
 
 use super::failure::{Failure, Reason};
-use super::handle::{Request, Route, SearchHandle};
+use super::handle::{Input, Request, Route, SearchHandle};
 use super::threads::{lock, spawn};
 use crate::base::error::{At, Result, fault};
+use crate::base::random::hash_text;
 use crate::input::folder::{Listing, is_temporary};
 use crate::input::{ReadOptions, looks_finished};
-use crate::spec::Kind;
-use crate::store::{ContentHash, Origin};
+use crate::spec::{Kind, Revisions};
+use crate::store::{Arrival, ContentHash, InboxFile, Novelty, Occasion, Origin};
 
 /// How long a file must stay as it is before it is read.
 const SETTLE: Duration = Duration::from_millis(750);
@@ -64,6 +65,7 @@ const TRAYS: [Tray; 9] = [
 struct Sighting {
     extent: Extent,
     since: Instant,
+    was_there_at_start: bool,
     is_done: bool,
 }
 
@@ -72,6 +74,7 @@ struct Inbox {
     handle: Arc<SearchHandle>,
     patience: Duration,
     seen: HashMap<PathBuf, Sighting>,
+    has_scanned: bool,
     /// Files that have been written to and not yet closed, where the system says so.
     open: Arc<Mutex<HashSet<PathBuf>>>,
 }
@@ -89,7 +92,7 @@ pub fn start(inboxes: &Path, handle: Arc<SearchHandle>, patience: Duration) -> R
     let folder = create(inboxes, &handle.name)?;
     let open = Arc::new(Mutex::new(HashSet::new()));
     let (wake, woken) = sync_channel(1);
-    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), open: open.clone() };
+    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), has_scanned: false, open: open.clone() };
     let waker = wake.clone();
     let on_event = move |event: notify::Result<Event>| {
         let Ok(event) = event else { return };
@@ -129,6 +132,10 @@ struct Extent {
 }
 
 impl Extent {
+    fn nanoseconds(self) -> Option<i128> {
+        Some(jiff::Timestamp::try_from(self.modified?).ok()?.as_nanosecond())
+    }
+
     /// `None` for what is neither, and for a folder that has no data yet.
     fn of(path: &Path) -> Option<Self> {
         let of_file = |metadata: fs::Metadata| Self { size: metadata.len(), modified: metadata.modified().ok() };
@@ -186,11 +193,17 @@ impl Inbox {
             for path in paths {
                 let Some(extent) = Extent::of(&path) else { continue };
                 let unchanged = before.remove(&path).filter(|seen| seen.extent == extent);
-                let sighting = unchanged.unwrap_or(Sighting { extent, since: Instant::now(), is_done: false });
+                let sighting = unchanged.unwrap_or(Sighting {
+                    extent,
+                    since: Instant::now(),
+                    was_there_at_start: !self.has_scanned,
+                    is_done: false,
+                });
                 waiting.extend((!sighting.is_done).then(|| (path.clone(), tray)));
                 self.seen.insert(path, sighting);
             }
         }
+        self.has_scanned = true;
         for (path, tray) in waiting {
             let outcome = if self.handle.is_closed() { Ok(false) } else { self.ingest(&path, tray) };
             match outcome {
@@ -231,32 +244,56 @@ impl Inbox {
             Err(error) if still_for >= self.patience => return Err(error.into()),
             _ => return Ok(false),
         };
-        let content_hash: ContentHash = Sha256::new().chain_update(tray.path).chain_update(&bytes).finalize().into();
-        if self
-            .handle
-            .ask(move |journalled| journalled.has_seen(&content_hash))?
-            .blocking_recv()
-            .map_err(|_| Failure::stopping())?
-        {
-            return Ok(true);
+        let name = path.strip_prefix(&self.folder).unwrap_or(path).to_string_lossy();
+        let content: ContentHash = Sha256::new().chain_update(tray.path).chain_update(&bytes).finalize().into();
+        let arrival = Arrival { path: hash_text(&name), modified: sighting.extent.nanoseconds(), is_repeat: false };
+        let origin = |arrival, reason| Origin {
+            file: Some(InboxFile { content, arrival: Some(arrival) }),
+            ..Origin::new(&format!("inbox {name}"), reason)
+        };
+        match self.novelty(content, arrival, sighting, tray)? {
+            Novelty::New => {}
+            Novelty::Known => return Ok(true),
+            Novelty::RepeatOf(entry) => {
+                // Unless it is recorded, a start after some undo would take this arrival for a new one.
+                let reason = format!("it repeats the file of entry {entry}");
+                let origin = origin(Arrival { is_repeat: true, ..arrival }, Some(&reason));
+                self.handle.submit_blocking(Request::new(Input::Models(Vec::new()), origin, claim))?;
+                tracing::info!(search = self.handle.name, "passed over {}: {reason}", path.display());
+                return Ok(true);
+            }
         }
         if (still_for < self.patience && !looks_finished) || (waits_for_writer && is_being_written) {
             return Ok(false);
         }
         let (input, notes) = self.handle.decode(tray.route, bytes, &ReadOptions::default(), &claim)?;
         let remarks = notes.remarks.join(" ");
-        let source = format!("inbox {}", path.strip_prefix(&self.folder).unwrap_or(path).display());
-        let origin = Origin { content_hash: Some(content_hash), ..Origin::new(&source, None) };
+        let origin = origin(arrival, None);
         let receipt = self.handle.submit_blocking(Request { input, notes, revises: tray.revises, origin, claim })?;
         tracing::info!(
             search = self.handle.name,
             entry = receipt.entry,
             rows = receipt.accepted_rows,
+            changed = receipt.changed_values,
+            blanked = receipt.blanked_values,
             models = receipt.accepted_models,
             "ingested {}. {remarks}",
             path.display()
         );
         Ok(true)
+    }
+
+    fn novelty(
+        &self,
+        content: ContentHash,
+        arrival: Arrival,
+        sighting: &Sighting,
+        tray: Tray,
+    ) -> Result<Novelty, Failure> {
+        let replaces = self.handle.published().spec().revisions == Revisions::Replace && tray.route != Route::Models;
+        let occasion = Occasion { was_there_at_start: sighting.was_there_at_start, revises: tray.revises || replaces };
+        let answer = self.handle.ask(move |journalled| journalled.novelty(content, arrival, occasion))?;
+        answer.blocking_recv().map_err(|_| Failure::stopping())
     }
 
     fn set_aside(&self, path: &Path, tray: Tray, failure: &Failure) {

@@ -22,6 +22,7 @@ use std::time::Duration;
 pub use audit_run::AuditRun;
 pub use failure::{Committed, Failure, Reason};
 pub use handle::{Input, Request, Route, SearchHandle};
+use inbox::Inboxes;
 use indexmap::IndexMap;
 use rayon::ThreadPool;
 pub use reload::Reloaded;
@@ -69,6 +70,7 @@ impl Served {
 pub struct Daemon {
     settings: DaemonSettings,
     folder: Option<StateFolder>,
+    inboxes: Option<Inboxes>,
     pub budget: Arc<Budget>,
     metrics: Metrics,
     audit_pool: Arc<ThreadPool>,
@@ -84,6 +86,7 @@ impl Daemon {
     pub fn new(settings: DaemonSettings) -> Result<Self> {
         Ok(Self {
             folder: settings.state.as_deref().map(StateFolder::lock).transpose()?,
+            inboxes: settings.inbox.as_deref().map(|root| Inboxes::new(root, settings.patience)),
             settings,
             budget: Budget::unlimited(),
             metrics: Metrics::new(),

@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::handle::PlannedConfig;
 use super::running::{self, RunningSearch};
 use super::threads::lock;
-use super::{Daemon, DaemonSettings, Served, inbox, machine};
+use super::{Daemon, Served, machine};
 use crate::base::error::{At, Error, ErrorKind, Result, fault, refuse};
 use crate::history::EntryNumber;
 use crate::search::{Receipt, Search};
@@ -169,8 +169,8 @@ impl Daemon {
             None => JournalledSearch::in_memory(spec.clone(), &self.budget),
         };
         let plan = journalled.plan_config(spec.clone())?;
-        if let Some(inbox) = &self.settings.inbox {
-            inbox::create(inbox, &spec.name)?;
+        if let Some(inboxes) = &self.inboxes {
+            inboxes.create(&spec.name)?;
         }
         Ok(Plan::Start(Box::new(journalled), plan))
     }
@@ -180,15 +180,9 @@ impl Daemon {
             Plan::Start(mut journalled, plan) => {
                 let Followed { receipt, .. } = journalled.follow_config(plan, origin)?;
                 journalled.tidy();
-                let DaemonSettings { inbox, patience, .. } = &self.settings;
+
                 let audit_pool = self.audit_pool.clone();
-                running.push(RunningSearch::start(
-                    *journalled,
-                    &self.metrics,
-                    audit_pool,
-                    inbox.as_deref(),
-                    *patience,
-                )?);
+                running.push(RunningSearch::start(*journalled, &self.metrics, audit_pool, self.inboxes.as_ref())?);
                 (Change::Started, receipt)
             }
             Plan::Broken(error) => {

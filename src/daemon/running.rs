@@ -1,14 +1,13 @@
 //! The threads of one search, from their start to their end.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 use rayon::ThreadPool;
 
 use super::handle::SearchHandle;
-use super::{auditor, inbox, worker};
+use super::inbox::Inboxes;
+use super::{auditor, worker};
 use crate::base::error::Result;
 use crate::metrics::Metrics;
 use crate::store::JournalledSearch;
@@ -20,20 +19,17 @@ pub struct RunningSearch {
 }
 
 impl RunningSearch {
-    /// Starts the worker and the auditor, and the watcher of the `inbox` if there is one.
+    /// Starts the worker and the auditor, and the reader of its inbox if there are `inboxes`.
     pub fn start(
         journalled: JournalledSearch,
         metrics: &Metrics,
         audit_pool: Arc<ThreadPool>,
-        inbox: Option<&Path>,
-        patience: Duration,
+        inboxes: Option<&Inboxes>,
     ) -> Result<Self> {
         let (handle, worker) = worker::start(journalled, metrics)?;
         let mut running = Self { handle: handle.clone(), worker, inbox: None };
-        let started = auditor::start(handle.clone(), audit_pool).and_then(|()| {
-            let start = |folder| inbox::start(folder, handle, patience);
-            inbox.map(start).transpose()
-        });
+        let started = auditor::start(handle.clone(), audit_pool)
+            .and_then(|()| inboxes.map(|inboxes| inboxes.start(handle)).transpose());
         match started {
             Ok(inbox) => running.inbox = inbox,
             Err(error) => {

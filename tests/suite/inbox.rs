@@ -132,3 +132,25 @@ fn a_file_counts_each_time_that_it_is_dropped() {
         (json!(11), json!(10.0))
     );
 }
+
+#[test]
+fn a_file_whose_time_is_set_holds_nothing_back() {
+    let folder = Folder::with_config(&config(ALL_RETURNS));
+    let daemon = folder.serve("--inbox inbox --inbox-patience 600");
+    folder.write("inbox/s/observations/1.csv", "t,a\n1,0\n");
+    wait_for(&daemon, "rows", 1);
+    let file = std::fs::File::open(folder.path("inbox/s/observations/1.csv")).unwrap();
+    file.set_modified(std::time::SystemTime::UNIX_EPOCH).unwrap();
+    folder.write("inbox/s/observations/2.csv", "t,a\n2,0\n");
+    wait_for(&daemon, "rows", 2);
+}
+
+#[test]
+fn a_search_with_an_inbox_takes_one_descriptor() {
+    let searches = (0..150).map(|number| format!("[[search]]\nname = 's{number}'\n"));
+    let folder = Folder::with_config(&(config(ALL_RETURNS) + &String::from_iter(searches)));
+    let daemon = folder.serve_under("-n 256", "--state state --inbox inbox").map_err(|output| output.stderr).unwrap();
+    folder.write("inbox/s/observations/1.csv", "t,a\n1,0\n");
+    wait_for(&daemon, "rows", 1);
+    assert_eq!(daemon.get("/readyz").status, 200);
+}

@@ -3,22 +3,22 @@
 //! A folder among them is one table. Files stay where they are, and each arrival of one is read once. A file that is
 //! still being written holds back those after it, since rows that arrived late would be refused.
 
-use std::collections::{HashMap, HashSet};
+mod watch;
+
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::sync_channel;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
-use notify::event::{AccessKind, AccessMode, ModifyKind};
-use notify::{Event, EventKind, RecursiveMode, Watcher};
 use sha2::{Digest, Sha256};
+use watch::{Watch, WatchedFolder};
 
 use super::failure::{Failure, Reason};
 use super::handle::{Input, Request, Route, SearchHandle};
-use super::threads::{lock, spawn};
+use super::threads::spawn;
 use crate::base::error::{At, Result, fault};
 use crate::base::random::hash_text;
 use crate::input::folder::{Listing, is_temporary};
@@ -75,53 +75,44 @@ struct Inbox {
     patience: Duration,
     seen: HashMap<PathBuf, Sighting>,
     has_scanned: bool,
-    /// Files that have been written to and not yet closed, where the system says so.
-    open: Arc<Mutex<HashSet<PathBuf>>>,
+    watched: WatchedFolder,
 }
 
-/// Makes the folder of the search `name`, and returns it.
-pub fn create(inboxes: &Path, name: &str) -> Result<PathBuf> {
-    let folder = inboxes.join(name);
-    for tray in TRAYS {
-        fs::create_dir_all(folder.join(tray.top())).at(folder.display())?;
+/// The folder that has every search's inbox.
+pub struct Inboxes {
+    root: PathBuf,
+    patience: Duration,
+    watch: Arc<Watch>,
+}
+
+impl Inboxes {
+    /// A file may look unfinished for the time of `patience`, without growing, before it is read anyway.
+    pub fn new(root: &Path, patience: Duration) -> Self {
+        Self { root: root.into(), patience, watch: Watch::start() }
     }
-    folder.canonicalize().at(folder.display())
-}
 
-pub fn start(inboxes: &Path, handle: Arc<SearchHandle>, patience: Duration) -> Result<JoinHandle<()>> {
-    let folder = create(inboxes, &handle.name)?;
-    let open = Arc::new(Mutex::new(HashSet::new()));
-    let (wake, woken) = sync_channel(1);
-    let mut inbox = Inbox { folder, handle, patience, seen: HashMap::new(), has_scanned: false, open: open.clone() };
-    let waker = wake.clone();
-    let on_event = move |event: notify::Result<Event>| {
-        let Ok(event) = event else { return };
-        match event.kind {
-            EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => lock(&open).extend(event.paths),
-            EventKind::Access(AccessKind::Close(AccessMode::Write))
-            | EventKind::Remove(_)
-            | EventKind::Modify(ModifyKind::Name(_)) => {
-                for path in &event.paths {
-                    _ = lock(&open).remove(path);
-                }
+    /// Makes the folder of the search `name`, and returns it.
+    pub fn create(&self, name: &str) -> Result<PathBuf> {
+        let folder = self.root.join(name);
+        for tray in TRAYS {
+            fs::create_dir_all(folder.join(tray.top())).at(folder.display())?;
+        }
+        folder.canonicalize().at(folder.display())
+    }
+
+    pub fn start(&self, handle: Arc<SearchHandle>) -> Result<JoinHandle<()>> {
+        let folder = self.create(&handle.name)?;
+        let watched = self.watch.add(&folder);
+        let mut inbox =
+            Inbox { folder, handle, patience: self.patience, seen: HashMap::new(), has_scanned: false, watched };
+        spawn("inbox", move || {
+            while !inbox.handle.is_closed() {
+                let is_waiting = inbox.scan();
+                std::thread::sleep(POLL);
+                inbox.watched.wait(if is_waiting { Duration::ZERO } else { 3 * POLL });
             }
-            EventKind::Access(_) => return,
-            _ => {}
-        }
-        _ = waker.try_send(());
-    };
-    // Network file systems send no events, so the folder is polled as well.
-    let watcher = notify::recommended_watcher(on_event)
-        .and_then(|mut watcher| watcher.watch(&inbox.folder, RecursiveMode::Recursive).map(|()| watcher));
-    let watcher = watcher.inspect_err(|error| tracing::warn!("{}: {error}; polling instead", inbox.folder.display()));
-    spawn("inbox", move || {
-        let _kept = (watcher, wake);
-        while !inbox.handle.is_closed() {
-            let is_waiting = inbox.scan();
-            std::thread::sleep(POLL);
-            _ = woken.recv_timeout(if is_waiting { Duration::ZERO } else { 3 * POLL });
-        }
-    })
+        })
+    }
 }
 
 /// What shows that a file or a dataset's folder has changed.
@@ -228,7 +219,7 @@ impl Inbox {
         let limit = limits.body_bytes;
         let still_for = sighting.since.elapsed();
         let waits_for_writer = still_for < 30 * self.patience;
-        if still_for < SETTLE || (waits_for_writer && lock(&self.open).iter().any(|open| open.starts_with(path))) {
+        if still_for < SETTLE || (waits_for_writer && self.watched.is_open(path)) {
             return Ok(false);
         }
         if sighting.extent.size > limit as u64 {

@@ -380,6 +380,7 @@ components:
         restored_models: *count
         retired_models: *count
         dropped_models: *count
+        unmatched: { type: array, items: { type: string }, description: The globs of a retirement that match no model of this shard. }
         batches: *count
         held_from_line: *count
         rows: *count

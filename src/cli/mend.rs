@@ -6,6 +6,7 @@ use super::args::{Reload, Retire, Undo};
 use super::remote::RemoteSearch;
 use super::{stopped, terminal};
 use crate::base::error::{Result, refuse};
+use crate::base::names::excerpt;
 use crate::client::Client;
 use crate::store::Origin;
 
@@ -20,7 +21,17 @@ pub fn retire(args: &Retire) -> Result<()> {
     let search = args.target.connect()?;
     let body =
         json!({ "models": args.ids, "matching": args.matching, "reading": args.reading, "reason": args.reason.reason });
-    search.daemons.post(&search.path("retire"), "retire", body.to_string()).map(drop)
+    let post = |client| search.daemons.post_to(client, &search.path("retire"), "retire", body.to_string().into());
+    let answers = search.daemons.clients.iter().map(post).collect::<Result<Vec<_>>>()?;
+    let is_unmatched = |glob: &&String| {
+        answers.iter().all(|answer| answer["unmatched"].as_array().is_some_and(|globs| globs.contains(&json!(glob))))
+    };
+    match args.matching.iter().find(is_unmatched) {
+        Some(glob) if answers.len() > 1 => refuse!("`{}` matches no model's id in any of these shards", excerpt(glob)),
+        Some(glob) => terminal::say(format_args!("note: `{}` matches no model of this shard", excerpt(glob))),
+        None => {}
+    }
+    Ok(())
 }
 
 pub fn undo(args: &Undo) -> Result<()> {

@@ -27,7 +27,7 @@ pub use advice::{AdviceKey, AdviceSample, Counsel};
 pub use disclosure::{Disclosure, HIDDEN};
 pub use doubts::Doubt;
 pub use edges::Edge;
-pub use mends::Mends;
+pub use mends::{Holdings, Mends};
 pub use part::{Part, SearchFacts};
 pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};
 pub use ranking::RunningTest;

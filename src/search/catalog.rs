@@ -31,6 +31,8 @@ pub struct Catalog {
     pub closed_declarations: Vec<Declaration>,
     /// A hash of every declaration made, with the entry that first made it.
     pub declared: BTreeMap<u64, EntryNumber>,
+    /// The hashes of the declarations that were undone, and have not been made again.
+    pub withdrawn: BTreeSet<u64>,
     /// The ids that were retired before any row was scored. An open declaration does not bring them back.
     pub dropped: BTreeSet<String>,
     /// In a shard: a hash of each set of models offered, kept here or not.
@@ -49,6 +51,7 @@ impl Catalog {
     /// Notes an entry's declarations, which have been expanded.
     pub fn declare(&mut self, specs: &[ModelSpec], entry: EntryNumber) {
         for spec in specs {
+            self.withdrawn.remove(&hash_declaration(spec));
             let is_new = *self.declared.entry(hash_declaration(spec)).or_insert(entry) == entry;
             if is_new || self.open_declarations.iter().all(|open| open.spec != *spec) {
                 self.open_declarations.push(Declaration { entry, spec: spec.clone() });

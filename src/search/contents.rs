@@ -1,5 +1,6 @@
 //! All that a search's entries have made of it, apart from the engine that follows from that.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::binding::bind_protocol;
@@ -11,7 +12,7 @@ use crate::base::time::{Axis, DAY};
 use crate::forecast::Protocol;
 use crate::history::{EntryNumber, History};
 use crate::memory::{Footprint, Meter};
-use crate::results::{Mends, SearchFacts};
+use crate::results::{Holdings, Mends, SearchFacts};
 use crate::spec::{Limits, SearchSpec};
 
 /// A time without a zone is read as UTC, and some exchanges are most of a day ahead of that.
@@ -71,6 +72,13 @@ impl Contents {
         meter
     }
 
+    /// `None` unless the search is a shard.
+    fn holdings(&self) -> Option<Holdings> {
+        self.spec.definition.shard?;
+        let taken_back = BTreeSet::from_iter(self.ledger.retired().chain(self.catalog.withdrawn.iter().copied()));
+        Some(Holdings::new(self.history.len(), self.ledger.values_digest.0, taken_back.into_iter().fold(0, mix)))
+    }
+
     pub fn facts(&self) -> SearchFacts<'_> {
         let Self { spec, catalog, history, phase, ledger, .. } = self;
         SearchFacts {
@@ -80,7 +88,13 @@ impl Contents {
             columns: &catalog.columns,
             history,
             edition: ledger.edition,
-            mends: Mends::new(ledger.revised_rows, ledger.undone.len(), ledger.discarded_values, catalog.counts),
+            mends: Mends::new(
+                ledger.revised_rows,
+                ledger.undone.len(),
+                ledger.discarded_values,
+                catalog.counts,
+                self.holdings(),
+            ),
             offered: catalog.offered.iter().copied().fold(0, mix),
             future_time: self.future_time(),
         }

@@ -69,7 +69,7 @@ pub fn draft(
     }
     let footprint = binder.meter.added;
     let catalog = CatalogChange::Grow(Box::new(Growth { vocabulary, additions, settles, footprint }));
-    Ok(Draft { is_void, catalog, phase, history })
+    Ok(Draft { is_void, catalog, phase, history, values_digest: None })
 }
 
 /// Binds a delivery's names. There is one method for each way through the phases.

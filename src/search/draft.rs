@@ -4,6 +4,7 @@ use super::catalog::Catalog;
 use super::contents::Contents;
 use super::growth::Growth;
 use super::phase::Phase;
+use super::values_digest::ValuesDigest;
 use crate::history::History;
 
 /// A search's names, models and rows as an entry leaves them. The engine follows from these.
@@ -12,6 +13,8 @@ pub struct Draft {
     pub catalog: CatalogChange,
     pub phase: Phase,
     pub history: History,
+    /// Only a shard keeps one.
+    pub values_digest: Option<ValuesDigest>,
 }
 
 pub enum CatalogChange {
@@ -23,6 +26,12 @@ pub enum CatalogChange {
 impl Draft {
     pub fn unchanged(contents: &Contents) -> Self {
         let Contents { phase, history, .. } = contents;
-        Self { is_void: false, catalog: CatalogChange::None, phase: phase.clone(), history: history.clone() }
+        Self {
+            is_void: false,
+            catalog: CatalogChange::None,
+            phase: phase.clone(),
+            history: history.clone(),
+            values_digest: None,
+        }
     }
 }

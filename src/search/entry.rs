@@ -11,6 +11,7 @@ use super::restoration::Undo;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
+use crate::base::random::{hash_text, mix};
 use crate::history::{EntryNumber, History, Patch, Piece};
 use crate::spec::ModelSpec;
 use crate::spec::decode::as_json;
@@ -44,6 +45,15 @@ pub struct Selection {
     pub matching: Vec<String>,
     /// Columns: every model that reads one is meant.
     pub reading: Names,
+}
+
+impl Selection {
+    /// A hash of each id, glob and column.
+    pub fn hashes(&self) -> Vec<u64> {
+        let ids = self.models.iter().map(|id| mix(1, hash_text(id)));
+        let globs = self.matching.iter().map(|glob| mix(2, hash_text(glob)));
+        ids.chain(globs).chain(self.reading.iter().map(|column| mix(3, hash_text(column)))).collect()
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -163,6 +173,9 @@ pub struct Receipt {
     pub retired_models: usize,
     /// Models that were dropped instead, since no row had been scored.
     pub dropped_models: usize,
+    /// The globs of a retirement that match no model of this shard. Any other search refuses such a glob.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unmatched: Vec<String>,
 }
 
 impl Receipt {

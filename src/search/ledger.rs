@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::restoration::Undo;
+use super::values_digest::ValuesDigest;
 use super::{Delivery, Discard, Entry};
 use crate::history::{Edition, EntryNumber, History};
 
@@ -24,11 +25,20 @@ pub struct Ledger {
     /// By the time of a row, the most of its values that one delivery has had discarded.
     discards: BTreeMap<i64, usize>,
     pub discarded_values: usize,
+    /// Zero unless the search is a shard.
+    pub values_digest: ValuesDigest,
+    /// By its entry, a hash of each id, glob and column that a standing retirement names.
+    retirements: BTreeMap<EntryNumber, Vec<u64>>,
 }
 
 impl Ledger {
     pub fn next_entry(&self) -> EntryNumber {
         self.last_entry + 1
+    }
+
+    /// The hashes of all that the standing retirements name.
+    pub fn retired(&self) -> impl Iterator<Item = u64> {
+        self.retirements.values().flatten().copied()
     }
 
     pub fn knows_of(&self, discard: Discard) -> bool {
@@ -42,6 +52,7 @@ impl Ledger {
             Entry::Settings => {}
             Entry::Delivery(delivery) => self.deliver(delivery, history),
             Entry::Retirement(retirement) => {
+                self.retirements.insert(self.last_entry, retirement.selection.hashes());
                 self.has_scored |= !retirement.drops;
                 self.rewrite();
             }
@@ -52,6 +63,7 @@ impl Ledger {
 
     fn undo(&mut self, undo: &Undo) {
         self.undone.insert(undo.entry, self.last_entry);
+        self.retirements.remove(&undo.entry);
         self.has_scored |= !undo.drops;
         self.rewrite();
         if let Some(restoration) = &undo.restoration {

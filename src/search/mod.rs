@@ -25,6 +25,7 @@ mod restoration;
 mod retirement;
 mod returning;
 mod undo;
+mod values_digest;
 mod waves;
 
 pub use entry::{Admitted, Delivery, Discard, Entry, Receipt, Retirement, Selection};

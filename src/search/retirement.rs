@@ -3,7 +3,7 @@
 use super::catalog::{Catalog, Declaration};
 use super::contents::Contents;
 use super::draft::{CatalogChange, Draft};
-use super::{Admitted, Entry, Retirement, Selection};
+use super::{Admitted, Entry, Receipt, Retirement, Selection};
 use crate::base::error::{Remedy, Result, refuse};
 use crate::base::glob::{Case, Glob};
 use crate::base::names::{self, Names, excerpt, suggest};
@@ -33,9 +33,14 @@ pub fn admit(contents: &Contents, mut selection: Selection) -> Result<Admitted> 
         refuse!("name the models to retire: by id, by a glob or by a column that they read");
     }
     selection.models.iter().try_for_each(|id| check_id(contents, id))?;
-    selection.matching.iter().try_for_each(|glob| check_glob(contents, glob))?;
+    let unmatched = Vec::from_iter(selection.matching.iter().filter(|glob| !matches_an_id(contents, glob)).cloned());
+    // A shard cannot tell whether another has a match.
+    if let (Some(glob), None) = (unmatched.first(), contents.spec.definition.shard) {
+        refuse!("`{}` matches no model's id; {}", excerpt(glob), suggest(glob, contents.catalog.models.keys()));
+    }
     selection.reading = selection.reading.iter().map(|name| stored_spelling(contents, name)).collect::<Result<_>>()?;
-    Ok(Entry::Retirement(Retirement { selection, drops: !contents.ledger.has_scored }).into())
+    let entry = Entry::Retirement(Retirement { selection, drops: !contents.ledger.has_scored });
+    Ok(Admitted { entry, receipt: Receipt { unmatched, ..Receipt::default() } })
 }
 
 fn check_id(contents: &Contents, id: &str) -> Result<()> {
@@ -58,14 +63,10 @@ fn check_id(contents: &Contents, id: &str) -> Result<()> {
     refuse!("there is no model `{id}`; {}", suggest(&id, catalog.models.keys()))
 }
 
-fn check_glob(contents: &Contents, pattern: &str) -> Result<()> {
+fn matches_an_id(contents: &Contents, pattern: &str) -> bool {
     let glob = Glob::new(pattern, Case::Exact);
-    let mut ids =
-        contents.catalog.models.keys().map(|id| &**id).chain(contents.catalog.dropped.iter().map(String::as_str));
-    if contents.spec.definition.shard.is_none() && !ids.any(|id| glob.matches(id)) {
-        refuse!("`{}` matches no model's id; {}", excerpt(pattern), suggest(pattern, contents.catalog.models.keys()));
-    }
-    Ok(())
+    let Catalog { models, dropped, .. } = &contents.catalog;
+    models.keys().map(|id| &**id).chain(dropped.iter().map(String::as_str)).any(|id| glob.matches(id))
 }
 
 fn stored_spelling(contents: &Contents, column: &str) -> Result<String> {

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 use super::ingest::{answer, off_runtime, origin, read_command};
 use super::state::ServerState;
 use super::upload::Upload;
+use crate::base::names::excerpt;
 use crate::daemon::{Failure, Input, Reason, Request, SearchHandle};
 use crate::http::{Name, parameters};
 use crate::search::Selection;
@@ -45,7 +46,8 @@ pub async fn log(
 /// Submits a mend, or counts its refusal under `route`.
 async fn mend(handle: &SearchHandle, route: &str, request: Result<Request, Failure>) -> Result<Json<Value>, Failure> {
     let receipt = async { handle.submit(request?).await }.await.inspect_err(|failure| handle.reject(route, failure))?;
-    Ok(Json(answer(handle, &receipt, Vec::new())))
+    let note = |glob: &String| format!("`{}` matches no model of this shard.", excerpt(glob));
+    Ok(Json(answer(handle, &receipt, receipt.unmatched.iter().map(note).collect())))
 }
 
 #[derive(Default, Deserialize)]

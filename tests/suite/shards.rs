@@ -175,3 +175,38 @@ fn mends_reach_every_shard() {
     daemons[0].post("series?revise=true", "t,b\n7,1\n").ok();
     assert!(merged()["warnings"].to_string().contains("different mends"));
 }
+
+#[test]
+fn shards_are_compared_by_what_they_hold() {
+    let data = Data::draw(Process::Independent, &mut Rng::new(3), 60, 6);
+    let folder = Folder::with_config(&config(ALL_RETURNS));
+    let shards = [0, 1].map(|shard| folder.serve(&format!("--shard {shard}/2")));
+    let are_uneven = || {
+        for (number, shard) in shards.iter().enumerate() {
+            folder.write(format!("{number}.json"), shard.get("/v1/searches/s/summary").text);
+        }
+        folder.run("merge 0.json 1.json --json").json()["warnings"].to_string().contains("different mends")
+    };
+    shards[0].post("observations", data.csv(0..60)).ok();
+    shards[1].post("observations", data.csv(0..20)).ok();
+    shards[1].post("observations", data.csv(30..60)).ok();
+    shards[1].post("observations?revise=true", data.csv(0..60)).ok();
+    assert!(!are_uneven());
+
+    let name = &data.0[0].0;
+    let revised = shards[0].post("observations?revise=true", format!("t,{name}\n5,0.5\n")).ok();
+    assert!(are_uneven());
+    shards[0].post("undo", json!({ "entry": revised["entry"] }).to_string()).ok();
+    assert!(!are_uneven());
+
+    let retirement = json!({ "matching": name }).to_string();
+    shards[0].post("retire", &retirement).ok();
+    assert!(are_uneven());
+    shards[1].post("retire", &retirement).ok();
+    assert!(!are_uneven());
+
+    let retire =
+        |glob: &str| folder.run(&format!("retire --url {},{} --matching {glob}", shards[0].url, shards[1].url));
+    retire(&data.0[1].0).ok();
+    retire("typo*").fails(2, &["`typo*` matches no model's id in any"]);
+}

@@ -8,6 +8,7 @@ use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::engine::Progress;
 use crate::memory::Footprint;
+use crate::search::contents::Contents;
 use crate::search::draft::{CatalogChange, Draft};
 use crate::search::plan::{EngineChange, Planner};
 use crate::search::{Admitted, Entry, Receipt, delivery, retirement, undo};
@@ -66,6 +67,15 @@ impl Search {
     }
 
     fn draft(&self, entry: &Entry, limits: &Limits) -> Result<Draft> {
+        let mut draft = self.draft_contents(entry, limits)?;
+        if self.spec().definition.shard.is_some() {
+            let Contents { ledger, history, catalog, .. } = &self.contents;
+            draft.values_digest = Some(ledger.values_digest.after(entry, history, &draft.history, &catalog.columns)?);
+        }
+        Ok(draft)
+    }
+
+    fn draft_contents(&self, entry: &Entry, limits: &Limits) -> Result<Draft> {
         match entry {
             Entry::Delivery(delivery) => {
                 delivery::draft(&self.contents, delivery, &self.footprint, !self.records.is_empty(), limits)
@@ -108,6 +118,7 @@ impl Search {
             (CatalogChange::Replace(catalog), _) => self.contents.catalog = *catalog,
             _ => {}
         }
+        self.contents.ledger.values_digest = draft.values_digest.unwrap_or_default();
         self.contents.phase = draft.phase;
         self.contents.history = draft.history;
         if self.contents.catalog.models.len() < models {

@@ -117,7 +117,7 @@ fn take_back_models(contents: &Contents, catalog: &mut Catalog, undo: &Undo, pro
 
 impl Catalog {
     fn forget_declarations(&mut self, entry: EntryNumber) {
-        self.declared.retain(|_, first| *first != entry);
+        self.withdrawn.extend(self.declared.extract_if(.., |_, first| *first == entry).map(|(hash, _)| hash));
         self.open_declarations.retain(|declaration| declaration.entry != entry);
         self.closed_declarations.retain(|declaration| declaration.entry != entry);
     }

@@ -10,7 +10,7 @@ use super::failure::Reason;
 use super::handle::{ConfigJob, Input, Job, Published, Request, SearchHandle, Submission};
 use super::remedy;
 use super::threads::spawn;
-use crate::base::error::Result;
+use crate::base::error::{ErrorKind, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::time::SECOND;
 use crate::history::piece_rows;
@@ -24,6 +24,8 @@ use crate::store::{Applied, Followed, JournalledSearch};
 /// The models that are published with every update.
 pub const TOP: usize = 10;
 const SUMMARIES_KEPT: usize = 32;
+/// How often an idle worker looks after its files.
+const TICK: Duration = Duration::from_secs(1);
 
 pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc<SearchHandle>, JoinHandle<()>)> {
     let (queue, jobs) = channel();
@@ -33,7 +35,7 @@ pub fn start(mut journalled: JournalledSearch, metrics: &Metrics) -> Result<(Arc
         metrics.counters(&journalled.search.spec().name, &Reason::COUNTED.map(Reason::label)),
         journalled.budget().clone(),
     ));
-    let worker = Worker { journalled, handle: handle.clone(), jobs, next: None };
+    let worker = Worker { journalled, handle: handle.clone(), jobs, next: None, files_checked: Instant::now() };
     Ok((handle, spawn("worker", move || worker.run())?))
 }
 
@@ -77,6 +79,7 @@ struct Worker {
     jobs: Receiver<Job>,
     /// A job that was taken from the queue but did not belong to the last batch.
     next: Option<Job>,
+    files_checked: Instant,
 }
 
 /// Ends the process if the worker panics. Its search may be half updated, so the only safe
@@ -95,8 +98,7 @@ impl Worker {
     fn run(mut self) {
         let _abort_on_panic = AbortOnPanic;
         loop {
-            let received =
-                || self.jobs.recv_timeout(Duration::from_secs(1)).inspect(|_| self.handle.counters.queued.dec());
+            let received = || self.jobs.recv_timeout(TICK).inspect(|_| self.handle.counters.queued.dec());
             match self.next.take().map_or_else(received, Ok) {
                 Ok(Job::Submit(submission)) => self.submit(*submission),
                 Ok(Job::Configure(job)) => self.configure(*job),
@@ -104,10 +106,32 @@ impl Worker {
                 Err(RecvTimeoutError::Timeout) => self.journalled.probe(),
                 Ok(Job::Stop) | Err(RecvTimeoutError::Disconnected) => return self.journalled.checkpoint(),
             }
+            if self.files_checked.elapsed() >= TICK {
+                self.repair_missing_files();
+            }
             self.journalled.maintain();
             self.publish_health();
             self.follow_clock();
         }
+    }
+
+    fn repair_missing_files(&mut self) {
+        self.files_checked = Instant::now();
+        if self.journalled.repair_missing_files() {
+            self.publish_again();
+        }
+    }
+
+    /// Repairs a damaged history file that a request has come upon. The same request then succeeds, so it is told to
+    /// come again.
+    fn repair_after(&mut self, outcome: Result<Receipt>) -> Result<Receipt> {
+        let has_met_damage = outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Damaged)
+            || self.journalled.search.scoring_failure().is_some();
+        if !has_met_damage || !self.journalled.repair_damaged_files() {
+            return outcome;
+        }
+        self.publish_again();
+        outcome.map_err(|error| fault!(Unavailable, "{error}. That is done, so send this again"))
     }
 
     /// Publishes again when time alone changes whether the last row lies in the future.
@@ -128,6 +152,7 @@ impl Worker {
 
     fn configure(&mut self, ConfigJob { spec, planned, go_ahead, followed }: ConfigJob) {
         let started = Instant::now();
+        self.repair_missing_files();
         let plan = match self.journalled.plan_config(spec) {
             Ok(plan) => plan,
             Err(error) => return drop(planned.send(Err(error))),
@@ -177,6 +202,7 @@ impl Worker {
         for Submission { mut request, reply } in batch {
             let notes = std::mem::take(&mut request.notes);
             let outcome = self.apply(request);
+            let outcome = self.repair_after(outcome);
             _ = reply.send(
                 outcome.map_err(|error| remedy::advise(notes.explain(error), &self.journalled.search.spec().name)),
             );
@@ -220,6 +246,9 @@ impl Worker {
 
     fn apply(&mut self, Request { input, revises, origin, claim, .. }: Request) -> Result<Receipt> {
         let started = Instant::now();
+        if !matches!(&input, Input::Observations(frame) if self.journalled.search.only_appends(frame)) {
+            self.repair_missing_files();
+        }
         let search = &self.journalled.search;
         let revisions = if revises { Revisions::Replace } else { search.spec().revisions };
         let admitted = match input {
@@ -250,7 +279,6 @@ mod tests {
     use tokio::sync::oneshot;
 
     use super::*;
-    use crate::base::error::ErrorKind;
     use crate::base::memory::Budget;
     use crate::search::Search;
     use crate::spec::Config;

@@ -157,14 +157,19 @@ async fn summary(
 }
 
 async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {
-    let is_stuck = |handle: &&Arc<SearchHandle>| handle.published().health.is_some_and(|health| !health.is_writable);
+    let trouble = |handle: &Arc<SearchHandle>| {
+        let published = handle.published();
+        let cause = match published.health? {
+            health if !health.is_writable => "cannot write its journal",
+            health if !health.has_history => "cannot rebuild its history from its journal; the daemon's log says why",
+            _ => return None,
+        };
+        Some(Failure::new(Reason::Storage, format!("{} {cause}", published.spec().place())))
+    };
     let served = server.daemon.served();
-    match served.searches.values().find(is_stuck) {
+    match served.searches.values().find_map(trouble) {
         _ if *server.stopping.borrow() => Err(Failure::stopping()),
-        Some(handle) => Err(Failure::new(
-            Reason::Storage,
-            format!("{} cannot write its journal", handle.published().spec().place()),
-        )),
+        Some(failure) => Err(failure),
         None => served.broken.first().map_or(Ok("ready\n"), |name| Err(broken(name))),
     }
 }

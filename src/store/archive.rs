@@ -60,6 +60,12 @@ impl Archive {
         Self { rows: folder("rows"), series: folder("series") }
     }
 
+    /// An empty archive in the same place, whose files take none of this one's names.
+    pub fn successor(&self) -> Self {
+        let folder = |Folder { path, next_number }: &Folder| Folder { path: path.clone(), next_number: *next_number };
+        Self { rows: folder(&self.rows), series: folder(&self.series) }
+    }
+
     /// The archive and history that a checkpoint describes, if all their files are sound.
     pub fn restore(path: &Path, manifest: Manifest) -> Result<(Self, History)> {
         let mut archive = Self::new(path);

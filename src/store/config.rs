@@ -91,6 +91,7 @@ impl JournalledSearch {
             let encode = |record: Record| match record.entry {
                 Entry::Settings => {
                     let Requested { settings, .. } = Requested::new(&spec, None, &IndexMap::new());
+                    disk.settings = settings.clone();
                     payload::encode_settings(settings, record.provenance)
                 }
                 _ => payload::encode(Stored { record, file: None }, &mut disk.columns),

@@ -8,6 +8,7 @@ use super::archive::Archive;
 use super::columns::ColumnNumbers;
 use super::journal::{Journal, Position};
 use super::payload::{self, Stored};
+use super::settings::StoredSettings;
 use crate::base::error::Result;
 use crate::history::{EntryNumber, History};
 use crate::search::{Log, VisitRecord};
@@ -55,6 +56,10 @@ pub struct Disk {
     pub unwritten: Vec<Vec<u8>>,
     pub checkpointed: Position,
     pub schedule: Schedule,
+    /// What the journal is replayed under.
+    pub settings: StoredSettings,
+    /// When the history could last not be rebuilt, if it still is not.
+    pub failed_repair: Option<Instant>,
 }
 
 impl Disk {

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use super::column_chunks::ColumnChunks;
 use super::files::damaged;
-use crate::base::error::{At, Error, Result};
+use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::names::Names;
 use crate::base::time::Axis;
@@ -79,12 +80,20 @@ pub struct StoredFile {
 
 /// An error for a file that is not as it was written.
 pub fn changed(path: &Path, cause: impl std::fmt::Display) -> Error {
-    damaged(path, format_args!("{cause}; a restart rebuilds it from the journal"))
+    damaged(path, format_args!("{cause}; the history is rebuilt from the journal"))
+}
+
+/// A file that is gone will not come back by waiting, as room for descriptors may.
+fn unreadable(path: &Path, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::NotFound => changed(path, "it is missing"),
+        _ => fault!(Unavailable, "{}: {error}", path.display()),
+    }
 }
 
 /// The bytes of a whole file, if they have this `checksum`.
 pub fn read_checked(path: &Path, checksum: u32) -> Result<Bytes> {
-    let bytes = fs::read(path).at(path.display())?;
+    let bytes = fs::read(path).map_err(|error| unreadable(path, error))?;
     if crc32fast::hash(&bytes) != checksum {
         return Err(changed(path, "it fails its checksum"));
     }
@@ -104,7 +113,7 @@ impl Load for StoredFile {
         let mut positions = Vec::from_iter(columns.iter().filter_map(|name| self.names.get_index_of(name)));
         positions.sort_unstable();
         let names = Arc::new(positions.iter().map(|&position| self.names[position].clone()).collect());
-        let mut file = File::open(&self.path).at(self.path.display())?;
+        let mut file = File::open(&self.path).map_err(|error| unreadable(&self.path, error))?;
         let decode = || -> Result<Frame, ParquetError> {
             let times = self.chunks.times(&mut file)?;
             let mut values = Vec::with_capacity(times.len() * positions.len());

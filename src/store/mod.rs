@@ -15,6 +15,7 @@ mod payload;
 mod progress;
 mod pvalue_history;
 mod recovery;
+mod repair;
 mod replay;
 mod settings;
 
@@ -106,6 +107,8 @@ impl StateFolder {
 pub struct Health {
     /// Whether the last write to the journal succeeded.
     pub is_writable: bool,
+    /// False while a history file is damaged, and cannot be rebuilt.
+    pub has_history: bool,
     pub journal_bytes: u64,
     pub records_since_checkpoint: u64,
     pub write_failures: u64,
@@ -198,10 +201,7 @@ impl JournalledSearch {
         self.search.count_joined_entries(files.len() - 1);
         let receipt = self.search.commit(staged, &|_| ());
         if let Some(error) = self.search.scoring_failure() {
-            tracing::error!(
-                search = self.search.spec().name,
-                "p-values withdrawn: {error}; a restart rebuilds the search"
-            );
+            tracing::error!(search = self.search.spec().name, "p-values withdrawn: {error}");
         }
         self.account.set(self.search.footprint());
         for (entry, file) in (first..).zip(files) {
@@ -275,6 +275,7 @@ impl JournalledSearch {
     pub fn health(&self) -> Option<Health> {
         self.disk.as_ref().map(|disk| Health {
             is_writable: disk.journal.is_healthy(),
+            has_history: disk.failed_repair.is_none(),
             journal_bytes: disk.journal.end().offset,
             records_since_checkpoint: disk.journal.end().records - disk.checkpointed.records,
             write_failures: disk.schedule.failures,

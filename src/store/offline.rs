@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::archive::Archive;
 use super::disk::{Disk, Schedule};
 use super::payload::Stored;
 use super::progress::{Progress, ProgressFile};
@@ -42,7 +43,7 @@ impl StateFolder {
         resume(&mut journal, scan.end)?;
         let history = Scratch(folder.join(".history"));
         let spec = SearchSpec::of_definition(name, settings.definition().clone());
-        let mut replay = Replay::from_beginning(Arc::new(spec), &history.0);
+        let mut replay = Replay::from_beginning(Arc::new(spec), Archive::new(&history.0));
         replay.run(&journal, &scan.columns, settings)?;
         // Without scoring there is no telling whether a row has been scored, and no trial may be forgotten.
         replay.search.assume_scored();
@@ -55,6 +56,8 @@ impl StateFolder {
             unwritten: Vec::new(),
             checkpointed: scan.end,
             schedule: Schedule::default(),
+            settings: settings.clone(),
+            failed_repair: None,
         };
         Ok(StoppedSearch { search: replay.search, disk, _history: history })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::archive::Archive;
 use super::checkpoint::{self, Checkpoint};
 use super::columns::ColumnNumbers;
 use super::files::{create_dir_durably, damaged};
@@ -109,7 +110,7 @@ fn plan_replay(folder: &Path, spec: &Arc<SearchSpec>, checkpoint: Option<Checkpo
         }
         None => {}
     }
-    Replay::from_beginning(spec.clone(), &history)
+    Replay::from_beginning(spec.clone(), Archive::new(&history))
 }
 
 /// The bytes that a stored search may take. Under the default limit that is nearly all of the machine's, since
@@ -166,7 +167,7 @@ impl JournalledSearch {
 
         let mut unwritten = Vec::new();
         if is_changed {
-            unwritten.push(payload::encode_settings(settings, Origin::config(None).provenance));
+            unwritten.push(payload::encode_settings(settings.clone(), Origin::config(None).provenance));
             replay.search.replay(Entry::Settings, f64::INFINITY)?;
         }
         let disk = Disk {
@@ -178,6 +179,8 @@ impl JournalledSearch {
             unwritten,
             checkpointed: replay.start,
             schedule: Schedule::default(),
+            settings,
+            failed_repair: None,
         };
         Ok(Self {
             search: replay.search,

@@ -39,11 +39,10 @@ pub fn undo_advice(entry: EntryNumber, search: &str) -> String {
 }
 
 impl Replay {
-    /// `history` is the archive's folder.
-    pub fn from_beginning(spec: Arc<SearchSpec>, history: &Path) -> Self {
+    pub fn from_beginning(spec: Arc<SearchSpec>, archive: Archive) -> Self {
         Self {
             search: Search::blank(spec),
-            archive: Archive::new(history),
+            archive,
             arrivals: Arrivals::default(),
             start: Position::START,
             room: f64::INFINITY,
@@ -53,7 +52,7 @@ impl Replay {
         }
     }
 
-    /// Fails if a file of the archive is damaged.
+    /// `history` is the archive's folder. Fails if a file of the archive is damaged.
     pub fn from_checkpoint(spec: Arc<SearchSpec>, history: &Path, start: Position, saved: SavedState) -> Result<Self> {
         let (archive, rows) = Archive::restore(history, saved.manifest)?;
         Ok(Self {

@@ -326,3 +326,23 @@ fn a_column_that_is_spelt_like_a_formula_changes_no_binding() {
         assert_same(&table[2]["advantage"], &table[0]["advantage"]);
     }
 }
+
+#[test]
+fn a_running_daemon_rebuilds_a_history_file_that_is_gone() {
+    let data = market(5, 9000);
+    let folder = Folder::with_config(&config(&format!("bootstrap = {{ replicates = 99 }}\n{MARKET}")));
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", data.csv(0..9000)).ok();
+    daemon.post("observations?revise=true", "t,a\n5,0.25\n").ok();
+    daemon.stop();
+    let intact = Folder::with_config(&folder.read("search.toml"));
+    intact.copy_in(&folder.path("state"), "state");
+
+    let daemons = [&folder, &intact].map(|folder| folder.serve("--state state"));
+    std::fs::remove_dir_all(folder.path("state/searches/s/history")).unwrap();
+    let [repaired, sound] = daemons.each_ref().map(|daemon| daemon.post("models", r#"{"position": "a"}"#).ok());
+    assert_eq!(repaired, sound);
+    assert_eq!(daemons[0].get("/readyz").status, 200);
+    drop(daemons);
+    assert_eq!(folder.serve("--state state").report()["pvalues"], sound["pvalues"]);
+}

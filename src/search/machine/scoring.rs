@@ -15,7 +15,7 @@ impl Search {
     /// Changes the engine, once the contents have taken the entry.
     ///
     /// Without room for two engines, the history is read here, after the entry has been recorded. Should that fail, the
-    /// search is left without an engine or p-values, until a later entry or a restart has scored it.
+    /// search is left without an engine or p-values, until its owner has repaired the history.
     pub(super) fn change_engine(&mut self, change: EngineChange, progress: Progress) {
         match change {
             EngineChange::None => {}
@@ -64,6 +64,11 @@ impl Search {
         Ok(())
     }
 
+    /// Scores the rows that could not be read after the last entry, now that the history is repaired.
+    pub(crate) fn rescore_after_failure(&mut self) -> Result<()> {
+        self.rescore().map(|()| self.scoring_failure = None)
+    }
+
     /// Makes sure that [`Self::set_spec`] can follow `spec`. Another level lists edges at other rows, so it may
     /// have to read them all.
     pub(crate) fn check_spec(&self, spec: &SearchSpec) -> Result<()> {
@@ -101,8 +106,7 @@ impl Search {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::error::ErrorKind;
-    use crate::base::error::fault;
+    use crate::base::error::{ErrorKind, fault};
     use crate::base::frame::Frame;
     use crate::base::names::Names;
     use crate::history::{Data, History, Load};

@@ -12,6 +12,7 @@ use super::per_model::Destination;
 use super::{describe, files, html_report, terminal};
 use crate::base::error::{At, Error, Result, refuse};
 use crate::base::names::{Names, suggest};
+use crate::daemon::usable_memory;
 use crate::expr::{Reads, Scope};
 use crate::input::{Joined, Part, Reader, Source, read_models};
 use crate::search::Search;
@@ -64,6 +65,7 @@ impl TableFlags {
 /// Reads files as the one table that `spec` and some further `models` need.
 pub fn read_table(spec: &SearchSpec, models: Vec<ModelSpec>, data: Vec<Named<Source>>) -> Result<Joined> {
     let mut reader = Reader::new(&Search::blank(Arc::new(spec.clone())));
+    reader.limits = reader.limits.for_batch(usable_memory());
     reader.declarations = models;
     reader.numbers_rows = data.len() == 1;
     let mut parts = Vec::new();

@@ -1,4 +1,4 @@
-//! How much memory a daemon may use if its config does not say.
+//! How much memory the machine has for this process, and in what pages.
 
 use std::path::Path;
 
@@ -13,6 +13,17 @@ pub fn usable_memory() -> f64 {
     let read = |path: &Path| std::fs::read_to_string(path).ok();
     let physical = [installed(read), of_cgroup(read)].into_iter().flatten().map(|bytes| bytes * USABLE);
     physical.chain(of_process()).fold(f64::INFINITY, f64::min)
+}
+
+/// Turns huge pages off if their slack would count against the `limit`. They speed up large sums, but every thread
+/// rounds its heap up to them.
+pub fn fit_pages(searches: usize, limit: f64) {
+    const SLACK_PER_SEARCH: f64 = 8e6;
+    const TOLERATED_SHARE: f64 = 0.05;
+    if searches as f64 * SLACK_PER_SEARCH > TOLERATED_SHARE * limit {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::thread::disable_transparent_huge_pages(true);
+    }
 }
 
 fn installed(read: impl Fn(&Path) -> Option<String>) -> Option<f64> {

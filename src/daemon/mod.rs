@@ -24,6 +24,7 @@ pub use failure::{Committed, Failure, Reason};
 pub use handle::{Input, Request, Route, SearchHandle};
 use inbox::Inboxes;
 use indexmap::IndexMap;
+pub use machine::usable_memory;
 use rayon::ThreadPool;
 pub use reload::Reloaded;
 use running::RunningSearch;

@@ -12,6 +12,7 @@ use super::running::{self, RunningSearch};
 use super::threads::lock;
 use super::{Daemon, Served, machine};
 use crate::base::error::{At, Error, ErrorKind, Result, fault, refuse};
+use crate::base::numbers::bytes;
 use crate::history::EntryNumber;
 use crate::search::{Receipt, Search};
 use crate::spec::{Config, SearchSpec};
@@ -74,7 +75,11 @@ impl Daemon {
         let config = read()?;
         let old_limit = self.budget.limit();
         self.budget.set_limit(config.limits.memory_bytes.map_or_else(machine::usable_memory, |limit| limit as f64));
-        let plans = self.plan(&config, running, options).inspect_err(|_| self.budget.set_limit(old_limit))?;
+        let plans = self.check_lowered_limit(&config, running, old_limit).and_then(|()| {
+            machine::fit_pages(config.searches.len(), self.budget.limit());
+            self.plan(&config, running, options)
+        });
+        let plans = plans.inspect_err(|_| self.budget.set_limit(old_limit))?;
 
         let mut reloaded = Vec::new();
         let mut failures = Vec::new();
@@ -99,6 +104,21 @@ impl Daemon {
         }));
         running::finish(removed);
         Error::all(failures).map(|()| reloaded)
+    }
+
+    /// Refuses a limit under which the searches that go on would not start again.
+    fn check_lowered_limit(&self, config: &Config, running: &[RunningSearch], old_limit: f64) -> Result<()> {
+        let staying = config.searches.iter().filter_map(|spec| find(running, &spec.name));
+        let charged: f64 = staying.map(|search| search.handle.published().footprint).sum();
+        let limit = self.budget.limit();
+        if limit < old_limit.min(charged) {
+            let [charged, limit] = [charged, limit].map(bytes);
+            return Err(fault!(
+                TooLarge,
+                "the running searches take {charged}, so they would not start again under limits.memory_bytes ({limit})"
+            ));
+        }
+        Ok(())
     }
 
     /// A plan for each search of the config, in its order.

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Result, fault};
-use crate::base::memory::{Claim, too_large};
+use crate::base::memory::{Budget, Claim, too_large};
 use crate::base::numbers::bytes;
 use crate::expr::Sizes;
 
 /// How many times over data is in memory between its decoding and the journal, at most.
 const DATA_COPIES: f64 = 6.0;
+/// The same for `check`, which writes no journal and keeps no second history.
+const BATCH_COPIES: f64 = 3.0;
 /// How many times over the bytes of a request are in memory, at most.
 const BODY_COPIES: f64 = 5.0;
 
@@ -19,7 +21,10 @@ const LEAST_CELLS: usize = 100;
 
 /// What work is charged to. That is no setting, so it makes no difference between two limits.
 #[derive(Clone, Debug, Default)]
-struct Payer(Option<Arc<Claim>>);
+struct Payer {
+    claim: Option<Arc<Claim>>,
+    data_copies: f64,
+}
 
 impl PartialEq for Payer {
     fn eq(&self, _: &Self) -> bool {
@@ -40,7 +45,7 @@ pub struct Limits {
     pub cells: usize,
     /// Requests that may wait for one search.
     pub queue: usize,
-    /// Left out, a daemon takes most of the machine's, and nothing else has a limit.
+    /// Left out, a daemon, or the reading of a batch, takes most of the machine's. Nothing else has a limit.
     pub memory_bytes: Option<usize>,
     #[serde(skip)]
     payer: Payer,
@@ -76,17 +81,29 @@ impl Limits {
         cells: usize::MAX,
         queue: usize::MAX,
         memory_bytes: None,
-        payer: Payer(None),
+        payer: Payer { claim: None, data_copies: 0.0 },
     };
 
     /// These limits, with every size that is checked also claimed.
     pub fn charged_to(&self, claim: &Arc<Claim>) -> Self {
-        Self { payer: Payer(Some(claim.clone())), ..self.clone() }
+        Self { payer: Payer { claim: Some(claim.clone()), data_copies: DATA_COPIES }, ..self.clone() }
+    }
+
+    /// These limits, for reading a batch's data in a process that can use so many `bytes`.
+    pub fn for_batch(&self, bytes: f64) -> Self {
+        let budget = Budget::unlimited();
+        budget.set_limit(self.memory_bytes.map_or(bytes, |limit| bytes.max(limit as f64)));
+        Self { payer: Payer { claim: Some(budget.claim()), data_copies: BATCH_COPIES }, ..self.clone() }
+    }
+
+    /// Checks that there is room for a frame of `size` bytes, which is made from `parts` that are in memory already.
+    pub fn check_joined(&self, parts: f64, size: f64) -> Result<()> {
+        self.check_work(parts + (self.payer.data_copies - 1.0) * size)
     }
 
     /// Checks that there is room for work that takes this many bytes at once.
     pub fn check_work(&self, size: f64) -> Result<()> {
-        self.payer.0.as_ref().map_or(Ok(()), |claim| claim.need(size))
+        self.payer.claim.as_ref().map_or(Ok(()), |claim| claim.need(size))
     }
 
     pub fn check_body(&self, size: usize) -> Result<()> {
@@ -95,12 +112,12 @@ impl Limits {
 
     /// Whether this many bytes can be taken on top of the work so far.
     pub fn has_room_for(&self, size: f64) -> bool {
-        self.payer.0.as_ref().is_none_or(|claim| claim.need_more(size).is_ok())
+        self.payer.claim.as_ref().is_none_or(|claim| claim.need_more(size).is_ok())
     }
 
     /// Checks that a search's footprint may go from `before` to `after`.
     pub fn check_growth(&self, before: f64, after: f64) -> Result<()> {
-        match (&self.payer.0, self.memory_bytes.map(|limit| limit as f64)) {
+        match (&self.payer.claim, self.memory_bytes.map(|limit| limit as f64)) {
             (Some(claim), _) => claim.grow_by(after - before),
             (None, Some(limit)) if after > before.max(limit) => Err(too_large("the search", after, limit, limit)),
             (None, _) => Ok(()),
@@ -124,7 +141,7 @@ impl Limits {
             let limit = bytes(self.decoded_bytes as f64);
             return Err(fault!(TooLarge, "the data would take {size} of memory, above limits.decoded_bytes ({limit})"));
         }
-        self.check_work(DATA_COPIES * size)
+        self.check_work(self.payer.data_copies * size)
     }
 
     /// Checks the memory that `count` things (models, rows) take at `replicates` numbers each.

@@ -233,3 +233,31 @@ fn a_revision_with_no_room_for_a_second_engine_gives_the_same_results() {
     });
     assert_same(&reports[1], &reports[0]);
 }
+
+#[test]
+fn a_reload_refuses_a_limit_that_the_next_start_would_not_meet() {
+    let search = config(ALL_RETURNS);
+    let folder = Folder::with_config(&search);
+    let daemon = folder.serve("--state state");
+    daemon.post("observations", Data::draw(Process::Independent, &mut Rng::new(1), 30, 3000).csv(0..30)).ok();
+    folder.write("search.toml", format!("[limits]\nmemory_bytes = 10_000_000\n{search}"));
+    folder.run(&format!("reload --url {}", daemon.url)).fails(2, &["would not start again under limits.memory_bytes"]);
+    assert!(daemon.metric("memory_limit_bytes") > Some(1e7));
+}
+
+#[test]
+fn check_refuses_what_it_cannot_read_under_a_cap() {
+    let folder = Folder::new();
+    // Members of a gzip file unpack one after another, here to 3 GB.
+    folder.write("bomb.csv.gz", gzipped("1,0\n".repeat(1 << 20)).repeat(750));
+    let lines = (0..20_000).map(|row| format!("{row},k{row},1\n"));
+    folder.write("sparse.csv", format!("t,strategy,r\n{}", String::from_iter(lines)));
+    for arguments in ["bomb.csv.gz", "sparse.csv --key strategy"] {
+        let script = format!("ulimit -v 2000000 && exec \"$0\" check --threads 2 --kind returns {arguments}");
+        let mut command = std::process::Command::new("/bin/sh");
+        command.args(["-c", &script, env!("CARGO_BIN_EXE_realitycheck")]).current_dir(folder.path(""));
+        let output = command.output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.code() == Some(2) && message.contains("limits.memory_bytes"), "{message}");
+    }
+}

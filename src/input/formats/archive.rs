@@ -37,7 +37,7 @@ impl<'a> Allowance<'a> {
         loop {
             match guarded(format, || packed.by_ref().take(STEP).read_to_end(&mut bytes))? {
                 0 => return Ok(bytes.into()),
-                more => self.spend(more as f64)?,
+                more => self.spend(more as f64).and_then(|()| self.limits.check_body(bytes.len()))?,
             }
         }
     }

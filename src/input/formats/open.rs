@@ -97,6 +97,7 @@ impl Opener<'_> {
             }
             Format::Zip => self.open_zip(bytes, nesting),
             Format::Text => {
+                limits.check_body(bytes.len())?;
                 let (text, note) = decode_text(&bytes, self.settings.encoding.as_deref())?;
                 self.notes.extend(note);
                 self.add(Content::Text(text.into_owned()), nesting.clone());

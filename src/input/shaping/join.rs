@@ -187,7 +187,7 @@ impl Joiner<'_> {
             // The parts are in memory already, so the limit is on what joining adds to them.
             let cells = self.rows as f64 * (self.names.len() + 1) as f64;
             self.reader.limits.check_decoded(8.0 * (cells - given as f64))?;
-            self.reader.limits.check_work(8.0 * (given as f64 + 5.0 * cells))?;
+            self.reader.limits.check_joined(8.0 * given as f64, 8.0 * cells)?;
             self.add(&holders)?;
         }
         self.reader.limits.check_columns(self.names.len())

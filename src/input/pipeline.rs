@@ -77,7 +77,8 @@ impl Reader {
     pub fn join(&self, parts: Vec<Part>) -> Result<Joined> {
         let mut joined = join(parts, self)?;
         let Parsed { frame, notes } = &mut joined.parsed;
-        notes.remarks.extend(self.notes_on_case(&frame.names));
+        let on_globs = self.notes_on_globs(&frame.names, notes);
+        notes.remarks.extend(on_globs);
         let Some(&newest) = frame.times.last() else { return Ok(joined) };
         let kept = match notes.held {
             Some(held) if held.is_all => 0,

@@ -31,6 +31,7 @@ mod layers;
 mod log;
 mod memory;
 mod mutations;
+mod names;
 mod own_rows;
 mod page;
 mod partial_revisions;

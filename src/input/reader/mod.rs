@@ -1,6 +1,7 @@
 //! What reading needs to know of one search: its settings, its stored columns, and what it will make of new ones.
 
 mod assets;
+mod globs;
 pub mod notes;
 mod roles;
 

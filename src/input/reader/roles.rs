@@ -1,12 +1,8 @@
 //! What a search will make of a column, and the columns of numbers that are no data.
 
-use std::collections::HashSet;
-
-use indexmap::IndexSet;
-
 use super::Reader;
-use crate::base::glob::{Case, Glob, matches_any, select};
-use crate::base::names::{Names, excerpt, listed};
+use crate::base::glob::matches_any;
+use crate::base::names::Names;
 use crate::expr::{PanelName, names_in};
 use crate::input::table::headers::{COUNTERS, is_numbered_key, name_rank, plain};
 use crate::spec::{Kind, ModelSpec, Score};
@@ -15,15 +11,14 @@ use crate::spec::{Kind, ModelSpec, Score};
 const FEWEST_COUNTED: usize = 8;
 
 impl Reader {
-    fn all_declarations(&self) -> impl Iterator<Item = &ModelSpec> {
+    pub(super) fn all_declarations(&self) -> impl Iterator<Item = &ModelSpec> {
         self.spec.models.iter().chain(&self.declarations)
     }
 
     /// The kind of model that a column will become, if any.
     pub(in crate::input) fn kind_of(&self, name: &str) -> Option<Kind> {
         let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
-        let mut matched =
-            || globs.find(|columns| matches_any(&columns.of, name) && !matches_any(&columns.except, name));
+        let mut matched = || globs.find(|columns| covers(&columns.of, name) && !covers(&columns.except, name));
         self.kind.or_else(|| matched()?.kind)
     }
 
@@ -32,7 +27,7 @@ impl Reader {
         let mut globs = self.all_declarations().filter_map(|model| model.subsets.as_ref());
         self.kind_of(name).is_some()
             || self.is_of_asset(name)
-            || globs.any(|subsets| matches_any(&subsets.of, name) && !matches_any(&subsets.except, name))
+            || globs.any(|subsets| covers(&subsets.of, name) && !covers(&subsets.except, name))
     }
 
     /// Whether a column is stored, or asked for by its own name.
@@ -52,20 +47,6 @@ impl Reader {
                 || PanelName::parse(used).is_some_and(|of| of.field.eq_ignore_ascii_case(name))
         };
         self.is_stored(name) || texts.any(|text| names_in(text, self.limits.sizes()).into_iter().any(is_meant))
-    }
-
-    /// A note for each glob of the declarations that leaves out a new column for its letter case alone.
-    pub(in crate::input) fn notes_on_case(&self, sent: &Names) -> Vec<String> {
-        let is_new = |name: &String| !self.known.contains(name);
-        if !sent.iter().any(is_new) {
-            return Vec::new();
-        }
-        notes_on_case(self.all_declarations(), self.known.union(sent), is_new)
-    }
-
-    /// The same notes for `declarations` that are sent after the columns.
-    pub fn notes_on_declarations(&self, declarations: &[ModelSpec]) -> Vec<String> {
-        notes_on_case(declarations.iter(), self.known.iter(), |_| true)
     }
 
     /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.
@@ -125,29 +106,9 @@ impl Reader {
     }
 }
 
-fn notes_on_case<'a>(
-    declarations: impl Iterator<Item = &'a ModelSpec>,
-    columns: impl Iterator<Item = &'a String> + Clone,
-    is_news: impl Fn(&String) -> bool,
-) -> Vec<String> {
-    let mut notes = IndexSet::new();
-    for [of, except] in declarations.filter_map(ModelSpec::globs) {
-        let taken = HashSet::<_>::from_iter(of.iter().flat_map(|pattern| select(pattern, columns.clone())));
-        let others = Vec::from_iter(columns.clone().filter(|name| !taken.contains(name) && is_news(name)));
-        for pattern in of {
-            let glob = Glob::new(pattern, Case::Ignored);
-            let left_out =
-                Vec::from_iter(others.iter().filter(|name| glob.matches(name) && !matches_any(except, name)));
-            if !left_out.is_empty() {
-                notes.insert(format!(
-                    "`{}` leaves out {}, since it matches other names in its own letter case. Add a glob for each spelling that should count.",
-                    excerpt(pattern),
-                    listed(left_out)
-                ));
-            }
-        }
-    }
-    notes.into_iter().collect()
+/// Whether any of the `globs` matches a column, or the field of one that is named `field[key]`.
+fn covers(globs: &[String], name: &str) -> bool {
+    matches_any(globs, name) || PanelName::parse(name).is_some_and(|name| matches_any(globs, name.field))
 }
 
 fn is_shuffled_count(values: &[f64]) -> bool {

@@ -22,6 +22,7 @@ use crate::input::times::{Times, column, zones};
 
 impl Reader {
     pub(in crate::input) fn frame(&self, mut table: Table) -> Result<Parsed> {
+        let idle_globs = self.notes_on_settings(&table);
         table.columns.retain(|column| !matches_any(&self.settings.ignore, &column.name));
         let mut notes = Notes { remarks: std::mem::take(&mut table.notes), ..Notes::default() };
         if table.rows == 0 {
@@ -34,11 +35,7 @@ impl Reader {
                 notes,
             });
         }
-        for glob in self.settings.percent.iter().map(std::slice::from_ref) {
-            if !table.columns.iter().any(|column| matches_any(glob, &column.name)) {
-                notes.remarks.push(format!("input.percent: `{}` matches no column.", excerpt(&glob[0])));
-            }
-        }
+        notes.remarks.extend(idle_globs);
         let keys = long::take_keys(&mut table, self, &mut notes)?;
         let series = if keys.is_none() { paired::split(&table, &mut notes.remarks)? } else { None };
         let Some(series) = series else {

@@ -78,7 +78,7 @@ impl Reader {
         let mut joined = join(parts, self)?;
         let Parsed { frame, notes } = &mut joined.parsed;
         let on_globs = self.notes_on_globs(&frame.names, notes);
-        notes.remarks.extend(on_globs);
+        notes.remarks.extend(on_globs.into_iter().chain(self.note_on_lookalikes(&frame.names)));
         let Some(&newest) = frame.times.last() else { return Ok(joined) };
         let kept = match notes.held {
             Some(held) if held.is_all => 0,

@@ -43,3 +43,14 @@ fn a_glob_that_matches_nothing_is_noted() {
         assert!(notes.contains(note), "{notes}");
     }
 }
+
+#[test]
+fn keys_that_look_alike_are_noted() {
+    for other in ["aaa", "ÁAA", "ＡＡＡ", "AAA\u{200b}"] {
+        let daemon = Folder::with_config(&config("assets = ['*']\nmodels = [{ returns = 'r' }]")).serve("");
+        let notes = |rows: String| daemon.post("observations", format!("t,ticker,r\n{rows}")).ok()["notes"].to_string();
+        assert_eq!(notes("1,AAA,0.1\n1,B,0.1\n".into()), "[]");
+        assert!(notes(format!("2,AAA,0.1\n2,{other},0.2\n")).contains("differ only in letter case, accents or width"));
+        assert_eq!(notes(format!("3,AAA,0.1\n3,{other},0.2\n")), "[]");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod assets;
 mod globs;
+mod lookalikes;
 pub mod notes;
 mod roles;
 
@@ -76,7 +77,11 @@ impl Reader {
 
     /// Whether a column is stored, in whichever letter case.
     pub(in crate::input) fn is_stored(&self, name: &str) -> bool {
-        self.known.contains(name) || self.spellings.get_or_init(|| Spellings::of(&*self.known)).find(name).is_some()
+        self.known.contains(name) || self.stored_spelling(name).is_some()
+    }
+
+    fn stored_spelling(&self, name: &str) -> Option<&String> {
+        self.spellings.get_or_init(|| Spellings::of(&*self.known)).find(name)
     }
 
     pub(in crate::input) fn skips_last(&self) -> bool {

@@ -8,8 +8,8 @@ use bytes::Bytes;
 use super::terminal;
 use crate::base::error::{At, Result, fault};
 use crate::base::names::shorten;
-use crate::input::folder::{DataFiles, Listing, select};
-use crate::input::{Source, decode_text};
+use crate::input::folder::{DataFiles, Listing, pack, partition_prefix};
+use crate::input::{Source, decode_text, lake};
 use crate::spec::Config;
 
 /// A file's name, and its contents.
@@ -49,21 +49,29 @@ fn remark(folder: &Path, note: Option<String>) {
 /// A file of rows, or those of a folder.
 pub fn open_all(path: &Path) -> Result<Vec<Named<Source>>> {
     if !path.is_dir() {
+        lake::check_surroundings(path).at(name(path))?;
         return Ok(vec![open(path)?]);
     }
-    let DataFiles { paths, note } = Listing::of(path).and_then(|listing| select(listing.paths)).at(name(path))?;
+    let DataFiles { paths, note } = Listing::of(path).and_then(Listing::select).at(name(path))?;
     remark(path, note);
     paths.iter().map(|file| open(&path.join(file))).collect()
 }
 
-/// A file's bytes, or a folder as an archive.
+/// A file's bytes, or an archive of a folder. A file in a partition is packed too, so that it keeps that.
 pub fn read_packed(path: &Path) -> Result<Bytes> {
-    if !path.is_dir() {
-        return read(path);
+    if path.is_dir() {
+        let listing = Listing::of(path);
+        let (archive, note) =
+            listing.and_then(|listing| listing.pack(&partition_prefix(path), |_| ())).at(name(path))?;
+        remark(path, note);
+        return Ok(archive);
     }
-    let (archive, note) = Listing::of(path).and_then(|listing| listing.pack(|_| ())).at(name(path))?;
-    remark(path, note);
-    Ok(archive)
+    lake::check_surroundings(path).at(name(path))?;
+    let bytes = read(path)?;
+    match path.parent().map(partition_prefix).filter(|prefix| !prefix.is_empty()) {
+        Some(prefix) => pack([Ok((format!("{prefix}file"), bytes))]),
+        None => Ok(bytes),
+    }
 }
 
 pub fn each<T>(paths: &[PathBuf], read: fn(&Path) -> Result<T>) -> Result<Vec<Named<T>>> {

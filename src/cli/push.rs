@@ -37,7 +37,9 @@ pub fn run(args: &Push) -> Result<()> {
         if files::is_stdin(file) && route == Route::Observations {
             pipe::relay(&settings, &send).at(&name)?;
         } else {
-            send(files::read_packed(file)?, Ending::Whole).at(&name)?;
+            let is_one_file_of_models = route == Route::Models && !file.is_dir();
+            let body = if is_one_file_of_models { files::read(file) } else { files::read_packed(file) };
+            send(body?, Ending::Whole).at(&name)?;
         }
     }
     Ok(())

@@ -12,12 +12,12 @@ mod table;
 mod times;
 
 pub use formats::finished::looks_finished;
-pub use formats::folder;
 pub use formats::format::Format;
 pub use formats::ipc::{Messages, Stream};
 pub use formats::lines::LineBatches;
 pub use formats::source::Source;
 pub use formats::text::decode_text;
+pub use formats::{folder, lake};
 pub use models::read_models;
 pub use reader::notes::{Notes, Parsed};
 pub use reader::{ReadOptions, Reader};

@@ -22,6 +22,7 @@ mod edges;
 mod equivalence;
 mod expressions;
 mod files;
+mod folders;
 mod forecasts;
 mod guards;
 mod halts;

@@ -21,8 +21,8 @@ use super::handle::{Input, Request, Route, SearchHandle};
 use super::threads::spawn;
 use crate::base::error::{At, Result, fault};
 use crate::base::random::hash_text;
-use crate::input::folder::{Listing, is_temporary};
-use crate::input::{ReadOptions, looks_finished};
+use crate::input::folder::{Listing, is_data, partition_prefix};
+use crate::input::{ReadOptions, lake, looks_finished};
 use crate::spec::{Kind, Revisions};
 use crate::store::{Arrival, ContentHash, InboxFile, Novelty, Occasion, Origin};
 
@@ -136,8 +136,7 @@ impl Extent {
         }
         // One that cannot be listed is sighted all the same, so that it is set aside with the reason.
         let Ok(listing) = Listing::of(path) else { return Some(of_file(metadata)) };
-        let names = listing.paths.iter().filter(|name| !name.split('/').any(is_temporary));
-        let files = names.filter_map(|name| fs::metadata(path.join(name)).ok()).map(of_file);
+        let files = listing.files().filter_map(|file| fs::metadata(file).ok()).map(of_file);
         files.reduce(|a, b| Self { size: a.size + b.size, modified: a.modified.max(b.modified) })
     }
 }
@@ -153,13 +152,15 @@ struct Contents {
 impl Contents {
     fn of(path: &Path) -> Result<Self> {
         if !path.is_dir() {
+            lake::check_surroundings(path)?;
             let bytes = Bytes::from(fs::read(path).map_err(|error| fault!(Invalid, "{error}"))?);
             return Ok(Self { looks_finished: looks_finished(&bytes), is_being_written: false, bytes });
         }
         let listing = Listing::of(path)?;
         let is_being_written = listing.is_unfinished();
         let mut are_finished = true;
-        let (bytes, _) = listing.pack(|file| are_finished &= looks_finished(file))?;
+        let prefix = partition_prefix(Path::new(path.file_name().unwrap_or_default()));
+        let (bytes, _) = listing.pack(&prefix, |file| are_finished &= looks_finished(file))?;
         Ok(Self { bytes, looks_finished: are_finished, is_being_written })
     }
 }
@@ -178,9 +179,7 @@ impl Inbox {
                 .collect();
             paths.sort();
             let is_tray = |path: &PathBuf| TRAYS.iter().any(|tray| self.folder.join(tray.path) == *path);
-            paths.retain(|path| {
-                !is_temporary(&path.file_name().unwrap_or_default().to_string_lossy()) && !is_tray(path)
-            });
+            paths.retain(|path| is_data(path) && !is_tray(path));
             for path in paths {
                 let Some(extent) = Extent::of(&path) else { continue };
                 let unchanged = before.remove(&path).filter(|seen| seen.extent == extent);

@@ -8,17 +8,74 @@ use bytes::Bytes;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
+use super::lake;
 use crate::base::error::{Result, fault, refuse};
 use crate::base::names::listed;
 
 /// A link may lead back to its own folder.
 const DEEPEST: usize = 16;
 
-/// Whether a name is one that programs give to their own records, or to unfinished work.
-pub fn is_temporary(name: &str) -> bool {
-    let name = name.to_lowercase();
-    name.starts_with(['.', '~', '_'])
-        || [".tmp", ".part", ".partial", ".crdownload", ".filepart", ".swp", "~"].iter().any(|end| name.ends_with(end))
+/// What Hive calls the partition of the rows whose value is null.
+const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// What a name says of a file or a folder.
+#[derive(Clone, Copy, PartialEq)]
+enum Sort {
+    Data,
+    /// A program's own record, or an editor's copy.
+    Clutter,
+    /// Work that its writer has not finished.
+    Unfinished,
+}
+
+impl Sort {
+    fn of(name: &str, is_folder: bool) -> Self {
+        const UNFINISHED: [&str; 6] = [".tmp", ".part", ".partial", ".crdownload", ".filepart", ".swp"];
+        const OF_WINDOWS: [&str; 3] = ["desktop.ini", "thumbs.db", "$recycle.bin"];
+        let name = name.to_lowercase();
+        let is_editors = name.ends_with('~') || (name.starts_with('#') && name.ends_with('#'));
+        match name.as_str() {
+            "_temporary" => Self::Unfinished,
+            // The name of a partition ends in a value, which may be anything.
+            _ if is_folder && name.contains('=') && !name.starts_with('.') && !name.ends_with(".tmp") => Self::Data,
+            _ if name.starts_with(['.', '_']) || is_editors || OF_WINDOWS.contains(&name.as_str()) => Self::Clutter,
+            _ if name.starts_with('~') || UNFINISHED.iter().any(|end| name.ends_with(end)) => Self::Unfinished,
+            _ => Self::Data,
+        }
+    }
+
+    /// Of a relative path with slashes. That of a folder ends in one.
+    fn of_path(path: &str) -> Self {
+        let names = path.split_inclusive('/').filter(|name| !["./", "../"].contains(name));
+        let mut sorts = names.map(|name| Self::of(name.trim_end_matches('/'), name.ends_with('/')));
+        sorts.find(|&sort| sort != Self::Data).unwrap_or(Self::Data)
+    }
+}
+
+/// Whether a file or a folder may hold data, by its name.
+pub fn is_data(path: &Path) -> bool {
+    Sort::of(&path.file_name().unwrap_or_default().to_string_lossy(), path.is_dir()) == Sort::Data
+}
+
+/// Whether a file is named as the writers of datasets name their parts.
+pub fn is_part(name: &str) -> bool {
+    const STARTS: [&str; 7] = ["part", "data", "chunk", "shard", "batch", "file", ""];
+    const SHORTEST_HASH: usize = 12;
+    let stem = name.split('.').next().unwrap_or_default().to_lowercase();
+    let is_numbered = |start: &&str| {
+        let rest = stem.strip_prefix(start).map(|rest| rest.trim_start_matches(['-', '_']));
+        // Runs are numbered too, but not with Hive's five digits or more.
+        rest.is_some_and(|rest| match *start {
+            "" => rest.starts_with("0000"),
+            _ => {
+                rest.starts_with(|c: char| c.is_ascii_digit())
+                    || (rest.is_empty() && name.contains(|c: char| c.is_ascii_digit()))
+            }
+        })
+    };
+    let is_hash = |word: &str| word.len() >= SHORTEST_HASH && word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_hashed = stem.split(['-', '_']).any(is_hash) && name.to_lowercase().ends_with(".parquet");
+    STARTS.iter().any(is_numbered) || is_hashed
 }
 
 /// Documents and code that often lie beside data. Any other file is read, or refused.
@@ -33,23 +90,24 @@ fn is_document(path: &str) -> bool {
 /// The files of a folder or an archive that hold its table.
 pub struct DataFiles {
     pub paths: Vec<String>,
-    /// A note on the documents that were left out.
+    /// A note on the documents and unfinished files that were left out.
     pub note: Option<String>,
 }
 
 /// `paths` are relative, with slashes.
 pub fn select(paths: Vec<String>) -> Result<DataFiles> {
-    if paths.iter().any(|path| path.split('/').any(|part| part == "_delta_log")) {
-        refuse!("this is a Delta Lake table, whose files include deleted rows; export it as Parquet");
-    }
-    let visible = paths.into_iter().filter(|path| !path.split('/').any(|part| part != "." && is_temporary(part)));
+    lake::check_listing(&paths)?;
+    let unfinished = Vec::from_iter(paths.iter().filter(|path| Sort::of_path(path) == Sort::Unfinished));
+    let unfinished =
+        (!unfinished.is_empty()).then(|| format!("Unfinished files were left out: {}.", listed(unfinished)));
+    let visible = paths.into_iter().filter(|path| Sort::of_path(path) == Sort::Data);
     let (documents, paths): (Vec<_>, Vec<_>) = visible.partition(|path| is_document(path));
     if paths.is_empty() {
         refuse!("it holds no file of data");
     }
-    let note =
+    let documents =
         (!documents.is_empty()).then(|| format!("Files that are no tables were left out: {}.", listed(&documents)));
-    Ok(DataFiles { paths, note })
+    Ok(DataFiles { paths, note: documents.into_iter().chain(unfinished).reduce(|a, b| format!("{a} {b}")) })
 }
 
 /// The `name=value` folders of a path, by which a dataset is partitioned.
@@ -61,7 +119,32 @@ pub fn partitions(path: &str) -> Vec<(String, String)> {
     };
     let mut partitions = Vec::from_iter(folders.filter_map(decode));
     partitions.reverse();
+    for (_, value) in partitions.iter_mut().filter(|(_, value)| value == NULL_PARTITION) {
+        value.clear();
+    }
     partitions
+}
+
+/// The partitions among the names of a `folder`, each with a slash, for the files in it to keep.
+pub fn partition_prefix(folder: &Path) -> String {
+    let names = folder.iter().map(|name| name.to_string_lossy());
+    names.filter(|name| name.contains('=')).map(|name| format!("{name}/")).collect()
+}
+
+/// Files, each with its path, in one uncompressed zip archive, which is the same whenever they are.
+pub fn pack(files: impl IntoIterator<Item = Result<(String, Bytes)>>) -> Result<Bytes> {
+    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+    let options = SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored).large_file(true);
+    for file in files {
+        let (path, bytes) = file?;
+        let mut add = || -> Result<(), Box<dyn std::error::Error>> {
+            zip.start_file(&path, options)?;
+            Ok(zip.write_all(&bytes)?)
+        };
+        add().map_err(|error| fault!(Invalid, "{path}: {error}"))?;
+    }
+    let archive = zip.finish().map_err(|error| fault!(Invalid, "{error}"))?;
+    Ok(archive.into_inner().into())
 }
 
 /// Every file below a folder, in the order of names.
@@ -87,7 +170,7 @@ impl Listing {
         for entry in fs::read_dir(&folder).map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            match entry.path().is_dir() && !is_temporary(&name) {
+            match entry.path().is_dir() && Sort::of(&name, true) == Sort::Data {
                 true => self.add(&format!("{prefix}{name}/"), depth + 1)?,
                 false => self.paths.push(format!("{prefix}{name}")),
             }
@@ -97,25 +180,28 @@ impl Listing {
 
     /// Whether a writer has said that it is still at work.
     pub fn is_unfinished(&self) -> bool {
-        let names = self.paths.iter().filter_map(|path| path.rsplit('/').next());
-        names.into_iter().any(|name| name == "_temporary" || (is_temporary(name) && !name.starts_with(['.', '_'])))
+        self.paths.iter().any(|path| Sort::of_path(path) == Sort::Unfinished)
     }
 
-    /// Its table's files in one uncompressed zip archive, which is the same whenever they are.
-    pub fn pack(self, mut inspect: impl FnMut(&[u8])) -> Result<(Bytes, Option<String>)> {
-        let DataFiles { paths, note } = select(self.paths)?;
-        let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
-        let options = SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored).large_file(true);
-        for path in paths {
-            let mut add = || -> Result<(), Box<dyn std::error::Error>> {
-                let bytes = fs::read(self.root.join(&path))?;
-                inspect(&bytes);
-                zip.start_file(&path, options)?;
-                Ok(zip.write_all(&bytes)?)
-            };
-            add().map_err(|error| fault!(Invalid, "{path}: {error}"))?;
-        }
-        let archive = zip.finish().map_err(|error| fault!(Invalid, "{error}"))?;
-        Ok((archive.into_inner().into(), note))
+    /// The files that are neither clutter nor unfinished.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.paths.iter().filter(|path| Sort::of_path(path) == Sort::Data).map(|path| self.root.join(path))
+    }
+
+    pub fn select(self) -> Result<DataFiles> {
+        lake::check_surroundings(&self.root)?;
+        select(self.paths)
+    }
+
+    /// Its table's files as an archive, each under the [`partition_prefix`] that is given.
+    pub fn pack(self, prefix: &str, mut inspect: impl FnMut(&[u8])) -> Result<(Bytes, Option<String>)> {
+        let root = self.root.clone();
+        let DataFiles { paths, note } = self.select()?;
+        let read = |path: String| {
+            let bytes = fs::read(root.join(&path)).map_err(|error| fault!(Invalid, "{path}: {error}"))?;
+            inspect(&bytes);
+            Ok((format!("{prefix}{path}"), bytes.into()))
+        };
+        Ok((pack(paths.into_iter().map(read))?, note))
     }
 }

@@ -7,6 +7,7 @@ pub mod folder;
 pub mod format;
 pub mod ipc;
 pub mod json;
+pub mod lake;
 pub mod lines;
 pub mod open;
 mod parquet;

@@ -1,6 +1,7 @@
 //! From bytes to the tables and texts that they hold, through any compression.
 
 use bytes::Bytes;
+use indexmap::IndexMap;
 
 use super::archive::{Allowance, Zip};
 use super::folder::{DataFiles, select};
@@ -124,10 +125,12 @@ impl Opener<'_> {
             self.add(Content::Sheet(sheet.text), nesting.within("Excel workbook"));
             return Ok(());
         }
-        let DataFiles { paths, note } = select(names)?;
+        // Some zip tools of Windows write backslashes.
+        let members = IndexMap::<_, _>::from_iter(names.iter().map(|name| (name.replace('\\', "/"), name)));
+        let DataFiles { paths, note } = select(members.keys().filter(|path| !path.ends_with('/')).cloned().collect())?;
         self.notes.extend(note);
         for name in paths {
-            let member = zip.unpack(&name, &mut self.allowance)?;
+            let member = zip.unpack(members[&name], &mut self.allowance)?;
             let path = if nesting.path.is_empty() { name.clone() } else { format!("{}/{name}", nesting.path) };
             self.open(member, &Nesting { path, ..nesting.within("zip") }).at(shorten(&name, 200))?;
         }

@@ -122,3 +122,18 @@ fn rows_that_come_singly_through_a_clock_change_may_each_be_sent_twice() {
     }
     assert_eq!(daemon.post("observations", whole).ok()["duplicate_rows"], 6);
 }
+
+#[test]
+fn the_zone_in_a_cell_counts() {
+    for (cell, query, time) in [
+        ("2024-01-02 09:30 EST", "timezone=Europe/Paris", "2024-01-02T14:30:00Z"),
+        ("2024-07-02 09:30 ET", "timezone=Europe/Paris", "2024-07-02T13:30:00Z"),
+        ("2024-07-02 09:30 EST", "timezone=America/New_York", "2024-07-02T13:30:00Z"),
+        ("2024-01-02 09:30 CST", "timezone=Asia/Shanghai", "2024-01-02T01:30:00Z"),
+        ("2024-01-02 09:30 America/New_York", "time_format=%25F+%25R+%25Q", "2024-01-02T14:30:00Z"),
+    ] {
+        let daemon = Folder::with_config(&config(ALL_RETURNS)).serve("");
+        daemon.post(&format!("observations?{query}"), format!("time,a\n{cell},0.1\n")).ok();
+        assert_eq!(daemon.report()["last_time"], time, "{cell}");
+    }
+}

@@ -38,7 +38,7 @@ pub fn read(column: &Column, hint: Hint, table: &Table, reader: &Reader, remarks
     let stamps = if let Some(frequency) = &column.period {
         from_periods(column, frequency, table)?
     } else if let Some(format) = format.filter(|format| *format != "integer" && !column.data_type().is_temporal()) {
-        from_format(column, format, table)?
+        return from_format(column, format, table, reader);
     } else if let Some(values) = integers(column) {
         let may_be_dates = format.is_none() && reader.axis != Some(Axis::Integer);
         let bounds = || reader.spec.definition.bounds();
@@ -59,7 +59,12 @@ pub fn read(column: &Column, hint: Hint, table: &Table, reader: &Reader, remarks
     } else if let Some(cells) = column.cells() {
         let mut stamps =
             from_text(cells.clone().map(|cell| zones::split(cell).0), table, reader.settings.date_order, remarks)?;
-        let zone = zones::apply_names(&mut stamps, cells, table, reader.settings.timezone.is_some())?;
+        let zone = zones::apply_names(
+            &mut stamps,
+            cells.map(|cell| zones::split(cell).1),
+            table,
+            reader.settings.zone().as_ref(),
+        )?;
         return Ok(Reading::Stamps(stamps, zone));
     } else {
         from_temporal(column, table)?
@@ -174,7 +179,7 @@ fn from_temporal(column: &Column, table: &Table) -> Result<Vec<Stamp>> {
         .collect()
 }
 
-fn from_format(column: &Column, format: &str, table: &Table) -> Result<Vec<Stamp>> {
+fn from_format(column: &Column, format: &str, table: &Table, reader: &Reader) -> Result<Reading> {
     let cells: Vec<String> = match (column.cells(), integers(column)) {
         (Some(cells), _) => cells.map(String::from).collect(),
         (_, Some(values)) => values.iter().map(i64::to_string).collect(),
@@ -194,7 +199,13 @@ fn from_format(column: &Column, format: &str, table: &Table) -> Result<Vec<Stamp
     let unfit = |row: usize, cell: &str| {
         fault!(Invalid, "{}: `{}` does not fit input.time_format ({format})", table.place(row), excerpt(cell))
     };
-    cells.iter().enumerate().map(|(row, cell)| stamp(cell).ok_or_else(|| unfit(row, cell))).collect()
+    let stamps = cells.iter().enumerate().map(|(row, cell)| stamp(cell).ok_or_else(|| unfit(row, cell)));
+    let mut stamps = stamps.collect::<Result<Vec<_>>>()?;
+    let zone_name = |cell: &String| Some(jiff::fmt::strtime::parse(format, cell).ok()?.iana_time_zone()?.to_string());
+    let names = Vec::from_iter(cells.iter().filter(|_| format.contains('Q')).map(zone_name));
+    let zone =
+        zones::apply_names(&mut stamps, names.iter().map(Option::as_deref), table, reader.settings.zone().as_ref())?;
+    Ok(Reading::Stamps(stamps, zone))
 }
 
 fn from_text<'a>(

@@ -69,21 +69,30 @@ pub fn is_time(cell: &str) -> bool {
     [DateOrder::MonthFirst, DateOrder::DayFirst].into_iter().any(|order| Stamp::parse(time, order).is_some())
 }
 
-/// Gives each stamp the offset that its cell's abbreviation stands for. Returns the zone that the cells name in full.
+/// Whether a `zone` has this `offset` in some season of the year around a `time`.
+fn has_offset_in_year(zone: &TimeZone, offset: i64, time: i64) -> bool {
+    let seasons =
+        [-122 * DAY, 0, 122 * DAY].map(|shift| Timestamp::from_nanosecond(i128::from(time) + i128::from(shift)));
+    seasons.into_iter().flatten().any(|time| i64::from(zone.to_offset(time).seconds()) * SECOND == offset)
+}
+
+/// Gives each stamp the offset that its zone's abbreviation stands for. Returns the zone that the `names` give in full.
 pub fn apply_names<'a>(
     stamps: &mut [Stamp],
-    cells: impl Iterator<Item = &'a str>,
+    names: impl Iterator<Item = Option<&'a str>>,
     table: &Table,
-    has_setting: bool,
+    setting: Option<&TimeZone>,
 ) -> Result<Option<TimeZone>> {
     let mut named: Option<(&str, TimeZone)> = None;
-    for (row, (stamp, cell)) in stamps.iter_mut().zip(cells).enumerate() {
-        let Some(name) = split(cell).1.filter(|_| stamp.offset.is_none()) else { continue };
+    for (row, (stamp, name)) in stamps.iter_mut().zip(names).enumerate() {
+        let Some(name) = name.filter(|_| stamp.offset.is_none()) else { continue };
         let full_name = NICKNAMES.iter().find(|(nickname, _)| *nickname == name).map_or(name, |(_, full)| full);
         let hours = ABBREVIATIONS.iter().find(|(abbreviation, _)| *abbreviation == name).map(|(_, hours)| hours);
         match (hours, &named) {
-            // Many write EST all the year round, so the setting knows better.
-            _ if has_setting && !name.contains('/') => {}
+            // Many write EST all the year round, so a setting that agrees in some season knows better.
+            (Some(hours), _) if setting.is_some_and(|zone| has_offset_in_year(zone, hours * HOUR, stamp.local)) => {}
+            // The setting says what an abbreviation of several zones means.
+            (None, _) if setting.is_some() && !full_name.contains('/') && full_name != "UTC" => {}
             (Some(hours), _) => stamp.offset = Some(hours * HOUR),
             (None, Some((first, _))) if *first == name => {}
             (None, Some((first, _))) => refuse!(

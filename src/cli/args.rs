@@ -362,7 +362,7 @@ pub struct InputFlags {
     /// Leave out the newest row, which is still forming
     #[arg(long)]
     pub skip_last: bool,
-    /// A workbook's sheet, by name or by number from 1 [default: the first]
+    /// A workbook's sheet, by name or by number from 1 [default: the first that holds a table]
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
     /// day_first or month_first

@@ -8,6 +8,7 @@ use serde_json::{Map, Value};
 
 use super::formats::open::{Content, open};
 use super::formats::source::Source;
+use super::formats::workbook::Purpose;
 use super::formats::{csv, json};
 use super::table::Table;
 use super::table::guard::guarded;
@@ -17,10 +18,10 @@ use crate::spec::{InputSettings, Limits, ModelSpec};
 
 pub fn read_models(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Vec<ModelSpec>> {
     let mut values = Vec::new();
-    for document in open(Source::Memory(bytes.clone()), settings, limits)? {
+    for document in open(Source::Memory(bytes.clone()), Purpose::Models, settings, limits)? {
         values.extend(match document.content {
             Content::Table(table) => rows(&table, limits)?,
-            Content::Sheet(text) => rows(&csv::read_sheet(&text, settings, limits, true)?, limits)?,
+            Content::Sheet(sheet) => rows(&sheet.table(settings, limits, true)?, limits)?,
             Content::Text(text) if json::is_json(&text) => {
                 limits.check_decoded(8.0 * text.len() as f64)?;
                 json::values(&text)?

@@ -5,6 +5,7 @@ use bytes::Bytes;
 use super::formats::ipc::Stream;
 use super::formats::open::{Content, Document, open};
 use super::formats::source::Source;
+use super::formats::workbook::Purpose;
 use super::formats::{csv, folder, json};
 use super::reader::Reader;
 use super::reader::notes::Parsed;
@@ -28,7 +29,7 @@ impl Reader {
 
     /// The frames of the file `name`.
     pub fn parts(&mut self, name: &str, source: Source) -> Result<Vec<Part>> {
-        let documents = open(source, &self.settings, &self.limits)?;
+        let documents = open(source, Purpose::Rows, &self.settings, &self.limits)?;
         self.numbers_rows &= documents.len() == 1;
         let mut parts = Vec::new();
         for document in documents {
@@ -45,7 +46,7 @@ impl Reader {
     fn parse(&self, path: &str, Document { mut formats, content, notes, .. }: Document) -> Result<Parsed> {
         let mut table = match content {
             Content::Table(table) => table,
-            Content::Sheet(text) => csv::read_sheet(&text, &self.settings, &self.limits, false)?,
+            Content::Sheet(sheet) => sheet.table(&self.settings, &self.limits, false)?,
             Content::Text(text) if json::is_json(&text) => {
                 formats.push("JSON");
                 json::read(&text, &self.settings.header_names(), &self.limits)?

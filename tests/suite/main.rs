@@ -50,3 +50,4 @@ mod times;
 mod undo;
 mod verdicts;
 mod waves;
+mod workbooks;

@@ -13,4 +13,4 @@ pub mod open;
 mod parquet;
 pub mod source;
 pub mod text;
-mod workbook;
+pub mod workbook;

@@ -8,6 +8,7 @@ use super::folder::{DataFiles, select};
 use super::format::Format;
 use super::source::{Opened, Source};
 use super::text::decode_text;
+use super::workbook::{Purpose, Sheet};
 use super::{ipc, parquet, workbook};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::shorten;
@@ -21,8 +22,7 @@ pub enum Content {
     Table(Table),
     /// CSV or JSON.
     Text(String),
-    /// As CSV with commas, and decimal points.
-    Sheet(String),
+    Sheet(Sheet),
 }
 
 pub struct Document {
@@ -48,6 +48,7 @@ impl Nesting {
 }
 
 struct Opener<'a> {
+    purpose: Purpose,
     settings: &'a InputSettings,
     allowance: Allowance<'a>,
     documents: Vec<Document>,
@@ -55,8 +56,9 @@ struct Opener<'a> {
     notes: Vec<String>,
 }
 
-pub fn open(source: Source, settings: &InputSettings, limits: &Limits) -> Result<Vec<Document>> {
-    let mut opener = Opener { settings, allowance: Allowance::new(limits), documents: Vec::new(), notes: Vec::new() };
+pub fn open(source: Source, purpose: Purpose, settings: &InputSettings, limits: &Limits) -> Result<Vec<Document>> {
+    let mut opener =
+        Opener { purpose, settings, allowance: Allowance::new(limits), documents: Vec::new(), notes: Vec::new() };
     match source {
         Source::Memory(bytes) => opener.open(bytes, &Nesting::default())?,
         Source::Parquet(path) => {
@@ -119,10 +121,11 @@ impl Opener<'_> {
             for name in &names {
                 zip.unpack(name, &mut self.allowance)?;
             }
-            let wanted = self.settings.sheet.as_ref().map(|sheet| sheet.0.as_str());
-            let sheet = workbook::read(bytes, wanted, &mut self.allowance)?;
-            self.notes.extend(sheet.note);
-            self.add(Content::Sheet(sheet.text), nesting.within("Excel workbook"));
+            let properties = zip.unpack(workbook::MARK, &mut self.allowance)?;
+            let properties = String::from_utf8_lossy(&properties);
+            let mut sheet = workbook::read(bytes, &properties, self.purpose, self.settings, &mut self.allowance)?;
+            self.notes.append(&mut sheet.notes);
+            self.add(Content::Sheet(sheet), nesting.within("Excel workbook"));
             return Ok(());
         }
         // Some zip tools of Windows write backslashes.

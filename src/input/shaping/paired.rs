@@ -144,7 +144,15 @@ fn series(table: &Table, columns: Range<usize>, time_name: &str) -> Result<Table
     // So that a `time` in the config finds each.
     kept[0].name = time_name.into();
     let lines = (0..table.rows).filter(|&row| is_used[row] && !table.lines.is_empty()).map(|row| table.line(row));
-    Ok(Table { columns: kept, rows, lines: lines.collect(), delimiter: table.delimiter, ..Table::default() })
+    Ok(Table {
+        columns: kept,
+        rows,
+        lines: lines.collect(),
+        delimiter: table.delimiter,
+        nulls_are_absent: table.nulls_are_absent,
+        counts_days_from_1904: table.counts_days_from_1904,
+        ..Table::default()
+    })
 }
 
 /// Joining would take two series of one name for one.

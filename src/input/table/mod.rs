@@ -63,6 +63,8 @@ pub struct Table {
     pub delimiter: Option<u8>,
     /// Whether a null stands for a key that its JSON row lacks, and not for an empty cell.
     pub nulls_are_absent: bool,
+    /// Whether a number that stands for a day counts from 1904, as in some workbooks, and not from 1900.
+    pub counts_days_from_1904: bool,
     pub notes: Vec<String>,
     /// By a column's name, its labels in a header of two levels.
     pub levels: HashMap<String, [String; 2]>,

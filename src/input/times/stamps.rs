@@ -47,7 +47,7 @@ pub fn read(column: &Column, hint: Hint, table: &Table, reader: &Reader, remarks
         let looks_like_dates = !hint.counts_rows && bounds().all(|bound| bound.period(Axis::Date).is_ok());
         let hint = Hint { names_dates: hint.names_dates || must_be_dates, ..hint };
         match (may_be_dates && (must_be_dates || looks_like_dates))
-            .then(|| from_integers(&values, hint, remarks))
+            .then(|| from_integers(&values, hint, table, remarks))
             .flatten()
         {
             Some(stamps) => stamps,
@@ -87,7 +87,7 @@ fn changes_unit(values: &[i64]) -> bool {
 }
 
 /// One reading for the whole column. Four or five digits are dates only if the `hint` expects some.
-fn from_integers(values: &[i64], hint: Hint, remarks: &mut Vec<String>) -> Option<Vec<Stamp>> {
+fn from_integers(values: &[i64], hint: Hint, table: &Table, remarks: &mut Vec<String>) -> Option<Vec<Stamp>> {
     let is_expected = hint.names_dates;
     let each =
         |read: &dyn Fn(i64) -> Option<Stamp>| values.iter().map(|&value| read(value)).collect::<Option<Vec<_>>>();
@@ -102,9 +102,11 @@ fn from_integers(values: &[i64], hint: Hint, remarks: &mut Vec<String>) -> Optio
     {
         return Some(stamps);
     }
-    // Spreadsheets count days from the end of 1899.
-    let serial =
-        |value: i64| (is_expected && (10_000..80_000).contains(&value)).then(|| Stamp::of_days(value - 25_569))?;
+    // Spreadsheets count days from the end of 1899, or from the start of 1904.
+    let serial_of_1970 = if table.counts_days_from_1904 { 24_107 } else { 25_569 };
+    let serial = |value: i64| {
+        (is_expected && (10_000..80_000).contains(&value)).then(|| Stamp::of_days(value - serial_of_1970))?
+    };
     if let Some(stamps) = each(&serial) {
         if each(&quarter).is_some() {
             remarks.push(format!("{} was read as a spreadsheet's day. For a quarter, set input.time_format (--time-format) to \"yyyyq\".", values[0]));

@@ -41,6 +41,7 @@ mod real_data;
 mod real_earnings;
 mod reload;
 mod retirement;
+mod runs;
 mod scores;
 mod shapes;
 mod shards;

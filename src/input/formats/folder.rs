@@ -57,25 +57,16 @@ pub fn is_data(path: &Path) -> bool {
     Sort::of(&path.file_name().unwrap_or_default().to_string_lossy(), path.is_dir()) == Sort::Data
 }
 
-/// Whether a file is named as the writers of datasets name their parts.
+/// Whether a file is named as Spark, Hive, pyarrow, Dask or DuckDB name the parts of a dataset.
 pub fn is_part(name: &str) -> bool {
-    const STARTS: [&str; 7] = ["part", "data", "chunk", "shard", "batch", "file", ""];
+    const STARTS: [&str; 7] = ["part-", "part.", "part_", "part", "data_", "chunk", "0000"];
     const SHORTEST_HASH: usize = 12;
-    let stem = name.split('.').next().unwrap_or_default().to_lowercase();
-    let is_numbered = |start: &&str| {
-        let rest = stem.strip_prefix(start).map(|rest| rest.trim_start_matches(['-', '_']));
-        // Runs are numbered too, but not with Hive's five digits or more.
-        rest.is_some_and(|rest| match *start {
-            "" => rest.starts_with("0000"),
-            _ => {
-                rest.starts_with(|c: char| c.is_ascii_digit())
-                    || (rest.is_empty() && name.contains(|c: char| c.is_ascii_digit()))
-            }
-        })
-    };
+    let name = name.to_lowercase();
+    let is_numbered =
+        |start: &&str| name.strip_prefix(start).is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
     let is_hash = |word: &str| word.len() >= SHORTEST_HASH && word.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let is_hashed = stem.split(['-', '_']).any(is_hash) && name.to_lowercase().ends_with(".parquet");
-    STARTS.iter().any(is_numbered) || is_hashed
+    // A hash alone may be a run's id. A part's has a number after it.
+    STARTS.iter().any(is_numbered) || name.rsplit('-').skip(1).any(is_hash)
 }
 
 /// Documents and code that often lie beside data. Any other file is read, or refused.

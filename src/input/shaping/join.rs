@@ -1,24 +1,22 @@
 //! Several frames as one, joined on the time.
 //!
-//! Columns of one name are one column if they agree wherever both have a value. If they are plainly different
-//! models, they are named by their files. Anything else is a revision, which is not the join's to make.
+//! Columns of one name are one column, unless the files are [separate runs](super::runs): then each is named by its
+//! file. Values that differ otherwise are a revision, which is not the join's to make.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
 use super::long::key_advice;
+use super::runs::{self, Kinship, Stretch};
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::{ABSENT, Frame, is_absent, is_same_value};
 use crate::base::names::{Names, excerpt, listed};
+use crate::expr::PanelName;
 use crate::input::reader::Reader;
 use crate::input::reader::notes::{Notes, Omission, Parsed};
 use crate::input::table::headers::is_key_name;
 use crate::spec::Revisions;
-
-/// A few rows that all differ may be a revision of those rows.
-const FEWEST_RIVAL_ROWS: usize = 10;
 
 /// One file's frame.
 #[derive(Clone)]
@@ -49,14 +47,16 @@ struct Holder {
     column: usize,
 }
 
-/// How a part's column compares with what the earlier parts have of it.
-#[derive(Default)]
-struct Agreement {
-    /// Rows in which both have a value, other than both zero.
-    shared: usize,
-    differing: usize,
-    /// In the part.
-    first_differing_row: Option<usize>,
+/// The columns of one name.
+struct Namesakes {
+    holders: Vec<Holder>,
+    kinship: Kinship,
+}
+
+/// The parts of one run's column, and the name of that run.
+struct Run {
+    label: String,
+    holders: Vec<Holder>,
 }
 
 struct Joiner<'a> {
@@ -172,7 +172,12 @@ impl Joiner<'_> {
     fn add_all(&mut self, notes: &Notes) -> Result<()> {
         let given: usize = self.parts.iter().map(|part| part.parsed.frame.values.len()).sum();
         let skipped = IndexMap::<_, _>::from_iter(notes.skipped.iter().map(|skipped| (&skipped.name, &skipped.reason)));
-        for holders in self.holders().into_values() {
+        let namesakes = Vec::from_iter(
+            self.holders().into_values().map(|holders| Namesakes { kinship: self.kinship(&holders), holders }),
+        );
+        let are_runs = namesakes.iter().any(|namesakes| self.shows_runs(namesakes));
+        for namesakes in &namesakes {
+            let holders = &namesakes.holders;
             let name = self.name(holders[0]);
             match skipped.get(name) {
                 // A short part may not have shown what the column is.
@@ -188,75 +193,119 @@ impl Joiner<'_> {
             let cells = self.rows as f64 * (self.names.len() + 1) as f64;
             self.reader.limits.check_decoded(8.0 * (cells - given as f64))?;
             self.reader.limits.check_joined(8.0 * given as f64, 8.0 * cells)?;
-            self.add(&holders)?;
+            self.add(namesakes, are_runs)?;
         }
         self.reader.limits.check_columns(self.names.len())
     }
 
-    /// Fills the gaps of `column` from the given rows of a part's.
-    fn lay(&self, holder: Holder, rows: std::ops::Range<usize>, column: &mut [f64]) -> Agreement {
-        let mut agreement = Agreement::default();
+    /// The rows of a part that stand. An export's last may have been forming, and then gives way to a later export's.
+    fn settled_rows(&self, holder: Holder) -> usize {
+        self.frame(holder).len() - usize::from(self.reader.skips_last())
+    }
+
+    fn kinship(&self, holders: &[Holder]) -> Kinship {
+        let stretch = |&holder: &Holder| Stretch {
+            path: &self.parts[holder.part].name,
+            positions: &self.positions[holder.part],
+            values: &self.frame(holder).column_at(holder.column)[..self.settled_rows(holder)],
+        };
+        let follows = |pair: &[Holder]| self.positions[pair[0].part].last() < self.positions[pair[1].part].first();
+        match holders.windows(2).all(follows) {
+            true => Kinship::OneSeries,
+            false => runs::kinship(holders.iter().map(stretch).collect(), self.rows),
+        }
+    }
+
+    /// Under settings that expect files to contradict each other, they are revisions of one series.
+    fn expects_revisions(&self) -> bool {
+        matches!(self.reader.spec.revisions, Revisions::Replace | Revisions::KeepFirst)
+    }
+
+    /// Whether a column would be a model, and under any name.
+    fn is_trial(&self, name: &str) -> bool {
+        self.reader.kind_of(name).is_some() && !self.reader.is_named(name)
+    }
+
+    /// Whether some columns show that their files are separate runs.
+    fn shows_runs(&self, Namesakes { holders, kinship }: &Namesakes) -> bool {
+        let name = self.name(holders[0]);
+        let is_stored =
+            |run: &Run| [&run.label, &keyed(name, &run.label)].iter().any(|name| self.reader.known.contains(*name));
+        let were_runs =
+            || holders.len() > 1 && !self.reader.known.is_empty() && self.runs(holders).iter().any(is_stored);
+        let differ = *kinship >= Kinship::Interleaved && !self.expects_revisions();
+        (differ || were_runs()) && self.is_trial(name)
+    }
+
+    /// Fills the gaps of `column` from the given rows of a part's. Returns the first of them that contradicts it.
+    fn lay(&self, holder: Holder, rows: std::ops::Range<usize>, column: &mut [f64]) -> Option<usize> {
         let values = self.frame(holder).column_at(holder.column);
+        let mut first_differing = None;
         for row in rows.filter(|&row| !is_absent(values[row])) {
             let cell = &mut column[self.positions[holder.part][row]];
             if cell.is_nan() {
                 *cell = values[row];
-            } else if !values[row].is_nan() && (*cell != 0.0 || values[row] != 0.0) {
-                agreement.shared += 1;
-                if !is_same_value(*cell, values[row]) {
-                    agreement.differing += 1;
-                    agreement.first_differing_row.get_or_insert(row);
-                }
+            } else if !values[row].is_nan() && !is_same_value(*cell, values[row]) {
+                first_differing.get_or_insert(row);
             }
         }
-        agreement
+        first_differing
     }
 
-    fn add(&mut self, holders: &[Holder]) -> Result<()> {
+    fn add(&mut self, namesakes: &Namesakes, are_runs: bool) -> Result<()> {
+        let Namesakes { holders, kinship } = namesakes;
         let name = self.name(holders[0]).clone();
+        if holders.len() > 1 && self.are_separate(namesakes, are_runs)? {
+            return self.add_by_run(holders);
+        }
+        if are_runs && ![Kinship::OneSeries, Kinship::Interleaved].contains(kinship) {
+            refuse!(
+                "the files are separate runs, and differ in `{}`, which the search needs as one column; keep it in one file only",
+                excerpt(&name)
+            );
+        }
+        if *kinship == Kinship::Interleaved {
+            self.remarks.push(format!(
+                "Several files have `{}` over the same span at different times, and it was taken as one series. If they are separate runs, give each column a name of its own.",
+                excerpt(&name)
+            ));
+        }
+        self.add_one(name, holders)
+    }
+
+    fn add_one(&mut self, name: String, holders: &[Holder]) -> Result<()> {
         let mut column = vec![ABSENT; self.rows];
-        // An export's last row may have been forming, and then gives way to a later export's.
-        let settled = |holder: Holder| self.frame(holder).len() - usize::from(self.reader.skips_last());
-        let agreements =
-            Vec::from_iter(holders.iter().map(|&holder| self.lay(holder, 0..settled(holder), &mut column)));
         for &holder in holders {
-            self.lay(holder, settled(holder)..self.frame(holder).len(), &mut column);
-        }
-        let is_rival = |(agreement, &holder): (&Agreement, &Holder)| {
-            2 * agreement.differing > agreement.shared
-                && agreement.differing >= FEWEST_RIVAL_ROWS.min(self.frame(holder).len().max(2))
-        };
-        let are_rivals = matches!(self.reader.spec.revisions, Revisions::Refuse | Revisions::Fill)
-            && agreements.iter().zip(holders).any(is_rival);
-        if holders.len() > 1 && self.are_separate(holders, are_rivals)? {
-            return self.add_by_file(holders);
-        }
-        for (agreement, &holder) in agreements.iter().zip(holders) {
-            let Some(row) = agreement.first_differing_row else { continue };
+            let Some(row) = self.lay(holder, 0..self.settled_rows(holder), &mut column) else { continue };
             self.revising.insert(holder.part);
             if self.contradiction.is_none() {
                 self.contradiction = Some(self.contradiction_at(holder, row, &column));
             }
         }
+        for &holder in holders {
+            self.lay(holder, self.settled_rows(holder)..self.frame(holder).len(), &mut column);
+        }
         self.push(name, column)
     }
 
-    /// Whether columns of one name are a model each. Refuses those that need a key to tell.
-    fn are_separate(&self, holders: &[Holder], are_rivals: bool) -> Result<bool> {
+    /// Whether columns of one name are a series each. Refuses those that need a key to tell.
+    fn are_separate(&self, namesakes: &Namesakes, are_runs: bool) -> Result<bool> {
+        let Namesakes { holders, kinship } = namesakes;
         let name = self.name(holders[0]);
         let labels = |holder: &Holder| &self.parts[holder.part].parsed.notes.labels;
         let values_of = |label: &String| {
             let values = holders.iter().filter_map(|holder| labels(holder).iter().find(|(other, _)| other == label));
             IndexSet::<&String>::from_iter(values.map(|(_, value)| value))
         };
+        let are_rivals = *kinship == Kinship::Rivals && !self.expects_revisions();
         let is_key = |label: &&String| {
             Some(*label) != self.reader.settings.key.as_ref()
                 && (are_rivals || is_key_name(label))
                 && values_of(label).len() > 1
         };
         let key = labels(&holders[0]).iter().map(|(label, _)| label).find(is_key);
-        let may_split =
-            (are_rivals || key.is_some()) && self.reader.kind_of(name).is_some() && !self.reader.is_named(name);
+        let differs_by_run = are_runs && *kinship != Kinship::OneSeries && !self.reader.is_named(name);
+        let may_split = differs_by_run || self.shows_runs(namesakes) || (key.is_some() && self.is_trial(name));
         match key {
             Some(key) if !may_split || values_of(key).len() < holders.len() => refuse!(
                 "the files differ in `{}` ({}), so their columns `{}` must not be pooled; {}",
@@ -269,24 +318,39 @@ impl Joiner<'_> {
         }
     }
 
-    fn add_by_file(&mut self, holders: &[Holder]) -> Result<()> {
-        let name = self.name(holders[0]).clone();
-        let files = file_labels(&Vec::from_iter(holders.iter().map(|holder| &*self.parts[holder.part].name)));
-        let is_alone = holders.iter().all(|&holder| self.frame(holder).names.len() == 1);
-        let names =
-            Vec::from_iter(files.into_iter().map(|file| if is_alone { file } else { format!("{name}[{file}]") }));
-        self.remarks.push(format!(
-            "Different columns are named `{}`, so each was named by its file: {}.",
-            excerpt(&name),
-            listed(&names)
-        ));
-        for (&holder, name) in holders.iter().zip(names) {
-            self.reader.limits.check_decoded(8.0 * self.rows as f64 * holders.len() as f64)?;
-            let mut column = vec![ABSENT; self.rows];
-            self.lay(holder, 0..self.frame(holder).len(), &mut column);
-            self.push(name, column)?;
+    /// A run is a folder if each holds one series in several files, and otherwise a file.
+    fn runs(&self, holders: &[Holder]) -> Vec<Run> {
+        let path = |holder: &Holder| self.parts[holder.part].name.as_str();
+        let mut folders = IndexMap::<&str, Vec<Holder>>::new();
+        for holder in holders {
+            folders.entry(path(holder).rsplit_once('/').map_or("", |(folder, _)| folder)).or_default().push(*holder);
         }
-        Ok(())
+        let are_folders = (2..holders.len()).contains(&folders.len())
+            && folders.values().all(|holders| self.kinship(holders) == Kinship::OneSeries);
+        let (paths, members): (Vec<_>, Vec<_>) = match are_folders {
+            true => folders.into_iter().unzip(),
+            false => holders.iter().map(|holder| (path(holder), vec![*holder])).unzip(),
+        };
+        runs::labels(&paths).into_iter().zip(members).map(|(label, holders)| Run { label, holders }).collect()
+    }
+
+    fn add_by_run(&mut self, holders: &[Holder]) -> Result<()> {
+        let name = self.name(holders[0]).clone();
+        let runs = self.runs(holders);
+        let is_alone = holders.iter().all(|&holder| self.frame(holder).names.len() == 1)
+            && runs.iter().all(|run| self.reader.kind_of(&run.label) == self.reader.kind_of(&name));
+        let names =
+            Vec::from_iter(runs.iter().map(|run| if is_alone { run.label.clone() } else { keyed(&name, &run.label) }));
+        if self.is_trial(&name) {
+            self.remarks.push(format!(
+                "Different columns are named `{}`, so each was named by its file: {}.",
+                excerpt(&name),
+                listed(&names)
+            ));
+        }
+        let size = 8.0 * self.rows as f64 * (self.names.len() + runs.len()) as f64;
+        self.reader.limits.check_decoded(size)?;
+        runs.iter().zip(names).try_for_each(|(run, name)| self.add_one(name, &run.holders))
     }
 
     fn push(&mut self, name: String, column: Vec<f64>) -> Result<()> {
@@ -312,27 +376,6 @@ impl Joiner<'_> {
     }
 }
 
-/// The shortest telling names of some files: their stems, or else the parts of their paths that differ.
-fn file_labels(paths: &[&str]) -> Vec<String> {
-    let components = |path: &str| {
-        let mut path = Path::new(path).to_path_buf();
-        while path.extension().is_some_and(|extension| is_extension(&extension.to_string_lossy())) {
-            path.set_extension("");
-        }
-        Vec::from_iter(path.iter().rev().map(|component| component.to_string_lossy().into_owned()))
-    };
-    let paths = Vec::from_iter(paths.iter().map(|path| components(path)));
-    let depth = paths.iter().map(Vec::len).max().unwrap_or(0);
-    let at = |level: usize| Vec::from_iter(paths.iter().map(|path| path.get(level).cloned().unwrap_or_default()));
-    let distinct = |labels: &[String]| IndexSet::<&String>::from_iter(labels).len();
-    let whole = || paths.iter().map(|path| Vec::from_iter(path.iter().rev().cloned()).join("/")).collect();
-    (0..depth).map(at).find(|labels| distinct(labels) == paths.len()).unwrap_or_else(whole)
-}
-
-fn is_extension(text: &str) -> bool {
-    const EXTENSIONS: [&str; 16] = [
-        "csv", "tsv", "txt", "json", "jsonl", "ndjson", "parquet", "pq", "snappy", "arrow", "feather", "ipc", "gz",
-        "zst", "zip", "xlsx",
-    ];
-    EXTENSIONS.iter().any(|extension| text.eq_ignore_ascii_case(extension))
+fn keyed(field: &str, key: &str) -> String {
+    PanelName { field, asset: key }.to_string()
 }

@@ -4,3 +4,4 @@ mod framing;
 pub mod join;
 mod long;
 mod paired;
+mod runs;

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::de::DeserializeOwned;
 
 use crate::spec::decode::explain;
-use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Kind, Scheme, Score, Shard};
+use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Every, Kind, Scheme, Score, Shard};
 
 const LISTEN: &str = "127.0.0.1:19570";
 
@@ -359,6 +359,9 @@ pub struct InputFlags {
     /// The zone of times that have none, such as America/New_York
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     pub timezone: Option<String>,
+    /// Let each time stand for its day, week, month or quarter: returns compound, and other columns keep their last value
+    #[arg(long, value_name = "PERIOD", value_parser = named::<Every>)]
+    pub every: Option<Every>,
     /// Leave out the newest row, which is still forming
     #[arg(long)]
     pub skip_last: bool,

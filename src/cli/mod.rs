@@ -144,6 +144,7 @@ impl InputFlags {
             missing: List(self.missing.iter().cloned().map(Text).collect()),
             percent: List(self.percent.clone()),
             timezone: self.timezone.clone(),
+            every: self.every,
             skip_last: self.skip_last.then_some(true),
             sheet: self.sheet.clone().map(Text),
             date_order: self.date_order,

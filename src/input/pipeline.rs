@@ -1,6 +1,7 @@
 //! Takes input through all the steps: its formats, its times and its shape.
 
 use bytes::Bytes;
+use std::borrow::Cow;
 
 use super::formats::ipc::Stream;
 use super::formats::open::{Content, Document, open};
@@ -11,6 +12,7 @@ use super::reader::Reader;
 use super::reader::notes::Parsed;
 use super::shaping::join::{Joined, Part, join};
 use super::table::Column;
+use super::times::periods::Periods;
 use crate::base::error::{At, Result};
 use crate::base::frame::Frame;
 use crate::base::names::shorten;
@@ -74,9 +76,35 @@ impl Reader {
         self.join(vec![Part { name: String::new(), parsed: self.frame(table)? }])?.without_revisions().map(Some)
     }
 
+    /// A period may be spread over several parts, so its rows become one only after the join.
+    fn join_by_period(&self, mut parts: Vec<Part>, periods: &Periods) -> Result<Joined> {
+        let collapse = |frame: &Frame| periods.collapse(frame, |name| self.aggregate_of(name));
+        // Two files that date one month differently hold one return, which must not compound with itself.
+        if parts.iter().all(|part| periods.are_rows_of(&part.parsed.frame)) {
+            for Part { parsed, .. } in &mut parts {
+                parsed.frame = collapse(&parsed.frame);
+            }
+        }
+        let mut joined = join(parts, self)?;
+        let Parsed { frame, notes } = &mut joined.parsed;
+        let mut revised = Cow::Borrowed(&*frame);
+        for Part { parsed, .. } in &mut joined.revisions {
+            let revised = revised.to_mut();
+            revised.amend(&parsed.frame);
+            parsed.frame = collapse(revised);
+        }
+        let collapsed = collapse(frame);
+        notes.remarks.extend(self.note_on_periods(frame, &collapsed));
+        *frame = collapsed;
+        Ok(joined)
+    }
+
     /// Makes one table of `parts`, without the rows that are not to be taken yet.
     pub fn join(&self, parts: Vec<Part>) -> Result<Joined> {
-        let mut joined = join(parts, self)?;
+        let mut joined = match self.periods() {
+            Some(periods) => self.join_by_period(parts, &periods)?,
+            None => join(parts, self)?,
+        };
         let Parsed { frame, notes } = &mut joined.parsed;
         let on_globs = self.notes_on_globs(&frame.names, notes);
         notes.remarks.extend(on_globs.into_iter().chain(self.note_on_lookalikes(&frame.names)));

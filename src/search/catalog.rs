@@ -22,6 +22,8 @@ pub struct Catalog {
     pub undone_columns: Names,
     /// The columns and fields that every batch of new rows must have.
     pub required: Names,
+    /// The columns and fields that are themselves a model's returns.
+    pub columns_of_returns: Arc<Names>,
     pub features: IndexMap<String, String>,
     pub models: Trials,
     /// Declarations to expand again: all of them at the first rows, and after that those of

@@ -11,6 +11,7 @@ use super::phase::{Phase, Settled};
 use crate::base::names::Names;
 use crate::history::EntryNumber;
 use crate::memory::Footprint;
+use crate::spec::Kind;
 
 /// What a delivery adds to the [`Catalog`].
 pub struct Growth {
@@ -68,6 +69,16 @@ impl Catalog {
         }
         additions.restore(&mut self.models);
         self.offered.extend(additions.offered);
+        for column in additions
+            .models
+            .values()
+            .filter(|trial| trial.model.kind() == Kind::Returns)
+            .filter_map(|trial| trial.model.column())
+        {
+            if !self.columns_of_returns.contains(column) {
+                Arc::make_mut(&mut self.columns_of_returns).insert(column.clone());
+            }
+        }
         self.add(additions.models);
         if let Some(Settled { protocol, .. }) = phase.settled() {
             if self.undone_columns.iter().any(|name| self.columns.contains(name)) {

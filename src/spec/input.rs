@@ -15,6 +15,16 @@ pub enum Decimal {
     Comma,
 }
 
+/// The period for which each time stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Every {
+    Day,
+    Week,
+    Month,
+    Quarter,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
@@ -28,6 +38,7 @@ pub struct InputSettings {
     pub missing: List<Text>,
     pub percent: List<String>,
     pub timezone: Option<String>,
+    pub every: Option<Every>,
     pub skip_last: Option<bool>,
     /// A name, or a number from 1.
     pub sheet: Option<Text>,

@@ -23,7 +23,7 @@ pub use config::Config;
 pub use definition::{Combine, Definition, Shard};
 pub use doubt::{Acceptance, DoubtKind};
 pub use expand::{Account, Expanded, Expansion, Model, Regression, Window};
-pub use input::{Decimal, InputSettings, time_zone};
+pub use input::{Decimal, Every, InputSettings, time_zone};
 pub use limits::Limits;
 pub use model::{ColumnsSpec, Kind, ModelSpec};
 pub use score::Score;

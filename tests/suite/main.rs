@@ -36,6 +36,7 @@ mod names;
 mod own_rows;
 mod page;
 mod partial_revisions;
+mod periods;
 mod pipes;
 mod real_data;
 mod real_earnings;

@@ -4,6 +4,7 @@ mod assets;
 mod globs;
 mod lookalikes;
 pub mod notes;
+mod periods;
 mod roles;
 
 use std::sync::{Arc, OnceLock};
@@ -36,6 +37,8 @@ pub struct Reader {
     pub(in crate::input) expects_more: bool,
     pub(in crate::input) axis: Option<Axis>,
     pub(in crate::input) known: Arc<Names>,
+    /// The stored columns and fields that are models of returns.
+    stored_returns: Arc<Names>,
     spellings: Arc<OnceLock<Spellings>>,
     /// The declarations beside the config's that may yet take a column.
     pub declarations: Vec<ModelSpec>,
@@ -54,6 +57,7 @@ impl Reader {
             expects_more: false,
             axis: search.contents().axis(),
             known: search.contents().catalog.columns.clone(),
+            stored_returns: search.contents().catalog.columns_of_returns.clone(),
             spellings: Arc::default(),
             declarations: search.contents().catalog.open_declarations.iter().map(|open| open.spec.clone()).collect(),
             numbers_rows: false,

@@ -52,8 +52,11 @@ impl Reader {
     /// The frame of a table that has one time column.
     fn frame_of_one_time(&self, mut table: Table, keys: Option<Keys>, mut notes: Notes) -> Result<Parsed> {
         let times = column::take(&mut table, self, keys.as_ref(), &mut notes)?;
+        if self.settings.every.is_some() && !times.axis.is_calendar() {
+            refuse!("input.every (--every) needs dates, and these times are plain integers");
+        }
         let repeated_hour = times.repeated_hour;
-        notes.held = self.held(&times.values, &table, keys.is_some());
+        notes.held = self.held(&times, &table, keys.is_some());
         let mut frame = match keys {
             Some(keys) => self.long_frame(table, &times, &keys, &mut notes)?,
             None => self.wide_frame(table, times, &mut notes)?,
@@ -66,15 +69,18 @@ impl Reader {
     }
 
     /// The rows that cannot be taken before the lines after them are known.
-    fn held(&self, times: &[i64], table: &Table, is_long: bool) -> Option<Held> {
+    fn held(&self, Times { values: times, axis, .. }: &Times, table: &Table, is_long: bool) -> Option<Held> {
         if !self.expects_more {
             return None;
         }
         if !times.is_sorted() {
             return Some(Held { from_line: table.line(0), is_all: true });
         }
-        let newest = times.partition_point(|time| Some(time) < times.last());
-        (is_long || self.skips_last()).then(|| Held { from_line: table.line(newest), is_all: false })
+        let periods = self.periods();
+        let row_time = |&time: &i64| periods.as_ref().map_or(time, |periods| periods.start(time, *axis));
+        let newest = times.partition_point(|time| Some(row_time(time)) < times.last().map(row_time));
+        (is_long || self.skips_last() || periods.is_some())
+            .then(|| Held { from_line: table.line(newest), is_all: false })
     }
 
     fn wide_frame(&self, mut table: Table, times: Times, notes: &mut Notes) -> Result<Frame> {
@@ -89,7 +95,7 @@ impl Reader {
         let read = || {
             order.check(&times.values, times.axis, &table)?;
             let (names, values) = self.columns(&mut table, false, notes)?;
-            order.apply(Frame { axis: times.axis, times: times.values, names: Arc::new(names), values }, &table)
+            order.apply(Frame { axis: times.axis, times: times.values, names: Arc::new(names), values }, &table, self)
         };
         read().map_err(|error| cause.unwrap_or(error))
     }

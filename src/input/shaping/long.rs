@@ -13,8 +13,8 @@ use crate::input::table::headers::{is_asset_name, is_key_name, is_numbered_key, 
 use crate::input::table::keys::Keys;
 use crate::input::table::numbers::is_missing;
 use crate::input::table::{Column, Table, numbers};
-use crate::input::times::Times;
 use crate::input::times::column::is_dated;
+use crate::input::times::{Times, periods};
 use crate::spec::Decimal;
 
 pub fn key_advice(name: &str) -> String {
@@ -158,15 +158,21 @@ pub fn widen(
     }
     let mut frame = Frame::blank(times.axis, distinct, Arc::new(names));
     frame.values.fill(ABSENT);
-    let mut is_filled = vec![false; rows * keys.len()];
+    let aggregates = Vec::from_iter(frame.names.iter().map(|name| reader.aggregate_of_repeats(name)));
+    // By key and time, the last line that had them.
+    let mut last_rows: Vec<Option<u32>> = vec![None; rows * keys.len()];
     for (row, time) in times.values.iter().enumerate() {
         let cell = keys.of(row) * rows + positions[time];
-        let is_repeat = std::mem::replace(&mut is_filled[cell], true);
-        for (field, column) in values.chunks(table.rows).zip(frame.values.chunks_mut(rows * keys.len())) {
-            if is_repeat && column[cell].to_bits() != field[row].to_bits() {
-                return Err(repeated(times, keys, row, table));
-            }
-            column[cell] = field[row];
+        let fields = || values.chunks(table.rows);
+        let earlier = last_rows[cell].replace(row as u32);
+        if earlier
+            .is_some_and(|earlier| fields().all(|field| field[earlier as usize].to_bits() == field[row].to_bits()))
+        {
+            continue;
+        }
+        for (index, (field, column)) in fields().zip(frame.values.chunks_mut(rows * keys.len())).enumerate() {
+            let merged = periods::merge(column[cell], field[row], aggregates[index * keys.len() + keys.of(row)]);
+            column[cell] = merged.ok_or_else(|| repeated(times, keys, row, table))?;
         }
     }
     Ok(frame)
@@ -183,6 +189,6 @@ fn repeated(times: &Times, keys: &Keys, row: usize, table: &Table) -> Error {
         table.place(row),
         excerpt(&keys.names[keys.of(row)]),
         times.axis.format(times.values[row]),
-        advice.unwrap_or_default()
+        advice.or_else(|| times.axis.is_calendar().then(|| format!("; {}", periods::ADVICE))).unwrap_or_default()
     )
 }

@@ -3,6 +3,7 @@
 mod clock;
 pub mod column;
 pub mod order;
+pub mod periods;
 pub mod stamps;
 pub mod zones;
 

@@ -1,8 +1,10 @@
 //! Rows into rising order of time.
 
+use super::periods;
 use crate::base::error::{Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::time::Axis;
+use crate::input::reader::Reader;
 use crate::input::table::Table;
 
 /// The order of a table's rows.
@@ -46,8 +48,8 @@ impl Order {
         Ok(())
     }
 
-    /// Makes the rows of a [checked](Self::check) frame rise, and drops those that are exact repeats.
-    pub fn apply(&self, mut frame: Frame, table: &Table) -> Result<Frame> {
+    /// Makes the rows of a [checked](Self::check) frame rise, and makes one of those that have the same time.
+    pub fn apply(&self, mut frame: Frame, table: &Table, reader: &Reader) -> Result<Frame> {
         let rows = frame.len();
         if self.is_falling {
             frame.times.reverse();
@@ -58,16 +60,32 @@ impl Order {
         if !self.has_repeats {
             return Ok(frame);
         }
-        let is_repeat = |row: usize| row > 0 && frame.times[row] == frame.times[row - 1];
-        let differs =
-            |row: usize| frame.values.chunks(rows).any(|column| column[row].to_bits() != column[row - 1].to_bits());
-        if let Some(row) = (0..rows).find(|&row| is_repeat(row) && differs(row)) {
-            let place = table.place(if self.is_falling { rows - row } else { row });
-            refuse!(
-                "{place}: the time {} occurs twice with different values; a search takes one row per time",
-                frame.axis.format(frame.times[row])
-            );
+        let is_last_of_its_time = |row: &usize| frame.times.get(row + 1) != Some(&frame.times[*row]);
+        let last_rows = Vec::from_iter((0..rows).filter(is_last_of_its_time));
+        let is_copy =
+            |row: usize| frame.values.chunks(rows).all(|column| column[row].to_bits() == column[row - 1].to_bits());
+        let repeats = (1..rows).filter(|&row| frame.times[row] == frame.times[row - 1]);
+        let repeats = Vec::from_iter(repeats.map(|row| (row, is_copy(row))));
+        let aggregates = Vec::from_iter(frame.names.iter().map(|name| reader.aggregate_of_repeats(name)));
+        for (row, is_copy) in repeats {
+            for (column, &aggregate) in frame.values.chunks_mut(rows).zip(&aggregates) {
+                let merged = if is_copy {
+                    Some(column[row - 1])
+                } else {
+                    periods::merge(column[row - 1], column[row], aggregate)
+                };
+                let Some(merged) = merged else {
+                    let place = table.place(if self.is_falling { rows - row } else { row });
+                    let advice =
+                        if frame.axis.is_calendar() { format!("; {}", periods::ADVICE) } else { String::new() };
+                    refuse!(
+                        "{place}: the time {} occurs twice with different values; a search takes one row per time{advice}",
+                        frame.axis.format(frame.times[row])
+                    );
+                };
+                column[row] = merged;
+            }
         }
-        Ok(frame.pick(&Vec::from_iter((0..rows).filter(|&row| !is_repeat(row)))))
+        Ok(frame.pick(&last_rows))
     }
 }

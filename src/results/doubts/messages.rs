@@ -7,7 +7,7 @@ use crate::diagnostics::{Outlier, Symptom};
 use crate::spec::{Definition, Score, is_named_like_rate};
 
 pub const NO_OVERLAP: &str = "No model has a value in any scored row. Probably the models and the benchmark are dated \
-    differently, as by two time zones, or cover different periods: give them the same times. If a window has yet to \
+    differently, as by two time zones, or cover different periods: give them the same times, as input.every (--every) does for the starts and ends of months. If a window has yet to \
     fill, set `from` or `warmup` past it.";
 
 #[derive(Clone, Copy)]
@@ -133,7 +133,7 @@ impl Context<'_> {
             Symptom::Sparse { present, span } => format!(
                 "{subject} has a value in only {} of the {} rows from its first to its last, and scores as the \
                  benchmark in the rest. Probably it is monthly beside a daily benchmark, or in another time zone: \
-                 give both the same times. If it is out of the market in those rows, write 0 there.",
+                 give both the same times, with input.every (--every month). If it is out of the market in those rows, write 0 there.",
                 grouped(present),
                 grouped(span)
             ),
@@ -141,7 +141,7 @@ impl Context<'_> {
             Symptom::Dropped { dropped, scored } => format!(
                 "{subject} has values in {} rows, of which {} are left out because the benchmark or the target has \
                  none. Probably it trades on days when they do not, and what it lost then is unseen: give them a \
-                 value in every row, such as a return of 0.",
+                 value in every row, such as a return of 0. If they are only dated differently, set input.every (--every).",
                 grouped(dropped + scored),
                 grouped(dropped)
             ),

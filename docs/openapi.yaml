@@ -40,7 +40,7 @@ paths:
         - &input
           name: input
           in: query
-          description: Any keys of the config's `input`, such as key, header or timezone. A list has commas.
+          description: Any keys of the config's `input`, such as key, header or timezone, and `time`. A list has commas.
           explode: true
           schema: { type: object, additionalProperties: { type: string } }
       requestBody: &table

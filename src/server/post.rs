@@ -9,7 +9,7 @@ use crate::input::ReadOptions;
 use crate::spec::decode::explain;
 use crate::spec::{InputSettings, Kind};
 
-const OWN_KEYS: [&str; 4] = ["kind", "revise", "reason", "more"];
+const OWN_KEYS: [&str; 5] = ["kind", "revise", "reason", "more", "time"];
 
 pub struct Post {
     pub route: Route,
@@ -41,7 +41,8 @@ impl Post {
                 "kind" => refuse!("`kind` goes with /series"),
                 "revise" => post.revises = flag(&key, &text)?,
                 "more" => post.options.expects_more = flag(&key, &text)?,
-                "reason" => post.reason = Some(text),
+                "time" => post.options.time = Some(text),
+"reason" => post.reason = Some(text),
                 _ if InputSettings::keys().contains(&key) => settings.push((key, text)),
                 _ => {
                     let known = OWN_KEYS.map(String::from).into_iter().chain(InputSettings::keys());

@@ -21,6 +21,8 @@ use crate::spec::{InputSettings, Kind, Limits, ModelSpec, SearchSpec};
 pub struct ReadOptions {
     /// Settings that take the place of the search's own.
     pub settings: InputSettings,
+    /// The time column, in the place of the config's.
+    pub time: Option<String>,
     /// The kind of model that every column is to become.
     pub kind: Option<Kind>,
     /// Whether these are only the lines so far of a longer text.
@@ -33,6 +35,7 @@ pub struct Reader {
     pub limits: Limits,
     pub history: History,
     pub settings: InputSettings,
+    pub(in crate::input) time: Option<String>,
     pub(in crate::input) kind: Option<Kind>,
     pub(in crate::input) expects_more: bool,
     pub(in crate::input) axis: Option<Axis>,
@@ -53,7 +56,8 @@ impl Reader {
             limits: search.spec().limits.clone(),
             history: search.contents().history.clone(),
             settings: search.spec().input.clone(),
-            kind: None,
+            time: search.spec().time.clone(),
+kind: None,
             expects_more: false,
             axis: search.contents().axis(),
             known: search.contents().catalog.columns.clone(),
@@ -73,7 +77,8 @@ impl Reader {
         Self {
             limits: self.limits.charged_to(claim),
             settings,
-            kind: options.kind,
+            time: options.time.clone().or_else(|| self.time.clone()),
+kind: options.kind,
             expects_more: options.expects_more,
             ..self.clone()
         }

@@ -32,7 +32,7 @@ pub fn is_dated(column: &Column) -> bool {
 
 pub fn find(table: &Table, reader: &Reader) -> Result<Option<usize>> {
     let columns = &table.columns;
-    if let Some(wanted) = &reader.spec.time {
+    if let Some(wanted) = &reader.time {
         let named = names::find(wanted, columns.iter().map(|column| &column.name));
         let position = columns.iter().position(|column| Some(&column.name) == named);
         let nameless = || {
@@ -100,7 +100,7 @@ fn find_or_imply(table: &mut Table, reader: &Reader) -> Result<Option<usize>> {
     let own = find(table, reader);
     // A first column of whole numbers is only a guess, and in a small partition a poor one.
     let is_sure =
-        |column: &Column| reader.spec.time.is_some() || is_dated(column) || name_rank(&plain_name(column)) > 0;
+        |column: &Column| reader.time.is_some() || is_dated(column) || name_rank(&plain_name(column)) > 0;
     let stands = |position: usize| is_sure(&table.columns[position]) || !table.implied.iter().any(is_dated);
     if table.implied.is_empty() || matches!(own, Ok(Some(position)) if stands(position)) {
         return own;
@@ -115,7 +115,7 @@ fn find_or_imply(table: &mut Table, reader: &Reader) -> Result<Option<usize>> {
 
 fn take_reading(table: &mut Table, position: usize, reader: &Reader, remarks: &mut Vec<String>) -> Result<Reading> {
     let name = plain_name(&table.columns[position]);
-    if reader.spec.time.is_none()
+    if reader.time.is_none()
         && ["year", "quarter", "month", "day"].contains(&name.as_str())
         && let Some(dates) = take_parts(table)
     {

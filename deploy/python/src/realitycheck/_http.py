@@ -54,6 +54,7 @@ class Connection:
             raise InputError("a token must be visible ASCII characters")
         self._headers = {"realitycheck-source": "python"} | ({"Authorization": f"Bearer {token}"} if token else {})
         self._retries = retries
+        self._arguments = (url, token, retries, timeout, ca_file)
         self._timeout = timeout
         # There is no handler for redirects, which would take the token elsewhere.
         self._opener = urllib.request.OpenerDirector()
@@ -66,6 +67,10 @@ class Connection:
             self._opener.add_handler(handler)
         if address.scheme == "https":
             self._opener.add_handler(urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=ca_file)))
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """An opener cannot be pickled, so a copy makes its own."""
+        return Connection, self._arguments
 
     def call(self, path: str, body: bytes | None = None) -> bytes:
         """GETs, or with a `body` POSTs."""

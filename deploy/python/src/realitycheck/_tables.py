@@ -3,6 +3,7 @@
 pandas, polars and NumPy are optional. Whoever has one of their frames has imported them already.
 """
 
+import itertools
 import os
 import sys
 from collections.abc import Hashable, Mapping, Sequence
@@ -16,6 +17,7 @@ Data: TypeAlias = Any
 """A pandas or polars frame or series, an Arrow table, a NumPy array, a dict of series, or one path or several."""
 
 ASSET_LEVELS = {"ticker", "symbol", "asset"}
+TIME_NAMES = {"time", "date", "datetime", "timestamp", "t", "ts", "ds", "day", "step"}
 
 
 def _is(data: object, library: str, *types: str) -> bool:
@@ -160,9 +162,17 @@ def with_column(data: Data, name: str, values: Data) -> Data:
     return table.append_column(name, pa.array(values.to_arrow() if _is(values, "polars", "Series") else values))
 
 
+def time_column(schema: pa.Schema, named: object = None) -> str | None:
+    """The column that is `named`, or else the first of dates or timestamps, or else one that is called like a time."""
+    dated = (field.name for field in schema if pa.types.is_timestamp(field.type) or pa.types.is_date(field.type))
+    called = (name for name in schema.names if name.lower() in TIME_NAMES)
+    return str(named) if named in schema.names else next(itertools.chain(dated, called), None)
+
+
 def write(table: pa.Table, sink: str | pa.NativeFile) -> None:
     with pa.ipc.new_file(sink, table.schema) as writer:
-        writer.write_table(table)
+        # A file holds one dictionary for each column.
+        writer.write_table(table.unify_dictionaries())
 
 
 def to_bytes(data: Data) -> bytes:

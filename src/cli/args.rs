@@ -239,6 +239,9 @@ pub struct Serve {
     /// Seconds that a file may look unfinished, without growing, before it is read anyway
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub inbox_patience: Duration,
+    /// Stop when standard input ends, as a pipe does when the program that started the daemon dies
+    #[arg(long)]
+    pub stop_with_stdin: bool,
     /// Rescore everything from the journal, accepting changes to the config
     #[arg(long, requires = "state")]
     pub rebuild: bool,

@@ -85,6 +85,9 @@ fn serve(args: Serve) -> Result<()> {
         args.overrides.apply(&mut config).map(|()| config)
     };
     let config = read_config()?;
+    if args.stop_with_stdin {
+        crate::daemon::spawn("stdin", stop_at_end_of_stdin)?;
+    }
     let read_again = move || match is_pipe {
         true => refuse!("the config came through a pipe, which cannot be read again"),
         false => read_config(),
@@ -106,6 +109,15 @@ fn serve(args: Serve) -> Result<()> {
         read_config: Some(Box::new(read_again)),
     };
     server::run(&config, settings, |_, _| ())
+}
+
+/// Stops the daemon as a signal would. All that it has accepted is on disk, so it may also just exit.
+fn stop_at_end_of_stdin() {
+    _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+    #[cfg(unix)]
+    let _ = rustix::process::kill_process(rustix::process::getpid(), rustix::process::Signal::TERM);
+    #[cfg(not(unix))]
+    std::process::exit(0);
 }
 
 impl Overrides {

@@ -42,7 +42,7 @@ impl Post {
                 "revise" => post.revises = flag(&key, &text)?,
                 "more" => post.options.expects_more = flag(&key, &text)?,
                 "time" => post.options.time = Some(text),
-"reason" => post.reason = Some(text),
+                "reason" => post.reason = Some(text),
                 _ if InputSettings::keys().contains(&key) => settings.push((key, text)),
                 _ => {
                     let known = OWN_KEYS.map(String::from).into_iter().chain(InputSettings::keys());

@@ -4,7 +4,10 @@ import contextlib
 import json
 import signal
 import socket
+import subprocess
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -157,3 +160,17 @@ def test_arrays_are_numbered_and_a_trial_without_returns_is_a_warning() -> None:
         with pytest.warns(UserWarning, match="trial 1 recorded no returns"):
             optuna.create_study().optimize(objective, n_trials=2, callbacks=[monitor])
         assert (client.report()["models"], client.report()["missing"]) == (1, 0)
+
+
+@pytest.mark.parametrize("death", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_a_served_daemon_ends_with_its_python(death: signal.Signals) -> None:
+    code = "import realitycheck as rc, time\nwith rc.serve({}) as c: print(c.url, flush=True); time.sleep(600)"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as python:
+        client = rc.Client(python.stdout.readline().strip(), retries=0)
+        assert client.is_alive()
+        python.send_signal(death)
+    for _ in range(600):
+        if not client.is_alive():
+            return
+        time.sleep(0.1)
+    pytest.fail("the daemon has outlived its Python")

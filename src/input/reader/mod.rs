@@ -57,7 +57,7 @@ impl Reader {
             history: search.contents().history.clone(),
             settings: search.spec().input.clone(),
             time: search.spec().time.clone(),
-kind: None,
+            kind: None,
             expects_more: false,
             axis: search.contents().axis(),
             known: search.contents().catalog.columns.clone(),
@@ -78,7 +78,7 @@ kind: None,
             limits: self.limits.charged_to(claim),
             settings,
             time: options.time.clone().or_else(|| self.time.clone()),
-kind: options.kind,
+            kind: options.kind,
             expects_more: options.expects_more,
             ..self.clone()
         }

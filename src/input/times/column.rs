@@ -99,8 +99,7 @@ fn take_parts(table: &mut Table) -> Option<Vec<Stamp>> {
 fn find_or_imply(table: &mut Table, reader: &Reader) -> Result<Option<usize>> {
     let own = find(table, reader);
     // A first column of whole numbers is only a guess, and in a small partition a poor one.
-    let is_sure =
-        |column: &Column| reader.time.is_some() || is_dated(column) || name_rank(&plain_name(column)) > 0;
+    let is_sure = |column: &Column| reader.time.is_some() || is_dated(column) || name_rank(&plain_name(column)) > 0;
     let stands = |position: usize| is_sure(&table.columns[position]) || !table.implied.iter().any(is_dated);
     if table.implied.is_empty() || matches!(own, Ok(Some(position)) if stands(position)) {
         return own;

@@ -48,7 +48,9 @@ def start(
     token: str | None = None,
     is_detached: bool = False,
 ) -> subprocess.Popen[str]:
-    """Its standard error is a pipe of text. If it `is_detached`, a notebook's interrupt does not reach it."""
+    """Its standard error is a pipe of text. If it `is_detached`, a notebook's interrupt does not reach it,
+    and its standard input is a pipe that ends when this process does.
+    """
     environment = os.environ | {"REALITYCHECK_LOG_FORMAT": "text", "REALITYCHECK_LOG_LEVEL": "info"}
     if token is not None:
         environment.pop("REALITYCHECK_TOKEN_FILE", None)
@@ -56,7 +58,7 @@ def start(
     try:
         return subprocess.Popen(
             [binary or find_binary(), *arguments],
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if is_detached else subprocess.DEVNULL,
             stdout=stdout or subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             cwd=cwd,

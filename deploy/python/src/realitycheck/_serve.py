@@ -68,7 +68,7 @@ def serve(
         settings = {"config": config_file(config, Path(folder)), "state": state, "listen": listen, **keywords}
         if token_file := keywords.get("token_file"):
             token = Path(str(token_file)).read_text(encoding="utf-8").strip()
-        with start(["serve", *flags(settings)], token=token, is_detached=True) as process:
+        with start(["serve", "--stop-with-stdin", *flags(settings)], token=token, is_detached=True) as process:
             relay = threading.Thread(target=_relay_log, args=[process], daemon=True)
             try:
                 url = _await_url(process)

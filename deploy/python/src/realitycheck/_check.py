@@ -17,7 +17,7 @@ from typing import Any, TypedDict
 
 import pyarrow as pa
 
-from . import _tables
+from . import _files, _streams, _tables
 from ._errors import InputError, InputNote
 from ._process import Output, Progress, execute
 from ._settings import Config, config_file, flags, models_to_bytes
@@ -58,17 +58,24 @@ class _Job:
         self.arguments: list[str] = []
         self.progress = progress
 
-    def add_data(self, data: Data) -> None:
+    def add_data(self, data: Data, time: object) -> None:
         paths = _tables.paths_of(data)
-        if paths is None:
+        if paths is None and not _streams.spool(data, self.folder / "data", time):
             _tables.write(_tables.to_table(data), str(self.folder / "data"))
-        self.arguments += paths or ["data"]
+        self.arguments += self._local(paths, "data") if paths else ["data"]
+
+    def _local(self, paths: list[str], role: str) -> list[str]:
+        """With a copy in the place of each URL."""
+        return [
+            str(_files.download(path, self.folder / f"{role}-{number}")) if _files.is_url(path) else path
+            for number, path in enumerate(paths)
+        ]
 
     def add_models(self, models: Data) -> None:
         paths = _tables.paths_of(models)
         if paths is None:
             (self.folder / "models").write_bytes(models_to_bytes(models))
-        self.arguments += flags({"models": paths or "models"})
+        self.arguments += flags({"models": self._local(paths, "models") if paths else "models"})
 
     def run(self, outputs: Mapping[str, object]) -> tuple[Output, dict[str, Any]]:
         arguments = ["check", "--progress-lines", "--json-file=report.json", *flags(outputs), *self.arguments]
@@ -196,7 +203,8 @@ def check(
     """Tests whether the best of many models beats a benchmark by more than luck explains.
 
     Args:
-        data: A pandas or polars frame, any Arrow table, a NumPy array, a dict of series, or one path or several.
+        data: A pandas or polars frame, any Arrow table, a NumPy array, a dict of series, a path or URL or several,
+            or a dataset, a Delta table, a DuckDB query or a Flight reader.
         kind: What every column holds: "returns", "equity", "loss", "forecast" or "position".
         benchmark: Its column's label, or its values.
         target: The same for the outcome that is forecast or traded.
@@ -229,7 +237,7 @@ def check(
     job = _Job(progress)
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(job.remove)
-        job.add_data(data)
+        job.add_data(data, keywords.get("time"))
         if models is not None:
             job.add_models(models)
         if config is not None:

@@ -1,9 +1,9 @@
 """A client of the daemon's HTTP API."""
 
-import io
+import contextlib
 import json
 import os
-import zipfile
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,8 +11,8 @@ from urllib.parse import quote, urlencode
 
 import pyarrow as pa
 
-from . import _tables
-from ._errors import InputError
+from . import _files, _streams, _tables
+from ._errors import InputError, TooLargeError
 from ._http import NOT_A_DAEMON, Connection
 from ._process import StrPath
 from ._settings import models_to_bytes, pairs, to_json
@@ -21,6 +21,8 @@ from ._tables import Data
 Json: TypeAlias = dict[str, Any]
 
 PAGE = 100_000
+LARGEST_PIECE = 1 << 28
+"""The bytes of a table in batches that go in one request, unless the daemon's limits allow fewer."""
 
 
 def _token_of_environment() -> str | None:
@@ -30,21 +32,28 @@ def _token_of_environment() -> str | None:
     ).strip() or None
 
 
-def _zipped(folder: Path) -> bytes:
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", strict_timestamps=False) as archive:
-        for path in sorted(folder.rglob("*")):
-            archive.write(path, path.relative_to(folder))
-    return packed.getvalue()
+@contextlib.contextmanager
+def _scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="realitycheck-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def _body(data: Data, encode: Callable[[Data], bytes] = _tables.to_bytes) -> bytes:
-    """A file, folder or bytes as they are, and anything else through `encode`."""
+    """A file, folder, URL or bytes as they are, and anything else through `encode`."""
     if isinstance(data, bytes):
         return data
     if isinstance(data, str | os.PathLike):
-        return _zipped(Path(data)) if os.path.isdir(data) else Path(data).read_bytes()
+        with _scratch() as scratch:
+            path = _files.download(str(data), scratch / "copy") if _files.is_url(data) else Path(data)
+            return _files.packed(path, scratch).read_bytes()
     return encode(data)
+
+
+def _added(earlier: Json, later: Json) -> Json:
+    """The receipt of two requests together."""
+    counts = {key: earlier.get(key, 0) + later[key] for key in later if key.endswith(("_rows", "_values", "_models"))}
+    notes = list(dict.fromkeys(earlier.get("notes", []) + later["notes"]))
+    return later | counts | {"entry": later["entry"] or earlier.get("entry"), "notes": notes}
 
 
 def _query(**keywords: object) -> str:
@@ -99,13 +108,45 @@ class Client:
         return self._search
 
     def observe(self, data: Data, *, revise: bool = False, reason: str | None = None, **settings: object) -> Json:
-        """Sends rows, of which those already stored are skipped. `settings` are those of a config's `input`."""
-        return self._own("/observations" + _query(revise=revise, reason=reason, **settings), _body(data))
+        """Sends rows, of which those already stored are skipped. `settings` are those of a config's `input`.
 
-    def stream(self, frames: Iterable[Data], **settings: Any) -> Json | None:  # noqa: ANN401
+        A table that comes in batches and is large goes in several requests, each an entry of the log.
+        """
+        query = {"revise": revise, "reason": reason, **settings}
+        with _scratch() as scratch:
+            if _streams.spool(data, scratch / "data", settings.get("time")):
+                return self._observe_in_pieces(_streams.mapped(scratch / "data"), query)
+        return self._own("/observations" + _query(**query), _body(data))
+
+    def _observe_in_pieces(self, table: pa.Table, query: Json) -> Json:
+        """The daemon holds back the rows whose time may go on in the next piece, and those are sent again."""
+        rows = max(1, table.num_rows * LARGEST_PIECE // max(1, table.nbytes))
+        receipt: Json = {}
+        start = 0
+        while True:
+            piece = table.slice(start, rows)
+            has_more = start + rows < table.num_rows
+            try:
+                answer = self._own("/observations" + _query(more=has_more, **query), _tables.to_bytes(piece))
+            except TooLargeError:
+                if piece.num_rows < 2:
+                    raise
+                rows = piece.num_rows // 2
+                continue
+            taken = answer.pop("held_from_line", piece.num_rows + 1) - 1
+            receipt = _added(receipt, answer)
+            if not has_more:
+                return receipt
+            if not taken:
+                raise TooLargeError("the data is too large for one request, and can be cut only if its times rise")
+            start += taken
+
+    def stream(self, frames: Iterable[Data] | Data, **settings: Any) -> Json | None:  # noqa: ANN401
         """Sends each frame or batch as it comes, and returns the last receipt. This rides out a restart."""
+        if _tables.is_dataset(frames):
+            return self.observe(frames, **settings)
         receipt = None
-        for frame in frames:
+        for frame in _tables.reader_of(frames) or frames:
             receipt = self.observe(frame, **settings)
         return receipt
 

@@ -12,9 +12,11 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from ._errors import InputError
+from ._files import is_url
 
 Data: TypeAlias = Any
-"""A pandas or polars frame or series, an Arrow table, a NumPy array, a dict of series, or one path or several."""
+"""A pandas or polars frame or series, an Arrow table, a NumPy array, a dict of series, a path or URL or several, or
+a table that comes in batches."""
 
 ASSET_LEVELS = {"ticker", "symbol", "asset"}
 TIME_NAMES = {"time", "date", "datetime", "timestamp", "t", "ts", "ds", "day", "step"}
@@ -29,7 +31,7 @@ def paths_of(data: Data) -> list[str] | None:
     """`None` for data that is in memory."""
     given = data if isinstance(data, list | tuple) else [data]
     if given and all(isinstance(path, str | os.PathLike) for path in given):
-        return [os.path.abspath(path) for path in given]
+        return [str(path) if is_url(path) else os.path.abspath(path) for path in given]
     return None
 
 
@@ -111,6 +113,26 @@ def _from_mapping(columns: Mapping[Hashable, Data]) -> pa.Table:
     )
 
 
+def is_dataset(data: Data) -> bool:
+    """Whether the data lies in files whose order says nothing of its rows'."""
+    return _is(data, "pyarrow.dataset", "Dataset", "Scanner") or _is(data, "deltalake", "DeltaTable")
+
+
+def reader_of(data: Data) -> pa.RecordBatchReader | None:
+    """`None` for data that does not come in batches."""
+    if _is(data, "deltalake", "DeltaTable"):
+        data = data.to_pyarrow_dataset()
+    if _is(data, "pyarrow.dataset", "Dataset"):
+        data = data.scanner()
+    if _is(data, "pyarrow.dataset", "Scanner") or _is(data, "pyarrow.flight", "MetadataRecordBatchReader"):
+        return data.to_reader()
+    if _is(data, "duckdb", "DuckDBPyConnection"):
+        return (getattr(data, "to_arrow_reader", None) or data.fetch_record_batch)()
+    if _is(data, "duckdb", "DuckDBPyRelation"):
+        return pa.RecordBatchReader.from_stream(data)
+    return data if isinstance(data, pa.RecordBatchReader) else None
+
+
 def to_table(data: Data) -> pa.Table:
     if _is(data, "pandas", "Series") or _is(data, "polars", "Series"):
         data = data.to_frame()
@@ -125,6 +147,8 @@ def to_table(data: Data) -> pa.Table:
             return _from_mapping(data)
         if isinstance(data, pa.Table):
             return data
+        if (reader := reader_of(data)) is not None:
+            return reader.read_all()
         if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
             return pa.table(data)
     except InputError:

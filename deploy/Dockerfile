@@ -4,6 +4,7 @@ WORKDIR /source
 COPY Cargo.toml Cargo.lock README.md ./
 COPY src src
 COPY benches benches
+COPY tests/suite tests/suite
 RUN cargo build --release --locked
 
 FROM debian:bookworm-slim

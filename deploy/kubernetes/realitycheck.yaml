@@ -58,6 +58,8 @@ spec:
           readinessProbe: { httpGet: { path: /readyz, port: http }, timeoutSeconds: 5 }
           resources:
             requests: { cpu: "2", memory: 4Gi }
+            # A daemon budgets for its limit, and without one for the whole node.
+            limits: { memory: 4Gi }
           securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: [ALL] } }
           volumeMounts:
             - { name: config, mountPath: /etc/realitycheck }
@@ -115,4 +117,5 @@ spec:
           livenessProbe: { httpGet: { path: /healthz, port: http }, timeoutSeconds: 5 }
           resources:
             requests: { cpu: 100m, memory: 128Mi }
+            limits: { memory: 512Mi }
           securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: [ALL] } }

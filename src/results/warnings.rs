@@ -95,7 +95,7 @@ impl Display for Warning {
             Self::LostTrials(trials) => write!(
                 f,
                 "Undoing has lost the values of {}. Such a trial still counts in `models`, but no longer raises the \
-                 maxima as it did, so the p-values may be too small. Sending the same values again brings it back.",
+                 maxima as it did, so the p-values may be too small.",
                 counted(trials, "trial")
             ),
             Self::StrandedModels(models) => write!(

@@ -330,7 +330,7 @@ fn a_column_that_is_spelt_like_a_formula_changes_no_binding() {
 #[test]
 fn a_running_daemon_rebuilds_a_history_file_that_is_gone() {
     let data = market(5, 9000);
-    let folder = Folder::with_config(&config(&format!("bootstrap = {{ replicates = 99 }}\n{MARKET}")));
+    let folder = Folder::with_config(&config(MARKET));
     let daemon = folder.serve("--state state");
     daemon.post("observations", data.csv(0..9000)).ok();
     daemon.post("observations?revise=true", "t,a\n5,0.25\n").ok();

@@ -53,5 +53,5 @@ fn a_journal_of_version_1_is_listed_and_takes_the_new_version_with_its_next_reco
     assert_eq!((&before["entries"][0]["what"], &before["entries"][2]["when"]), (&json!("settings"), &Value::Null));
     assert_eq!(version(), 1);
     let answer = folder.run(&format!("push more.csv --search rules --url {}", daemon.url)).json();
-    assert_eq!((number(&answer["entry"]), version()), (number(&before["total"]) + 1.0, 3));
+    assert_eq!((number(&answer["entry"]), version()), (number(&before["total"]) + 1.0, 4));
 }

@@ -7,7 +7,7 @@ const LONG: &str = "t,strategy,r\n1,a,1\n1,b,10\n2,a,2\n2,b,20\n3,a,3\n3,b,30\n"
 /// The mean of each model's own rows.
 fn means(daemon: &Daemon) -> Vec<f64> {
     let table = daemon.get("/v1/searches/s/models").ok();
-    table["models"].as_array().unwrap().iter().map(|model| number(&model["own_score"])).collect()
+    table["models"].as_array().unwrap().iter().map(|model| number(&model["score"])).collect()
 }
 
 fn counts(answer: &Value) -> [f64; 2] {
@@ -68,7 +68,7 @@ fn a_file_for_each_strategy_and_day_fills_the_rows() {
     for (name, day) in [("a", 1), ("bb", 1), ("a", 2)] {
         strict.post("observations", file(name, day)).ok();
     }
-    strict.post("observations", file("bb", 2)).fails(409, &["revisions = \\\"fill\\\""]);
+    strict.post("observations", file("bb", 2)).fails(409, &[r#"revisions = "fill""#]);
 
     let folder = Folder::with_config(&config(&format!("revisions = 'fill'\n{ALL_RETURNS}")));
     let daemon = folder.serve("--state state");

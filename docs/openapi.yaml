@@ -335,6 +335,7 @@ components:
         last: { type: [string, "null"], description: The time of its last own row. }
         score: *figure
         benchmark_score: *figure
+        betas: { type: [object, "null"], additionalProperties: { type: number }, description: "By factor, under the score alpha." }
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]

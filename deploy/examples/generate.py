@@ -1,7 +1,8 @@
-"""Writes the examples' simulated data, in which nothing has an edge. Usage: generate.py [FOLDER]."""
+"""Writes the examples' simulated data, in which only four funds have an edge. Usage: generate.py [FOLDER]."""
 
 import csv
 import math
+import operator
 import random
 import sys
 from collections.abc import Iterator
@@ -50,9 +51,24 @@ def stocks(rng: random.Random) -> Iterator[list[object]]:
                 yield [day, ticker, f"{closes[ticker]:.2f}", round(1000 * rng.lognormvariate(0, 0.4))]
 
 
+def funds(rng: random.Random) -> Iterator[list[object]]:
+    """Three factors, and funds that follow them. A third start late. Of the four with alpha, two are one idea."""
+    names = [f"skilled_{number}" for number in range(1, 5)] + [f"fund_{number}" for number in range(1, 37)]
+    yield ["month", "market", "size", "value", *names]
+    betas = [[rng.uniform(0.3, 1.3), rng.uniform(-0.2, 0.8), rng.uniform(-0.2, 0.8)] for _ in names]
+    starts = [rng.randrange(24, 150) if number % 3 == 2 else 0 for number in range(len(names))]
+    for month in range(240):
+        factors = [rng.gauss(0.008, 0.04), rng.gauss(0.004, 0.025), rng.gauss(0.004, 0.025)]
+        own = [rng.gauss(0.006 if name.startswith("skilled") else 0, 0.012) for name in names]
+        own[1] = own[0] + rng.gauss(0, 0.004)
+        returns = [sum(map(operator.mul, beta, factors)) + noise for beta, noise in zip(betas, own, strict=True)]
+        cells = [f"{value:.4f}" if month >= start else "" for value, start in zip(returns, starts, strict=True)]
+        yield [f"{2004 + month // 12}-{month % 12 + 1:02}", *(f"{value:.4f}" for value in factors), *cells]
+
+
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for table in (prices, backtests, stocks):
+    for table in (prices, backtests, stocks, funds):
         with (folder / f"{table.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(table(random.Random(1)))
 

@@ -202,6 +202,9 @@ pub struct Overrides {
     /// What cash earns: a column or expression for each row's rate, or a number for a year, such as 0.05
     #[arg(long, value_name = "RATE", allow_negative_numbers = true)]
     pub risk_free: Option<String>,
+    /// Test alpha: what the models earn beyond these columns or expressions, which are excess returns and no models
+    #[arg(long, value_name = "COL", allow_hyphen_values = true)]
+    pub factors: Vec<String>,
     /// Columns, or globs, that are returns over cash already
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub excess: Vec<String>,
@@ -326,7 +329,7 @@ pub struct TableFlags {
     /// Columns, or globs, that are no models
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub except: Vec<String>,
-    /// A score such as sharpe, log_return, absolute_error or quantile=0.05
+    /// A score such as sharpe, alpha, log_return, absolute_error or quantile=0.05
     #[arg(long, value_parser = score)]
     pub score: Option<Score>,
     /// The cost of a unit change of position

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde_json::json;
 
-use super::args::{Check, TableFlags};
+use super::args::{Check, Overrides, TableFlags};
 use super::checked::Work;
 use super::files::Named;
 use super::per_model::Destination;
@@ -20,7 +20,7 @@ use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
-    fn config(&self, kind: Kind, risk_free: Option<&str>) -> Result<Config> {
+    fn config(&self, kind: Kind, overrides: &Overrides) -> Result<Config> {
         let benchmark = match (&self.benchmark, kind) {
             (_, Kind::Forecast | Kind::Position) if self.target.is_none() => {
                 refuse!("--kind {kind} needs --target, the column of outcomes")
@@ -33,7 +33,8 @@ impl TableFlags {
         };
         let search = json!({
             "name": "check", "time": self.time, "target": self.target, "score": self.score, "cost": self.cost,
-            "horizon": self.horizon, "level": self.level, "benchmark": benchmark, "risk_free": risk_free,
+            "horizon": self.horizon, "level": self.level, "benchmark": benchmark, "risk_free": overrides.risk_free,
+            "factors": overrides.factors(),
             "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind }, "flows": self.flows }],
         });
         let (config, problems) = Config::inspect_value(json!({ "search": search }));
@@ -47,18 +48,24 @@ impl TableFlags {
             Config::inspect_value(json!({ "search": { "name": "check", "time": self.time, "models": models } }));
         Error::all(problems).map(|()| config)
     }
+}
 
-    /// Keeps the columns that the target, the benchmark and `risk_free` read from becoming models too.
+impl Check {
+    /// Keeps the columns that the flags give another role from becoming models too.
     fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
         let features = Default::default();
-        let rate = spec.definition.risk_free.clone().filter(|_| self.kind.is_some());
         let scope = Scope::new(&features, Some(columns), spec.limits.sizes());
-        let Some(models) = spec.models.first_mut().and_then(|model| model.columns.as_mut()) else { return };
+        let TableFlags { benchmark, target, kind, .. } = &self.table;
+        let rate = spec.definition.risk_free.iter().filter(|_| kind.is_some());
         let mut reads = Reads::default();
-        for expr in self.benchmark.iter().chain(&self.target).chain(&rate).filter_map(|text| scope.bind(text).ok()) {
-            reads.add(&expr, &features);
+        for text in benchmark.iter().chain(target).chain(rate).chain(&self.overrides.factors()) {
+            if let Ok(expr) = scope.bind(text) {
+                reads.add(&expr, &features);
+            }
         }
-        models.except.0.extend(reads.columns);
+        for models in spec.models.iter_mut().filter_map(|model| model.columns.as_mut()) {
+            models.except.0.extend(reads.columns.iter().cloned());
+        }
     }
 }
 
@@ -100,7 +107,7 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
     if parsed.frame.is_empty() {
         refuse!("the data has no rows");
     }
-    args.table.reserve_columns(&mut spec, &parsed.frame.names);
+    args.reserve_columns(&mut spec, &parsed.frame.names);
     let revisions = revisions.into_iter().map(|Part { name, parsed }| (name, parsed));
     let data = Vec::from_iter([(table_name(args), parsed)].into_iter().chain(revisions));
     Ok(Work { spec: Arc::new(spec), models, data })
@@ -109,7 +116,7 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
 pub fn run(args: &Check) -> Result<()> {
     let mut config = match (&args.config, args.table.kind) {
         (Some(path), _) => files::load_config(path)?,
-        (None, Some(kind)) => args.table.config(kind, args.overrides.risk_free.as_deref())?,
+        (None, Some(kind)) => args.table.config(kind, &args.overrides)?,
         (None, None) => args.table.description_config()?,
     };
     args.overrides.apply(&mut config)?;

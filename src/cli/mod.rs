@@ -30,7 +30,7 @@ use crate::daemon::DaemonSettings;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
 use crate::spec::decode::{List, Text};
-use crate::spec::{Config, InputSettings};
+use crate::spec::{Config, InputSettings, Score};
 use crate::{input, store};
 
 /// Runs the command line.
@@ -121,6 +121,19 @@ fn stop_at_end_of_stdin() {
 }
 
 impl Overrides {
+    /// The flag's lists, cut at the commas that are not within an expression.
+    fn factors(&self) -> Vec<String> {
+        let mut depth = 0;
+        let mut is_quoted = false;
+        let mut ends_factor = move |c: char| {
+            is_quoted ^= c == '`';
+            depth += i32::from(!is_quoted) * (i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']')));
+            c == ',' && depth == 0 && !is_quoted
+        };
+        let all = self.factors.join(",");
+        all.split(&mut ends_factor).map(str::trim).filter(|text| !text.is_empty()).map(String::from).collect()
+    }
+
     fn apply(&self, config: &mut Config) -> Result<()> {
         for spec in &mut config.searches {
             spec.set_block(self.block);
@@ -130,6 +143,11 @@ impl Overrides {
             bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
             bootstrap.correction &= !self.no_correction;
             bootstrap.check()?;
+            if !self.factors.is_empty() {
+                spec.definition.factors = self.factors();
+                spec.definition.score = Score::Alpha;
+                spec.definition.check_factors().at("--factors")?;
+            }
             spec.definition.worst_loss = self.worst_loss.or(spec.definition.worst_loss);
             spec.definition.check_worst_loss().at("--worst-loss")?;
             spec.definition.shard = self.shard;

@@ -1,4 +1,4 @@
-//! The profiles of what all models share: the target, the benchmark and cash.
+//! The profiles of what all models share: the target, the benchmark, cash and the factors.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +10,7 @@ use super::{Criteria, ScoredRow, Symptom};
 use crate::base::lanes::{Lanes, vectorised};
 use crate::forecast::BenchmarkScores;
 use crate::scores::HUGE;
+use crate::spec::Score;
 
 /// The target and the benchmark are one series each, which all lanes have alike.
 const LANE: usize = 0;
@@ -27,6 +28,14 @@ pub struct SharedProfile {
     benchmark_persistence: Persistence,
     /// The sum of `risk_free` over the scored rows.
     total_rate: f64,
+    factors: Vec<FactorProfile>,
+}
+
+/// A fault in a factor shrinks every beta on it, and its premium then passes for alpha.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct FactorProfile {
+    values: ValueProfile,
+    persistence: Persistence,
 }
 
 impl SharedProfile {
@@ -53,6 +62,27 @@ impl SharedProfile {
         }
     }
 
+    pub fn observe_factors(&mut self, benchmark: &BenchmarkScores, rows: &[ScoredRow], criteria: Criteria) {
+        let Some(factors) = benchmark.factors.as_ref().filter(|factors| !factors.is_empty()) else { return };
+        self.factors.resize_with(factors.len() / rows.len(), FactorProfile::default);
+        for (row, values) in rows.iter().zip(factors.chunks(self.factors.len())) {
+            for (profile, value) in self.factors.iter_mut().zip(values.iter().copied().map(Lanes::splat)) {
+                profile.values.push(value, value, row.time);
+                profile.persistence.push(value, row, criteria);
+            }
+        }
+    }
+
+    /// Each with the number of its factor.
+    pub fn factor_symptoms(&self, scored: usize, criteria: Criteria) -> impl Iterator<Item = (usize, Symptom)> {
+        self.factors.iter().enumerate().filter_map(move |(factor, FactorProfile { values, persistence })| {
+            Some((
+                factor,
+                persistence.symptom(LANE, scored as u64, criteria).or_else(|| values.outlier(LANE, criteria))?,
+            ))
+        })
+    }
+
     pub fn observe_rate(&mut self, rate: f64) {
         self.total_rate += rate;
     }
@@ -72,7 +102,10 @@ impl SharedProfile {
     pub fn benchmark_symptoms(&self, scored: usize, criteria: Criteria) -> impl Iterator<Item = Symptom> {
         let rows = scored as u64;
         // Under a mean, what the benchmark does not share with a model shows in that model's advantage.
-        let level = self.benchmark_persistence.symptom(LANE, rows, criteria).filter(|_| criteria.compares_ratios);
+        let level = self
+            .benchmark_persistence
+            .symptom(LANE, rows, criteria)
+            .filter(|_| criteria.compares_ratios || criteria.score == Score::Alpha);
         [self.benchmark.units(LANE, rows, criteria.score), self.benchmark.outlier(LANE, criteria), level]
             .into_iter()
             .flatten()

@@ -260,12 +260,14 @@ impl Engine {
         let criteria = self.criteria(protocol);
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
+        self.profile.observe_factors(&benchmark, &scored_rows, criteria);
         self.profile_inputs(times, values, &benchmark);
         let own_benchmarks = 0..if protocol.combine == Combine::Separate { values.assets() } else { 0 };
-        let on_assets = Vec::from_iter(own_benchmarks.clone().map(|asset| benchmark.scores_on(asset)));
+        let on_assets =
+            Vec::from_iter(own_benchmarks.clone().map(|asset| benchmark.as_tested(benchmark.scores_on(asset))));
         let asset_rows =
             Vec::from_iter(own_benchmarks.map(|asset| ScoredRow::on_asset(&scored_rows, &benchmark, asset)));
-        self.resampler.draw(&benchmark.scores, &on_assets, &mut buffers.row_weights);
+        self.resampler.draw(&benchmark.as_tested(benchmark.scores.clone()), &on_assets, &mut buffers.row_weights);
         if summation == Summation::Retraction {
             buffers.row_weights.negate();
         }

@@ -33,9 +33,16 @@ impl<'a> ScoredModel<'a> {
         self.partition.statistics.skewness(self.slot)
     }
 
-    /// What the model earned in its own rows. `None` if it has none.
+    /// What the model earned in its own rows. `None` if it has none. An alpha is that of the rows that only trained, too.
     pub fn record(self) -> Option<OwnRecord> {
-        self.partition.statistics.record(self.slot)
+        let record = self.partition.statistics.record(self.slot)?;
+        let alpha = self.partition.scorer.alpha().and_then(|scorer| scorer.alpha(self.slot));
+        Some(OwnRecord { score: alpha.filter(|_| record.score.is_finite()).unwrap_or(record.score), ..record })
+    }
+
+    /// By factor, with `None` for one that the others explain.
+    pub fn betas(self) -> Option<Vec<Option<f64>>> {
+        self.partition.scorer.alpha()?.betas(self.slot)
     }
 
     pub fn cash_slopes(self) -> CashSlopes {

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::alpha::FactorReader;
 use super::benchmark_scores::{Dropped, Magnitude, RowRoles};
 use super::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
@@ -18,6 +19,8 @@ pub struct BenchmarkScorer {
     listed: Listed,
     /// The rate of cash, without which a row is not scored.
     rate: Option<NodeId>,
+    /// Nor is a row that lacks a factor.
+    factors: Option<FactorReader>,
     /// See [`Protocol::benchmark_series`], and whether it has had a value yet.
     series: NodeId,
     has_begun: bool,
@@ -46,6 +49,7 @@ impl BenchmarkScorer {
             presence: protocol.features.panel().map(|_| graph.presence()),
             listed: Listed::None,
             rate: protocol.cash.as_ref().map(|cash| graph.add(&cash.rate(), 0, &protocol.features)),
+            factors: protocol.factors.as_ref().map(|factors| FactorReader::new(factors, protocol, graph)),
             series: graph.add(&protocol.benchmark_series(), 0, &protocol.features),
             has_begun: false,
             bridges_gaps: protocol.benchmark_bridges_gaps(),
@@ -61,7 +65,8 @@ impl BenchmarkScorer {
     /// The nodes that the target and the benchmark read.
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
         let shared = [&mut self.target, &mut self.presence, &mut self.rate].into_iter().flatten();
-        shared.chain([&mut self.series]).chain(self.benchmark.nodes_mut())
+        let factors = self.factors.iter_mut().flat_map(FactorReader::nodes_mut);
+        shared.chain([&mut self.series]).chain(factors).chain(self.benchmark.nodes_mut())
     }
 
     pub fn target(&self) -> Option<NodeId> {
@@ -79,6 +84,11 @@ impl BenchmarkScorer {
     /// The rows between `from` and `until` in which `risk_free` is missing.
     pub fn rows_without_rate(&self) -> usize {
         self.rows_without_rate
+    }
+
+    /// The same for the factors.
+    pub fn rows_without_factors(&self) -> usize {
+        self.factors.as_ref().map_or(0, |factors| factors.incomplete_rows)
     }
 
     pub fn warmup_left(&self) -> usize {
@@ -100,6 +110,11 @@ impl BenchmarkScorer {
         self.skipped += candidates.rows.wanted.len() - benchmark.rows.wanted.len();
         let dropped = benchmark.unscored(had_begun).map(|row| Dropped { row, has_target: targets[row].abs() < HUGE });
         benchmark.dropped = dropped.collect();
+        let is_passed_over = |row: usize| {
+            let is_dropped = benchmark.dropped.binary_search_by_key(&row, |dropped| dropped.row).is_ok();
+            is_dropped && !values.row(self.series, row).iter().any(|value| value.is_finite())
+        };
+        benchmark.factors = self.factors.as_mut().map(|factors| factors.read(values, &benchmark.rows, is_passed_over));
 
         self.asset_magnitudes.resize(candidates.assets.len(), Magnitude::default());
         for ((asset, cells), magnitude) in candidates.assets.iter().zip(on_assets).zip(&mut self.asset_magnitudes) {
@@ -127,7 +142,7 @@ impl BenchmarkScorer {
         (0..end).map(mean).collect()
     }
 
-    /// The rows after the warm-up that have a target and a rate, as yet without the benchmark's values and scores.
+    /// The rows after the warm-up that have a target, a rate and the factors, as yet without the benchmark's values and scores.
     fn candidates(&mut self, values: &Values, targets: &[f64], inside: Range<usize>) -> BenchmarkScores {
         let mut rows = RowRoles { warm_end: inside.start, inside: inside.clone(), ..RowRoles::default() };
         for row in 0..inside.end {
@@ -136,11 +151,16 @@ impl BenchmarkScorer {
             let is_inside = row >= inside.start;
             let is_early = !is_inside || self.warmup_left > 0;
             self.rows_without_rate += usize::from(is_inside && !has_rate);
+            let has_factors = self.factors.as_ref().is_none_or(|factors| factors.has_all(values, row));
+            if let Some(factors) = &mut self.factors {
+                factors.incomplete_rows += usize::from(is_inside && !has_factors);
+            }
+            let has_inputs = has_rate && has_factors;
             if !self.has_begun || (has_value(self.series) && (is_early || !self.bridges_gaps)) {
                 rows.discarded.push(row);
             }
-            self.has_begun |= has_rate && has_value(self.series);
-            match is_inside && has_rate && targets[row].abs() < HUGE {
+            self.has_begun |= has_inputs && has_value(self.series);
+            match is_inside && has_inputs && targets[row].abs() < HUGE {
                 true if is_early => {
                     self.warmup_left -= 1;
                     rows.warm_end = row + 1;

@@ -29,6 +29,8 @@ pub struct BenchmarkScores {
     pub scores: Vec<f64>,
     /// See [`Yardstick::rounding`].
     pub rounding: Vec<f64>,
+    /// Under the score `alpha`, the named factors, line after line.
+    pub factors: Option<Vec<f64>>,
     /// The rows that are not scored because the benchmark scored −∞.
     pub ruins: Vec<usize>,
     /// The other rows that are not scored, from the search's first scored row on.
@@ -108,6 +110,14 @@ impl BenchmarkScores {
     pub fn lines_of(&self, asset: usize) -> impl Iterator<Item = usize> {
         let mut own = self.assets[asset].rows.wanted.iter().peekable();
         (0..self.rows.wanted.len()).filter(move |&line| own.next_if_eq(&&self.rows.wanted[line]).is_some())
+    }
+
+    /// What the benchmark's `scores` count as in the tests. Beside itself as a factor, a benchmark has no alpha.
+    pub fn as_tested(&self, mut scores: Vec<f64>) -> Vec<f64> {
+        if self.factors.is_some() {
+            scores.fill(0.0);
+        }
+        scores
     }
 
     /// The benchmark's score on one asset in every line. It is 0 where the asset takes no part.

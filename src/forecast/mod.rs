@@ -1,6 +1,7 @@
 //! From evaluated expressions to forecasts, scores and advantages.
 
 mod accounts;
+mod alpha;
 mod benchmark;
 mod benchmark_scores;
 mod books;
@@ -24,6 +25,7 @@ mod series;
 pub mod solve;
 mod unshared;
 
+pub use alpha::{AlphaScorer, Factors};
 pub use benchmark::BenchmarkScorer;
 pub use benchmark_scores::BenchmarkScores;
 pub use cash::Cash;

@@ -8,7 +8,7 @@ use super::pooled::{PooledScorer, VisitAsset};
 use super::scoring::Trades;
 use super::separate::SeparateScorer;
 use super::series::SeriesScorer;
-use super::{BenchmarkScores, ModelScores, Protocol};
+use super::{AlphaScorer, BenchmarkScores, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
 use crate::spec::{Kind, Model};
 
@@ -25,6 +25,8 @@ enum Scorer {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ModelScorer {
     scorer: Scorer,
+    /// Under the score `alpha`, what takes the returns on from there.
+    alpha: Option<AlphaScorer>,
     models: usize,
     /// The models that are given as returns, and so have no position to charge the search's `cost` on.
     uncharged: usize,
@@ -45,6 +47,10 @@ impl ModelScorer {
         };
         Self {
             scorer,
+            alpha: protocol
+                .factors
+                .as_ref()
+                .map(|factors| AlphaScorer::new(factors, models.iter().map(|model| model.asset()))),
             models: models.len(),
             uncharged: models.iter().filter(|model| protocol.cost > 0.0 && model.kind() == Kind::Returns).count(),
             has_regressions: models.iter().any(|model| model.regression().is_some()),
@@ -54,6 +60,10 @@ impl ModelScorer {
 
     pub fn len(&self) -> usize {
         self.models
+    }
+
+    pub fn alpha(&self) -> Option<&AlphaScorer> {
+        self.alpha.as_ref()
     }
 
     pub fn has_regressions(&self) -> bool {
@@ -113,6 +123,9 @@ impl ModelScorer {
             (Scorer::Separate(mine), Scorer::Separate(theirs)) => mine.absorb(theirs, offset),
             _ => unreachable!("a search combines its assets in one way"),
         }
+        if let Some((mine, theirs)) = self.alpha.as_mut().zip(other.alpha) {
+            mine.absorb(theirs);
+        }
         self.models += other.models;
         self.uncharged += other.uncharged;
         self.has_regressions |= other.has_regressions;
@@ -159,6 +172,9 @@ impl ModelScorer {
                 scores.block.compare(with_benchmark);
             }
             Scorer::Separate(scorer) => scorer.score(values, benchmark, scores),
+        }
+        if let Some((alpha, factors)) = self.alpha.as_mut().zip(benchmark.factors.as_ref()) {
+            alpha.score(factors, &mut scores.block);
         }
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Cash;
+use super::{Cash, Factors};
 use crate::expr::{Expr, Features, Graph, NodeId, Op, Prices};
 use crate::spec::{Combine, Kind, Model, Score};
 
@@ -22,6 +22,8 @@ pub struct Protocol {
     /// Globs over the columns that cash is not taken off.
     pub excess: Vec<String>,
     pub benchmark: Arc<Model>,
+    /// `None` unless the score is `alpha`.
+    pub factors: Option<Factors>,
     pub horizon: usize,
     /// The first and last time that may train or be scored.
     pub span: (i64, i64),
@@ -99,12 +101,17 @@ impl Protocol {
 
     /// The same search, scored by the simple returns that the models earn.
     pub fn on_simple_returns(&self) -> Self {
-        Self { score: Score::MeanReturn, ..self.clone() }
+        Self { score: Score::MeanReturn, factors: None, ..self.clone() }
     }
 
-    /// The expressions of the target, the benchmark and cash.
+    /// The expressions of the target, the benchmark, cash and the factors.
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
-        self.target.iter().chain(self.benchmark.expressions()).chain(self.cash.iter().filter_map(Cash::expression))
+        let factors = self.factors.iter().flat_map(|factors| &factors.named).map(|(_, expr)| expr);
+        self.target
+            .iter()
+            .chain(self.benchmark.expressions())
+            .chain(self.cash.iter().filter_map(Cash::expression))
+            .chain(factors)
     }
 
     /// The rows of `times` that lie within the span.

@@ -151,7 +151,7 @@ impl ScoreFunction {
                         - penalised * penalty;
                 }
             }
-            Score::MeanReturn | Score::Sharpe => self.returns(shared, values, out),
+            Score::MeanReturn | Score::Sharpe | Score::Alpha => self.returns(shared, values, out),
             Score::LogReturn => {
                 self.returns(shared, values, out);
                 for out in out.iter_mut() {

@@ -8,10 +8,10 @@ use crate::base::frame::Frame;
 use crate::base::lanes::{LANES, blocks};
 use crate::engine::{PARTITION_SIZE, Trial};
 use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
-use crate::forecast::{Cash, Protocol};
+use crate::forecast::{AlphaScorer, Cash, Protocol};
 use crate::history::piece_rows;
 use crate::scores::{Measure, ScoreMoments};
-use crate::spec::{Account, Combine, Definition, Kind, Model, Regression, Window};
+use crate::spec::{Account, Combine, Definition, Kind, Model, Regression, Score, Window};
 
 /// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
 const TRIAL: usize = 1000;
@@ -138,6 +138,9 @@ impl<'a> Meter<'a> {
         for expr in protocol.target.iter().cloned().chain(protocol.cash.as_ref().map(Cash::rate)) {
             self.add_expression(&expr, 0);
         }
+        for (_, factor) in protocol.factors.iter().flat_map(|factors| &factors.named) {
+            self.add_expression(factor, 0);
+        }
         self.add_model(&protocol.benchmark);
         self.added.sharers = None;
     }
@@ -155,6 +158,9 @@ impl<'a> Meter<'a> {
         let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * Measure::of(*score).series_per_model();
         self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
         self.add_state(MODEL_STATE + ScoreMoments::own_bytes(Measure::of(*score)));
+        if *score == Score::Alpha {
+            self.add_state(AlphaScorer::bytes_per_model(self.definition.factors.len() + 1));
+        }
         self.add_model(&trial.model);
     }
 

@@ -163,7 +163,7 @@ impl ModelSnapshot {
         let spacing = own_rows.div_ceil(count);
         let mut replay = EvidenceReplay::new(protocol, snapshot.spec.definition.bootstrap.block, *mass);
         let [mut before, mut after, mut overall] = [Period::default(); 3];
-        let mut compounds = score.is_of_returns();
+        let mut compounds = score.is_of_returns() && score != Score::Alpha;
         let mut deepest = Drawdown::default();
         let mut samples = Vec::new();
         snapshot.score(protocol, &snapshot.models, |chunk| {

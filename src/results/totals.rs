@@ -102,6 +102,7 @@ impl Part<'_> {
     fn shared_warnings(&self) -> Vec<Warning> {
         let (Some(protocol), Some(engine)) = (self.facts.protocol, self.engine) else { return Vec::new() };
         let [skipped, without_rate] = [engine.benchmark_scorer.skipped(), engine.benchmark_scorer.rows_without_rate()];
+        let without_factors = engine.benchmark_scorer.rows_without_factors();
         let restarts = engine.restarts().map(|Restarts { count, asset, time }| Warning::Restarts {
             count,
             asset: protocol.features.panel().map(|panel| panel.assets()[asset].clone()),
@@ -114,6 +115,7 @@ impl Part<'_> {
         let of_rows = [
             (skipped > 0).then_some(Warning::UnscoredRows(skipped)),
             (without_rate > 0).then_some(Warning::RowsWithoutRate(without_rate)),
+            (without_factors > 0).then_some(Warning::RowsWithoutFactors(without_factors)),
             restarts,
         ];
         of_rows.into_iter().flatten().chain(idle).collect()

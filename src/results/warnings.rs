@@ -21,6 +21,7 @@ pub enum Warning {
     },
     UnscoredRows(usize),
     RowsWithoutRate(usize),
+    RowsWithoutFactors(usize),
     /// A glob of `excess` that matches no column.
     IdleExcess(String),
     /// Series that came back after more than `max_gap` absent rows, with the first asset and time.
@@ -125,6 +126,9 @@ impl Display for Warning {
             }
             Self::RowsWithoutRate(rows) => {
                 write!(f, "Rows left unscored because `risk_free` has no value in them: {}.", grouped(rows))
+            }
+            Self::RowsWithoutFactors(rows) => {
+                write!(f, "Rows left unscored because a factor has no value in them: {}.", grouped(rows))
             }
             Self::IdleExcess(ref glob) => write!(f, "`excess` lists `{}`, which matches no column.", excerpt(glob)),
             Self::Restarts { count, ref asset, ref time, max_gap } => {

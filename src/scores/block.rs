@@ -124,6 +124,18 @@ impl ScoreBlock {
         &self.arrears
     }
 
+    /// This can be asked once the scores have been compared.
+    #[inline(always)]
+    pub fn arrears_at(&self, line: usize, slot: usize) -> Option<&Arrears> {
+        let index = self.arrears.binary_search_by_key(&(slot, line), |arrears| (arrears.slot, arrears.line));
+        index.ok().map(|index| &self.arrears[index])
+    }
+
+    /// For scores that have been replaced by others of one row each.
+    pub fn forget_arrears(&mut self) {
+        self.arrears.clear();
+    }
+
     /// One model's own score, which can be read before the comparison.
     #[inline(always)]
     pub fn own(&self, line: usize, slot: usize) -> f64 {
@@ -201,10 +213,11 @@ impl ScoreBlock {
     #[inline(always)]
     pub fn own_cell(&self, line: usize, slot: usize) -> Option<Cell> {
         let cell = Some(self.cell(line, slot)).filter(|cell| !cell.own.is_nan())?;
-        Some(match self.arrears.binary_search_by_key(&(slot, line), |arrears| (arrears.slot, arrears.line)) {
-            Ok(index) => Cell { own: self.arrears[index].own, benchmark: self.arrears[index].benchmark, ..cell },
-            Err(_) => cell,
-        })
+        Some(self.arrears_at(line, slot).map_or(cell, |&Arrears { own, benchmark, .. }| Cell {
+            own,
+            benchmark,
+            ..cell
+        }))
     }
 
     /// One model's cells in its own rows.

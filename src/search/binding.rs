@@ -8,8 +8,8 @@ use crate::base::error::{At, Error, Result, refuse};
 use crate::base::names::{Names, listed};
 use crate::base::time::Axis;
 use crate::expr::{Expr, Features, Panel, PanelName, Scope};
-use crate::forecast::{Cash, Protocol};
-use crate::spec::{Definition, Expansion, Limits, Model};
+use crate::forecast::{Cash, Factors, Protocol};
+use crate::spec::{Definition, Expansion, Limits, Model, Score};
 
 /// The panel `before`, with the assets and fields among `columns`. `None` unless the search is a panel.
 pub fn panel_of(definition: &Definition, before: &Panel, columns: Option<&Names>) -> Option<Panel> {
@@ -61,6 +61,11 @@ pub fn bind_protocol(
     let mut note = |problem: Error| problems.push(problem);
     let target = definition.target.as_ref().and_then(|text| scope.bind(text).at("target").map_err(&mut note).ok());
     let cash = bind_cash(definition, &scope, axis).at("risk_free").map_err(&mut note).ok().flatten();
+    let mut bind_factor = |text: &String| Some((text.clone(), scope.bind(text).at("factors").map_err(&mut note).ok()?));
+    let factors = (definition.score == Score::Alpha).then(|| Factors {
+        named: definition.factors.iter().filter_map(&mut bind_factor).collect(),
+        has_benchmark: !definition.benchmark.earns_nothing(),
+    });
     let mut benchmark = Model::of_kind(definition.benchmark.kind(), Expr::number(f64::NAN), None);
     let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
         expansion.each(&mut |expanded| {
@@ -79,6 +84,7 @@ pub fn bind_protocol(
         features,
         target,
         benchmark: Arc::new(benchmark),
+        factors,
         horizon,
         span,
         warmup,

@@ -39,7 +39,7 @@ impl Definition {
 
     pub fn check_cash(&self) -> Result<()> {
         if self.has_cash() && !self.score.is_of_returns() {
-            refuse!("needs the score mean_return, log_return or sharpe");
+            refuse!("needs the score mean_return, log_return, sharpe or alpha");
         }
         if let Some(rate) = self.yearly_rate().filter(|rate| rate.abs() >= 1.0 || rate.is_nan()) {
             refuse!("is {rate}; a number is a rate for a year, between -1 and 1, such as 0.05 for 5%");

@@ -12,6 +12,13 @@ pub struct Comparison {
     /// Whether `risk_free` is taken off the returns.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_over_cash: bool,
+    /// How many factors the score `alpha` has beside the benchmark.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub factors: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,7 +33,12 @@ pub enum BenchmarkName {
 
 impl Definition {
     pub fn comparison(&self) -> Comparison {
-        Comparison { benchmark: BenchmarkName::of(&self.benchmark), score: self.score, is_over_cash: self.has_cash() }
+        Comparison {
+            benchmark: BenchmarkName::of(&self.benchmark),
+            score: self.score,
+            is_over_cash: self.has_cash(),
+            factors: self.factors.len(),
+        }
     }
 }
 

@@ -107,6 +107,9 @@ pub struct Definition {
     /// Globs over the columns that are excess returns already.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub excess: Vec<String>,
+    /// Under the score `alpha`, the expressions of the excess returns that the models are regressed on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub factors: Vec<String>,
     /// The rows that a yearly `risk_free` is spread over if the times are plain integers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub periods_per_year: Option<f64>,
@@ -157,12 +160,29 @@ impl Definition {
                 "must be a number above 0, such as 0.25 for a model that can trail the benchmark by 25% in one row"
             );
         }
+        if self.score == Score::Alpha {
+            refuse!("does not go with the score alpha, whose advantages no bound on a return can bound");
+        }
         if !self.score.keeps_loss_bounds() && !self.benchmark.earns_nothing() {
             refuse!(
                 "under the score sharpe it needs the benchmark {{ returns = \"0\" }}. Two returns are compared in their own standard deviations there, and a bound on their difference is no bound on that. Test the excess returns against 0, or use mean_return"
             );
         }
         Ok(())
+    }
+
+    pub fn check_factors(&self) -> Result<()> {
+        const MOST_FACTORS: usize = 50;
+        match (self.score, self.factors.len()) {
+            (Score::Alpha, 0) if self.benchmark.earns_nothing() => {
+                refuse!("the score alpha needs some (--factors), or a benchmark")
+            }
+            (Score::Alpha, count) if count > MOST_FACTORS => {
+                refuse!("there are {count}, and at most {MOST_FACTORS} are taken")
+            }
+            (Score::Alpha, _) | (_, 0) => Ok(()),
+            (score, _) => refuse!("they go with the score alpha, and not with {score}"),
+        }
     }
 
     pub fn bounds(&self) -> impl Iterator<Item = &Bound> {

@@ -20,6 +20,7 @@ pub enum Score {
     MeanReturn,
     LogReturn,
     Sharpe,
+    Alpha,
 }
 
 impl Score {
@@ -32,7 +33,7 @@ impl Score {
     }
 
     pub fn is_of_returns(self) -> bool {
-        matches!(self, Self::MeanReturn | Self::LogReturn | Self::Sharpe)
+        matches!(self, Self::MeanReturn | Self::LogReturn | Self::Sharpe | Self::Alpha)
     }
 
     pub fn needs_variance(self) -> bool {
@@ -58,6 +59,7 @@ impl Score {
             Self::MeanReturn => "mean return",
             Self::LogReturn => "log return",
             Self::Sharpe => "Sharpe ratio",
+            Self::Alpha => "alpha",
         };
         words.into()
     }
@@ -66,9 +68,9 @@ impl Score {
         let (fits, choices) = match kind {
             Kind::Forecast => (self != Self::Loss, "any score but loss"),
             Kind::Position => {
-                (self.is_of_returns() || self == Self::Direction, "mean_return, log_return, sharpe or direction")
+                (self.is_of_returns() || self == Self::Direction, "mean_return, log_return, sharpe, alpha or direction")
             }
-            Kind::Returns | Kind::Equity => (self.is_of_returns(), "mean_return, log_return or sharpe"),
+            Kind::Returns | Kind::Equity => (self.is_of_returns(), "mean_return, log_return, sharpe or alpha"),
             Kind::Loss => (self == Self::Loss, "the score loss"),
         };
         if !fits {

@@ -75,6 +75,7 @@ struct SearchTable {
     cost: f64,
     risk_free: Option<Text>,
     excess: List<String>,
+    factors: List<Text>,
     max_gap: Option<usize>,
     worst_loss: Option<f64>,
     benchmark: Option<Value>,
@@ -123,7 +124,8 @@ impl SearchSpec {
         let mut problems = Vec::new();
         let table: SearchTable = decode(value, &mut problems);
         let is_over_cash = table.risk_free.as_ref().is_some_and(|rate| rate.0.trim().parse() != Ok(0.0));
-        let default = if table.target.is_some() && !is_over_cash {
+        let score = table.score.or((!table.factors.is_empty()).then_some(Score::Alpha));
+        let default = if table.target.is_some() && !is_over_cash && score != Some(Score::Alpha) {
             json!({ "regressors": [] })
         } else {
             json!({ "returns": "0" })
@@ -157,7 +159,7 @@ impl SearchSpec {
                 from: table.from,
                 until: table.until,
                 warmup: table.warmup.unwrap_or(warmup),
-                score: table.score.unwrap_or(Score::default_for(benchmark.kind())),
+                score: score.unwrap_or(Score::default_for(benchmark.kind())),
                 cost: table.cost,
                 worst_loss: table.worst_loss,
                 benchmark,
@@ -173,6 +175,7 @@ impl SearchSpec {
                 combine: table.combine.unwrap_or_default(),
                 risk_free: table.risk_free.map(|text| text.0),
                 excess: table.excess.0,
+                factors: table.factors.0.into_iter().map(|text| text.0).collect(),
                 periods_per_year: None,
                 max_gap: table.max_gap.unwrap_or_else(default_max_gap),
             },
@@ -236,13 +239,17 @@ impl SearchSpec {
             require(self.stale_after.is_none_or(|seconds| seconds > 0.0), "stale_after: must be above 0 seconds"),
             require(self.periods_per_year.is_none_or(|rows| rows > 0.0), "periods_per_year: must be above 0"),
             require(*cost >= 0.0, "cost: may not be negative"),
-            require(*cost <= 0.0 || score.is_of_returns(), "cost: needs the score mean_return, log_return or sharpe"),
+            require(
+                *cost <= 0.0 || score.is_of_returns(),
+                "cost: needs the score mean_return, log_return, sharpe or alpha",
+            ),
             require(
                 benchmark.subsets.is_none() && benchmark.columns.is_none() && benchmark.grid.is_empty(),
                 "benchmark: must be one model, without subsets, columns or grid",
             ),
             self.definition.check_worst_loss().at("worst_loss"),
             self.definition.check_cash().at("risk_free"),
+            self.definition.check_factors().at("factors"),
             bootstrap.check().at("bootstrap"),
             self.definition.span(axis).map(drop),
         ];

@@ -43,6 +43,7 @@ impl<'a> ModelView<'a> {
             self.periods(),
             format!(r#"<div class="charts">{}</div>"#, self.charts()),
             self.statistics(),
+            self.betas(),
             self.weights(),
         ];
         format!("<section>{}</section>", parts.concat())
@@ -133,6 +134,13 @@ impl<'a> ModelView<'a> {
         let turnover =
             result.turnover.map(|turnover| tile("", "Turnover", &figure(turnover), "traded in a row, on average"));
         format!(r#"<dl class="pvalues">{}{}</dl>"#, tiles.concat(), turnover.unwrap_or_default())
+    }
+
+    fn betas(&self) -> String {
+        let Some(betas) = self.result.betas() else { return String::new() };
+        let rows = betas.map(|(factor, beta)| vec![escape(factor), figure(beta)]);
+        let note = "over all its own rows; the curves and periods above leave out the first, which only train";
+        format!("<h3>Betas <small>{note}</small></h3>{}", table("periods", &["Factor", "Beta"], rows))
     }
 
     /// A portfolio's, from the longest to the shortest.

@@ -39,7 +39,8 @@ impl Units {
     }
 
     pub fn is_percent(self) -> bool {
-        matches!(self.score, Some(Score::MeanReturn | Score::LogReturn | Score::Direction)) && !self.is_in_amounts
+        matches!(self.score, Some(Score::MeanReturn | Score::LogReturn | Score::Alpha | Score::Direction))
+            && !self.is_in_amounts
     }
 
     /// A score or an advantage, given per row.
@@ -56,6 +57,7 @@ impl Units {
             Some(Score::Sharpe) => self.qualify("Sharpe ratio"),
             Some(Score::MeanReturn) => self.qualify("mean return"),
             Some(Score::LogReturn) => self.qualify("log return"),
+            Some(Score::Alpha) => self.qualify("alpha"),
             Some(Score::Direction) => "share of right calls".into(),
             _ => self.qualify("score"),
         }
@@ -66,6 +68,7 @@ impl Units {
         match self.score {
             Some(Score::MeanReturn | Score::Sharpe) => "returns",
             Some(Score::LogReturn) => "log returns",
+            Some(Score::Alpha) => "returns beyond the factors",
             _ => "scores",
         }
     }

@@ -7,7 +7,7 @@ use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
 use crate::scores::OwnRecord;
-use crate::spec::{BenchmarkName, Comparison};
+use crate::spec::{BenchmarkName, Comparison, Score};
 
 #[derive(Clone, Copy)]
 pub enum Tone {
@@ -70,7 +70,10 @@ impl Verdict {
         }
         let mut verdict =
             Self::from_edges(report).or_else(|| Self::from_pvalues(report)).unwrap_or_else(|| Self::waiting(report));
-        let against_zero = report.comparison.as_ref().filter(|comparison| comparison.benchmark == BenchmarkName::Zero);
+        let against_zero = report
+            .comparison
+            .as_ref()
+            .filter(|comparison| comparison.benchmark == BenchmarkName::Zero && comparison.factors == 0);
         if let (Some(comparison), Tone::Maybe | Tone::Edge) = (against_zero, verdict.tone) {
             let benchmark = if comparison.is_over_cash { "cash" } else { "zero" };
             verdict.text += &format!(" Beating {benchmark} is not beating the market.");
@@ -197,7 +200,12 @@ pub fn describe_size(report: &Report, advantage: f64, record: OwnRecord) -> Stri
     };
     let [score, benchmark, own_advantage] =
         [record.score, record.benchmark_score, record.advantage()].map(|figure| units.show(figure));
-    let size = format!("Over {rows} its {} is {score}, against the benchmark's {benchmark}.", units.score_name());
+    let size = match units.score {
+        Some(Score::Alpha) => {
+            format!("Over {rows} and those that trained its betas, its {} is {score}.", units.score_name())
+        }
+        _ => format!("Over {rows} its {} is {score}, against the benchmark's {benchmark}.", units.score_name()),
+    };
     let is_ahead = advantage > 0.0 && record.advantage() > 0.0;
     let Some(luck) = report.critical_values.reality_check.filter(|_| is_ahead) else { return size };
     let left = match record.advantage() * (1.0 - luck / advantage) {
@@ -255,6 +263,13 @@ fn describe(comparison: &Comparison) -> String {
         BenchmarkName::RunningMean => "the running mean".into(),
         BenchmarkName::Other(name) => format!("`{name}`"),
     };
+    if comparison.factors > 0 {
+        let factors = counted(comparison.factors, "factor");
+        return match comparison.benchmark {
+            BenchmarkName::Zero => format!("what {factors} would give"),
+            _ => format!("what the benchmark ({benchmark}) and {factors} would give"),
+        };
+    }
     let basis = if comparison.is_over_cash && comparison.benchmark != BenchmarkName::Zero { " over cash" } else { "" };
     format!("the benchmark ({benchmark}) on {}{basis}", comparison.score.in_words())
 }

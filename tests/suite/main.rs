@@ -3,6 +3,7 @@
 mod accidents;
 mod accounts;
 mod advice;
+mod alpha;
 mod anytime;
 mod asset_feeds;
 mod assets;

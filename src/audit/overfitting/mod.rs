@@ -38,7 +38,7 @@ pub struct OverfittingResult {
 pub fn check_score(spec: &SearchSpec) -> Result<()> {
     let score = spec.definition.score;
     if !score.is_of_returns() {
-        refuse!("this audit needs returns, and so the score mean_return, log_return or sharpe, not {score}");
+        refuse!("this audit needs returns, and so the score mean_return, log_return, sharpe or alpha, not {score}");
     }
     Ok(())
 }

@@ -32,7 +32,7 @@ impl Reader {
             || self.stored_returns.contains(name)
             || self.stored_returns.contains(field)
             || models().any(is_its_returns)
-            || definition.risk_free.as_deref().is_some_and(is_it)
+            || definition.risk_free.iter().chain(&definition.factors).any(|text| is_it(text))
             || is_traded()
         {
             Aggregate::Compound

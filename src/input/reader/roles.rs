@@ -39,6 +39,7 @@ impl Reader {
                 .target
                 .iter()
                 .chain(&definition.risk_free)
+                .chain(&definition.factors)
                 .chain(self.spec.features.values())
                 .map(String::as_str),
         );

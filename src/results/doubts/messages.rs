@@ -17,6 +17,7 @@ pub enum Subject<'a> {
     Target(Option<&'a str>),
     Benchmark,
     Cash,
+    Factor(&'a str),
     Column(&'a str),
     Model(&'a str),
 }
@@ -29,6 +30,7 @@ impl std::fmt::Display for Subject<'_> {
             Self::Target(Some(asset)) => write!(f, "The target of `{}`", excerpt(asset)),
             Self::Benchmark => f.write_str("The benchmark"),
             Self::Cash => f.write_str("`risk_free`"),
+            Self::Factor(text) => write!(f, "The factor `{}`", excerpt(text)),
             Self::Model(id) | Self::Column(id) => write!(f, "`{}`", excerpt(id)),
         }
     }
@@ -173,6 +175,7 @@ impl Context<'_> {
             (Subject::Target(_), _) => format!("is {}", figure(value)),
             (_, Score::Loss) => format!("has a loss of {}", figure(value * value.abs())),
             (_, Score::LogReturn) => format!("has a log return of {}", figure(value)),
+            (Subject::Model(_), Score::Alpha) => format!("has a return beyond the factors of {}", figure(value)),
             (_, score) if score.is_of_returns() => format!("has a return of {}", figure(value)),
             _ => format!("has a forecast error of {}", figure(value)),
         };

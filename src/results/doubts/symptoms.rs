@@ -34,7 +34,7 @@ fn context<'a>(facts: &SearchFacts<'a>) -> Context<'a> {
     Context { axis: facts.axis.unwrap_or(Axis::Integer), definition: &facts.spec.definition }
 }
 
-/// The findings about the times, the settings, the prices, the target, the benchmark and cash.
+/// The findings about the times, the settings, the prices, the target, the benchmark, cash and the factors.
 fn shared_findings(part: &Part, protocol: &Protocol, engine: &Engine, criteria: Criteria) -> Vec<Finding> {
     let context = context(&part.facts);
     let finding = |(subject, symptom): (Subject, Symptom)| Finding::new(symptom, context.message(subject, symptom));
@@ -50,6 +50,11 @@ fn shared_findings(part: &Part, protocol: &Protocol, engine: &Engine, criteria: 
     let target =
         engine.profile.target_symptom(criteria).map(|(symptom, asset)| (Subject::Target(asset_name(asset)), symptom));
     let mut findings = Vec::from_iter([future, overlap, price, rate, target].into_iter().flatten().map(finding));
+
+    let of_factors = engine.profile.factor_symptoms(part.scored(), criteria);
+    findings.extend(
+        of_factors.map(|(factor, symptom)| finding((Subject::Factor(&context.definition.factors[factor]), symptom))),
+    );
 
     let by_name = cash::benchmark_symptom(part, protocol);
     // The rate of cash drifts, as prices do.

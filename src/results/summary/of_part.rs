@@ -70,7 +70,8 @@ impl Part<'_> {
             ("benchmark", format!("{:016x}", digests.benchmark_scores)),
         ];
         let cash = definition.risk_free.clone().filter(|_| definition.has_cash()).map(|rate| ("risk_free", rate));
-        entries.into_iter().chain(cash).map(|(name, value)| (name.into(), value)).collect()
+        let factors = (!definition.factors.is_empty()).then(|| ("factors", format!("{:016x}", digests.factors)));
+        entries.into_iter().chain(cash).chain(factors).map(|(name, value)| (name.into(), value)).collect()
     }
 
     fn leader(&self, engine: &Engine) -> Option<Leader> {
@@ -86,7 +87,8 @@ impl Part<'_> {
             naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.facts.spec.level)),
             skewness: model.skewness(),
             earnings: Earnings::of(model),
-            is_in_amounts: self.facts.spec.definition.score == Score::MeanReturn && model.row_size() >= 1.0,
+            is_in_amounts: matches!(self.facts.spec.definition.score, Score::MeanReturn | Score::Alpha)
+                && model.row_size() >= 1.0,
         })
     }
 }

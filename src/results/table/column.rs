@@ -2,6 +2,9 @@
 
 use std::borrow::Cow;
 
+use indexmap::IndexMap;
+use serde_json::json;
+
 use crate::bootstrap::EdgeStatus;
 use crate::results::weights::Weights;
 
@@ -41,6 +44,9 @@ impl<'a> Field<'a> {
     }
 }
 
+/// By a factor's name.
+pub type Betas = IndexMap<String, f64>;
+
 /// A type that a column can have.
 pub trait AsField {
     fn as_field(&self) -> Field<'_>;
@@ -65,6 +71,7 @@ as_field! {
     String = |text| Field::Text(Some(text.into())),
     Option<String> = |text| Field::Text(text.as_deref().map(Cow::from)),
     Option<EdgeStatus> = |status| Field::Text(status.map(|status| status.name().into())),
+    Option<Betas> = |betas| Field::Text(betas.as_ref().map(|betas| json!(betas).to_string().into())),
     Option<Weights> = |weights| Field::Text(weights.as_ref().map(|weights| weights.to_json().into())),
 }
 

@@ -5,7 +5,7 @@ mod column;
 use std::sync::{Arc, LazyLock};
 
 pub use column::Field;
-use column::{AsField, Source, columns};
+use column::{AsField, Betas, Source, columns};
 use rayon::prelude::*;
 
 use super::weights::Weights;
@@ -57,6 +57,7 @@ columns! {
     pub score: Option<f64> = Alone(|model| Some(model.record?.score)),
     /// The benchmark's score on the same rows.
     pub benchmark_score: Option<f64> = Alone(|model| Some(model.record?.benchmark_score)),
+    pub(crate) betas: Option<Betas> = Alone(|model| model.betas()),
 }
 
 /// One column, for the writers of files.
@@ -83,6 +84,11 @@ impl ModelResult {
 
     pub(crate) fn own_advantage(&self) -> Option<f64> {
         Some(self.score? - self.benchmark_score?)
+    }
+
+    /// Under the score `alpha`, the model's beta on each factor that the others do not explain.
+    pub fn betas(&self) -> Option<impl Iterator<Item = (&str, f64)>> {
+        self.betas.as_ref().map(|betas| betas.iter().map(|(factor, &beta)| (factor.as_str(), beta)))
     }
 
     /// The assets and weights that a portfolio decided on in the newest row, without those of zero. `None` for
@@ -120,6 +126,11 @@ impl Listed<'_> {
 
     fn time(&self, time: i64) -> Option<String> {
         Some(self.part.facts.axis?.format(time))
+    }
+
+    fn betas(&self) -> Option<Betas> {
+        let betas = self.part.facts.protocol?.factors.as_ref()?.names().zip(self.scored?.betas()?);
+        Some(betas.filter_map(|(factor, beta)| Some((factor.into(), beta?))).collect())
     }
 
     fn weights(&self) -> Option<Weights> {

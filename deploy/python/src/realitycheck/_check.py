@@ -186,6 +186,22 @@ def _column(data: Data, flag: str, given: Data) -> tuple[Data, str | None]:
     return _tables.with_column(data, flag, given), flag
 
 
+def _factors(data: Data, given: Data) -> tuple[Data, list[str]]:
+    """The data with the factors that were `given` as values, and the flag's texts."""
+    is_list = isinstance(given, list | tuple)
+    if given is None or is_list or _is_label(given):
+        labels = given if is_list else [] if given is None else [given]
+        return data, [str(_column(data, "factor", label)[1]) for label in labels]
+    if _tables.paths_of(data) is not None:
+        raise InputError("with files, the factors must be the names of columns")
+    if hasattr(given, "to_frame"):
+        given = {given.name or "factor": given}
+    names = given.column_names if isinstance(given, pa.Table) else getattr(given, "columns", given)
+    for name in names:
+        data = _tables.with_column(data, _tables.column_name(name), given[name])
+    return data, [_tables.column_name(name) for name in names]
+
+
 def check(
     data: Data,
     *,
@@ -193,6 +209,7 @@ def check(
     benchmark: Data = None,
     target: Data = None,
     risk_free: Data = None,
+    factors: Data = None,
     flows: Data = None,
     except_: Hashable | Iterable[Hashable] = None,
     config: Config | None = None,
@@ -209,6 +226,7 @@ def check(
         benchmark: Its column's label, or its values.
         target: The same for the outcome that is forecast or traded.
         risk_free: What cash earns: a number for a year, or the name or the values of a column with each row's rate.
+        factors: To test alpha: the labels of their columns, or a frame, a series or a dict of their excess returns.
         flows: The label or the values of the money that is paid into each `equity` account.
         except_: Labels, or globs, of the columns that are no models.
         config: In the place of all those: a TOML file, its contents as a dict, or the dict of one search.
@@ -231,6 +249,7 @@ def check(
         keywords["risk_free"] = risk_free
     else:
         data, keywords["risk_free"] = _column(data, "risk_free", risk_free)
+    data, keywords["factors"] = _factors(data, factors)
     keywords.pop("json", None)
     outputs = {flag: os.path.abspath(str(path)) for flag in OUTPUTS if (path := keywords.pop(flag, None))}
 

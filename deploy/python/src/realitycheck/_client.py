@@ -203,8 +203,9 @@ class Client:
         pages = list(self._pages("models", sort=sort))
         rows = [row for page in pages for row in page["models"]]
         for row in rows:
-            if row.get("weights") is not None:
-                row["weights"] = json.dumps(row["weights"], separators=(",", ":"))
+            for name, value in row.items():
+                if isinstance(value, dict):
+                    row[name] = json.dumps(value, separators=(",", ":"))
         # A daemon of an earlier release does not say what types its columns have.
         columns = pages[0].get("columns")
         return pa.Table.from_pylist(rows, pa.schema(columns) if columns else None)

@@ -336,6 +336,10 @@ components:
         score: *figure
         benchmark_score: *figure
         betas: { type: [object, "null"], additionalProperties: { type: number }, description: "By factor, under the score alpha." }
+        q_value: *figure
+        shrunken: *figure
+        like: { type: [string, "null"] }
+        advantage_since_registration: *figure
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]
@@ -409,6 +413,9 @@ components:
         level: { type: number }
         critical_values: { type: object, additionalProperties: *figure }
         superior: *texts
+        discoveries: { type: [integer, "null"] }
+        families: { type: [integer, "null"] }
+        effective_trials: *figure
         edges:
           type: array
           items:

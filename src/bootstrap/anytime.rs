@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::e_processes::EProcesses;
 use super::{AnytimeRows, ModelEvidence, Readiness};
-use crate::scores::{Increments, Kernels, Measure, ScoreBlock};
+use crate::base::lanes::{LANES, blocks, vectorised};
+use crate::scores::{Increments, Kernels, Measure, ScoreBlock, Tally};
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Membership {
@@ -19,6 +20,8 @@ pub struct AnytimeTest {
     members: Vec<Membership>,
     increments: Increments,
     e_processes: EProcesses,
+    /// The rows since each model was registered. Under a mean the e-processes have all that is needed of those.
+    tallies: Option<Vec<Tally>>,
     /// Only their decays are used, since each model counts its own rows.
     kernels: Kernels,
 }
@@ -30,6 +33,7 @@ impl AnytimeTest {
             members: vec![Membership::default(); models],
             increments: Increments::new(measure, models),
             e_processes: EProcesses::new(models, worst_loss),
+            tallies: (measure == Measure::Ratio).then(|| vec![Tally::default(); blocks(models)]),
             kernels: Kernels::new(block),
         }
     }
@@ -39,6 +43,9 @@ impl AnytimeTest {
         self.e_processes.grow(self.members.len()..self.members.len() + other.members.len());
         self.increments.absorb(other.increments);
         self.members.extend(other.members);
+        if let Some(tallies) = &mut self.tallies {
+            tallies.resize(blocks(self.members.len()), Tally::default());
+        }
     }
 
     /// The model's share of the prior is forfeit, and goes to no other model.
@@ -54,7 +61,7 @@ impl AnytimeTest {
 
     /// Takes the next rows, and returns these models' part of each row's e-value.
     pub fn push(&mut self, scores: &ScoreBlock, rows: &AnytimeRows) -> Vec<f64> {
-        let Self { members, increments, e_processes, kernels } = self;
+        let Self { members, increments, e_processes, tallies, kernels } = self;
         let mut ruins = scores.ruins().iter().peekable();
         let mut registrations = rows.registrations.iter().peekable();
         let mut evalues = Vec::with_capacity(scores.lines());
@@ -63,6 +70,9 @@ impl AnytimeTest {
                 for model in registration.models.clone() {
                     let member = &mut members[model];
                     member.is_registered = true;
+                    if let Some(tallies) = tallies {
+                        tallies[model / LANES].clear(model % LANES);
+                    }
                     e_processes
                         .start(model, if member.is_ruined || member.is_retired { 0.0 } else { registration.mass });
                 }
@@ -71,6 +81,9 @@ impl AnytimeTest {
                 members[ruin.slot].is_ruined = true;
                 e_processes.ruin(ruin.slot);
             }
+            vectorised!(for (block, tally) in tallies.iter_mut().flatten().enumerate() {
+                tally.push(scores.cells(line, block));
+            });
             let total = e_processes.push(increments, kernels);
             e_processes.follow_edges(rows.times[line], increments, total, rows.edge_threshold);
             evalues.push(total);
@@ -80,6 +93,16 @@ impl AnytimeTest {
 
     pub fn evidence(&self, model: usize) -> ModelEvidence {
         self.e_processes.evidence(model)
+    }
+
+    /// A model's advantage on its own rows since it was registered. `None` without one.
+    pub fn advantage(&self, model: usize) -> Option<f64> {
+        let member = Some(self.members[model]).filter(|member| member.is_registered)?;
+        let advantage = match &self.tallies {
+            Some(tallies) => tallies[model / LANES].advantage(model % LANES, Measure::Ratio),
+            None => self.e_processes.mean_advantage(model),
+        };
+        advantage.map(|advantage| if member.is_ruined { f64::NEG_INFINITY } else { advantage })
     }
 
     /// Each model's evidence, in order.

@@ -77,6 +77,20 @@ impl Adjusted {
         if self.has_second_step() { student_to_normal(self.t.abs(), self.freedom).copysign(self.t) } else { self.t }
     }
 
+    /// The corrected `t` to eight digits, in a small part of the time. This is Hill's (1970) series, where that suffices.
+    pub fn corrected_quickly(self) -> f64 {
+        const LEAST_FREEDOM: f64 = 20.0;
+        let share = self.t * self.t / self.freedom;
+        if !self.has_second_step() || self.freedom < LEAST_FREEDOM || share > 1.0 {
+            return self.corrected();
+        }
+        let scale = 48.0 * (self.freedom - 0.5).powi(2);
+        let square = (self.freedom - 0.5) * libm::log1p(share);
+        let further =
+            (((-0.4 * square - 3.3) * square - 24.0) * square - 85.5) / (0.8 * square * square + 100.0 + scale);
+        (((further + square + 3.0) / scale + 1.0) * square.sqrt()).copysign(self.t)
+    }
+
     /// The least and the most that the corrected `t` can be. These are Wallace's (1959) bounds, with Padé's
     /// for their logarithm.
     #[inline(always)]
@@ -156,12 +170,13 @@ mod tests {
     #[test]
     fn the_bounds_hold_the_corrected_t_and_decide_as_it_does() {
         let sizes = (-60..=60).map(|step| f64::from(step).powi(3) / 4000.0);
-        let of_size = |t| [1.0, 2.5, 11.0, 300.0, 1e5].map(|freedom| Adjusted { t, withheld: None, freedom });
+        let of_size = |t| [1.0, 2.5, 11.0, 20.0, 300.0, 1e5].map(|freedom| Adjusted { t, withheld: None, freedom });
         let statistics = Vec::from_iter(sizes.flat_map(of_size));
         let corrected = Vec::from_iter(statistics.iter().map(|statistic| statistic.corrected()));
         for (statistic, &exact) in statistics.iter().zip(&corrected) {
             let [least, most] = statistic.bounds();
             assert!(least - 1e-9 <= exact && exact <= most + 1e-9, "{statistic:?}: {least}, {exact}, {most}");
+            assert!((statistic.corrected_quickly() - exact).abs() <= 1e-8 * exact.abs(), "{statistic:?}");
             assert_eq!([statistic.is_beyond(1.5), statistic.is_beyond(-2.0)], [exact > 1.5, exact < -2.0]);
             for (other, &others) in statistics.iter().zip(&corrected).step_by(7) {
                 assert_eq!(statistic.exceeds(*other), exact > others);

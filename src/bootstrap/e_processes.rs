@@ -160,6 +160,12 @@ impl EProcesses {
         }
     }
 
+    /// Since the model was started. `None` without a row.
+    pub fn mean_advantage(&self, model: usize) -> Option<f64> {
+        let EProcessSums { sum, rows, .. } = self.blocks[model / LANES];
+        Some(sum.0[model % LANES] / rows.0[model % LANES]).filter(|mean| !mean.is_nan())
+    }
+
     /// The models that are edges.
     pub fn edges(&self) -> impl Iterator<Item = usize> {
         self.monitors.iter().enumerate().filter(|(_, monitor)| monitor.is_some()).map(|(model, _)| model)

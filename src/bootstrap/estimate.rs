@@ -26,6 +26,16 @@ impl Estimate {
         !self.is_retired && self.own_rows > 0
     }
 
+    /// The model's `t` after the first step of the correction. `None` with too few own rows.
+    pub fn measured(&self) -> Option<Adjusted> {
+        (self.adjusted.withheld != Some(Withheld::FewRows)).then_some(self.adjusted)
+    }
+
+    /// Whether the model can be a discovery.
+    pub fn is_evidence(&self) -> bool {
+        self.is_contender() && self.adjusted.withheld.is_none()
+    }
+
     /// Whether the model has no variance and no advantage, so that studentised tests leave it out.
     pub fn is_inert(&self) -> bool {
         self.error == 0.0 && self.t <= 0.0

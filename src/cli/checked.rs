@@ -80,7 +80,7 @@ fn pvalue_history(
         let mut start = 0;
         for end in ends {
             feed(&mut search, frame.slice(start..end), progress)?;
-            pvalue_history.record(&search.summary().report());
+            pvalue_history.record(&search.results(0).report);
             start = end;
         }
     }
@@ -163,7 +163,7 @@ impl Work {
         let progress = |rows| bar.advance(rows);
         terminal::note_all(feed_all(&mut search, self.data, &progress)?);
         search.resample(&progress)?;
-        let results = search.results(TOP);
+        let results = search.full_results(TOP);
         let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
             pvalue_history(search, &data, results.report.scored, &progress)
         })?;
@@ -224,7 +224,7 @@ impl Checked {
         if args.no_audits || audits.is_empty() {
             return Ok(());
         }
-        let snapshot = snapshot()?;
+        let snapshot = Snapshot { effective_trials: self.report.effective_trials, ..snapshot()? };
         for (kind, _) in audits {
             let bar = Bar::new(format!("{} {kind}", spec.name), 1, args.progress_lines);
             let run = AuditRun::new(&snapshot, kind, &|steps| bar.step_of(steps));

@@ -36,7 +36,9 @@ fn model_views<'a>(
     ranked.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
     let edges = EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status)).map(|edge| &edge.id);
     let ids = IndexSet::<&String>::from_iter(edges.chain(ranked.into_iter().take(count).map(|model| &model.id)));
-    let details = Vec::from_iter(ids.into_iter().take(count).filter_map(|id| search.part().model_detail(id)));
+    let standings = search.part().standings();
+    let details =
+        Vec::from_iter(ids.into_iter().take(count).filter_map(|id| search.part().model_detail(id, &standings)));
     details.into_par_iter().map(|detail| ModelView::new(report, detail)).collect()
 }
 

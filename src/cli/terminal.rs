@@ -15,7 +15,7 @@ use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Best, ModelResult, Report};
 use crate::view::units::Units;
-use crate::view::words::{SHOWN, TESTS, id_list, optional, size};
+use crate::view::words::{SHOWN, TESTS, breadth, id_list, optional, size};
 use crate::view::{AuditAccount, Verdict, further_doubts};
 
 /// `text`, with the characters that would steer a terminal spelt out, as JSON spells them. Names come from
@@ -186,6 +186,7 @@ pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount
     let mut paragraphs = vec![format!("{}: {}\n", report.search, size(report).join(", "))];
     paragraphs.push([verdict.text].into_iter().chain(verdict.size).map(|line| line + "\n").collect());
     paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
+    paragraphs.extend(breadth(report).map(|line| line + "\n"));
     paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));
     paragraphs.extend((!report.edges.is_empty()).then(|| edges_table(report)));
     paragraphs.extend((!top.is_empty()).then(|| models_table(top, Units::of(report))));

@@ -1,4 +1,4 @@
-//! Runs a search's audits and refreshes its advice and its patience, in the background and on snapshots.
+//! Runs a search's audits and refreshes its survey, its advice and its patience, in the background and on snapshots.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -26,6 +26,7 @@ pub fn pool() -> Result<ThreadPool> {
 pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
     let work = move || {
         let mut next_advice = Instant::now();
+        let mut next_survey = Instant::now();
         let mut paced_version = None;
         while !handle.is_closed() {
             let spec = handle.published().spec().clone();
@@ -41,6 +42,12 @@ pub fn start(handle: Arc<SearchHandle>, pool: Arc<ThreadPool>) -> Result<()> {
                 {
                     lock(&handle.audits).insert(kind, Arc::new(run));
                 }
+            }
+            // Scrapes only read the last survey.
+            if Instant::now() >= next_survey {
+                let survey = handle.survey(&handle.published(), Duration::from_secs(1));
+                next_survey = Instant::now()
+                    + survey.map_or(Duration::ZERO, |survey| 100 * survey.took).max(Duration::from_secs(1));
             }
             if let started = Instant::now()
                 && started >= next_advice

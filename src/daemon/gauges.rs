@@ -19,9 +19,12 @@ fn seconds(time: SystemTime) -> f64 {
 pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclosure) {
     let published = handle.published();
     let search = ("search", &*handle.name);
-    let report = &published.report;
+    let mut report = published.report.clone();
+    if let Some(survey) = handle.last_survey(&published) {
+        survey.add_to_report(&mut report);
+    }
     let health = published.health;
-    gauges.report(report, disclosure);
+    gauges.report(&report, disclosure);
     gauges.superior_models(&handle.name, report.pvalues.spa.map(|_| report.superior.len()));
     let advised = lock(&handle.advice).as_ref().and_then(|(_, counsel)| counsel.block);
     let figures = [

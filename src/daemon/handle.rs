@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
 use indexmap::IndexMap;
@@ -13,6 +13,7 @@ use tokio::sync::{oneshot, watch};
 use super::audit_run::AuditRun;
 use super::charts::{ChartCache, Drawn};
 use super::failure::{Failure, Reason};
+use super::survey::Surveyor;
 use super::threads::lock;
 use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
@@ -21,7 +22,9 @@ use crate::base::names::shorten;
 use crate::history::{Edition, EntryNumber};
 use crate::input::{Notes, Parsed, ReadOptions, Reader, read_models};
 use crate::metrics::Counters;
-use crate::results::{AdviceKey, AdviceSample, Counsel, Disclosure, ModelResult, ModelSnapshot, Report, Summary};
+use crate::results::{
+    AdviceKey, AdviceSample, Counsel, Disclosure, ModelDetail, ModelResult, ModelSnapshot, Report, Standings, Summary,
+};
 use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
@@ -133,6 +136,13 @@ impl Published {
     pub fn spec(&self) -> &Arc<SearchSpec> {
         &self.reader.spec
     }
+
+    /// Whether a `later` update has the same models, settings and past.
+    pub(super) fn differs_only_in_rows(&self, later: &Self) -> bool {
+        self.edition.rewritten == later.edition.rewritten
+            && self.report.models == later.report.models
+            && Arc::ptr_eq(self.spec(), later.spec())
+    }
 }
 
 /// Every model's results after one update.
@@ -140,6 +150,12 @@ pub struct ModelTable {
     version: u64,
     pub scored: usize,
     pub models: Vec<ModelResult>,
+}
+
+struct KeptStandings {
+    standings: Standings,
+    of: Arc<Published>,
+    until: Instant,
 }
 
 pub struct SearchHandle {
@@ -160,7 +176,10 @@ pub struct SearchHandle {
     /// What the rows say of their pace. The auditor keeps it up to date.
     pub(super) patience: Mutex<Option<f64>>,
     table: tokio::sync::Mutex<Option<Arc<ModelTable>>>,
+    /// The last standings that a model's page has needed.
+    standings: Mutex<Option<KeptStandings>>,
     charts: ChartCache,
+    pub(super) surveyor: Surveyor,
 }
 
 impl SearchHandle {
@@ -178,7 +197,9 @@ impl SearchHandle {
             advising: Mutex::default(),
             patience: Mutex::default(),
             table: tokio::sync::Mutex::default(),
+            standings: Mutex::default(),
             charts: ChartCache::default(),
+            surveyor: Surveyor::default(),
         }
     }
 
@@ -310,6 +331,27 @@ impl SearchHandle {
         Ok(cached.insert(answer.await.map_err(|_| Failure::stopping())?).clone())
     }
 
+    /// One model's detail, and the update that it is of. Its standing takes a pass over all the sums, so while only rows
+    /// arrive, open pages may have that worked out for a tenth of the time.
+    pub fn model_detail(self: &Arc<Self>, id: String) -> Result<(Option<ModelDetail>, Arc<Published>), Failure> {
+        let handle = self.clone();
+        // The worker publishes before it takes the next job, so the two are of the same moment.
+        self.ask_blocking(move |search| {
+            let published = handle.published();
+            let mut kept = lock(&handle.standings);
+            kept.take_if(|kept| {
+                kept.of.version != published.version
+                    && (kept.until < Instant::now() || !kept.of.differs_only_in_rows(&published))
+            });
+            let kept = kept.get_or_insert_with(|| {
+                let started = Instant::now();
+                let standings = search.part().standings();
+                KeptStandings { standings, of: published.clone(), until: started + 10 * started.elapsed() }
+            });
+            (search.part().model_detail(&id, &kept.standings), published)
+        })
+    }
+
     /// What the page shows a reader who has the token. This may wait a moment, so call it off the runtime.
     pub fn details(self: &Arc<Self>, published: &Published) -> Details {
         let handle = self.clone();
@@ -354,9 +396,13 @@ impl SearchHandle {
         self.audit_runs(published).iter().map(|(&kind, run)| run.account(kind, &published.report, disclosure)).collect()
     }
 
-    /// The report with its advice and the latest audits. This may take a while, so call it off the runtime.
-    pub fn full_report(&self, published: &Published, disclosure: Disclosure) -> Report {
-        let mut report = published.report.clone().disclosing(disclosure);
+    /// The report with its survey, its advice and the latest audits. This may take a while, so call it off the runtime.
+    pub fn full_report(self: &Arc<Self>, published: &Published, disclosure: Disclosure) -> Report {
+        let mut report = published.report.clone();
+        if let Some(survey) = self.survey(published, Duration::from_secs(2)) {
+            survey.add_to_report(&mut report);
+        }
+        let mut report = report.disclosing(disclosure);
         let advising = lock(&self.advising);
         report.advise(self.advise(published), published.spec().definition.bootstrap.block);
         drop(advising);

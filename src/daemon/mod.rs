@@ -11,6 +11,7 @@ mod machine;
 mod reload;
 mod remedy;
 mod running;
+mod survey;
 mod threads;
 mod worker;
 

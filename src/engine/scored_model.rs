@@ -29,6 +29,11 @@ impl<'a> ScoredModel<'a> {
         self.partition.statistics.anytime.evidence(self.slot)
     }
 
+    /// On its own rows since it joined the anytime test. `None` without such a row.
+    pub fn advantage_since_registration(self) -> Option<f64> {
+        self.partition.statistics.anytime.advantage(self.slot)
+    }
+
     pub fn skewness(self) -> Option<f64> {
         self.partition.statistics.skewness(self.slot)
     }

@@ -5,10 +5,13 @@
 //! Figures that need every model come from [`Standings`], and complete the rows of the per-model table.
 
 mod advice;
+mod census;
 mod disclosure;
+mod discoveries;
 mod doubts;
 mod earnings;
 mod edges;
+mod families;
 mod mends;
 mod part;
 mod performance;
@@ -25,8 +28,10 @@ mod weights;
 
 pub use advice::{AdviceKey, AdviceSample, Counsel};
 pub use disclosure::{Disclosure, HIDDEN};
+pub use discoveries::Discoveries;
 pub use doubts::Doubt;
 pub use edges::Edge;
+pub use families::MOST_COMPARED;
 pub use mends::{Holdings, Mends};
 pub use part::{Part, SearchFacts};
 pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};

@@ -1,7 +1,7 @@
 //! One model's course beside the benchmark's in the model's own rows, from a pass over the history in constant memory.
 
 use super::snapshot::ScoredChunk;
-use super::{ModelResult, ModelSnapshot, Part, Standing};
+use super::{ModelResult, ModelSnapshot, Part, Standings};
 use crate::base::error::Result;
 use crate::bootstrap::{AnytimeRows, AnytimeTest, Registration};
 use crate::forecast::Protocol;
@@ -52,10 +52,10 @@ pub struct ModelDetail {
 }
 
 impl Part<'_> {
-    pub fn model_detail(&self, id: &str) -> Option<ModelDetail> {
+    pub fn model_detail(&self, id: &str, standings: &Standings) -> Option<ModelDetail> {
         let model = self.trials.get_index_of(id)?;
         Some(ModelDetail {
-            result: self.row(model, &Standing::default()),
+            result: self.row(model, &standings.of(model)),
             record: self.engine.and_then(|engine| engine.model(model).record()),
             snapshot: self.model_snapshot(Some(model)),
             edge_threshold: self.facts.spec.edge_threshold(),
@@ -228,7 +228,7 @@ mod tests {
             search.observe(rows(0..300)).unwrap();
             search.add_models(ModelSpec::list_from_json(r#"{"returns": "own"}"#).unwrap()).unwrap();
             search.observe(rows(300..700)).unwrap();
-            let model = search.part().model_detail("own").unwrap();
+            let model = search.part().model_detail("own", &search.part().standings()).unwrap();
             let performance = model.snapshot.performance(50).unwrap();
 
             let last = performance.points.last().unwrap();

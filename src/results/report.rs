@@ -190,6 +190,12 @@ pub struct Report {
     pub critical_values: CriticalValues,
     /// The models that the Romano–Wolf step-down finds better than the benchmark, by falling corrected `t`.
     pub superior: Vec<String>,
+    /// How many models have a q-value of at most `level`, so that at most that share of them is expected to be false.
+    pub discoveries: Option<usize>,
+    /// How many of the leading discoveries are like no other: the distinct ideas. A merger cannot tell.
+    pub families: Option<usize>,
+    /// So many independent trials would be as lucky as the `models`.
+    pub effective_trials: Option<f64>,
     /// The models that the anytime test has found better than the benchmark, the earliest first.
     pub edges: Vec<Edge>,
     /// The model with the most evidence in the anytime test now.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Part, SearchFacts};
 use crate::base::error::{Result, fault};
 use crate::base::names::{Names, excerpt, suggest};
+use crate::bootstrap::discovery::effective_trials;
 use crate::engine::{Pass, Trial};
 use crate::expr::{Graph, Values};
 use crate::forecast::{ModelScores, Protocol, Scorers};
@@ -24,6 +25,8 @@ pub struct Snapshot {
     pub(crate) retired: Vec<bool>,
     pub(crate) scored: usize,
     pub(crate) tried: usize,
+    /// `None` while there are too few rows, and in a snapshot of only some models.
+    pub(crate) effective_trials: Option<f64>,
     pub(crate) edition: Edition,
     /// The bytes that one engine of all the models takes, without its replicate sums.
     pub(crate) state_bytes: f64,
@@ -60,7 +63,15 @@ pub struct ModelSnapshot {
 impl Part<'_> {
     /// Freezes these models. `state_bytes` is what one engine of them takes, without its replicate sums.
     pub fn snapshot(&self, state_bytes: f64) -> Snapshot {
-        Snapshot { tried: self.tried(), state_bytes, ..Snapshot::new(&self.facts, self.scored(), self.trials.iter()) }
+        let effective_trials = self
+            .testable()
+            .map(|engine| effective_trials(&engine.maxima.of_tests(self.scored()).spa_upper, self.tried()));
+        Snapshot {
+            tried: self.tried(),
+            effective_trials,
+            state_bytes,
+            ..Snapshot::new(&self.facts, self.scored(), self.trials.iter())
+        }
     }
 
     pub(super) fn blank_snapshot(&self) -> Snapshot {
@@ -91,6 +102,7 @@ impl Snapshot {
             retired: Vec::new(),
             scored,
             tried: 0,
+            effective_trials: None,
             edition: facts.edition,
             state_bytes: 0.0,
         };

@@ -121,11 +121,6 @@ impl Part<'_> {
         of_rows.into_iter().flatten().chain(idle).collect()
     }
 
-    /// The summary of a part that has all the search's models.
-    pub fn summary_with_findings(&self) -> Summary {
-        Totals::of(self, 0).finish(&self.facts, |_| Vec::new()).summary
-    }
-
     /// The results of a part that has all the search's models, with the `top_count` best.
     pub fn results(&self, top_count: usize) -> Results {
         Totals::of(self, top_count).finish(&self.facts, |summary| self.superior(summary.studentised_maxima()))

@@ -11,6 +11,7 @@ mod moments;
 mod own_rows;
 mod score_moments;
 mod smooth;
+mod tally;
 
 pub use block::{Arrears, Cell, HUGE, Ruin, ScoreBlock, Yardstick};
 pub use increments::{Increments, RowIncrements};
@@ -20,3 +21,4 @@ pub use moments::Shape;
 pub use own_rows::{OwnRecord, OwnSample};
 pub use score_moments::ScoreMoments;
 pub use smooth::{Advantage, CashSlopes};
+pub use tally::Tally;

@@ -1,6 +1,7 @@
 //! The HTTP routes. docs/openapi.yaml describes them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
@@ -20,7 +21,7 @@ use super::{mend, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
 use crate::metrics::{Scrape, encode};
-use crate::results::{COLUMNS, Disclosure, ModelResult, Report};
+use crate::results::{COLUMNS, Disclosure, ModelResult, Report, Summary};
 use crate::spec::Kind;
 use crate::view::Place;
 
@@ -148,12 +149,18 @@ async fn summary(
     headers: HeaderMap,
 ) -> Result<Json<Value>, Failure> {
     server.access.check_token(&headers)?;
-    let published = server.search(name)?.published();
+    let handle = server.search(name)?;
+    let published = handle.published();
     let SummaryQuery { scored } = parameters(query)?;
     let summary = published.summaries.iter().rfind(|summary| scored.is_none_or(|scored| summary.scored == scored));
-    summary
-        .map(|summary| Json(json!(summary)))
-        .ok_or_else(|| Failure::new(Reason::Conflict, "no summary is kept for that number of scored rows"))
+    let summary =
+        summary.ok_or_else(|| Failure::new(Reason::Conflict, "no summary is kept for that number of scored rows"))?;
+    let mut summary = Summary::clone(summary);
+    // A merger's p-values must not wait long for its count of discoveries.
+    if let Some(survey) = off_runtime(move || handle.survey(&published, Duration::from_millis(500))).await? {
+        survey.add_to_summary(&mut summary);
+    }
+    Ok(Json(json!(summary)))
 }
 
 async fn ready(State(server): ServerState) -> Result<&'static str, Failure> {

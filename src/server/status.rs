@@ -49,10 +49,6 @@ fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure) -> String {
 
 fn model(handle: &Arc<SearchHandle>, id: &str) -> Result<String, Failure> {
     let unknown = Failure::new(Reason::NotFound, format!("search `{}` has no model `{}`", handle.name, excerpt(id)));
-    let id = id.to_string();
-    let asker = handle.clone();
-    // The worker publishes before it takes the next job, so the two are of the same moment.
-    let (detail, published) =
-        handle.ask_blocking(move |search| (search.part().model_detail(&id), asker.published()))?;
+    let (detail, published) = handle.model_detail(id.into())?;
     Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live))
 }

@@ -190,7 +190,11 @@ impl Narrator {
         };
         let rows = [
             ["Deflated Sharpe ratio: the confidence that it is above luck".into(), share(result.deflated_sharpe)],
-            [format!("The track record that would make that {}", percent(1.0 - self.level)), needed],
+            [
+                "The same, for as many independent trials as would be as lucky".into(),
+                share(result.effective_deflated_sharpe),
+            ],
+            [format!("The track record that would make the first {}", percent(1.0 - self.level)), needed],
             [
                 "Probability of overfitting: the best of half the rows is at or below the median in the rest".into(),
                 share(result.pbo),

@@ -38,6 +38,7 @@ impl<'a> ModelView<'a> {
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
             paragraph(&format!("verdict {}", tone.class()), &standing),
             paragraph("size", &size.unwrap_or_default()),
+            self.likeness(medium),
             format!(r#"<p><code class="definition">{}</code></p>"#, escape(&self.result.definition)),
             paragraph("facts", &self.registration()),
             self.periods(),
@@ -73,10 +74,21 @@ impl<'a> ModelView<'a> {
             None if report.superior.contains(&self.result.id) => {
                 (Tone::Maybe, "Superior to the benchmark on a single look, but not confirmed for watching.".into())
             }
+            None if self.result.q_value.is_some_and(|q_value| q_value <= report.level) => {
+                (Tone::Maybe, "A discovery on a single look: it is probably real, though a few such are false.".into())
+            }
             None => {
                 (Tone::Luck, "No edge has been shown: after allowing for the search, luck could explain it.".into())
             }
         }
+    }
+
+    fn likeness(&self, medium: Medium) -> String {
+        let link = |id: &String| medium.model_link(&self.report.search, id);
+        let sentence = |id| {
+            format!(r#"<p class="size">It is much the same idea as {}, which has a higher corrected t.</p>"#, link(id))
+        };
+        self.result.like.as_ref().map(sentence).unwrap_or_default()
     }
 
     fn registration(&self) -> String {
@@ -119,6 +131,7 @@ impl<'a> ModelView<'a> {
 
     fn statistics(&self) -> String {
         let result = &self.result;
+        let units = Units::of(self.report);
         let needed = format!("an edge needs {}", figure(self.edge_threshold));
         let tiles = [
             tile("", "Evidence now", &figure(result.evidence), &needed),
@@ -129,6 +142,13 @@ impl<'a> ModelView<'a> {
                 &format!("{} before the correction", optional(result.t)),
             ),
             tile("", "Naive p", &optional(result.naive_pvalue), "as if it were the only model"),
+            tile("", "q-value", &optional(result.q_value), "the false share of the discoveries down to it"),
+            tile(
+                "",
+                "Shrunken",
+                &units.show(result.shrunken),
+                &format!("the {} to expect, without decay", units.advantage_name()),
+            ),
             tile("", "Missing", &grouped(result.missing), "scored rows without a value"),
         ];
         let turnover =

@@ -6,7 +6,7 @@ use super::audits::AuditAccount;
 use super::html::{Medium, escape, paragraph, table};
 use super::units::Units;
 use super::verdict::{Verdict, further_doubts};
-use super::words::{SHOWN, TESTS, capitalised, moment, optional, size};
+use super::words::{SHOWN, TESTS, breadth, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
 use crate::bootstrap::EdgeStatus;
@@ -112,6 +112,7 @@ impl<'a> SearchView<'a> {
         let verdict = Verdict::of(report);
         let mut html = paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text);
         html.extend(verdict.size.map(|size| paragraph("size", &size)));
+        html.extend(breadth(report).map(|breadth| paragraph("size", &breadth)));
         let mut facts = size(report);
         facts.extend(report.last_time.as_ref().map(|time| format!("through {time}")));
         facts.extend(Units::of(report).periods_per_year().map(|rows| format!("{} rows a year", figure(rows))));

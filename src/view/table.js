@@ -45,13 +45,16 @@ class ModelTable {
     const number = (key, title, descending) => ({ key, title, descending, cell: (model) => figure(model[key]) });
     return [
       { key: "id", title: "Model", descending: false, cell: (model) => this.link(model) },
-      { key: "own_advantage", title: this.settings.advantage, descending: true, cell: (model) => this.advantage(model) },
+      { key: "own_advantage", title: this.settings.advantage, descending: true, cell: (model) => this.advantage(ownAdvantage(model)) },
+      { key: "shrunken", title: "Shrunken", descending: true, cell: (model) => this.advantage(model.shrunken) },
       { key: "edge", title: "Edge", descending: true, cell: (model) => this.badge(model) },
       number("evidence", "Evidence", true),
       number("stepdown_pvalue", "Step-down p", false),
+      number("q_value", "q-value", false),
       number("naive_pvalue", "Naive p", false),
       number("corrected_t", "Corrected t", true),
       ...(this.models?.some((model) => model.turnover !== null) ? [number("turnover", "Turnover", false)] : []),
+      { key: "like", title: "Like", descending: false, cell: ({ like }) => (like ? this.link({ id: like, definition: like }) : "") },
       number("rows", "Own rows", true),
       { key: "registered_after", title: "Registered", descending: true, cell: (model) => model.registered_after?.replace(/T(\d\d:\d\d).*/, " $1") ?? "at the start" },
     ];
@@ -62,8 +65,7 @@ class ModelTable {
     return element("a", { href, title: definition }, id.length > 200 ? id.slice(0, 200) + "…" : id);
   }
 
-  advantage(model) {
-    const advantage = ownAdvantage(model);
+  advantage(advantage) {
     if (advantage === null) return "–";
     const shown = advantage * Number(this.settings.factor);
     return this.settings.percent === "true" ? figure(100 * shown) + "%" : figure(shown);

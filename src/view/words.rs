@@ -1,9 +1,10 @@
 //! Results in plain words, for the page and the terminal alike.
 
+use super::units::percent;
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::base::time::{Axis, SECOND};
-use crate::results::Report;
+use crate::results::{MOST_COMPARED, Report};
 
 /// Each p-value's name and what it is for, in the order of `Pvalues::named`.
 pub const TESTS: [(&str, &str); 6] = [
@@ -69,4 +70,28 @@ fn mends(report: &Report) -> impl Iterator<Item = String> {
         (report.retired_models, "retired model"),
     ];
     counts.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| counted(count, noun))
+}
+
+/// Such as "212 trials, as lucky as 85 independent ones; 172 discoveries, in 61 families". `None` without p-values.
+pub fn breadth(report: &Report) -> Option<String> {
+    let independent = report.effective_trials?.round() as usize;
+    let mut text =
+        format!("{}, as lucky as {}", counted(report.models, "trial"), counted(independent, "independent one"));
+    if let Some(discoveries) = report.discoveries {
+        text += &format!("; {}", counted(discoveries, "discovery"));
+    }
+    if let Some((families, discoveries)) =
+        report.families.zip(report.discoveries).filter(|&(_, discoveries)| discoveries > 1)
+    {
+        let whose = if discoveries > MOST_COMPARED { format!("the leading {MOST_COMPARED} ") } else { String::new() };
+        text += &format!(", {whose}in {}", counted(families, "family"));
+    }
+    if report.discoveries > Some(0) {
+        let level = percent(report.level);
+        text += &match report.doubts.is_empty() {
+            true => format!(". On one look, at most {level} of the discoveries are expected to be false"),
+            false => ". While a doubt stands, these are no findings".into(),
+        };
+    }
+    Some(text + ".")
 }

@@ -24,6 +24,7 @@ mod edges;
 mod equivalence;
 mod expressions;
 mod files;
+mod findings;
 mod folders;
 mod forecasts;
 mod guards;

@@ -25,14 +25,15 @@ fn deviation(values: &[f64]) -> f64 {
 }
 
 /// The expected highest Sharpe ratio of so many independent `trials` with no edge, whose Sharpe ratios scatter as `ratios` do.
-pub fn expected_maximum(trials: usize, ratios: &[f64]) -> f64 {
+pub fn expected_maximum(trials: f64, ratios: &[f64]) -> f64 {
     if ratios.len() < 2 {
         return 0.0;
     }
-    let trials = trials as f64;
+
     let lower = upper_quantile(1.0 / trials);
     let upper = upper_quantile(1.0 / (trials * E));
-    deviation(ratios) * (lower + EULER_MASCHERONI * (upper - lower))
+    // The approximation fails near a single trial, whose expected ratio is zero.
+    deviation(ratios) * ((1.0 - EULER_MASCHERONI) * lower + EULER_MASCHERONI * upper).max(0.0)
 }
 
 /// What the tests need to know of one model's returns.
@@ -80,7 +81,7 @@ mod tests {
     #[test]
     fn the_papers_worked_example_gives_0_9004() {
         let per_day = 250f64.sqrt().recip();
-        let hurdle = expected_maximum(100, &[0.5 * per_day, -0.5 * per_day]);
+        let hurdle = expected_maximum(100.0, &[0.5 * per_day, -0.5 * per_day]);
         let returns = Returns { rows: 1250.0, sharpe: 2.5 * per_day, skewness: -3.0, kurtosis: 10.0 };
         assert_eq!(format!("{hurdle:.4} {:.4}", returns.chance_of_beating(hurdle).unwrap()), "0.1132 0.9004");
 

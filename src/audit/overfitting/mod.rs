@@ -29,6 +29,8 @@ pub struct OverfittingResult {
     pub expected_max_sharpe: f64,
     pub deflated_sharpe: Option<f64>,
     pub minimum_track_record: Option<f64>,
+    pub effective_trials: Option<f64>,
+    pub effective_deflated_sharpe: Option<f64>,
     pub probabilistic_sharpe: Option<f64>,
     pub minimum_track_record_alone: Option<f64>,
     pub parts: usize,
@@ -84,13 +86,14 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
     let best = active.filter_map(|(model, totals)| Some((model, ratio(totals)?))).min_by(|a, b| b.1.total_cmp(&a.1));
     let Some((best, _)) = best else { refuse!("no model's returns vary over {fewest_rows} rows or more") };
     let ratios = Vec::from_iter(totals.iter().filter_map(ratio));
-    let expected_max_sharpe = expected_maximum(trials, &ratios);
+    let expected_max_sharpe = expected_maximum(trials as f64, &ratios);
 
     let mut returns = Vec::new();
     snapshot.score(&protocol, &snapshot.models[best..=best], |chunk| {
         returns.extend(chunk.scores.block.own_cells_of(0).map(own_return))
     })?;
     let returns = Returns::of(&returns);
+    let effective_trials = snapshot.effective_trials.map(|effective| effective.min(trials as f64));
     let level = settings.common().level(spec.level);
     Ok(OverfittingResult {
         scored,
@@ -101,6 +104,9 @@ pub fn run(snapshot: &Snapshot, settings: &Overfitting, progress: StepProgress) 
         expected_max_sharpe,
         deflated_sharpe: returns.chance_of_beating(expected_max_sharpe),
         minimum_track_record: returns.rows_to_beat(expected_max_sharpe, level),
+        effective_trials,
+        effective_deflated_sharpe: effective_trials
+            .and_then(|trials| returns.chance_of_beating(expected_maximum(trials, &ratios))),
         probabilistic_sharpe: returns.chance_of_beating(0.0),
         minimum_track_record_alone: returns.rows_to_beat(0.0, level),
         parts,

@@ -47,6 +47,7 @@ impl Summary {
         self.accepted_doubts.retain(|kind| part.accepted_doubts.contains(kind));
         self.comparison = self.comparison.take().or_else(|| part.comparison.clone());
         self.edges.merge(&part.edges);
+        self.census = self.census.take().zip(part.census.as_ref()).map(|(mine, theirs)| mine.merged(theirs));
         self.axis = self.axis.or(part.axis);
         self.span = self.span.or(part.span);
         self.periods_per_year = self.periods_per_year.or(part.periods_per_year);

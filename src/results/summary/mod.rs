@@ -11,6 +11,7 @@ pub(super) use report::Extras;
 use serde::{Deserialize, Serialize};
 
 use super::Mends;
+use super::census::Census;
 use super::doubts::{Finding, Standard};
 use super::earnings::Earnings;
 use super::edges::Edges;
@@ -118,6 +119,9 @@ pub struct Summary {
     mends: Mends,
     #[serde(default)]
     edges: Edges,
+    /// `None` unless every part has come with one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) census: Option<Census>,
     axis: Option<Axis>,
     span: Option<ScoredSpan>,
     periods_per_year: Option<f64>,

@@ -8,6 +8,7 @@ use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::Engine;
 use crate::forecast::ModelScorer;
 use crate::results::Part;
+use crate::results::census::Census;
 use crate::results::earnings::Earnings;
 use crate::results::edges::Edges;
 use crate::spec::Score;
@@ -45,6 +46,7 @@ impl Part<'_> {
             accepted_doubts: self.facts.spec.accepted_doubts.kinds(),
             mends: self.facts.mends,
             edges: self.testable().map(|engine| Edges::of(self, engine)).unwrap_or_default(),
+            census: self.trials.is_empty().then(Census::default),
             axis: self.facts.axis,
             span: engine.and_then(|engine| engine.span),
             periods_per_year: self.periods_per_year(),

@@ -3,6 +3,7 @@
 use super::{CORRECTION, Summary, Tests};
 use crate::base::time::Axis;
 use crate::bootstrap::Readiness;
+use crate::bootstrap::discovery::effective_trials;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::TrialCounts;
 use crate::results::doubts::{Assessment, Finding, assess};
@@ -59,6 +60,8 @@ impl Summary {
             Some(tests) => {
                 report.pvalues = self.pvalues(tests);
                 report.critical_values = self.critical_values(tests);
+                report.discoveries = self.census.as_ref().map(|census| census.discoveries(self.models, self.level));
+                report.effective_trials = Some(effective_trials(&tests.replicates.spa_upper, self.models));
                 if let Some(best) = &mut report.best {
                     best.lower_bound = report.critical_values.reality_check.map(|luck| best.advantage - luck);
                 }

@@ -9,9 +9,9 @@ use column::{AsField, Betas, Source, columns};
 use rayon::prelude::*;
 
 use super::weights::Weights;
-use super::{Part, Standing, StandingsSoFar};
+use super::{Part, Standing, Standings, StandingsSoFar};
 use crate::bootstrap::testing::pvalue;
-use crate::bootstrap::{EdgeStatus, Estimate, Withheld};
+use crate::bootstrap::{EdgeStatus, Estimate};
 use crate::engine::{ScoredModel, Trial};
 use crate::scores::OwnRecord;
 
@@ -58,6 +58,15 @@ columns! {
     /// The benchmark's score on the same rows.
     pub benchmark_score: Option<f64> = Alone(|model| Some(model.record?.benchmark_score)),
     pub(crate) betas: Option<Betas> = Alone(|model| model.betas()),
+    /// Benjamini and Hochberg's adjusted p-value of its `corrected_t`. Among the models up to a q-value, at most that
+    /// share is expected to be false.
+    pub q_value: Option<f64> = AmongAll(|standing| standing.q_value),
+    /// What is left of its own advantage once selection is allowed for. It assumes no decay.
+    pub shrunken: Option<f64> = AmongAll(|standing| standing.shrunken),
+    /// The id of a model with a higher `corrected_t` that is much the same idea. Only the leading 500 are compared.
+    pub like: Option<String> = AmongAll(|standing| standing.like.as_deref().map(String::from)),
+    /// Its advantage on its own rows after `registered_after`.
+    pub advantage_since_registration: Option<f64> = Alone(|model| model.advantage_since_registration()),
 }
 
 /// One column, for the writers of files.
@@ -116,8 +125,14 @@ impl Listed<'_> {
     }
 
     fn corrected_t(&self) -> Option<f64> {
-        let adjusted = self.estimate()?.adjusted;
-        (adjusted.withheld != Some(Withheld::FewRows)).then(|| adjusted.corrected())
+        Some(self.estimate()?.measured()?.corrected())
+    }
+
+    fn advantage_since_registration(&self) -> Option<f64> {
+        match self.trial.registered_after {
+            Some(_) => self.scored?.advantage_since_registration(),
+            None => Some(self.record?.advantage()),
+        }
     }
 
     fn naive_pvalue(&self) -> Option<f64> {
@@ -159,11 +174,16 @@ impl Part<'_> {
         self.rows(|_| Standing::default())
     }
 
-    /// The whole table, of a part that has all the search's models.
-    pub fn table(&self) -> Vec<ModelResult> {
+    /// Of a part that has all the search's models, from a pass over all their sums.
+    pub fn standings(&self) -> Standings {
         let mut standings = StandingsSoFar::new(&self.facts.spec.definition.bootstrap);
         standings.add(self);
-        let standings = standings.finish();
+        standings.finish(self.tried())
+    }
+
+    /// The whole table, of such a part.
+    pub fn table(&self) -> Vec<ModelResult> {
+        let standings = self.standings();
         self.rows(|number| standings.of(number))
     }
 }

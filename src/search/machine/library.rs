@@ -103,12 +103,12 @@ impl Search {
 
     /// The current results. This reads stored maxima, and takes no pass over the history.
     pub fn report(&self) -> Report {
-        self.results(0).report
+        self.full_results(0).report
     }
 
     /// The continuation summary.
     pub fn summary(&self) -> Summary {
-        self.part().summary_with_findings()
+        self.full_results(0).summary
     }
 
     /// Every model's results, in the order of registration.

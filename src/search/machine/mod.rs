@@ -104,7 +104,12 @@ impl Search {
         Part { facts: self.contents.facts(), trials: &self.contents.catalog.models, engine: self.engine() }
     }
 
-    /// The current results, with the `top_count` best models.
+    /// The current results, with the `top_count` best models, and with all that is worked out only when it is asked for.
+    pub(crate) fn full_results(&self, top_count: usize) -> Results {
+        self.results(top_count).with_discoveries(self.part().discoveries())
+    }
+
+    /// The same without that, which is cheap enough to publish with every row.
     pub(crate) fn results(&self, top_count: usize) -> Results {
         let mut results = self.part().results(top_count);
         if let Some(error) = &self.scoring_failure {

@@ -1,7 +1,7 @@
 //! A search of more models than are worth keeping, whose rows are all known.
 //!
 //! Its models are expanded and scored a wave at a time, each by an engine of its own, and then let go. All that
-//! stays of a model is its id and its `t`. The results are those of one search of them all.
+//! stays of a model is its id and a few figures. The results are those of one search of them all.
 
 mod ids;
 mod size;
@@ -166,9 +166,10 @@ impl Waves {
             Ok(())
         })?;
         score(trials)?;
-        let standings = standings.finish();
+        let standings = standings.finish(self.ids.len());
         let totals = totals.expect("there has been a wave");
-        Ok((totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level)), standings))
+        let results = totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level));
+        Ok((results.with_discoveries(standings.discoveries(spec.level)), standings))
     }
 
     fn engine_of(&self, trials: &Trials, cohort: Option<Cohort>, progress: Progress) -> Result<RewindableEngine> {

@@ -36,7 +36,7 @@ impl Exposure {
             for (row, value) in returns.iter_mut().enumerate() {
                 let betas = if matches!(self, Self::Shifting) && 2 * row >= rows { late } else { early };
                 let calm = if matches!(self, Self::Calming) { 1.0 - 0.75 * row as f64 / rows as f64 } else { 1.0 };
-                *value = *value * calm + betas[0] * factors[0][row] + betas[1] * factors[1][row];
+                *value = *value * calm / 100.0 + betas[0] * factors[0][row] + betas[1] * factors[1][row];
             }
         }
         data.0.extend(["f0", "f1"].map(String::from).into_iter().zip(factors));

@@ -10,6 +10,7 @@ pub mod records;
 mod simulate;
 mod stocks;
 mod tables;
+pub mod winners;
 mod worthless;
 
 use std::path::{Path, PathBuf};

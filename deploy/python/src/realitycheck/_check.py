@@ -119,6 +119,13 @@ class Result:
         return list(self.report["superior"])
 
     @property
+    def discoveries(self) -> list[str]:
+        """The models whose `q_value` is at most the level, by falling corrected t. A few of them may be false."""
+        rows = self.models.select(["id", "q_value", "corrected_t"]).to_pylist()
+        found = [row for row in rows if row["q_value"] is not None and row["q_value"] <= self.report["level"]]
+        return [row["id"] for row in sorted(found, key=lambda row: -row["corrected_t"])]
+
+    @property
     def edges(self) -> list[dict[str, str]]:
         return list(self.report["edges"])
 

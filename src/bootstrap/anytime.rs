@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::e_processes::EProcesses;
+use super::fade::RowDate;
 use super::{AnytimeRows, ModelEvidence, Readiness};
 use crate::base::lanes::{LANES, blocks, vectorised};
 use crate::scores::{Increments, Kernels, Measure, ScoreBlock, Tally};
@@ -85,7 +86,8 @@ impl AnytimeTest {
                 tally.push(scores.cells(line, block));
             });
             let total = e_processes.push(increments, kernels);
-            e_processes.follow_edges(rows.times[line], increments, total, rows.edge_threshold);
+            let date = RowDate { time: rows.times[line], rows_per_year: rows.rows_per_year[line] };
+            e_processes.follow_edges(date, increments, total, rows.edge_threshold);
             evalues.push(total);
         });
         evalues

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::bets::Bets;
 use super::correction::LOSSES_NEEDED;
 use super::evidence::{FIRST_ROW, ModelEvidence, Readiness};
-use super::fade::{FadeMonitor, LongRun};
+use super::fade::{FadeMonitor, LongRun, RowDate};
 use super::normal::{MILLS, scaled_normal};
 use crate::base::lanes::{LANES, Lanes, blocks, flat, flat_mut, restore_absent, vectorised};
 use crate::scores::{Kernels, RowIncrements};
@@ -232,7 +232,7 @@ impl EProcesses {
 
     /// Lists the models that have reached `threshold` with the row just pushed, and follows those listed before.
     /// `total` is what that push returned.
-    pub fn follow_edges(&mut self, time: i64, row: RowIncrements, total: f64, threshold: f64) {
+    pub fn follow_edges(&mut self, date: RowDate, row: RowIncrements, total: f64, threshold: f64) {
         if self.monitors.is_empty() && total < threshold {
             return;
         }
@@ -243,10 +243,12 @@ impl EProcesses {
                 let rows = block.rows.0[lane];
                 let so_far = || LongRun { rows, mean: block.sum.0[lane] / rows, variance: variances.0[lane] / rows };
                 match monitor {
-                    Some(monitor) if block.mass.0[lane] == 0.0 => monitor.push_ruin(time),
+                    Some(monitor) if block.mass.0[lane] == 0.0 => monitor.push_ruin(date.time),
                     _ if row.present.is_some_and(|present| present[index].0[lane] == 0.0) => {}
-                    Some(monitor) => monitor.push(time, row.advantages[index].0[lane], so_far()),
-                    None if block.evidence.0[lane] >= threshold => *monitor = Some(FadeMonitor::new(time, so_far())),
+                    Some(monitor) => monitor.push(date, row.advantages[index].0[lane], so_far()),
+                    None if block.evidence.0[lane] >= threshold => {
+                        *monitor = Some(FadeMonitor::new(date.time, so_far()))
+                    }
                     None => {}
                 }
             }

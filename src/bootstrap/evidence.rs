@@ -50,6 +50,8 @@ pub struct Registration {
 /// What the anytime test needs to know of a chunk's scored rows, beside their advantages.
 pub struct AnytimeRows<'a> {
     pub times: &'a [i64],
+    /// By row, how many have made a year up to it.
+    pub rows_per_year: &'a [f64],
     /// In row order.
     pub registrations: &'a [Registration],
     /// The mass × e at which a model becomes an edge.

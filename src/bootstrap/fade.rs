@@ -4,8 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Sets the limit for about one false fade in twice as many rows.
-const FALSE_FADE_ROWS: f64 = 50_000.0;
+/// Sets the limit for about one false fade in twice as many years.
+const FALSE_FADE_YEARS: f64 = 200.0;
 const LOWEST_LIMIT: f64 = 4.0;
 /// The standard errors that a mean needs to renew the expected edge. A smaller one would take for ever to fade,
 /// and one below zero would take losses for gains.
@@ -34,6 +34,13 @@ impl EdgeStatus {
             Self::Stopped => "stopped",
         }
     }
+}
+
+/// A row's time, and how many rows have made a year up to it.
+#[derive(Clone, Copy)]
+pub struct RowDate {
+    pub time: i64,
+    pub rows_per_year: f64,
 }
 
 /// A model's advantages since it was registered.
@@ -87,7 +94,7 @@ impl FadeMonitor {
     }
 
     /// Takes the next row, which `so_far` includes.
-    pub fn push(&mut self, time: i64, advantage: f64, so_far: LongRun) {
+    pub fn push(&mut self, RowDate { time, rows_per_year }: RowDate, advantage: f64, so_far: LongRun) {
         let scale = self.expected / so_far.variance;
         self.shortfall += scale * (self.expected / 2.0 - advantage);
         if self.shortfall <= 0.0 {
@@ -97,7 +104,7 @@ impl FadeMonitor {
                 self.expected = so_far.mean - so_far.error();
             }
         } else if self.shortfall >= LOWEST_LIMIT {
-            let limit = libm::log(FALSE_FADE_ROWS * scale * self.expected).max(LOWEST_LIMIT);
+            let limit = libm::log(FALSE_FADE_YEARS * rows_per_year * scale * self.expected).max(LOWEST_LIMIT);
             if self.shortfall >= limit {
                 self.shortfall = limit;
                 self.turn(EdgeStatus::Faded, time);

@@ -25,7 +25,7 @@ pub use pass::{Pass, chunks};
 pub use rewind::{Rewind, RewindableEngine};
 pub use scored_model::ScoredModel;
 use serde::{Deserialize, Serialize};
-pub use span::ScoredSpan;
+pub use span::{ScoredSpan, UNDATED_YEAR};
 pub use trial::{Trial, TrialCounts, Trials, Undone};
 
 use crate::base::error::Result;
@@ -256,7 +256,11 @@ impl Engine {
         let scored_rows = ScoredRow::list(&benchmark, times, earlier_rows);
         let registrations = self.arrivals.register(&scored_rows, &self.evidence, self.cohort.as_ref());
         let scored_times = Vec::from_iter(scored_rows.iter().map(|row| row.time));
-        self.span = scored_times.iter().copied().fold(self.span, ScoredSpan::extended);
+        let mut extend_span = |&time: &i64| {
+            self.span = ScoredSpan::extended(self.span, time);
+            self.span.filter(|_| protocol.is_dated).and_then(|span| span.periods_per_year()).unwrap_or(UNDATED_YEAR)
+        };
+        let rows_per_year = Vec::from_iter(scored_times.iter().map(&mut extend_span));
         let criteria = self.criteria(protocol);
         self.digests.add(times, &benchmark);
         self.profile.observe_benchmark(&benchmark, &scored_rows, criteria);
@@ -279,6 +283,7 @@ impl Engine {
             asset_rows: &asset_rows,
             anytime: AnytimeRows {
                 times: &scored_times,
+                rows_per_year: &rows_per_year,
                 registrations: &registrations,
                 edge_threshold: self.edge_threshold,
             },

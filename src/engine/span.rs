@@ -6,6 +6,8 @@ use crate::base::time::{DAY, YEAR};
 
 /// Years, half-years, quarters, months, fortnights, weeks, trading days, weekdays and days.
 const CUSTOMARY: [f64; 9] = [1.0, 2.0, 4.0, 12.0, 26.0, 52.0, 252.0, 261.0, 365.0];
+/// The rows that count as a year where times are plain integers.
+pub const UNDATED_YEAR: f64 = 250.0;
 const NEAR_ENOUGH: f64 = 0.03;
 /// A gap is a hole in the data once it is longer than any holiday, and this many times the mean of the others.
 const SHORTEST_HOLE: f64 = 14.0 * DAY as f64;

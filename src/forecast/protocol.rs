@@ -27,6 +27,8 @@ pub struct Protocol {
     pub horizon: usize,
     /// The first and last time that may train or be scored.
     pub span: (i64, i64),
+    /// Whether the times are on a calendar.
+    pub is_dated: bool,
     pub warmup: usize,
     pub score: Score,
     pub cost: f64,

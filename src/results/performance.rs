@@ -139,7 +139,10 @@ impl EvidenceReplay {
     fn push(&mut self, &ScoredChunk { times, scores }: &ScoredChunk, registered_after: Option<i64>) -> Vec<f64> {
         let first_row = times.iter().position(|&time| Some(time) > registered_after);
         let registration = first_row.and_then(|row| Some(Registration { row, models: 0..1, mass: self.mass.take()? }));
-        let rows = AnytimeRows { times, registrations: registration.as_slice(), edge_threshold: f64::INFINITY };
+        // No edge is listed here, so none needs the calendar to fade by.
+        let rows_per_year = &vec![f64::NAN; times.len()];
+        let rows =
+            AnytimeRows { times, rows_per_year, registrations: registration.as_slice(), edge_threshold: f64::INFINITY };
         self.test.push(&scores.block, &rows)
     }
 }

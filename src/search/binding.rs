@@ -87,6 +87,7 @@ pub fn bind_protocol(
         factors,
         horizon,
         span,
+        is_dated: axis.is_some_and(Axis::is_calendar),
         warmup,
         score,
         cost,

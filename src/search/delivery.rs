@@ -116,7 +116,14 @@ impl Binder<'_> {
             (Some(stored), Some(sent)) => Settled { axis: stored.max(sent), ..settled.clone() },
             (None, Some(axis)) => {
                 let span = self.contents.spec.definition.span(axis)?;
-                Settled { axis, protocol: Arc::new(Protocol { span, ..Protocol::clone(&settled.protocol) }) }
+                Settled {
+                    axis,
+                    protocol: Arc::new(Protocol {
+                        span,
+                        is_dated: axis.is_calendar(),
+                        ..Protocol::clone(&settled.protocol)
+                    }),
+                }
             }
         })
     }

@@ -219,3 +219,25 @@ fn every_holding_edge_can_put_the_search_in_doubt() {
     assert!(report.edges.len() == 2 && report.edges.iter().all(|edge| edge.status == EdgeStatus::Holding));
     assert_eq!(report.doubts[0].models, ["sparse"]);
 }
+
+/// An edge of 0.4 standard deviations ends at row 400. The rows are so many days apart.
+fn ending_edge(seed: u64, days: i64) -> (realitycheck::Search, Vec<f64>) {
+    let noise = Rng::new(seed).normals(900).into_iter().enumerate();
+    let returns = Vec::from_iter(noise.map(|(row, value)| (value + if row < 400 { 0.4 } else { 0.0 }) / 100.0));
+    let times = (0..900).map(|row| row * days * 86_400_000_000_000).collect();
+    let mut search = search(ALL_RETURNS);
+    search.observe(realitycheck::Frame::with_timestamps(times, [("a", returns.clone())]).unwrap()).unwrap();
+    (search, returns)
+}
+
+#[test]
+fn an_end_is_seen_in_fewer_months_than_days() {
+    let row_of_fade = |seed: u64, days: i64| {
+        let edge = ending_edge(seed, days).0.report().edges.remove(0);
+        let since = edge.since.parse::<jiff::civil::Date>().unwrap().since(jiff::civil::date(1970, 1, 1)).unwrap();
+        if edge.status == realitycheck::EdgeStatus::Faded { (i64::from(since.get_days()) / days) as f64 } else { 900.0 }
+    };
+    let [monthly, daily] = [30, 1].map(|days| mean(&Vec::from_iter((0..30).map(|seed| row_of_fade(seed, days)))));
+    // The limits differ by ln(365 / 12), and the sum rises by about 0.06 a row.
+    assert!(monthly > 400.0 && monthly + 25.0 < daily, "{monthly} against {daily}");
+}

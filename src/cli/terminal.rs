@@ -126,7 +126,7 @@ fn tests_table(report: &Report) -> String {
 
 fn edges_table(report: &Report) -> String {
     let units = Units::of(report);
-    let mut rows = vec![row(&["edge", "status", "since", "found", &units.advantage_name()])];
+    let mut rows = vec![row(&["edge", "status", "since", "found", &units.advantage_name(), "lately"])];
     for edge in EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2))
     {
         rows.push(row(&[
@@ -135,9 +135,10 @@ fn edges_table(report: &Report) -> String {
             &edge.since,
             &edge.found,
             &units.show(edge.record.advantage()),
+            &units.show(edge.recent_advantage),
         ]));
     }
-    table(&rows, 4..5)
+    table(&rows, 4..6)
 }
 
 fn models_table(top: &[ModelResult], units: Units) -> String {

@@ -20,8 +20,8 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
     let published = handle.published();
     let search = ("search", &*handle.name);
     let mut report = published.report.clone();
-    if let Some(survey) = handle.last_survey(&published) {
-        survey.add_to_report(&mut report);
+    if let Some(surveyed) = handle.last_survey(&published) {
+        surveyed.survey.add_to_report(&mut report);
     }
     let health = published.health;
     gauges.report(&report, disclosure);

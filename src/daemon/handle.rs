@@ -399,8 +399,8 @@ impl SearchHandle {
     /// The report with its survey, its advice and the latest audits. This may take a while, so call it off the runtime.
     pub fn full_report(self: &Arc<Self>, published: &Published, disclosure: Disclosure) -> Report {
         let mut report = published.report.clone();
-        if let Some(survey) = self.survey(published, Duration::from_secs(2)) {
-            survey.add_to_report(&mut report);
+        if let Some(surveyed) = self.survey(published, Duration::from_secs(2)) {
+            surveyed.survey.add_to_report(&mut report);
         }
         let mut report = report.disclosing(disclosure);
         let advising = lock(&self.advising);

@@ -1,37 +1,23 @@
-//! The figures that are too dear for every row, worked out when a reader asks and kept for the others.
+//! Keeps a search's [`Survey`], which is taken when a reader asks, for the readers after that one.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::handle::{Published, SearchHandle};
 use super::threads::{lock, spawn};
-use crate::results::{Discoveries, Report, Summary};
+use crate::results::{RecentRows, Survey};
 
-/// Those figures, as of one update.
-pub struct Survey {
+/// A survey, and the update that it is of.
+pub struct Surveyed {
+    pub survey: Survey,
     of: Arc<Published>,
-    discoveries: Option<Discoveries>,
     /// The time of the work itself, without any wait for the worker.
     pub took: Duration,
 }
 
-impl Survey {
-    pub fn add_to_report(&self, report: &mut Report) {
-        if let Some(discoveries) = &self.discoveries {
-            discoveries.add_to_report(report);
-        }
-    }
-
-    pub fn add_to_summary(&self, summary: &mut Summary) {
-        if let Some(discoveries) = &self.discoveries {
-            discoveries.add_to_summary(summary);
-        }
-    }
-}
-
 #[derive(Default)]
 struct State {
-    latest: Option<Arc<Survey>>,
+    latest: Option<Arc<Surveyed>>,
     is_under_way: bool,
 }
 
@@ -39,17 +25,18 @@ struct State {
 pub struct Surveyor {
     state: Mutex<State>,
     finished: Condvar,
+    recent_rows: Mutex<RecentRows>,
 }
 
 impl SearchHandle {
     /// The last survey, if it serves for what is `published`. This never waits.
-    pub(super) fn last_survey(&self, published: &Published) -> Option<Arc<Survey>> {
+    pub(super) fn last_survey(&self, published: &Published) -> Option<Arc<Surveyed>> {
         lock(&self.surveyor.state).latest.clone().filter(|survey| survey.of.differs_only_in_rows(published))
     }
 
     /// A survey of what is `published`, or else the last one if that takes longer than the reader's `patience`.
     /// One survey is under way at a time, so readers cannot fill the worker's queue.
-    pub fn survey(self: &Arc<Self>, published: &Published, patience: Duration) -> Option<Arc<Survey>> {
+    pub fn survey(self: &Arc<Self>, published: &Published, patience: Duration) -> Option<Arc<Surveyed>> {
         let lacks_it = |state: &mut State| {
             let is_lacking = state.latest.as_ref().is_none_or(|survey| survey.of.version < published.version);
             if is_lacking && !state.is_under_way {
@@ -66,9 +53,13 @@ impl SearchHandle {
     fn take_survey(self: Arc<Self>) {
         let handle = self.clone();
         // The worker publishes before it takes the next job, so the two are of the same moment.
-        let asked = self.ask_blocking(move |search| (Instant::now(), handle.published(), search.part().discoveries()));
-        let survey =
-            asked.ok().map(|(started, of, discoveries)| Arc::new(Survey { of, discoveries, took: started.elapsed() }));
+        let asked = self.ask_blocking(move |search| {
+            (Instant::now(), handle.published(), search.part().discoveries(), search.part().edge_sample())
+        });
+        let survey = asked.ok().map(|(started, of, discoveries, edges)| {
+            let recent = lock(&self.surveyor.recent_rows).advantages(&edges);
+            Arc::new(Surveyed { survey: Survey { discoveries, recent }, of, took: started.elapsed() })
+        });
         let mut state = lock(&self.surveyor.state);
         state.is_under_way = false;
         // Readers who were woken by a refusal would only ask again.

@@ -3,41 +3,21 @@
 
 use std::sync::Arc;
 
+use super::Part;
 use super::census::Census;
 use super::families::Leaders;
-use super::{Part, Report, Results, Summary};
 use crate::bootstrap::discovery::count_discoveries;
 
-#[derive(Clone)]
 pub struct Discoveries {
-    count: usize,
-    families: usize,
-    census: Census,
+    pub(super) count: usize,
+    pub(super) families: usize,
+    pub(super) census: Census,
 }
 
 impl Discoveries {
     /// `likes` are those of the leaders, of which the discoveries come first.
     pub(super) fn new(count: usize, likes: &[(usize, Option<Arc<str>>)], census: Census) -> Self {
         Self { count, families: likes.iter().take(count).filter(|(_, like)| like.is_none()).count(), census }
-    }
-
-    pub fn add_to_report(&self, report: &mut Report) {
-        report.discoveries = Some(self.count);
-        report.families = Some(self.families);
-    }
-
-    pub fn add_to_summary(&self, summary: &mut Summary) {
-        summary.census = Some(self.census.clone());
-    }
-}
-
-impl Results {
-    pub fn with_discoveries(mut self, discoveries: Option<Discoveries>) -> Self {
-        if let Some(discoveries) = discoveries {
-            discoveries.add_to_report(&mut self.report);
-            discoveries.add_to_summary(&mut self.summary);
-        }
-        self
     }
 }
 

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Part;
 use super::earnings::{AllRows, Earnings};
 use super::ranking::by_merit;
+use super::{Part, RecentAdvantages};
 use crate::base::time::Axis;
 use crate::bootstrap::{EdgeState, EdgeStatus};
 use crate::engine::Engine;
@@ -23,6 +23,8 @@ pub struct Edge {
     pub status: EdgeStatus,
     /// The time of the row at which it took that status.
     pub since: String,
+    /// Its advantage over its last year of own rows, or the last 36 if those are more.
+    pub recent_advantage: Option<f64>,
     /// The model's advantage over all scored rows.
     #[serde(skip)]
     pub(crate) advantage: f64,
@@ -41,6 +43,8 @@ struct Listed {
     advantage: Option<f64>,
     /// The largest mass × e that it has had.
     peak: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    recent_advantage: Option<f64>,
     #[serde(flatten)]
     earnings: Earnings,
 }
@@ -79,6 +83,7 @@ impl Edges {
                 state: model.edge()?,
                 advantage: Some(model.estimate().advantage).filter(|advantage| advantage.is_finite()),
                 peak: evidence.peak,
+                recent_advantage: None,
                 earnings: Earnings::of(model),
             })
         };
@@ -91,19 +96,26 @@ impl Edges {
         self.leader = leaders.min_by(|a, b| by_merit((a.evidence, &a.id), (b.evidence, &b.id)));
     }
 
+    pub fn add_recent(&mut self, recent: &RecentAdvantages) {
+        for listed in &mut self.listed {
+            listed.recent_advantage = recent.of(&listed.id);
+        }
+    }
+
     pub fn leader(&self) -> Option<String> {
         self.leader.as_ref().map(|leader| leader.id.clone())
     }
 
     /// The edges that have reached `threshold`, the earliest first.
     pub fn reaching(&self, threshold: f64, axis: Axis, all_rows: AllRows) -> Vec<Edge> {
-        let edge = |Listed { id, state, advantage, earnings, .. }: &Listed| {
+        let edge = |Listed { id, state, advantage, recent_advantage, earnings, .. }: &Listed| {
             let advantage = advantage.unwrap_or(f64::NEG_INFINITY);
             Edge {
                 id: id.clone(),
                 found: axis.format(state.found),
                 status: state.status,
                 since: axis.format(state.since),
+                recent_advantage: *recent_advantage,
                 advantage,
                 record: earnings.record_or(all_rows, advantage),
                 state: *state,

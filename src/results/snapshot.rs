@@ -151,11 +151,23 @@ impl Snapshot {
     }
 
     /// Runs `graph` over the rows up to `until`, and visits each chunk's times and node values.
-    pub(crate) fn evaluate(&self, graph: &mut Graph, mut visit: impl FnMut(&[i64], &Values)) -> Result<()> {
+    pub(crate) fn evaluate(&self, graph: &mut Graph, visit: impl FnMut(&[i64], &Values)) -> Result<()> {
+        self.evaluate_after(None, graph, visit)
+    }
+
+    /// The same for a `graph` that has been run up to some `time`.
+    pub(super) fn evaluate_after(
+        &self,
+        time: Option<i64>,
+        graph: &mut Graph,
+        mut visit: impl FnMut(&[i64], &Values),
+    ) -> Result<()> {
         let protocol = self.protocol()?;
-        for frame in self.history.scan(&Arc::new(graph.columns(&protocol.features)), i64::MIN..=i64::MAX) {
+        let Some(first) = time.map_or(Some(i64::MIN), |time| time.checked_add(1)) else { return Ok(()) };
+        for frame in self.history.scan(&Arc::new(graph.columns(&protocol.features)), first..=i64::MAX) {
             let frame = frame?;
-            let mut pass = Pass::new(protocol, &frame, 0..frame.len(), graph.width(&protocol.features));
+            let mut pass =
+                Pass::new(protocol, &frame, frame.rows_within(&(first..=i64::MAX)), graph.width(&protocol.features));
             while let Some((times, values)) = pass.next(graph) {
                 visit(times, values);
             }

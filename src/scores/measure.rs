@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::ScoreBlock;
+use super::{Cell, ScoreBlock};
 use crate::base::lanes::{LANES, Lanes, blocks, flat_mut, row_blocks};
 use crate::spec::Score;
 
@@ -97,6 +97,12 @@ impl Measure {
             Self::Ratio if sums.total.is_finite() => sums.sharpe().ratio,
             _ => sums.mean(),
         }
+    }
+
+    /// A model's figure in some of its own rows, less the benchmark's in the same.
+    pub fn advantage(self, cells: impl Iterator<Item = Cell> + Clone) -> f64 {
+        self.figure(cells.clone().map(|cell| cell.own).collect())
+            - self.figure(cells.map(|cell| cell.benchmark).collect())
     }
 
     /// What turns the sum of a series into its rows times its figure.

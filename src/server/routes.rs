@@ -157,8 +157,8 @@ async fn summary(
         summary.ok_or_else(|| Failure::new(Reason::Conflict, "no summary is kept for that number of scored rows"))?;
     let mut summary = Summary::clone(summary);
     // A merger's p-values must not wait long for its count of discoveries.
-    if let Some(survey) = off_runtime(move || handle.survey(&published, Duration::from_millis(500))).await? {
-        survey.add_to_summary(&mut summary);
+    if let Some(surveyed) = off_runtime(move || handle.survey(&published, Duration::from_millis(500))).await? {
+        surveyed.survey.add_to_summary(&mut summary);
     }
     Ok(Json(json!(summary)))
 }

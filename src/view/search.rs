@@ -158,11 +158,18 @@ impl<'a> SearchView<'a> {
         let row = |edge: &Edge| {
             let name = self.model_name(&edge.id, medium);
             let [since, found] = [edge.state.since, edge.state.found].map(|time| moment(report, time));
-            vec![name, badge(edge.status, report), since, found, units.show(edge.record.advantage())]
+            vec![
+                name,
+                badge(edge.status, report),
+                since,
+                found,
+                units.show(edge.record.advantage()),
+                units.show(edge.recent_advantage),
+            ]
         };
         let shown = EdgeStatus::ALL.map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2));
         let shown = Vec::from_iter(shown.into_iter().flatten());
-        let head = ["Model", "Status", "Since", "Found", &capitalised(&units.advantage_name())];
+        let head = ["Model", "Status", "Since", "Found", &capitalised(&units.advantage_name()), "Lately"];
         let is_cut = shown.len() < report.edges.len();
         let note = if is_cut {
             format!("the largest {} of {}", shown.len(), grouped(report.edges.len()))

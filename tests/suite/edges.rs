@@ -241,3 +241,22 @@ fn an_end_is_seen_in_fewer_months_than_days() {
     // The limits differ by ln(365 / 12), and the sum rises by about 0.06 a row.
     assert!(monthly > 400.0 && monthly + 25.0 < daily, "{monthly} against {daily}");
 }
+
+#[test]
+fn the_recent_advantage_is_that_of_the_last_year_or_36_rows() {
+    for (days, window) in [(1, 365), (30, 36)] {
+        let (mut search, mut returns) = ending_edge(1, days);
+        let assert_recent = |search: &realitycheck::Search, returns: &[f64]| {
+            let own = present(returns);
+            assert_near(search.report().edges[0].recent_advantage.unwrap(), mean(&own[own.len() - window..]), 1e-15);
+        };
+        assert_recent(&search, &returns);
+        for (row, value) in [(900, 0.02), (901, f64::NAN), (902, -0.01), (902, 0.03), (890, 0.04)] {
+            let time = row as i64 * days * 86_400_000_000_000;
+            search.revise(realitycheck::Frame::with_timestamps(vec![time], [("a", vec![value])]).unwrap(), "").unwrap();
+            returns.resize(returns.len().max(row + 1), f64::NAN);
+            returns[row] = value;
+            assert_recent(&search, &returns);
+        }
+    }
+}

@@ -118,7 +118,7 @@ pub struct Summary {
     #[serde(default)]
     mends: Mends,
     #[serde(default)]
-    edges: Edges,
+    pub(super) edges: Edges,
     /// `None` unless every part has come with one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) census: Option<Census>,

@@ -6,7 +6,7 @@ mod measuring;
 mod owner;
 mod scoring;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub use change::Staged;
 pub use measuring::Need;
@@ -22,7 +22,7 @@ use crate::base::names::Names;
 use crate::engine::{Engine, RewindableEngine};
 use crate::history::History;
 use crate::memory::Footprint;
-use crate::results::{NoPvalues, Part, Results};
+use crate::results::{NoPvalues, Part, RecentRows, Results, Survey};
 use crate::spec::SearchSpec;
 
 /// One specification search: a benchmark, a growing set of models and a growing history.
@@ -54,6 +54,8 @@ pub struct Search {
     scoring_failure: Option<Error>,
     /// Every entry, unless the search's owner keeps them elsewhere or has no use for them.
     records: Vec<Record>,
+    /// What the last report has read of the edges, for the next to go on from.
+    recent_rows: Mutex<RecentRows>,
 }
 
 impl Search {
@@ -75,7 +77,14 @@ impl Search {
     }
 
     fn of(contents: Contents) -> Self {
-        Self { contents, footprint: Footprint::default(), engine: None, scoring_failure: None, records: Vec::new() }
+        Self {
+            contents,
+            footprint: Footprint::default(),
+            engine: None,
+            scoring_failure: None,
+            records: Vec::new(),
+            recent_rows: Mutex::default(),
+        }
     }
 
     /// All that the entries have made of the search, to read.
@@ -106,7 +115,9 @@ impl Search {
 
     /// The current results, with the `top_count` best models, and with all that is worked out only when it is asked for.
     pub(crate) fn full_results(&self, top_count: usize) -> Results {
-        self.results(top_count).with_discoveries(self.part().discoveries())
+        let part = self.part();
+        let recent = self.recent_rows.lock().unwrap_or_else(PoisonError::into_inner).advantages(&part.edge_sample());
+        Survey { discoveries: part.discoveries(), recent }.complete(self.results(top_count))
     }
 
     /// The same without that, which is cheap enough to publish with every row.

@@ -25,6 +25,7 @@ use crate::expr::Scope;
 use crate::forecast::Protocol;
 use crate::memory::Footprint;
 use crate::results::{AdviceSample, Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
+use crate::results::{RecentAdvantages, RecentRows, Survey};
 use crate::spec::{ModelSpec, SearchSpec};
 
 pub struct Waves {
@@ -149,12 +150,14 @@ impl Waves {
         let mut cohort = Some(Cohort::of(self.ids.len()));
         let mut totals: Option<Totals> = None;
         let mut standings = StandingsSoFar::new(&spec.definition.bootstrap);
+        let mut recent = RecentAdvantages::default();
         let mut score = |trials: Trials| {
             let mut engine = self.engine_of(&trials, cohort.take(), progress)?;
             cohort = engine.live.cohort.take();
             let wave = Part { facts, trials: &trials, engine: Some(&engine.live) };
             totals = totals.take().into_iter().chain([Totals::of(&wave, top_count)]).reduce(Totals::merge);
             standings.add(&wave);
+            recent.extend(RecentRows::default().advantages(&wave.edge_sample()));
             visit(&wave)
         };
         let mut trials = Trials::new();
@@ -169,7 +172,7 @@ impl Waves {
         let standings = standings.finish(self.ids.len());
         let totals = totals.expect("there has been a wave");
         let results = totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level));
-        Ok((results.with_discoveries(standings.discoveries(spec.level)), standings))
+        Ok((Survey { discoveries: standings.discoveries(spec.level), recent }.complete(results), standings))
     }
 
     fn engine_of(&self, trials: &Trials, cohort: Option<Cohort>, progress: Progress) -> Result<RewindableEngine> {

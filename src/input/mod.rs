@@ -5,6 +5,7 @@
 
 mod formats;
 mod models;
+mod periods;
 mod pipeline;
 mod reader;
 mod shaping;

@@ -170,9 +170,9 @@ impl ModelSpec {
         of_subsets.or(self.columns.as_ref().map(|columns| [&*columns.of, &*columns.except]))
     }
 
-    /// Every expression, name and glob that it reads.
+    /// Every expression and name that it reads, apart from the globs of `columns`.
     pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
-        let globs = self.globs().map(|[of, _]| of);
+        let globs = self.subsets.as_ref().map(|subsets| &*subsets.of);
         let lists = globs.into_iter().chain(self.regressors.as_deref()).chain([&*self.augment, &*self.instruments]);
         let of_grid = self.grid.values().flat_map(|values| values.iter().filter_map(GridValue::name));
         let own = self.expression().map(|(_, text)| text);

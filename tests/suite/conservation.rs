@@ -1,5 +1,6 @@
 //! Whatever the layouts and the mends, every value that was sent and not undone is stored, and every series is a model.
 
+use arrow::datatypes::Float64Type;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -115,11 +116,13 @@ fn stored(folder: &Folder) -> Cells {
     let mut rows = BTreeSet::new();
     for part in ["rows", "series"] {
         let files = folder.path("state/searches/s/history").join(part).read_dir().into_iter().flatten();
-        for batch in files.flat_map(|file| read_parquet(&file.unwrap().path()).unwrap()) {
+        let in_order = BTreeSet::from_iter(files.map(|file| file.unwrap().path()));
+        for batch in in_order.iter().flat_map(|path| read_parquet(path).unwrap()) {
             let times = batch["time"].as_primitive::<Int64Type>().values();
             rows.extend(times.iter().copied().filter(|_| part == "rows"));
             for name in SERIES.into_iter().filter(|name| batch.column_by_name(name).is_some()) {
-                cells.extend(times.iter().zip(floats(&batch, name)).map(|(&time, value)| ((time, name), value)));
+                let values = batch[name].as_primitive::<Float64Type>();
+                cells.extend(times.iter().zip(values).map(|(&time, value)| ((time, name), value.unwrap_or(f64::NAN))));
             }
         }
     }

@@ -43,12 +43,12 @@ fn awkward_files_are_read_rightly_or_refused_with_the_remedy() {
     let check = |name: &str, arguments: &str| input(name).run(&format!("check --json {arguments}"));
     for (name, arguments, field, start) in [
         ("runs-stitched", "runs --kind equity --ignore <BALANCE>,<DEPOSIT*", "models", "3"),
-        ("workbooks", "before_1900.xlsx --kind returns", "first_time", "\"1871-01-01"),
-        ("workbooks", "d1904_serial.xlsx --kind returns", "first_time", "\"2020-01-01"),
+        ("workbooks", "before_1900.xlsx --kind returns", "last_time", "\"2020-01-01"),
+        ("workbooks", "d1904_serial.xlsx --kind returns", "last_time", "\"2021-02-23"),
         ("folders", "hive_tmp --kind returns --key strategy", "models", "4"),
         ("folders", "win --kind returns", "models", "4"),
         ("folders", "backslash.zip --kind returns", "models", "4"),
-        ("zones", "est.csv --kind returns --timezone Europe/Paris", "first_time", "\"2024-01-02T14:30"),
+        ("zones", "est.csv --kind returns --timezone Europe/Paris", "last_time", "\"2024-01-02T16:09"),
     ] {
         let found = check(name, arguments).json()[field].to_string();
         assert!(found.starts_with(start), "{arguments}: {found}");

@@ -65,10 +65,13 @@ fn the_other_columns_of_runs_call_for_no_revision() {
 
 #[test]
 fn a_daemon_knows_its_runs_again_by_one_row() {
-    let daemon = Folder::with_config(&config("models = [{ columns = { of = ['r*'], kind = 'returns' } }]")).serve("");
-    for times in [0..40, 40..41] {
-        let runs = [("a.csv", file("r", 1, times.clone())), ("b.csv", file("r", 2, times.clone()))];
-        let answer = daemon.post("observations", zipped(&runs)).ok();
-        assert_eq!((&answer["models"], &answer["rows"]), (&json!(2), &json!(times.end)));
+    for glob in ["r*", "r"] {
+        let models = format!("models = [{{ columns = {{ of = ['{glob}'], kind = 'returns' }} }}]");
+        let daemon = Folder::with_config(&config(&models)).serve("");
+        for times in [0..40, 40..41] {
+            let runs = [("a.csv", file("r", 1, times.clone())), ("b.csv", file("r", 2, times.clone()))];
+            let answer = daemon.post("observations", zipped(&runs)).ok();
+            assert_eq!((&answer["models"], &answer["rows"]), (&json!(2), &json!(times.end)));
+        }
     }
 }

@@ -47,7 +47,7 @@ fn pieces(data: &Data, rng: &mut Rng) -> Vec<(String, Vec<u8>)> {
         }
         for part in parts {
             let bytes = [part.clone().into_bytes(), gzipped(&part), zstandard(&part)][rng.below(3)].clone();
-            files.push((format!("parts/{}/{}", rng.below(3), files.len()), bytes));
+            files.push((format!("parts/bucket={}/part-{}", rng.below(3), files.len()), bytes));
         }
     }
     shuffle(&mut files, rng);
@@ -249,7 +249,7 @@ fn columns_of_one_name_are_one_series_rivals_or_a_revision() {
 fn archives_and_workbooks_unpack_within_the_limit() {
     let sheet = check("--kind returns --decimal comma", workbook(SHEET)).json();
     assert_eq!((&sheet["last_time"], &sheet["best"]["advantage"]), (&json!("2024-01-15T12:00:00Z"), &json!(0.75)));
-    check("--kind returns --sheet Dta", workbook(SHEET)).fails(2, &["did you mean `Data`?"]);
+    check("--kind returns --sheet Dta", workbook(SHEET)).fails(2, &["no sheet `Dta`", "`Data1`"]);
 
     let daemon = Folder::with_config(&format!("limits.decoded_bytes = 3_000_000\n{}", config(""))).serve("");
     let blank = "\n".repeat(2_000_000);

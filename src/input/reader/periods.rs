@@ -7,7 +7,7 @@ use crate::base::frame::Frame;
 use crate::base::names::listed;
 use crate::base::numbers::counted;
 use crate::expr::PanelName;
-use crate::input::times::periods::{Aggregate, Periods};
+use crate::input::periods::{Aggregate, Periods};
 use crate::spec::{Kind, ModelSpec};
 
 impl Reader {

@@ -32,6 +32,12 @@ impl Reader {
 
     /// Whether a column is stored, or asked for by its own name.
     pub(in crate::input) fn is_named(&self, name: &str) -> bool {
+        let mut globs = self.all_declarations().flat_map(|model| &model.columns).flat_map(|columns| &*columns.of);
+        self.is_needed(name) || globs.any(|glob| glob.eq_ignore_ascii_case(name))
+    }
+
+    /// Whether a column must keep its name, since it is stored or an expression reads it.
+    pub(in crate::input) fn is_needed(&self, name: &str) -> bool {
         let definition = &self.spec.definition;
         let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
         let mut texts = of_models.chain(

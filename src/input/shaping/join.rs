@@ -223,7 +223,7 @@ impl Joiner<'_> {
 
     /// Whether a column would be a model, and under any name.
     fn is_trial(&self, name: &str) -> bool {
-        self.reader.kind_of(name).is_some() && !self.reader.is_named(name)
+        self.reader.kind_of(name).is_some() && !self.reader.is_needed(name)
     }
 
     /// Whether some columns show that their files are separate runs.
@@ -304,7 +304,7 @@ impl Joiner<'_> {
                 && values_of(label).len() > 1
         };
         let key = labels(&holders[0]).iter().map(|(label, _)| label).find(is_key);
-        let differs_by_run = are_runs && *kinship != Kinship::OneSeries && !self.reader.is_named(name);
+        let differs_by_run = are_runs && *kinship != Kinship::OneSeries && !self.reader.is_needed(name);
         let may_split = differs_by_run || self.shows_runs(namesakes) || (key.is_some() && self.is_trial(name));
         match key {
             Some(key) if !may_split || values_of(key).len() < holders.len() => refuse!(

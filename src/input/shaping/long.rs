@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::{ABSENT, Frame};
 use crate::base::names::{self, Names, excerpt, listed};
+use crate::input::periods;
 use crate::input::reader::Reader;
 use crate::input::reader::notes::Notes;
 use crate::input::table::cells::integers;
@@ -13,8 +14,8 @@ use crate::input::table::headers::{is_asset_name, is_key_name, is_numbered_key, 
 use crate::input::table::keys::Keys;
 use crate::input::table::numbers::is_missing;
 use crate::input::table::{Column, Table, numbers};
+use crate::input::times::Times;
 use crate::input::times::column::is_dated;
-use crate::input::times::{Times, periods};
 use crate::spec::Decimal;
 
 pub fn key_advice(name: &str) -> String {

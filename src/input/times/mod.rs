@@ -3,7 +3,6 @@
 mod clock;
 pub mod column;
 pub mod order;
-pub mod periods;
 pub mod stamps;
 pub mod zones;
 

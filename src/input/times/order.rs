@@ -1,9 +1,9 @@
 //! Rows into rising order of time.
 
-use super::periods;
 use crate::base::error::{Result, refuse};
 use crate::base::frame::Frame;
 use crate::base::time::Axis;
+use crate::input::periods;
 use crate::input::reader::Reader;
 use crate::input::table::Table;
 

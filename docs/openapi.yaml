@@ -421,7 +421,7 @@ components:
           items:
             type: object
             required: [id, found, status, since]
-            properties: { id: { type: string }, found: { type: string }, status: { enum: [holding, stopped, faded] }, since: { type: string } }
+            properties: { id: { type: string }, found: { type: string }, status: { enum: [holding, stopped, faded] }, since: { type: string }, recent_advantage: *figure }
         anytime_leader: *text
         missing: *count
         stopped_models: *count

@@ -32,6 +32,7 @@ mod progress;
 mod refit;
 mod sample;
 mod subsampling;
+mod walk_forward;
 
 pub(crate) use augmentation::AugmentationResult;
 pub(crate) use confidence_set::ConfidenceSetResult;
@@ -44,6 +45,7 @@ pub(crate) use refit::RefitResult;
 use serde::Serialize;
 use serde_json::Value;
 pub(crate) use subsampling::SubsamplingResult;
+pub(crate) use walk_forward::{Picking, WalkForwardResult};
 
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::excerpt;
@@ -66,7 +68,7 @@ fn unconfigured(name: &str) -> Error {
 /// Why the audits could never run on a search of so many `models`. This reads no rows.
 pub(crate) fn problems(snapshot: &Snapshot, models: usize) -> Vec<Error> {
     let spec = &snapshot.spec;
-    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting } = &spec.audits;
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting, .. } = &spec.audits;
     let mut outcomes = Vec::new();
     outcomes.extend(refit.iter().map(|settings| refit::check_size(spec, settings, models).at("audit.refit")));
     outcomes.extend(confidence_set.iter().map(|settings| {
@@ -97,6 +99,7 @@ pub(crate) enum AuditResult {
     Subsampling(SubsamplingResult),
     ConfidenceSet(ConfidenceSetResult),
     Overfitting(OverfittingResult),
+    WalkForward(WalkForwardResult),
 }
 
 impl AuditResult {
@@ -133,6 +136,11 @@ impl AuditResult {
                 result["included_models"] = set.included.len().into();
             }
             Self::Overfitting(_) => withhold(&mut result, &["best"]),
+            Self::WalkForward(_) => {
+                for picking in result["picks"].as_array_mut().into_iter().flatten() {
+                    withhold(picking, &["latest"]);
+                }
+            }
             Self::Subsampling(_) => {}
         }
         result
@@ -148,7 +156,8 @@ pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProg
     fn settings<T>(table: &Option<T>, kind: AuditKind) -> Result<&T> {
         table.as_ref().ok_or_else(|| unconfigured(&kind.to_string()))
     }
-    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting } = &snapshot.spec.audits;
+    let Audits { max_r2, refit, augmentation, subsampling, confidence_set, overfitting, walk_forward } =
+        &snapshot.spec.audits;
     Ok(match kind {
         AuditKind::MaxR2 => AuditResult::MaxR2(max_r2::run(snapshot, settings(max_r2, kind)?, progress)?),
         AuditKind::Refit => AuditResult::Refit(refit::run(snapshot, settings(refit, kind)?, progress)?),
@@ -160,6 +169,9 @@ pub(crate) fn run_typed(snapshot: &Snapshot, kind: AuditKind, progress: StepProg
         }
         AuditKind::ConfidenceSet => {
             AuditResult::ConfidenceSet(confidence_set::run(snapshot, settings(confidence_set, kind)?, progress)?)
+        }
+        AuditKind::WalkForward => {
+            AuditResult::WalkForward(walk_forward::run(snapshot, settings(walk_forward, kind)?, progress)?)
         }
         AuditKind::Overfitting => {
             AuditResult::Overfitting(overfitting::run(snapshot, settings(overfitting, kind)?, progress)?)

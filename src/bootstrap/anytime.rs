@@ -19,6 +19,7 @@ struct Membership {
 pub struct AnytimeTest {
     /// By model.
     members: Vec<Membership>,
+    measure: Measure,
     increments: Increments,
     e_processes: EProcesses,
     /// The rows since each model was registered. Under a mean the e-processes have all that is needed of those.
@@ -34,7 +35,8 @@ impl AnytimeTest {
             members: vec![Membership::default(); models],
             increments: Increments::new(measure, models),
             e_processes: EProcesses::new(models, worst_loss),
-            tallies: (measure == Measure::Ratio).then(|| vec![Tally::default(); blocks(models)]),
+            measure,
+            tallies: (!measure.is_additive()).then(|| vec![Tally::default(); blocks(models)]),
             kernels: Kernels::new(block),
         }
     }
@@ -62,7 +64,7 @@ impl AnytimeTest {
 
     /// Takes the next rows, and returns these models' part of each row's e-value.
     pub fn push(&mut self, scores: &ScoreBlock, rows: &AnytimeRows) -> Vec<f64> {
-        let Self { members, increments, e_processes, tallies, kernels } = self;
+        let Self { members, increments, e_processes, tallies, kernels, .. } = self;
         let mut ruins = scores.ruins().iter().peekable();
         let mut registrations = rows.registrations.iter().peekable();
         let mut evalues = Vec::with_capacity(scores.lines());
@@ -101,7 +103,7 @@ impl AnytimeTest {
     pub fn advantage(&self, model: usize) -> Option<f64> {
         let member = Some(self.members[model]).filter(|member| member.is_registered)?;
         let advantage = match &self.tallies {
-            Some(tallies) => tallies[model / LANES].advantage(model % LANES, Measure::Ratio),
+            Some(tallies) => tallies[model / LANES].advantage(model % LANES, self.measure),
             None => self.e_processes.mean_advantage(model),
         };
         advantage.map(|advantage| if member.is_ruined { f64::NEG_INFINITY } else { advantage })

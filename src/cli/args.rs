@@ -220,6 +220,9 @@ pub struct Overrides {
     /// Kinds of doubt to turn into warnings, such as level,too_good; KIND=GLOB does so for some models only
     #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = acceptance)]
     pub accept_doubts: Vec<Acceptance>,
+    /// Audit whether funding the leaders would have paid; --walk-forward=every=5 sets every, top, after or window
+    #[arg(long, value_name = "KEY=VALUE", num_args = 0..=1, require_equals = true, action = clap::ArgAction::Append)]
+    pub walk_forward: Option<Vec<String>>,
     /// Keep only the models of shard I (from 0) of N
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,

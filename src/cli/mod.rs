@@ -29,7 +29,8 @@ use crate::client::Authorities;
 use crate::daemon::DaemonSettings;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
-use crate::spec::decode::{List, Text};
+use crate::spec::audits::WalkForward;
+use crate::spec::decode::{List, Text, decode};
 use crate::spec::{Config, InputSettings, Score};
 use crate::{input, store};
 
@@ -120,6 +121,19 @@ fn stop_at_end_of_stdin() {
     std::process::exit(0);
 }
 
+/// The audit's table, from pairs such as `every=5` and `top=1,10`.
+fn walk_forward(pairs: &[String]) -> Result<WalkForward> {
+    let mut table = serde_json::Map::new();
+    for pair in pairs {
+        let Some((key, text)) = pair.split_once('=') else { refuse!("write KEY=VALUE, such as every=5") };
+        let value = serde_json::from_str(text).or_else(|_| serde_json::from_str(&format!("[{text}]")));
+        table.insert(key.into(), value.unwrap_or_else(|_| text.into()));
+    }
+    let mut problems = Vec::new();
+    let settings = decode(table.into(), &mut problems);
+    Error::all(problems).map(|()| settings)
+}
+
 impl Overrides {
     /// The flag's lists, cut at the commas that are not within an expression.
     fn factors(&self) -> Vec<String> {
@@ -160,6 +174,12 @@ impl Overrides {
             }
             spec.definition.max_gap = self.max_gap.unwrap_or(spec.definition.max_gap);
             spec.accepted_doubts.0.extend_from_slice(&self.accept_doubts);
+            if let Some(pairs) =
+                self.walk_forward.as_ref().filter(|pairs| !pairs.is_empty() || spec.audits.walk_forward.is_none())
+            {
+                spec.audits.walk_forward = Some(walk_forward(pairs).at("--walk-forward")?);
+                Error::all(spec.audits.problems(&spec.definition))?;
+            }
         }
         Ok(())
     }

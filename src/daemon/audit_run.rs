@@ -14,7 +14,7 @@ use crate::results::{AuditStatus, Disclosure, Report, Snapshot};
 use crate::spec::SearchSpec;
 use crate::spec::audits::AuditKind;
 use crate::view::units::Units;
-use crate::view::{AuditAccount, Narrator};
+use crate::view::{AuditAccount, Narrator, audit_chart};
 
 /// One run of one audit, and the state of the search that it is true of.
 pub struct AuditRun {
@@ -82,7 +82,8 @@ impl AuditRun {
             }
             Err(error) => (format!("No answer: {}.", Self::excuse(error, disclosure)), Vec::new()),
         };
-        AuditAccount { kind, scored: self.scored, text, table }
+        let chart = self.result.as_ref().ok().and_then(|result| audit_chart(result, report));
+        AuditAccount { kind, scored: self.scored, text, table, chart }
     }
 
     pub fn show(&self, kind: AuditKind, report: &mut Report, disclosure: Disclosure) {

@@ -20,7 +20,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
     let published = handle.published();
     let search = ("search", &*handle.name);
     let mut report = published.report.clone();
-    if let Some(surveyed) = handle.last_survey(&published) {
+    if let Some(surveyed) = handle.surveyor.last(&published) {
         surveyed.survey.add_to_report(&mut report);
     }
     let health = published.health;
@@ -90,6 +90,23 @@ fn add_audit(gauges: &mut Gauges, [search, audit]: [(&str, &str); 2], result: &A
         let help = "How often the best model of half the rows is at or below the median in the rest.";
         gauges.set("overfitting_probability", help, &[search], overfitting.pbo);
     }
+    if let AuditResult::WalkForward(walk_forward) = result {
+        for picking in &walk_forward.picks {
+            let labels = [search, ("top", &picking.top.to_string())];
+            gauges.set(
+                "walk_forward_advantage",
+                "What the leaders earned after they were picked.",
+                &labels,
+                picking.advantage,
+            );
+            gauges.set(
+                "walk_forward_promised",
+                "What the leaders had shown when they were picked.",
+                &labels,
+                picking.promised,
+            );
+        }
+    }
     if let AuditResult::Subsampling(subsampling) = result {
         for interval in subsampling.intervals.iter().take(LABELLED_RESULTS) {
             for (bound, value) in [("lower", interval.lower), ("slope", interval.slope), ("upper", interval.upper)] {
@@ -115,6 +132,11 @@ fn labelled_pvalues(result: &AuditResult, disclosure: Disclosure) -> Vec<(String
             });
             of_models.collect()
         }
+        AuditResult::WalkForward(walk_forward) => walk_forward
+            .picks
+            .iter()
+            .filter_map(|picking| Some((format!("top_{}", picking.top), picking.pvalue?)))
+            .collect(),
         AuditResult::ConfidenceSet(_) | AuditResult::Overfitting(_) => Vec::new(),
     }
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use indexmap::IndexMap;
@@ -13,22 +13,21 @@ use tokio::sync::{oneshot, watch};
 use super::audit_run::AuditRun;
 use super::charts::{ChartCache, Drawn};
 use super::failure::{Failure, Reason};
-use super::survey::Surveyor;
+use super::published::Published;
+use super::surveyor::{Sample, Surveyed, Surveyor};
 use super::threads::lock;
 use crate::base::error::{Error, Result, fault};
 use crate::base::frame::Frame;
 use crate::base::memory::{Budget, Claim};
 use crate::base::names::shorten;
-use crate::history::{Edition, EntryNumber};
-use crate::input::{Notes, Parsed, ReadOptions, Reader, read_models};
+use crate::history::EntryNumber;
+use crate::input::{Notes, Parsed, ReadOptions, read_models};
 use crate::metrics::Counters;
-use crate::results::{
-    AdviceKey, AdviceSample, Counsel, Disclosure, ModelDetail, ModelResult, ModelSnapshot, Report, Standings, Summary,
-};
+use crate::results::{AdviceKey, Counsel, Disclosure, ModelDetail, ModelResult, Report, Standings};
 use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
-use crate::store::{Followed, Health, JournalledSearch, Origin, PvaluePoint};
+use crate::store::{Followed, JournalledSearch, Origin};
 use crate::view::{AuditAccount, Details, POINTS, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,41 +109,6 @@ pub enum Job {
     Stop,
 }
 
-/// A search's state after one update. Reading it never waits for compute.
-#[derive(Clone)]
-pub struct Published {
-    /// Rises with every change.
-    pub version: u64,
-    pub edition: Edition,
-    pub report: Report,
-    /// The latest last. A merger asks for earlier ones when shards are a few rows apart.
-    pub summaries: VecDeque<Arc<Summary>>,
-    pub top: Vec<ModelResult>,
-    pub pvalue_history: Arc<Vec<PvaluePoint>>,
-    pub reader: Reader,
-    pub best_model: ModelSnapshot,
-    pub advice_sample: AdviceSample,
-    /// The last row's time in Unix seconds, if times are dates.
-    pub data_time: Option<f64>,
-    pub updated: Option<SystemTime>,
-    pub health: Option<Health>,
-    /// The bytes that the search will grow to.
-    pub footprint: f64,
-}
-
-impl Published {
-    pub fn spec(&self) -> &Arc<SearchSpec> {
-        &self.reader.spec
-    }
-
-    /// Whether a `later` update has the same models, settings and past.
-    pub(super) fn differs_only_in_rows(&self, later: &Self) -> bool {
-        self.edition.rewritten == later.edition.rewritten
-            && self.report.models == later.report.models
-            && Arc::ptr_eq(self.spec(), later.spec())
-    }
-}
-
 /// Every model's results after one update.
 pub struct ModelTable {
     version: u64,
@@ -179,7 +143,7 @@ pub struct SearchHandle {
     /// The last standings that a model's page has needed.
     standings: Mutex<Option<KeptStandings>>,
     charts: ChartCache,
-    pub(super) surveyor: Surveyor,
+    pub(super) surveyor: Arc<Surveyor>,
 }
 
 impl SearchHandle {
@@ -199,7 +163,7 @@ impl SearchHandle {
             table: tokio::sync::Mutex::default(),
             standings: Mutex::default(),
             charts: ChartCache::default(),
-            surveyor: Surveyor::default(),
+            surveyor: Arc::default(),
         }
     }
 
@@ -368,6 +332,22 @@ impl SearchHandle {
             Drawn { details, is_whole }
         };
         Details { top: published.top.clone(), ..self.charts.get(published.version, draw) }
+    }
+
+    /// See [`Surveyor::survey`].
+    pub fn survey(self: &Arc<Self>, published: &Published, patience: Duration) -> Option<Arc<Surveyed>> {
+        let handle = self.clone();
+        self.surveyor.survey(published, patience, move || {
+            let publisher = handle.clone();
+            // The worker publishes before it takes the next job, so the two are of the same moment.
+            let sample = move |search: &Search| Sample {
+                started: Instant::now(),
+                of: publisher.published(),
+                discoveries: search.part().discoveries(),
+                edges: search.part().edge_sample(),
+            };
+            handle.ask_blocking(sample).ok()
+        })
     }
 
     /// Replays a sample of the models, unless the answer is known.

@@ -8,10 +8,11 @@ mod gauges;
 mod handle;
 mod inbox;
 mod machine;
+mod published;
 mod reload;
 mod remedy;
 mod running;
-mod survey;
+mod surveyor;
 mod threads;
 mod worker;
 

@@ -7,7 +7,8 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime};
 
 use super::failure::Reason;
-use super::handle::{ConfigJob, Input, Job, Published, Request, SearchHandle, Submission};
+use super::handle::{ConfigJob, Input, Job, Request, SearchHandle, Submission};
+use super::published::Published;
 use super::remedy;
 use super::threads::spawn;
 use crate::base::error::{ErrorKind, Result, fault};

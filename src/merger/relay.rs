@@ -39,7 +39,8 @@ const TOP_MODELS: &str = "top_model_advantage";
 const TOP_MODELS_ON_OWN_ROWS: &str = "top_model_own_advantage";
 const AUDIT_PVALUE: &str = "audit_pvalue";
 /// These cover one shard's models, so they are passed on under names that say so.
-const PARTIAL: [&str; 3] = [AUDIT_PVALUE, "deflated_sharpe", "overfitting_probability"];
+const PARTIAL: [&str; 5] =
+    [AUDIT_PVALUE, "deflated_sharpe", "overfitting_probability", "walk_forward_advantage", "walk_forward_promised"];
 
 #[derive(Clone, Default)]
 pub struct Relay {

@@ -23,6 +23,7 @@ pub struct Snapshot {
     pub(crate) models: Vec<Arc<Model>>,
     /// Whether each model is retired.
     pub(crate) retired: Vec<bool>,
+    pub(crate) registered_after: Vec<Option<i64>>,
     pub(crate) scored: usize,
     pub(crate) tried: usize,
     /// `None` while there are too few rows, and in a snapshot of only some models.
@@ -100,6 +101,7 @@ impl Snapshot {
             ids: Vec::new(),
             models: Vec::new(),
             retired: Vec::new(),
+            registered_after: Vec::new(),
             scored,
             tried: 0,
             effective_trials: None,
@@ -117,6 +119,7 @@ impl Snapshot {
         self.ids.push(id.clone());
         self.models.push(trial.model.clone());
         self.retired.push(trial.is_retired());
+        self.registered_after.push(trial.registered_after);
         self.tried += 1;
     }
 

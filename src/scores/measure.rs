@@ -91,6 +91,11 @@ impl Measure {
         if score == Score::Sharpe { Self::Ratio } else { Self::Mean }
     }
 
+    /// Whether the difference of two figures is the figure of the rows' differences.
+    pub fn is_additive(self) -> bool {
+        self == Self::Mean
+    }
+
     /// The figure of a series. It is −∞ once a row is.
     pub fn figure(self, sums: PowerSums) -> f64 {
         match self {

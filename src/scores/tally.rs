@@ -44,6 +44,14 @@ impl Tally {
         bytemuck::cast_slice_mut(std::slice::from_mut(self))
     }
 
+    /// The tally of the rows after an `earlier` one of the same models.
+    pub fn since(mut self, mut earlier: Self) -> Self {
+        for (field, earlier) in self.fields_mut().iter_mut().zip(earlier.fields_mut()) {
+            *field = *field - *earlier;
+        }
+        self
+    }
+
     pub fn clear(&mut self, lane: usize) {
         for field in self.fields_mut() {
             field.0[lane] = 0.0;
@@ -61,9 +69,8 @@ impl Tally {
     /// One model's figure less the benchmark's. `None` without a row.
     pub fn advantage(&self, lane: usize, measure: Measure) -> Option<f64> {
         let figure = |powers| measure.figure(self.sums(powers, lane));
-        (self.rows.0[lane] > 0.0).then(|| match measure {
-            Measure::Mean => figure(self.advantages),
-            Measure::Ratio => figure(self.own) - figure(self.benchmark),
-        })
+        let advantage =
+            if measure.is_additive() { figure(self.advantages) } else { figure(self.own) - figure(self.benchmark) };
+        (self.rows.0[lane] > 0.0).then_some(advantage)
     }
 }

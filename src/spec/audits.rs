@@ -135,6 +135,20 @@ audit_table!(Overfitting {
     parts: Option<usize>,
 });
 
+/// Its `every` is the pace of the choices, and it resamples nothing, so it has only some of the [`Common`] keys.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct WalkForward {
+    /// The scored rows between two choices, and before the first.
+    pub every: Option<usize>,
+    pub after: Option<usize>,
+    /// The scored rows that a choice looks back on.
+    pub window: Option<usize>,
+    top: List<usize>,
+    block: Option<f64>,
+    level: Option<f64>,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Audits {
@@ -144,6 +158,7 @@ pub struct Audits {
     pub subsampling: Option<Subsampling>,
     pub confidence_set: Option<ConfidenceSet>,
     pub overfitting: Option<Overfitting>,
+    pub walk_forward: Option<WalkForward>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -155,6 +170,7 @@ pub enum AuditKind {
     Subsampling,
     ConfidenceSet,
     Overfitting,
+    WalkForward,
 }
 
 impl std::fmt::Display for AuditKind {
@@ -172,14 +188,19 @@ impl Audits {
             (AuditKind::Subsampling, self.subsampling.as_ref().map(Subsampling::common)),
             (AuditKind::ConfidenceSet, self.confidence_set.as_ref().map(ConfidenceSet::common)),
             (AuditKind::Overfitting, self.overfitting.as_ref().map(Overfitting::common)),
+            (AuditKind::WalkForward, self.walk_forward.as_ref().map(WalkForward::common)),
         ];
         all.into_iter().filter_map(|(kind, common)| Some((kind, common?))).collect()
     }
 
-    pub(super) fn problems(&self, search: &Definition) -> Vec<Error> {
+    pub fn problems(&self, search: &Definition) -> Vec<Error> {
         let fits_search = |kind: AuditKind, common: Common| {
-            if search.is_panel() && !matches!(kind, AuditKind::ConfidenceSet | AuditKind::Overfitting) {
-                refuse!("this audit does not handle a search with `assets`; confidence_set and overfitting do");
+            if search.is_panel()
+                && !matches!(kind, AuditKind::ConfidenceSet | AuditKind::Overfitting | AuditKind::WalkForward)
+            {
+                refuse!(
+                    "this audit does not handle a search with `assets`; confidence_set, overfitting and walk_forward do"
+                );
             }
             common.check(&search.bootstrap)
         };
@@ -189,6 +210,7 @@ impl Audits {
             (AuditKind::Augmentation, self.augmentation.as_ref().map_or(Ok(()), Augmentation::check)),
             (AuditKind::Subsampling, self.subsampling.as_ref().map_or(Ok(()), Subsampling::check)),
             (AuditKind::Overfitting, self.overfitting.as_ref().map_or(Ok(()), Overfitting::check)),
+            (AuditKind::WalkForward, self.walk_forward.as_ref().map_or(Ok(()), WalkForward::check)),
         ];
         shared.chain(own).filter_map(|(name, result)| result.at(format_args!("audit.{name}")).err()).collect()
     }
@@ -246,6 +268,29 @@ impl Overfitting {
     fn check(&self) -> Result<()> {
         if !(2..=Self::MOST_PARTS).contains(&self.parts()) || !self.parts().is_multiple_of(2) {
             refuse!("parts must be an even number from 2 to {}", Self::MOST_PARTS);
+        }
+        Ok(())
+    }
+}
+
+impl WalkForward {
+    const MOST_TOPS: usize = 12;
+
+    pub fn common(&self) -> Common {
+        Common { every: None, scheme: None, replicates: None, block: self.block, seed: None, level: self.level }
+    }
+
+    /// How many models each way of picking holds.
+    pub fn tops(&self) -> &[usize] {
+        if self.top.is_empty() { &[1, 5, 20] } else { &self.top }
+    }
+
+    fn check(&self) -> Result<()> {
+        if [self.every, self.after, self.window].contains(&Some(0)) || self.top.contains(&0) {
+            refuse!("every, after, window and top must be at least 1");
+        }
+        if self.top.len() > Self::MOST_TOPS {
+            refuse!("top may have at most {} numbers", Self::MOST_TOPS);
         }
         Ok(())
     }

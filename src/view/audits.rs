@@ -5,8 +5,8 @@ use indexmap::IndexMap;
 use super::units::{Units, percent};
 use super::words::{SHOWN, id_list, optional, quoted};
 use crate::audit::{
-    AuditResult, AugmentationResult, ConfidenceSetResult, MaxR2Result, OverfittingResult, RefitResult,
-    SubsamplingResult, numbered,
+    AuditResult, AugmentationResult, ConfidenceSetResult, MaxR2Result, OverfittingResult, Picking, RefitResult,
+    SubsamplingResult, WalkForwardResult, numbered,
 };
 use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
@@ -20,6 +20,8 @@ pub struct AuditAccount {
     pub text: String,
     /// Its first row is its head. It may be empty.
     pub table: Vec<Vec<String>>,
+    /// For the page alone, as HTML.
+    pub chart: Option<String>,
 }
 
 /// What the wording depends on.
@@ -46,6 +48,7 @@ impl AuditAccount {
             AuditKind::Augmentation => "Do the augmenting columns sharpen the forecasts?",
             AuditKind::Subsampling => "Does the regressor predict over long horizons?",
             AuditKind::ConfidenceSet => "Which models cannot be told from the best?",
+            AuditKind::WalkForward => "Would funding the leaders have paid?",
             AuditKind::Overfitting => "Is the best Sharpe ratio the work of the search?",
         }
     }
@@ -61,6 +64,7 @@ impl Narrator {
             AuditResult::Subsampling(result) => self.subsampling(result),
             AuditResult::ConfidenceSet(result) => self.on_all_rows(self.confidence_set(result)),
             AuditResult::Overfitting(result) => self.overfitting(result),
+            AuditResult::WalkForward(result) => self.walk_forward(result),
         }
     }
 
@@ -167,6 +171,36 @@ impl Narrator {
         let count = format!("{} of {}", grouped(result.included.len()), grouped(result.pvalues.len()));
         let members = if self.knows_all() { format!(": {}", id_list(&result.included)) } else { String::new() };
         (format!("With {} confidence, the best is among {count}{members}.", percent(1.0 - result.level)), Vec::new())
+    }
+
+    fn walk_forward(self, result: &WalkForwardResult) -> Account {
+        // Each way of picking is one more try.
+        let level = self.level / result.picks.len() as f64;
+        let paid = result.picks.iter().filter(|picking| picking.pvalue.is_some_and(|pvalue| pvalue <= level));
+        let answer = match &Vec::from_iter(paid.map(|picking| picking.top.to_string()))[..] {
+            [] => "Not by more than luck explains".into(),
+            tops => format!("Yes, with the top {}", tops.join(", ")),
+        };
+        let mut text = format!(
+            "{answer}. The leaders were chosen after {} and then every {}, on what was known by then.",
+            counted(result.after, "row"),
+            if result.every == 1 { "row".into() } else { counted(result.every, "row") },
+        );
+        if let Some(widest) = result.picks.iter().max_by_key(|picking| picking.top).filter(|_| self.knows_all()) {
+            text += &format!(" The latest, best first: {}.", id_list(&widest.latest));
+        }
+        text.extend(result.warning.iter().map(|warning| format!(" {warning}")));
+        let row = |picking: &Picking| {
+            [
+                format!("top {}", picking.top),
+                self.units.show(picking.promised),
+                self.units.show(picking.advantage),
+                optional(picking.pvalue),
+                picking.turnover.map_or("–".into(), percent),
+            ]
+        };
+        let earned = format!("{} earned", self.units.advantage_name());
+        (text, table(["picks", "promised", &earned, "p", "replaced at a choice"], result.picks.iter().map(row)))
     }
 
     fn overfitting(self, result: &OverfittingResult) -> Account {

@@ -19,6 +19,7 @@ use html::{escape, paragraph};
 pub use model::ModelView;
 pub use overview::overview;
 pub use search::{AllModels, Details, Rejection, SearchView};
+pub use search_charts::audit_chart;
 pub use verdict::{Verdict, further_doubts};
 
 const TABLE_SCRIPT: &str = include_str!("table.js");

@@ -31,7 +31,12 @@ impl<'a> Course<'a> {
         (!performance.points.is_empty()).then(|| Self { report, performance, marks, units: Units::of(report) })
     }
 
-    fn curve(&self, label: &'static str, class: &'static str, value: impl Fn(&PerformancePoint) -> f64) -> Curve {
+    fn curve(
+        &self,
+        label: &'static str,
+        class: &'static str,
+        value: impl Fn(&PerformancePoint) -> f64,
+    ) -> Curve<'static> {
         Curve {
             label,
             class,

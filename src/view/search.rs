@@ -239,6 +239,7 @@ impl<'a> SearchView<'a> {
             if let Some((head, rows)) = audit.table.split_first() {
                 html += &table("models", head, rows.iter().map(|row| row.iter().map(|cell| escape(cell)).collect()));
             }
+            html.extend(audit.chart.iter().map(|chart| format!(r#"<div class="charts">{chart}</div>"#)));
         }
         html
     }

@@ -4,7 +4,8 @@ use super::chart::{Chart, Curve, Mark, Quantity};
 use super::model_charts::{Course, over_time};
 use super::search::{SearchView, Test, one_look, watching};
 use super::units::Units;
-use crate::results::RunningTest;
+use crate::audit::{AuditResult, WalkForwardResult};
+use crate::results::{Report, RunningTest};
 
 /// The anytime p-value can fall by hundreds of decades, which would flatten all else.
 const LOWEST_PVALUE: f64 = 1e-6;
@@ -90,4 +91,19 @@ impl SearchView<'_> {
             chart.lines(Quantity::Ratio, 1.0, &[pvalues]).lines_on_right(self.advantage_quantity(), 0.0, &[advantages]);
         Some(chart.render("As models were added"))
     }
+}
+
+/// The chart of an audit's result, if it has one.
+pub fn audit_chart(result: &AuditResult, report: &Report) -> Option<String> {
+    const CLASSES: [&str; 4] = ["best", "reality_check", "naive", "anytime"];
+    let AuditResult::WalkForward(WalkForwardResult { picks, .. }) = result else { return None };
+    let units = Units::of(report);
+    let labels = Vec::from_iter(picks.iter().map(|picking| format!("Top {}", picking.top)));
+    let curves = Vec::from_iter(picks.iter().zip(&labels).zip(CLASSES).map(|((picking, label), class)| {
+        let points = picking.curve.iter().map(|&(time, total)| (time as f64, total * units.sum_factor()));
+        Curve { label, class, points: points.collect() }
+    }));
+    let quantity = if units.sums_are_shares() { Quantity::Share } else { Quantity::Number };
+    let chart = over_time(report, curves.first()?.points.iter().map(|&(time, _)| time));
+    Some(chart.lines(quantity, 0.0, &curves).render(&format!("The picks' cumulative advantage{}", units.sum_unit())))
 }

@@ -44,7 +44,8 @@ class Scraped(NamedTuple):
 def serve(folder: Path, *flags: str) -> Iterator[Daemon]:
     """A daemon with a state folder, the example backtests, an edge and finished audits."""
     (folder / "search.toml").write_text(
-        (DEPLOY / "examples/backtests.toml").read_text() + "audit = { refit.replicates = 99, overfitting = {} }"
+        (DEPLOY / "examples/backtests.toml").read_text()
+        + "audit = { refit.replicates = 99, overfitting = {}, walk_forward = {} }"
     )
     with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state", *flags) as server:
         server.call("/v1/searches/backtests/models", b'{"returns": "market + 0.01 + strategy_1 - strategy_2"}')
@@ -134,6 +135,7 @@ def test_every_panel_gets_data_from_a_real_prometheus(scraped: Scraped, tmp_path
             if scraped.target not in scraped.daemons:
                 # Here some model is superior, and summaries do not say how many are.
                 queries.remove('realitycheck_superior_models{search="$search"}')
+                queries.remove('realitycheck_families{search="$search"}')
                 assert b"realitycheck_superior_models{" not in scraped.target.call("/metrics")
             for query in [f'{metric}{{{label}="backtests"}}', 'up{job="realitycheck"} == 1', *queries]:
                 assert eventually(lambda query=query: has_data(query)), query

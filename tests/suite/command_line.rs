@@ -57,7 +57,7 @@ fn check_writes_its_tables_and_report() {
     assert!(text.contains("The best of 2 models") && text.contains("Reality Check"));
     let csv = folder.read("out.csv");
     assert!(csv.starts_with(
-        "id,advantage,t,naive_pvalue,stepdown_pvalue,missing,corrected_t,definition,registered_after,retired,evidence,edge,turnover,weights,rows,first,last,score,benchmark_score\nsignal,"
+        "id,advantage,t,naive_pvalue,stepdown_pvalue,missing,corrected_t,definition,registered_after,retired,evidence,edge,turnover,weights,rows,first,last,score,benchmark_score,"
     ));
     assert!(csv.contains(",regressors = [signal],"));
     let figures: Vec<f64> =

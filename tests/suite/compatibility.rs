@@ -43,6 +43,11 @@ fn assert_has_fields(report: &Value, fields: &Value) {
     for (key, value) in fields.as_object().unwrap() {
         match key.as_str() {
             "best" if value.is_object() => assert_has_fields(&report[key], value),
+            "edges" => {
+                let [ours, theirs] = [&report[key], value].map(|edges| edges.as_array().unwrap());
+                assert_eq!(ours.len(), theirs.len());
+                ours.iter().zip(theirs).for_each(|(ours, theirs)| assert_has_fields(ours, theirs));
+            }
             _ => assert_same(&report[key], value),
         }
     }

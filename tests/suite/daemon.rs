@@ -212,6 +212,7 @@ fn undefined_values_are_absent_and_metrics_match_the_golden_file() {
     daemon.post("observations", years.csv(0..200)).ok();
     daemon.post("observations", "nonsense").fails(400, &[]);
     eventually("the audits", || (daemon.report()["audits"].as_object().unwrap().len() == 4).then_some(()));
+    eventually("the survey", || daemon.metric(r#"families{search="s"}"#));
     let answer = daemon.get("/metrics");
     assert_eq!(answer.headers["content-type"], "text/plain; version=0.0.4");
     let pinned = |line: &str| match line.rsplit_once(' ') {

@@ -64,7 +64,9 @@ fn duplicates_change_no_fixed_sample_pvalue() {
         let copies = (0..600).map(|copy| json!({ "id": format!("copy {copy}"), "returns": format!("s{}", copy % 4) }));
         search.add_models(models(copies.collect())).unwrap();
         assert_eq!(search.report().pvalues, before.pvalues);
-        assert_eq!(search.models()[..6], table);
+        let pvalues =
+            |model: &realitycheck::ModelResult| (model.naive_pvalue, model.stepdown_pvalue, model.corrected_t);
+        assert!(search.models()[..6].iter().map(pvalues).eq(table.iter().map(pvalues)));
     }
 }
 

@@ -48,6 +48,7 @@ fn results(search: &Search) -> (Value, Value) {
     table.sort_by(|a, b| a.id.cmp(&b.id));
     for model in &mut table {
         model.registered_after = None;
+        model.advantage_since_registration = None;
         model.evidence = 0.0;
         model.edge = None;
     }

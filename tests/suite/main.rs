@@ -55,5 +55,6 @@ mod support;
 mod times;
 mod undo;
 mod verdicts;
+mod walk_forward;
 mod waves;
 mod workbooks;

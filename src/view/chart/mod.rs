@@ -18,8 +18,8 @@ const TOP: f64 = 10.0;
 const BOTTOM: f64 = HEIGHT - 38.0;
 const LEFT: f64 = 58.0;
 
-pub struct Curve {
-    pub label: &'static str,
+pub struct Curve<'a> {
+    pub label: &'a str,
     /// A class of the style sheet, which gives the colour.
     pub class: &'static str,
     pub points: Vec<(f64, f64)>,

@@ -1,6 +1,10 @@
 //! Named edges, their fading, and the lower bound.
 
+use jiff::civil::{Date, date};
+use realitycheck::{Edge, EdgeStatus, Frame};
+
 use crate::lifetimes::{Noise, bound_covers, lasting, lists_any, rows_to_see_the_end};
+use crate::simulate::{ALL_RETURNS, Rng, search};
 use crate::{header, runs, share};
 
 pub fn lifetimes() {
@@ -25,6 +29,33 @@ pub fn lifetimes() {
             share(&lasting, |run| run.has_ever_faded),
             delays[delays.len() / 2],
         );
+    }
+}
+
+/// The one edge of a strategy that earns `edge` standard deviations a row until row `end`, if it is ever listed.
+fn edge_of(edge: f64, end: usize, rows: usize, days_apart: i64, seed: u64) -> Option<Edge> {
+    let noise = Rng::new(seed).normals(rows).into_iter().enumerate();
+    let returns = noise.map(|(row, noise)| (noise + if row < end { edge } else { 0.0 }) / 100.0).collect();
+    let times = (0..rows as i64).map(|row| row * days_apart * 86_400_000_000_000).collect();
+    let mut search = search(&format!("bootstrap.replicates = 1\n{ALL_RETURNS}"));
+    search.observe(Frame::with_timestamps(times, [("a", returns)]).unwrap()).unwrap();
+    search.report().edges.pop()
+}
+
+pub fn months() {
+    const END: usize = 480;
+    header(&["edge a month", "lasting for 60 years, called faded", "median months to see its end"]);
+    for edge in [0.2, 0.3, 0.4] {
+        let lasting = runs(1000, |seed| edge_of(edge, 720, 720, 30, seed));
+        let ending = runs(1000, |seed| edge_of(edge, END, 1500, 30, 1000 + seed));
+        let months_to_fade = |edge: &Edge| {
+            let days = edge.since.parse::<Date>().unwrap().since(date(1970, 1, 1)).unwrap().get_days() as usize;
+            if edge.status == EdgeStatus::Faded { (days / 30).saturating_sub(END) } else { usize::MAX }
+        };
+        let mut delays = Vec::from_iter(ending.iter().flatten().map(months_to_fade));
+        delays.sort_unstable();
+        let false_fades = share(&lasting, |edge| edge.as_ref().is_some_and(|edge| edge.since != edge.found));
+        println!("| {edge} | {false_fades} | {} |", delays[delays.len() / 2]);
     }
 }
 

@@ -2,6 +2,9 @@
 
 mod doubts;
 mod edges;
+#[path = "../../tests/suite/support/exposures.rs"]
+mod exposures;
+mod findings;
 #[path = "../../tests/suite/support/records.rs"]
 mod flattering;
 mod level;
@@ -11,6 +14,8 @@ mod rare_losses;
 mod records;
 #[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
+#[path = "../../tests/suite/support/winners.rs"]
+mod winners;
 #[path = "../../tests/suite/support/worthless.rs"]
 mod worthless;
 
@@ -24,6 +29,10 @@ fn runs<T: Send>(count: u64, run: impl Fn(u64) -> T + Sync + Send) -> Vec<T> {
 
 fn share<T>(runs: &[T], holds: impl Fn(&T) -> bool) -> String {
     format!("{:.1}%", 100.0 * runs.iter().filter(|run| holds(run)).count() as f64 / runs.len() as f64)
+}
+
+fn mean<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> f64 {
+    runs.iter().map(figure).sum::<f64>() / runs.len() as f64
 }
 
 fn header(columns: &[&str]) {
@@ -88,6 +97,11 @@ fn main() {
         ("detection", rare_losses::detection),
         ("doubts", doubts::false_doubts),
         ("lifetimes", edges::lifetimes),
+        ("months", edges::months),
+        ("alpha", findings::alpha),
+        ("discoveries", findings::discoveries),
+        ("winners", findings::winners),
+        ("walk_forward", findings::walk_forward),
         ("lower_bound", edges::lower_bound),
         ("calhoun", calhoun),
         ("faust_wright", faust_wright),

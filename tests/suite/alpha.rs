@@ -136,7 +136,9 @@ fn a_faulty_factor_is_doubted() {
 fn premiums_pass_for_no_alpha() {
     let finds = |exposure: Exposure| (0..100).filter(|&seed| exposure.finds_alpha(250, seed).contains(&true)).count();
     // Three standard errors above the 8% that the study holds it to.
-    assert!(finds(Exposure::Steady(Process::Garch)) <= 16 && finds(Exposure::Shifting) <= 16);
+    for exposure in Exposure::ALL {
+        assert!(finds(exposure) <= 16, "{exposure:?}");
+    }
     let plain: Search = run(&OF_TWO_FACTORS.replace("factors = ['f0', 'f1']", ""), &Exposure::Shifting.draw(750, 0));
     assert!(plain.report().pvalues.spa < Some(0.05));
 }

@@ -31,3 +31,14 @@ fn the_example_prices_are_doubted_as_returns() {
     let named = Vec::from_iter(doubts.as_array().unwrap().iter().map(|doubt| json!([doubt["kind"], doubt["models"]])));
     assert_eq!(named, [json!(["level", ["Close"]]), json!(["too_good", ["Volume"]])]);
 }
+
+#[test]
+fn the_example_funds_have_alpha_where_it_was_put() {
+    let folder = Folder::new();
+    folder.copy_in(&project("deploy/examples"), "");
+    let plain = folder.run("check funds.csv --kind returns --ignore market,size,value --json").json();
+    let alpha = folder.run("check --config funds.toml funds.csv --json").json();
+    assert_eq!((&alpha["models"], &alpha["doubts"]), (&json!(40), &json!([])));
+    assert!((1.0..=4.0).contains(&number(&alpha["discoveries"])), "{alpha}");
+    assert!(number(&plain["discoveries"]) > 4.0, "{plain}");
+}

@@ -283,10 +283,10 @@ components:
             required: [error]
             properties: { error: { type: string }, batches: *count, accepted_rows: *count }
   schemas:
-    Kind: { enum: [returns, equity, loss, forecast, position] }
+    Kind: { enum: [returns, equity, loss, forecast, position, signal] }
     Model:
       type: object
-      description: Has exactly one of regressors, subsets, position, forecast, returns, equity, loss and columns.
+      description: Has exactly one of regressors, subsets, position, signal, forecast, returns, equity, loss and columns.
       additionalProperties: false
       properties:
         id: { type: string }
@@ -299,6 +299,14 @@ components:
         augment: *texts
         instruments: *texts
         position: { type: string }
+        signal: { type: string }
+        trade:
+          oneOf:
+            - const: rank
+            - { type: object, properties: { top: { type: number }, bottom: { type: number } } }
+        delay: { type: [integer, string] }
+        rebalance: { type: [integer, string] }
+        syntax: { enum: [native, qlib, worldquant] }
         forecast: { type: string }
         returns: { type: string }
         equity: { type: string }

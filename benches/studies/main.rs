@@ -12,6 +12,7 @@ mod level;
 mod lifetimes;
 mod rare_losses;
 mod records;
+mod signals;
 #[path = "../../tests/suite/support/simulate.rs"]
 mod simulate;
 #[path = "../../tests/suite/support/winners.rs"]
@@ -102,6 +103,7 @@ fn main() {
         ("discoveries", findings::discoveries),
         ("winners", findings::winners),
         ("walk_forward", findings::walk_forward),
+        ("overlap", signals::overlap),
         ("lower_bound", edges::lower_bound),
         ("calhoun", calhoun),
         ("faust_wright", faust_wright),

@@ -1,4 +1,4 @@
-"""Writes the examples' simulated data, in which only four funds have an edge. Usage: generate.py [FOLDER]."""
+"""Writes the examples' simulated data, with an edge only in the bars and in four funds. Usage: generate.py [FOLDER]."""
 
 import csv
 import math
@@ -51,6 +51,25 @@ def stocks(rng: random.Random) -> Iterator[list[object]]:
                 yield [day, ticker, f"{closes[ticker]:.2f}", round(1000 * rng.lognormvariate(0, 0.4))]
 
 
+def bars(rng: random.Random) -> Iterator[list[object]]:
+    """Sixteen stocks in four sectors. Each gives back a part of the last day's move against its sector."""
+    yield ["date", "ticker", "sector", "open", "high", "low", "close", "volume"]
+    sectors = ["Energy", "Health", "Retail", "Software"]
+    closes = [50.0] * 16
+    own_moves = [0.0] * 16
+    for day in weekdays(date(2023, 1, 2), 260):
+        market = rng.gauss(0, 0.008)
+        moves = [market + rng.gauss(0, 0.006) for _ in sectors]
+        for stock, last in enumerate(closes):
+            own_moves[stock] = -0.15 * own_moves[stock] + rng.gauss(0, 0.015)
+            start = last * (1 + rng.gauss(0, 0.004))
+            close = closes[stock] = last * (1 + moves[stock % 4] + own_moves[stock])
+            high = max(start, close) * (1 + rng.expovariate(200))
+            low = min(start, close) * (1 - rng.expovariate(200))
+            cells = [f"{price:.2f}" for price in (start, high, low, close)]
+            yield [day, f"S{stock + 1:02}", sectors[stock % 4], *cells, round(1000 * rng.lognormvariate(0, 0.4))]
+
+
 def funds(rng: random.Random) -> Iterator[list[object]]:
     """Three factors, and funds that follow them. A third start late. Of the four with alpha, two are one idea."""
     names = [f"skilled_{number}" for number in range(1, 5)] + [f"fund_{number}" for number in range(1, 37)]
@@ -68,7 +87,7 @@ def funds(rng: random.Random) -> Iterator[list[object]]:
 
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for table in (prices, backtests, stocks, funds):
+    for table in (prices, backtests, stocks, bars, funds):
         with (folder / f"{table.__name__}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(table(random.Random(1)))
 

@@ -10,7 +10,7 @@ use crate::base::double::Double;
 use crate::base::error::{At, Result, refuse};
 use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{pvalue, quantile};
-use crate::expr::{Expr, Op, Statistic};
+use crate::expr::{Expr, Function};
 use crate::results::Snapshot;
 use crate::spec::audits::Subsampling;
 use crate::spec::{Bootstrap, Scheme};
@@ -277,7 +277,7 @@ pub fn run(snapshot: &Snapshot, settings: &Subsampling, progress: StepProgress) 
     let regressor = snapshot.scope()?.bind(&settings.regressor).at("regressor")?;
     let target = snapshot.target()?;
     let horizons = if settings.horizons.is_empty() { &[1] } else { &*settings.horizons };
-    let summed = |expr, horizon: usize| Expr::apply(Op::Window(Statistic::Sum, horizon), &[expr]);
+    let summed = |expr, horizon: usize| Expr::apply(Function::Sum.over(horizon), &[expr]);
     let mut terms = vec![(regressor.clone(), lag), (target.clone(), 0)];
     terms.extend(
         horizons.iter().flat_map(|&horizon| [(summed(&target, horizon), 0), (summed(&regressor, horizon), lag)]),

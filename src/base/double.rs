@@ -26,6 +26,59 @@ impl Float for Lanes {
     }
 }
 
+/// What a formula needs beside arithmetic, to be written once for one number and for eight.
+pub trait Real: Float + Div<Output = Self> {
+    fn splat(value: f64) -> Self;
+    fn sqrt(self) -> Self;
+    fn abs(self) -> Self;
+    /// `yes` where `self > limit`, and `no` elsewhere.
+    fn if_above(self, limit: Self, yes: Self, no: Self) -> Self;
+}
+
+impl Real for f64 {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        value
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        self.sqrt()
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        self.abs()
+    }
+
+    #[inline(always)]
+    fn if_above(self, limit: Self, yes: Self, no: Self) -> Self {
+        if self > limit { yes } else { no }
+    }
+}
+
+impl Real for Lanes {
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self::splat(value)
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        self.sqrt()
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        self.abs()
+    }
+
+    #[inline(always)]
+    fn if_above(self, limit: Self, yes: Self, no: Self) -> Self {
+        self.if_above(limit, yes, no)
+    }
+}
+
 /// The unevaluated sum `high + low`, with `high` the nearest `f64`.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Double<T = f64> {
@@ -76,6 +129,13 @@ impl<T: Float> Double<T> {
     pub fn product(a: T, b: T) -> Self {
         let high = a * b;
         Self { high, low: a.mul_sub(b, high) }
+    }
+
+    /// `self × factor`, which takes less work than a product of two doubles.
+    #[inline(always)]
+    pub fn times(self, factor: T) -> Self {
+        let product = Self::product(self.high, factor);
+        Self::normalised(product.high, product.low + self.low * factor)
     }
 
     /// Adds `term`, or else subtracts it.

@@ -94,11 +94,13 @@ impl Error {
     pub(crate) fn advising(mut self, advise: impl Fn(&Remedy) -> Option<String>) -> Self {
         let sentences =
             indexmap::IndexSet::<String>::from_iter(self.remedies.drain(..).filter_map(|remedy| advise(&remedy)));
-        for sentence in sentences {
-            let stop = if self.message.ends_with('?') { "" } else { "." };
-            self.message = format!("{}{stop} {sentence}", self.message);
-        }
-        self
+        sentences.into_iter().fold(self, Self::and)
+    }
+
+    /// Ends the message with one more `sentence`.
+    pub(crate) fn and(self, sentence: impl Display) -> Self {
+        let stop = if self.message.ends_with('?') { "" } else { "." };
+        Self { message: format!("{}{stop} {sentence}", self.message), ..self }
     }
 
     /// Names the place on every line, since one error may list several problems.

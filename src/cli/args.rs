@@ -6,8 +6,9 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use serde::de::DeserializeOwned;
 
+use crate::expr::Dialect;
 use crate::spec::decode::explain;
-use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Every, Kind, Scheme, Score, Shard};
+use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Every, Kind, Rebalance, Scheme, Score, Shard};
 
 const LISTEN: &str = "127.0.0.1:19570";
 
@@ -128,6 +129,13 @@ Examples:
   realitycheck merge ours.json theirs.json
   realitycheck merge --listen 127.0.0.1:19570 http://shard-0:19570 http://shard-1:19570")]
     Merge(Merge),
+    /// List the functions that formulas can use
+    #[command(after_help = "Example:\n  realitycheck functions --syntax qlib")]
+    Functions {
+        /// Those that a notation adds: qlib or worldquant
+        #[arg(long, value_parser = named::<Dialect>, default_value = "native")]
+        syntax: Dialect,
+    },
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(realitycheck completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -211,6 +219,18 @@ pub struct Overrides {
     /// The most rows without a price that a position is held across [default: 30]
     #[arg(long, value_name = "ROWS")]
     pub max_gap: Option<usize>,
+    /// Rows between a decision and its trade [default: 0]
+    #[arg(long, value_name = "ROWS")]
+    pub delay: Option<usize>,
+    /// Change positions only every so many scored rows, or weekly or monthly [default: 1]
+    #[arg(long, value_name = "ROWS")]
+    pub rebalance: Option<Rebalance>,
+    /// How signals are traded: rank, or shares of the assets such as top=0.2,bottom=0.2
+    #[arg(long, value_name = "HOW", value_delimiter = ',')]
+    pub trade: Vec<String>,
+    /// The notation of the formulas: native, qlib or worldquant
+    #[arg(long, value_parser = named::<Dialect>)]
+    pub syntax: Option<Dialect>,
     /// The most by which a model can trail the benchmark in one row, for the anytime test
     #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
     pub worst_loss: Option<f64>,
@@ -314,7 +334,7 @@ pub struct Check {
 #[command(next_help_heading = "Without a config")]
 #[group(conflicts_with = "config", multiple = true)]
 pub struct TableFlags {
-    /// What every numeric column holds: returns, equity, loss, forecast or position
+    /// What every numeric column holds: returns, equity, loss, forecast, position or signal
     #[arg(long, value_parser = named::<Kind>)]
     pub kind: Option<Kind>,
     /// The benchmark's column [default: no return, or for forecasts the running mean]
@@ -323,6 +343,9 @@ pub struct TableFlags {
     /// The outcome that is forecast or traded
     #[arg(long, value_name = "COL")]
     pub target: Option<String>,
+    /// Keys, or globs, that are assets: every other field of theirs is then a model [default: all, under ic or rank_ic]
+    #[arg(long, value_name = "KEY", value_delimiter = ',')]
+    pub assets: Vec<String>,
     /// With --kind equity: the column of the money that is paid into each account
     #[arg(long, value_name = "COL")]
     pub flows: Option<String>,
@@ -332,7 +355,7 @@ pub struct TableFlags {
     /// Columns, or globs, that are no models
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub except: Vec<String>,
-    /// A score such as sharpe, alpha, log_return, absolute_error or quantile=0.05
+    /// A score such as sharpe, alpha, rank_ic, log_return, absolute_error or quantile=0.05
     #[arg(long, value_parser = score)]
     pub score: Option<Score>,
     /// The cost of a unit change of position
@@ -365,6 +388,9 @@ pub struct InputFlags {
     /// Columns, or globs, that are in percent
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     pub percent: Vec<String>,
+    /// Columns of text to keep as groups of assets, for formulas that come later
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    pub groups: Vec<String>,
     /// The zone of times that have none, such as America/New_York
     #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
     pub timezone: Option<String>,

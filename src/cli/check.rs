@@ -13,28 +13,30 @@ use super::{describe, files, html_report, terminal};
 use crate::base::error::{At, Error, Result, refuse};
 use crate::base::names::{Names, suggest};
 use crate::daemon::usable_memory;
-use crate::expr::{Reads, Scope};
+use crate::expr::{Features, Panel, Reads, Scope};
 use crate::input::{Joined, Part, Reader, Source, read_models};
 use crate::search::Search;
-use crate::spec::{Config, Kind, ModelSpec, Revisions, SearchSpec};
+use crate::spec::{Config, Kind, ModelSpec, Revisions, Score, SearchSpec};
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
     fn config(&self, kind: Kind, overrides: &Overrides) -> Result<Config> {
         let benchmark = match (&self.benchmark, kind) {
-            (_, Kind::Forecast | Kind::Position) if self.target.is_none() => {
+            _ if kind.needs_target() && self.target.is_none() => {
                 refuse!("--kind {kind} needs --target, the column of outcomes")
             }
             (Some(column), _) => Some(json!({ kind.to_string(): column })),
             (None, Kind::Loss) => refuse!("--kind loss needs --benchmark, the column of the benchmark's losses"),
             (None, Kind::Forecast) => None,
-            (None, Kind::Equity) => Some(json!({ "returns": "0" })),
+            (None, Kind::Equity | Kind::Signal) => Some(json!({ "returns": "0" })),
             (None, _) => Some(json!({ kind.to_string(): "0" })),
         };
+        let all_assets = self.score.is_some_and(Score::is_correlation).then(|| vec!["*".to_string()]);
+        let assets = Some(self.assets.clone()).filter(|assets| !assets.is_empty()).or(all_assets);
         let search = json!({
             "name": "check", "time": self.time, "target": self.target, "score": self.score, "cost": self.cost,
             "horizon": self.horizon, "level": self.level, "benchmark": benchmark, "risk_free": overrides.risk_free,
-            "factors": overrides.factors(),
+            "factors": overrides.factors(), "assets": assets,
             "models": [{ "columns": { "of": ["*"], "except": self.except, "kind": kind }, "flows": self.flows }],
         });
         let (config, problems) = Config::inspect_value(json!({ "search": search }));
@@ -53,7 +55,10 @@ impl TableFlags {
 impl Check {
     /// Keeps the columns that the flags give another role from becoming models too.
     fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
-        let features = Default::default();
+        let definition = &spec.definition;
+        let panel = definition.is_panel().then(|| Panel::default().extended(&definition.universe(), columns));
+        let mut features = Features::default().with_panel(panel);
+        features.dialect = definition.syntax;
         let scope = Scope::new(&features, Some(columns), spec.limits.sizes());
         let TableFlags { benchmark, target, kind, .. } = &self.table;
         let rate = spec.definition.risk_free.iter().filter(|_| kind.is_some());

@@ -11,6 +11,7 @@ mod log;
 mod logging;
 mod mend;
 mod merge;
+mod overrides;
 mod per_model;
 mod pipe;
 mod push;
@@ -21,17 +22,17 @@ mod validate;
 
 use std::process::ExitCode;
 
-use args::{Cli, Command, Exposure, InputFlags, LogFormat, Overrides, Serve, TokenFlag, TrustFlag};
+use args::{Cli, Command, Exposure, InputFlags, LogFormat, Serve, TokenFlag, TrustFlag};
 use clap::{CommandFactory, Parser};
 
 use crate::base::error::{At, Error, ErrorKind, Result, refuse};
 use crate::client::Authorities;
 use crate::daemon::DaemonSettings;
+use crate::expr::Dialect;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
-use crate::spec::audits::WalkForward;
-use crate::spec::decode::{List, Text, decode};
-use crate::spec::{Config, InputSettings, Score};
+use crate::spec::InputSettings;
+use crate::spec::decode::{List, Text};
 use crate::{input, store};
 
 /// Runs the command line.
@@ -71,12 +72,22 @@ fn run(command: Command) -> Result<()> {
         Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),
         Command::Merge(args) => merge::run(args),
+        Command::Functions { syntax } => list_functions(syntax),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "realitycheck", &mut script);
             terminal::print(String::from_utf8_lossy(&script))
         }
     }
+}
+
+fn list_functions(dialect: Dialect) -> Result<()> {
+    let functions: Vec<_> =
+        if dialect.is_native() { dialect.functions().collect() } else { dialect.own_functions().collect() };
+    let lines = functions
+        .into_iter()
+        .map(|(name, function)| format!("{:<31} {}\n", function.usage(name), function.entry().meaning));
+    terminal::print(String::from_iter(lines))
 }
 
 fn serve(args: Serve) -> Result<()> {
@@ -121,70 +132,6 @@ fn stop_at_end_of_stdin() {
     std::process::exit(0);
 }
 
-/// The audit's table, from pairs such as `every=5` and `top=1,10`.
-fn walk_forward(pairs: &[String]) -> Result<WalkForward> {
-    let mut table = serde_json::Map::new();
-    for pair in pairs {
-        let Some((key, text)) = pair.split_once('=') else { refuse!("write KEY=VALUE, such as every=5") };
-        let value = serde_json::from_str(text).or_else(|_| serde_json::from_str(&format!("[{text}]")));
-        table.insert(key.into(), value.unwrap_or_else(|_| text.into()));
-    }
-    let mut problems = Vec::new();
-    let settings = decode(table.into(), &mut problems);
-    Error::all(problems).map(|()| settings)
-}
-
-impl Overrides {
-    /// The flag's lists, cut at the commas that are not within an expression.
-    fn factors(&self) -> Vec<String> {
-        let mut depth = 0;
-        let mut is_quoted = false;
-        let mut ends_factor = move |c: char| {
-            is_quoted ^= c == '`';
-            depth += i32::from(!is_quoted) * (i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']')));
-            c == ',' && depth == 0 && !is_quoted
-        };
-        let all = self.factors.join(",");
-        all.split(&mut ends_factor).map(str::trim).filter(|text| !text.is_empty()).map(String::from).collect()
-    }
-
-    fn apply(&self, config: &mut Config) -> Result<()> {
-        for spec in &mut config.searches {
-            spec.set_block(self.block);
-            let bootstrap = &mut spec.definition.bootstrap;
-            bootstrap.replicates = self.replicates.unwrap_or(bootstrap.replicates);
-            bootstrap.seed = self.seed.unwrap_or(bootstrap.seed);
-            bootstrap.scheme = self.scheme.unwrap_or(bootstrap.scheme);
-            bootstrap.correction &= !self.no_correction;
-            bootstrap.check()?;
-            if !self.factors.is_empty() {
-                spec.definition.factors = self.factors();
-                spec.definition.score = Score::Alpha;
-                spec.definition.check_factors().at("--factors")?;
-            }
-            spec.definition.worst_loss = self.worst_loss.or(spec.definition.worst_loss);
-            spec.definition.check_worst_loss().at("--worst-loss")?;
-            spec.definition.shard = self.shard;
-            spec.periods_per_year = self.periods_per_year.or(spec.periods_per_year);
-            spec.definition.risk_free = self.risk_free.clone().or(spec.definition.risk_free.take());
-            spec.definition.check_cash().at("--risk-free")?;
-            spec.spread_yearly_rate();
-            if !self.excess.is_empty() {
-                spec.definition.excess.clone_from(&self.excess);
-            }
-            spec.definition.max_gap = self.max_gap.unwrap_or(spec.definition.max_gap);
-            spec.accepted_doubts.0.extend_from_slice(&self.accept_doubts);
-            if let Some(pairs) =
-                self.walk_forward.as_ref().filter(|pairs| !pairs.is_empty() || spec.audits.walk_forward.is_none())
-            {
-                spec.audits.walk_forward = Some(walk_forward(pairs).at("--walk-forward")?);
-                Error::all(spec.audits.problems(&spec.definition))?;
-            }
-        }
-        Ok(())
-    }
-}
-
 impl InputFlags {
     fn settings(&self) -> Result<InputSettings> {
         let settings = InputSettings {
@@ -193,6 +140,7 @@ impl InputFlags {
             header: List(self.header.clone()),
             missing: List(self.missing.iter().cloned().map(Text).collect()),
             percent: List(self.percent.clone()),
+            groups: List(self.groups.clone()),
             timezone: self.timezone.clone(),
             every: self.every,
             skip_last: self.skip_last.then_some(true),

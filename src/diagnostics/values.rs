@@ -32,8 +32,8 @@ pub fn outcome(score: Score, value: Lanes, own_score: Lanes, target: Lanes) -> L
     match score {
         _ if score.is_of_returns() => own_score,
         Score::Loss => each_lane!(|i| value.0[i].abs().sqrt().copysign(value.0[i])),
-        // No size matters to it.
-        Score::Direction => Lanes::ZERO,
+        // No size matters to these.
+        Score::Direction | Score::Ic | Score::RankIc => Lanes::ZERO,
         _ => target - value,
     }
 }

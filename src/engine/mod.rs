@@ -21,6 +21,7 @@ pub use digests::Digests;
 use faer::Par;
 use partition::{Chunk, Summation, lock, sweep};
 pub use partition::{PARTITION_SIZE, Partition};
+use pass::MOST_CHUNK_ROWS;
 pub use pass::{Pass, chunks};
 pub use rewind::{Rewind, RewindableEngine};
 pub use scored_model::ScoredModel;
@@ -227,10 +228,12 @@ impl Engine {
                 progress(times.len());
             }
         };
-        // A panel's chunk is many short parallel steps. Within the pool, no core has to be woken for each.
-        match protocol.features.panel() {
-            Some(_) if times.len() > 1 => rayon::scope(|_| take_chunks()),
-            _ => take_chunks(),
+        // A chunk is many short parallel steps. Within the pool, no core has to be woken for each.
+        let is_much_work = times.len() > if protocol.features.panel().is_some() { 1 } else { MOST_CHUNK_ROWS };
+        if is_much_work {
+            rayon::scope(|_| take_chunks())
+        } else {
+            take_chunks()
         }
         progress(times.len() - protocol.inside(times).end);
         self.rows += times.len();

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::{Binary, Expr, Features, Op, Statistic, Unary};
+use super::Function::{Diff, Divide, Growth, If, Lag, Log, Mean, Return, Subtract, Sum};
+use super::{Expr, Features, Function, Kernel};
 
 impl Features {
     /// `expr` and all its parts. Works from a list, because a chain of features may be longer than the stack is deep.
@@ -30,13 +31,13 @@ impl Features {
 
     /// Whether `expr` has a `return`, a `diff` or a `lag`, as one that is made from prices does.
     pub fn is_of_prices(&self, expr: &Arc<Expr>) -> bool {
-        self.parts_of(expr).any(|part| matches!(**part, Expr::Apply(Op::Change(..) | Op::Lag(_), _)))
+        self.parts_of(expr).any(|part| matches!(part.call(), Some((Diff | Return | Lag, ..))))
     }
 
     /// The parts of `expr` that are divided by their own past, and so must be above zero.
     pub fn prices_in(&self, expr: &Arc<Expr>) -> IndexSet<Arc<Expr>> {
         let changes = self.parts_of(expr).filter_map(|part| Change::of(part));
-        let ratios = changes.filter(|change| matches!(change.op, Binary::Growth | Binary::Divide));
+        let ratios = changes.filter(|change| matches!(change.comparison, Growth | Divide));
         ratios.map(|ratio| ratio.level.clone()).collect()
     }
 
@@ -50,15 +51,21 @@ impl Features {
             if let Some(change) = Change::of(expr) {
                 return span.saturating_add(change.rows - 1);
             }
-            let is_current = |operand: &&Arc<Expr>| !matches!(***operand, Expr::Number(_) | Expr::Apply(Op::Lag(_), _));
+            let is_current =
+                |operand: &&Arc<Expr>| operand.constant().is_none() && !matches!(operand.call(), Some((Lag, ..)));
             let inner = match &**expr {
                 Expr::Feature(name) => self.definitions().get(name),
-                Expr::Apply(Op::Window(Statistic::Sum | Statistic::Mean, rows), operands) => {
-                    span = span.saturating_add(rows - 1);
-                    operands.first()
-                }
-                Expr::Apply(Op::Unary(_) | Op::Binary(_) | Op::Across(_), operands) => operands.iter().find(is_current),
-                Expr::Apply(Op::If, operands) => operands[1..].iter().find(is_current),
+                Expr::Apply(op, operands) => match (op.function, op.kernel()) {
+                    (Sum | Mean, _) => {
+                        span = span.saturating_add(op.rows - 1);
+                        operands.first()
+                    }
+                    (If, _) => operands[1..].iter().find(is_current),
+                    (_, Kernel::Cells(_) | Kernel::Across(_) | Kernel::Composite(_)) if op.rows == 0 => {
+                        operands.iter().find(is_current)
+                    }
+                    _ => None,
+                },
                 _ => None,
             };
             let Some(inner) = inner else { return span };
@@ -69,7 +76,7 @@ impl Features {
 
 /// A series set against its own value some rows before.
 struct Change<'a> {
-    op: Binary,
+    comparison: Function,
     level: &'a Arc<Expr>,
     rows: usize,
 }
@@ -77,17 +84,17 @@ struct Change<'a> {
 impl<'a> Change<'a> {
     /// Knows `return(x, n)` and `diff(x, n)`, and the same written out with `lag`.
     fn of(expr: &'a Expr) -> Option<Self> {
-        let Expr::Apply(op, operands) = expr else { return None };
-        let level = &operands[0];
-        match (*op, operands.get(1).map(|second| &**second)) {
-            (Op::Change(op, rows), _) => Some(Self { op, level, rows }),
-            (Op::Binary(op @ (Binary::Divide | Binary::Subtract)), Some(Expr::Apply(Op::Lag(rows), lagged))) => {
-                (lagged[0] == *level).then_some(Self { op, level, rows: *rows })
+        let (function, rows, operands) = expr.call()?;
+        let level = operands.first()?;
+        match (function, operands.get(1).and_then(|second| second.call())) {
+            (Diff, _) => Some(Self { comparison: Subtract, level, rows }),
+            (Return, _) => Some(Self { comparison: Growth, level, rows }),
+            (Divide | Subtract, Some((Lag, rows, lagged))) => {
+                (lagged[0] == *level).then_some(Self { comparison: function, level, rows })
             }
-            (Op::Binary(Binary::Subtract), Some(Expr::Apply(Op::Unary(Unary::Log), inner))) => {
-                let Expr::Apply(Op::Lag(rows), lagged) = &*inner[0] else { return None };
-                let is_own_past = *level == Expr::apply(Op::Unary(Unary::Log), &[&lagged[0]]);
-                is_own_past.then_some(Self { op: Binary::Subtract, level, rows: *rows })
+            (Subtract, Some((Log, _, inner))) => {
+                let (Lag, rows, lagged) = inner[0].call()? else { return None };
+                (*level == Expr::apply(Log, &[&lagged[0]])).then_some(Self { comparison: Subtract, level, rows })
             }
             _ => None,
         }
@@ -114,6 +121,7 @@ mod tests {
             ("sum(return(p), 7)", 7),
             ("lag(beta) * return(p, 2) - return(m, 2)", 2),
             ("return(p) / lag(std(return(p), 20))", 1),
+            ("clip(return(p, 5), -0.1, 0.1)", 5),
             ("r - mean(r, 20)", 1),
             ("r - lag(rf, 12)", 1),
         ] {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::labels::is_label;
 use super::{Expr, Panel};
 use crate::base::frame::Frame;
 
@@ -60,6 +61,8 @@ pub struct Roll {
     pub(super) statuses: Vec<Status>,
     /// By asset, in a panel: its courses if it halts or returns, and otherwise none.
     pub(super) by_asset: Vec<Vec<Course>>,
+    /// The assets that have any.
+    irregular: Vec<usize>,
     /// The courses of the nodes that are the same for all assets. Empty if they take every row.
     pub(super) common: Vec<Course>,
 }
@@ -74,6 +77,12 @@ impl Roll {
     #[inline(always)]
     pub fn status(&self, row: usize, asset: usize) -> Status {
         self.statuses(row).get(asset).copied().unwrap_or(Status::Present)
+    }
+
+    /// The assets that halt or return in a row. Only one with courses can, and most have none.
+    #[inline(always)]
+    pub fn assets_that_are(&self, status: Status, row: usize) -> impl Iterator<Item = usize> {
+        self.irregular.iter().copied().filter(move |&asset| self.status(row, asset) == status)
     }
 
     pub(super) fn courses_of(&self, asset: usize) -> &[Course] {
@@ -141,8 +150,9 @@ impl Attendance {
             return Roll::default();
         }
         let of_asset = |asset: usize| courses(statuses.iter().skip(asset).step_by(assets).copied());
-        let by_asset = if panel.is_some() { (0..assets).map(of_asset).collect() } else { Vec::new() };
-        Roll { assets, by_asset, common: courses(common.into_iter()), statuses }
+        let by_asset: Vec<_> = if panel.is_some() { (0..assets).map(of_asset).collect() } else { Vec::new() };
+        let irregular = (0..by_asset.len()).filter(|&asset| !by_asset[asset].is_empty()).collect();
+        Roll { assets, by_asset, irregular, common: courses(common.into_iter()), statuses }
     }
 
     /// Appends each asset's status, and returns that of the row as a whole.
@@ -195,7 +205,9 @@ impl Attendance {
         };
         let inputs = &self.prices.inputs;
         let has_field = inputs.iter().any(|input| matches!(**input, Expr::Field(_)));
-        let any_field = panel.filter(|_| !has_field).map(|panel| find(&mut panel.columns().map(alone)));
+        let any_field = panel
+            .filter(|_| !has_field)
+            .map(|panel| find(&mut panel.columns().filter(|(name, _)| !is_label(name)).map(alone)));
         let both = |a: Vec<bool>, b: Vec<bool>| a.into_iter().zip(b).map(|(a, b)| a & b).collect();
         inputs.iter().map(of_input).chain(any_field).reduce(both).unwrap_or_else(|| vec![true; rows.len() * assets])
     }

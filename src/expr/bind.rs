@@ -3,10 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
 
-use super::parse::{Form, Syntax, error_at, parse, too_deep};
-use super::{Across, Binary, Expr, Op, Panel, PanelName, Statistic, Unary};
+use super::calls::{Call, notation_hint};
+use super::functions::{Function, Parameter};
+use super::syntax::{Argument, Form, Syntax, error_at, parse, too_deep};
+use super::{Dialect, Expr, Features, PanelName, labels};
 use crate::base::error::{At, Error, Result, fault};
 use crate::base::names::{self, Names, Spellings, excerpt, suggest};
 
@@ -17,33 +18,7 @@ pub struct Sizes {
     pub window: usize,
 }
 
-/// The names that stand for more than one column: bound features, each after those that it uses, and a panel's fields.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Features {
-    bound: IndexMap<String, Arc<Expr>>,
-    /// The names in the order of declaration, which is the order that globs see.
-    declared: Names,
-    panel: Option<Arc<Panel>>,
-}
-
 impl Features {
-    pub fn with_panel(self, panel: Option<Panel>) -> Self {
-        Self { panel: panel.map(Arc::new), ..self }
-    }
-
-    pub fn panel(&self) -> Option<&Arc<Panel>> {
-        self.panel.as_ref()
-    }
-
-    pub fn fields(&self) -> impl Iterator<Item = &String> + Clone {
-        self.panel.iter().flat_map(|panel| panel.fields())
-    }
-
-    /// Whether `column` holds a field of an asset.
-    pub fn is_of_asset(&self, column: &str) -> bool {
-        self.panel.as_ref().is_some_and(|panel| panel.has_column(column))
-    }
-
     /// These features as they are bound, followed by new ones, which may use each other in any order.
     /// Reports every problem.
     pub fn extended<'a>(
@@ -82,23 +57,6 @@ impl Features {
         }
         (features, problems)
     }
-
-    fn has_all_for(&self, expr: &Expr) -> bool {
-        match expr {
-            Expr::Feature(name) => self.bound.contains_key(name),
-            Expr::Apply(_, arguments) => arguments.iter().all(|argument| self.has_all_for(argument)),
-            Expr::Number(_) | Expr::Column(_) | Expr::Field(_) | Expr::Elapsed => true,
-        }
-    }
-
-    pub fn names(&self) -> &Names {
-        &self.declared
-    }
-
-    /// Names and definitions, each after those that it uses.
-    pub fn definitions(&self) -> &IndexMap<String, Arc<Expr>> {
-        &self.bound
-    }
 }
 
 /// The names that an expression may use.
@@ -109,57 +67,44 @@ pub struct Scope<'a> {
     pub columns: Option<&'a Names>,
     pub parameters: &'a [(&'a str, Arc<Expr>)],
     pub sizes: Sizes,
+    pub dialect: Dialect,
     /// Inside its own definition, a feature's name means the column.
     defining: Option<&'a str>,
     /// The spellings of the columns. Every formula is first tried as a column's name, so most look-ups need them.
     spellings: Arc<OnceLock<Spellings>>,
 }
 
-/// Name, operator (given the window), operands, and whether a window is `None` (absent),
-/// `Some(0)` (required) or has this default.
-type Function = (&'static str, fn(usize) -> Op, usize, Option<usize>);
-
-const FUNCTIONS: [Function; 23] = [
-    ("if", |_| Op::If, 3, None),
-    ("sign", |_| Op::Unary(Unary::Sign), 1, None),
-    ("abs", |_| Op::Unary(Unary::Abs), 1, None),
-    ("log", |_| Op::Unary(Unary::Log), 1, None),
-    ("sqrt", |_| Op::Unary(Unary::Sqrt), 1, None),
-    ("lag", Op::Lag, 1, Some(1)),
-    ("diff", |n| Op::Change(Binary::Subtract, n), 1, Some(1)),
-    ("return", |n| Op::Change(Binary::Growth, n), 1, Some(1)),
-    ("sum", |n| Op::Window(Statistic::Sum, n), 1, Some(0)),
-    ("mean", |n| Op::Window(Statistic::Mean, n), 1, Some(0)),
-    ("std", |n| Op::Window(Statistic::Std, n), 1, Some(0)),
-    ("min", |n| Op::Window(Statistic::Min, n), 1, Some(0)),
-    ("max", |n| Op::Window(Statistic::Max, n), 1, Some(0)),
-    ("slope", |n| Op::Window(Statistic::Slope, n), 1, Some(0)),
-    ("ema", Op::Ema, 1, Some(0)),
-    ("cumsum", |_| Op::Cumsum, 1, None),
-    ("hold", |_| Op::Hold, 2, None),
-    ("rank", |_| Op::Across(Across::Rank), 1, None),
-    ("demean", |_| Op::Across(Across::Demean), 1, None),
-    ("zscore", |_| Op::Across(Across::Zscore), 1, None),
-    ("scale", |_| Op::Across(Across::Scale), 1, None),
-    ("average", |_| Op::Across(Across::Average), 1, None),
-    ("total", |_| Op::Across(Across::Total), 1, None),
-];
-
 impl<'a> Scope<'a> {
     pub fn new(features: &'a Features, columns: Option<&'a Names>, sizes: Sizes) -> Self {
-        Self { features, columns, parameters: &[], sizes, defining: None, spellings: Arc::default() }
+        Self {
+            features,
+            columns,
+            parameters: &[],
+            sizes,
+            dialect: features.dialect,
+            defining: None,
+            spellings: Arc::default(),
+        }
     }
 
     pub fn bind(&self, text: &str) -> Result<Arc<Expr>> {
+        as_numbers(self.bind_group(text)?)
+    }
+
+    /// As [`Self::bind`], but it may be a column of text.
+    pub fn bind_group(&self, text: &str) -> Result<Arc<Expr>> {
         // pandas likes to name columns 0 and 1, but a benchmark of "0" or "1" must stay a number.
         let is_number = matches!(text.trim(), "0" | "1");
         if !is_number && let Some(whole) = self.look_up(text.trim()) {
             return Ok(whole);
         }
-        match parse(text, self.sizes.depth) {
+        match parse(text, self.dialect, self.sizes.depth) {
             Ok(syntax) => self.resolve(text, &syntax, 0),
             Err(_) if self.columns.is_none() && could_be_header(text) => Ok(Arc::new(Expr::Column(text.trim().into()))),
-            Err(error) => Err(error),
+            Err(error) => Err(match notation_hint(text, self.dialect, self.sizes.depth) {
+                Some(hint) => fault!(Invalid, "{error}; {hint}"),
+                None => error,
+            }),
         }
     }
 
@@ -184,7 +129,7 @@ impl<'a> Scope<'a> {
     pub fn names(&self) -> impl Iterator<Item = &'a String> + Clone + use<'a> {
         let features = self.features;
         let plain = self.columns.into_iter().flatten().filter(|column| !features.is_of_asset(column));
-        features.fields().chain(plain).chain(&features.declared)
+        features.fields().chain(plain).filter(|name| !labels::is_label(name)).chain(&features.declared)
     }
 
     fn resolve(&self, text: &str, syntax: &Syntax, depth: usize) -> Result<Arc<Expr>> {
@@ -193,31 +138,49 @@ impl<'a> Scope<'a> {
         }
         match &syntax.form {
             Form::Number(value) => Ok(Expr::number(*value)),
-            Form::Name(name) => match (self.look_up(name), self.columns) {
-                (Some(expr), _) => Ok(expr),
-                (None, None) => Ok(Arc::new(Expr::Column((*name).into()))),
-                (None, Some(columns)) => Err(self.unknown_name(text, syntax.at, name, columns)),
-            },
-            Form::Operator(op, operands) => self.apply(text, *op, &mut operands.iter(), depth),
-            Form::Call(name, arguments) => {
-                let (op, operands) = self.function(text, syntax.at, name, arguments)?;
-                self.apply(text, op, &mut arguments[..operands].iter().map(|(_, argument)| argument), depth)
+            Form::Name(name) => self.name(text, syntax.at, name),
+            Form::Operator(function, operands) => {
+                let bind = |operand| as_numbers(self.resolve(text, operand, depth + 1)?);
+                let operands = operands.iter().map(bind).collect::<Result<Vec<_>>>()?;
+                Ok(Expr::apply(*function, &Vec::from_iter(&operands)))
             }
+            Form::Call(name, arguments) => self.call(text, syntax.at, name, arguments, depth),
         }
     }
 
-    fn apply(
-        &self,
-        text: &str,
-        op: Op,
-        operands: &mut dyn Iterator<Item = &Syntax>,
-        depth: usize,
-    ) -> Result<Arc<Expr>> {
-        let mut bound = Vec::new();
-        for operand in operands {
-            bound.push(self.resolve(text, operand, depth + 1)?);
+    fn name(&self, text: &str, at: usize, name: &str) -> Result<Arc<Expr>> {
+        let bare = self.dialect.bare_name(name).unwrap_or(name);
+        let spellings = || [name, bare].into_iter();
+        let as_text = || spellings().find_map(|name| self.look_up(&labels::stored_name(name)));
+        if let Some(expr) = spellings().find_map(|name| self.look_up(name)).or_else(as_text) {
+            return Ok(expr);
         }
-        Ok(Expr::apply(op, &Vec::from_iter(&bound)))
+        match (self.columns, self.dialect.shorthand(name)) {
+            (None, _) => Ok(Arc::new(Expr::Column(bare.into()))),
+            (Some(_), Some(meaning)) => self.bind(&meaning).at(format_args!("`{}`", excerpt(name))),
+            (Some(columns), None) => Err(self.unknown_name(text, at, bare, columns)),
+        }
+    }
+
+    fn call(&self, text: &str, at: usize, name: &str, arguments: &[Argument], depth: usize) -> Result<Arc<Expr>> {
+        let bound = Vec::from_iter(arguments.iter().map(|argument| self.resolve(text, &argument.value, depth + 1)));
+        let second = || bound.get(1)?.as_ref().ok()?.constant();
+        let call = Call { text, at, name, arguments, dialect: self.dialect };
+        let function = self.dialect.function(name, second).ok_or_else(|| call.unknown())?;
+        call.check_fit(function, self.features)?;
+        let mut op = call.with_defaults(function);
+        let mut operands = Vec::new();
+        for ((parameter, argument), bound) in call.parameters(function).zip(arguments).zip(bound) {
+            match parameter {
+                Parameter::Operand(_) | Parameter::More => operands.push(as_numbers(bound?)?),
+                Parameter::Group => operands.push(bound.map_err(|error| lacking_group(&argument.value, error))?),
+                Parameter::Rows { fewest, .. } => {
+                    op.rows = call.rows(argument, bound?.constant(), fewest, self.sizes.window)?
+                }
+                Parameter::Share(_) => op = op.at(call.share(argument, parameter, bound?.constant())?),
+            }
+        }
+        Ok(Expr::apply(op, &Vec::from_iter(&operands)))
     }
 
     fn unknown_name(&self, text: &str, at: usize, name: &str, columns: &Names) -> Error {
@@ -232,69 +195,21 @@ impl<'a> Scope<'a> {
         let error = if text == name { fault!(Invalid, "{cause}") } else { error_at(text, at, cause) };
         error.lacking(name)
     }
-
-    /// The operator that a call stands for, and how many of its arguments are operands.
-    fn function(&self, text: &str, at: usize, name: &str, arguments: &[(Option<&str>, Syntax)]) -> Result<(Op, usize)> {
-        let Some(&(_, op, operands, window)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
-            let hint = suggest(name, FUNCTIONS.map(|function| function.0));
-            return Err(error_at(text, at, format_args!("there is no function `{}`; {hint}", excerpt(name))));
-        };
-        if matches!(op(1), Op::Across(_)) && self.features.panel.is_none() {
-            let cause = format!("`{name}` compares the assets of a row, so it needs the search to have `assets`");
-            return Err(error_at(text, at, cause));
-        }
-        let fewest = operands + usize::from(window == Some(0));
-        let most = operands + usize::from(window.is_some());
-        let misnamed =
-            |(index, (label, _)): (usize, &(Option<&str>, _))| label.is_some_and(|l| l != "n" || index < operands);
-        if !(fewest..=most).contains(&arguments.len()) || arguments.iter().enumerate().any(misnamed) {
-            let parameters = ["x", "enter_long, enter_short", "condition, a, b"][operands - 1];
-            let length = if window.is_some() { ", n" } else { "" };
-            return Err(error_at(text, at, format_args!("write `{name}({parameters}{length})`")));
-        }
-        let Some((_, length)) = arguments.get(operands) else { return Ok((op(window.unwrap_or(0)), operands)) };
-        let shortest = match name {
-            "lag" => 0.0,
-            "std" | "slope" => 2.0,
-            _ => 1.0,
-        };
-        match self.resolve(text, length, 0)?.constant() {
-            Some(rows) if rows > self.sizes.window as f64 => {
-                let limit = self.sizes.window;
-                Err(fault!(
-                    TooLarge,
-                    "in `{}`: a window of {rows} rows is above limits.window ({limit})",
-                    excerpt(text)
-                ))
-            }
-            Some(rows) if rows >= shortest && rows.fract() == 0.0 => Ok((op(rows as usize), operands)),
-            _ => Err(error_at(
-                text,
-                length.at,
-                format_args!("`{name}` needs a whole number of rows, at least {shortest}"),
-            )),
-        }
-    }
 }
 
-/// The names that `text` may read, before anything is bound. The whole text is one, since a column may be named so.
-pub fn names_in(text: &str, sizes: Sizes) -> Vec<&str> {
-    let mut names = vec![text.trim()];
-    let Ok(syntax) = parse(text, sizes.depth) else {
-        // Binding reports what is wrong with the text, and until then any of its words may be meant.
-        names.extend(text.split(|c: char| !c.is_alphanumeric() && c != '_'));
-        return names;
-    };
-    let mut unseen = vec![&syntax];
-    while let Some(syntax) = unseen.pop() {
-        match &syntax.form {
-            Form::Name(name) => names.push(name),
-            Form::Operator(_, operands) => unseen.extend(operands),
-            Form::Call(_, arguments) => unseen.extend(arguments.iter().map(|(_, argument)| argument)),
-            Form::Number(_) => {}
-        }
-    }
-    names
+/// Refuses a column of text, whose stored numbers mean nothing.
+fn as_numbers(expr: Arc<Expr>) -> Result<Arc<Expr>> {
+    let Some(name) = expr.input_name().and_then(|name| labels::source_of(name)) else { return Ok(expr) };
+    let name = excerpt(name);
+    Err(fault!(Invalid, "`{name}` is text, so it can only be a group, as in `demean(x, {name})`"))
+}
+
+fn lacking_group(group: &Syntax, error: Error) -> Error {
+    let Form::Name(name) = group.form else { return error };
+    let name = excerpt(Dialect::Worldquant.bare_name(name).unwrap_or(name));
+    error.and(format_args!(
+        "If `{name}` is a column of text that came before any formula used it, send the data again with input.groups (--groups {name})"
+    ))
 }
 
 /// Tells "Adj Close" and "Change %", which data may yet explain, from a broken formula.
@@ -302,10 +217,13 @@ fn could_be_header(text: &str) -> bool {
     const OPERATORS: [char; 12] = ['+', '-', '*', '/', '<', '>', '=', '!', ',', '(', '`', '^'];
     let text = text.trim();
     let words = text.split_whitespace();
+    let is_called = |(name, function): (&str, Function)| {
+        !function.entry().parameters.is_empty() && text.contains(&format!("{name}("))
+    };
     !text.is_empty()
         && !text.ends_with(OPERATORS)
         && !text.contains(['`', '*', '<', '>', '='])
         && text.matches('(').count() == text.matches(')').count()
-        && !FUNCTIONS.iter().any(|function| text.contains(&format!("{}(", function.0)))
+        && !Dialect::Native.functions().any(is_called)
         && !words.into_iter().any(|word| word.chars().all(|c| OPERATORS.contains(&c)) && word != "-" || word == "and")
 }

@@ -1,10 +1,11 @@
 //! The latest values of one node, which all its lags and windows share.
 
-use super::attendance::{Course, Roll};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+
+use super::attendance::{Course, Roll};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Buffer {

@@ -1,17 +1,15 @@
 //! The evaluation graph. Equal subexpressions are one node, with one state.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use indexmap::IndexMap;
+use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
 use super::attendance::Attendance;
-use super::buffer::RowBuffer;
-use super::operators::State;
-use super::{Binary, Buffer, Expr, Features, Op, Prices, Restarts};
+use super::functions::{Builder, Function, Kernel, Op};
+use super::state::{Memory, State};
+use super::{Expr, Features, NodeId, Prices, Restarts};
 use crate::base::names::Names;
-
-pub type NodeId = usize;
 
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) enum Node {
@@ -32,7 +30,7 @@ impl Node {
         if let Self::Apply(_, operands) | Self::PerAsset(_, operands) = self { operands } else { &[] }
     }
 
-    fn is_per_asset(&self) -> bool {
+    pub(super) fn is_per_asset(&self) -> bool {
         matches!(self, Self::Field(_) | Self::Presence | Self::PerAsset(..))
     }
 }
@@ -40,12 +38,12 @@ impl Node {
 /// Nodes stand after their operands, so one sweep evaluates them all.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Graph {
-    #[serde(with = "indexmap::map::serde_seq")]
-    pub(super) nodes: IndexMap<Node, State>,
+    pub(super) nodes: IndexSet<Node>,
+    pub(super) memories: Vec<Memory>,
+    /// By node, the longest way from it down to an input. The nodes of one depth cannot read each other.
+    depths: Vec<usize>,
+    pub(super) by_depth: Vec<Vec<NodeId>>,
     features: HashMap<String, NodeId>,
-    /// The latest values of the nodes that lags and windows read.
-    pub(super) buffers: BTreeMap<NodeId, Buffer>,
-    pub(super) row_buffers: BTreeMap<NodeId, RowBuffer>,
     /// `None` if every row exists for every asset.
     pub(super) attendance: Option<Attendance>,
 }
@@ -64,7 +62,7 @@ impl Graph {
     pub fn add(&mut self, expr: &Expr, lag: usize, features: &Features) -> NodeId {
         self.add_features_of(expr, features);
         let node = self.add_tree(expr);
-        if lag == 0 || expr.constant().is_some() { node } else { self.apply(Op::Lag(lag), vec![node]) }
+        if lag == 0 || expr.constant().is_some() { node } else { self.apply(Function::Lag.over(lag), &[node]) }
     }
 
     /// `node`, with a value for each asset. If it is the same for all, those that are present have it.
@@ -73,22 +71,22 @@ impl Graph {
             return node;
         }
         let presence = self.presence();
-        self.apply(Op::Binary(Binary::Multiply), vec![node, presence])
+        self.apply(Function::Multiply.into(), &[node, presence])
     }
 
     /// 1 where an asset is present, and elsewhere NaN.
     pub fn presence(&mut self) -> NodeId {
-        self.insert(Node::Presence, State::None)
+        self.intern(Node::Presence)
     }
 
     /// 1 from the first row in which an asset is present, and NaN before.
     fn listing(&mut self) -> NodeId {
-        let operands = vec![self.presence(), self.add_tree(&Expr::number(0.0))];
-        self.intern(Node::PerAsset(Op::Hold, operands))
+        let operands = vec![self.presence(), self.number(0.0)];
+        self.intern(Node::PerAsset(Function::Hold.into(), operands))
     }
 
     fn is_per_asset(&self, node: NodeId) -> bool {
-        self.nodes.get_index(node).is_some_and(|(node, _)| node.is_per_asset())
+        self.nodes[node].is_per_asset()
     }
 
     /// Works from a list, because a chain of features may be longer than the stack is deep.
@@ -113,37 +111,16 @@ impl Graph {
 
     fn add_tree(&mut self, expr: &Expr) -> NodeId {
         match expr {
-            Expr::Number(bits) => self.insert(Node::Number(*bits), State::None),
-            Expr::Column(name) => self.insert(Node::Column(name.clone()), State::None),
-            Expr::Field(name) => self.insert(Node::Field(name.clone()), State::None),
-            Expr::Elapsed => self.insert(Node::Elapsed, State::Time(None)),
+            Expr::Number(bits) => self.intern(Node::Number(*bits)),
+            Expr::Column(name) => self.intern(Node::Column(name.clone())),
+            Expr::Field(name) => self.intern(Node::Field(name.clone())),
+            Expr::Elapsed => self.intern(Node::Elapsed),
             Expr::Feature(name) => self.features[name],
             Expr::Apply(op, arguments) => {
-                let operands = arguments.iter().map(|argument| self.add_tree(argument)).collect();
-                self.apply(*op, operands)
+                let operands = Vec::from_iter(arguments.iter().map(|argument| self.add_tree(argument)));
+                self.apply(*op, &operands)
             }
         }
-    }
-
-    pub fn apply(&mut self, op: Op, mut operands: Vec<NodeId>) -> NodeId {
-        let is_per_asset = operands.iter().any(|&operand| self.is_per_asset(operand));
-        let node = match op {
-            Op::Change(op, rows) => {
-                let before = self.apply(Op::Lag(rows), operands.clone());
-                return self.apply(Op::Binary(op), vec![operands[0], before]);
-            }
-            Op::Across(function) => {
-                operands.push(self.presence());
-                if function.is_common() { Node::Apply(op, operands) } else { Node::PerAsset(op, operands) }
-            }
-            // Only these two can have a value where an operand has none.
-            Op::If | Op::Hold if is_per_asset => {
-                Node::PerAsset(op, operands.into_iter().map(|operand| self.once_listed(operand)).collect())
-            }
-            _ if is_per_asset => Node::PerAsset(op, operands),
-            _ => Node::Apply(op, operands),
-        };
-        self.intern(node)
     }
 
     fn once_listed(&mut self, node: NodeId) -> NodeId {
@@ -151,51 +128,61 @@ impl Graph {
             return node;
         }
         let listing = self.listing();
-        self.apply(Op::Binary(Binary::Multiply), vec![node, listing])
+        self.apply(Function::Multiply.into(), &[node, listing])
     }
 
+    /// The id of `node`, which starts without a past if it is new.
     fn intern(&mut self, node: Node) -> NodeId {
+        if let Some(id) = self.nodes.get_index_of(&node) {
+            return id;
+        }
         let state = match &node {
-            Node::Apply(op, operands) => {
-                if let Some(rows) = op.reach() {
-                    self.buffers.entry(operands[0]).or_default().reach_back(rows);
-                }
-                State::of(*op)
-            }
-            Node::PerAsset(op, operands) => {
-                if let Some(rows) = op.reach() {
-                    self.row_buffers.entry(operands[0]).or_default().reach_back(rows);
-                }
-                State::ByAsset(Vec::new())
-            }
+            Node::Apply(op, _) => State::of(*op),
+            Node::PerAsset(op, _) => State::of_assets(*op),
+            Node::Elapsed => State::Time(None),
             _ => State::None,
         };
-        self.insert(node, state)
+        if let Node::Apply(op, operands) | Node::PerAsset(op, operands) = &node
+            && let Some(rows) = op.reach()
+        {
+            for &operand in operands {
+                let memory = &mut self.memories[operand];
+                match node.is_per_asset() {
+                    true => memory.rows.get_or_insert_default().reach_back(rows),
+                    false => memory.buffer.get_or_insert_default().reach_back(rows),
+                }
+            }
+        }
+        self.push(node, Memory { state, ..Memory::default() })
     }
 
-    fn insert(&mut self, node: Node, state: State) -> NodeId {
-        let entry = self.nodes.entry(node);
-        let id = entry.index();
-        entry.or_insert(state);
+    fn push(&mut self, node: Node, memory: Memory) -> NodeId {
+        let id = self.nodes.len();
+        let depth = node.operands().iter().map(|&operand| self.depths[operand] + 1).max().unwrap_or(0);
+        self.depths.push(depth);
+        self.by_depth.resize_with(self.by_depth.len().max(depth + 1), Vec::new);
+        self.by_depth[depth].push(id);
+        self.nodes.insert(node);
+        self.memories.push(memory);
         id
     }
 
     /// Takes in a graph that has seen the same rows. Returns its nodes' new ids.
     pub fn absorb(&mut self, other: Graph) -> Vec<NodeId> {
         let mut ids = Vec::with_capacity(other.nodes.len());
-        for (mut node, state) in other.nodes {
+        for (mut node, memory) in other.nodes.into_iter().zip(other.memories) {
             if let Node::Apply(_, operands) | Node::PerAsset(_, operands) = &mut node {
                 for operand in operands.iter_mut() {
                     *operand = ids[*operand];
                 }
             }
-            ids.push(self.insert(node, state));
-        }
-        for (node, buffer) in other.buffers {
-            self.buffers.entry(ids[node]).or_default().absorb(buffer);
-        }
-        for (node, buffer) in other.row_buffers {
-            self.row_buffers.entry(ids[node]).or_default().absorb(buffer);
+            ids.push(match self.nodes.get_index_of(&node) {
+                Some(id) => {
+                    self.memories[id].absorb(memory);
+                    id
+                }
+                None => self.push(node, memory),
+            });
         }
         ids
     }
@@ -207,19 +194,17 @@ impl Graph {
     /// The values that all its nodes have in one row.
     pub fn width(&self, features: &Features) -> usize {
         let Some(panel) = features.panel() else { return self.len() };
-        self.nodes.keys().map(|node| if node.is_per_asset() { panel.assets().len() } else { 1 }).sum()
+        self.nodes.iter().map(|node| if node.is_per_asset() { panel.assets().len() } else { 1 }).sum()
     }
 
     /// The values that all its lags and windows hold, for one asset.
     pub fn buffered(&self) -> usize {
-        let of_buffers = self.buffers.values().map(|buffer| buffer.values().len());
-        let of_row_buffers = self.row_buffers.values().map(RowBuffer::len);
-        self.nodes.values().map(State::buffered).chain(of_buffers).chain(of_row_buffers).sum()
+        self.memories.iter().map(Memory::buffered).sum()
     }
 
     /// What the buffers of a search without assets will take once they have seen so many rows.
     pub fn most_bytes(&self, rows: usize) -> usize {
-        self.buffers.values().map(|buffer| buffer.most_bytes(rows)).sum()
+        self.memories.iter().flat_map(|memory| &memory.buffer).map(|buffer| buffer.most_bytes(rows)).sum()
     }
 
     /// In a panel these are all the assets' columns too, since any of them makes an asset present.
@@ -229,6 +214,31 @@ impl Graph {
         let prices = self.attendance.iter().flat_map(|attendance| &attendance.prices.inputs);
         let of_prices =
             prices.filter_map(|input| if let Expr::Column(name) = &**input { Some(name.clone()) } else { None });
-        self.nodes.keys().filter_map(name).chain(of_assets).chain(of_prices).collect()
+        self.nodes.iter().filter_map(name).chain(of_assets).chain(of_prices).collect()
+    }
+}
+
+impl Builder for Graph {
+    fn apply(&mut self, op: Op, operands: &[NodeId]) -> NodeId {
+        let is_per_asset = operands.iter().any(|&operand| self.is_per_asset(operand));
+        let mut each =
+            |adapt: fn(&mut Self, NodeId) -> NodeId| operands.iter().map(|&operand| adapt(self, operand)).collect();
+        let node = match op.kernel() {
+            Kernel::Composite(build) => return build(self, op, operands),
+            Kernel::Across(_) => {
+                self.presence();
+                let node = if op.pools_assets(operands.len()) { Node::Apply } else { Node::PerAsset };
+                node(op, operands.into())
+            }
+            _ if !is_per_asset => Node::Apply(op, operands.into()),
+            _ if op.function.fills_gaps() => Node::PerAsset(op, each(Self::once_listed)),
+            Kernel::Window(_) => Node::PerAsset(op, each(Self::per_asset)),
+            _ => Node::PerAsset(op, operands.into()),
+        };
+        self.intern(node)
+    }
+
+    fn number(&mut self, value: f64) -> NodeId {
+        self.intern(Node::Number(value.to_bits()))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::NodeId;
 use super::attendance::Roll;
+
+pub type NodeId = usize;
 
 /// Indexed by [`NodeId`]. A node has one value a row, or in each row one for every asset.
 #[derive(Default)]
@@ -47,6 +48,18 @@ impl Values<'_> {
     pub fn row(&self, node: NodeId, row: usize) -> &[f64] {
         let width = if self.is_common(node) { 1 } else { self.assets };
         &self.nodes[node][row * width..][..width]
+    }
+
+    /// All of a node's rows, with a value for each asset.
+    pub(super) fn for_each_asset(&self, node: NodeId) -> Cow<'_, [f64]> {
+        if self.nodes[node].len() == self.rows * self.assets {
+            return Cow::Borrowed(&self.nodes[node]);
+        }
+        let mut spread = Vec::with_capacity(self.rows * self.assets);
+        for &common in &*self.nodes[node] {
+            spread.resize(spread.len() + self.assets, common);
+        }
+        spread.into()
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::scoring::log_return;
 use super::{BenchmarkScores, ModelScores, Protocol};
-use crate::expr::{Expr, Graph, NodeId, Op, Values};
+use crate::expr::{Builder, Expr, Function, Graph, NodeId, Values};
 use crate::scores::Arrears;
 use crate::spec::{Account, Model, Score};
 
@@ -61,12 +61,12 @@ impl AccountScorer {
         let flows = graph.add(account.flows.as_ref().unwrap_or(&Expr::number(0.0)), 0, features);
         let cash = protocol.cash.as_ref().filter(|_| protocol.includes_cash(model)).map(|cash| {
             let rate = graph.add(&cash.rate(), 0, features);
-            graph.apply(Op::Interest, vec![rate, value])
+            graph.apply(Function::Interest.into(), &[rate, value])
         });
         Self {
             slot,
             value,
-            returns: graph.apply(Op::Account, vec![value, flows]),
+            returns: graph.apply(Function::Account.into(), &[value, flows]),
             cash,
             score: protocol.score,
             benchmark_pays_cash: protocol.cash.is_some() && protocol.includes_cash(&protocol.benchmark),

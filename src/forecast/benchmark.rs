@@ -14,7 +14,7 @@ use crate::scores::HUGE;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct BenchmarkScorer {
     target: Option<NodeId>,
-    /// In a panel, which assets are present.
+    /// Which assets are present, in a panel whose models may be scored on each asset by itself.
     presence: Option<NodeId>,
     listed: Listed,
     /// The rate of cash, without which a row is not scored.
@@ -46,7 +46,7 @@ impl BenchmarkScorer {
     pub fn new(protocol: &Protocol, graph: &mut Graph) -> Self {
         Self {
             target: protocol.target_node(graph),
-            presence: protocol.features.panel().map(|_| graph.presence()),
+            presence: protocol.features.panel().filter(|_| !protocol.score.is_correlation()).map(|_| graph.presence()),
             listed: Listed::None,
             rate: protocol.cash.as_ref().map(|cash| graph.add(&cash.rate(), 0, &protocol.features)),
             factors: protocol.factors.as_ref().map(|factors| FactorReader::new(factors, protocol, graph)),
@@ -132,7 +132,7 @@ impl BenchmarkScorer {
     /// The target of each row up to `end`. In a panel, the mean of the assets that have one.
     fn targets<'a>(&self, values: &'a Values, end: usize) -> Cow<'a, [f64]> {
         let Some(target) = self.target else { return vec![0.0; end].into() };
-        if self.presence.is_none() {
+        if values.assets() == 0 {
             return Cow::Borrowed(&values[target]);
         }
         let mean = |row: usize| {

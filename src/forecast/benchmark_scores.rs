@@ -102,6 +102,11 @@ impl BenchmarkScores {
         kept
     }
 
+    /// Whether these are the rows on which the benchmark itself is being scored.
+    pub(super) fn is_pending(&self) -> bool {
+        self.scores.is_empty()
+    }
+
     pub fn yardstick(&self, line: usize) -> Yardstick {
         Yardstick { score: self.scores[line], rounding: self.rounding[line] }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::expr::{Binary, Expr, Op};
+use crate::expr::{Expr, Function};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Cash {
@@ -22,15 +22,13 @@ impl Cash {
     pub fn rate(&self) -> Arc<Expr> {
         match self {
             Self::PerRow(rate) => rate.clone(),
-            Self::Yearly(rate) => {
-                Expr::apply(Op::Binary(Binary::Multiply), &[&Arc::new(Expr::Elapsed), &Expr::number(*rate)])
-            }
+            Self::Yearly(rate) => Expr::apply(Function::Multiply, &[&Arc::new(Expr::Elapsed), &Expr::number(*rate)]),
         }
     }
 
     /// What cash has earned since the last value of `series`.
     pub(super) fn since_last(&self, series: &Arc<Expr>) -> Arc<Expr> {
-        Expr::apply(Op::Interest, &[&self.rate(), series])
+        Expr::apply(Function::Interest, &[&self.rate(), series])
     }
 
     /// What cash earns beside one of these `returns`. A blank row takes no calendar time away from them.

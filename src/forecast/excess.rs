@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Protocol;
 use crate::base::glob::matches_any;
-use crate::expr::{Binary, Expr, Op, Statistic};
+use crate::expr::{Expr, Function};
 use crate::spec::{Kind, Model};
 
 /// A series that has a value exactly where all of `inputs` do. It is summed by halves, so that its tree stays shallow.
@@ -14,7 +14,7 @@ fn joint_presence(inputs: &[Arc<Expr>]) -> Arc<Expr> {
         [only] => only.clone(),
         _ => {
             let (first, second) = inputs.split_at(inputs.len() / 2);
-            Expr::apply(Op::Binary(Binary::Add), &[&joint_presence(first), &joint_presence(second)])
+            Expr::apply(Function::Add, &[&joint_presence(first), &joint_presence(second)])
         }
     }
 }
@@ -48,9 +48,9 @@ impl Protocol {
         };
         let over_span = match self.target_span {
             1 => per_row,
-            rows => Expr::apply(Op::Window(Statistic::Sum, rows), &[&per_row]),
+            rows => Expr::apply(Function::Sum.over(rows), &[&per_row]),
         };
-        Some(Expr::apply(Op::Binary(Binary::Subtract), &[target, &over_span]))
+        Some(Expr::apply(Function::Subtract, &[target, &over_span]))
     }
 
     /// What is taken off a `returns` model in each row.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::correlated::CorrelationScorer;
 use super::pooled::{PooledScorer, VisitAsset};
 use super::scoring::Trades;
 use super::separate::SeparateScorer;
@@ -20,6 +21,8 @@ enum Scorer {
     Pooled(PooledScorer),
     /// Each on one asset, against the benchmark on that asset.
     Separate(SeparateScorer),
+    /// Each by its correlation with the target, across the assets.
+    Correlated(CorrelationScorer),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -37,13 +40,16 @@ pub struct ModelScorer {
 impl ModelScorer {
     /// Either all `models` are on one asset each, or none is.
     pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
-        let formulas = Vec::from_iter(models.iter().map(|model| model.formula()));
+        let members = Vec::from_iter(models.iter().map(|model| &**model));
         let scorer = match protocol.features.panel() {
-            None => Scorer::Series(SeriesScorer::new(&formulas, protocol, graph)),
+            None => Scorer::Series(SeriesScorer::new(&members, protocol, graph)),
             Some(_) if models.iter().any(|model| model.asset().is_some()) => {
                 Scorer::Separate(SeparateScorer::new(models, protocol, graph))
             }
-            Some(_) => Scorer::Pooled(PooledScorer::new(&formulas, protocol, graph)),
+            Some(_) if protocol.score.is_correlation() => {
+                Scorer::Correlated(CorrelationScorer::new(&members, protocol, graph))
+            }
+            Some(_) => Scorer::Pooled(PooledScorer::new(&members, protocol, graph)),
         };
         Self {
             scorer,
@@ -83,6 +89,7 @@ impl ModelScorer {
             Scorer::Series(scorer) => scorer.buffered(),
             Scorer::Pooled(scorer) => scorer.buffered(),
             Scorer::Separate(scorer) => scorer.buffered(),
+            Scorer::Correlated(scorer) => scorer.buffered(),
         }
     }
 
@@ -96,6 +103,7 @@ impl ModelScorer {
             Scorer::Series(scorer) => scorer.trades(slot),
             Scorer::Pooled(scorer) => scorer.trades(slot),
             Scorer::Separate(scorer) => scorer.trades(slot),
+            Scorer::Correlated(_) => None,
         };
         trades.and_then(Trades::turnover)
     }
@@ -111,6 +119,7 @@ impl ModelScorer {
             Scorer::Series(scorer) => scorer.nodes_mut().collect(),
             Scorer::Pooled(scorer) => scorer.nodes_mut().collect(),
             Scorer::Separate(scorer) => scorer.nodes_mut().collect(),
+            Scorer::Correlated(scorer) => scorer.nodes_mut(),
         }
     }
 
@@ -121,6 +130,7 @@ impl ModelScorer {
             (Scorer::Series(mine), Scorer::Series(theirs)) => mine.absorb(theirs),
             (Scorer::Pooled(mine), Scorer::Pooled(theirs)) => mine.absorb(theirs),
             (Scorer::Separate(mine), Scorer::Separate(theirs)) => mine.absorb(theirs, offset),
+            (Scorer::Correlated(mine), Scorer::Correlated(theirs)) => mine.absorb(theirs),
             _ => unreachable!("a search combines its assets in one way"),
         }
         if let Some((mine, theirs)) = self.alpha.as_mut().zip(other.alpha) {
@@ -138,7 +148,7 @@ impl ModelScorer {
         match &self.scorer {
             _ if benchmark.dropped.is_empty() => Vec::new(),
             Scorer::Series(scorer) => scorer.count_dropped(values, benchmark),
-            Scorer::Pooled(_) => vec![with_target(); self.len()],
+            Scorer::Pooled(_) | Scorer::Correlated(_) => vec![with_target(); self.len()],
             Scorer::Separate(scorer) => scorer.count_dropped(values, benchmark),
         }
     }
@@ -154,6 +164,7 @@ impl ModelScorer {
         match &mut self.scorer {
             Scorer::Series(scorer) => scorer.score(values, candidates, scores),
             Scorer::Pooled(scorer) => scorer.score(values, candidates, scores, visit),
+            Scorer::Correlated(scorer) => scorer.score(values, candidates, scores),
             Scorer::Separate(_) => unreachable!("the benchmark is on every asset"),
         }
     }
@@ -169,6 +180,10 @@ impl ModelScorer {
             }
             Scorer::Pooled(scorer) => {
                 scorer.score(values, benchmark, scores, &mut |_, _| ());
+                scores.block.compare(with_benchmark);
+            }
+            Scorer::Correlated(scorer) => {
+                scorer.score(values, benchmark, scores);
                 scores.block.compare(with_benchmark);
             }
             Scorer::Separate(scorer) => scorer.score(values, benchmark, scores),

@@ -110,7 +110,8 @@ impl Averages {
 
 impl PooledScorer {
     pub fn new(models: &[&Model], protocol: &Protocol, graph: &mut Graph) -> Self {
-        let portfolio = |model: &&Model| Some(Portfolio::new(protocol.weights_of(model)?, protocol, graph));
+        let portfolio =
+            |model: &&Model| Some(Portfolio::new(protocol.weights_of(model)?, model.timing(), protocol, graph));
         let portfolios = Vec::from_iter(models.iter().map(portfolio));
         let slots = Vec::from_iter((0..models.len()).filter(|&slot| portfolios[slot].is_none()));
         let averages = (!slots.is_empty()).then(|| {
@@ -126,7 +127,7 @@ impl PooledScorer {
 
     pub fn trades(&self, slot: usize) -> Option<Trades> {
         match &self.portfolios[slot] {
-            Some(portfolio) => Some(portfolio.trades),
+            Some(portfolio) => Some(portfolio.trades()),
             None => self.averages.iter().find_map(|averages| averages.trades(slot)),
         }
     }

@@ -1,30 +1,38 @@
 //! A position on many assets, whose values are weights.
 
-use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::books::Books;
+use super::decision::{Decision, Turn};
 use super::scoring::{Trades, log_return};
 use super::{BenchmarkScores, Protocol};
 use crate::base::lanes::{sum_of_pairs, vectorised};
 use crate::expr::{Expr, Graph, NodeId, Status, Values};
 use crate::scores::HUGE;
-use crate::spec::Score;
+use crate::spec::{Kind, Score, Timing};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Portfolio {
-    /// The weights as they are decided, and as they meet the target a horizon later.
+    /// The weights as they are decided, and as they meet the target.
     decided: NodeId,
-    in_force: NodeId,
+    in_force: Decision,
+    /// By asset, the weight as decided in its newest row.
+    pub newest: Vec<f64>,
+    desk: Desk,
+}
+
+/// Trades the weights that are in force.
+#[derive(Clone, Serialize, Deserialize)]
+struct Desk {
     target: NodeId,
     score: Score,
     cost: f64,
     books: Books,
     /// The weights that were closed in rows that are not scored. The next score pays for that.
     closed: f64,
-    /// By asset, the weight as decided in its newest row.
-    pub newest: Vec<f64>,
-    pub trades: Trades,
+    trades: Trades,
 }
 
 #[inline(always)]
@@ -33,37 +41,40 @@ fn or_zero(value: f64) -> f64 {
 }
 
 impl Portfolio {
-    pub fn new(position: &Expr, protocol: &Protocol, graph: &mut Graph) -> Self {
-        let nodes = [graph.add(position, 0, &protocol.features), protocol.position_in_force(position, graph)];
-        let [decided, in_force] = nodes.map(|node| graph.per_asset(node));
+    pub fn new(position: &Expr, timing: Timing, protocol: &Protocol, graph: &mut Graph) -> Self {
+        let decided = graph.add(position, 0, &protocol.features);
         Self {
-            decided,
-            in_force,
-            target: protocol.target_node(graph).expect("a position is refused without a target"),
-            score: protocol.score,
-            cost: protocol.cost,
-            books: Books::new(protocol.target_span),
-            closed: 0.0,
+            decided: graph.per_asset(decided),
+            in_force: Decision::new(Kind::Position, position, timing, protocol, graph),
             newest: Vec::new(),
-            trades: Trades::default(),
+            desk: Desk {
+                target: protocol.target_node(graph).expect("a position is refused without a target"),
+                score: protocol.score,
+                cost: protocol.cost,
+                books: Books::new(protocol.target_span),
+                closed: 0.0,
+                trades: Trades::default(),
+            },
         }
     }
 
-    pub fn nodes_mut(&mut self) -> [&mut NodeId; 3] {
-        [&mut self.decided, &mut self.in_force, &mut self.target]
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut NodeId> {
+        [&mut self.decided, &mut self.desk.target].into_iter().chain(self.in_force.nodes_mut())
+    }
+
+    pub fn trades(&self) -> Trades {
+        self.desk.trades
     }
 
     /// Advances over the benchmark's rows, and returns the mean weight and the score in each.
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores) -> Vec<(f64, f64)> {
         self.decide(values, benchmark.rows.inside.clone());
         let mut cells = Vec::with_capacity(benchmark.rows.wanted.len());
-        let mut scored = benchmark.rows.wanted.iter().peekable();
-        vectorised!(for row in benchmark.rows.inside.clone() {
-            for asset in assets_that_are(Status::Returned, values.roll.statuses(row)) {
-                self.closed += self.books.close(asset);
-            }
-            if scored.next_if_eq(&&row).is_some() {
-                cells.push(self.trade(values, row, row < benchmark.single_until));
+        let desk = &mut self.desk;
+        self.in_force.advance(values, benchmark, false, |turn| match turn {
+            Turn::Returned(asset) => desk.closed += desk.books.close(asset),
+            Turn::Scored { row, in_force } => {
+                cells.push(vectorised!(desk.trade(values, row, in_force, row < benchmark.single_until)))
             }
         });
         cells
@@ -87,11 +98,12 @@ impl Portfolio {
             }
         }
     }
+}
 
+impl Desk {
     /// While it `is_single`, with one asset so far, a missing weight means what it does without assets.
     #[inline(always)]
-    fn trade(&mut self, values: &Values, row: usize, is_single: bool) -> (f64, f64) {
-        let weights = values.row(self.in_force, row);
+    fn trade(&mut self, values: &Values, row: usize, weights: &[f64], is_single: bool) -> (f64, f64) {
         let held = self.books.turn(weights.len());
         self.trades.rows += 1;
         let known = sum_of_pairs(weights, weights, |weight, _| f64::from(weight.abs() < HUGE));
@@ -102,7 +114,7 @@ impl Portfolio {
         let earned =
             sum_of_pairs(weights, values.row(self.target, row), |weight, target| or_zero(weight) * or_zero(target));
         // A halted asset has no weight in force. It sits out the trade, and then gets its position back.
-        let halted = assets_that_are(Status::Halted, values.roll.statuses(row));
+        let halted = values.roll.assets_that_are(Status::Halted, row);
         let halted = Vec::from_iter(halted.map(|asset| (asset, std::mem::take(&mut held[asset]))));
         let traded = sum_of_pairs(weights, held, |weight, held| (or_zero(weight) - held).abs())
             + std::mem::take(&mut self.closed);
@@ -116,8 +128,4 @@ impl Portfolio {
         let after_costs = earned - self.cost * traded;
         (net / known, if self.score == Score::LogReturn { log_return(after_costs) } else { after_costs })
     }
-}
-
-fn assets_that_are(status: Status, statuses: &[Status]) -> impl Iterator<Item = usize> {
-    (0..statuses.len()).filter(move |&asset| statuses[asset] == status)
 }

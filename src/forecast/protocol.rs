@@ -7,8 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Cash, Factors};
-use crate::expr::{Expr, Features, Graph, NodeId, Op, Prices};
-use crate::spec::{Combine, Kind, Model, Score};
+use crate::expr::{Builder, Expr, Features, Function, Graph, NodeId, Prices};
+use crate::spec::{Combine, Kind, Model, Score, Timing};
 
 /// How models are evaluated.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,7 +46,7 @@ impl Protocol {
     /// passed over like one without a price, so that the move across it is not lost.
     pub(super) fn prices(&self) -> Option<Prices> {
         let target =
-            self.target.as_ref().filter(|target| self.score.is_of_returns() && self.features.is_of_prices(target))?;
+            self.target.as_ref().filter(|target| self.score.is_of_markets() && self.features.is_of_prices(target))?;
         let rate = self.cash.iter().filter_map(Cash::expression);
         let inputs: IndexSet<_> =
             [target].into_iter().chain(rate).flat_map(|expr| self.features.inputs_of(expr)).collect();
@@ -71,14 +71,16 @@ impl Protocol {
         self.benchmark.account().is_some() || self.benchmark_series().constant().is_some() || self.prices().is_some()
     }
 
-    /// The node of a `position` as it meets the target, a horizon of the asset's own rows later.
-    pub(super) fn position_in_force(&self, position: &Expr, graph: &mut Graph) -> NodeId {
-        if self.features.panel().is_none() || position.constant().is_some() || self.prices().is_none() {
-            return graph.add(position, self.horizon, &self.features);
+    /// The node of a model's values as they meet the target. That is after their delay, and for a position a horizon
+    /// more, in the asset's own rows.
+    pub(super) fn in_force(&self, kind: Kind, expr: &Expr, timing: Timing, graph: &mut Graph) -> NodeId {
+        let lag = timing.lag(kind, self.horizon);
+        if lag == 0 || self.features.panel().is_none() || expr.constant().is_some() || self.prices().is_none() {
+            return graph.add(expr, lag, &self.features);
         }
-        let decided = graph.add(position, 0, &self.features);
+        let decided = graph.add(expr, 0, &self.features);
         let decided = graph.per_asset(decided);
-        graph.apply(Op::Lag(self.horizon), vec![decided])
+        graph.apply(Function::Lag.over(lag), &[decided])
     }
 
     /// The target's node. In a panel it has a value for each asset. Without a target, that is 0 for those that are present.
@@ -95,7 +97,7 @@ impl Protocol {
     pub fn weights_of<'a>(&self, model: &'a Model) -> Option<&'a Expr> {
         let has_portfolios =
             self.features.panel().is_some() && self.combine == Combine::Portfolio && self.score.is_of_returns();
-        match model {
+        match model.formula() {
             Model::Expression(Kind::Position, weights) if has_portfolios => Some(weights),
             _ => None,
         }

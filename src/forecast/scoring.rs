@@ -137,6 +137,8 @@ impl ScoreFunction {
                 -error * (level - f64::from(error < 0.0))
             }),
             Score::Loss => each(out, values, |loss| -loss),
+            // A correlation needs all the assets, and is taken from the values later.
+            Score::Ic | Score::RankIc => each(out, values, |_| f64::NAN),
             Score::Direction => {
                 each(out, values, |call| if call.is_nan() { call } else { f64::from(call * sign(target) > 0.0) })
             }

@@ -37,8 +37,8 @@ impl SeparateScorer {
     pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
         let mut runs = Vec::<AssetRun>::new();
         for models in models.chunk_by(|a, b| a.asset() == b.asset()) {
-            let formulas = Vec::from_iter(models.iter().map(|model| model.formula()));
-            let mut scorer = SeriesScorer::new(&formulas, protocol, graph);
+            let members = Vec::from_iter(models.iter().map(|model| &**model));
+            let mut scorer = SeriesScorer::new(&members, protocol, graph);
             runs.push(AssetRun {
                 asset: models[0].asset().expect("all are on an asset"),
                 first_slot: runs.last().map_or(0, |run| run.slots().end),

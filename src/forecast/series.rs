@@ -1,5 +1,6 @@
 //! A run of models of any kinds on one series, turned from node values into scores.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
@@ -7,14 +8,15 @@ use serde::{Deserialize, Serialize};
 
 use super::accounts::AccountScorer;
 use super::benchmark_scores::RowRoles;
+use super::holding::Holding;
 use super::model_scores::Line;
 use super::regressions::Regressions;
 use super::scoring::{Density, ScoreFunction, SharedRow, Trades};
 use super::{BenchmarkScores, ModelScores, Protocol};
 use crate::base::lanes::{LANES, flat_mut, prefetch, vectorised};
-use crate::expr::{Binary, Expr, Graph, NodeId, Op, Status, Values};
+use crate::expr::{Expr, Function, Graph, NodeId, Status, Values};
 use crate::scores::HUGE;
-use crate::spec::{Kind, Model};
+use crate::spec::Model;
 
 /// A model whose values are a node's.
 #[derive(Clone, Serialize, Deserialize)]
@@ -24,8 +26,36 @@ struct Direct {
     variance: Option<NodeId>,
 }
 
+/// A model that is not traded as its values come.
+#[derive(Clone, Serialize, Deserialize)]
+struct Timed {
+    slot: usize,
+    /// A regression's forecasts wait so many scored rows. The graph delays every other model.
+    delay: usize,
+    waiting: VecDeque<f64>,
+    holding: Option<Holding>,
+}
+
+impl Timed {
+    fn advance(&mut self, values: &Values, row: usize, value: &mut f64, is_benchmark: bool) {
+        if self.delay > 0 {
+            self.waiting.push_back(*value);
+            *value = (self.waiting.len() > self.delay).then(|| self.waiting.pop_front()).flatten().unwrap_or(f64::NAN);
+        }
+        if let Some(holding) = &mut self.holding {
+            holding.hold(values, row, std::slice::from_mut(value), is_benchmark);
+        }
+    }
+
+    fn start_afresh(&mut self) {
+        self.waiting.clear();
+        self.holding.iter_mut().for_each(|holding| holding.forget(0));
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SeriesScorer {
+    timed: Vec<Timed>,
     direct: Vec<Direct>,
     accounts: Vec<AccountScorer>,
     regressions: Vec<Regressions>,
@@ -38,36 +68,40 @@ pub struct SeriesScorer {
 
 /// An outside forecast comes without a variance, so it gets the mean square of its earlier errors.
 fn error_variance(forecast: &Arc<Expr>, target: &Arc<Expr>) -> Arc<Expr> {
-    let error = Expr::apply(Op::Binary(Binary::Subtract), &[target, forecast]);
-    let known = Expr::apply(Op::Binary(Binary::Equal), &[&error, &error]);
-    let square = Expr::apply(Op::Binary(Binary::Multiply), &[&error, &error]);
+    let error = Expr::apply(Function::Subtract, &[target, forecast]);
+    let known = Expr::apply(Function::Equal, &[&error, &error]);
+    let square = Expr::apply(Function::Multiply, &[&error, &error]);
     Expr::apply(
-        Op::Binary(Binary::Divide),
-        &[&Expr::apply(Op::Cumsum, &[&square]), &Expr::apply(Op::Cumsum, &[&known])],
+        Function::Divide,
+        &[&Expr::apply(Function::Cumsum, &[&square]), &Expr::apply(Function::Cumsum, &[&known])],
     )
 }
 
 impl SeriesScorer {
     pub fn new(models: &[&Model], protocol: &Protocol, graph: &mut Graph) -> Self {
         let mut direct = Vec::new();
+        let mut timed = Vec::new();
         let mut accounts = Vec::new();
         let mut by_window = IndexMap::<_, Vec<_>>::new();
         for (slot, model) in models.iter().enumerate() {
-            match model {
+            let timing = model.timing();
+            let delay = model.regression().map_or(0, |_| timing.delay);
+            let holding = Holding::new(timing.rebalance, graph);
+            if delay > 0 || holding.is_some() {
+                timed.push(Timed { slot, delay, waiting: VecDeque::new(), holding });
+            }
+            match model.formula() {
                 Model::Regression(regression) => {
                     by_window.entry(regression.window).or_default().push((slot, regression))
                 }
                 Model::Expression(kind, expr) => {
-                    let value = match kind {
-                        Kind::Position => protocol.position_in_force(expr, graph),
-                        _ => graph.add(expr, 0, &protocol.features),
-                    };
+                    let value = protocol.in_force(*kind, expr, timing, graph);
                     let variance = (protocol.target.as_ref().filter(|_| protocol.score.needs_variance()))
                         .map(|target| graph.add(&error_variance(expr, target), protocol.horizon, &protocol.features));
                     direct.push(Direct { slot, value, variance });
                 }
                 Model::Account(account) => accounts.push(AccountScorer::new(slot, model, account, protocol, graph)),
-                Model::OnAsset(..) => unreachable!("a formula has no asset"),
+                Model::OnAsset(..) | Model::Traded(..) => unreachable!("a formula wraps no other"),
             }
         }
         let regressions = by_window.into_iter().map(|(window, members)| {
@@ -76,6 +110,7 @@ impl SeriesScorer {
         });
         Self {
             regressions: regressions.collect(),
+            timed,
             direct,
             accounts,
             cash: protocol.cash_per_row().map(|cash| graph.add(&cash, 0, &protocol.features)),
@@ -102,7 +137,9 @@ impl SeriesScorer {
         let direct =
             self.direct.iter_mut().flat_map(|direct| [&mut direct.value].into_iter().chain(&mut direct.variance));
         let accounts = self.accounts.iter_mut().flat_map(AccountScorer::nodes_mut);
-        direct.chain(accounts).chain(self.regressions.iter_mut().flat_map(Regressions::nodes_mut)).chain(&mut self.cash)
+        let regressions = self.regressions.iter_mut().flat_map(Regressions::nodes_mut);
+        let calendars = self.timed.iter_mut().filter_map(|timed| timed.holding.as_mut()?.node_mut());
+        direct.chain(accounts).chain(regressions).chain(calendars).chain(&mut self.cash)
     }
 
     /// Makes it read [one asset's values](Values::of_asset) of the nodes that are returned.
@@ -125,6 +162,7 @@ impl SeriesScorer {
             }
         }
         self.direct.extend(other.direct.into_iter().map(|direct| Direct { slot: direct.slot + offset, ..direct }));
+        self.timed.extend(other.timed.into_iter().map(|timed| Timed { slot: timed.slot + offset, ..timed }));
         for mut account in other.accounts {
             account.slot += offset;
             self.accounts.push(account);
@@ -163,7 +201,7 @@ impl SeriesScorer {
     pub fn count_dropped(&self, values: &Values, benchmark: &BenchmarkScores) -> Vec<u64> {
         let mut counts = vec![benchmark.dropped.iter().filter(|dropped| dropped.has_target).count() as u64; self.len()];
         for &Direct { slot, value, .. } in &self.direct {
-            let needs_target = matches!(self.function.kind(slot), Kind::Forecast | Kind::Position);
+            let needs_target = self.function.kind(slot).needs_target();
             let scorable = benchmark.dropped.iter().filter(|dropped| dropped.has_target || !needs_target);
             counts[slot] = scorable.filter(|dropped| values[value][dropped.row].abs() < HUGE).count() as u64;
         }
@@ -181,9 +219,13 @@ impl SeriesScorer {
         for row in benchmark.rows.inside.clone() {
             if values.roll.status(row, 0) == Status::Returned {
                 self.function.close_positions();
+                self.timed.iter_mut().for_each(Timed::start_afresh);
             }
             let Some((line, _)) = scored.next_if(|(_, next)| **next == row) else { continue };
             let cash = self.cash.map_or(0.0, |cash| values[cash][row]);
+            for timed in &mut self.timed {
+                timed.advance(values, row, &mut scores.line_mut(line).values[timed.slot], benchmark.is_pending());
+            }
             let Line { values, densities, scores } = scores.line_mut(line);
             // The benchmark has no values while it is scored itself.
             let rival = benchmark.values.get(line).copied().unwrap_or(values[0]);

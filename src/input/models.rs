@@ -73,7 +73,10 @@ fn rows(table: &Table, limits: &Limits) -> Result<Vec<Value>> {
 fn from_text(name: &str, text: &str) -> Result<Value> {
     let field = name.rsplit('.').next().unwrap_or(name);
     let is_list = ["regressors", "augment", "instruments", "of", "except"].contains(&field);
-    let is_structured = ["subsets", "columns", "grid", "size"].contains(&field) || name.starts_with("grid.");
+    let is_structured = ["subsets", "columns", "grid", "size"].contains(&field)
+        || name.starts_with("grid.")
+        || (name == "trade" && text.starts_with('{'))
+        || name.starts_with("trade.");
     if text.is_empty() || ["NA", "N/A", "null", "NULL", "NaN", "None"].contains(&text) {
         return Ok(Value::Null);
     }

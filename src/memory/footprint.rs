@@ -10,7 +10,7 @@ const STATE_COPIES: f64 = 3.0;
 const RESTING_STATE_COPIES: f64 = 2.0;
 
 /// A hash that stands for an expression. Equal ones are one node of the graph.
-pub(super) type Key = u64;
+pub(super) type Key = usize;
 
 #[derive(Clone, Default)]
 pub struct Footprint {

@@ -7,7 +7,7 @@ use super::footprint::{Footprint, Key, WindowSharers};
 use crate::base::frame::Frame;
 use crate::base::lanes::{LANES, blocks};
 use crate::engine::{PARTITION_SIZE, Trial};
-use crate::expr::{Buffer, Expr, Features, Op, RollingWindow};
+use crate::expr::{Buffer, Builder, Expr, Features, Function, Kernel, Op};
 use crate::forecast::{AlphaScorer, Cash, Protocol};
 use crate::history::piece_rows;
 use crate::scores::{Measure, ScoreMoments};
@@ -20,9 +20,9 @@ const MODEL_STATE: usize = 820;
 /// What an `equity` model has pending, and its profile.
 const ACCOUNT_STATE: usize = 400;
 const EXPRESSION: usize = 100;
-const NODE_STATE: usize = 200;
+const NODE_STATE: usize = 260;
 /// A node's values over the shortest chunk, and its place here.
-const NODE: usize = 200;
+const NODE: usize = 300;
 /// A buffer's room for the longest chunk.
 const BUFFER_STATE: usize = 3000;
 /// One tile of cross-products, and what a group takes beside its tiles.
@@ -37,20 +37,21 @@ const REPLICATE: usize = 2000;
 /// A piece of the history is there this often while it is written or read.
 const PIECE_COPIES: usize = 6;
 const RECORD: usize = 1000;
-/// For each asset: a node's values over the shortest chunk, and its state but for a window.
+/// For each asset: a node's values over the shortest chunk.
 const ASSET_NODE: usize = 128;
-const ASSET_NODE_STATE: usize = 24;
 /// The benchmark's rows on one asset in a chunk, and its sums but for the replicates'.
 const ASSET: usize = 40_000;
 const ASSET_STATE: usize = 200;
 /// A portfolio's two weights and their copies in the per-model table, or a scorer for one asset.
 const WEIGHT_STATE: usize = 24;
 const SCORER_STATE: usize = 500;
+/// What a model keeps that is not traded as its values come.
+const TIMING_STATE: usize = 200;
 
 fn key(of: impl Hash) -> Key {
     let mut hasher = DefaultHasher::new();
     of.hash(&mut hasher);
-    hasher.finish()
+    hasher.finish() as Key
 }
 
 /// The bytes of one regression on one series, but for its expressions.
@@ -183,7 +184,7 @@ impl<'a> Meter<'a> {
     fn add_model(&mut self, model: &Model) {
         let horizon = self.definition.horizon;
         let is_on_each_asset = self.definition.is_panel() && model.asset().is_none();
-        let is_portfolio = is_on_each_asset && model.kind() == Kind::Position && self.definition.score.is_of_returns();
+        let is_portfolio = is_on_each_asset && model.kind() == Kind::Position && self.definition.score.is_of_markets();
         let scorer = if model.asset().is_some() { SCORER_STATE } else { 0 };
         let books = size_of::<f64>() * self.base.books.max(self.added.books);
         self.add_state(scorer + books);
@@ -191,8 +192,21 @@ impl<'a> Meter<'a> {
             // Weights that are the same for all assets take two nodes to spread.
             self.add_per_asset(2 * ASSET_NODE, books + if is_portfolio { WEIGHT_STATE } else { SCORER_STATE });
         }
+        let timing = model.timing();
+        if !timing.is_prompt() {
+            let waiting = model.regression().map_or(0, |_| 2 * size_of::<f64>() * timing.delay.min(self.rows));
+            self.add_state(TIMING_STATE + waiting);
+            self.add_per_asset(
+                0,
+                if model.regression().is_some() || !self.definition.score.is_of_markets() {
+                    TIMING_STATE + waiting
+                } else {
+                    size_of::<f64>()
+                },
+            );
+        }
         match model.formula() {
-            Model::OnAsset(..) => unreachable!("a formula has no asset"),
+            Model::OnAsset(..) | Model::Traded(..) => unreachable!("a formula wraps no other"),
             Model::Regression(regression) => {
                 let RegressionBytes { single, state } = self.add_regression(regression);
                 self.add_single(single);
@@ -206,17 +220,17 @@ impl<'a> Meter<'a> {
                     Vec::from_iter([value].into_iter().chain(flows).map(|expr| self.add_expression(expr, 0)));
                 // Its returns, its interest, and in a panel its value for each asset.
                 for step in 0..3 {
-                    self.add_node(key((&operands, step)), None);
+                    self.add_node(key((&operands, step)));
                 }
                 self.add_state(ACCOUNT_STATE);
                 self.add_per_asset(0, if is_on_each_asset { ACCOUNT_STATE } else { 0 });
             }
             Model::Expression(kind, expr) => {
-                let node = self.add_expression(expr, kind.lag(horizon));
+                let node = self.add_expression(expr, timing.lag(*kind, horizon));
                 if self.definition.score.needs_variance() {
                     // The running variance of its errors takes six nodes, and is read a horizon later.
                     for step in 0..6 {
-                        self.add_node(key((node, step)), None);
+                        self.add_node(key((node, step)));
                     }
                     self.add_reach(key((node, "variance")), horizon);
                 }
@@ -252,35 +266,30 @@ impl<'a> Meter<'a> {
         let node = match expr {
             Expr::Apply(op, arguments) => {
                 let operands = Vec::from_iter(arguments.iter().map(|argument| self.add_expression(argument, 0)));
-                if let Some(rows) = op.reach() {
-                    self.add_reach(operands[0], rows);
-                }
-                self.add_node(key((op, operands)), Some(*op))
+                self.apply(*op, &operands)
             }
-            leaf => self.add_node(key(leaf), None),
+            leaf => self.add_leaf(leaf),
         };
         if lag > 0 {
-            self.add_reach(node, lag);
-            self.add_node(key((Op::Lag(lag), vec![node])), None);
+            self.apply(Function::Lag.over(lag), &[node]);
         }
         node
     }
 
-    fn add_node(&mut self, node: Key, op: Option<Op>) -> Key {
-        if !self.base.nodes.contains(&node) && self.added.nodes.insert(node) {
-            // A change is its operator, and a lag.
-            let count = if matches!(op, Some(Op::Change(..))) { 2 } else { 1 };
-            // In a panel, the operands of these may each take a node to spread.
-            let spread = if matches!(op, Some(Op::If | Op::Hold)) { 2 } else { 0 };
-            self.add_per_asset((count + spread) * ASSET_NODE, ASSET_NODE_STATE);
-            self.add_single(count * NODE);
-            self.add_state(count * NODE_STATE);
-            if let Some(Op::Window(_, length)) = op {
-                self.add_state(RollingWindow::most_bytes(length.min(self.rows)));
-                self.add_per_asset(0, RollingWindow::most_compact_bytes(length.min(self.rows).max(1)));
-            }
+    fn add_leaf(&mut self, leaf: &Expr) -> Key {
+        self.add_node(key(leaf));
+        key(leaf)
+    }
+
+    /// Returns whether the node is new.
+    fn add_node(&mut self, node: Key) -> bool {
+        let is_new = !self.base.nodes.contains(&node) && self.added.nodes.insert(node);
+        if is_new {
+            self.add_per_asset(ASSET_NODE, 0);
+            self.add_single(NODE);
+            self.add_state(NODE_STATE);
         }
-        node
+        is_new
     }
 
     fn add_reach(&mut self, node: Key, rows: usize) {
@@ -292,5 +301,28 @@ impl<'a> Meter<'a> {
             self.add_state(known.map_or(BUFFER_STATE, |_| 0) + Buffer::ROW_BYTES * further);
             self.add_per_asset(0, size_of::<f64>() * further);
         }
+    }
+}
+
+/// Charges the nodes that a graph would make, by what their functions say of themselves.
+impl Builder for Meter<'_> {
+    fn apply(&mut self, op: Op, operands: &[Key]) -> Key {
+        if let Kernel::Composite(build) = op.kernel() {
+            return build(self, op, operands);
+        }
+        for (&operand, rows) in operands.iter().zip(op.reach().into_iter().cycle()) {
+            self.add_reach(operand, rows);
+        }
+        let node = key((op, operands));
+        if self.add_node(node) {
+            let bytes = op.state_bytes(self.rows);
+            self.add_state(bytes.of_one_series);
+            self.add_per_asset(op.spreading_nodes(operands.len()) * ASSET_NODE, bytes.per_asset);
+        }
+        node
+    }
+
+    fn number(&mut self, value: f64) -> Key {
+        self.add_leaf(&Expr::number(value))
     }
 }

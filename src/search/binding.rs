@@ -9,7 +9,7 @@ use crate::base::names::{Names, listed};
 use crate::base::time::Axis;
 use crate::expr::{Expr, Features, Panel, PanelName, Scope};
 use crate::forecast::{Cash, Factors, Protocol};
-use crate::spec::{Definition, Expansion, Limits, Model, Score};
+use crate::spec::{Definition, Expanded, Expansion, Kind, Limits, Model, Score};
 
 /// The panel `before`, with the assets and fields among `columns`. `None` unless the search is a panel.
 pub fn panel_of(definition: &Definition, before: &Panel, columns: Option<&Names>) -> Option<Panel> {
@@ -55,7 +55,10 @@ pub fn bind_protocol(
 ) -> Protocol {
     let panel = panel_of(definition, &Panel::default(), columns);
     problems.extend(panel.as_ref().zip(columns).and_then(|(panel, columns)| require_assets(panel, columns).err()));
-    let (features, found) = Features::default().with_panel(panel).extended(features.iter(), columns, limits.sizes());
+    let mut shared = Features::default().with_panel(panel);
+    shared.dialect = definition.syntax;
+    shared.lacks_dates = axis == Some(Axis::Integer);
+    let (features, found) = shared.extended(features.iter(), columns, limits.sizes());
     problems.extend(found);
     let scope = Scope::new(&features, columns, limits.sizes());
     let mut note = |problem: Error| problems.push(problem);
@@ -67,17 +70,22 @@ pub fn bind_protocol(
         has_benchmark: !definition.benchmark.earns_nothing(),
     });
     let mut benchmark = Model::of_kind(definition.benchmark.kind(), Expr::number(f64::NAN), None);
-    let bound = Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| {
-        expansion.each(&mut |expanded| {
-            benchmark = expanded.model;
-            Ok(())
-        })
-    });
-    bound.at("benchmark").unwrap_or_else(&mut note);
+    let mut take = |expanded: Expanded| {
+        benchmark = expanded.model;
+        Ok(())
+    };
+    if definition.score.is_correlation() && definition.benchmark.earns_nothing() {
+        // A constant has no correlation, so this stands for the score 0 itself.
+        benchmark = Model::Expression(Kind::Returns, Expr::number(0.0));
+    } else {
+        let bound =
+            Expansion::new(&definition.benchmark, scope, definition).and_then(|expansion| expansion.each(&mut take));
+        bound.at("benchmark").unwrap_or_else(&mut note);
+    }
     let span = axis.and_then(|axis| definition.span(axis).map_err(&mut note).ok()).unwrap_or((i64::MIN, i64::MAX));
     let Definition { horizon, warmup, score, cost, worst_loss, combine, max_gap, .. } = *definition;
     Protocol {
-        target_span: target.as_ref().filter(|_| score.is_of_returns()).map_or(1, |target| features.span_of(target)),
+        target_span: target.as_ref().filter(|_| score.is_of_markets()).map_or(1, |target| features.span_of(target)),
         max_gap,
         cash,
         excess: definition.excess.clone(),

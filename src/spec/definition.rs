@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::decode::Text;
-use super::{Bootstrap, ModelSpec, Score};
+use super::{Bootstrap, Limits, ModelSpec, Score, Timing, Trade};
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::random::hash_text;
 use crate::base::time::{Axis, DateOrder, Stamp};
-use crate::expr::Universe;
+use crate::expr::{Dialect, Universe};
 
 /// The part of a search's models that one process keeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -115,6 +115,13 @@ pub struct Definition {
     pub periods_per_year: Option<f64>,
     #[serde(default = "default_max_gap", skip_serializing_if = "is_default_max_gap")]
     pub max_gap: usize,
+    /// These three hold for the benchmark and for every model that does not have its own.
+    #[serde(default, skip_serializing_if = "Timing::is_prompt")]
+    pub timing: Timing,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trade: Option<Trade>,
+    #[serde(default, skip_serializing_if = "Dialect::is_native")]
+    pub syntax: Dialect,
 }
 
 pub fn default_max_gap() -> usize {
@@ -183,6 +190,26 @@ impl Definition {
             (Score::Alpha, _) | (_, 0) => Ok(()),
             (score, _) => refuse!("they go with the score alpha, and not with {score}"),
         }
+    }
+
+    /// Checks the keys that say how views are traded, and the scores that set them against the target.
+    pub fn check_trading(&self, limits: &Limits) -> Result<()> {
+        let score = self.score;
+        if score.is_correlation() && (!self.is_panel() || self.combine == Combine::Separate) {
+            refuse!(
+                "score: {score} compares the assets of a row, so it needs `assets`, and does not go with combine = \"separate\""
+            );
+        }
+        if self.trade.is_some() && !self.is_panel() {
+            refuse!("trade: goes with `assets`; without them a signal's sign is traded");
+        }
+        if self.timing.delay > limits.window {
+            refuse!("delay: may be at most limits.window");
+        }
+        if !self.timing.is_prompt() && !score.is_of_decisions() {
+            refuse!("delay and rebalance say when a decision is traded, and the score {score} judges none");
+        }
+        Ok(())
     }
 
     pub fn bounds(&self) -> impl Iterator<Item = &Bound> {

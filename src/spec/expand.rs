@@ -2,174 +2,17 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
+use super::decode::Text;
 use super::model::GridValue;
+use super::trading::Trading;
 use super::wording::Wording;
-use super::{Definition, Kind, ModelSpec};
+use super::{Combine, Definition, Kind, Model, ModelSpec, Rebalance, Regression, Timing, Trade, Window};
 use crate::base::error::{At, Result, fault, refuse};
-use crate::base::glob;
-use crate::base::names::{Names, excerpt, suggest};
-use crate::expr::{Dependents, Expr, PanelName, Scope, names_in};
+use crate::base::names::{Names, excerpt};
+use crate::expr::{Expr, Function, Scope, names_in};
 
 /// The most terms in one regression. Its solve is cubic in them, on every row.
 const MOST_TERMS: usize = 500;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Window {
-    Recursive,
-    Fixed,
-    Rolling(usize),
-}
-
-#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
-pub struct Regression {
-    pub regressors: Vec<Arc<Expr>>,
-    pub augment: Vec<Arc<Expr>>,
-    pub instruments: Vec<Arc<Expr>>,
-    pub window: Window,
-}
-
-/// A model of the kind `equity`.
-#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
-pub struct Account {
-    pub value: Arc<Expr>,
-    /// The money paid in.
-    pub flows: Option<Arc<Expr>>,
-}
-
-/// One model's definition.
-#[derive(Clone, Debug, PartialEq, Hash, Serialize, Deserialize)]
-pub enum Model {
-    Regression(Regression),
-    /// Of any kind but [`Kind::Equity`].
-    Expression(Kind, Arc<Expr>),
-    Account(Account),
-    /// Another, on the asset with this number alone.
-    OnAsset(usize, Arc<Model>),
-}
-
-impl Model {
-    /// The model of this `kind` whose values are `expr`.
-    pub fn of_kind(kind: Kind, expr: Arc<Expr>, flows: Option<Arc<Expr>>) -> Self {
-        if kind == Kind::Equity { Self::Account(Account { value: expr, flows }) } else { Self::Expression(kind, expr) }
-    }
-
-    /// The expression of a model that is no regression.
-    pub fn values(&self) -> Option<&Arc<Expr>> {
-        match self.formula() {
-            Self::Expression(_, expr) | Self::Account(Account { value: expr, .. }) => Some(expr),
-            _ => None,
-        }
-    }
-
-    pub fn account(&self) -> Option<&Account> {
-        if let Self::Account(account) = self.formula() { Some(account) } else { None }
-    }
-
-    /// The kind of the values that are scored.
-    pub fn kind(&self) -> Kind {
-        match self {
-            Self::Regression(_) => Kind::Forecast,
-            Self::Account(_) => Kind::Returns,
-            Self::Expression(kind, _) => *kind,
-            Self::OnAsset(_, model) => model.kind(),
-        }
-    }
-
-    pub fn asset(&self) -> Option<usize> {
-        if let Self::OnAsset(asset, _) = self { Some(*asset) } else { None }
-    }
-
-    /// What it computes, on whichever assets.
-    pub fn formula(&self) -> &Self {
-        if let Self::OnAsset(_, model) = self { model } else { self }
-    }
-
-    pub fn regression(&self) -> Option<&Regression> {
-        if let Self::Regression(regression) = self.formula() { Some(regression) } else { None }
-    }
-
-    /// The column or field that it is, if it is no more than that.
-    pub fn column(&self) -> Option<&String> {
-        self.values()?.input_name()
-    }
-
-    pub fn is_among(&self, dependents: &Dependents) -> bool {
-        self.expressions().any(|expr| dependents.include(expr))
-    }
-
-    pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
-        let lists: [&[_]; 3] = match self.formula() {
-            Self::Regression(fit) => [&fit.regressors, &fit.augment, &fit.instruments],
-            Self::Expression(_, expr) => [std::slice::from_ref(expr), &[], &[]],
-            Self::Account(account) => [std::slice::from_ref(&account.value), account.flows.as_slice(), &[]],
-            Self::OnAsset(..) => unreachable!("a formula has no asset"),
-        };
-        lists.into_iter().flatten()
-    }
-}
-
-impl Kind {
-    /// The rows from a value of this kind to the row that it is scored in.
-    pub(crate) fn lag(self, horizon: usize) -> usize {
-        if self == Self::Position { horizon } else { 0 }
-    }
-}
-
-impl Scope<'_> {
-    /// The [names](Self::names) that match `of` and not `except`, in the order declared.
-    ///
-    /// A pattern that matches nothing as it stands is tried again without regard to case, and then on the parts of
-    /// names such as `return[momentum]`, which a file has as a column and a key. Only `except` takes a key.
-    pub fn matching(&self, of: &[String], except: &[String]) -> Names {
-        let excluded: std::collections::HashSet<_> =
-            except.iter().flat_map(|pattern| self.excepted_by(pattern)).collect();
-        of.iter()
-            .flat_map(|pattern| self.selected_by(pattern))
-            .filter(|name| !excluded.contains(name))
-            .cloned()
-            .collect()
-    }
-
-    pub fn selected_by(&self, pattern: &str) -> Vec<&String> {
-        if let Some(name) = self.features.names().get(pattern).or_else(|| self.columns?.get(pattern)) {
-            return vec![name];
-        }
-        let whole = glob::select(pattern, self.names());
-        if whole.is_empty() { self.selected_by_part(pattern, |name| name.field) } else { whole }
-    }
-
-    pub fn excepted_by(&self, pattern: &str) -> Vec<&String> {
-        let selected = self.selected_by(pattern);
-        if selected.is_empty() { self.selected_by_part(pattern, |name| name.asset) } else { selected }
-    }
-
-    fn selected_by_part(&self, pattern: &str, part: fn(PanelName<'_>) -> &str) -> Vec<&String> {
-        let parts =
-            Names::from_iter(self.names().filter_map(|name| PanelName::parse(name)).map(|name| part(name).into()));
-        let chosen = Names::from_iter(glob::select(pattern, parts.iter()).into_iter().cloned());
-        self.names().filter(|name| PanelName::parse(name).is_some_and(|name| chosen.contains(part(name)))).collect()
-    }
-
-    /// Like [`Self::matching`], but every entry must count: one that is no glob may be an expression.
-    pub fn candidates(&self, of: &[String], except: &[String]) -> Result<Names> {
-        let mut names = Names::new();
-        for pattern in of {
-            let pattern_alone = std::slice::from_ref(pattern);
-            if !self.matching(pattern_alone, &[]).is_empty() {
-                names.extend(self.matching(pattern_alone, except));
-            } else if !pattern.contains(['*', '?']) || pattern.contains('(') {
-                self.bind(pattern)?;
-                names.extend((!except.contains(pattern)).then(|| pattern.clone()));
-            } else if self.columns.is_some() {
-                let hint = suggest(pattern, self.names());
-                refuse!("`{}` matches no numeric column or feature; {hint}", excerpt(pattern));
-            }
-        }
-        Ok(names)
-    }
-}
 
 /// One of the models that a declaration stands for.
 pub struct Expanded<'a> {
@@ -189,14 +32,21 @@ pub struct Expansion<'a> {
     definition: &'a Definition,
     /// What `subsets` or `columns` ranges over.
     names: Names,
+    /// The model's own settings, which may name a parameter of its grid.
+    delay: Option<&'a str>,
+    rebalance: Option<&'a str>,
 }
 
 impl<'a> Expansion<'a> {
-    pub fn new(spec: &'a ModelSpec, scope: Scope<'a>, definition: &'a Definition) -> Result<Self> {
+    pub fn new(spec: &'a ModelSpec, mut scope: Scope<'a>, definition: &'a Definition) -> Result<Self> {
+        scope.dialect = spec.syntax.unwrap_or(scope.dialect);
         spec.check()?;
         definition.score.check_fit(spec.kind())?;
-        if definition.target.is_none() && matches!(spec.kind(), Kind::Forecast | Kind::Position) {
+        if definition.target.is_none() && spec.kind().needs_target() {
             refuse!("a `{}` model needs the search to have a target", spec.kind());
+        }
+        if spec.trade.is_some() && !definition.is_panel() {
+            refuse!("trade goes with `assets`; without them a signal's sign is traded");
         }
         let names = match (&spec.subsets, &spec.columns) {
             (Some(subsets), _) => scope.candidates(&subsets.of, &subsets.except)?,
@@ -214,17 +64,26 @@ impl<'a> Expansion<'a> {
         if let Some(size) = sizes.max().filter(|&&size| size > names.len() && scope.columns.is_some()) {
             refuse!("subsets of size {size} need as many candidates, and `of` gives {}", names.len());
         }
-        let lists = spec.regressors.iter().chain([&spec.augment, &spec.instruments]);
-        let texts: Vec<&str> = (lists.flat_map(|list| list.iter()).chain(spec.window.iter().map(|window| &window.0)))
-            .map(String::as_str)
-            .chain(spec.expression().map(|(_, text)| text))
-            .chain(spec.flows())
-            .collect();
-        let is_used = |name: &str| texts.iter().any(|text| names_in(text, scope.sizes).contains(&name));
-        if let Some(unused) = spec.grid.keys().find(|name| !is_used(name)) {
+        let lists = spec.regressors.iter().chain([&spec.augment, &spec.instruments]).flat_map(|list| list.iter());
+        let formulas = Vec::from_iter(
+            lists.map(String::as_str).chain(spec.expression().map(|(_, text)| text)).chain(spec.flows()),
+        );
+        let is_in =
+            |texts: &[&str], name: &str| texts.iter().any(|text| names_in(text, scope.sizes.depth).contains(&name));
+        // A parameter that is named like a key, and that no formula uses, sets that key.
+        let setting = |key: &'static str, given: &'a Option<Text>| {
+            let of_grid = (spec.grid.contains_key(key) && !is_in(&formulas, key)).then_some(key);
+            given.as_ref().map(|text| text.0.trim()).or(of_grid)
+        };
+        let [delay, rebalance] = [setting("delay", &spec.delay), setting("rebalance", &spec.rebalance)];
+        if delay.or(rebalance).is_some() && !(spec.kind().needs_target() && definition.score.is_of_decisions()) {
+            refuse!("delay and rebalance go with a position, a signal or a forecast, under a score that trades it");
+        }
+        let settings = Vec::from_iter(spec.window.iter().map(|window| window.0.as_str()).chain(delay).chain(rebalance));
+        if let Some(unused) = spec.grid.keys().find(|name| !is_in(&formulas, name) && !is_in(&settings, name)) {
             refuse!("grid.{} is used by none of the model's expressions", excerpt(unused));
         }
-        Ok(Self { spec, scope, definition, names })
+        Ok(Self { spec, scope, definition, names, delay, rebalance })
     }
 
     /// The number of models, which may be astronomical.
@@ -274,15 +133,15 @@ impl<'a> Expansion<'a> {
         }
     }
 
-    /// A name that stands for a kind of window is no expression, and is left out.
+    /// A name that stands for a kind of window or of rebalancing is no expression, and is left out.
     fn bind_parameters<'p>(&self, parameters: &[Parameter<'p>]) -> Result<Vec<(&'p str, Arc<Expr>)>> {
         let mut bound = Vec::new();
         for &(name, value) in parameters {
             match value {
                 GridValue::Number(number) => bound.push((name, Expr::number(*number))),
-                GridValue::Name(_) if self.window_setting() == name => {}
+                GridValue::Name(_) if self.window_setting() == name || self.rebalance == Some(name) => {}
                 GridValue::Name(text) => {
-                    bound.push((name, self.scope.bind(text).at(format_args!("grid.{}", excerpt(name)))?))
+                    bound.push((name, self.scope.bind_group(text).at(format_args!("grid.{}", excerpt(name)))?))
                 }
             }
         }
@@ -304,7 +163,9 @@ impl<'a> Expansion<'a> {
         };
         let bind_all = |texts: &[String]| texts.iter().map(|text| scope.bind(text)).collect::<Result<Vec<_>>>();
         let bind_name = |name: &String| self.scope.look_up(name).map_or_else(|| self.scope.bind(name), Ok);
+        let timing = self.timing(&scope, parameters)?;
         let mut visit = |terms: &[&str], model: Model| {
+            let model = self.traded(model, timing);
             visit(Expanded { id: id(&terms.join("+")), model, wording: Wording { spec, terms, parameters } })
         };
 
@@ -345,14 +206,53 @@ impl<'a> Expansion<'a> {
         })
     }
 
+    fn timing(&self, scope: &Scope, parameters: &[Parameter]) -> Result<Timing> {
+        let mut timing = if self.spec.kind().needs_target() { self.definition.timing } else { Timing::default() };
+        let constant = |text: &str| scope.bind(text).ok()?.constant();
+        if let Some(text) = self.delay {
+            timing.delay = match constant(text) {
+                Some(rows) if rows.fract() == 0.0 && (0.0..=scope.sizes.window as f64).contains(&rows) => rows as usize,
+                _ => {
+                    refuse!("delay is `{}`; it must be a whole number of rows, from 0 to limits.window", excerpt(text))
+                }
+            };
+        }
+        if let Some(text) = self.rebalance {
+            let text = named_by(text, parameters);
+            let setting = constant(text).map_or_else(|| text.into(), |rows| rows.to_string());
+            timing.rebalance = setting.parse::<Rebalance>().at("rebalance")?;
+        }
+        if timing.rebalance.needs_dates() && scope.features.lacks_dates {
+            refuse!(
+                "rebalance: a week or a month needs dates, and the data's times are plain integers; give a number of rows"
+            );
+        }
+        Ok(timing)
+    }
+
+    /// `model` as it is traded. A signal comes as a position in itself, and leaves as the one that is made from it.
+    fn traded(&self, mut model: Model, timing: Timing) -> Model {
+        let Definition { score, combine, .. } = *self.definition;
+        let signal = model.values().filter(|_| self.spec.kind() == Kind::Signal).cloned();
+        if let Some(signal) = signal.as_ref().filter(|_| score.is_of_returns()) {
+            let is_portfolio = self.definition.is_panel() && combine == Combine::Portfolio;
+            let trade = self.spec.trade.or(self.definition.trade).or(is_portfolio.then_some(Trade::Rank));
+            let position = trade.map_or_else(|| Expr::apply(Function::Sign, &[signal]), |trade| trade.weights(signal));
+            model = Model::Expression(Kind::Position, position);
+        }
+        if signal.is_none() && timing.is_prompt() {
+            model
+        } else {
+            Model::Traded(Trading { timing, signal }, Arc::new(model))
+        }
+    }
+
     fn window_setting(&self) -> &str {
         self.spec.window.as_ref().map_or("recursive", |text| text.0.trim())
     }
 
     fn window(&self, scope: &Scope, parameters: &[Parameter]) -> Result<Window> {
-        let setting = self.window_setting();
-        let of_grid = parameters.iter().find(|(name, _)| *name == setting).and_then(|(_, value)| value.name());
-        match of_grid.unwrap_or(setting) {
+        match named_by(self.window_setting(), parameters) {
             "recursive" => Ok(Window::Recursive),
             "fixed" if self.definition.warmup == 0 => refuse!("a fixed window is the warm-up, so set `warmup` above 0"),
             "fixed" => Ok(Window::Fixed),
@@ -365,4 +265,9 @@ impl<'a> Expansion<'a> {
             },
         }
     }
+}
+
+/// The word that a `setting` stands for, if it is a parameter whose value is one. Otherwise the setting itself.
+fn named_by<'a>(setting: &'a str, parameters: &[Parameter<'a>]) -> &'a str {
+    parameters.iter().find(|(name, _)| *name == setting).and_then(|(_, value)| value.name()).unwrap_or(setting)
 }

@@ -37,6 +37,8 @@ pub struct InputSettings {
     /// Further spellings and codes of a missing value.
     pub missing: List<Text>,
     pub percent: List<String>,
+    /// Columns of text to keep as groups, though no formula uses them yet.
+    pub groups: List<String>,
     pub timezone: Option<String>,
     pub every: Option<Every>,
     pub skip_last: Option<bool>,

@@ -4,9 +4,11 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Trade;
 use super::decode::{List, Text, decode};
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::names::excerpt;
+use crate::expr::Dialect;
 
 /// What a model's values are. A regression's are forecasts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -23,6 +25,19 @@ pub enum Kind {
     Position,
     /// An account value or a price, which is scored by its return since its last value.
     Equity,
+    /// A view on each asset, which is decided like a position, and is traded or set against the target.
+    Signal,
+}
+
+impl Kind {
+    /// Whether its values are decided a horizon before the target that they meet.
+    pub(crate) fn is_decision(self) -> bool {
+        matches!(self, Self::Position | Self::Signal)
+    }
+
+    pub(crate) fn needs_target(self) -> bool {
+        self.is_decision() || self == Self::Forecast
+    }
 }
 
 impl std::fmt::Display for Kind {
@@ -109,6 +124,16 @@ pub struct ModelSpec {
     pub(crate) flows: Option<Text>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) columns: Option<ColumnsSpec>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) signal: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) trade: Option<Trade>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) delay: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) rebalance: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) syntax: Option<Dialect>,
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub(crate) grid: IndexMap<String, List<GridValue>>,
 }
@@ -139,7 +164,9 @@ impl ModelSpec {
         models
     }
 
-    pub(crate) fn from_value(value: Value) -> Result<Self> {
+    pub(crate) fn from_value(mut value: Value) -> Result<Self> {
+        let is_all_null = |trade: &Value| trade.as_object().is_some_and(|shares| shares.values().all(Value::is_null));
+        value.get_mut("trade").filter(|trade| is_all_null(trade)).map(Value::take);
         let mut problems = Vec::new();
         let mut model: Self = decode(value, &mut problems);
         Error::all(problems)?;
@@ -160,6 +187,7 @@ impl ModelSpec {
             (Kind::Returns, &self.returns),
             (Kind::Loss, &self.loss),
             (Kind::Equity, &self.equity),
+            (Kind::Signal, &self.signal),
         ];
         keys.into_iter().filter_map(|(kind, text)| Some((kind, text.as_ref()?.0.as_str())))
     }
@@ -189,7 +217,7 @@ impl ModelSpec {
 
     /// Whether this is a return or a position of zero.
     pub(crate) fn earns_nothing(&self) -> bool {
-        matches!(self.expression(), Some((Kind::Returns | Kind::Position, text)) if text.trim() == "0")
+        matches!(self.expression(), Some((Kind::Returns | Kind::Position | Kind::Signal, text)) if text.trim() == "0")
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -219,13 +247,18 @@ impl ModelSpec {
     pub(crate) fn check(&self) -> Result<()> {
         let others = [self.regressors.is_some(), self.subsets.is_some(), self.columns.is_some()];
         if self.expressions().count() + others.into_iter().filter(|&given| given).count() != 1 {
-            refuse!("give exactly one of regressors, subsets, position, forecast, returns, equity, loss and columns");
+            refuse!(
+                "give exactly one of regressors, subsets, position, signal, forecast, returns, equity, loss and columns"
+            );
         }
         if !self.is_regression() && (self.window.is_some() || !self.augment.is_empty()) {
             refuse!("window and augment go with regressors or subsets");
         }
         if self.flows.is_some() && self.kind() != Kind::Equity {
             refuse!("flows go with the kind `equity`");
+        }
+        if self.trade.is_some() && self.kind() != Kind::Signal {
+            refuse!("trade goes with the kind `signal`");
         }
         if !self.instruments.is_empty() && self.regressors.as_ref().is_none_or(|r| r.len() > self.instruments.len()) {
             refuse!("instruments go with regressors, at least one for each; list an exogenous regressor in both");

@@ -21,19 +21,36 @@ pub enum Score {
     LogReturn,
     Sharpe,
     Alpha,
+    Ic,
+    RankIc,
 }
 
 impl Score {
     pub fn default_for(kind: Kind) -> Self {
         match kind {
             Kind::Forecast => Self::SquaredError,
-            Kind::Position | Kind::Returns | Kind::Equity => Self::MeanReturn,
+            Kind::Position | Kind::Signal | Kind::Returns | Kind::Equity => Self::MeanReturn,
             Kind::Loss => Self::Loss,
         }
     }
 
     pub fn is_of_returns(self) -> bool {
         matches!(self, Self::MeanReturn | Self::LogReturn | Self::Sharpe | Self::Alpha)
+    }
+
+    /// Whether it is a row's correlation with the target, across the assets.
+    pub fn is_correlation(self) -> bool {
+        matches!(self, Self::Ic | Self::RankIc)
+    }
+
+    /// Whether the target is what the assets earn, so that their halts and its span matter.
+    pub fn is_of_markets(self) -> bool {
+        self.is_of_returns() || self.is_correlation()
+    }
+
+    /// Whether it judges decisions, which may be acted on late or seldom.
+    pub fn is_of_decisions(self) -> bool {
+        self.is_of_markets() || self == Self::Direction
     }
 
     pub fn needs_variance(self) -> bool {
@@ -60,6 +77,8 @@ impl Score {
             Self::LogReturn => "log return",
             Self::Sharpe => "Sharpe ratio",
             Self::Alpha => "alpha",
+            Self::Ic => "IC",
+            Self::RankIc => "rank IC",
         };
         words.into()
     }
@@ -67,8 +86,8 @@ impl Score {
     pub fn check_fit(self, kind: Kind) -> Result<()> {
         let (fits, choices) = match kind {
             Kind::Forecast => (self != Self::Loss, "any score but loss"),
-            Kind::Position => {
-                (self.is_of_returns() || self == Self::Direction, "mean_return, log_return, sharpe, alpha or direction")
+            Kind::Position | Kind::Signal => {
+                (self.is_of_decisions(), "mean_return, log_return, sharpe, alpha, ic, rank_ic or direction")
             }
             Kind::Returns | Kind::Equity => (self.is_of_returns(), "mean_return, log_return, sharpe or alpha"),
             Kind::Loss => (self == Self::Loss, "the score loss"),

@@ -9,11 +9,13 @@ use super::decode::{List, Text, decode};
 use super::definition::{Bound, default_max_gap};
 use super::doubt::AcceptedDoubts;
 use super::{
-    Acceptance, BlockLength, Bootstrap, Combine, Definition, InputSettings, Kind, Limits, ModelSpec, Scheme, Score,
+    Acceptance, BlockLength, Bootstrap, Combine, Definition, InputSettings, Kind, Limits, ModelSpec, Rebalance, Scheme,
+    Score, Timing, Trade,
 };
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::base::time::Axis;
+use crate::expr::Dialect;
 
 /// What becomes of rows that differ from the stored ones, or are late.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -77,6 +79,10 @@ struct SearchTable {
     excess: List<String>,
     factors: List<Text>,
     max_gap: Option<usize>,
+    delay: usize,
+    rebalance: Option<Text>,
+    trade: Option<Trade>,
+    syntax: Dialect,
     worst_loss: Option<f64>,
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
@@ -125,7 +131,13 @@ impl SearchSpec {
         let table: SearchTable = decode(value, &mut problems);
         let is_over_cash = table.risk_free.as_ref().is_some_and(|rate| rate.0.trim().parse() != Ok(0.0));
         let score = table.score.or((!table.factors.is_empty()).then_some(Score::Alpha));
-        let default = if table.target.is_some() && !is_over_cash && score != Some(Score::Alpha) {
+        let mut model_problems = Vec::new();
+        let models = ModelSpec::inspect_all(table.models.0, &mut model_problems);
+        let is_against_zero = match score {
+            Some(score) => score == Score::Alpha || score.is_correlation(),
+            None => models.first().is_some_and(|model| model.kind() == Kind::Signal),
+        };
+        let default = if table.target.is_some() && !is_over_cash && !is_against_zero {
             json!({ "regressors": [] })
         } else {
             json!({ "returns": "0" })
@@ -135,7 +147,9 @@ impl SearchSpec {
             problems.push(problem.at("benchmark"));
             plain
         });
-        let models = ModelSpec::inspect_all(table.models.0, &mut problems);
+        problems.extend(model_problems);
+        let rebalance =
+            Rebalance::of_setting(table.rebalance.as_ref()).map_err(|problem| problems.push(problem.at("rebalance")));
         // The first value of an account has no return. Models that are added later must not move this default.
         let is_equity = models.first().into_iter().chain([&benchmark]).any(|model| model.kind() == Kind::Equity);
         let warmup = if benchmark.is_regression() { 100 } else { usize::from(is_equity && table.from.is_none()) };
@@ -178,6 +192,9 @@ impl SearchSpec {
                 factors: table.factors.0.into_iter().map(|text| text.0).collect(),
                 periods_per_year: None,
                 max_gap: table.max_gap.unwrap_or_else(default_max_gap),
+                timing: Timing { delay: table.delay, rebalance: rebalance.unwrap_or_default() },
+                trade: table.trade,
+                syntax: table.syntax,
             },
             level: table.level.unwrap_or(0.05),
             accepted_doubts: AcceptedDoubts(table.accept_doubts.0),
@@ -250,6 +267,7 @@ impl SearchSpec {
             self.definition.check_worst_loss().at("worst_loss"),
             self.definition.check_cash().at("risk_free"),
             self.definition.check_factors().at("factors"),
+            self.definition.check_trading(&self.limits),
             bootstrap.check().at("bootstrap"),
             self.definition.span(axis).map(drop),
         ];

@@ -33,6 +33,17 @@ impl Display for Wording<'_> {
         if let Some(window) = &spec.window {
             write!(f, "; window = {}", window.0)?;
         }
+        for (key, text) in [("delay", &spec.delay), ("rebalance", &spec.rebalance)] {
+            if let Some(text) = text {
+                write!(f, "; {key} = {}", text.0)?;
+            }
+        }
+        if let Some(trade) = spec.trade {
+            write!(f, "; trade = {}", serde_json::Value::from(trade))?;
+        }
+        if let Some(syntax) = spec.syntax {
+            write!(f, "; syntax = {syntax}")?;
+        }
         for (name, value) in self.parameters {
             write!(f, "; {name} = {value}")?;
         }

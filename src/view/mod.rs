@@ -8,6 +8,7 @@ mod model_charts;
 mod overview;
 mod search;
 mod search_charts;
+mod signal_charts;
 pub mod units;
 mod verdict;
 pub mod words;

@@ -3,13 +3,14 @@
 use super::html::{Medium, escape, paragraph, table};
 use super::model_charts::{Course, drawdown_name};
 use super::search::tile;
+use super::signal_charts::{STRETCHES, ic_over_time, quantile_returns};
 use super::units::{Units, percent};
 use super::verdict::{Tone, Verdict, describe_size};
 use super::words::{capitalised, moment, optional, when};
 use crate::base::error::Result;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report};
+use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report, SignalRecord};
 use crate::scores::OwnRecord;
 
 pub struct ModelView<'a> {
@@ -17,6 +18,7 @@ pub struct ModelView<'a> {
     pub(super) result: ModelResult,
     record: Option<OwnRecord>,
     performance: Performance,
+    signal: Option<SignalRecord>,
     edge_threshold: f64,
 }
 
@@ -24,7 +26,8 @@ impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
     pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
         let ModelDetail { result, record, snapshot, edge_threshold } = detail;
-        Ok(Self { report, result, record, performance: snapshot.performance(super::POINTS)?, edge_threshold })
+        let performance = snapshot.performance(super::POINTS)?;
+        Ok(Self { report, result, record, performance, signal: snapshot.signal_record(STRETCHES)?, edge_threshold })
     }
 
     pub fn render(&self, medium: Medium) -> String {
@@ -126,7 +129,12 @@ impl<'a> ModelView<'a> {
     fn charts(&self) -> String {
         let Some(course) = Course::new(self.report, &self.result.id, &self.performance) else { return String::new() };
         let evidence = course.evidence(self.edge_threshold).unwrap_or_default();
-        [course.beside_benchmark(), course.advantage("Its"), course.drawdown(), evidence].concat()
+        let of_signal = self
+            .signal
+            .as_ref()
+            .map(|record| ic_over_time(self.report, record) + &quantile_returns(self.report, record));
+        [course.beside_benchmark(), course.advantage("Its"), of_signal.unwrap_or_default(), course.drawdown(), evidence]
+            .concat()
     }
 
     fn statistics(&self) -> String {

@@ -58,6 +58,7 @@ impl Units {
             Some(Score::MeanReturn) => self.qualify("mean return"),
             Some(Score::LogReturn) => self.qualify("log return"),
             Some(Score::Alpha) => self.qualify("alpha"),
+            Some(score) if score.is_correlation() => format!("mean {}", score.in_words()),
             Some(Score::Direction) => "share of right calls".into(),
             _ => self.qualify("score"),
         }
@@ -69,6 +70,8 @@ impl Units {
             Some(Score::MeanReturn | Score::Sharpe) => "returns",
             Some(Score::LogReturn) => "log returns",
             Some(Score::Alpha) => "returns beyond the factors",
+            Some(Score::Ic) => "ICs",
+            Some(Score::RankIc) => "rank ICs",
             _ => "scores",
         }
     }

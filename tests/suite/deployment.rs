@@ -42,3 +42,12 @@ fn the_example_funds_have_alpha_where_it_was_put() {
     assert!((1.0..=4.0).contains(&number(&alpha["discoveries"])), "{alpha}");
     assert!(number(&plain["discoveries"]) > 4.0, "{plain}");
 }
+
+#[test]
+fn the_example_features_find_the_reversal_that_was_put_in() {
+    let folder = Folder::new();
+    folder.copy_in(&project("deploy/examples"), "");
+    let report = folder.run("check --config features.toml bars.csv --json").json();
+    assert_eq!((&report["models"], &report["missing"], &report["doubts"]), (&json!(150), &json!(0), &json!([])));
+    assert!(report["superior"].as_array().unwrap().contains(&json!("today[x=-demean(move, sector)]")), "{report}");
+}

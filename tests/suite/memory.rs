@@ -26,13 +26,6 @@ fn capped(folder: &Folder) -> Daemon {
     folder.serve_under(CAP, "--state state").map_err(|output| output.stderr).unwrap()
 }
 
-/// The most memory that the process has ever held.
-fn peak_bytes(daemon: &Daemon) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.pid().as_raw_nonzero())).unwrap();
-    let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
-    1024.0 * kibibytes.unwrap().parse::<f64>().unwrap()
-}
-
 #[test]
 fn long_windows_over_one_input_share_its_values_and_over_many_are_refused() {
     let folder = Folder::with_config(&config(&format!("{FEW_REPLICATES}\nbenchmark.position = '0'")));
@@ -123,11 +116,11 @@ fn a_search_takes_no_more_memory_than_it_is_charged() {
         let folder = Folder::with_config(&config(&format!("{FEW_REPLICATES}\nwarmup = 30")));
         let daemon = folder.serve("--state state");
         daemon.post("observations", data.csv(0..100)).ok();
-        let idle = peak_bytes(&daemon);
+        let idle = daemon.peak_bytes();
         daemon.post("models", models.to_string()).ok();
         daemon.post("observations", data.csv(100..rows)).ok();
         let charged = daemon.metric(r#"memory_charged_bytes{search="s"}"#).unwrap();
-        let taken = peak_bytes(&daemon) - idle;
+        let taken = daemon.peak_bytes() - idle;
         assert!(taken <= charged, "{taken} against {charged} for {:.60}", models.to_string());
     }
 }
@@ -146,11 +139,11 @@ fn a_panel_takes_no_more_memory_than_it_is_charged() {
         let folder = Folder::with_config(&config(&format!("assets = '*'\ncombine = '{combine}'\n{FEW_REPLICATES}")));
         let daemon = folder.serve("--state state");
         daemon.post("observations", data.csv(0..100)).ok();
-        let idle = peak_bytes(&daemon);
+        let idle = daemon.peak_bytes();
         daemon.post("models", models.to_string()).ok();
         daemon.post("observations", data.csv(100..400)).ok();
         let charged = daemon.metric(r#"memory_charged_bytes{search="s"}"#).unwrap();
-        let taken = peak_bytes(&daemon) - idle;
+        let taken = daemon.peak_bytes() - idle;
         assert!(taken <= charged, "{taken} against {charged} for {:.60}", models.to_string());
     }
 }

@@ -6,7 +6,7 @@ use crate::audit::sample::{Columns, complete_rows, pick};
 use crate::base::error::{Result, refuse};
 use crate::base::random::Random;
 use crate::bootstrap::indexes;
-use crate::expr::{Expr, Op, Statistic};
+use crate::expr::{Expr, Function};
 use crate::results::Snapshot;
 use crate::spec::Bootstrap;
 
@@ -16,7 +16,7 @@ fn surprise(snapshot: &Snapshot, mut expr: Arc<Expr>) -> Result<(Arc<Expr>, usiz
         expr = snapshot.protocol()?.features.definitions()[name].clone();
     }
     match &*expr {
-        Expr::Apply(Op::Window(Statistic::Sum, rows), operands) => Ok((operands[0].clone(), *rows)),
+        Expr::Apply(op, operands) if op.function == Function::Sum => Ok((operands[0].clone(), op.rows)),
         Expr::Column(_) if snapshot.protocol()?.horizon == 1 => Ok((expr.clone(), 1)),
         _ => refuse!("resample = \"surprises\" needs each augmenting column to be written `sum(surprise, n)`"),
     }

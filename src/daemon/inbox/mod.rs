@@ -50,7 +50,7 @@ impl Tray {
 }
 
 /// In the order in which they are read: rows before the series, revisions and models that need them.
-const TRAYS: [Tray; 9] = [
+const TRAYS: [Tray; 10] = [
     Tray::new("observations", Route::Observations),
     Tray::new("series", Route::Series(None)),
     Tray::new("series/returns", Route::Series(Some(Kind::Returns))),
@@ -58,6 +58,7 @@ const TRAYS: [Tray; 9] = [
     Tray::new("series/loss", Route::Series(Some(Kind::Loss))),
     Tray::new("series/forecast", Route::Series(Some(Kind::Forecast))),
     Tray::new("series/position", Route::Series(Some(Kind::Position))),
+    Tray::new("series/signal", Route::Series(Some(Kind::Signal))),
     Tray { revises: true, ..Tray::new("revisions", Route::Observations) },
     Tray::new("models", Route::Models),
 ];

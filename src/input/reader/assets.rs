@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::Reader;
-use crate::expr::PanelName;
+use crate::expr::{PanelName, labels};
 use crate::input::table::Table;
 use crate::input::table::headers::plain;
 
@@ -55,11 +55,18 @@ impl Reader {
 
     /// The names of a long table's `fields` for each of its `keys`, a field at a time.
     pub(in crate::input) fn widened_names(&self, fields: &[&str], keys: &[String]) -> Vec<String> {
-        let fields = match (fields, self.field()) {
-            ([_], Some(field)) if !self.is_named(fields[0]) => &[field],
-            ([_], None) if !self.spec.definition.is_panel() => return keys.to_vec(),
-            _ => fields,
+        let only = match &Vec::from_iter(fields.iter().filter(|field| !labels::is_label(field)))[..] {
+            &[only] => Some(*only),
+            _ => None,
         };
-        fields.iter().flat_map(|field| keys.iter().map(|asset| PanelName { field, asset }.to_string())).collect()
+        let stored_field = |field| match self.field() {
+            Some(name) if only == Some(field) && !self.is_named(field) => name,
+            _ => field,
+        };
+        if only.is_some() && self.field().is_none() && !self.spec.definition.is_panel() {
+            return keys.to_vec();
+        }
+        let fields = fields.iter().map(|&field| stored_field(field));
+        fields.flat_map(|field| keys.iter().map(move |asset| PanelName { field, asset }.to_string())).collect()
     }
 }

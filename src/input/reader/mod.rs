@@ -2,6 +2,7 @@
 
 mod assets;
 mod globs;
+mod groups;
 mod lookalikes;
 pub mod notes;
 mod periods;

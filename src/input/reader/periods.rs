@@ -25,7 +25,7 @@ impl Reader {
         let models = || self.all_declarations().chain([&definition.benchmark]);
         let is_its_returns = |model: &ModelSpec| model.returns.as_ref().is_some_and(|text| is_it(&text.0));
         let is_traded =
-            || definition.target.as_deref().is_some_and(is_it) && models().any(|model| model.kind() == Kind::Position);
+            || definition.target.as_deref().is_some_and(is_it) && models().any(|model| model.kind().is_decision());
         if models().filter_map(ModelSpec::flows).any(is_it) {
             Aggregate::Sum
         } else if self.kind_of(name) == Some(Kind::Returns)

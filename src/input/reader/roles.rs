@@ -15,6 +15,14 @@ impl Reader {
         self.spec.models.iter().chain(&self.declarations)
     }
 
+    /// Every formula that the reader knows of.
+    pub(super) fn texts(&self) -> impl Iterator<Item = &str> {
+        let definition = &self.spec.definition;
+        let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
+        let shared = definition.target.iter().chain(&definition.risk_free).chain(&definition.factors);
+        of_models.chain(shared.chain(self.spec.features.values()).map(String::as_str))
+    }
+
     /// The kind of model that a column will become, if any.
     pub(in crate::input) fn kind_of(&self, name: &str) -> Option<Kind> {
         let mut globs = self.all_declarations().filter_map(|model| model.columns.as_ref());
@@ -38,22 +46,12 @@ impl Reader {
 
     /// Whether a column must keep its name, since it is stored or an expression reads it.
     pub(in crate::input) fn is_needed(&self, name: &str) -> bool {
-        let definition = &self.spec.definition;
-        let of_models = self.all_declarations().chain([&definition.benchmark]).flat_map(ModelSpec::texts);
-        let mut texts = of_models.chain(
-            definition
-                .target
-                .iter()
-                .chain(&definition.risk_free)
-                .chain(&definition.factors)
-                .chain(self.spec.features.values())
-                .map(String::as_str),
-        );
         let is_meant = |used: &str| {
             used.eq_ignore_ascii_case(name)
                 || PanelName::parse(used).is_some_and(|of| of.field.eq_ignore_ascii_case(name))
         };
-        self.is_stored(name) || texts.any(|text| names_in(text, self.limits.sizes()).into_iter().any(is_meant))
+        self.is_stored(name)
+            || self.texts().any(|text| names_in(text, self.limits.sizes().depth).into_iter().any(is_meant))
     }
 
     /// What a column of numbers is, if it would become a model and is none. `others` are its table's names.

@@ -12,6 +12,7 @@ use crate::base::frame::{Frame, missing_values};
 use crate::base::glob::matches_any;
 use crate::base::names::{Names, excerpt};
 use crate::base::time::Axis;
+use crate::expr::labels;
 use crate::input::reader::Reader;
 use crate::input::reader::notes::{Held, Notes, Omission, Parsed, Skipped};
 use crate::input::table::keys::Keys;
@@ -122,6 +123,7 @@ impl Reader {
 
     /// The names and values of the columns that are data, in the table's order of rows.
     fn columns(&self, table: &mut Table, is_long: bool, notes: &mut Notes) -> Result<(Names, Vec<f64>)> {
+        self.encode_groups(table, is_long);
         // An index is a label, never a model.
         table.columns.retain(|column| !column.is_index || self.known.contains(&column.name));
         let (mut values, outcomes) = self.numbers(table);
@@ -151,6 +153,7 @@ impl Reader {
                     )
                 }
                 None if is_twin(name) => Some(Omission::Twin),
+                None if labels::is_label(name) => None,
                 None => self.no_data(&column.name, &values[cells.clone()], &numeric, is_field).map(Omission::NoData),
             };
             match omission {

@@ -125,17 +125,38 @@ impl Chart {
         let y = Scale::over(Quantity::Number, counts.into_iter().chain([0.0]), BOTTOM, TOP);
         self.left_axis(y);
         for (bin, count) in counts.into_iter().enumerate().filter(|(_, count)| *count > 0.0) {
-            let left = self.x.from + bin as f64 * width;
-            let top = y.at(count);
-            _ = write!(
-                self.svg,
-                r#"<rect class="luck" x="{left:.1}" y="{top:.1}" width="{:.1}" height="{:.1}"/>"#,
-                width - 1.0,
-                BOTTOM - top
-            );
+            self.rectangle("luck", self.x.from + bin as f64 * width, width - 1.0, y.at(count), BOTTOM);
         }
         self.name("luck", label);
         self
+    }
+
+    /// A chart of numbered bars, which rise or fall from zero.
+    pub fn bars(x_label: &str, quantity: Quantity, heights: &[f64], label: &str) -> Self {
+        let x = Scale::over(Quantity::Number, [0.0, 1.0].into_iter(), LEFT, WIDTH - 30.0);
+        let mut chart = Self { svg: String::new(), legend: String::new(), x };
+        let y = Scale::over(quantity, heights.iter().copied().chain([0.0]), BOTTOM, TOP);
+        chart.text((x.from + x.to) / 2.0, HEIGHT - 3.0, "middle", x_label);
+        chart.left_axis(y);
+        let width = (x.to - x.from) / heights.len() as f64;
+        for (bar, &height) in heights.iter().enumerate() {
+            let middle = x.from + (bar as f64 + 0.5) * width;
+            chart.text(middle, BOTTOM + 16.0, "middle", &(bar + 1).to_string());
+            if height.is_finite() {
+                let [top, bottom] = [height.max(0.0), height.min(0.0)].map(|end| y.at(end));
+                chart.rectangle("best", middle - 0.35 * width, 0.7 * width, top, bottom);
+            }
+        }
+        chart.name("best", label);
+        chart
+    }
+
+    fn rectangle(&mut self, class: &str, left: f64, width: f64, top: f64, bottom: f64) {
+        let height = bottom - top;
+        _ = write!(
+            self.svg,
+            r#"<rect class="{class}" x="{left:.1}" y="{top:.1}" width="{width:.1}" height="{height:.1}"/>"#
+        );
     }
 
     pub fn render(self, title: &str) -> String {

@@ -1,6 +1,7 @@
 //! What the tests share.
 
 mod archives;
+pub mod bars;
 pub mod exposures;
 mod identities;
 pub mod lifetimes;

@@ -210,6 +210,14 @@ impl Daemon {
         Ok(Self { process, url: format!("http://{address}"), log, agent: agent() })
     }
 
+    /// The most memory that the process has ever held.
+    #[cfg(target_os = "linux")]
+    pub fn peak_bytes(&self) -> f64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.pid().as_raw_nonzero())).unwrap();
+        let kibibytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next());
+        1024.0 * kibibytes.unwrap().parse::<f64>().unwrap()
+    }
+
     pub fn pid(&self) -> Pid {
         Pid::from_child(&self.process.0)
     }

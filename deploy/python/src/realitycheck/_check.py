@@ -229,7 +229,7 @@ def check(
     Args:
         data: A pandas or polars frame, any Arrow table, a NumPy array, a dict of series, a path or URL or several,
             or a dataset, a Delta table, a DuckDB query or a Flight reader.
-        kind: What every column holds: "returns", "equity", "loss", "forecast" or "position".
+        kind: What every column holds: "returns", "equity", "loss", "forecast", "position" or "signal".
         benchmark: Its column's label, or its values.
         target: The same for the outcome that is forecast or traded.
         risk_free: What cash earns: a number for a year, or the name or the values of a column with each row's rate.

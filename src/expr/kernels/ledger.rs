@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub enum Balance {
-    #[default]
     Unfunded,
     /// The last value, and the money paid in since.
     Funded {
@@ -43,10 +42,12 @@ impl Balance {
 }
 
 /// The rates since a series' last value. `None` before its first.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Interest(Option<f64>);
 
 impl Interest {
+    pub const NONE: Self = Self(None);
+
     /// The sum of the rates since the series' last value, in a row in which it has another, `mark`.
     #[inline(always)]
     pub fn advance(&mut self, rate: f64, mark: f64) -> f64 {

@@ -1,8 +1,9 @@
 //! Text to a syntax tree, by precedence climbing.
 
-use super::{Binary, Op, Unary};
+use super::dialect::{Dialect, Operator, Precedence};
 use crate::base::error::{Error, Result, fault};
 use crate::base::names::excerpt;
+use crate::expr::functions::Function;
 
 pub struct Syntax<'a> {
     /// The byte at which this part starts.
@@ -14,29 +15,15 @@ pub struct Syntax<'a> {
 pub enum Form<'a> {
     Number(f64),
     Name(&'a str),
-    Operator(Op, Vec<Syntax<'a>>),
-    /// A function and its arguments, each perhaps named as in `diff(x, n=2)`.
-    Call(&'a str, Vec<(Option<&'a str>, Syntax<'a>)>),
+    Operator(Function, Vec<Syntax<'a>>),
+    Call(&'a str, Vec<Argument<'a>>),
 }
 
-const NOT: u8 = 3;
-const COMPARISON: u8 = 4;
-const NEGATION: u8 = 7;
-/// Longer spellings come first.
-const INFIX: [(&str, Binary, u8); 12] = [
-    ("or", Binary::Or, 1),
-    ("and", Binary::And, 2),
-    ("<=", Binary::LessOrEqual, COMPARISON),
-    (">=", Binary::GreaterOrEqual, COMPARISON),
-    ("==", Binary::Equal, COMPARISON),
-    ("!=", Binary::NotEqual, COMPARISON),
-    ("<", Binary::Less, COMPARISON),
-    (">", Binary::Greater, COMPARISON),
-    ("+", Binary::Add, 5),
-    ("-", Binary::Subtract, 5),
-    ("*", Binary::Multiply, 6),
-    ("/", Binary::Divide, 6),
-];
+pub struct Argument<'a> {
+    /// Its parameter's name, if it is given as in `diff(x, n=2)`.
+    pub label: Option<&'a str>,
+    pub value: Syntax<'a>,
+}
 
 pub fn error_at(text: &str, at: usize, cause: impl std::fmt::Display) -> Error {
     fault!(Invalid, "in `{}`, at character {}: {cause}", excerpt(text), text[..at].chars().count() + 1)
@@ -46,9 +33,9 @@ pub fn too_deep(limit: usize) -> Error {
     fault!(TooLarge, "an expression is nested more than {limit} deep (limits.expression_depth)")
 }
 
-pub fn parse(text: &str, max_depth: usize) -> Result<Syntax<'_>> {
-    let mut parser = Parser { text, at: 0, max_depth };
-    let syntax = parser.expression(0, 0)?;
+pub fn parse(text: &str, dialect: Dialect, max_depth: usize) -> Result<Syntax<'_>> {
+    let mut parser = Parser { text, dialect, at: 0, max_depth };
+    let syntax = parser.expression(Precedence::Loosest, 0)?;
     if parser.rest().is_empty() { Ok(syntax) } else { Err(parser.expected("an operator or the end")) }
 }
 
@@ -58,6 +45,7 @@ fn in_name(c: char) -> bool {
 
 struct Parser<'a> {
     text: &'a str,
+    dialect: Dialect,
     at: usize,
     max_depth: usize,
 }
@@ -87,47 +75,65 @@ impl<'a> Parser<'a> {
     fn node(&self, at: usize, form: Form<'a>) -> Result<Syntax<'a>> {
         let below = match &form {
             Form::Operator(_, operands) => operands.iter().map(|operand| operand.depth).max(),
-            Form::Call(_, arguments) => arguments.iter().map(|(_, argument)| argument.depth).max(),
+            Form::Call(_, arguments) => arguments.iter().map(|argument| argument.value.depth).max(),
             Form::Number(_) | Form::Name(_) => None,
         };
         let depth = below.unwrap_or(0) + 1;
         if depth > self.max_depth { Err(too_deep(self.max_depth)) } else { Ok(Syntax { at, form, depth }) }
     }
 
-    fn expression(&mut self, tightest: u8, depth: usize) -> Result<Syntax<'a>> {
+    fn expression(&mut self, loosest: Precedence, depth: usize) -> Result<Syntax<'a>> {
         if depth > self.max_depth {
             return Err(too_deep(self.max_depth));
         }
         let mut left = self.operand(depth + 1)?;
         let mut compared = false;
-        while let Some(&(token, op, power)) =
-            INFIX.iter().find(|(token, _, power)| *power > tightest && self.sees(token))
+        while let Some(Operator { token, function, precedence }) =
+            self.dialect.infix().find(|infix| self.sees(infix.token))
+            && precedence > loosest
         {
-            if compared && power == COMPARISON {
+            if compared && precedence == Precedence::Comparison {
                 return Err(error_at(self.text, self.at, "comparisons do not chain; join them with `and`"));
             }
-            compared = power == COMPARISON;
+            compared = precedence == Precedence::Comparison;
             self.at += token.len();
-            let right = self.expression(power, depth + 1)?;
-            left = self.node(left.at, Form::Operator(Op::Binary(op), vec![left, right]))?;
+            // Powers group from the right.
+            let right = self.expression(
+                if precedence == Precedence::Power { Precedence::Negation } else { precedence },
+                depth + 1,
+            )?;
+            left = self.node(left.at, Form::Operator(function, vec![left, right]))?;
+        }
+        if loosest == Precedence::Loosest && self.dialect == Dialect::Worldquant && self.takes("?") {
+            return self.choice(left, depth + 1);
         }
         Ok(left)
+    }
+
+    /// The rest of `condition ? a : b`.
+    fn choice(&mut self, condition: Syntax<'a>, depth: usize) -> Result<Syntax<'a>> {
+        let yes = self.expression(Precedence::Loosest, depth)?;
+        if !self.takes(":") {
+            return Err(self.expected("`:`"));
+        }
+        let no = self.expression(Precedence::Loosest, depth)?;
+        self.node(condition.at, Form::Operator(Function::If, vec![condition, yes, no]))
     }
 
     fn operand(&mut self, depth: usize) -> Result<Syntax<'a>> {
         let rest = self.rest();
         let at = self.at;
-        for (token, op, power) in [("-", Unary::Negate, NEGATION), ("not", Unary::Not, NOT)] {
-            if self.takes(token) {
-                let operand = self.expression(power, depth)?;
-                return self.node(at, Form::Operator(Op::Unary(op), vec![operand]));
-            }
+        if let Some(Operator { function, precedence, .. }) =
+            self.dialect.prefix().find(|prefix| self.takes(prefix.token))
+        {
+            let operand = self.expression(precedence, depth)?;
+            return self.node(at, Form::Operator(function, vec![operand]));
         }
         if self.takes("+") {
-            return self.expression(NEGATION, depth);
+            return self.expression(Precedence::Negation, depth);
         }
         if self.takes("(") {
-            let inner = self.expression(0, depth)?;
+            let inner = self.expression(Precedence::Loosest, depth)?;
             return if self.takes(")") { Ok(inner) } else { Err(self.expected("`)`")) };
         }
         let form = if let Some(quoted) = rest.strip_prefix('`') {
@@ -146,9 +152,11 @@ impl<'a> Parser<'a> {
 
     fn name(&mut self) -> Option<&'a str> {
         let rest = self.rest();
-        let name = &rest[..rest.find(|c| !in_name(c)).unwrap_or(rest.len())];
+        let sigil = usize::from(self.dialect == Dialect::Qlib && rest.starts_with('$'));
+        let length = rest[sigil..].find(|c| !in_name(c)).unwrap_or(rest.len() - sigil);
+        let name = (length > 0).then(|| &rest[..sigil + length])?;
         self.at += name.len();
-        (!name.is_empty()).then_some(name)
+        Some(name)
     }
 
     fn number(&mut self) -> Result<f64> {
@@ -168,7 +176,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn arguments(&mut self, depth: usize) -> Result<Vec<(Option<&'a str>, Syntax<'a>)>> {
+    fn arguments(&mut self, depth: usize) -> Result<Vec<Argument<'a>>> {
         let mut arguments = Vec::new();
         while !self.takes(")") {
             if !arguments.is_empty() && !self.takes(",") {
@@ -179,7 +187,7 @@ impl<'a> Parser<'a> {
             if label.is_none() {
                 self.at = start;
             }
-            arguments.push((label, self.expression(0, depth)?));
+            arguments.push(Argument { label, value: self.expression(Precedence::Loosest, depth)? });
         }
         Ok(arguments)
     }

@@ -267,6 +267,13 @@ impl Lanes {
     }
 }
 
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self::splat(value)
+    }
+}
+
 macro_rules! operator {
     ($name:ident, $method:ident) => {
         impl $name for Lanes {

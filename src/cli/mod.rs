@@ -87,7 +87,7 @@ fn list_functions(dialect: Dialect) -> Result<()> {
     let lines = functions
         .into_iter()
         .map(|(name, function)| format!("{:<31} {}\n", function.usage(name), function.entry().meaning));
-    terminal::print(String::from_iter(lines))
+    terminal::print(String::from_iter(lines).trim_end())
 }
 
 fn serve(args: Serve) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::base::frame::Frame;
+use crate::base::lanes::LANES;
 use crate::expr::{Graph, Values};
 use crate::forecast::Protocol;
 
@@ -12,6 +13,8 @@ pub const MOST_CHUNK_ROWS: usize = 256;
 pub fn chunks(rows: usize, numbers_per_row: usize) -> impl Iterator<Item = Range<usize>> {
     let most = ((1 << 22) / numbers_per_row.max(1)).clamp(16, MOST_CHUNK_ROWS);
     let size = rows.div_ceil(rows.div_ceil(most).max(1)).max(1);
+    // Rows are ranked eight at a time.
+    let size = size.next_multiple_of(LANES).min(most / LANES * LANES);
     (0..rows).step_by(size).map(move |start| start..rows.min(start + size))
 }
 

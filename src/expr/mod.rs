@@ -27,7 +27,7 @@ pub use buffer::Buffer;
 pub use features::Features;
 pub use functions::{Builder, Function, Kernel, Op};
 pub use graph::Graph;
-pub use kernels::across::{Peers, rank};
+pub use kernels::Ranking;
 pub use kernels::cells::sign;
 pub use panel::{Panel, PanelName, Universe};
 pub use reads::{Dependents, Reads};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::functions::{Kernel, Parameter};
+use super::functions::{Function, Kernel, Parameter};
 use super::kernels::across::{Across, Peers};
 use super::kernels::{Packing, Running, Window, WindowState};
 use super::labels::is_label;
@@ -168,6 +168,8 @@ impl Operation<'_> {
         let assets = self.values.assets;
         let operands = Vec::from_iter(self.operands.iter().map(|&node| self.values.for_each_asset(node)));
         let has_groups = operands.len() > 1 && self.op.function.entry().parameters.contains(&Parameter::Group);
+        // Many rows are ranked faster together.
+        let ranks_all_rows = self.op.function == Function::Rank && !has_groups;
         let mut peers = Peers::default();
         let mut groups = Groups::default();
         peers.share = self.op.setting().share;
@@ -179,11 +181,14 @@ impl Operation<'_> {
             });
             if has_groups {
                 groups.apply(operand(1), presence, out, |xs| kernel(xs, &mut peers));
-            } else {
+            } else if !ranks_all_rows {
                 peers.others.clear();
                 peers.others.extend((1..operands.len()).flat_map(operand));
                 kernel(out, &mut peers);
             }
+        }
+        if ranks_all_rows {
+            peers.ranking.rank_rows(out, assets);
         }
     }
 }

@@ -5,7 +5,7 @@ use super::attendance::Course;
 use super::buffer::RowBuffer;
 use super::kernels::{Setting, Window};
 use super::{NodeId, Values};
-use crate::base::lanes::{LANES, Lanes, vectorised};
+use crate::base::lanes::{LANES, Lanes, prefetch, vectorised};
 
 /// A node with a value for each asset, in this chunk and before it.
 #[derive(Clone, Copy)]
@@ -55,6 +55,8 @@ pub struct Tiles<'a> {
 fn load(row: &[f64], first: usize) -> Lanes {
     let rest = row.get(first..).unwrap_or_default();
     if let Some(whole) = rest.first_chunk() {
+        // Rows lie too far apart for the hardware to foresee.
+        prefetch(&whole[0], 2 * LANES);
         return Lanes(*whole);
     }
     let mut lanes = Lanes::splat(f64::NAN);
@@ -88,6 +90,7 @@ impl<'a> Tiles<'a> {
             });
             self.evaluate();
             vectorised!(for (row, results) in out.chunks_exact_mut(assets).zip(&self.results) {
+                prefetch(&row[first], 2 * LANES);
                 match row[first..].first_chunk_mut() {
                     Some(whole) => *whole = results.0,
                     None => row[first..].copy_from_slice(&results.0[..assets - first]),

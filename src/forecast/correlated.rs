@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::correlation::{RankedTargets, Ranker, pearson};
+use super::correlation::{RankedTargets, Spearman, pearson};
 use super::decision::{Decision, Turn};
 use super::series::SeriesScorer;
 use super::{BenchmarkScores, ModelScores, Protocol};
@@ -48,6 +48,21 @@ enum Source {
     Nothing,
     Formula(Decision),
     Regression(Box<Fits>),
+}
+
+impl Source {
+    /// Visits the values of all assets in each scored row.
+    fn advance(&mut self, values: &Values, benchmark: &BenchmarkScores, target: NodeId, mut visit: impl FnMut(&[f64])) {
+        match self {
+            Self::Nothing => {}
+            Self::Formula(decision) => decision.advance(values, benchmark, benchmark.is_pending(), |turn| {
+                if let Turn::Scored { in_force, .. } = turn {
+                    visit(in_force);
+                }
+            }),
+            Self::Regression(fits) => fits.forecast(values, benchmark, target).chunks(values.assets()).for_each(visit),
+        }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -101,31 +116,22 @@ impl CorrelationScorer {
     pub fn score(&mut self, values: &Values, benchmark: &BenchmarkScores, scores: &mut ModelScores) {
         let rows = &benchmark.rows.wanted;
         let needs_ranks = self.is_ranked && !matches!(self.sources[..], [Source::Nothing]);
-        let rank_targets = |&row: &usize| RankedTargets::of(values.row(self.target, row));
-        let ranked_rows = if needs_ranks { &rows[..] } else { &[] }.par_iter();
-        let ranked: Vec<_> =
-            ranked_rows.with_min_len(worth_sharing(RANK_WORK * values.assets())).map(rank_targets).collect();
+        let target = self.target;
+        let ranked =
+            needs_ranks.then(|| RankedTargets::of(rows.iter().map(|&row| values.row(target, row)), values.assets()));
         let correlate = |source: &mut Source| {
-            let mut ranker = Ranker::default();
             let mut correlations = Vec::with_capacity(rows.len());
-            let mut push = |xs: &[f64]| {
-                let line = correlations.len();
-                correlations.push(match ranked.get(line) {
-                    Some(targets) => ranker.spearman(xs, targets),
-                    None => pearson(xs, values.row(self.target, rows[line])),
+            if let Some(targets) = &ranked {
+                let mut spearman = Spearman::new(targets, |_, correlation| correlations.push(correlation));
+                source.advance(values, benchmark, target, |xs| spearman.push(xs));
+                spearman.flush();
+            } else {
+                source.advance(values, benchmark, target, |xs| {
+                    correlations.push(pearson(xs, values.row(target, rows[correlations.len()])));
                 });
-            };
-            match source {
-                Source::Nothing => return vec![0.0; rows.len()],
-                Source::Formula(decision) => decision.advance(values, benchmark, benchmark.is_pending(), |turn| {
-                    if let Turn::Scored { in_force, .. } = turn {
-                        push(in_force);
-                    }
-                }),
-                Source::Regression(fits) => {
-                    fits.forecast(values, benchmark, self.target).chunks(values.assets()).for_each(push)
-                }
             }
+            // The benchmark of nothing has no values.
+            correlations.resize(rows.len(), 0.0);
             correlations
         };
         let fewest = worth_sharing(RANK_WORK * values.rows() * values.assets());

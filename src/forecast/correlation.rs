@@ -1,7 +1,7 @@
 //! The information coefficient: a row's correlation of a model's values with the target, across the assets.
 
 use crate::base::lanes::{LANES, Lanes, vectorised};
-use crate::expr::{Peers, rank};
+use crate::expr::Ranking;
 use crate::scores::HUGE;
 
 const FEWEST_ASSETS: f64 = 3.0;
@@ -66,56 +66,84 @@ pub fn pearson(xs: &[f64], ys: &[f64]) -> f64 {
     (about_means(sums.products, sums.xs, sums.ys) / (x_spread.sqrt() * y_spread.sqrt())).clamp(-1.0, 1.0)
 }
 
-/// Ranks values among the assets that have a second one too.
-#[derive(Default)]
-pub struct Ranker {
-    peers: Peers,
-    xs: Vec<f64>,
-    ys: Vec<f64>,
-}
-
-/// Returns how many assets have both.
-fn rank_where_both(values: &[f64], others: &[f64], ranks: &mut Vec<f64>, peers: &mut Peers) -> usize {
-    ranks.resize(values.len(), f64::NAN);
-    let count = vectorised!({
+/// Appends the `values` of the assets that have one of the `others` too, and returns how many do.
+fn push_where_both(values: &[f64], others: &[f64], kept: &mut Vec<f64>) -> usize {
+    let start = kept.len();
+    kept.extend_from_slice(values);
+    vectorised!({
         let mut count = 0;
-        for ((rank, &value), &other) in ranks.iter_mut().zip(values).zip(others) {
-            *rank = if has_both(value, other) { value } else { f64::NAN };
-            count += usize::from(has_both(value, other));
+        for (value, &other) in kept[start..].iter_mut().zip(others) {
+            count += usize::from(has_both(*value, other));
+            *value = if has_both(*value, other) { *value } else { f64::NAN };
         }
         count
-    });
-    if count > 0 {
-        rank(ranks, peers);
-    }
-    count
+    })
 }
 
-/// A row's targets as ranks, which all models share that have a value for every asset with a target.
+/// The targets of some lines as ranks. They serve every model that has a value for each asset with a target.
 pub struct RankedTargets {
+    assets: usize,
     ranks: Vec<f64>,
-    count: usize,
+    counts: Vec<usize>,
 }
 
 impl RankedTargets {
-    pub fn of(targets: &[f64]) -> Self {
+    pub fn of<'a>(lines: impl Iterator<Item = &'a [f64]>, assets: usize) -> Self {
         let mut ranks = Vec::new();
-        let count = rank_where_both(targets, targets, &mut ranks, &mut Peers::default());
-        Self { ranks, count }
+        let counts = lines.map(|targets| push_where_both(targets, targets, &mut ranks)).collect();
+        Ranking::default().rank_rows(&mut ranks, assets);
+        Self { assets, ranks, counts }
+    }
+
+    fn line(&self, line: usize) -> &[f64] {
+        &self.ranks[line * self.assets..][..self.assets]
     }
 }
 
-impl Ranker {
-    pub fn spearman(&mut self, xs: &[f64], targets: &RankedTargets) -> f64 {
-        if rank_where_both(xs, &targets.ranks, &mut self.xs, &mut self.peers) == targets.count {
-            return pearson(&self.xs, &targets.ranks);
-        }
-        rank_where_both(&targets.ranks, xs, &mut self.ys, &mut self.peers);
-        pearson(&self.xs, &self.ys)
+/// Takes one model's values line by line, and visits each line's ranks with their rank correlation, a few lines later.
+pub struct Spearman<'a, Visit> {
+    targets: &'a RankedTargets,
+    visit: Visit,
+    ranking: Ranking,
+    /// The lines that have been visited.
+    done: usize,
+    waiting: Vec<f64>,
+    /// For each waiting line, whether it lacks an asset with a target. The targets are then ranked again, in `own_targets`.
+    are_partial: Vec<bool>,
+    own_targets: Vec<f64>,
+}
+
+impl<'a, Visit: FnMut(&[f64], f64)> Spearman<'a, Visit> {
+    pub fn new(targets: &'a RankedTargets, visit: Visit) -> Self {
+        let [waiting, own_targets] = Default::default();
+        Self { targets, visit, ranking: Ranking::default(), done: 0, waiting, are_partial: Vec::new(), own_targets }
     }
 
-    /// The ranks of the values of the last correlation, over their count.
-    pub fn last_ranks(&self) -> &[f64] {
-        &self.xs
+    pub fn push(&mut self, values: &[f64]) {
+        let line = self.done + self.are_partial.len();
+        let count = push_where_both(values, self.targets.line(line), &mut self.waiting);
+        let is_partial = (1..self.targets.counts[line]).contains(&count);
+        self.are_partial.push(is_partial);
+        if is_partial {
+            push_where_both(self.targets.line(line), values, &mut self.own_targets);
+        }
+        if self.are_partial.len() == LANES {
+            self.flush();
+        }
+    }
+
+    /// Visits the lines that wait.
+    pub fn flush(&mut self) {
+        let assets = self.targets.assets;
+        self.ranking.rank_rows(&mut self.waiting, assets);
+        self.ranking.rank_rows(&mut self.own_targets, assets);
+        let mut own_targets = self.own_targets.chunks(assets);
+        for (ranks, is_partial) in self.waiting.chunks(assets).zip(self.are_partial.drain(..)) {
+            let targets = is_partial.then(|| own_targets.next()).flatten().unwrap_or(self.targets.line(self.done));
+            (self.visit)(ranks, pearson(ranks, targets));
+            self.done += 1;
+        }
+        self.waiting.clear();
+        self.own_targets.clear();
     }
 }

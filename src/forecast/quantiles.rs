@@ -1,6 +1,6 @@
 //! What a signal foretold: its rank correlation with the target, and the target of each fifth of the assets.
 
-use super::correlation::{RankedTargets, Ranker};
+use super::correlation::{RankedTargets, Spearman};
 use super::decision::{Decision, Turn};
 use super::{BenchmarkScorer, Protocol};
 use crate::expr::{Graph, NodeId, Values};
@@ -36,15 +36,24 @@ impl SignalReader {
     /// Visits the scored rows of a chunk in which the signal has a correlation.
     pub fn read(&mut self, protocol: &Protocol, times: &[i64], values: &Values, mut visit: impl FnMut(SignalRow)) {
         let benchmark = self.benchmark.score(values, protocol.inside(times));
-        let mut ranker = Ranker::default();
-        self.signal.advance(values, &benchmark, false, |turn| {
-            let Turn::Scored { row, in_force } = turn else { return };
-            let targets = values.row(self.target, row);
-            let rank_ic = ranker.spearman(in_force, &RankedTargets::of(targets));
-            if !rank_ic.is_nan() {
-                visit(SignalRow { time: times[row], rank_ic, targets: by_quantile(ranker.last_ranks(), targets) });
+        let rows = &benchmark.rows.wanted;
+        let targets = RankedTargets::of(rows.iter().map(|&row| values.row(self.target, row)), values.assets());
+        let mut rows = rows.iter();
+        let mut spearman = Spearman::new(&targets, |ranks: &[f64], rank_ic: f64| {
+            if let Some(&row) = rows.next().filter(|_| !rank_ic.is_nan()) {
+                visit(SignalRow {
+                    time: times[row],
+                    rank_ic,
+                    targets: by_quantile(ranks, values.row(self.target, row)),
+                });
             }
         });
+        self.signal.advance(values, &benchmark, false, |turn| {
+            if let Turn::Scored { in_force, .. } = turn {
+                spearman.push(in_force);
+            }
+        });
+        spearman.flush();
     }
 }
 

@@ -1,48 +1,59 @@
 //! The weights' covariance: ρ^lag at a distance of `lag` rows, with ρ = 1 − 1/block.
 
+use std::ops::{Add, Mul};
+
 use serde::{Deserialize, Serialize};
+
+use crate::base::double::Float;
+use crate::base::lanes::Lanes;
+
+/// One model's number, or the numbers of eight models.
+pub trait Number: Float + Mul<f64, Output = Self> + Add<f64, Output = Self> {}
+impl<T: Float + Mul<f64, Output = T> + Add<f64, Output = T>> Number for T {}
 
 /// The sums of ρ^|s−t| over the rows so far.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Kernel {
+pub struct Kernel<T = f64> {
     pub decay: f64,
     pub rows: usize,
     /// Σ ρ^(t−s) over the rows s before the latest, t.
-    pub reach: f64,
+    pub reach: T,
     /// Σ ρ^|s−t| over all pairs.
-    pub mass: f64,
+    pub mass: T,
 }
 
-impl Kernel {
+impl<T: Number> Kernel<T> {
     pub fn new(decay: f64) -> Self {
-        Self { decay, rows: 0, reach: 0.0, mass: 0.0 }
+        Self { decay, rows: 0, reach: T::default(), mass: T::default() }
     }
 
+    #[inline(always)]
     pub fn advance(&mut self) {
-        self.reach = if self.rows == 0 { 0.0 } else { self.decay * (self.reach + 1.0) };
-        self.mass += 1.0 + 2.0 * self.reach;
+        self.reach = if self.rows == 0 { T::default() } else { (self.reach + 1.0) * self.decay };
+        self.mass = self.mass + (self.reach * 2.0 + 1.0);
         self.rows += 1;
     }
 }
 
 /// Running sums for the traces of A and A², where A is the kernel's matrix less its row and column means.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Traces {
+struct Traces<T> {
     /// The kernel of the matrix's squared entries.
-    squared: Kernel,
+    squared: Kernel<T>,
     /// Σ c(s)², where c(s) is the sum of row s of the matrix.
-    row_squares: f64,
+    row_squares: T,
     /// Σ c(s) ρ^(t+1−s), where t is the latest row.
-    decayed_rows: f64,
+    decayed_rows: T,
 }
 
-impl Traces {
+impl<T: Number> Traces<T> {
     /// Adds a row. `kernel` has already advanced to it.
-    fn advance(&mut self, kernel: &Kernel) {
+    #[inline(always)]
+    fn advance(&mut self, kernel: &Kernel<T>) {
         self.squared.advance();
-        let new_row = 1.0 + kernel.reach;
-        self.row_squares += 2.0 * self.decayed_rows + self.squared.reach + new_row * new_row;
-        self.decayed_rows = kernel.decay * (self.decayed_rows + self.squared.reach + new_row);
+        let new_row = kernel.reach + 1.0;
+        self.row_squares = self.row_squares + (self.decayed_rows * 2.0 + self.squared.reach + new_row * new_row);
+        self.decayed_rows = (self.decayed_rows + self.squared.reach + new_row) * kernel.decay;
     }
 }
 
@@ -58,19 +69,23 @@ pub struct Precision {
 /// The bootstrap's kernel, and that of half its block length. Their variances differ by about the
 /// bias of the first.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Kernels {
-    pub block: Kernel,
-    pub half_block: Kernel,
-    traces: Traces,
+pub struct Kernels<T = f64> {
+    pub block: Kernel<T>,
+    pub half_block: Kernel<T>,
+    traces: Traces<T>,
 }
 
-impl Kernels {
+impl<T: Number> Kernels<T> {
     pub fn new(block: f64) -> Self {
         let decay = 1.0 - 1.0 / block;
         Self {
             block: Kernel::new(decay),
             half_block: Kernel::new((2.0 * decay - 1.0).max(0.0)),
-            traces: Traces { squared: Kernel::new(decay * decay), row_squares: 0.0, decayed_rows: 0.0 },
+            traces: Traces {
+                squared: Kernel::new(decay * decay),
+                row_squares: T::default(),
+                decayed_rows: T::default(),
+            },
         }
     }
 
@@ -78,10 +93,34 @@ impl Kernels {
         self.block.rows
     }
 
+    #[inline(always)]
     pub fn advance(&mut self) {
         self.block.advance();
         self.half_block.advance();
         self.traces.advance(&self.block);
+    }
+
+    pub(super) fn sums_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        let Traces { squared, row_squares, decayed_rows } = &mut self.traces;
+        let kernels = [&mut self.block, &mut self.half_block, squared];
+        kernels.into_iter().flat_map(|kernel| [&mut kernel.reach, &mut kernel.mass]).chain([row_squares, decayed_rows])
+    }
+}
+
+impl Kernels {
+    /// Room for the sums of eight series with this block length, all past their first row.
+    pub(super) fn widened(&self) -> Kernels<Lanes> {
+        let widen = |kernel: Kernel| Kernel { rows: 1, ..Kernel::new(kernel.decay) };
+        let traces =
+            Traces { squared: widen(self.traces.squared), row_squares: Lanes::ZERO, decayed_rows: Lanes::ZERO };
+        Kernels { block: widen(self.block), half_block: widen(self.half_block), traces }
+    }
+
+    /// Counts rows whose sums were taken elsewhere.
+    pub(super) fn count(&mut self, rows: usize) {
+        for kernel in [&mut self.block, &mut self.half_block, &mut self.traces.squared] {
+            kernel.rows += rows;
+        }
     }
 
     pub fn precision(&self) -> Precision {

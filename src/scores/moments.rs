@@ -2,12 +2,9 @@
 //!
 //! The replicates' variance is a quadratic form in the weights' [`Kernel`], which updates in constant time.
 
-use std::ops::Mul;
-
 use serde::{Deserialize, Serialize};
 
-use super::kernel::{Kernel, Kernels};
-use crate::base::double::Float;
+use super::kernel::{Kernel, Kernels, Number};
 use crate::base::lanes::{LANES, Lanes, blocks};
 
 /// A sum this small beside the sizes of its terms is lost in rounding.
@@ -37,10 +34,6 @@ impl Sum {
     }
 }
 
-/// One model's number, or the numbers of eight models.
-pub trait Number: Float + Mul<f64, Output = Self> {}
-impl<T: Float + Mul<f64, Output = T>> Number for T {}
-
 /// Running sums for Σ ρ^|s−t| x(s) x(t)′ about any centre.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(bound(serialize = "[T; N]: Serialize, [[T; N]; N]: Serialize"))]
@@ -61,9 +54,10 @@ impl<const N: usize, T: Number> QuadraticForm<N, T> {
     }
 
     #[inline(always)]
-    fn push(&mut self, x: [T; N], kernel: &Kernel) {
+    fn push(&mut self, x: [T; N], kernel: &Kernel<impl Number + Into<T>>) {
+        let weight: T = (kernel.reach + 1.0).into();
         for i in 0..N {
-            self.linear[i] = self.linear[i] + (x[i] * (1.0 + kernel.reach) + self.decayed[i]);
+            self.linear[i] = self.linear[i] + (x[i] * weight + self.decayed[i]);
             for (entry, &other) in self.quadratic[i].iter_mut().zip(&x) {
                 *entry = *entry + (x[i] + self.decayed[i] * 2.0) * other;
             }
@@ -126,7 +120,7 @@ impl<const N: usize, T: Number> Moments<N, T> {
         Self { total: zeros, origin: zeros, block: form, half_block: form, squares: [zeros; N], cubes: [[zeros; N]; N] }
     }
 
-    fn sums_mut(&mut self) -> impl Iterator<Item = &mut T> {
+    pub(super) fn sums_mut(&mut self) -> impl Iterator<Item = &mut T> {
         let first_order = self.total.iter_mut().chain(&mut self.origin);
         let forms = self.block.sums_mut().chain(self.half_block.sums_mut());
         let cubes = self.cubes.as_flattened_mut().as_flattened_mut();
@@ -135,7 +129,7 @@ impl<const N: usize, T: Number> Moments<N, T> {
 
     /// Adds a row. `kernels` have already advanced to it.
     #[inline(always)]
-    pub fn push(&mut self, row: [T; N], kernels: &Kernels) {
+    pub fn push(&mut self, row: [T; N], kernels: &Kernels<impl Number + Into<T>>) {
         if kernels.rows() == 1 {
             self.origin = row;
         }

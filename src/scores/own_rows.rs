@@ -4,7 +4,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::moments::Moments;
 use super::smooth::Smooth;
-use super::{Advantage, Cell, Kernels, Precision, Shape};
+use super::{Advantage, Cell, Kernels, Precision, ScoreBlock, Shape};
+use crate::base::lanes::{Lanes, vectorised};
 
 /// More rows than any exchange closes for while another trades.
 const LONGEST_PAUSE: u64 = 10;
@@ -95,6 +96,41 @@ impl<const N: usize> OwnRows<N> {
         self.count.advance(time);
         self.moments.push(S::series(cell.held(), cell.benchmark, cell.advantage), &self.count.kernels);
         self.benchmark_total += cell.benchmark;
+    }
+
+    /// Takes a `block` of eight models through all the `scores` at once. Each must have had a row, and be present in these.
+    pub fn push_block<S: Smooth<N>>(
+        models: &mut [Option<Box<Self>>],
+        scores: &ScoreBlock,
+        block: usize,
+        last_time: i64,
+    ) {
+        let Some(first) = models.iter().flatten().next() else { return };
+        let mut kernels = first.count.kernels.widened();
+        let mut moments = Moments::<N, Lanes>::empty();
+        let mut benchmark_totals = Lanes::ZERO;
+        let mut exchange = |kernels: &mut Kernels<Lanes>, moments: &mut Moments<N, Lanes>, totals: &mut Lanes| {
+            for (lane, own) in models.iter_mut().enumerate().filter_map(|(lane, own)| Some((lane, own.as_mut()?))) {
+                let of_model =
+                    own.count.kernels.sums_mut().chain(own.moments.sums_mut()).chain([&mut own.benchmark_total]);
+                for (lanes, sum) in kernels.sums_mut().chain(moments.sums_mut()).chain([&mut *totals]).zip(of_model) {
+                    std::mem::swap(&mut lanes.0[lane], sum);
+                }
+            }
+        };
+        exchange(&mut kernels, &mut moments, &mut benchmark_totals);
+        vectorised!(for line in 0..scores.lines() {
+            let cells = scores.cells(line, block);
+            kernels.advance();
+            moments.push(S::series(cells.held(), cells.benchmark, cells.advantage), &kernels);
+            benchmark_totals = benchmark_totals + cells.benchmark;
+        });
+        exchange(&mut kernels, &mut moments, &mut benchmark_totals);
+        for own in models.iter_mut().flatten() {
+            own.count.kernels.count(scores.lines());
+            own.count.last_time = last_time;
+            own.pause = 0;
+        }
     }
 
     pub fn has_stopped(&self) -> bool {

@@ -8,6 +8,9 @@ use super::smooth::{MeanAdvantage, RatioDifference, Smooth};
 use super::{Advantage, CashSlopes, Kernels, Measure, OwnRecord, OwnSample, Precision, ScoreBlock, Term};
 use crate::base::lanes::{LANES, Lanes, append_lanes, blocks, vectorised};
 
+/// Gathering the own rows of eight models into lanes pays from so many rows on.
+const FEWEST_ROWS_IN_LANES: usize = 32;
+
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(serialize = "Moments<N, Lanes>: Serialize, OwnRows<N>: Serialize"))]
 #[serde(bound(deserialize = "Moments<N, Lanes>: Deserialize<'de>, OwnRows<N>: Deserialize<'de>"))]
@@ -134,14 +137,28 @@ impl ScoreMoments {
     /// Advances the models that have been absent, or now are. The common moments must be those before these rows.
     fn push_own(&mut self, scores: &ScoreBlock, times: &[i64]) {
         with_series!(&mut self.series, |series, S| {
-            for model in 0..series.own.len() {
-                if series.own[model].is_none() && scores.is_ever_absent(model) {
-                    series.own[model] = Some(Box::new(series.common_rows(model, self.count, &self.benchmark_totals)));
+            for (block, first) in (0..series.own.len()).step_by(LANES).enumerate() {
+                let models = first..series.own.len().min(first + LANES);
+                let mut are_regular = times.len() >= FEWEST_ROWS_IN_LANES && scores.arrears().is_empty();
+                for model in models.clone() {
+                    let is_absent = scores.is_ever_absent(model);
+                    if is_absent && series.own[model].is_none() {
+                        series.own[model] =
+                            Some(Box::new(series.common_rows(model, self.count, &self.benchmark_totals)));
+                    }
+                    are_regular &=
+                        !is_absent && series.own[model].as_ref().is_none_or(|own| own.count.kernels.rows() > 0);
                 }
-                let Some(own) = &mut series.own[model] else { continue };
-                vectorised!(for (line, &time) in times.iter().enumerate() {
-                    own.push::<S>(time, scores.own_cell(line, model));
-                });
+                if are_regular {
+                    OwnRows::push_block::<S>(&mut series.own[models], scores, block, times[times.len() - 1]);
+                    continue;
+                }
+                for model in models {
+                    let Some(own) = &mut series.own[model] else { continue };
+                    vectorised!(for (line, &time) in times.iter().enumerate() {
+                        own.push::<S>(time, scores.own_cell(line, model));
+                    });
+                }
             }
         });
     }

@@ -1,8 +1,9 @@
 //! Each measure as a smooth function of some series' means, which gives it an error and a shape.
 
 use super::Kernels;
+use super::kernel::Number;
 use super::measure::SharpeRatio;
-use super::moments::{Moments, Number};
+use super::moments::Moments;
 
 /// A model's figure less the benchmark's.
 #[derive(Clone, Copy)]

@@ -80,7 +80,10 @@ fn check_writes_its_tables_and_report() {
     check("--per-model out.parquet").ok();
     let file =
         ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(folder.path("out.parquet")).unwrap()).unwrap();
-    assert_eq!((file.metadata().file_metadata().num_rows(), file.schema().fields().len()), (2, 19));
+    assert_eq!(
+        (file.metadata().file_metadata().num_rows(), file.schema().fields().len()),
+        (2, csv.lines().next().unwrap().split(',').count())
+    );
     check("--per-model out.xlsx").fails(2, &[".csv or .parquet"]);
 }
 

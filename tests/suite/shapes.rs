@@ -261,10 +261,11 @@ fn archives_and_workbooks_unpack_within_the_limit() {
         zstandard(blank.repeat(2)),
         zipped(&[("a", &padded), ("b", &padded)]),
         workbook(blank.repeat(2)),
-        far_cell,
     ] {
         daemon.post("observations", bomb).fails(413, &["limits.decoded_bytes"]);
     }
+    // Empty cells take no memory, however far apart the others are.
+    assert_eq!(daemon.post("observations", far_cell).ok()["rows"], 0);
     let nested = (0..6).fold(b"t,a\n1,2\n".to_vec(), |bytes, _| gzipped(bytes));
     daemon.post("observations", nested).fails(400, &["packed more than"]);
     daemon.post("observations?timezon=UTC", "t,a\n1,2\n").fails(400, &["did you mean `timezone`?"]);

@@ -1,5 +1,6 @@
 //! The functions that compare the assets of one row.
 
+use super::ranking::Ranking;
 use crate::base::lanes::{sum_of_pairs, vectorised};
 
 /// Turns the values of some assets into the results. NaN stands for an asset that takes no part.
@@ -11,15 +12,14 @@ pub struct Peers {
     pub share: f64,
     /// Its further operands, one after another, which it may overwrite.
     pub others: Vec<f64>,
-    /// Scratch space.
-    order: Vec<u64>,
+    pub ranking: Ranking,
 }
 
 /// A value this near the mean, as a share of it, differs by rounding alone. `sign` and `scale` would magnify that.
 const ROUNDING: f64 = 1e-14;
 
 pub fn rank(xs: &mut [f64], peers: &mut Peers) {
-    vectorised!(rank_in_place(xs, &mut peers.order));
+    peers.ranking.rank_rows(xs, xs.len());
 }
 
 pub fn demean(xs: &mut [f64], _: &mut Peers) {
@@ -134,53 +134,6 @@ fn divide(xs: &mut [f64], divisor: f64) {
     for x in xs {
         *x /= divisor;
     }
-}
-
-/// An integer that orders as the number does.
-#[inline(always)]
-fn sort_key(x: f64) -> u64 {
-    let bits = (x + 0.0).to_bits();
-    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
-}
-
-/// Plain integers sort fastest, so each value's lowest bits make way for its position.
-#[inline(always)]
-fn rank_in_place(xs: &mut [f64], order: &mut Vec<u64>) {
-    let low_bits = (xs.len().next_power_of_two() as u64).wrapping_sub(1);
-    order.resize(xs.len(), 0);
-    for (position, (entry, &x)) in order.iter_mut().zip(&*xs).enumerate() {
-        *entry = if x.is_nan() { u64::MAX } else { sort_key(x) & !low_bits | position as u64 };
-    }
-    order.sort_unstable();
-    let count = order.partition_point(|&entry| entry < u64::MAX);
-    let mut below = 0.0;
-    for alike in order[..count].chunk_by_mut(|a, b| a ^ b <= low_bits) {
-        below = match alike {
-            [only] => {
-                xs[(*only & low_bits) as usize] = below + 1.0;
-                below + 1.0
-            }
-            _ => rank_alike(xs, alike, low_bits, below),
-        };
-    }
-    divide(xs, count as f64);
-}
-
-/// Ranks entries whose values differ at most in their `low_bits`, above so many others. Returns the count with these.
-fn rank_alike(xs: &mut [f64], alike: &mut [u64], low_bits: u64, mut below: f64) -> f64 {
-    let position = |entry: u64| (entry & low_bits) as usize;
-    alike.sort_unstable_by_key(|&entry| sort_key(xs[position(entry)]));
-    let mut rest = &*alike;
-    while let Some(&first) = rest.first() {
-        let value = xs[position(first)];
-        let (tied, above) = rest.split_at(rest.iter().take_while(|&&entry| xs[position(entry)] == value).count());
-        for &entry in tied {
-            xs[position(entry)] = below + (tied.len() + 1) as f64 / 2.0;
-        }
-        below += tied.len() as f64;
-        rest = above;
-    }
-    below
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ pub mod across;
 pub mod cells;
 mod ledger;
 mod ordered;
+mod ranking;
 mod running;
 mod sliding;
 mod sorted;
@@ -11,5 +12,6 @@ pub mod summaries;
 mod window;
 
 pub use ordered::Ordered;
+pub use ranking::Ranking;
 pub use running::Running;
 pub use window::{Packing, Setting, Window, WindowState, sliding};

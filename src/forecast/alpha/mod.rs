@@ -8,7 +8,9 @@ mod moments;
 
 use std::ops::Range;
 
-pub use factors::{FactorReader, Factors};
+pub use factors::FactorReader;
+
+use super::Factors;
 use moments::{Decomposition, FactorMoments};
 use serde::{Deserialize, Serialize};
 

@@ -1,17 +1,20 @@
 //! Long tables, which have a row for each time and key: making them wide, and knowing them when no key is named.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 use crate::base::error::{Error, Result, fault, refuse};
 use crate::base::frame::{ABSENT, Frame};
+use crate::base::lanes::worth_sharing;
 use crate::base::names::{self, Names, excerpt, listed};
 use crate::input::periods;
 use crate::input::reader::Reader;
 use crate::input::reader::notes::Notes;
 use crate::input::table::cells::integers;
 use crate::input::table::headers::{is_asset_name, is_key_name, is_numbered_key, plain};
-use crate::input::table::keys::Keys;
+use crate::input::table::keys::{Keys, number};
 use crate::input::table::numbers::is_missing;
 use crate::input::table::{Column, Table, numbers};
 use crate::input::times::Times;
@@ -142,13 +145,10 @@ pub fn widen(
     reader: &Reader,
 ) -> Result<Frame> {
     let limits = &reader.limits;
-    let mut positions = HashMap::<i64, usize>::new();
-    for run in times.values.chunk_by(|a, b| a == b) {
-        positions.insert(run[0], 0);
-    }
-    let mut distinct = Vec::from_iter(positions.keys().copied());
+    let (seen, numbers) = number(times.values.iter().copied());
+    let mut distinct = Vec::from_iter(seen.iter().copied());
     distinct.sort_unstable();
-    positions.extend(distinct.iter().copied().zip(0..));
+    let positions = Vec::from_iter(seen.iter().map(|time| distinct.partition_point(|other| other < time)));
     let rows = distinct.len();
     limits.check_columns(keys.len().saturating_mul(fields.len()))?;
     limits.check_decoded(8.0 * rows as f64 * keys.len() as f64 * fields.len().max(1) as f64)?;
@@ -157,13 +157,22 @@ pub fn widen(
     if names.len() < fields.len() * keys.len() {
         refuse!("two pairs of a column and a key would have the same name");
     }
-    let mut frame = Frame::blank(times.axis, distinct, Arc::new(names));
-    frame.values.fill(ABSENT);
+    let cell_of = |row: usize| keys.of(row) * rows + positions[numbers[row] as usize];
+    let absent = rayon::iter::repeat_n(ABSENT, rows * names.len()).with_min_len(1 << 18).collect();
+    let mut frame = Frame { axis: times.axis, times: distinct, names: Arc::new(names), values: absent };
+    let mut is_taken = vec![false; rows * keys.len()];
+    if (0..table.rows).all(|row| !std::mem::replace(&mut is_taken[cell_of(row)], true)) {
+        let by_field = frame.values.par_chunks_mut(is_taken.len()).zip(values.par_chunks(table.rows));
+        by_field.with_min_len(worth_sharing(table.rows)).for_each(|(cells, field)| {
+            field.iter().enumerate().for_each(|(row, &value)| cells[cell_of(row)] = value);
+        });
+        return Ok(frame);
+    }
     let aggregates = Vec::from_iter(frame.names.iter().map(|name| reader.aggregate_of_repeats(name)));
     // By key and time, the last line that had them.
     let mut last_rows: Vec<Option<u32>> = vec![None; rows * keys.len()];
-    for (row, time) in times.values.iter().enumerate() {
-        let cell = keys.of(row) * rows + positions[time];
+    for row in 0..table.rows {
+        let cell = cell_of(row);
         let fields = || values.chunks(table.rows);
         let earlier = last_rows[cell].replace(row as u32);
         if earlier

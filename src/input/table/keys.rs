@@ -14,10 +14,23 @@ pub struct Keys {
     pub of_rows: Vec<u32>,
 }
 
+/// The distinct `values`, and the number of each among them. A long table's keys and times nearly always repeat the last one
+/// or follow it as they did before, which spares a look-up.
+pub fn number<T: Eq + std::hash::Hash>(values: impl Iterator<Item = T>) -> (IndexSet<T>, Vec<u32>) {
+    let mut distinct = IndexSet::new();
+    let mut last = 0;
+    let number = |value: T| {
+        let guess = (last..last + 2).find(|&guess| distinct.get_index(guess) == Some(&value));
+        last = guess.unwrap_or_else(|| distinct.insert_full(value).0);
+        last as u32
+    };
+    let numbers = values.map(number).collect();
+    (distinct, numbers)
+}
+
 impl Keys {
     pub fn of_values<T: Eq + std::hash::Hash + ToString>(values: impl Iterator<Item = T>) -> Self {
-        let mut distinct = IndexSet::new();
-        let of_rows = values.map(|value| distinct.insert_full(value).0 as u32).collect();
+        let (distinct, of_rows) = number(values);
         Self { names: distinct.iter().map(T::to_string).collect(), of_rows }
     }
 

@@ -43,9 +43,7 @@ def against_qweave(folder: Path) -> None:
             command = ["--config", keys, "--models", folder / "models.json", data]
             ours, theirs = in_turns(partial(seconds, partial(check, *command)), partial(seconds, peer), 3)
             size = usage(*command).megabytes
-            print(
-                f"{len(features)} under {score}: {ours:.2f} s in {size:.0f} MB; qweave {theirs / ours:.1f} times it"
-            )
+            print(f"{len(features)} under {score}: {ours:.2f} s in {size:.0f} MB; qweave {theirs / ours:.1f} times it")
 
 
 def example(folder: Path) -> None:
@@ -74,12 +72,10 @@ def rules(folder: Path) -> None:
     data = parquet(np.cumprod(1 + 0.001 * RNG.standard_normal((200_000, 1)), axis=0), folder / "prices.parquet")
     keys = f"""target = 'return(s0)'\nbenchmark.position = '0'\nbootstrap.replicates = 100
 [[search.models]]
-position = 'sign(mean(s0, fast) - mean(s0, slow))'
-grid = {{ fast = {list(range(1, 41))}, slow = {list(range(50, 550, 10))} }}"""
+position = 'sign(s0 - mean(s0, n))'
+grid.n = {list(range(2, 2002))}"""
     used = usage("--config", config(folder / "search.toml", keys), data)
-    print(
-        f"2,000 rules on 200,000 rows: {used.seconds:.1f} s, on {used.cpu_seconds / used.seconds:.1f} cores"
-    )
+    print(f"2,000 rules on 200,000 rows: {used.seconds:.1f} s, on {used.cpu_seconds / used.seconds:.1f} cores")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,9 @@ openapi: 3.1.0
 info:
   title: realitycheck
   version: "1"
-  description: White's Reality Check, live. The token is needed only if the daemon was given one.
+  description: >-
+    White's Reality Check, live. The token is needed only if the daemon was given one. A miner's token gets the
+    shorter answers that mining.md lists.
 servers:
   - url: http://127.0.0.1:19570
 paths:
@@ -75,7 +77,10 @@ paths:
     post:
       summary: Add models, each scored over the whole history
       security: *token
-      parameters: [*reason, *input]
+      parameters:
+        - { name: partial, in: query, description: Takes the valid models and lists the others., schema: { type: boolean } }
+        - *reason
+        - *input
       requestBody:
         required: true
         content:
@@ -108,6 +113,23 @@ paths:
                     type: object
                     additionalProperties: { enum: [float64, int64, bool, string] }
                   models: { type: array, items: { $ref: "#/components/schemas/ModelResult" } }
+        default: *error
+  /v1/searches/{name}/returns:
+    parameters: *name
+    get:
+      summary: The column `time`, and each model's own score in that row
+      security: *token
+      parameters:
+        - { name: models, in: query, description: Ids with commas between them; by default all., schema: { type: string } }
+        - { name: format, in: query, description: By default as `Accept` says., schema: { enum: [csv, parquet, arrow, feather] } }
+      responses:
+        "200":
+          description: The table. A miner gets the training rows.
+          content:
+            text/csv: {}
+            application/vnd.apache.parquet: {}
+            application/vnd.apache.arrow.stream: {}
+            application/vnd.apache.arrow.file: {}
         default: *error
   /v1/searches/{name}/undo:
     parameters: *name
@@ -348,6 +370,11 @@ components:
         shrunken: *figure
         like: { type: [string, "null"] }
         advantage_since_registration: *figure
+        training_advantage: *figure
+        training_t: *figure
+        tested: { type: boolean, description: False for a model that has not passed a holdout's screen. }
+        duplicate_of: { type: [string, "null"] }
+        flat: { type: boolean }
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]
@@ -394,6 +421,10 @@ components:
         retired_models: *count
         dropped_models: *count
         unmatched: { type: array, items: { type: string }, description: The globs of a retirement that match no model of this shard. }
+        results: { type: array, items: { $ref: "#/components/schemas/ModelResult" }, description: Of the first 1000 new models. }
+        rejected:
+          type: array
+          items: { type: object, required: [index, error], properties: { index: *count, error: { type: string } } }
         batches: *count
         held_from_line: *count
         rows: *count
@@ -410,6 +441,7 @@ components:
         rows: *count
         scored: *count
         models: *count
+        tested_models: *count
         last_time: { type: [string, "null"] }
         benchmark: { type: object, properties: { score: *figure } }
         periods_per_year: *figure

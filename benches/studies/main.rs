@@ -7,9 +7,12 @@ mod exposures;
 mod findings;
 #[path = "../../tests/suite/support/records.rs"]
 mod flattering;
+#[path = "../../tests/suite/support/greedy.rs"]
+mod greedy;
 mod level;
 #[path = "../../tests/suite/support/lifetimes.rs"]
 mod lifetimes;
+mod mining;
 mod rare_losses;
 mod records;
 mod signals;
@@ -104,6 +107,7 @@ fn main() {
         ("winners", findings::winners),
         ("walk_forward", findings::walk_forward),
         ("overlap", signals::overlap),
+        ("greedy_miner", mining::greedy_miner),
         ("lower_bound", edges::lower_bound),
         ("calhoun", calhoun),
         ("faust_wright", faust_wright),

@@ -17,7 +17,7 @@ use crate::bootstrap::indexes;
 use crate::bootstrap::testing::{critical_value, poor_threshold, raise, step_down};
 use crate::engine::{PARTITION_SIZE, chunks};
 use crate::expr::Values;
-use crate::forecast::{ModelScores, Scorers};
+use crate::forecast::{Extent, ModelScores, Scorers};
 use crate::results::Snapshot;
 use crate::scores::{Advantage, Measure, ScoreMoments};
 use crate::spec::audits::Refit;
@@ -101,7 +101,7 @@ impl Experiment {
         let mut scores = ModelScores::default();
         for chunk in chunks(rows.len(), self.columns.len()) {
             let values: Values = pick(&self.columns, &rows[chunk.clone()]).into_iter().map(Into::into).collect();
-            scorers.score(&values, 0..chunk.len(), &mut scores, |run, benchmark, scores| {
+            scorers.score(&values, Extent::whole(chunk.len()), &mut scores, |run, benchmark, scores| {
                 if run == 0 {
                     scored += benchmark.scores.len();
                     if let Some(mixed) = &mut mixed {

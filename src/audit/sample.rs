@@ -20,7 +20,7 @@ impl Snapshot {
         self.protocol()?.target.clone().ok_or_else(|| fault!(Invalid, "this audit needs the search to have a target"))
     }
 
-    /// The values of `nodes` between `from` and `until`.
+    /// The values of `nodes` between `from`, or else `holdout`, and `until`.
     pub(super) fn read_nodes(&self, graph: &mut Graph, nodes: &[NodeId]) -> Result<Columns> {
         if self.spec.definition.is_panel() {
             refuse!("this audit does not handle a search with `assets`");
@@ -30,9 +30,9 @@ impl Snapshot {
         let protocol = self.protocol()?;
         let mut columns = vec![Vec::new(); nodes.len()];
         self.evaluate(graph, |times, values| {
-            let inside = protocol.inside(times);
+            let tested = protocol.extent(times).tested();
             for (column, &node) in columns.iter_mut().zip(nodes) {
-                column.extend(&values[node][inside.clone()]);
+                column.extend(&values[node][tested.clone()]);
             }
         })?;
         Ok(columns)

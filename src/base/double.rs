@@ -138,6 +138,19 @@ impl<T: Float> Double<T> {
         Self::normalised(product.high, product.low + self.low * factor)
     }
 
+    /// A sum whose `high` need not be the nearest `f64` until it is [tightened](Self::tightened). In a running sum each
+    /// step then waits for one addition of the last, and not for eight.
+    #[inline(always)]
+    pub fn add_loosely(self, term: Self) -> Self {
+        let sum = Self::sum(self.high, term.high);
+        Self { high: sum.high, low: (self.low + term.low) + sum.low }
+    }
+
+    #[inline(always)]
+    pub fn tightened(self) -> Self {
+        Self::sum(self.high, self.low)
+    }
+
     /// Adds `term`, or else subtracts it.
     #[inline(always)]
     pub fn step<const ADD: bool>(self, term: Self) -> Self {

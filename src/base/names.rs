@@ -59,6 +59,18 @@ pub fn suggest<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) ->
     }
 }
 
+/// The items of a list, cut at the commas that are not within brackets or backticks.
+pub fn split_list(list: &str) -> Vec<&str> {
+    let mut depth = 0;
+    let mut is_quoted = false;
+    let ends_item = move |c: char| {
+        is_quoted ^= c == '`';
+        depth += i32::from(!is_quoted) * (i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']')));
+        c == ',' && depth == 0 && !is_quoted
+    };
+    list.split(ends_item).map(str::trim).filter(|item| !item.is_empty()).collect()
+}
+
 /// A user's text, cut to a length that suits a one-line message.
 pub fn excerpt(text: &str) -> String {
     shorten(text, 80)

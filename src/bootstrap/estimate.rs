@@ -1,6 +1,7 @@
 //! Where models stand against the benchmark.
 
 use super::correction::{Adjusted, Withheld};
+use crate::scores::ScoreMoments;
 
 /// Where one model stands.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +41,13 @@ impl Estimate {
     pub fn is_inert(&self) -> bool {
         self.error == 0.0 && self.t <= 0.0
     }
+}
+
+/// A model's advantage, and its corrected `t` if it has so many own rows, from its moments alone.
+pub fn advantage_and_corrected_t(moments: &ScoreMoments, model: usize, rows_needed: usize) -> (f64, Option<f64>) {
+    let (common, own) = moments.sample(model, moments.precision());
+    let adjusted = Adjusted::of(&own, rows_needed);
+    (common.size, (adjusted.withheld != Some(Withheld::FewRows)).then(|| adjusted.corrected()))
 }
 
 /// What a report needs of many estimates, so that it does not have to read them all.

@@ -29,7 +29,7 @@ pub use anytime::AnytimeTest;
 pub use block_length::block_length;
 pub use classical::{DrawCounts, indexes};
 pub use correction::{Adjusted, LOSSES_NEEDED};
-pub use estimate::{Estimate, Overview};
+pub use estimate::{Estimate, Overview, advantage_and_corrected_t};
 pub use evidence::{AnytimeRows, Evidence, ModelEvidence, Readiness, Registration};
 pub use fade::{EdgeState, EdgeStatus};
 pub use maxima::{Maxima, Replicates};

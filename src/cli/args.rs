@@ -8,7 +8,9 @@ use serde::de::DeserializeOwned;
 
 use crate::expr::Dialect;
 use crate::spec::decode::explain;
-use crate::spec::{Acceptance, BlockLength, Decimal, DoubtKind, Every, Kind, Rebalance, Scheme, Score, Shard};
+use crate::spec::{
+    Acceptance, BlockLength, Bound, Decimal, DoubtKind, Every, Kind, Rebalance, Scheme, Score, Screen, Shard,
+};
 
 const LISTEN: &str = "127.0.0.1:19570";
 
@@ -29,6 +31,11 @@ fn score(text: &str) -> Result<Score, String> {
         Some(level) => level.parse().map(Score::Quantile).map_err(|_| "write quantile=0.05".into()),
         None => named(text),
     }
+}
+
+fn screen(text: &str) -> Result<Screen, String> {
+    Screen::try_from(serde_json::from_str::<serde_json::Value>(text).unwrap_or_default())
+        .map_err(|error| error.to_string())
 }
 
 fn acceptance(text: &str) -> Result<Acceptance, String> {
@@ -219,6 +226,12 @@ pub struct Overrides {
     /// The most rows without a price that a position is held across [default: 30]
     #[arg(long, value_name = "ROWS")]
     pub max_gap: Option<usize>,
+    /// The first time that is held out: the earlier rows screen the models, and these test them
+    #[arg(long, value_name = "TIME", value_parser = named::<Bound>, allow_hyphen_values = true)]
+    pub holdout: Option<Bound>,
+    /// The corrected t on the training rows that a model needs to be tested, or false for all [default: 2]
+    #[arg(long, value_name = "T", value_parser = screen, allow_negative_numbers = true)]
+    pub screen: Option<Screen>,
     /// Rows between a decision and its trade [default: 0]
     #[arg(long, value_name = "ROWS")]
     pub delay: Option<usize>,
@@ -265,6 +278,9 @@ pub struct Serve {
     /// Seconds that a file may look unfinished, without growing, before it is read anyway
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub inbox_patience: Duration,
+    /// A file that holds a second token, which may post models and never sees a held-out row [default: $REALITYCHECK_MINER_TOKEN]
+    #[arg(long, value_name = "FILE", env = "REALITYCHECK_MINER_TOKEN_FILE")]
+    pub miner_token_file: Option<PathBuf>,
     /// Stop when standard input ends, as a pipe does when the program that started the daemon dies
     #[arg(long)]
     pub stop_with_stdin: bool,
@@ -309,6 +325,9 @@ pub struct Check {
     /// Write every model's results, as .csv or .parquet
     #[arg(long, value_name = "OUT")]
     pub per_model: Option<PathBuf>,
+    /// Write every model's own score in each row, as .csv, .parquet or .arrow
+    #[arg(long, value_name = "OUT")]
+    pub returns: Option<PathBuf>,
     /// Write a self-contained HTML report
     #[arg(long, value_name = "OUT.html")]
     pub report: Option<PathBuf>,
@@ -465,6 +484,9 @@ pub struct Push {
     /// The files hold models, not observations
     #[arg(long, conflicts_with_all = ["series", "kind"])]
     pub models: bool,
+    /// Take the sound models, and list the faulty ones
+    #[arg(long, requires = "models")]
+    pub partial: bool,
     /// The files hold the history of new columns
     #[arg(long)]
     pub series: bool,

@@ -1,12 +1,13 @@
 //! `check`: the daemon's engine, run once over files.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde_json::json;
 
 use super::args::{Check, Overrides, TableFlags};
-use super::checked::Work;
+use super::checked::{Whole, Work};
 use super::files::Named;
 use super::per_model::Destination;
 use super::{describe, files, html_report, terminal};
@@ -17,6 +18,7 @@ use crate::expr::{Features, Panel, Reads, Scope};
 use crate::input::{Joined, Part, Reader, Source, read_models};
 use crate::search::Search;
 use crate::spec::{Config, Kind, ModelSpec, Revisions, Score, SearchSpec};
+use crate::view::SeriesFormat;
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
@@ -105,7 +107,9 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
     }
     let models = models
         .iter()
-        .map(|(name, bytes)| Ok((name.clone(), read_models(bytes, &spec.input, &spec.limits).at(name)?)))
+        .map(|(name, bytes)| {
+            Ok((name.clone(), read_models(bytes, &spec.input, &spec.limits).and_then(ModelSpec::all_of).at(name)?))
+        })
         .collect::<Result<Vec<_>>>()?;
     let Joined { parsed, revisions, .. } =
         read_table(&spec, models.iter().flat_map(|(_, models)| models.clone()).collect(), data)?;
@@ -116,6 +120,15 @@ fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: 
     let revisions = revisions.into_iter().map(|Part { name, parsed }| (name, parsed));
     let data = Vec::from_iter([(table_name(args), parsed)].into_iter().chain(revisions));
     Ok(Work { spec: Arc::new(spec), models, data })
+}
+
+/// A wrong name is refused before any work is done.
+fn returns_format(path: &Path, config: &Config) -> Result<SeriesFormat> {
+    match path.extension().and_then(|extension| SeriesFormat::of_extension(extension.to_str()?)) {
+        _ if config.searches.len() > 1 => refuse!("--returns writes the models of one search; choose it with --search"),
+        Some(format) => Ok(format),
+        None => refuse!("--returns {}: the name must end in .csv, .parquet or .arrow", path.display()),
+    }
 }
 
 pub fn run(args: &Check) -> Result<()> {
@@ -137,6 +150,8 @@ pub fn run(args: &Check) -> Result<()> {
         }
     }
     let table = args.per_model.as_deref().map(|path| Destination::new(path, config.searches.len() > 1)).transpose()?;
+    let returns =
+        args.returns.as_deref().map(|path| returns_format(path, &config).map(|format| (path, format))).transpose()?;
     let data = args.data.iter().map(|path| files::open_all(path)).collect::<Result<Vec<_>>>()?.concat();
     if args.config.is_none() && args.table.kind.is_none() {
         return describe::run(args, &read_table(&config.searches[0], Vec::new(), data)?.parsed, &table_name(args));
@@ -148,6 +163,10 @@ pub fn run(args: &Check) -> Result<()> {
 
     if let Some(table) = table {
         table.write(results.iter().filter_map(|checked| checked.per_model.as_ref()))?;
+    }
+    if let Some(((path, format), Whole { search, .. })) = returns.zip(results[0].whole.as_ref()) {
+        let part = search.part();
+        files::write(path, format.encode(&part.scores_of(0..part.listed.len()).all_rows()?)?)?;
     }
     if let Some(path) = &args.summary {
         files::write(path, results.iter().map(|checked| checked.summary.to_json() + "\n").collect::<String>())?;

@@ -109,9 +109,10 @@ impl Work {
         }
         let declarations = self.spec.models.iter().chain(self.models.iter().flat_map(|(_, models)| models));
         match Waves::are_needed(&self.spec, declarations, &self.data[0].1.frame.names) {
-            true if args.report.is_none() => self.in_waves(args, table),
+            true if args.report.is_none() && args.returns.is_none() => self.in_waves(args, table),
             true => self.whole(args, table).map_err(|error| match error.kind() {
-                ErrorKind::TooLarge => error.at("--report needs all models in memory at once"),
+                ErrorKind::TooLarge if args.report.is_some() => error.at("--report needs all models in memory at once"),
+                ErrorKind::TooLarge => error.at("--returns needs all models in memory at once"),
                 _ => error,
             }),
             false => self.whole(args, table),
@@ -185,7 +186,7 @@ impl Work {
         for (place, models) in [config].iter().chain(&self.models) {
             waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
         }
-        Ok(waves)
+        waves.screen().map(|()| waves)
     }
 
     fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {

@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::bootstrap::EdgeStatus;
 use crate::results::{ModelResult, Report, Results};
 use crate::search::Search;
-use crate::view::{self, AllModels, Details, ModelView, POINTS, SearchView};
+use crate::view::{self, AllModels, Details, ModelView, POINTS, SCATTERED, SearchView};
 
 /// What a search's view borrows, beyond the check itself.
 struct Gathered<'a> {
@@ -21,7 +21,12 @@ fn gather(checked: &Checked) -> Result<Gathered<'_>> {
     let whole @ Whole { search, .. } = checked.whole.as_ref().expect("a search that is drawn is kept whole");
     let Results { top, best_model, .. } = search.results(10);
     let best = best_model.performance(POINTS)?;
-    let details = Details { running_tests: search.part().running_tests(POINTS), best, top };
+    let details = Details {
+        running_tests: search.part().running_tests(POINTS),
+        best,
+        top,
+        training_beside_holdout: search.part().training_beside_holdout(SCATTERED),
+    };
     Ok(Gathered { whole, details, models: search.models() })
 }
 
@@ -33,7 +38,9 @@ fn model_views<'a>(
     count: usize,
 ) -> Result<Vec<ModelView<'a>>> {
     let mut ranked = Vec::from_iter(models);
-    ranked.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
+    ranked.sort_by(|a, b| {
+        b.tested.cmp(&a.tested).then(b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)))
+    });
     let edges = EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status)).map(|edge| &edge.id);
     let ids = IndexSet::<&String>::from_iter(edges.chain(ranked.into_iter().take(count).map(|model| &model.id)));
     let standings = search.part().standings();

@@ -20,6 +20,7 @@ mod stopped;
 mod terminal;
 mod validate;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use args::{Cli, Command, Exposure, InputFlags, LogFormat, Serve, TokenFlag, TrustFlag};
@@ -31,8 +32,8 @@ use crate::daemon::DaemonSettings;
 use crate::expr::Dialect;
 use crate::http::{Access, Timeouts};
 use crate::server::{self, ServerSettings};
-use crate::spec::InputSettings;
 use crate::spec::decode::{List, Text};
+use crate::spec::{Config, InputSettings};
 use crate::{input, store};
 
 /// Runs the command line.
@@ -97,6 +98,7 @@ fn serve(args: Serve) -> Result<()> {
         args.overrides.apply(&mut config).map(|()| config)
     };
     let config = read_config()?;
+    let access = with_miner(args.exposure.access()?, args.miner_token_file.as_deref(), &config)?;
     if args.stop_with_stdin {
         crate::daemon::spawn("stdin", stop_at_end_of_stdin)?;
     }
@@ -115,12 +117,26 @@ fn serve(args: Serve) -> Result<()> {
     };
     let settings = ServerSettings {
         listen: args.listen,
-        access: args.exposure.access()?,
+        access,
         timeouts: args.exposure.timeouts(),
         daemon,
         read_config: Some(Box::new(read_again)),
     };
     server::run(&config, settings, |_, _| ())
+}
+
+/// The `access`, and that of a miner if it has a token.
+fn with_miner(access: Access, token_file: Option<&Path>, config: &Config) -> Result<Access> {
+    let Some(token) = read_token(token_file, "REALITYCHECK_MINER_TOKEN")? else { return Ok(access) };
+    if config.searches.iter().all(|spec| spec.definition.holdout.is_none()) {
+        refuse!("a miner's token needs a search with a `holdout`, which is what it keeps from the miner");
+    }
+    if access.token.as_ref().is_none_or(|own| *own == token) {
+        refuse!(
+            "a miner's token needs another one beside it (REALITYCHECK_TOKEN or --token-file), or the miner could read everything"
+        );
+    }
+    Ok(Access { miner_token: Some(token), ..access })
 }
 
 /// Stops the daemon as a signal would. All that it has accepted is on disk, so it may also just exit.
@@ -156,19 +172,24 @@ impl InputFlags {
     }
 }
 
-impl TokenFlag {
-    /// There is no flag for the token itself, since other users can read a command line.
-    fn read(&self) -> Result<Option<String>> {
-        let token = match &self.token_file {
-            Some(path) => Some(files::read_text(path)?),
-            None => std::env::var_os("REALITYCHECK_TOKEN").map(|token| token.to_string_lossy().into()),
-        };
-        match token.as_deref().map(str::trim) {
-            Some(token) if token.is_empty() || !token.chars().all(|c| c.is_ascii_graphic()) => {
-                refuse!("the token must be one word of printable ASCII characters, and not empty")
-            }
-            token => Ok(token.map(String::from)),
+/// The token in a `file`, or else in an environment `variable`. There is no flag for a token itself, since other users can
+/// read a command line.
+fn read_token(file: Option<&Path>, variable: &str) -> Result<Option<String>> {
+    let token = match file {
+        Some(path) => Some(files::read_text(path)?),
+        None => std::env::var_os(variable).map(|token| token.to_string_lossy().into()),
+    };
+    match token.as_deref().map(str::trim) {
+        Some(token) if token.is_empty() || !token.chars().all(|c| c.is_ascii_graphic()) => {
+            refuse!("the token must be one word of printable ASCII characters, and not empty")
         }
+        token => Ok(token.map(String::from)),
+    }
+}
+
+impl TokenFlag {
+    fn read(&self) -> Result<Option<String>> {
+        read_token(self.token_file.as_deref(), "REALITYCHECK_TOKEN")
     }
 }
 
@@ -189,6 +210,6 @@ impl Exposure {
         if self.hide_ids && token.is_none() {
             refuse!("--hide-ids needs a token (REALITYCHECK_TOKEN or --token-file): without one, every route is open");
         }
-        Ok(Access { token, is_open: self.allow_unauthenticated, hides_ids: self.hide_ids })
+        Ok(Access { token, is_open: self.allow_unauthenticated, hides_ids: self.hide_ids, miner_token: None })
     }
 }

@@ -4,9 +4,10 @@ use serde_json::Value;
 
 use super::args::Overrides;
 use crate::base::error::{At, Error, Result, refuse};
+use crate::base::names::split_list;
 use crate::spec::audits::WalkForward;
 use crate::spec::decode::decode;
-use crate::spec::{Config, Score, SearchSpec, Trade};
+use crate::spec::{Config, Holdout, Score, SearchSpec, Trade};
 
 /// A config's table, from pairs such as `every=5` and `top=1,10`.
 fn table(pairs: &[String]) -> Result<Value> {
@@ -26,17 +27,8 @@ fn walk_forward(pairs: &[String]) -> Result<WalkForward> {
 }
 
 impl Overrides {
-    /// The flag's lists, cut at the commas that are not within an expression.
     pub fn factors(&self) -> Vec<String> {
-        let mut depth = 0;
-        let mut is_quoted = false;
-        let mut ends_factor = move |c: char| {
-            is_quoted ^= c == '`';
-            depth += i32::from(!is_quoted) * (i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']')));
-            c == ',' && depth == 0 && !is_quoted
-        };
-        let all = self.factors.join(",");
-        all.split(&mut ends_factor).map(str::trim).filter(|text| !text.is_empty()).map(String::from).collect()
+        split_list(&self.factors.join(",")).into_iter().map(String::from).collect()
     }
 
     fn apply_trading(&self, spec: &mut SearchSpec) -> Result<()> {
@@ -77,6 +69,8 @@ impl Overrides {
             }
             spec.definition.max_gap = self.max_gap.unwrap_or(spec.definition.max_gap);
             self.apply_trading(spec)?;
+            spec.definition.holdout = Holdout::set(spec.definition.holdout.take(), self.holdout.clone(), self.screen)?;
+            spec.definition.check_span()?;
             spec.accepted_doubts.0.extend_from_slice(&self.accept_doubts);
             if let Some(pairs) =
                 self.walk_forward.as_ref().filter(|pairs| !pairs.is_empty() || spec.audits.walk_forward.is_none())

@@ -68,7 +68,7 @@ pub enum Rows {
     /// Unfinished rows in a nameless file, and the standings that complete them.
     Spooled {
         file: File,
-        standings: Standings,
+        standings: Box<Standings>,
         search: Option<String>,
     },
 }
@@ -131,7 +131,8 @@ impl Spool<'_> {
 
     pub fn finish(self, standings: Standings) -> Result<Rows> {
         let file = self.writer.into_inner().map_err(|error| self.destination.error(error))?;
-        Ok(Rows::Spooled { file, standings, search: self.destination.has_searches.then(|| self.search.into()) })
+        let search = self.destination.has_searches.then(|| self.search.into());
+        Ok(Rows::Spooled { file, standings: Box::new(standings), search })
     }
 }
 

@@ -13,6 +13,7 @@ fn query(args: &Push, settings: &InputSettings, ending: Ending) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
     query.extend_pairs(args.kind.map(|kind| ("kind", kind.to_string())));
     query.extend_pairs(args.revise.then_some(("revise", "true")));
+    query.extend_pairs(args.partial.then_some(("partial", "true")));
     query.extend_pairs((ending == Ending::MoreToCome).then_some(("more", "true")));
     query.extend_pairs(args.reason.reason.as_ref().map(|reason| ("reason", reason)));
     query.extend_pairs(settings.to_pairs());

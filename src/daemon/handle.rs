@@ -23,12 +23,12 @@ use crate::base::names::shorten;
 use crate::history::EntryNumber;
 use crate::input::{Notes, Parsed, ReadOptions, read_models};
 use crate::metrics::Counters;
-use crate::results::{AdviceKey, Counsel, Disclosure, ModelDetail, ModelResult, Report, Standings};
+use crate::results::{AdviceKey, Counsel, Disclosure, ModelDetail, Report, Standings};
 use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Followed, JournalledSearch, Origin};
-use crate::view::{AuditAccount, Details, POINTS, Rejection};
+use crate::view::{AuditAccount, Details, POINTS, Rejection, SCATTERED};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -109,13 +109,6 @@ pub enum Job {
     Stop,
 }
 
-/// Every model's results after one update.
-pub struct ModelTable {
-    version: u64,
-    pub scored: usize,
-    pub models: Vec<ModelResult>,
-}
-
 struct KeptStandings {
     standings: Standings,
     of: Arc<Published>,
@@ -139,8 +132,7 @@ pub struct SearchHandle {
     advising: Mutex<()>,
     /// What the rows say of their pace. The auditor keeps it up to date.
     pub(super) patience: Mutex<Option<f64>>,
-    table: tokio::sync::Mutex<Option<Arc<ModelTable>>>,
-    /// The last standings that a model's page has needed.
+    /// The last standings that a reader has needed. They take a pass over all the sums, so readers share them.
     standings: Mutex<Option<KeptStandings>>,
     charts: ChartCache,
     pub(super) surveyor: Arc<Surveyor>,
@@ -160,7 +152,6 @@ impl SearchHandle {
             advice: Mutex::default(),
             advising: Mutex::default(),
             patience: Mutex::default(),
-            table: tokio::sync::Mutex::default(),
             standings: Mutex::default(),
             charts: ChartCache::default(),
             surveyor: Arc::default(),
@@ -190,7 +181,7 @@ impl SearchHandle {
             }
             Route::Models => {
                 let reader = reader(None);
-                let models = read_models(&bytes, &reader.settings, &reader.limits)?;
+                let models = ModelSpec::all_of(read_models(&bytes, &reader.settings, &reader.limits)?)?;
                 let mut notes = Notes::default();
                 notes.remarks = reader.notes_on_declarations(&models);
                 (Input::Models(models), notes)
@@ -238,6 +229,23 @@ impl SearchHandle {
         self.enqueue(Job::Read(Box::new(move |journalled| _ = reply.send(question(journalled))))).map(|()| answer)
     }
 
+    /// As [`Self::ask`], but however long the queue is. It follows up input that was accepted, so it may not be refused.
+    pub async fn follow_up<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Search) -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        let (reply, answer) = oneshot::channel();
+        self.send(Job::Read(Box::new(move |journalled| _ = reply.send(question(&journalled.search)))))?;
+        answer.await.map_err(|_| Failure::stopping())
+    }
+
+    pub async fn consult<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Search) -> T + Send + 'static,
+    ) -> Result<T, Failure> {
+        self.ask(move |journalled| question(&journalled.search))?.await.map_err(|_| Failure::stopping())
+    }
+
     pub fn ask_blocking<T: Send + 'static>(
         &self,
         question: impl FnOnce(&Search) -> T + Send + 'static,
@@ -282,37 +290,32 @@ impl SearchHandle {
         lock(&self.rejections).clone().into()
     }
 
-    /// The table takes a pass over all the sums, so readers share one per update.
-    pub async fn model_table(&self) -> Result<Arc<ModelTable>, Failure> {
-        let mut cached = self.table.lock().await;
-        let version = self.published().version;
-        if let Some(table) = cached.as_ref().filter(|table| table.version >= version) {
-            return Ok(table.clone());
-        }
-        let answer = self.ask(move |JournalledSearch { search, .. }| {
-            Arc::new(ModelTable { version, scored: search.scored(), models: search.models() })
-        })?;
-        Ok(cached.insert(answer.await.map_err(|_| Failure::stopping())?).clone())
+    /// Looks at the standings, on the worker. Unless they must be `current`, those of an earlier row serve for ten times as
+    /// long as they took.
+    pub fn with_standings<T>(&self, search: &Search, current: bool, look: impl FnOnce(&Standings) -> T) -> T {
+        // The worker publishes before it takes the next job, so the two are of the same moment.
+        let published = self.published();
+        let mut kept = lock(&self.standings);
+        kept.take_if(|kept| {
+            kept.of.version != published.version
+                && (current || kept.until < Instant::now() || !kept.of.differs_only_in_rows(&published))
+        });
+        let kept = kept.get_or_insert_with(|| {
+            let started = Instant::now();
+            let standings = search.part().standings();
+            KeptStandings { standings, of: published, until: started + 10 * started.elapsed() }
+        });
+        look(&kept.standings)
     }
 
-    /// One model's detail, and the update that it is of. Its standing takes a pass over all the sums, so while only rows
-    /// arrive, open pages may have that worked out for a tenth of the time.
+    /// One model's detail, and the update that it is of.
     pub fn model_detail(self: &Arc<Self>, id: String) -> Result<(Option<ModelDetail>, Arc<Published>), Failure> {
         let handle = self.clone();
-        // The worker publishes before it takes the next job, so the two are of the same moment.
         self.ask_blocking(move |search| {
-            let published = handle.published();
-            let mut kept = lock(&handle.standings);
-            kept.take_if(|kept| {
-                kept.of.version != published.version
-                    && (kept.until < Instant::now() || !kept.of.differs_only_in_rows(&published))
-            });
-            let kept = kept.get_or_insert_with(|| {
-                let started = Instant::now();
-                let standings = search.part().standings();
-                KeptStandings { standings, of: published.clone(), until: started + 10 * started.elapsed() }
-            });
-            (search.part().model_detail(&id, &kept.standings), published)
+            (
+                handle.with_standings(search, false, |standings| search.part().model_detail(&id, standings)),
+                handle.published(),
+            )
         })
     }
 
@@ -321,14 +324,14 @@ impl SearchHandle {
         let handle = self.clone();
         let best_model = published.best_model.clone();
         let draw = move || {
-            let running_tests = handle.ask_blocking(|search| search.part().running_tests(POINTS));
+            let of_sums = handle.ask_blocking(|search| {
+                (search.part().running_tests(POINTS), search.part().training_beside_holdout(SCATTERED))
+            });
             let best = best_model.performance(POINTS);
-            let is_whole = running_tests.is_ok() && best.is_ok();
-            let details = Details {
-                running_tests: running_tests.unwrap_or_default(),
-                best: best.unwrap_or_default(),
-                top: Vec::new(),
-            };
+            let is_whole = of_sums.is_ok() && best.is_ok();
+            let (running_tests, training_beside_holdout) = of_sums.unwrap_or_default();
+            let details =
+                Details { running_tests, training_beside_holdout, best: best.unwrap_or_default(), top: Vec::new() };
             Drawn { details, is_whole }
         };
         Details { top: published.top.clone(), ..self.charts.get(published.version, draw) }

@@ -9,7 +9,9 @@ mod partition;
 mod pass;
 mod rewind;
 mod scored_model;
+mod screening;
 mod span;
+mod training;
 mod trial;
 
 use std::ops::{Range, RangeInclusive};
@@ -25,8 +27,10 @@ use pass::MOST_CHUNK_ROWS;
 pub use pass::{Pass, chunks};
 pub use rewind::{Rewind, RewindableEngine};
 pub use scored_model::ScoredModel;
+pub use screening::{Screening, Twins};
 use serde::{Deserialize, Serialize};
 pub use span::{ScoredSpan, UNDATED_YEAR};
+pub use training::{Training, train};
 pub use trial::{Trial, TrialCounts, Trials, Undone};
 
 use crate::base::error::Result;
@@ -61,6 +65,8 @@ pub struct Engine {
     #[serde(skip)]
     pub cohort: Option<Cohort>,
     pub span: Option<ScoredSpan>,
+    /// The time of the scored row that made them enough for p-values.
+    pub testable_from: Option<i64>,
     /// The rows taken, scored or not, and the time of the last.
     rows: usize,
     last_time: Option<i64>,
@@ -101,6 +107,7 @@ impl Engine {
             arrivals: Arrivals::default(),
             cohort: None,
             span: None,
+            testable_from: None,
             rows: 0,
             last_time: None,
             digests: Digests::default(),
@@ -248,7 +255,7 @@ impl Engine {
         summation: Summation,
         buffers: &mut Buffers,
     ) {
-        let benchmark = self.benchmark_scorer.score(values, protocol.inside(times));
+        let benchmark = self.benchmark_scorer.score(values, protocol.extent(times));
         if benchmark.rows.inside.is_empty() {
             for partition in &mut self.partitions {
                 partition.scorer.pass_over(values, &benchmark);
@@ -259,6 +266,8 @@ impl Engine {
         let scored_rows = ScoredRow::list(&benchmark, times, earlier_rows);
         let registrations = self.arrivals.register(&scored_rows, &self.evidence, self.cohort.as_ref());
         let scored_times = Vec::from_iter(scored_rows.iter().map(|row| row.time));
+        let enough = (self.resampler.settings().rows_needed() - 1).checked_sub(earlier_rows);
+        self.testable_from = self.testable_from.or(enough.and_then(|row| scored_times.get(row).copied()));
         let mut extend_span = |&time: &i64| {
             self.span = ScoredSpan::extended(self.span, time);
             self.span.filter(|_| protocol.is_dated).and_then(|span| span.periods_per_year()).unwrap_or(UNDATED_YEAR)

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::bootstrap::{AnytimeRows, Maxima, ModelStatistics, Registration, Resampler, RowWeights};
 use crate::diagnostics::{Criteria, ModelProfiles, ScoredRow, Symptom};
 use crate::expr::{Graph, Values};
-use crate::forecast::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
+use crate::forecast::{BenchmarkScores, Imprints, ModelScorer, ModelScores, Protocol};
 use crate::spec::Model;
 
 /// Models in a partition: few enough that their scores for one chunk of rows stay in a core's cache.
@@ -21,6 +21,7 @@ pub struct Partition {
     pub scorer: ModelScorer,
     pub statistics: ModelStatistics,
     pub profiles: ModelProfiles,
+    pub imprints: Imprints,
     /// Whether its models are known to have no symptom. A single row finds that out on all cores, which spares its report.
     #[serde(skip)]
     is_sound: bool,
@@ -78,6 +79,7 @@ impl Partition {
             scorer: ModelScorer::new(models, protocol, graph),
             statistics: ModelStatistics::new(models.len(), assets, resampler, protocol.worst_loss),
             profiles: ModelProfiles::new(models),
+            imprints: Imprints::new(models.len()),
             is_sound: false,
         }
     }
@@ -89,6 +91,7 @@ impl Partition {
             scorer: self.scorer.clone(),
             statistics,
             profiles: self.profiles.clone(),
+            imprints: self.imprints.clone(),
             is_sound: false,
         }
     }
@@ -113,6 +116,7 @@ impl Partition {
         self.scorer.absorb(other.scorer);
         self.statistics.absorb(other.statistics);
         self.profiles.absorb(other.profiles);
+        self.imprints.absorb(other.imprints);
         self.is_sound = false;
     }
 
@@ -137,6 +141,7 @@ impl Partition {
         let rows_of = |slot| self.statistics.asset(slot).map_or(chunk.scored_rows, |asset| &chunk.asset_rows[asset]);
         self.profiles.observe(scores, rows_of, chunk.criteria);
         self.profiles.observe_dropped(&self.scorer.count_dropped(values, benchmark));
+        self.imprints.observe(scores, chunk.anytime.times);
         let scores = &scores.block;
         let registrations =
             Vec::from_iter(chunk.anytime.registrations.iter().map(|registration| self.share_of(registration)));

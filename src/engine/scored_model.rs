@@ -3,6 +3,7 @@
 use super::{Engine, Partition};
 use crate::base::lanes::{Lanes, flat};
 use crate::bootstrap::{EdgeState, Estimate, ModelEvidence, Resampler};
+use crate::forecast::Imprint;
 use crate::scores::{CashSlopes, OwnRecord};
 
 #[derive(Clone, Copy)]
@@ -32,6 +33,10 @@ impl<'a> ScoredModel<'a> {
     /// On its own rows since it joined the anytime test. `None` without such a row.
     pub fn advantage_since_registration(self) -> Option<f64> {
         self.partition.statistics.anytime.advantage(self.slot)
+    }
+
+    pub fn imprint(self) -> Imprint {
+        self.partition.imprints.of(self.slot)
     }
 
     pub fn skewness(self) -> Option<f64> {

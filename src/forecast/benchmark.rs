@@ -1,13 +1,12 @@
 //! Decides which rows train and which are scored, and scores the benchmark on them.
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::alpha::FactorReader;
 use super::benchmark_scores::{Dropped, Magnitude, RowRoles};
-use super::{BenchmarkScores, ModelScorer, ModelScores, Protocol};
+use super::{BenchmarkScores, Extent, ModelScorer, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
 use crate::scores::HUGE;
 
@@ -95,10 +94,10 @@ impl BenchmarkScorer {
         self.warmup_left
     }
 
-    /// Advances over the rows `inside`.
-    pub fn score(&mut self, values: &Values, inside: Range<usize>) -> BenchmarkScores {
-        let targets = self.targets(values, inside.end);
-        let candidates = self.candidates(values, &targets, inside);
+    /// Advances over the rows that are inside the `extent`.
+    pub fn score(&mut self, values: &Values, extent: Extent) -> BenchmarkScores {
+        let targets = self.targets(values, extent.inside.end);
+        let candidates = self.candidates(values, &targets, extent);
         let mut scores = ModelScores::default();
         let mut on_assets = vec![Vec::new(); candidates.assets.len()];
         self.benchmark.score_alone(values, &candidates, &mut scores, &mut |asset, scores| {
@@ -143,13 +142,18 @@ impl BenchmarkScorer {
     }
 
     /// The rows after the warm-up that have a target, a rate and the factors, as yet without the benchmark's values and scores.
-    fn candidates(&mut self, values: &Values, targets: &[f64], inside: Range<usize>) -> BenchmarkScores {
+    fn candidates(
+        &mut self,
+        values: &Values,
+        targets: &[f64],
+        Extent { inside, first_tested }: Extent,
+    ) -> BenchmarkScores {
         let mut rows = RowRoles { warm_end: inside.start, inside: inside.clone(), ..RowRoles::default() };
-        for row in 0..inside.end {
+        for (row, target) in targets[..inside.end].iter().enumerate() {
             let has_value = |node: NodeId| values.row(node, row).iter().any(|value| value.is_finite());
             let has_rate = self.rate.is_none_or(has_value);
             let is_inside = row >= inside.start;
-            let is_early = !is_inside || self.warmup_left > 0;
+            let is_early = !is_inside || self.warmup_left > 0 || row < first_tested;
             self.rows_without_rate += usize::from(is_inside && !has_rate);
             let has_factors = self.factors.as_ref().is_none_or(|factors| factors.has_all(values, row));
             if let Some(factors) = &mut self.factors {
@@ -160,13 +164,13 @@ impl BenchmarkScorer {
                 rows.discarded.push(row);
             }
             self.has_begun |= has_inputs && has_value(self.series);
-            match is_inside && has_inputs && targets[row].abs() < HUGE {
-                true if is_early => {
+            match is_inside && has_inputs && target.abs() < HUGE {
+                true if self.warmup_left > 0 => {
                     self.warmup_left -= 1;
                     rows.warm_end = row + 1;
                 }
-                true => rows.wanted.push(row),
-                false => {}
+                true if !is_early => rows.wanted.push(row),
+                _ => {}
             }
         }
         let mut candidates = BenchmarkScores::with_targets(&rows, |row| targets[row]);

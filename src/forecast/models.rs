@@ -16,7 +16,7 @@ use crate::spec::{Kind, Model};
 #[derive(Clone, Serialize, Deserialize)]
 enum Scorer {
     /// In a search without assets.
-    Series(SeriesScorer),
+    Series(Box<SeriesScorer>),
     /// Each model on all assets together.
     Pooled(PooledScorer),
     /// Each on one asset, against the benchmark on that asset.
@@ -42,7 +42,7 @@ impl ModelScorer {
     pub fn new(models: &[Arc<Model>], protocol: &Protocol, graph: &mut Graph) -> Self {
         let members = Vec::from_iter(models.iter().map(|model| &**model));
         let scorer = match protocol.features.panel() {
-            None => Scorer::Series(SeriesScorer::new(&members, protocol, graph)),
+            None => Scorer::Series(Box::new(SeriesScorer::new(&members, protocol, graph))),
             Some(_) if models.iter().any(|model| model.asset().is_some()) => {
                 Scorer::Separate(SeparateScorer::new(models, protocol, graph))
             }
@@ -127,7 +127,7 @@ impl ModelScorer {
     pub fn absorb(&mut self, other: Self) {
         let offset = self.len();
         match (&mut self.scorer, other.scorer) {
-            (Scorer::Series(mine), Scorer::Series(theirs)) => mine.absorb(theirs),
+            (Scorer::Series(mine), Scorer::Series(theirs)) => mine.absorb(*theirs),
             (Scorer::Pooled(mine), Scorer::Pooled(theirs)) => mine.absorb(theirs),
             (Scorer::Separate(mine), Scorer::Separate(theirs)) => mine.absorb(theirs, offset),
             (Scorer::Correlated(mine), Scorer::Correlated(theirs)) => mine.absorb(theirs),

@@ -10,6 +10,24 @@ use super::{Cash, Factors};
 use crate::expr::{Builder, Expr, Features, Function, Graph, NodeId, Prices};
 use crate::spec::{Combine, Kind, Model, Score, Timing};
 
+/// Where a search's span and its holdout lie among some consecutive rows.
+pub struct Extent {
+    pub inside: Range<usize>,
+    /// Earlier rows feed expressions and fits, and are not scored.
+    pub first_tested: usize,
+}
+
+impl Extent {
+    pub fn whole(rows: usize) -> Self {
+        Self { inside: 0..rows, first_tested: 0 }
+    }
+
+    /// The rows that tests and audits may use.
+    pub fn tested(&self) -> Range<usize> {
+        self.first_tested.clamp(self.inside.start, self.inside.end)..self.inside.end
+    }
+}
+
 /// How models are evaluated.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Protocol {
@@ -27,6 +45,8 @@ pub struct Protocol {
     pub horizon: usize,
     /// The first and last time that may train or be scored.
     pub span: (i64, i64),
+    /// The first time that is scored, if the rows before it are only for training.
+    pub holdout: Option<i64>,
     /// Whether the times are on a calendar.
     pub is_dated: bool,
     pub warmup: usize,
@@ -108,6 +128,11 @@ impl Protocol {
         Self { score: Score::MeanReturn, factors: None, ..self.clone() }
     }
 
+    /// The same search on its training rows alone. `None` without a holdout.
+    pub fn on_training_rows(&self) -> Option<Self> {
+        Some(Self { span: (self.span.0, self.holdout? - 1), holdout: None, ..self.clone() })
+    }
+
     /// The expressions of the target, the benchmark, cash and the factors.
     pub fn expressions(&self) -> impl Iterator<Item = &Arc<Expr>> {
         let factors = self.factors.iter().flat_map(|factors| &factors.named).map(|(_, expr)| expr);
@@ -116,6 +141,10 @@ impl Protocol {
             .chain(self.benchmark.expressions())
             .chain(self.cash.iter().filter_map(Cash::expression))
             .chain(factors)
+    }
+
+    pub fn extent(&self, times: &[i64]) -> Extent {
+        Extent { inside: self.inside(times), first_tested: times.partition_point(|&time| Some(time) < self.holdout) }
     }
 
     /// The rows of `times` that lie within the span.

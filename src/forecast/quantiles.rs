@@ -35,7 +35,7 @@ impl SignalReader {
 
     /// Visits the scored rows of a chunk in which the signal has a correlation.
     pub fn read(&mut self, protocol: &Protocol, times: &[i64], values: &Values, mut visit: impl FnMut(SignalRow)) {
-        let benchmark = self.benchmark.score(values, protocol.inside(times));
+        let benchmark = self.benchmark.score(values, protocol.extent(times));
         let rows = &benchmark.rows.wanted;
         let targets = RankedTargets::of(rows.iter().map(|&row| values.row(self.target, row)), values.assets());
         let mut rows = rows.iter();

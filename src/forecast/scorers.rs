@@ -1,9 +1,8 @@
 //! A benchmark and some models, scored together without any statistics. Audits and replays of single models use this.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::{BenchmarkScorer, BenchmarkScores, ModelScorer, ModelScores, Protocol};
+use super::{BenchmarkScorer, BenchmarkScores, Extent, ModelScorer, ModelScores, Protocol};
 use crate::expr::{Graph, NodeId, Values};
 use crate::spec::Model;
 
@@ -32,15 +31,15 @@ impl Scorers {
         self.benchmark.nodes_mut().chain(self.runs.iter_mut().flat_map(ModelScorer::nodes_mut))
     }
 
-    /// Advances over the rows `inside`, and visits each run with its number and its scores.
+    /// Advances over the rows inside the `extent`, and visits each run with its number and its scores.
     pub fn score(
         &mut self,
         values: &Values,
-        inside: Range<usize>,
+        extent: Extent,
         scores: &mut ModelScores,
         mut visit: impl FnMut(usize, &BenchmarkScores, &ModelScores),
     ) {
-        let benchmark = self.benchmark.score(values, inside);
+        let benchmark = self.benchmark.score(values, extent);
         for (run, scorer) in self.runs.iter_mut().enumerate() {
             scorer.score(values, &benchmark, scores);
             visit(run, &benchmark, scores);

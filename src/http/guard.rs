@@ -17,6 +17,8 @@ pub struct Access {
     pub is_open: bool,
     /// From all who lack the token.
     pub hides_ids: bool,
+    /// It may post models, and read nothing that depends on a held-out row.
+    pub miner_token: Option<String>,
 }
 
 pub fn is_loopback(host: &str) -> bool {
@@ -24,7 +26,18 @@ pub fn is_loopback(host: &str) -> bool {
         || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
+fn shows(headers: &HeaderMap, token: &str) -> bool {
+    let shown = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+    shown.is_some_and(|(scheme, shown)| {
+        scheme.eq_ignore_ascii_case("bearer") && shown.trim().as_bytes().ct_eq(token.as_bytes()).into()
+    })
+}
+
 impl Access {
+    pub fn is_miner(&self, headers: &HeaderMap) -> bool {
+        self.miner_token.as_ref().is_some_and(|token| shows(headers, token))
+    }
+
     pub fn check_exposure(&self, address: SocketAddr) -> Result<()> {
         if !address.ip().is_loopback() && self.token.is_none() && !self.is_open {
             refuse!(
@@ -37,7 +50,7 @@ impl Access {
     pub fn disclosure(&self, headers: &HeaderMap) -> Disclosure {
         match self.check_token(headers) {
             Ok(()) => Disclosure::Everything,
-            Err(_) if self.hides_ids => Disclosure::NoIds,
+            Err(_) if self.hides_ids || self.miner_token.is_some() => Disclosure::NoIds,
             Err(_) => Disclosure::Leaders,
         }
     }
@@ -48,19 +61,13 @@ impl Access {
     }
 
     pub fn check_token(&self, headers: &HeaderMap) -> Result<(), Failure> {
-        let Some(token) = &self.token else { return Ok(()) };
-        let shown = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        match shown {
-            Some((scheme, shown))
-                if scheme.eq_ignore_ascii_case("bearer") && shown.trim().as_bytes().ct_eq(token.as_bytes()).into() =>
-            {
-                Ok(())
-            }
-            _ => Err(Failure::new(
-                Reason::Unauthorized,
-                "this needs the header `Authorization: Bearer <token>`, with the daemon's token",
-            )),
+        if self.token.as_ref().is_none_or(|token| shows(headers, token)) {
+            return Ok(());
         }
+        Err(Failure::new(
+            Reason::Unauthorized,
+            "this needs the header `Authorization: Bearer <token>`, with the daemon's token",
+        ))
     }
 
     /// A page on any site can make its visitor's browser post to loopback. Without a token, only
@@ -76,6 +83,7 @@ impl Access {
                 return Err(Failure::new(Reason::Forbidden, "writes from another site's pages are refused"));
             }
         }
-        self.check_token(headers)
+        // A miner's requests go to routes of their own, and reach no other write.
+        if self.is_miner(headers) { Ok(()) } else { self.check_token(headers) }
     }
 }

@@ -16,7 +16,8 @@ use crate::base::error::{At, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::spec::{InputSettings, Limits, ModelSpec};
 
-pub fn read_models(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Vec<ModelSpec>> {
+/// Each model, or what is wrong with it. It fails if the file cannot be read at all.
+pub fn read_models(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> Result<Vec<Result<ModelSpec>>> {
     let mut values = Vec::new();
     for document in open(Source::Memory(bytes.clone()), Purpose::Models, settings, limits)? {
         values.extend(match document.content {
@@ -29,7 +30,7 @@ pub fn read_models(bytes: &Bytes, settings: &InputSettings, limits: &Limits) -> 
             Content::Text(text) => rows(&csv::read(&text, settings, limits, true)?, limits)?,
         });
     }
-    ModelSpec::list_from_values(values)
+    Ok(ModelSpec::each_of(values))
 }
 
 fn rows(table: &Table, limits: &Limits) -> Result<Vec<Value>> {

@@ -16,7 +16,7 @@ use crate::spec::{Account, Combine, Definition, Kind, Model, Regression, Score, 
 /// A trial in the catalog, in the per-model table and in a snapshot, but for its texts.
 const TRIAL: usize = 1000;
 /// A model's moments, e-process, fade monitor and profile.
-const MODEL_STATE: usize = 820;
+const MODEL_STATE: usize = 852;
 /// What an `equity` model has pending, and its profile.
 const ACCOUNT_STATE: usize = 400;
 const EXPRESSION: usize = 100;
@@ -152,12 +152,23 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// Charges a trial. `number` is its place among the search's models.
+    /// Charges a trial that is scored. `number` is its place among the engine's models.
     pub fn add_trial(&mut self, id: &str, trial: &Trial, number: usize) {
+        self.add_listing(id, trial);
+        self.add_scoring(trial, number);
+    }
+
+    /// Charges what is kept of any trial, even of one that fails a screen.
+    pub fn add_listing(&mut self, id: &str, trial: &Trial) {
+        self.add_single(TRIAL + 3 * (id.len() + trial.definition.len()));
+    }
+
+    /// Charges a trial's part of the engine.
+    pub fn add_scoring(&mut self, trial: &Trial, number: usize) {
         self.find_sharers(trial, number / PARTITION_SIZE);
         let Definition { bootstrap, score, .. } = self.definition;
         let sums = size_of::<f64>() * LANES * blocks(bootstrap.replicates) * Measure::of(*score).series_per_model();
-        self.add_single(sums + TRIAL + 3 * (id.len() + trial.definition.len()));
+        self.add_single(sums);
         self.add_state(MODEL_STATE + ScoreMoments::own_bytes(Measure::of(*score)));
         if *score == Score::Alpha {
             self.add_state(AlphaScorer::bytes_per_model(self.definition.factors.len() + 1));

@@ -122,6 +122,11 @@ impl Gauges {
             ("undone_entries", "Entries that were undone.", Some(report.undone_entries as f64)),
             ("lost_trials", "Models whose values were undone with them.", Some(report.lost_trials as f64)),
             ("retired_models", "Models that only count as trials.", Some(report.retired_models as f64)),
+            (
+                "tested_models",
+                "Models that the tests allow for: all, or those that passed the screen.",
+                Some(report.tested_models as f64),
+            ),
             ("stopped_models", "Models that have ceased to have values.", Some(report.stopped_models as f64)),
             ("discarded_values", "Differing values that keep_first has ignored.", Some(report.discarded_values as f64)),
             ("discoveries", "Models whose q-value is at most the level.", report.discoveries.map(|count| count as f64)),

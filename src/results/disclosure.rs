@@ -22,7 +22,8 @@ impl Report {
         }
         let best = self.best.iter_mut().map(|best| &mut best.id);
         let edges = self.edges.iter_mut().map(|edge| &mut edge.id);
-        for id in best.chain(edges).chain(&mut self.superior).chain(&mut self.anytime_leader) {
+        let late = self.late_leader.iter_mut().map(|late| &mut late.id);
+        for id in best.chain(edges).chain(late).chain(&mut self.superior).chain(&mut self.anytime_leader) {
             *id = HIDDEN.into();
         }
         if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {

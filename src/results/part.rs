@@ -1,13 +1,13 @@
 //! What results are read from: some scored models, and the search that they belong to.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use super::Mends;
 use crate::base::names::Names;
 use crate::base::time::Axis;
-use crate::engine::{Engine, Trials};
-use crate::forecast::Protocol;
-use crate::history::{Edition, History};
+use crate::engine::{Engine, Screening, Training, Trials};
+use crate::forecast::{Imprint, Protocol};
+use crate::history::{Edition, EntryNumber, History};
 use crate::spec::SearchSpec;
 
 /// What all the models of a search share.
@@ -24,6 +24,8 @@ pub struct SearchFacts<'a> {
     pub mends: Mends,
     /// In a shard: a hash of all the models that it was offered.
     pub offered: u64,
+    /// The entry that brought the first model.
+    pub first_models: Option<EntryNumber>,
     /// The last row's time, if that is yet to come.
     pub future_time: Option<i64>,
 }
@@ -32,17 +34,58 @@ pub struct SearchFacts<'a> {
 #[derive(Clone, Copy)]
 pub struct Part<'a> {
     pub facts: SearchFacts<'a>,
+    /// The trials that are tested, as the engine numbers them.
     pub trials: &'a Trials,
+    /// Those and the ones that a screen keeps from being tested. A trial's place among these is its *listing*.
+    pub listed: &'a Trials,
+    pub screening: Option<&'a Screening>,
     /// `None` until the first rows.
     pub engine: Option<&'a Engine>,
 }
 
 impl<'a> Part<'a> {
+    pub fn new(
+        facts: SearchFacts<'a>,
+        listed: &'a Trials,
+        screening: Option<&'a Screening>,
+        engine: Option<&'a Engine>,
+    ) -> Self {
+        static NONE: LazyLock<Trials> = LazyLock::new(Trials::new);
+        let unscreened = if facts.spec.definition.holdout.is_some() { &NONE } else { listed };
+        Self { facts, trials: screening.map_or(unscreened, |screening| &screening.tested), listed, screening, engine }
+    }
+
+    /// The engine's number of the trial with this `listing`, if it is tested.
+    pub fn tested_number(&self, listing: usize) -> Option<usize> {
+        if std::ptr::eq(self.trials, self.listed) {
+            return Some(listing);
+        }
+        self.trials.get_index_of(self.listed.get_index(listing)?.0)
+    }
+
+    pub(super) fn listing_of(&self, model: usize) -> usize {
+        self.listed.get_index_of(self.id(model)).expect("a tested trial is listed")
+    }
+
+    pub(super) fn listed_id(&self, listing: usize) -> &'a Arc<str> {
+        self.listed.get_index(listing).expect("a trial has this listing").0
+    }
+
+    pub(super) fn training(&self, listing: usize) -> Option<Training> {
+        Some(self.screening?.training[listing])
+    }
+
+    /// Of all the rows that a trial has been scored on, for training or for the tests.
+    pub(super) fn imprint(&self, listing: usize) -> Imprint {
+        let tested = self.engine.zip(self.tested_number(listing)).map(|(engine, model)| engine.model(model).imprint());
+        self.training(listing).unwrap_or_default().imprint.and(tested.unwrap_or_default())
+    }
+
     pub(super) fn scored(&self) -> usize {
         self.engine.map_or(0, |engine| engine.resampler.rows())
     }
 
-    /// The models that count as trials, with those that were abandoned.
+    /// The models that the tests allow for, with those that were abandoned.
     pub(super) fn tried(&self) -> usize {
         self.trials.len() + self.facts.mends.models.abandoned
     }

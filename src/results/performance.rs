@@ -48,16 +48,20 @@ pub struct ModelDetail {
     pub result: ModelResult,
     pub record: Option<OwnRecord>,
     pub snapshot: ModelSnapshot,
+    /// With a holdout, the same model on the training rows.
+    pub training: Option<ModelSnapshot>,
     pub edge_threshold: f64,
 }
 
 impl Part<'_> {
     pub fn model_detail(&self, id: &str, standings: &Standings) -> Option<ModelDetail> {
-        let model = self.trials.get_index_of(id)?;
+        let listing = self.listed.get_index_of(id)?;
+        let model = self.tested_number(listing);
         Some(ModelDetail {
-            result: self.row(model, &standings.of(model)),
-            record: self.engine.and_then(|engine| engine.model(model).record()),
-            snapshot: self.model_snapshot(Some(model)),
+            result: self.row(listing, &standings.of(listing)),
+            record: self.engine.zip(model).and_then(|(engine, model)| engine.model(model).record()),
+            snapshot: self.model_snapshot(model),
+            training: self.training_snapshot(listing),
             edge_threshold: self.facts.spec.edge_threshold(),
         })
     }

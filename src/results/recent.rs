@@ -59,7 +59,7 @@ impl Group {
         let protocol = snapshot.protocol()?;
         let mut scores = ModelScores::default();
         snapshot.evaluate_after(self.last_time, &mut self.graph, |times, values| {
-            self.scorers.score(values, protocol.inside(times), &mut scores, |run, _, scores| {
+            self.scorers.score(values, protocol.extent(times), &mut scores, |run, _, scores| {
                 for (slot, window) in self.windows[run * PARTITION_SIZE..].iter_mut().take(PARTITION_SIZE).enumerate() {
                     window.extend(scores.block.own_cells_of(slot));
                     window.drain(..window.len().saturating_sub(capacity));

@@ -5,14 +5,14 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::warnings::Warning;
-use super::{Doubt, Edge};
+use super::{Doubt, Edge, LateLeader};
 use crate::base::numbers::grouped;
 use crate::base::time::Axis;
 use crate::bootstrap::EdgeStatus;
 use crate::engine::ScoredSpan;
 use crate::scores::OwnRecord;
-use crate::spec::Comparison;
 use crate::spec::audits::AuditKind;
+use crate::spec::{Comparison, Holdout};
 
 /// The p-values of "no model beats the benchmark". Each is `None` until it is defined.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
@@ -131,6 +131,9 @@ pub enum NoPvalues {
         warmup_left: usize,
     },
     NoModels,
+    /// No row has been scored from this time on.
+    BeforeHoldout(String),
+    NonePassed,
     /// The p-values are not published for now, for this cause.
     Withdrawn(String),
 }
@@ -146,6 +149,8 @@ impl std::fmt::Display for NoPvalues {
                 Ok(())
             }
             Self::NoModels => f.write_str("there are no models yet"),
+            Self::BeforeHoldout(ref start) => write!(f, "no held-out row yet: the tests start at {start}"),
+            Self::NonePassed => f.write_str("no model has passed the screen"),
             Self::Withdrawn(ref cause) => write!(f, "withdrawn: {cause}"),
         }
     }
@@ -163,6 +168,13 @@ pub struct Report {
     pub scored: usize,
     /// Models tried.
     pub models: usize,
+    /// Those that the tests allow for: all, or with a holdout those that have passed its screen.
+    pub tested_models: usize,
+    #[serde(skip)]
+    pub(crate) holdout: Option<Holdout>,
+    /// Set if a one-look test rejects, and its leader came after the first p-values.
+    #[serde(skip)]
+    pub(crate) late_leader: Option<LateLeader>,
     /// The time of the last stored row.
     pub last_time: Option<String>,
     #[serde(skip)]

@@ -79,6 +79,19 @@ impl Part<'_> {
         Snapshot::new(&self.facts, self.scored(), std::iter::empty())
     }
 
+    /// `None` without a holdout.
+    pub(super) fn training_snapshot(&self, listing: usize) -> Option<ModelSnapshot> {
+        let protocol = Some(Arc::new(self.facts.protocol?.on_training_rows()?));
+        let snapshot =
+            Snapshot { protocol, ..Snapshot::new(&self.facts, 0, self.listed.get_index(listing).into_iter()) };
+        Some(ModelSnapshot {
+            snapshot,
+            registered_after: None,
+            mass: 0.0,
+            own_rows: self.facts.history.len() - self.scored(),
+        })
+    }
+
     pub(super) fn model_snapshot(&self, model: Option<usize>) -> ModelSnapshot {
         let trial = model.and_then(|model| self.trials.get_index(model));
         let scored = self.engine.zip(model).map(|(engine, model)| engine.model(model));
@@ -189,7 +202,7 @@ impl Snapshot {
         let mut scores = ModelScores::default();
         let mut scorers = Scorers::new(protocol, [models], &mut graph);
         self.evaluate(&mut graph, |times, values| {
-            scorers.score(values, protocol.inside(times), &mut scores, |_, benchmark, scores| {
+            scorers.score(values, protocol.extent(times), &mut scores, |_, benchmark, scores| {
                 let times = Vec::from_iter(benchmark.rows.wanted.iter().map(|&row| times[row]));
                 visit(ScoredChunk { times: &times, scores });
             });

@@ -13,7 +13,7 @@ use crate::bootstrap::StepDown;
 use crate::bootstrap::discovery::{effective_trials, q_values};
 use crate::bootstrap::shrinkage::Prior;
 use crate::bootstrap::testing::raise;
-use crate::engine::{PARTITION_SIZE, ScoredModel};
+use crate::engine::{PARTITION_SIZE, ScoredModel, Twins};
 use crate::spec::Bootstrap;
 
 /// One model's figures that depend on the other models. They are `None` while there are too few rows.
@@ -23,6 +23,7 @@ pub struct Standing {
     pub q_value: Option<f64>,
     pub shrunken: Option<f64>,
     pub like: Option<Arc<str>>,
+    pub duplicate_of: Option<Arc<str>>,
 }
 
 /// What is kept of one model. It is small, since there may be millions.
@@ -60,6 +61,11 @@ impl Marks {
 
 /// What is kept of the parts so far. It is a few numbers for each model, and for each replicate.
 pub struct StandingsSoFar {
+    /// By listing, the number of the trial among those that are tested.
+    numbers: Vec<Option<u32>>,
+    twins: Twins,
+    /// The listings of each trial that repeats another, and of that one.
+    repeats: Vec<(usize, usize)>,
     marks: Vec<Marks>,
     step_down: StepDown,
     studentised_maxima: Vec<f64>,
@@ -68,6 +74,9 @@ pub struct StandingsSoFar {
 
 /// Every model's standing, in the order of registration.
 pub struct Standings {
+    numbers: Vec<Option<u32>>,
+    /// By listing, the id of the trial that it repeats.
+    originals: HashMap<usize, Arc<str>>,
     marks: Vec<Marks>,
     stepdown_pvalues: Vec<f64>,
     q_values: Vec<f64>,
@@ -80,6 +89,9 @@ pub struct Standings {
 impl StandingsSoFar {
     pub fn new(bootstrap: &Bootstrap) -> Self {
         Self {
+            numbers: Vec::new(),
+            twins: Twins::default(),
+            repeats: Vec::new(),
             marks: Vec::new(),
             step_down: StepDown::new(bootstrap.replicates),
             studentised_maxima: vec![0.0; bootstrap.replicates],
@@ -89,8 +101,14 @@ impl StandingsSoFar {
 
     /// Takes the next models, in a pass over their sums.
     pub fn add(&mut self, part: &Part) {
-        let Some(engine) = part.testable() else { return };
         let first = self.marks.len();
+        for own_listing in 0..part.listed.len() {
+            let (listing, imprint) = (self.numbers.len(), part.imprint(own_listing));
+            self.numbers.push(part.tested_number(own_listing).map(|number| (first + number) as u32));
+            self.twins.add(listing, imprint);
+            self.repeats.extend(self.twins.original_of(listing, imprint).map(|original| (listing, original)));
+        }
+        let Some(engine) = part.testable() else { return };
         self.marks.resize(first + part.trials.len(), Marks::default());
         let share = part.trials.len().div_ceil(rayon::current_num_threads()).max(PARTITION_SIZE);
         let step_down_of = |(turn, marks): (usize, &mut [Marks])| {
@@ -116,13 +134,15 @@ impl StandingsSoFar {
         self.leaders.add(part, engine, first, candidates.collect());
     }
 
-    /// `trials` counts the models, with any that were abandoned.
-    pub fn finish(self, trials: usize) -> Standings {
-        let Self { marks, step_down, studentised_maxima, leaders } = self;
+    /// `trials` counts the tested models, with any that were abandoned. `id_of` gives the id of a listing.
+    pub fn finish(self, trials: usize, id_of: impl Fn(usize) -> Arc<str>) -> Standings {
+        let Self { numbers, repeats, marks, step_down, studentised_maxima, leaders, .. } = self;
         // A retired model stays in the prior, so that retiring the losers does not make the others look better.
         let measured = histogram(marks.iter().map(|marks| marks.corrected_t).filter(|z| !z.is_nan()));
         let likes = leaders.likes();
         Standings {
+            numbers,
+            originals: repeats.into_iter().map(|(listing, original)| (listing, id_of(original))).collect(),
             stepdown_pvalues: step_down.pvalues(marks.iter().map(Marks::tested)),
             q_values: q_values(&Vec::from_iter(marks.iter().map(Marks::evidence)), trials),
             prior: Prior::fit(&measured, effective_trials(&studentised_maxima, trials)),
@@ -134,17 +154,23 @@ impl StandingsSoFar {
 }
 
 impl Standings {
-    pub fn of(&self, model: usize) -> Standing {
-        let Some(&Marks { corrected_t, own_advantage, .. }) = self.marks.get(model) else { return Standing::default() };
+    pub fn of(&self, listing: usize) -> Standing {
+        let tested = self.numbers.get(listing).copied().flatten().and_then(|model| self.of_tested(model as usize));
+        Standing { duplicate_of: self.originals.get(&listing).cloned(), ..tested.unwrap_or_default() }
+    }
+
+    fn of_tested(&self, model: usize) -> Option<Standing> {
+        let &Marks { corrected_t, own_advantage, .. } = self.marks.get(model)?;
         let shrink = || {
             if own_advantage.is_finite() { own_advantage * self.prior.real_share(corrected_t) } else { own_advantage }
         };
-        Standing {
+        Some(Standing {
             stepdown_pvalue: Some(self.stepdown_pvalues[model]),
             q_value: Some(self.q_values[model]),
             shrunken: (!corrected_t.is_nan() && !own_advantage.is_nan()).then(shrink),
             like: self.likes_by_model.get(&model).cloned().flatten(),
-        }
+            duplicate_of: None,
+        })
     }
 
     /// `None` while there are too few rows.
@@ -156,7 +182,8 @@ impl Standings {
 
     /// The Romano–Wolf set at `level`, by falling corrected `t`. `ids` are those of every model.
     pub fn superior<'a>(&self, ids: impl Iterator<Item = &'a Arc<str>>, level: f64) -> Vec<String> {
-        let models = ids.zip(&self.marks).zip(&self.stepdown_pvalues);
+        let tested = ids.zip(&self.numbers).filter_map(|(id, number)| number.and(Some(id)));
+        let models = tested.zip(&self.marks).zip(&self.stepdown_pvalues);
         let rejected = models.filter(|&(_, &pvalue)| pvalue <= level);
         let mut ranked = Vec::from_iter(rejected.filter_map(|((id, marks), _)| Some((marks.tested()?, &**id))));
         ranked.retain(|&(t, _)| t > 0.0);

@@ -50,7 +50,11 @@ impl Totals {
             has_regressions: part.engine.is_some_and(Engine::has_regressions),
             shared_warnings: part.shared_warnings(),
             warmup_left: benchmark.map_or(0, |benchmark| benchmark.warmup_left()),
-            top: part.leaders(top_count).into_iter().map(|model| part.row(model, &Standing::default())).collect(),
+            top: part
+                .leaders(top_count)
+                .into_iter()
+                .map(|model| part.row(part.listing_of(model), &Standing::default()))
+                .collect(),
             top_count,
             best_model: part.model_snapshot(summary.best_id().and_then(|id| part.trials.get_index_of(id))),
             summary,

@@ -11,6 +11,7 @@ use crate::spec::{DoubtKind, Shard};
 pub enum Warning {
     PartialShard(Shard),
     UnevenShards,
+    LateLeader,
     LostTrials(usize),
     StrandedModels(usize),
     DiscardedValues(usize),
@@ -93,6 +94,10 @@ impl Display for Warning {
             Self::UnevenShards => {
                 f.write_str("The shards have had different mends. Compare their logs, and send each mend to all.")
             }
+            Self::LateLeader => f.write_str(
+                "The leading model was added after the first p-values. Every p-value but the anytime one holds only if it was \
+                 chosen blind to them. A search that learns from its results needs a `holdout`.",
+            ),
             Self::LostTrials(trials) => write!(
                 f,
                 "Undoing has lost the values of {}. Such a trial still counts in `models`, but no longer raises the \

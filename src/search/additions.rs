@@ -21,6 +21,20 @@ pub fn has_too_many(problems: &[Error]) -> bool {
     problems.len() > MOST_PROBLEMS || problems.last().is_some_and(|problem| problem.kind() == ErrorKind::TooLarge)
 }
 
+/// Checks the sums of so many tested `models`.
+pub fn check_sums(definition: &Definition, limits: &Limits, models: f64) -> Result<()> {
+    limits.check_cells(
+        models,
+        "models",
+        definition.bootstrap.replicates * Measure::of(definition.score).series_per_model(),
+    )
+}
+
+/// Checks so many `models` before they are screened. With a holdout, only those that pass will have sums.
+pub fn check_count(definition: &Definition, limits: &Limits, models: f64) -> Result<()> {
+    if definition.holdout.is_some() { limits.check_trials(models) } else { check_sums(definition, limits, models) }
+}
+
 #[derive(Default)]
 pub struct Additions {
     pub models: Trials,
@@ -90,14 +104,6 @@ impl Expander<'_> {
         additions
     }
 
-    fn check_size(&self, models: f64) -> Result<()> {
-        self.limits.check_cells(
-            models,
-            "models",
-            self.definition.bootstrap.replicates * Measure::of(self.definition.score).series_per_model(),
-        )
-    }
-
     /// Gives each asset that the entry brings a version of every model that is still active on another.
     fn add_to_new_assets(&self, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
         let Some((panel, columns)) = separate(&self.scope, self.definition).zip(self.scope.columns) else {
@@ -132,7 +138,7 @@ impl Expander<'_> {
 
     fn add(&self, declaration: &Declaration, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
         let offer = Offer::new(&declaration.spec, &self.scope, self.definition)?;
-        self.check_size(offer.count())?;
+        check_count(self.definition, self.limits, offer.count())?;
         // An earlier declaration brings no family back that is dropped or retired. Those that are active have
         // reached the new assets already.
         let is_over = |family: &str| {
@@ -209,8 +215,11 @@ impl Expander<'_> {
     /// Adds a trial, if the limits allow.
     fn admit(&self, id: String, trial: Trial, meter: &mut Meter, additions: &mut Additions) -> Result<()> {
         let number = self.existing.len() + additions.models.len();
-        self.check_size((number + 1) as f64)?;
-        meter.add_trial(&id, &trial, number);
+        check_count(self.definition, self.limits, (number + 1) as f64)?;
+        meter.add_listing(&id, &trial);
+        if self.definition.holdout.is_none() {
+            meter.add_scoring(&trial, number);
+        }
         self.limits.check_growth(self.charged, meter.bytes())?;
         additions.models.insert(id.into(), trial);
         Ok(())

@@ -95,6 +95,7 @@ pub fn bind_protocol(
         factors,
         horizon,
         span,
+        holdout: axis.and_then(|axis| definition.first_held_out(axis).ok().flatten()),
         is_dated: axis.is_some_and(Axis::is_calendar),
         warmup,
         score,

@@ -33,6 +33,8 @@ pub struct Catalog {
     pub closed_declarations: Vec<Declaration>,
     /// A hash of every declaration made, with the entry that first made it.
     pub declared: BTreeMap<u64, EntryNumber>,
+    /// The entry of the first of them.
+    pub first_declared: Option<EntryNumber>,
     /// The hashes of the declarations that were undone, and have not been made again.
     pub withdrawn: BTreeSet<u64>,
     /// The ids that were retired before any row was scored. An open declaration does not bring them back.
@@ -53,6 +55,7 @@ impl Catalog {
     /// Notes an entry's declarations, which have been expanded.
     pub fn declare(&mut self, specs: &[ModelSpec], entry: EntryNumber) {
         for spec in specs {
+            self.first_declared.get_or_insert(entry);
             self.withdrawn.remove(&hash_declaration(spec));
             let is_new = *self.declared.entry(hash_declaration(spec)).or_insert(entry) == entry;
             if is_new || self.open_declarations.iter().all(|open| open.spec != *spec) {

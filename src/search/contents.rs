@@ -79,6 +79,14 @@ impl Contents {
         Some(Holdings::new(self.history.len(), self.ledger.values_digest.0, taken_back.into_iter().fold(0, mix)))
     }
 
+    /// A shard may have kept none of the first models, and goes by the declarations.
+    fn first_models(&self) -> Option<EntryNumber> {
+        match self.spec.definition.shard {
+            Some(_) => self.catalog.first_declared,
+            None => self.catalog.models.first().map(|(_, trial)| trial.joined_in),
+        }
+    }
+
     pub fn facts(&self) -> SearchFacts<'_> {
         let Self { spec, catalog, history, phase, ledger, .. } = self;
         SearchFacts {
@@ -96,6 +104,7 @@ impl Contents {
                 self.holdings(),
             ),
             offered: catalog.offered.iter().copied().fold(0, mix),
+            first_models: self.first_models(),
             future_time: self.future_time(),
         }
     }

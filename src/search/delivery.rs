@@ -120,6 +120,7 @@ impl Binder<'_> {
                     axis,
                     protocol: Arc::new(Protocol {
                         span,
+                        holdout: self.contents.spec.definition.first_held_out(axis)?,
                         is_dated: axis.is_calendar(),
                         ..Protocol::clone(&settled.protocol)
                     }),

@@ -24,12 +24,15 @@ mod reconcile;
 mod restoration;
 mod retirement;
 mod returning;
+mod screen;
 mod undo;
 mod values_digest;
+mod vetting;
 mod waves;
 
 pub use entry::{Admitted, Delivery, Discard, Entry, Receipt, Retirement, Selection};
 pub use inspection::Inspection;
 pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
 pub use machine::{Need, SavedSearch, Search, Staged};
+pub use vetting::{Sight, Vetted};
 pub use waves::Waves;

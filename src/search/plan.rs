@@ -1,16 +1,16 @@
 //! Keeps the engine in step with a search's rows and models, by the cheapest way that is right.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::assets::first_change_of_presence;
 use super::contents::Contents;
 use super::draft::{CatalogChange, Draft};
 use super::phase::Settled;
+use super::screen::Rescreening;
 use super::{Delivery, Entry};
 use crate::base::error::{Result, fault};
 use crate::base::frame::Frame;
-use crate::engine::{Progress, Rewind, RewindableEngine, Trials};
+use crate::engine::{Progress, Rewind, RewindableEngine, Screening, Trial, Trials};
 use crate::forecast::Protocol;
 use crate::history::{History, Patch};
 use crate::spec::Limits;
@@ -33,8 +33,8 @@ pub enum EngineChange {
 
 /// The numbers of the models that are retired `after` a mend and were not `before`. `None` if the engine
 /// would see any other difference.
-fn newly_retired(before: &Trials, after: &Trials) -> Option<Vec<usize>> {
-    let pairs = || before.values().zip(after.values());
+fn newly_retired(before: &Trials, after: &[&Trial]) -> Option<Vec<usize>> {
+    let pairs = || before.values().zip(after);
     let is_same = before.len() == after.len()
         && pairs()
             .all(|(old, new)| old.registered_after == new.registered_after && old.is_retired() <= new.is_retired());
@@ -46,19 +46,40 @@ fn newly_retired(before: &Trials, after: &Trials) -> Option<Vec<usize>> {
 pub struct Planner<'a> {
     pub contents: &'a Contents,
     pub engine: Option<&'a RewindableEngine>,
+    pub screening: Option<&'a Screening>,
+    /// What the entry makes of that.
+    pub rescreening: Option<&'a Rescreening>,
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
+    /// The trials that the engine scores now.
+    pub fn tested(&self) -> &'a Trials {
+        self.screening.map_or(&self.contents.catalog.models, |screening| &screening.tested)
+    }
+
+    /// Those that it scores after the entry, among the trials from the number `first` on.
+    fn tested_after(&self, draft: &'a Draft, first: usize) -> Vec<&'a Trial> {
+        match (self.rescreening, self.screening) {
+            (Some(rescreening), before) => rescreening.tested_from(first, self.contents, before, draft),
+            (None, Some(unchanged)) => {
+                unchanged.tested.values().take(if first == 0 { usize::MAX } else { 0 }).collect()
+            }
+            (None, None) => draft.trials_from(self.contents, first).collect(),
+        }
+    }
+
     /// Does the part of the scoring that reads the history, and so may fail.
-    pub fn plan(&self, entry: &Entry, draft: &Draft, progress: Progress) -> Result<EngineChange> {
+    pub fn plan(&self, entry: &Entry, draft: &'a Draft, progress: Progress) -> Result<EngineChange> {
         let Some(Settled { protocol, .. }) = draft.phase.settled() else { return Ok(EngineChange::None) };
         match (entry, &draft.catalog) {
             (_, CatalogChange::Grow(growth)) if !growth.additions.restored.is_empty() => Ok(EngineChange::Rescore),
-            (Entry::Delivery(delivery), CatalogChange::Grow(growth)) => {
-                self.plan_delivery(protocol, delivery, &growth.additions.models, &draft.history, progress)
+            _ if self.rescreening.is_some_and(|rescreening| !rescreening.keeps_tested) => Ok(EngineChange::Rescore),
+            (Entry::Delivery(delivery), CatalogChange::Grow(_)) => {
+                let added = self.tested_after(draft, self.contents.catalog.models.len());
+                self.plan_delivery(protocol, delivery, &added, &draft.history, progress)
             }
-            (_, CatalogChange::Replace(catalog)) => {
-                self.plan_mend(protocol, entry.patches(), &catalog.models, &draft.history)
+            (_, CatalogChange::Replace(_)) => {
+                self.plan_mend(protocol, entry.patches(), &self.tested_after(draft, 0), &draft.history)
             }
             _ => Ok(EngineChange::None),
         }
@@ -69,7 +90,7 @@ impl Planner<'_> {
     pub fn prepare(
         &self,
         change: EngineChange,
-        draft: &Draft,
+        draft: &'a Draft,
         footprint: f64,
         limits: &Limits,
         progress: Progress,
@@ -80,26 +101,14 @@ impl Planner<'_> {
         if self.engine.is_some() && !limits.has_room_for(footprint) {
             return draft.history.check_files().map(|()| change);
         }
-        let mut earlier = Cow::Borrowed(&self.contents.catalog.models);
-        let trials: &[&Trials] = match &draft.catalog {
-            CatalogChange::Grow(growth) if growth.settles => &[&growth.additions.models],
-            CatalogChange::Grow(growth) => {
-                if !growth.additions.restored.is_empty() {
-                    growth.additions.restore(earlier.to_mut());
-                }
-                &[&earlier, &growth.additions.models]
-            }
-            CatalogChange::Replace(catalog) => &[&catalog.models],
-            CatalogChange::None => &[&earlier],
-        };
-        self.score(protocol, trials, &draft.history, progress).map(EngineChange::Replace)
+        self.score(protocol, &self.tested_after(draft, 0), &draft.history, progress).map(EngineChange::Replace)
     }
 
     fn plan_delivery(
         &self,
         protocol: &Protocol,
         delivery: &Delivery,
-        added: &Trials,
+        added: &[&Trial],
         history: &History,
         progress: Progress,
     ) -> Result<EngineChange> {
@@ -116,10 +125,10 @@ impl Planner<'_> {
         &self,
         protocol: &Protocol,
         patches: &[Patch],
-        trials: &Trials,
+        trials: &[&Trial],
         history: &History,
     ) -> Result<EngineChange> {
-        let (Some(engine), Some(retired)) = (self.engine, newly_retired(&self.contents.catalog.models, trials)) else {
+        let (Some(engine), Some(retired)) = (self.engine, newly_retired(self.tested(), trials)) else {
             return Ok(EngineChange::Rescore);
         };
         if let Some(changed) = self.first_change(protocol, patches, engine)? {
@@ -179,23 +188,22 @@ impl Planner<'_> {
     pub fn score(
         &self,
         protocol: &Protocol,
-        trials: &[&Trials],
+        trials: &[&Trial],
         history: &History,
         progress: Progress,
     ) -> Result<Box<RewindableEngine>> {
-        let trials = Vec::from_iter(trials.iter().flat_map(|trials| trials.values()));
-        RewindableEngine::score(protocol, &self.contents.spec, &trials, None, history, progress).map(Box::new)
+        RewindableEngine::score(protocol, &self.contents.spec, trials, None, history, progress).map(Box::new)
     }
 
     fn backfill(
         &self,
         running: &RewindableEngine,
         protocol: &Protocol,
-        trials: &Trials,
+        trials: &[&Trial],
         history: &History,
         progress: Progress,
     ) -> Result<Box<RewindableEngine>> {
-        let models = Vec::from_iter(trials.values().map(|trial| trial.model.clone()));
+        let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
         let engine = running.backfill(protocol, &models, history, progress)?;
         // An error and not a panic: the journal is yet to be written, so the search can go on as it was.
         if !engine.live.has_scored_as(&running.live) {

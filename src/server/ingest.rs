@@ -51,7 +51,7 @@ pub async fn post(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, uploa
 
 async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upload: Upload) -> Result<Value, Failure> {
     upload.begin()?;
-    let Post { route, revises, reason, options } = post?;
+    let Post { route, revises, reason, options, .. } = post?;
     let headers = upload.headers.clone();
     let request =
         |input, notes, claim| Request { input, notes, revises, origin: origin(&headers, reason.as_deref()), claim };
@@ -69,11 +69,21 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
     drop(decoder);
     let remarks = std::mem::take(&mut notes.remarks);
     let held = notes.held;
-    let mut answer = answer(handle, &handle.submit(request(input, notes, upload.claim.clone())).await?, remarks);
+    let receipt = handle.submit(request(input, notes, upload.claim.clone())).await?;
+    let mut answer = answer(handle, &receipt, remarks);
+    if matches!(route, Route::Series(Some(_))) {
+        answer["results"] = results(handle, &receipt).await?;
+    }
     if let Some(held) = held {
         answer["held_from_line"] = held.from_line.into();
     }
     Ok(answer)
+}
+
+/// The table's rows of the first models that an accepted request has added.
+pub async fn results(handle: &SearchHandle, receipt: &Receipt) -> Result<Value, Failure> {
+    let Some(entry) = receipt.entry.filter(|_| receipt.accepted_models > 0) else { return Ok(json!([])) };
+    Ok(json!(handle.follow_up(move |search| search.part().results_of(entry)).await?))
 }
 
 pub fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {

@@ -2,7 +2,11 @@
 
 mod ingest;
 mod mend;
+mod miner;
+mod paging;
 mod post;
+mod proposals;
+mod returns;
 mod room;
 mod routes;
 mod state;

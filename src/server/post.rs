@@ -1,5 +1,7 @@
 //! What a POST's path and query ask for.
 
+use axum::extract::Query;
+use axum::extract::rejection::QueryRejection;
 use serde::Deserialize;
 
 use crate::base::error::{At, Result, fault, refuse};
@@ -9,11 +11,15 @@ use crate::input::ReadOptions;
 use crate::spec::decode::explain;
 use crate::spec::{InputSettings, Kind};
 
-const OWN_KEYS: [&str; 5] = ["kind", "revise", "reason", "more", "time"];
+const OWN_KEYS: [&str; 6] = ["kind", "revise", "reason", "more", "time", "partial"];
+
+pub type Pairs = Result<Query<Vec<(String, String)>>, QueryRejection>;
 
 pub struct Post {
     pub route: Route,
     pub revises: bool,
+    /// Whether the sound models are taken though others are faulty.
+    pub is_partial: bool,
     pub reason: Option<String>,
     pub options: ReadOptions,
 }
@@ -33,13 +39,21 @@ impl Post {
     }
 
     fn read(route: fn(Option<Kind>) -> Route, query: Vec<(String, String)>) -> Result<Self> {
-        let mut post = Self { route: route(None), revises: false, reason: None, options: ReadOptions::default() };
+        let mut post = Self {
+            route: route(None),
+            revises: false,
+            is_partial: false,
+            reason: None,
+            options: ReadOptions::default(),
+        };
         let mut settings = Vec::new();
         for (key, text) in query {
             match key.as_str() {
                 "kind" if matches!(post.route, Route::Series(_)) => post.route = route(Some(kind(text)?)),
                 "kind" => refuse!("`kind` goes with /series"),
                 "revise" => post.revises = flag(&key, &text)?,
+                "partial" if post.route == Route::Models => post.is_partial = flag(&key, &text)?,
+                "partial" => refuse!("`partial` goes with /models"),
                 "more" => post.options.expects_more = flag(&key, &text)?,
                 "time" => post.options.time = Some(text),
                 "reason" => post.reason = Some(text),

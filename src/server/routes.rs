@@ -4,24 +4,28 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, State};
+use axum::extract::{Query, Request, State};
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use hyper::service::Service;
+use hyper_util::service::TowerToHyperService;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::ingest::{self, off_runtime};
-use super::post::Post;
+use super::paging::{ModelPage, PageRequest};
+use super::post::{Pairs, Post};
+use super::proposals::{Author, Proposed, propose};
+use super::returns::{Wanted, answer_with};
 use super::state::{Server, ServerState, broken};
 use super::upload::Upload;
-use super::{mend, status};
+use super::{mend, miner, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
 use crate::metrics::{Scrape, encode};
-use crate::results::{COLUMNS, Disclosure, ModelResult, Report, Summary};
+use crate::results::{COLUMNS, Disclosure, Report, Summary};
 use crate::spec::Kind;
 use crate::view::Place;
 
@@ -37,15 +41,35 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/v1/searches/{name}", get(report))
         .route("/v1/searches/{name}/observations", write(|_| Route::Observations))
         .route("/v1/searches/{name}/series", write(Route::Series))
-        .route("/v1/searches/{name}/models", write(|_| Route::Models).get(models))
+        .route("/v1/searches/{name}/models", post(post_models).get(models))
+        .route("/v1/searches/{name}/returns", get(returns))
         .route("/v1/searches/{name}/undo", post(mend::undo))
         .route("/v1/searches/{name}/retire", post(mend::retire))
         .route("/v1/searches/{name}/log", get(mend::log))
         .route("/v1/searches/{name}/summary", get(summary));
-    with_json_errors(routes).with_state(server)
+    let [routes, miners_routes] = [routes, miner::routes()]
+        .map(|routes| TowerToHyperService::new(with_json_errors(routes).with_state(server.clone())));
+    // A miner's requests never meet the other routes, so that none of those can leak a held-out row by an oversight.
+    Router::new().fallback(move |request: Request| {
+        if server.access.is_miner(request.headers()) { &miners_routes } else { &routes }.call(request)
+    })
 }
 
-type Pairs = Result<Query<Vec<(String, String)>>, QueryRejection>;
+async fn post_models(
+    State(server): ServerState,
+    name: Name,
+    query: Pairs,
+    upload: Upload,
+) -> Result<Json<Value>, Failure> {
+    let handle = server.search(name)?;
+    let Proposed { receipt, notes, rejected, .. } = propose(&handle, query, upload, Author::Trusted).await?;
+    let mut answer = ingest::answer(&handle, &receipt, notes);
+    answer["results"] = ingest::results(&handle, &receipt).await?;
+    if let Some(rejected) = rejected {
+        answer["rejected"] = json!(rejected);
+    }
+    Ok(Json(answer))
+}
 
 fn write(route: fn(Option<Kind>) -> Route) -> MethodRouter<Arc<Server>> {
     post(async move |State(server): ServerState, name: Name, query: Pairs, upload: Upload| {
@@ -81,59 +105,41 @@ async fn reports(State(server): ServerState, headers: HeaderMap) -> Result<Json<
     Ok(Json(reports))
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Sort {
-    #[default]
-    Registered,
-    Advantage,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct PageQuery {
-    offset: usize,
-    limit: Option<usize>,
-    sort: Sort,
-}
-
-#[derive(Serialize)]
-struct ModelPage<'a> {
-    scored: usize,
-    total: usize,
-    offset: usize,
-    next_offset: Option<usize>,
-    /// Each column's type, by its name in Arrow.
-    columns: IndexMap<&'static str, &'static str>,
-    models: &'a [&'a ModelResult],
-}
-
 async fn models(
     State(server): ServerState,
     name: Name,
-    query: Result<Query<PageQuery>, QueryRejection>,
+    query: PageRequest,
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
-    const LARGEST_PAGE: usize = 100_000;
     server.access.check_token(&headers)?;
     let handle = server.search(name)?;
-    let PageQuery { offset, limit, sort } = parameters(query)?;
-    let limit = limit.unwrap_or(1000).clamp(1, LARGEST_PAGE);
-    let table = handle.model_table().await?;
-    let page = move || {
-        let scored = table.scored;
-        let mut rows = Vec::from_iter(&table.models);
-        if matches!(sort, Sort::Advantage) {
-            rows.sort_by(|a, b| b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)));
-        }
-        let start = offset.min(rows.len());
-        let end = offset.saturating_add(limit).min(rows.len());
-        let next = (end < rows.len()).then_some(end);
-        let columns = COLUMNS.iter().map(|column| (column.name, column.blank().type_name())).collect();
-        Json(ModelPage { scored, total: rows.len(), offset, next_offset: next, columns, models: &rows[start..end] })
-            .into_response()
-    };
-    off_runtime(page).await
+    let query = parameters(query)?;
+    let keeper = handle.clone();
+    let page = handle.consult(move |search| {
+        let part = search.part();
+        let page = query.page(Vec::from_iter(0..part.listed.len()), |listing| part.advantage_of(listing, false));
+        let columns = COLUMNS.iter().map(|column| (column.name, column.blank().type_name()));
+        let page = keeper.with_standings(search, true, |standings| {
+            page.of(columns, |listing| part.row(listing, &standings.of(listing)))
+        });
+        ModelPage { scored: Some(search.scored()), ..page }
+    });
+    let page = page.await?;
+    off_runtime(move || Json(page).into_response()).await
+}
+
+async fn returns(
+    State(server): ServerState,
+    name: Name,
+    query: Pairs,
+    headers: HeaderMap,
+) -> Result<Response, Failure> {
+    server.access.check_token(&headers)?;
+    let handle = server.search(name)?;
+    let wanted = Wanted::new(parameters(query)?, &headers)?;
+    let format = wanted.format;
+    let request = handle.consult(move |search| wanted.among(search, &|_| true)).await??;
+    answer_with(format, move || request.all_rows()).await
 }
 
 #[derive(Deserialize)]

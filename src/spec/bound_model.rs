@@ -85,6 +85,11 @@ impl Model {
         if let Self::OnAsset(_, model) | Self::Traded(_, model) = self { model.formula() } else { self }
     }
 
+    /// The same model, on whichever asset.
+    pub fn on_any_asset(&self) -> &Self {
+        if let Self::OnAsset(_, model) = self { model } else { self }
+    }
+
     fn trading(&self) -> Option<&Trading> {
         match self {
             Self::OnAsset(_, model) => model.trading(),

@@ -2,12 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::decode::Text;
-use super::{Bootstrap, Limits, ModelSpec, Score, Timing, Trade};
-use crate::base::error::{At, Error, Result, fault, refuse};
-use crate::base::names::excerpt;
+use super::{Bootstrap, Bound, Holdout, Limits, ModelSpec, Score, Timing, Trade};
+use crate::base::error::{At, Error, Result, refuse};
 use crate::base::random::hash_text;
-use crate::base::time::{Axis, DateOrder, Stamp};
+use crate::base::time::Axis;
 use crate::expr::{Dialect, Universe};
 
 /// The part of a search's models that one process keeps.
@@ -31,35 +29,6 @@ impl std::str::FromStr for Shard {
             Some((index, count)) if index < count => Ok(Self { index, count }),
             _ => refuse!("write I/N with I from 0 to N − 1, such as 0/4"),
         }
-    }
-}
-
-/// The value of `from` or `until`, whose meaning depends on the data's times.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Bound(Text);
-
-impl Bound {
-    fn stamp(&self) -> Option<Stamp> {
-        let [a, b] = [DateOrder::DayFirst, DateOrder::MonthFirst].map(|order| Stamp::parse(&self.0.0, order));
-        let written = if a.is_some() && b.is_some() && a != b { None } else { a.or(b) };
-        written.or_else(|| Stamp::from_integer(self.integer()?))
-    }
-
-    pub fn integer(&self) -> Option<i64> {
-        self.0.0.trim().parse().ok()
-    }
-
-    /// The first and last time of the period that this names.
-    pub fn period(&self, axis: Axis) -> Result<(i64, i64)> {
-        let text = excerpt(&self.0.0);
-        if axis.is_calendar() {
-            let stamp = self.stamp().ok_or_else(|| fault!(Invalid, "`{text}` is not a date such as 2024-01-31"))?;
-            return Ok((stamp.first(), stamp.last()));
-        }
-        let time = self
-            .integer()
-            .ok_or_else(|| fault!(Invalid, "`{text}` is a date, but the data's times are plain integers"))?;
-        Ok((time, time))
     }
 }
 
@@ -122,6 +91,8 @@ pub struct Definition {
     pub trade: Option<Trade>,
     #[serde(default, skip_serializing_if = "Dialect::is_native")]
     pub syntax: Dialect,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub holdout: Option<Holdout>,
 }
 
 pub fn default_max_gap() -> usize {
@@ -157,7 +128,22 @@ impl Definition {
         if from > until {
             refuse!("`from` is after `until`");
         }
+        if self.first_held_out(axis)?.is_some_and(|first| first <= from || first > until) {
+            refuse!("holdout: must be after `from`, and not after `until`");
+        }
         Ok((from, until))
+    }
+
+    /// The first time that is held out, if any is.
+    pub fn first_held_out(&self, axis: Axis) -> Result<Option<i64>> {
+        let period = self.holdout.as_ref().map(|holdout| holdout.start.period(axis)).transpose().at("holdout")?;
+        Ok(period.map(|(first, _)| first))
+    }
+
+    /// Checks that the times which the keys name are in order, before the data shows what kind they are.
+    pub fn check_span(&self) -> Result<()> {
+        let axis = if self.bounds().all(|bound| bound.integer().is_some()) { Axis::Integer } else { Axis::Date };
+        self.span(axis).map(drop)
     }
 
     pub fn check_worst_loss(&self) -> Result<()> {
@@ -213,6 +199,6 @@ impl Definition {
     }
 
     pub fn bounds(&self) -> impl Iterator<Item = &Bound> {
-        self.from.iter().chain(&self.until)
+        self.from.iter().chain(&self.until).chain(self.holdout.iter().map(|holdout| &holdout.start))
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod audits;
 mod bootstrap;
+mod bound;
 mod bound_model;
 mod cash;
 mod comparison;
@@ -10,7 +11,9 @@ pub mod decode;
 mod definition;
 mod doubt;
 mod expand;
+mod holdout;
 mod input;
+mod kind;
 mod limits;
 mod model;
 mod score;
@@ -20,6 +23,7 @@ mod trading;
 mod wording;
 
 pub use bootstrap::{BlockLength, Bootstrap, Scheme};
+pub use bound::Bound;
 pub use bound_model::{Account, Model, Regression, Window};
 pub use cash::{is_named_like_excess, is_named_like_rate};
 pub use comparison::{BenchmarkName, Comparison};
@@ -27,9 +31,11 @@ pub use config::Config;
 pub use definition::{Combine, Definition, Shard};
 pub use doubt::{Acceptance, DoubtKind};
 pub use expand::{Expanded, Expansion};
+pub use holdout::{Holdout, Screen};
 pub use input::{Decimal, Every, InputSettings, time_zone};
+pub use kind::Kind;
 pub use limits::Limits;
-pub use model::{ColumnsSpec, Kind, ModelSpec};
+pub use model::{ColumnsSpec, ModelSpec};
 pub use score::Score;
 pub use search::{Revisions, SearchSpec, check_name};
 pub use trading::{Rebalance, Timing, Trade};

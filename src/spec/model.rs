@@ -4,47 +4,11 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Trade;
 use super::decode::{List, Text, decode};
-use crate::base::error::{Error, Result, fault, refuse};
+use super::{Kind, Trade};
+use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
 use crate::expr::Dialect;
-
-/// What a model's values are. A regression's are forecasts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Kind {
-    /// The row's own return.
-    Returns,
-    /// The row's own loss.
-    Loss,
-    /// A forecast of the row's own target.
-    Forecast,
-    /// A position that earns the target `horizon` rows later.
-    Position,
-    /// An account value or a price, which is scored by its return since its last value.
-    Equity,
-    /// A view on each asset, which is decided like a position, and is traded or set against the target.
-    Signal,
-}
-
-impl Kind {
-    /// Whether its values are decided a horizon before the target that they meet.
-    pub(crate) fn is_decision(self) -> bool {
-        matches!(self, Self::Position | Self::Signal)
-    }
-
-    pub(crate) fn needs_target(self) -> bool {
-        self.is_decision() || self == Self::Forecast
-    }
-}
-
-impl std::fmt::Display for Kind {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -146,22 +110,29 @@ impl ModelSpec {
     }
 
     pub(crate) fn list_from_values(values: Vec<Value>) -> Result<Vec<Self>> {
+        Self::all_of(Self::each_of(values))
+    }
+
+    /// Each model, or what is wrong with it.
+    pub(crate) fn each_of(values: Vec<Value>) -> Vec<Result<Self>> {
+        values
+            .into_iter()
+            .zip(1..)
+            .map(|(value, number)| Self::from_value(value).at(format_args!("model {number}")))
+            .collect()
+    }
+
+    /// The models, unless any is faulty.
+    pub(crate) fn all_of(models: Vec<Result<Self>>) -> Result<Vec<Self>> {
         let mut problems = Vec::new();
-        let models = Self::inspect_all(values, &mut problems);
+        let models = Self::sound_ones(models, &mut problems);
         problems.truncate(20);
         Error::all(problems).map(|()| models)
     }
 
-    /// The well-formed ones among `values`.
-    pub(crate) fn inspect_all(values: Vec<Value>, problems: &mut Vec<Error>) -> Vec<Self> {
-        let mut models = Vec::new();
-        for (index, value) in values.into_iter().enumerate() {
-            match Self::from_value(value) {
-                Ok(model) => models.push(model),
-                Err(problem) => problems.push(problem.at(format_args!("model {}", index + 1))),
-            }
-        }
-        models
+    /// The models that are not faulty. The faults of the others join the `problems`.
+    pub(crate) fn sound_ones(models: Vec<Result<Self>>, problems: &mut Vec<Error>) -> Vec<Self> {
+        models.into_iter().filter_map(|model| model.map_err(|problem| problems.push(problem)).ok()).collect()
     }
 
     pub(crate) fn from_value(mut value: Value) -> Result<Self> {

@@ -6,15 +6,14 @@ use serde_json::{Value, json};
 
 use super::audits::Audits;
 use super::decode::{List, Text, decode};
-use super::definition::{Bound, default_max_gap};
+use super::definition::default_max_gap;
 use super::doubt::AcceptedDoubts;
 use super::{
-    Acceptance, BlockLength, Bootstrap, Combine, Definition, InputSettings, Kind, Limits, ModelSpec, Rebalance, Scheme,
-    Score, Timing, Trade,
+    Acceptance, BlockLength, Bootstrap, Bound, Combine, Definition, Holdout, InputSettings, Kind, Limits, ModelSpec,
+    Rebalance, Scheme, Score, Screen, Timing, Trade,
 };
 use crate::base::error::{At, Error, Result, fault, refuse};
 use crate::base::names::excerpt;
-use crate::base::time::Axis;
 use crate::expr::Dialect;
 
 /// What becomes of rows that differ from the stored ones, or are late.
@@ -83,6 +82,8 @@ struct SearchTable {
     rebalance: Option<Text>,
     trade: Option<Trade>,
     syntax: Dialect,
+    holdout: Option<Bound>,
+    screen: Option<Screen>,
     worst_loss: Option<f64>,
     benchmark: Option<Value>,
     bootstrap: BootstrapTable,
@@ -132,7 +133,7 @@ impl SearchSpec {
         let is_over_cash = table.risk_free.as_ref().is_some_and(|rate| rate.0.trim().parse() != Ok(0.0));
         let score = table.score.or((!table.factors.is_empty()).then_some(Score::Alpha));
         let mut model_problems = Vec::new();
-        let models = ModelSpec::inspect_all(table.models.0, &mut model_problems);
+        let models = ModelSpec::sound_ones(ModelSpec::each_of(table.models.0), &mut model_problems);
         let is_against_zero = match score {
             Some(score) => score == Score::Alpha || score.is_correlation(),
             None => models.first().is_some_and(|model| model.kind() == Kind::Signal),
@@ -150,6 +151,7 @@ impl SearchSpec {
         problems.extend(model_problems);
         let rebalance =
             Rebalance::of_setting(table.rebalance.as_ref()).map_err(|problem| problems.push(problem.at("rebalance")));
+        let holdout = Holdout::set(None, table.holdout, table.screen).map_err(|problem| problems.push(problem));
         // The first value of an account has no return. Models that are added later must not move this default.
         let is_equity = models.first().into_iter().chain([&benchmark]).any(|model| model.kind() == Kind::Equity);
         let warmup = if benchmark.is_regression() { 100 } else { usize::from(is_equity && table.from.is_none()) };
@@ -195,6 +197,7 @@ impl SearchSpec {
                 timing: Timing { delay: table.delay, rebalance: rebalance.unwrap_or_default() },
                 trade: table.trade,
                 syntax: table.syntax,
+                holdout: holdout.unwrap_or_default(),
             },
             level: table.level.unwrap_or(0.05),
             accepted_doubts: AcceptedDoubts(table.accept_doubts.0),
@@ -243,8 +246,6 @@ impl SearchSpec {
         let Definition { horizon, score, cost, benchmark, bootstrap, .. } = &self.definition;
         let require = |holds: bool, message: &str| if holds { Ok(()) } else { Err(fault!(Invalid, "{message}")) };
         let is_share = |value: f64| value > 0.0 && value < 1.0;
-        let axis =
-            if self.definition.bounds().all(|bound| bound.integer().is_some()) { Axis::Integer } else { Axis::Date };
         let checks = [
             check_name(&self.name).at("name"),
             require((1..=self.limits.window).contains(horizon), "horizon: must be from 1 to limits.window"),
@@ -269,7 +270,7 @@ impl SearchSpec {
             self.definition.check_factors().at("factors"),
             self.definition.check_trading(&self.limits),
             bootstrap.check().at("bootstrap"),
-            self.definition.span(axis).map(drop),
+            self.definition.check_span(),
         ];
         checks
             .into_iter()

@@ -8,6 +8,7 @@ mod model_charts;
 mod overview;
 mod search;
 mod search_charts;
+mod series_file;
 mod signal_charts;
 pub mod units;
 mod verdict;
@@ -19,8 +20,9 @@ pub use html::{Medium, Place};
 use html::{escape, paragraph};
 pub use model::ModelView;
 pub use overview::overview;
-pub use search::{AllModels, Details, Rejection, SearchView};
+pub use search::{AllModels, Details, Rejection, SCATTERED, SearchView};
 pub use search_charts::audit_chart;
+pub use series_file::SeriesFormat;
 pub use verdict::{Verdict, further_doubts};
 
 const TABLE_SCRIPT: &str = include_str!("table.js");

@@ -1,7 +1,7 @@
 //! One model's view.
 
 use super::html::{Medium, escape, paragraph, table};
-use super::model_charts::{Course, drawdown_name};
+use super::model_charts::{Course, across_the_split, drawdown_name};
 use super::search::tile;
 use super::signal_charts::{STRETCHES, ic_over_time, quantile_returns};
 use super::units::{Units, percent};
@@ -18,6 +18,7 @@ pub struct ModelView<'a> {
     pub(super) result: ModelResult,
     record: Option<OwnRecord>,
     performance: Performance,
+    training: Option<Performance>,
     signal: Option<SignalRecord>,
     edge_threshold: f64,
 }
@@ -25,9 +26,18 @@ pub struct ModelView<'a> {
 impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
     pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
-        let ModelDetail { result, record, snapshot, edge_threshold } = detail;
+        let ModelDetail { result, record, snapshot, training, edge_threshold } = detail;
+        let training = training.map(|training| training.performance(super::POINTS)).transpose()?;
         let performance = snapshot.performance(super::POINTS)?;
-        Ok(Self { report, result, record, performance, signal: snapshot.signal_record(STRETCHES)?, edge_threshold })
+        Ok(Self {
+            report,
+            result,
+            record,
+            performance,
+            training,
+            signal: snapshot.signal_record(STRETCHES)?,
+            edge_threshold,
+        })
     }
 
     pub fn render(&self, medium: Medium) -> String {
@@ -58,6 +68,9 @@ impl<'a> ModelView<'a> {
         let edge = report.edges.iter().find(|edge| edge.id == self.result.id);
         match edge {
             _ if self.result.retired => (Tone::Waiting, "Retired: it only counts as a trial.".into()),
+            _ if !self.result.tested && report.scored > 0 => {
+                (Tone::Luck, "It failed the screen on the training rows, so it is not tested.".into())
+            }
             _ if !report.doubts.is_empty() || report.reason.is_some() => {
                 let Verdict { tone, text, .. } = Verdict::of(report);
                 (tone, text)
@@ -74,6 +87,10 @@ impl<'a> ModelView<'a> {
             Some(edge) => {
                 (Tone::Edge, format!("An edge that was found {}, and holds.", when(report, edge.state.found)))
             }
+            None if report.late_leader.as_ref().is_some_and(|late| late.id == self.result.id) => (
+                Tone::Unproven,
+                "It was added after the first p-values, so its own hold only if it was chosen blind.".into(),
+            ),
             None if report.superior.contains(&self.result.id) => {
                 (Tone::Maybe, "Superior to the benchmark on a single look, but not confirmed for watching.".into())
             }
@@ -91,7 +108,13 @@ impl<'a> ModelView<'a> {
         let sentence = |id| {
             format!(r#"<p class="size">It is much the same idea as {}, which has a higher corrected t.</p>"#, link(id))
         };
-        self.result.like.as_ref().map(sentence).unwrap_or_default()
+        let repeat =
+            |id| format!(r#"<p class="size">It repeats {}: their advantages are the same in every row.</p>"#, link(id));
+        let flat = || self.result.flat.then(|| paragraph("size", "It has never had a position or a value."));
+        flat()
+            .or(self.result.duplicate_of.as_ref().map(repeat))
+            .or(self.result.like.as_ref().map(sentence))
+            .unwrap_or_default()
     }
 
     fn registration(&self) -> String {
@@ -127,14 +150,24 @@ impl<'a> ModelView<'a> {
     }
 
     fn charts(&self) -> String {
-        let Some(course) = Course::new(self.report, &self.result.id, &self.performance) else { return String::new() };
+        let split =
+            self.training.as_ref().and_then(|training| across_the_split(self.report, training, &self.performance));
+        let split = split.unwrap_or_default();
+        let Some(course) = Course::new(self.report, &self.result.id, &self.performance) else { return split };
         let evidence = course.evidence(self.edge_threshold).unwrap_or_default();
         let of_signal = self
             .signal
             .as_ref()
             .map(|record| ic_over_time(self.report, record) + &quantile_returns(self.report, record));
-        [course.beside_benchmark(), course.advantage("Its"), of_signal.unwrap_or_default(), course.drawdown(), evidence]
-            .concat()
+        [
+            split,
+            course.beside_benchmark(),
+            course.advantage("Its"),
+            of_signal.unwrap_or_default(),
+            course.drawdown(),
+            evidence,
+        ]
+        .concat()
     }
 
     fn statistics(&self) -> String {
@@ -161,7 +194,12 @@ impl<'a> ModelView<'a> {
         ];
         let turnover =
             result.turnover.map(|turnover| tile("", "Turnover", &figure(turnover), "traded in a row, on average"));
-        format!(r#"<dl class="pvalues">{}{}</dl>"#, tiles.concat(), turnover.unwrap_or_default())
+        let training = result.training_advantage.map(|advantage| {
+            let note = format!("with an {} of {}", units.advantage_name(), units.show(advantage));
+            tile("", "Training t", &optional(result.training_t), &note)
+        });
+        let further = String::from_iter(turnover.into_iter().chain(training));
+        format!(r#"<dl class="pvalues">{}{further}</dl>"#, tiles.concat())
     }
 
     fn betas(&self) -> String {

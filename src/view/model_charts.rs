@@ -90,3 +90,24 @@ impl<'a> Course<'a> {
 pub fn drawdown_name(performance: &Performance) -> &'static str {
     if performance.compounds { "drawdown" } else { "drawdown of the summed advantage" }
 }
+
+/// A model's cumulative advantage on the `training` rows, and on from there on the `held_out` ones.
+pub fn across_the_split(report: &Report, training: &Performance, held_out: &Performance) -> Option<String> {
+    let units = Units::of(report);
+    let points = |performance: &Performance, start: f64| {
+        let point =
+            |point: &PerformancePoint| (point.time as f64, start + (point.own - point.benchmark) * units.sum_factor());
+        Vec::from_iter(performance.points.iter().map(point))
+    };
+    let before = points(training, 0.0);
+    let after = points(held_out, before.last()?.1);
+    let split = after.first().map(|&(at, _)| Mark { label: "Holdout starts", class: "registered", at });
+    let chart = over_time(report, before.iter().chain(&after).map(|point| point.0));
+    let curves = [
+        Curve { label: "Training rows", class: "luck", points: before },
+        Curve { label: "Held-out rows", class: "best", points: after },
+    ];
+    let quantity = if units.sums_are_shares() { Quantity::Share } else { Quantity::Number };
+    let title = format!("Cumulative advantage, in training and held out{}", units.sum_unit());
+    Some(chart.lines(quantity, 0.0, &curves).marks(split.as_slice()).render(&title))
+}

@@ -13,12 +13,17 @@ use crate::bootstrap::EdgeStatus;
 use crate::results::{Edge, ModelResult, Performance, Report, RunningTest};
 use crate::store::PvaluePoint;
 
+/// About how many models a scatter plot shows.
+pub const SCATTERED: usize = 4000;
+
 /// What a search's view shows beyond its report.
 #[derive(Clone, Default)]
 pub struct Details {
     pub running_tests: Vec<RunningTest>,
     pub best: Performance,
     pub top: Vec<ModelResult>,
+    /// With a holdout, some models' corrected `t` on the training rows and on the held-out ones.
+    pub training_beside_holdout: Vec<(f64, Option<f64>)>,
 }
 
 /// Where the script finds the table of all models.

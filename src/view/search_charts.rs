@@ -12,7 +12,7 @@ const LOWEST_PVALUE: f64 = 1e-6;
 
 impl SearchView<'_> {
     pub(super) fn leading_charts(&self) -> String {
-        self.pvalues_over_time().into_iter().chain(self.best_model()).collect()
+        self.pvalues_over_time().into_iter().chain(self.best_model()).chain(self.training_beside_holdout()).collect()
     }
 
     pub(super) fn further_charts(&self) -> String {
@@ -57,6 +57,26 @@ impl SearchView<'_> {
         let (details, _) = self.details?;
         Course::new(self.report, &self.report.best.as_ref()?.id, &details.best)
             .map(|course| course.advantage("The best model's"))
+    }
+
+    /// A model that failed the screen has no held-out figure, and lies on the line of zero.
+    fn training_beside_holdout(&self) -> Option<String> {
+        let models =
+            &self.details.filter(|(details, _)| !details.training_beside_holdout.is_empty())?.0.training_beside_holdout;
+        let dots = |label, class, is_tested: bool| {
+            let points = models.iter().filter(|(_, held_out)| held_out.is_some() == is_tested);
+            Curve {
+                label,
+                class,
+                points: points.map(|&(training, held_out)| (training, held_out.unwrap_or(0.0))).collect(),
+            }
+        };
+        let screen = self.report.holdout.as_ref()?.screen.map(|at| Mark { label: "Screen", class: "registered", at });
+        let chart =
+            Chart::new("corrected t on the training rows", Quantity::Number, models.iter().map(|model| model.0));
+        let chart =
+            chart.dots(&[dots("Not tested", "luck", false), dots("Tested", "best", true)]).marks(screen.as_slice());
+        Some(chart.render("Corrected t on the held-out rows, by that in training"))
     }
 
     fn luck(&self) -> Option<String> {

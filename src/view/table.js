@@ -53,6 +53,7 @@ class ModelTable {
       number("q_value", "q-value", false),
       number("naive_pvalue", "Naive p", false),
       number("corrected_t", "Corrected t", true),
+      ...(this.models?.some((model) => model.training_advantage !== null) ? [number("training_t", "Training t", true)] : []),
       ...(this.models?.some((model) => model.turnover !== null) ? [number("turnover", "Turnover", false)] : []),
       { key: "like", title: "Like", descending: false, cell: ({ like }) => (like ? this.link({ id: like, definition: like }) : "") },
       number("rows", "Own rows", true),

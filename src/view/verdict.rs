@@ -5,7 +5,7 @@ use super::words::{moment, quoted, when};
 use crate::base::names::excerpt;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Doubt, HIDDEN, NoPvalues, Pvalues, Report};
+use crate::results::{Doubt, HIDDEN, LateLeader, NoPvalues, Pvalues, Report};
 use crate::scores::OwnRecord;
 use crate::spec::{BenchmarkName, Comparison, Score};
 
@@ -14,6 +14,8 @@ pub enum Tone {
     Waiting,
     Doubt,
     Luck,
+    /// Significant on a single look, by a model that may have been built on earlier results.
+    Unproven,
     /// Significant on a single look.
     Maybe,
     Edge,
@@ -27,7 +29,7 @@ impl Tone {
         match self {
             Self::Waiting => "waiting",
             Self::Doubt => "doubt",
-            Self::Luck => "luck",
+            Self::Luck | Self::Unproven => "luck",
             Self::Maybe => "maybe",
             Self::Edge => "edge",
             Self::Stopped => "stopped",
@@ -41,6 +43,7 @@ impl Tone {
             Self::Waiting => "no p-values",
             Self::Doubt => "in doubt",
             Self::Luck => "no edge shown",
+            Self::Unproven => "chosen late",
             Self::Maybe => "unconfirmed",
             Self::Edge => "edge",
             Self::Stopped => "stopped",
@@ -70,6 +73,9 @@ impl Verdict {
         }
         let mut verdict =
             Self::from_edges(report).or_else(|| Self::from_pvalues(report)).unwrap_or_else(|| Self::waiting(report));
+        if let Some(screen) = describe_screen(report) {
+            verdict.text = format!("{screen} {}", verdict.text);
+        }
         let against_zero = report
             .comparison
             .as_ref()
@@ -84,6 +90,7 @@ impl Verdict {
     fn waiting(report: &Report) -> Self {
         let text = match &report.no_pvalues {
             Some(cause @ NoPvalues::Withdrawn(_)) => format!("The p-values are {cause}."),
+            Some(NoPvalues::NonePassed) => "So there is nothing to test.".into(),
             Some(cause) if report.rows > 0 && report.models > 0 => format!("Warming up, with {cause}."),
             _ if report.rows == 0 => "No rows yet. Send observations to start the test.".into(),
             _ => "No models yet. Send some to start the test.".into(),
@@ -134,7 +141,7 @@ impl Verdict {
         let anytime = read(anytime)?;
         let best = report.best.as_ref()?;
         let name = if best.id == HIDDEN { String::new() } else { format!(", {},", quoted(&best.id)) };
-        let subject = match report.models {
+        let subject = match report.tested_models {
             1 => format!("The only model{name}"),
             models => format!("The best of {} models{name}", grouped(models)),
         };
@@ -151,6 +158,10 @@ impl Verdict {
         };
         let flaw = flaw.filter(|_| check.rejects && !spa.rejects);
 
+        if let Some(late) = report.late_leader.as_ref().filter(|_| !anytime.rejects) {
+            let lowest = if check.rejects { check } else { spa };
+            return Some(Self::without_size(Tone::Unproven, describe_late(report, late, &lowest)));
+        }
         let (tone, text) = if anytime.rejects && check.rejects && flaw.is_none() && report.best_has_most_evidence {
             (Tone::Edge, format!("{beats} ({check}), even allowing for repeated looks ({anytime})."))
         } else if anytime.rejects {
@@ -213,6 +224,35 @@ pub fn describe_size(report: &Report, advantage: f64, record: OwnRecord) -> Stri
         _ => "nothing".into(),
     };
     format!("{size} After allowing for the search, {left} is left of that advantage of {own_advantage}.")
+}
+
+/// What a holdout's screen has done, once the data has come that far.
+fn describe_screen(report: &Report) -> Option<String> {
+    let holdout = report.holdout.as_ref().filter(|_| report.scored > 0 && report.models > 0)?;
+    let tried = counted(report.models, "model");
+    let held_out = format!("the {} held out from {} on", counted(report.scored, "row"), holdout.start);
+    Some(match (holdout.screen.map(figure), report.tested_models) {
+        (None, _) => format!("The search tried {tried}, and tests all on {held_out}."),
+        (Some(t), 0) => format!("Of {tried} tried, none passed the screen, a corrected t of {t} on the training rows."),
+        (Some(t), passed) => format!(
+            "Of {tried} tried, {} passed the screen, a corrected t of {t} on the training rows. What follows is of {held_out}.",
+            grouped(passed)
+        ),
+    })
+}
+
+fn describe_late(report: &Report, late: &LateLeader, pvalue: &Reading) -> String {
+    let subject =
+        if late.id == HIDDEN { "The leading model".into() } else { format!("The leader, {},", quoted(&late.id)) };
+    let units = Units::of(report);
+    let record = late.advantage_since.map_or("it has had no rows".into(), |advantage| {
+        format!("its {} is {}", units.advantage_name(), units.show(advantage))
+    });
+    format!(
+        "{subject} was added after the first p-values were known. Its one-look result ({pvalue}) holds only if it was chosen \
+         blind to them. Since its registration {}, {record}. To test a search that learns from its results, set `holdout`.",
+        when(report, late.registered_after)
+    )
 }
 
 fn describe_benchmark(report: &Report) -> String {

@@ -75,8 +75,11 @@ fn mends(report: &Report) -> impl Iterator<Item = String> {
 /// Such as "212 trials, as lucky as 85 independent ones; 172 discoveries, in 61 families". `None` without p-values.
 pub fn breadth(report: &Report) -> Option<String> {
     let independent = report.effective_trials?.round() as usize;
-    let mut text =
-        format!("{}, as lucky as {}", counted(report.models, "trial"), counted(independent, "independent one"));
+    let mut text = format!(
+        "{}, as lucky as {}",
+        counted(report.tested_models, if report.holdout.is_some() { "tested model" } else { "trial" }),
+        counted(independent, "independent one")
+    );
     if let Some(discoveries) = report.discoveries {
         text += &format!("; {}", counted(discoveries, "discovery"));
     }
@@ -89,6 +92,7 @@ pub fn breadth(report: &Report) -> Option<String> {
     if report.discoveries > Some(0) {
         let level = percent(report.level);
         text += &match report.doubts.is_empty() {
+            true if report.late_leader.is_some() => ". They count only if each was chosen blind".into(),
             true => format!(". On one look, at most {level} of the discoveries are expected to be false"),
             false => ". While a doubt stands, these are no findings".into(),
         };

@@ -20,6 +20,14 @@ fn pages() -> Vec<(PathBuf, String)> {
     pages.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
 
+/// A command line without the variables that it sets first.
+fn without_variables(line: &str) -> &str {
+    match line.split_once(' ') {
+        Some((first, rest)) if first.contains('=') => without_variables(rest),
+        _ => line,
+    }
+}
+
 struct Shell {
     folder: Folder,
     /// By the port in the docs.
@@ -31,7 +39,7 @@ impl Shell {
         let line = line.replace("cargo run --", "realitycheck");
         let serves = ["realitycheck demo", "realitycheck serve", "realitycheck merge --listen"]
             .iter()
-            .any(|start| line.starts_with(start));
+            .any(|start| without_variables(&line).starts_with(start));
         let (line, port) = match line.split_once(" --listen 127.0.0.1:") {
             Some((before, after)) => (format!("{before}{}", &after[5..]), &after[..5]),
             None => (line.clone(), "19570"),
@@ -42,7 +50,7 @@ impl Shell {
             .iter()
             .fold(line, |line, (port, daemon)| line.replace(&format!("http://127.0.0.1:{port}"), &daemon.url));
         assert!(!line.contains("127.0.0.1:1957"), "nothing is listening for: {line}");
-        let script = if serves { format!("exec {line} --listen 127.0.0.1:0") } else { line.clone() };
+        let script = if serves { format!("exec env {line} --listen 127.0.0.1:0") } else { line.clone() };
         let mut command = Command::new("bash");
         command
             .args(["-euo", "pipefail", "-c", &script])

@@ -51,6 +51,7 @@ fn results(search: &Search) -> (Value, Value) {
         model.advantage_since_registration = None;
         model.evidence = 0.0;
         model.edge = None;
+        model.duplicate_of = None;
     }
     (fixed_sample(json!(search.report())), json!(table))
 }
@@ -74,14 +75,14 @@ proptest! {
                 "target = 'return(price)'\nfrom = 7\nuntil = 320\nwarmup = 30\nhorizon = {horizon}\nlevel = 0.3\nscore = {score}
                 bootstrap = {{ scheme = '{scheme}', replicates = 99, block = 3 }}\nfeatures.slow = 'slope(price, 12)'"
             );
-let mut waiting = declarations(score);
-let mut at_once = search(&keys);
+            let mut waiting = declarations(score);
+            let mut at_once = search(&keys);
             at_once.add_models(models(waiting.clone().into())).unwrap();
             at_once.observe(data.frame()).unwrap();
 
             // The second gets its models at the same rows as the first, and all rows between at once.
-let mut ragged = search(&keys);
-let mut batched = search(&keys);
+            let mut ragged = search(&keys);
+            let mut batched = search(&keys);
             pool.install(|| {
                 let mut done = 0usize;
                 while done < 330 {

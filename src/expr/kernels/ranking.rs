@@ -91,9 +91,9 @@ fn exchange(keys: &mut [Lanes], run: usize, first: usize, apart: usize) {
         let lower = first + turn + (turn & !(run - 1));
         let Some(&upper_keys) = keys.get(lower + apart) else { return };
         let lower_keys = keys[lower];
-        keys[lower] = each_lane!(|i| if lower_keys.0[i] < upper_keys.0[i] { lower_keys.0[i] } else { upper_keys.0[i] });
-        keys[lower + apart] =
-            each_lane!(|i| if lower_keys.0[i] > upper_keys.0[i] { lower_keys.0[i] } else { upper_keys.0[i] });
+        // A plain comparison would be stored through a mask, which is slow on AMD's cores before Zen 4.
+        keys[lower] = each_lane!(|i| lower_keys.0[i].min(upper_keys.0[i]));
+        keys[lower + apart] = each_lane!(|i| lower_keys.0[i].max(upper_keys.0[i]));
     }
 }
 

@@ -66,8 +66,13 @@ impl Summary<1> for Sum {
     }
 
     #[inline(always)]
+    fn join<T: Real>([older]: [Double<T>; 1], [newer]: [Double<T>; 1]) -> [Double<T>; 1] {
+        [older.add_loosely(newer)]
+    }
+
+    #[inline(always)]
     fn finish<T: Real>([sum]: [Double<T>; 1], _: Row<T>, _: f64) -> T {
-        sum.high
+        sum.tightened().high
     }
 }
 
@@ -80,8 +85,13 @@ impl Summary<1> for Mean {
     }
 
     #[inline(always)]
+    fn join<T: Real>([older]: [Double<T>; 1], [newer]: [Double<T>; 1]) -> [Double<T>; 1] {
+        [older.add_loosely(newer)]
+    }
+
+    #[inline(always)]
     fn finish<T: Real>([sum]: [Double<T>; 1], _: Row<T>, n: f64) -> T {
-        quotient(sum, n)
+        quotient(sum.tightened(), n)
     }
 }
 

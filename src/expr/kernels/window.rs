@@ -92,9 +92,9 @@ impl<S: Summary<K>, const K: usize> Window for Sliding<S, K> {
 
     fn advance(&self, setting: Setting, state: &mut WindowState, [xs, ys]: [&[f64]; 2], out: &mut [f64]) {
         let WindowState::Blocks(blocks) = state else { unreachable!("a window starts its own state") };
-        let [x_rows, y_rows] = [xs, ys].map(|values| values.len() - out.len()..);
-        vectorised!(for ((x_row, y_row), out) in x_rows.zip(y_rows).zip(out) {
-            *out = blocks.push::<S, K>(setting.rows, |back| [xs[x_row - back], ys[y_row - back]]);
+        let [x_start, y_start] = [xs, ys].map(|values| values.len() - out.len());
+        vectorised!(for (row, out) in out.iter_mut().enumerate() {
+            *out = blocks.push::<S, K>(setting.rows, |back| [xs[x_start + row - back], ys[y_start + row - back]]);
         });
     }
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::folder::is_part;
+use super::parts::is_part;
 use crate::base::error::{Result, refuse};
 
 /// The format that a file or folder of this relative path marks, if any.

@@ -11,6 +11,7 @@ pub mod lake;
 pub mod lines;
 pub mod open;
 mod parquet;
+pub mod parts;
 pub mod source;
 pub mod text;
 pub mod workbook;

@@ -5,7 +5,7 @@ use std::path::Path;
 use indexmap::IndexSet;
 
 use crate::base::frame::is_same_value;
-use crate::input::formats::folder::is_part;
+use crate::input::formats::parts::is_part;
 use crate::input::table::headers::{name_rank, plain};
 
 /// Fewer values that differ may be corrections.

@@ -39,6 +39,8 @@ impl Summary {
     /// Takes in further models. Unless they are counted as more `parts`, they must be of the same anytime test.
     pub(in crate::results) fn absorb(&mut self, part: &Summary) {
         self.models = self.models.saturating_add(part.models);
+        self.untested = self.untested.saturating_add(part.untested);
+        self.holdout = self.holdout.take().filter(|_| part.holdout.is_some());
         self.missing = self.missing.saturating_add(part.missing);
         self.stopped = self.stopped.saturating_add(part.stopped);
         self.uncharged = self.uncharged.saturating_add(part.uncharged);
@@ -59,7 +61,10 @@ impl Summary {
         }
         match (&mut self.tests, &part.tests) {
             (Some(mine), Some(theirs)) => {
-                mine.t = mine.t.max(theirs.t);
+                if theirs.t > mine.t {
+                    mine.t = theirs.t;
+                    mine.late.clone_from(&theirs.late);
+                }
                 mine.anytime = mine.anytime.min(theirs.anytime);
                 mine.readiness = mine.readiness.max(theirs.readiness);
                 mine.withheld = mine.withheld.saturating_add(theirs.withheld);

@@ -10,17 +10,17 @@ use indexmap::IndexMap;
 pub(super) use report::Extras;
 use serde::{Deserialize, Serialize};
 
-use super::Mends;
 use super::census::Census;
 use super::doubts::{Finding, Standard};
 use super::earnings::Earnings;
 use super::edges::Edges;
+use super::{LateLeader, Mends};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::time::Axis;
 use crate::bootstrap::testing::critical_value;
 use crate::bootstrap::{Readiness, Replicates};
 use crate::engine::ScoredSpan;
-use crate::spec::{Comparison, DoubtKind, Shard};
+use crate::spec::{Comparison, DoubtKind, Holdout, Shard};
 
 const FORMAT: &str = "realitycheck-summary";
 const VERSION: u32 = 1;
@@ -39,6 +39,8 @@ struct Leader {
     /// Whether its returns are far too large to be shares of wealth, as profits in money are.
     #[serde(default)]
     is_in_amounts: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    late: Option<LateLeader>,
     #[serde(flatten)]
     earnings: Earnings,
 }
@@ -48,6 +50,9 @@ struct Leader {
 struct Tests {
     /// The largest corrected `t`, floored at zero and capped at the largest finite number.
     t: f64,
+    /// The model that has it, if that came late.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    late: Option<LateLeader>,
     /// The models that `t` leaves out, because their losses are rare.
     #[serde(default)]
     withheld: usize,
@@ -95,7 +100,12 @@ pub struct Summary {
     pub(crate) scored: usize,
     rows_needed: usize,
     last_time: Option<String>,
+    /// The models that the tests allow for, and the further ones that a holdout's screen has kept from them.
     models: usize,
+    #[serde(default)]
+    untested: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    holdout: Option<Holdout>,
     missing: u64,
     #[serde(default)]
     stopped: usize,
@@ -157,7 +167,7 @@ impl Summary {
         let is_whole =
             |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
         let has_tests = summary.scored_models() > 0 && summary.scored >= summary.rows_needed;
-        let may_lack_best = summary.mends.models.retired == summary.models || summary.missing >= summary.scored as u64;
+        let may_lack_best = summary.mends.models.retired >= summary.models || summary.missing >= summary.scored as u64;
         let has_best = summary.best.is_some() || may_lack_best;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && has_best)
             && summary.parts > 0

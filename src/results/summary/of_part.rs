@@ -33,6 +33,8 @@ impl Part<'_> {
             rows_needed: definition.bootstrap.rows_needed(),
             last_time: self.facts.axis.zip(self.facts.history.last_time()).map(|(axis, time)| axis.format(time)),
             models: self.tried(),
+            untested: self.listed.len() - self.trials.len(),
+            holdout: definition.holdout.clone(),
             missing: (self.trials.len() as u64 * self.scored() as u64).saturating_sub(overview.own_rows),
             stopped: overview.stopped,
             uncharged: scorers().map(ModelScorer::uncharged).sum(),
@@ -40,7 +42,7 @@ impl Part<'_> {
             comparison: Some(definition.comparison()),
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score(None)),
             best: engine.and_then(|engine| self.leader(engine)),
-            tests: self.testable().map(Tests::of),
+            tests: self.testable().map(|engine| Tests { late: self.late_by_t(engine), ..Tests::of(engine) }),
             is_diagnosed: true,
             findings: Vec::new(),
             accepted_doubts: self.facts.spec.accepted_doubts.kinds(),
@@ -88,6 +90,7 @@ impl Part<'_> {
             naive_pvalue: replicates.map(|replicates| pvalue(advantage, replicates)),
             naive_critical_value: replicates.and_then(|replicates| critical_value(replicates, self.facts.spec.level)),
             skewness: model.skewness(),
+            late: self.if_late(engine, number),
             earnings: Earnings::of(model),
             is_in_amounts: matches!(self.facts.spec.definition.score, Score::MeanReturn | Score::Alpha)
                 && model.row_size() >= 1.0,
@@ -101,6 +104,7 @@ impl Tests {
         let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.anytime.readiness()).max();
         Self {
             t: best_t.corrected().min(f64::MAX),
+            late: None,
             withheld: with_rare_losses,
             with_few_rows,
             replicates: engine.maxima.of_tests(engine.resampler.rows()),

@@ -9,7 +9,7 @@ use crate::engine::TrialCounts;
 use crate::results::doubts::{Assessment, Finding, assess};
 use crate::results::earnings::AllRows;
 use crate::results::warnings::Warning;
-use crate::results::{Benchmark, Best, CriticalValues, Mends, NoPvalues, Pvalues, Report};
+use crate::results::{Benchmark, Best, CriticalValues, LateLeader, Mends, NoPvalues, Pvalues, Report};
 
 /// The best model is strongly skewed once its rows have a skewness below the first, and their mean
 /// one below the second.
@@ -39,7 +39,9 @@ impl Summary {
             search: self.search.clone(),
             rows: self.rows,
             scored: self.scored,
-            models: self.models,
+            models: self.models.saturating_add(self.untested),
+            tested_models: self.models,
+            holdout: self.holdout.clone(),
             last_time: self.last_time.clone(),
             benchmark: Benchmark { score: benchmark_score },
             best: self.best(),
@@ -67,6 +69,7 @@ impl Summary {
                 }
                 let axis = self.axis.unwrap_or(Axis::Integer);
                 report.edges = self.edges.reaching(self.parts as f64 / self.level, axis, self.all_rows());
+                report.late_leader = self.late_leader(tests, &report.pvalues);
                 report.anytime_leader = self.edges.leader();
                 // The first release named no leader.
                 report.best_has_most_evidence =
@@ -77,6 +80,7 @@ impl Summary {
         let shard = self.shard.as_ref().map(|&(shard, _)| shard).filter(|shard| shard.count > 1);
         report.warn(shard.map(Warning::PartialShard));
         show_mends(&self.mends, &mut report);
+        report.warn(report.late_leader.is_some().then_some(Warning::LateLeader));
         report.warn(self.few_rows_warning());
         report.warn(warnings);
         report.warn(accepted);
@@ -84,6 +88,18 @@ impl Summary {
         report.warn(self.cost_warning());
         report.warn(self.tests.iter().flat_map(|tests| self.test_warnings(tests)));
         report
+    }
+
+    /// The leader of a one-look test that rejects, if it came late.
+    fn late_leader(&self, tests: &Tests, pvalues: &Pvalues) -> Option<LateLeader> {
+        let leaders = [
+            (self.best.as_ref().and_then(|best| best.late.as_ref()), pvalues.reality_check),
+            (tests.late.as_ref(), pvalues.spa),
+        ];
+        leaders
+            .into_iter()
+            .find_map(|(late, pvalue)| late.filter(|_| pvalue.is_some_and(|pvalue| pvalue <= self.level)))
+            .cloned()
     }
 
     fn all_rows(&self) -> AllRows {
@@ -166,6 +182,12 @@ impl Summary {
 
     fn absence(&self, warmup_left: usize) -> NoPvalues {
         match self.scored < self.rows_needed {
+            true if self.scored == 0
+                && let Some(holdout) = &self.holdout =>
+            {
+                NoPvalues::BeforeHoldout(holdout.start.to_string())
+            }
+            false if self.untested > 0 => NoPvalues::NonePassed,
             true => NoPvalues::TooFewRows { needed: self.rows_needed, scored: self.scored, warmup_left },
             false => NoPvalues::NoModels,
         }

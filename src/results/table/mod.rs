@@ -12,7 +12,8 @@ use super::weights::Weights;
 use super::{Part, Standing, Standings, StandingsSoFar};
 use crate::bootstrap::testing::pvalue;
 use crate::bootstrap::{EdgeStatus, Estimate};
-use crate::engine::{ScoredModel, Trial};
+use crate::engine::{ScoredModel, Training, Trial};
+use crate::forecast::Imprint;
 use crate::scores::OwnRecord;
 
 // A new column goes last, since programs may read the files by position.
@@ -67,6 +68,16 @@ columns! {
     pub like: Option<String> = AmongAll(|standing| standing.like.as_deref().map(String::from)),
     /// Its advantage on its own rows after `registered_after`.
     pub advantage_since_registration: Option<f64> = Alone(|model| model.advantage_since_registration()),
+    /// With a holdout, its advantage on the training rows.
+    pub training_advantage: Option<f64> = Alone(|model| model.training?.advantage),
+    /// Its corrected `t` on those rows.
+    pub training_t: Option<f64> = Alone(|model| model.training?.t),
+    /// Whether it is among the `tested_models`. It is not if it failed the screen, or the data has yet to reach the holdout.
+    pub tested: bool = Alone(|model| model.number.is_some()),
+    /// The id of the first earlier model whose advantages have been the same in every row.
+    pub duplicate_of: Option<String> = AmongAll(|standing| standing.duplicate_of.as_deref().map(String::from)),
+    /// Whether it has never had a position or a value, other than zero.
+    pub flat: bool = Alone(|model| !model.imprint.is_active),
 }
 
 /// One column, for the writers of files.
@@ -110,7 +121,10 @@ impl ModelResult {
 /// One model of a part, as the columns read it.
 struct Listed<'a> {
     part: &'a Part<'a>,
-    number: usize,
+    /// The engine's number for it, if it is tested.
+    number: Option<usize>,
+    training: Option<Training>,
+    imprint: Imprint,
     id: &'a Arc<str>,
     trial: &'a Trial,
     /// The model once there is a scored row, and once there are enough for a p-value.
@@ -150,23 +164,31 @@ impl Listed<'_> {
 
     fn weights(&self) -> Option<Weights> {
         let panel = self.part.facts.protocol?.features.panel()?.clone();
-        Some(Weights { panel, values: self.part.engine?.model(self.number).weights()?.to_vec() })
+        Some(Weights { panel, values: self.part.engine?.model(self.number?).weights()?.to_vec() })
     }
 }
 
 impl Part<'_> {
-    /// One model's row of the table.
-    pub(super) fn row(&self, number: usize, standing: &Standing) -> ModelResult {
-        let scored = self.engine.filter(|_| self.scored() > 0).map(|engine| engine.model(number));
-        let tested = scored.filter(|_| self.testable().is_some());
-        let record = scored.and_then(ScoredModel::record);
-        let model =
-            Listed { part: self, number, id: self.id(number), trial: &self.trials[number], scored, tested, record };
+    /// One trial's row of the table.
+    pub fn row(&self, listing: usize, standing: &Standing) -> ModelResult {
+        let number = self.tested_number(listing);
+        let scored = self.engine.filter(|_| self.scored() > 0).zip(number).map(|(engine, number)| engine.model(number));
+        let model = Listed {
+            part: self,
+            number,
+            training: self.training(listing),
+            imprint: self.imprint(listing),
+            id: self.listed_id(listing),
+            trial: &self.listed[listing],
+            scored,
+            tested: scored.filter(|_| self.testable().is_some()),
+            record: scored.and_then(ScoredModel::record),
+        };
         ModelResult::new(Some(&model), standing)
     }
 
     fn rows(&self, standing: impl Fn(usize) -> Standing + Sync) -> Vec<ModelResult> {
-        (0..self.trials.len()).into_par_iter().map(|number| self.row(number, &standing(number))).collect()
+        (0..self.listed.len()).into_par_iter().map(|listing| self.row(listing, &standing(listing))).collect()
     }
 
     /// The rows of these models, without the columns that need all the search's models.
@@ -178,7 +200,7 @@ impl Part<'_> {
     pub fn standings(&self) -> Standings {
         let mut standings = StandingsSoFar::new(&self.facts.spec.definition.bootstrap);
         standings.add(self);
-        standings.finish(self.tried())
+        standings.finish(self.tried(), |listing| self.listed_id(listing).clone())
     }
 
     /// The whole table, of such a part.

@@ -11,6 +11,7 @@ use crate::memory::Footprint;
 use crate::search::contents::Contents;
 use crate::search::draft::{CatalogChange, Draft};
 use crate::search::plan::{EngineChange, Planner};
+use crate::search::screen::Rescreening;
 use crate::search::{Admitted, Entry, Receipt, delivery, retirement, undo};
 use crate::spec::Limits;
 
@@ -18,6 +19,7 @@ pub struct Staged {
     pub entry: Entry,
     receipt: Receipt,
     draft: Draft,
+    rescreening: Option<Rescreening>,
     engine: EngineChange,
 }
 
@@ -40,13 +42,27 @@ impl Search {
         let draft = self.draft(&entry, limits)?;
         self.count_models(&draft.catalog, &mut receipt);
         receipt.removed_rows = self.contents.history.len().saturating_sub(draft.history.len());
-        let engine = self.planner().plan(&entry, &draft, progress)?;
-        let engine = self.planner().prepare(engine, &draft, self.footprint.bytes(), limits, progress)?;
-        Ok(Staged { entry, receipt, draft, engine })
+        let rescreening = self.rescreening(&entry, &draft, limits)?;
+        let planner = self.planner(rescreening.as_ref());
+        let engine = planner.plan(&entry, &draft, progress)?;
+        let engine = planner.prepare(engine, &draft, self.footprint.bytes(), limits, progress)?;
+        Ok(Staged { entry, receipt, draft, rescreening, engine })
     }
 
-    pub(super) fn planner(&self) -> Planner<'_> {
-        Planner { contents: &self.contents, engine: self.engine.as_deref() }
+    pub(super) fn planner<'a>(&'a self, rescreening: Option<&'a Rescreening>) -> Planner<'a> {
+        Planner {
+            contents: &self.contents,
+            engine: self.engine.as_deref(),
+            screening: self.screening.as_ref(),
+            rescreening,
+        }
+    }
+
+    fn rescreening(&self, entry: &Entry, draft: &Draft, limits: &Limits) -> Result<Option<Rescreening>> {
+        let before = self.screening.as_ref();
+        let Some(mut rescreening) = Rescreening::plan(&self.contents, before, entry, draft)? else { return Ok(None) };
+        rescreening.charge(&self.contents, before, draft, &self.footprint, limits)?;
+        Ok(Some(rescreening))
     }
 
     fn count_models(&self, change: &CatalogChange, receipt: &mut Receipt) {
@@ -89,14 +105,14 @@ impl Search {
 
     /// Makes a staged entry the next one.
     pub(crate) fn commit(&mut self, staged: Staged, progress: Progress) -> Receipt {
-        let Staged { entry, receipt, draft, engine } = staged;
-        self.enter(&entry, draft);
+        let Staged { entry, receipt, draft, rescreening, engine } = staged;
+        self.enter(&entry, draft, rescreening);
         self.change_engine(engine, progress);
         self.contents.ledger.has_scored |= self.scored() > 0;
         Receipt { entry: Some(self.contents.ledger.last_entry), ..receipt }
     }
 
-    fn enter(&mut self, entry: &Entry, draft: Draft) {
+    fn enter(&mut self, entry: &Entry, draft: Draft, rescreening: Option<Rescreening>) {
         self.contents.ledger.enter(entry, &self.contents.history);
         let models = self.contents.catalog.models.len();
         match (draft.catalog, entry) {
@@ -121,7 +137,16 @@ impl Search {
         self.contents.ledger.values_digest = draft.values_digest.unwrap_or_default();
         self.contents.phase = draft.phase;
         self.contents.history = draft.history;
-        if self.contents.catalog.models.len() < models {
+        let mut needs_measuring = self.contents.catalog.models.len() < models;
+        if let Some((mut rescreening, holdout)) = rescreening.zip(self.contents.spec.definition.holdout.as_ref()) {
+            if !rescreening.keeps_tested {
+                needs_measuring = true;
+                self.contents.ledger.rewrite();
+            }
+            self.footprint.absorb(std::mem::take(&mut rescreening.footprint));
+            self.screening = Some(rescreening.apply(self.screening.take(), &self.contents, holdout));
+        }
+        if needs_measuring {
             self.remeasure();
         }
     }
@@ -131,11 +156,18 @@ impl Search {
     pub(crate) fn replay(&mut self, entry: Entry, room: f64) -> Result<()> {
         let draft = self.draft(&entry, &Limits::NONE)?;
         let growth = if let CatalogChange::Grow(growth) = &draft.catalog { growth.footprint.bytes() } else { 0.0 };
+        let rescreening = if self.engine.is_some() {
+            self.rescreening(&entry, &draft, &Limits::NONE)?
+        } else {
+            self.screening = None;
+            None
+        };
+        let growth = growth + rescreening.as_ref().map_or(0.0, |rescreening| rescreening.footprint.bytes());
         let change = match self.engine.is_some() && self.footprint.bytes() + growth <= room {
-            true => self.planner().plan(&entry, &draft, &|_| ())?,
+            true => self.planner(rescreening.as_ref()).plan(&entry, &draft, &|_| ())?,
             false => EngineChange::Rescore,
         };
-        self.enter(&entry, draft);
+        self.enter(&entry, draft, rescreening);
         match change {
             EngineChange::Rescore => self.engine = None,
             change => self.change_engine(change, &|_| ()),

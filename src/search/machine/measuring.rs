@@ -30,9 +30,13 @@ impl Search {
                 meter.add_record(delivery.frames());
             }
         }
-        for (number, (id, trial)) in self.contents.catalog.models.iter().enumerate() {
+        let part = self.part();
+        for (listing, (id, trial)) in self.contents.catalog.models.iter().enumerate() {
             let before = meter.bytes();
-            meter.add_trial(id, trial, number);
+            meter.add_listing(id, trial);
+            if let Some(number) = part.tested_number(listing) {
+                meter.add_scoring(trial, number);
+            }
             visit(trial, meter.bytes() - before);
         }
         meter.added

@@ -19,7 +19,7 @@ use super::ledger::Ledger;
 use super::phase::Phase;
 use crate::base::error::Error;
 use crate::base::names::Names;
-use crate::engine::{Engine, RewindableEngine};
+use crate::engine::{Engine, RewindableEngine, Screening};
 use crate::history::History;
 use crate::memory::Footprint;
 use crate::results::{NoPvalues, Part, RecentRows, Results, Survey};
@@ -50,6 +50,8 @@ pub struct Search {
     footprint: Footprint,
     /// `None` until the first rows, while a journal is replayed from its beginning, and after a `scoring_failure`.
     engine: Option<Box<RewindableEngine>>,
+    /// With a holdout, the training figures and who is tested. It is `None` whenever they have to be worked out again.
+    screening: Option<Screening>,
     /// Why the rows could not be scored again after the last entry.
     scoring_failure: Option<Error>,
     /// Every entry, unless the search's owner keeps them elsewhere or has no use for them.
@@ -81,6 +83,7 @@ impl Search {
             contents,
             footprint: Footprint::default(),
             engine: None,
+            screening: None,
             scoring_failure: None,
             records: Vec::new(),
             recent_rows: Mutex::default(),
@@ -110,7 +113,7 @@ impl Search {
 
     /// All the models, for reading results off them.
     pub(crate) fn part(&self) -> Part<'_> {
-        Part { facts: self.contents.facts(), trials: &self.contents.catalog.models, engine: self.engine() }
+        Part::new(self.contents.facts(), &self.contents.catalog.models, self.screening.as_ref(), self.engine())
     }
 
     /// The current results, with the `top_count` best models, and with all that is worked out only when it is asked for.

@@ -9,12 +9,13 @@ use super::Search;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::base::names::Names;
-use crate::engine::{Progress, RewindableEngine};
+use crate::engine::{Progress, RewindableEngine, Training};
 use crate::history::{EntryNumber, History};
 use crate::search::catalog::Catalog;
 use crate::search::contents::Contents;
 use crate::search::ledger::Ledger;
 use crate::search::phase::Phase;
+use crate::search::screen::screening_of;
 use crate::search::{Admitted, Delivery, Log, Receipt, Record, Selection, intake, retirement, returning, undo};
 use crate::spec::{Kind, Revisions, SearchSpec};
 
@@ -25,6 +26,7 @@ pub struct SavedSearch {
     phase: Phase,
     ledger: Ledger,
     pub engine: Option<Box<RewindableEngine>>,
+    training: Option<Vec<Training>>,
 }
 
 impl Search {
@@ -104,19 +106,21 @@ impl Search {
     /// The search that a checkpoint held, with what is not stored derived again. Under another level it may
     /// have to be [rescored](Self::rescore).
     pub(crate) fn restore(spec: Arc<SearchSpec>, saved: SavedSearch, history: History) -> Self {
-        let SavedSearch { catalog, phase, ledger, mut engine } = saved;
+        let SavedSearch { catalog, phase, ledger, mut engine, training } = saved;
         engine = engine.filter(|engine| engine.fits_edge_threshold(spec.edge_threshold()));
         if let Some(engine) = &mut engine {
             engine.set_edge_threshold(spec.edge_threshold());
             engine.set_correction(spec.definition.bootstrap.correction);
         }
         let mut search = Self { engine, ..Self::of(Contents { spec, catalog, history, phase, ledger, clock: None }) };
+        search.screening = training.and_then(|training| screening_of(&search.contents, Some(training)).ok().flatten());
         search.remeasure();
         search
     }
 
     /// What a checkpoint holds, in the layout of [`SavedSearch`].
     pub(crate) fn saved(&self) -> impl Serialize {
-        (&self.contents.catalog, &self.contents.phase, &self.contents.ledger, &self.engine)
+        let training = self.screening.as_ref().map(|screening| &screening.training);
+        (&self.contents.catalog, &self.contents.phase, &self.contents.ledger, &self.engine, training)
     }
 }

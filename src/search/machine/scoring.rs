@@ -9,6 +9,7 @@ use crate::forecast::Protocol;
 use crate::search::contents::Contents;
 use crate::search::phase::Settled;
 use crate::search::plan::EngineChange;
+use crate::search::screen::screening_of;
 use crate::spec::SearchSpec;
 
 impl Search {
@@ -52,13 +53,14 @@ impl Search {
 
     /// Gives a search that was [replayed](Self::replay) without an engine its own.
     pub(crate) fn rescore(&mut self) -> Result<()> {
+        if self.screening.is_none() && self.contents.spec.definition.holdout.is_some() {
+            self.screening = screening_of(&self.contents, None)?;
+            self.remeasure();
+        }
         if let (Some(Settled { protocol, .. }), None) = (self.contents.phase.settled(), &self.engine) {
-            self.engine = Some(self.planner().score(
-                protocol,
-                &[&self.contents.catalog.models],
-                &self.contents.history,
-                &|_| (),
-            )?);
+            let planner = self.planner(None);
+            let trials = Vec::from_iter(planner.tested().values());
+            self.engine = Some(planner.score(protocol, &trials, &self.contents.history, &|_| ())?);
             self.contents.ledger.has_scored |= self.scored() > 0;
         }
         Ok(())
@@ -96,7 +98,8 @@ impl Search {
         let Contents { spec, catalog, history, phase, .. } = &self.contents;
         match (phase.settled(), &mut self.engine) {
             (Some(settled), Some(engine)) => {
-                engine.live.redraw(&settled.protocol, spec, &catalog.models, history, progress)
+                let tested = self.screening.as_ref().map_or(&catalog.models, |screening| &screening.tested);
+                engine.live.redraw(&settled.protocol, spec, tested, history, progress)
             }
             _ => Ok(()),
         }

@@ -23,6 +23,10 @@ impl Ids {
         self.hashes.len()
     }
 
+    pub fn at(&self, number: usize) -> &Arc<str> {
+        self.hashes.get_index(number).expect("a model has this number").0
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Arc<str>> {
         self.hashes.keys()
     }

@@ -17,15 +17,18 @@ use super::additions::has_too_many;
 use super::binding::bind_protocol;
 use super::contents::Contents;
 use super::offer::Offer;
+use super::screen::is_reached;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::random::mix;
-use crate::engine::{Cohort, Progress, RewindableEngine, Trial, Trials};
+use crate::engine::{Cohort, Progress, RewindableEngine, Screening, Training, Trial, Trials, train};
 use crate::expr::Scope;
 use crate::forecast::Protocol;
 use crate::memory::Footprint;
-use crate::results::{AdviceSample, Part, Results, SearchFacts, Snapshot, Standings, StandingsSoFar, Totals};
-use crate::results::{RecentAdvantages, RecentRows, Survey};
+use crate::results::{
+    AdviceSample, Part, RecentAdvantages, RecentRows, Results, SearchFacts, Snapshot, Standings, StandingsSoFar,
+    Survey, Totals,
+};
 use crate::spec::{ModelSpec, SearchSpec};
 
 pub struct Waves {
@@ -36,6 +39,8 @@ pub struct Waves {
     /// In a shard: a hash of each set of models offered.
     offered: BTreeSet<u64>,
     size: usize,
+    /// With a holdout, every model's figures on the training rows, once they are [screened](Self::screen).
+    training: Option<Vec<Training>>,
 }
 
 impl Waves {
@@ -56,7 +61,7 @@ impl Waves {
     /// Waves on the rows of a search that has no models.
     pub fn new(rows: Search) -> Self {
         let size = wave_size(rows.spec());
-        Self { rows, declarations: Vec::new(), ids: Ids::default(), offered: BTreeSet::new(), size }
+        Self { rows, declarations: Vec::new(), ids: Ids::default(), offered: BTreeSet::new(), size, training: None }
     }
 
     /// How many waves there are.
@@ -110,15 +115,73 @@ impl Waves {
         Ok(())
     }
 
+    /// Visits the models a wave at a time, each wave with the number of its first.
+    fn each_wave(&self, mut visit: impl FnMut(usize, Trials) -> Result<()>) -> Result<()> {
+        let mut first = 0;
+        let mut trials = Trials::new();
+        self.each_trial(|id, trial| {
+            if trials.len() == self.size {
+                visit(first, std::mem::replace(&mut trials, Trials::with_capacity(self.size)))?;
+                first += self.size;
+            }
+            trials.insert(id.clone(), trial);
+            Ok(())
+        })?;
+        visit(first, trials)
+    }
+
+    /// With a holdout, trains all the models that have been declared.
+    pub fn screen(&mut self) -> Result<()> {
+        let contents @ Contents { spec, history, .. } = self.rows.contents();
+        if spec.definition.holdout.is_some() {
+            let mut training = Vec::with_capacity(self.ids.len());
+            self.each_wave(|_, trials| {
+                let models = Vec::from_iter(trials.into_values().map(|trial| trial.model));
+                training.extend(train(Self::protocol(contents), &spec.definition.bootstrap, &models, history)?);
+                Ok(())
+            })?;
+            self.training = Some(training);
+        }
+        Ok(())
+    }
+
+    fn is_tested(&self, number: usize) -> bool {
+        let contents = self.rows.contents();
+        self.training.as_ref().zip(contents.spec.definition.holdout.as_ref()).is_none_or(|(training, holdout)| {
+            is_reached(Self::protocol(contents), &contents.history) && holdout.lets_pass(training[number].t)
+        })
+    }
+
+    fn tested_count(&self) -> usize {
+        (0..self.ids.len()).filter(|&number| self.is_tested(number)).count()
+    }
+
+    fn each_tested(&self, mut visit: impl FnMut(&Arc<str>, Trial)) -> Result<()> {
+        let mut numbers = 0..;
+        self.each_trial(|id, trial| {
+            if numbers.next().is_some_and(|number| self.is_tested(number)) {
+                visit(id, trial);
+            }
+            Ok(())
+        })
+    }
+
+    /// The screening of a wave whose first model has this number.
+    fn screening_of(&self, first: usize, trials: &Trials) -> Option<Screening> {
+        let training = self.training.as_ref()?[first..first + trials.len()].to_vec();
+        let tested = (first..).zip(trials).filter(|&(number, _)| self.is_tested(number));
+        let tested = tested.map(|(_, (id, trial))| (id.clone(), trial.clone())).collect();
+        Some(Screening { training, tested, ..Screening::default() })
+    }
+
     /// A snapshot for audits, which need every model but no sums.
     pub fn snapshot(&self) -> Result<Snapshot> {
         let mut snapshot = self.rows.snapshot();
         let empty = Footprint::default();
         let mut meter = self.rows.contents().meter(&empty, usize::MAX);
-        self.each_trial(|id, trial| {
+        self.each_tested(|id, trial| {
             meter.add_trial(id, &trial, snapshot.models.len());
             snapshot.add(id, &trial);
-            Ok(())
         })?;
         Ok(Snapshot { state_bytes: meter.added.state, ..snapshot })
     }
@@ -126,14 +189,13 @@ impl Waves {
     pub fn advice_sample(&self) -> Result<AdviceSample> {
         let rows = self.rows.part();
         let mut sample = rows.advice_sample();
-        let mut chosen = rows.advice_models(self.ids.len()).peekable();
+        let mut chosen = rows.advice_models(self.tested_count()).peekable();
         let mut number = 0;
-        self.each_trial(|id, trial| {
+        self.each_tested(|id, trial| {
             if chosen.next_if_eq(&number).is_some() {
                 sample.add(id, &trial);
             }
             number += 1;
-            Ok(())
         })?;
         Ok(sample)
     }
@@ -147,29 +209,22 @@ impl Waves {
     ) -> Result<(Results, Standings)> {
         let spec = self.rows.spec();
         let facts = SearchFacts { offered: self.offered.iter().copied().fold(0, mix), ..self.rows.contents().facts() };
-        let mut cohort = Some(Cohort::of(self.ids.len()));
+        let mut cohort = Some(Cohort::of(self.tested_count()));
         let mut totals: Option<Totals> = None;
         let mut standings = StandingsSoFar::new(&spec.definition.bootstrap);
         let mut recent = RecentAdvantages::default();
-        let mut score = |trials: Trials| {
-            let mut engine = self.engine_of(&trials, cohort.take(), progress)?;
+        self.each_wave(|first, trials| {
+            let screening = self.screening_of(first, &trials);
+            let tested = screening.as_ref().map_or(&trials, |screening| &screening.tested);
+            let mut engine = self.engine_of(tested, cohort.take(), progress)?;
             cohort = engine.live.cohort.take();
-            let wave = Part { facts, trials: &trials, engine: Some(&engine.live) };
+            let wave = Part::new(facts, &trials, screening.as_ref(), Some(&engine.live));
             totals = totals.take().into_iter().chain([Totals::of(&wave, top_count)]).reduce(Totals::merge);
             standings.add(&wave);
             recent.extend(RecentRows::default().advantages(&wave.edge_sample()));
             visit(&wave)
-        };
-        let mut trials = Trials::new();
-        self.each_trial(|id, trial| {
-            if trials.len() == self.size {
-                score(std::mem::replace(&mut trials, Trials::with_capacity(self.size)))?;
-            }
-            trials.insert(id.clone(), trial);
-            Ok(())
         })?;
-        score(trials)?;
-        let standings = standings.finish(self.ids.len());
+        let standings = standings.finish(self.tested_count(), |number| self.ids.at(number).clone());
         let totals = totals.expect("there has been a wave");
         let results = totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level));
         Ok((Survey { discoveries: standings.discoveries(spec.level), recent }.complete(results), standings))

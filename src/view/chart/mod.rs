@@ -103,6 +103,20 @@ impl Chart {
         self
     }
 
+    /// Draws each point by itself, against the left axis.
+    pub fn dots(mut self, clouds: &[Curve]) -> Self {
+        let y = upright(Quantity::Number, 0.0, clouds);
+        self.left_axis(y);
+        for Curve { label, class, points } in clouds {
+            let pixels =
+                points.iter().map(|&(x, value)| (self.x.at(x), y.at(value))).filter(|(x, y)| (x + y).is_finite());
+            let path = String::from_iter(pixels.map(|(x, y)| format!("M{x:.1},{y:.1}h0")));
+            _ = write!(self.svg, r#"<path class="dot cloud {class}" d="{path}"/>"#);
+            self.name(class, label);
+        }
+        self
+    }
+
     /// Leaves out those that lie beyond the chart.
     pub fn marks(mut self, marks: &[Mark]) -> Self {
         for &Mark { label, class, at } in marks {

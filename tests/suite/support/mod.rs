@@ -3,6 +3,7 @@
 mod archives;
 pub mod bars;
 pub mod exposures;
+pub mod greedy;
 mod identities;
 pub mod lifetimes;
 pub mod modules;
@@ -90,14 +91,15 @@ pub fn assert_same(actual: &Value, expected: &Value) {
     assert!(same(actual, expected), "\n  actual: {actual}\nexpected: {expected}");
 }
 
-/// A report without what depends on when models joined: the anytime test, and why its p-value is 1.
+/// A report without what depends on when models joined: the anytime test, why its p-value is 1, and a late leader.
 pub fn fixed_sample(mut report: Value) -> Value {
     report["pvalues"]["anytime"].take();
     for field in ["edges", "anytime_leader"] {
         report.get_mut(field).map(Value::take);
     }
     if let Some(warnings) = report.get_mut("warnings").and_then(Value::as_array_mut) {
-        warnings.retain(|warning| !warning.as_str().unwrap().starts_with("The anytime p-value is 1"));
+        let starts = ["The anytime p-value is 1", "The leading model was added after"];
+        warnings.retain(|warning| !starts.iter().any(|start| warning.as_str().unwrap().starts_with(start)));
     }
     report
 }

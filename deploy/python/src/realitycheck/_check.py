@@ -23,7 +23,7 @@ from ._process import Output, Progress, execute
 from ._settings import Config, config_file, flags, models_to_bytes
 from ._tables import Data
 
-OUTPUTS = ("report", "summary", "per_model")
+OUTPUTS = ("report", "summary", "per_model", "returns")
 """The flags that name a file to write."""
 
 MOST_SHOWN = 50_000
@@ -149,13 +149,20 @@ class Result:
         return pyarrow.parquet.ParquetFile(self._file("per_model", "models.parquet")).read()
 
     @functools.cached_property
+    def returns(self) -> pa.Table:
+        """`time`, and each model's own score in that row. It takes a second run, when first asked for."""
+        import pyarrow.parquet
+
+        return pyarrow.parquet.ParquetFile(self._file("returns", "returns.parquet")).read()
+
+    @functools.cached_property
     def html(self) -> str:
         """The self-contained report. Its charts take a second run, so it is made when first asked for."""
         return self._file("report", "report.html").read_text(encoding="utf-8")
 
     def _file(self, flag: str, name: str) -> Path:
         if self._job is None:
-            raise InputError("this result was pickled without its data; read `html` before that")
+            raise InputError("this result was pickled without its data; read `html` or `returns` before that")
         path = self._job.folder / name
         if self._outputs.get(flag) != str(path):
             _, report = self._job.run({flag: name})
@@ -257,6 +264,8 @@ def check(
     else:
         data, keywords["risk_free"] = _column(data, "risk_free", risk_free)
     data, keywords["factors"] = _factors(data, factors)
+    if keywords.get("screen") is False:
+        keywords["screen"] = "false"
     keywords.pop("json", None)
     outputs = {flag: os.path.abspath(str(path)) for flag in OUTPUTS if (path := keywords.pop(flag, None))}
 

@@ -166,9 +166,12 @@ class Client:
         """Sends the history of new columns. With a `kind`, each becomes a model."""
         return self._own("/series" + _query(kind=kind, revise=revise, reason=reason, **settings), _body(data))
 
-    def add_models(self, models: Data, *, reason: str | None = None) -> Json:
-        """Sends one model as a dict, a list of them, a table or a file."""
-        return self._own("/models" + _query(reason=reason), _body(models, models_to_bytes))
+    def add_models(self, models: Data, *, partial: bool = False, reason: str | None = None) -> Json:
+        """Sends one model as a dict, a list of them, a table or a file. The receipt has the new ones' `results`.
+
+        With `partial`, a faulty model does not refuse the others, and is listed in `rejected`.
+        """
+        return self._own("/models" + _query(partial=partial, reason=reason), _body(models, models_to_bytes))
 
     def undo(self, entry: int, reason: str | None = None) -> Json:
         """Takes back an entry's rows, and retires the models that it brought."""
@@ -210,6 +213,15 @@ class Client:
         columns = pages[0].get("columns")
         return pa.Table.from_pylist(rows, pa.schema(columns) if columns else None)
 
+    def returns(self, models: str | Iterable[str] | None = None) -> pa.Table:
+        """`time`, and the own score in that row of each of the `models`, or of all. A miner gets the training rows."""
+        ids = [models] if isinstance(models, str) else None if models is None else list(models)
+        if ids == []:
+            raise InputError("name at least one model, or none at all for every model")
+        return pa.ipc.open_stream(
+            self._connection.call(self._path("/returns" + _query(models=ids, format="arrow")))
+        ).read_all()
+
     def log(self) -> list[Json]:
         """Every entry, the oldest first."""
         return [entry for page in self._pages("log") for entry in page["entries"]]
@@ -240,7 +252,10 @@ class Client:
             offset = page["next_offset"]
 
     def _own(self, route: str, body: bytes | None = None) -> Json:
-        return dict(self._json(f"/v1/searches/{quote(self.search, safe='')}{route}", body))
+        return dict(self._json(self._path(route), body))
+
+    def _path(self, route: str) -> str:
+        return f"/v1/searches/{quote(self.search, safe='')}{route}"
 
     def _json(self, path: str, body: bytes | None = None) -> Any:  # noqa: ANN401
         answer = self._connection.call(path, body)

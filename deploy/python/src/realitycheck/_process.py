@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import metadata
 from typing import IO, NamedTuple, TypeAlias
 
@@ -45,16 +45,17 @@ def start(
     binary: StrPath | None = None,
     stdout: IO[bytes] | None = None,
     cwd: StrPath | None = None,
-    token: str | None = None,
+    tokens: Mapping[str, str | None] | None = None,
     is_detached: bool = False,
 ) -> subprocess.Popen[str]:
     """Its standard error is a pipe of text. If it `is_detached`, a notebook's interrupt does not reach it,
-    and its standard input is a pipe that ends when this process does.
+    and its standard input is a pipe that ends when this process does. `tokens` are by the variable that holds each.
     """
     environment = os.environ | {"REALITYCHECK_LOG_FORMAT": "text", "REALITYCHECK_LOG_LEVEL": "info"}
-    if token is not None:
-        environment.pop("REALITYCHECK_TOKEN_FILE", None)
-        environment["REALITYCHECK_TOKEN"] = token
+    for variable, token in (tokens or {}).items():
+        if token is not None:
+            environment.pop(f"{variable}_FILE", None)
+            environment[variable] = token
     try:
         return subprocess.Popen(
             [binary or find_binary(), *arguments],

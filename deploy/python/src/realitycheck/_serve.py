@@ -51,6 +51,7 @@ def serve(
     *,
     search: str | None = None,
     token: str | None = None,
+    miner_token: str | None = None,
     listen: str = "127.0.0.1:0",
     **keywords: object,
 ) -> Iterator[Client]:
@@ -61,6 +62,7 @@ def serve(
         state: The folder that keeps the search. Without one, nothing outlasts the block.
         search: The client's, if there are several.
         token: The one that the daemon asks for.
+        miner_token: A second one, which may post models and never sees a held-out row.
         listen: By default a free port on loopback.
         **keywords: Any other flag of `realitycheck serve`, such as `inbox="inbox"` or `rebuild=True`.
     """
@@ -68,7 +70,8 @@ def serve(
         settings = {"config": config_file(config, Path(folder)), "state": state, "listen": listen, **keywords}
         if token_file := keywords.get("token_file"):
             token = Path(str(token_file)).read_text(encoding="utf-8").strip()
-        with start(["serve", "--stop-with-stdin", *flags(settings)], token=token, is_detached=True) as process:
+        tokens = {"REALITYCHECK_TOKEN": token, "REALITYCHECK_MINER_TOKEN": miner_token}
+        with start(["serve", "--stop-with-stdin", *flags(settings)], tokens=tokens, is_detached=True) as process:
             relay = threading.Thread(target=_relay_log, args=[process], daemon=True)
             try:
                 url = _await_url(process)

@@ -1,5 +1,6 @@
 """Counts every trial of an Optuna study in a daemon's search."""
 
+import math
 import re
 import threading
 import warnings
@@ -81,6 +82,24 @@ class RealityCheckCallback:
             self._unsent[name] = (trial.study, _tables.to_bytes(series), str(trial.params)[:500])
             trial.set_user_attr(ATTRIBUTE, name)
 
+    def training_t(self, trial: Trial, returns: Data) -> float:
+        """Sends a trial's returns at once, and gives its corrected t on the rows before the search's `holdout`.
+
+        An objective that returns this figure learns nothing from the held-out rows. It is −∞ for a trial with too
+        few training rows.
+        """
+        self.record(trial, returns)
+        name = model_id(trial.study, trial.number)
+        receipt = self._send(name)
+        if receipt is None:
+            return -math.inf
+        # A trial that the search has already, as after a lost answer, brings no new results.
+        rows = receipt["results"] or self.client.models().to_pylist()
+        row = next(row for row in rows if row["id"] == name)
+        if row["training_advantage"] is None:
+            raise InputError("the search has no training rows: give it a `holdout` that comes after its first rows")
+        return -math.inf if row["training_t"] is None else float(row["training_t"])
+
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         name = model_id(study, trial.number)
         self._send(name)
@@ -114,15 +133,17 @@ class RealityCheckCallback:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _sending=threading.Lock())
 
-    def _send(self, name: str) -> None:
+    def _send(self, name: str) -> dict[str, Any] | None:
+        """The daemon's receipt, unless nothing is recorded."""
         with self._sending:
             if name not in self._unsent:
-                return
+                return None
             study, series, parameters = self._unsent[name]
             receipt = self.client.add_series(series, self.kind, reason=parameters, time="time")
             self._sent.add(name)
             del self._unsent[name]
             self._publish(study, receipt)
+            return receipt
 
     def _publish(self, study: Study, results: dict[str, Any]) -> None:
         figures = {field: results[field] for field in ("pvalues", "doubts")}

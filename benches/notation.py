@@ -46,7 +46,7 @@ def market(rows: int, assets: int) -> pl.DataFrame:
     fields = {"open": start, "high": high, "low": low, "close": close, "vwap": (high + low + close) / 3}
     fields["volume"] = rng.lognormal(13, 0.5, shape).round()
     keys = {
-        "date": np.tile(np.busday_offset("2010-01-04", np.arange(rows)), assets),
+        "date": np.tile(np.busday_offset(np.datetime64("2010-01-04"), np.arange(rows)), assets),
         "ticker": np.repeat([f"S{asset:03}" for asset in range(assets)], rows),
         "sector": np.repeat([f"sector {asset % 5}" for asset in range(assets)], rows),
     }

@@ -32,7 +32,7 @@ def against_qweave(folder: Path) -> None:
         (folder / "models.json").write_text(json.dumps(models_of(features)))
 
         def values(expressions: list[qw.PyExpr] = expressions) -> pl.DataFrame:
-            return qw.with_alphas(pl.read_parquet(data), "ticker", "date", expressions)
+            return pl.DataFrame(qw.with_alphas(pl.read_parquet(data), "ticker", "date", expressions))
 
         def evaluated(expressions: list[qw.PyExpr] = expressions) -> object:
             labelled = qw.with_labels(values(), "ticker", "date", [1], entry_lag=0)
@@ -69,7 +69,8 @@ def example(folder: Path) -> None:
 
 
 def rules(folder: Path) -> None:
-    data = parquet(np.cumprod(1 + 0.001 * RNG.standard_normal((200_000, 1)), axis=0), folder / "prices.parquet")
+    prices = np.cumprod(1 + 0.001 * RNG.standard_normal((200_000, 1)), axis=0, dtype=np.float64)
+    data = parquet(prices, folder / "prices.parquet")
     keys = f"""target = 'return(s0)'\nbenchmark.position = '0'\nbootstrap.replicates = 100
 [[search.models]]
 position = 'sign(s0 - mean(s0, n))'

@@ -28,7 +28,7 @@ Formula = Any
 
 
 def language(columns: Sequence[str]) -> gp.PrimitiveSet:
-    """Each primitive is named by the template that writes it. The daemon evaluates the formulas, and Python does not."""
+    """Each primitive is named by the template that writes it. Only the daemon evaluates the formulas."""
     primitives = gp.PrimitiveSet("formula", 0)
     for operator in OPERATORS:
         primitives.addPrimitive(None, 2, name=f"({{}} {operator} {{}})")
@@ -93,9 +93,8 @@ def mine(client: rc.Client, columns: Sequence[str], generations: int, size: int)
     for generation in range(1, generations + 1):
         judge(population)
         best = tools.selBest(population, 1)[0]
-        print(
-            f"generation {generation}: {len(judge.results)} trials; fitness {best.fitness.values[0]:.2f}, {text_of(best)}"
-        )
+        fitness = best.fitness.values[0]
+        print(f"generation {generation}: {len(judge.results)} trials; fitness {fitness:.2f}, {text_of(best)}")
         children = offspring(population, primitives)
         population = [best, *(next(children) for _ in range(size - 1))]
 

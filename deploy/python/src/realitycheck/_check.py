@@ -210,7 +210,7 @@ def _factors(data: Data, given: Data) -> tuple[Data, list[str]]:
         raise InputError("with files, the factors must be the names of columns")
     if hasattr(given, "to_frame"):
         given = {given.name or "factor": given}
-    names = given.column_names if isinstance(given, pa.Table) else getattr(given, "columns", given)
+    names: Any = given.column_names if isinstance(given, pa.Table) else getattr(given, "columns", given)
     for name in names:
         data = _tables.with_column(data, _tables.column_name(name), given[name])
     return data, [_tables.column_name(name) for name in names]

@@ -85,7 +85,7 @@ class RealityCheckCallback:
     def training_t(self, trial: Trial, returns: Data) -> float:
         """Sends a trial's returns at once, and gives its corrected t on the rows before the search's `holdout`.
 
-        An objective that returns this figure learns nothing from the held-out rows. It is −∞ for a trial with too
+        An objective that returns this figure learns nothing from the held-out rows. It is `-inf` for a trial with too
         few training rows.
         """
         self.record(trial, returns)

@@ -141,7 +141,7 @@ def gaps(folder: Path) -> None:
         print(f"CPU time, window {window}: {first:.2f} s against {second:.2f} s, {first / second:.2f} times")
 
 
-def waves(folder: Path) -> None:
+def batches(folder: Path) -> None:
     """`check` on all subsets of 3 and of 4 among 103 regressors, on 451 rows."""
     data = parquet(RNG.standard_normal((451, 104)), folder / "data.parquet")
 
@@ -158,4 +158,4 @@ def waves(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts([singly, superior, series, wide, gaps, waves])
+    run_parts([singly, superior, series, wide, gaps, batches])

@@ -1,4 +1,4 @@
-"""Measures whole processes on Linux: throughput, scrapes, mends, memory, restarts, scaling and audits.
+"""Measures whole processes on Linux: throughput, scrapes, corrections, memory, restarts, scaling and audits.
 
 Needs a release build of `realitycheck` on the PATH. Name some parts to run only those.
 """
@@ -44,7 +44,7 @@ def throughput(folder: Path) -> None:
         )
 
 
-def mends(folder: Path) -> None:
+def corrections(folder: Path) -> None:
     """Revisions at 3,654 regressions, each synced to disk, and scrapes meanwhile."""
     route = "/v1/searches/s/observations?revise=true"
     for history in (1000, 100_000):
@@ -141,4 +141,4 @@ def long_table(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts([throughput, mends, soak, memory, scaling, audits, long_table])
+    run_parts([throughput, corrections, soak, memory, scaling, audits, long_table])

@@ -43,7 +43,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.search }} has no verdict, because of a doubt ({{ $labels.kind }} = {{ $value }}). Its status page says what to mend."
+          summary: "{{ $labels.search }} has no verdict, because of a doubt ({{ $labels.kind }} = {{ $value }}). Its status page says what to correct."
 
       # Rows that are numbered have no time, so the last update stands in for it. Those, and the first few
       # dated rows, have no pace either, and get what suits daily bars.
@@ -98,7 +98,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.search }} could not be recovered (up = {{ $value }}). The daemon's log says how to mend it."
+          summary: "{{ $labels.search }} could not be recovered (up = {{ $value }}). The daemon's log says how to put it right."
 
       - alert: RealityCheckShardsIncomplete
         expr: realitycheck_merge_complete == 0

@@ -92,7 +92,7 @@ tests:
         exp_alerts:
           - exp_labels: { search: a, kind: level, severity: warning }
             exp_annotations:
-              summary: "a has no verdict, because of a doubt (level = 1). Its status page says what to mend."
+              summary: "a has no verdict, because of a doubt (level = 1). Its status page says what to correct."
       - eval_time: 35m
         alertname: RealityCheckEdgeFound
         exp_alerts:
@@ -229,7 +229,7 @@ tests:
         exp_alerts:
           - exp_labels: { search: a, severity: critical }
             exp_annotations:
-              summary: "a could not be recovered (up = 0). The daemon's log says how to mend it."
+              summary: "a could not be recovered (up = 0). The daemon's log says how to put it right."
 
   - name: a daemon that is down
     interval: 1m

@@ -39,7 +39,7 @@ pub struct Error {
     is_passing: bool,
 }
 
-/// A mend that a refusal calls for.
+/// What a refusal calls for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Remedy {
     /// Sending the input again, as a revision.
@@ -85,7 +85,7 @@ impl Error {
         &self.absent_columns
     }
 
-    pub(crate) fn mended_by(mut self, remedy: Remedy) -> Self {
+    pub(crate) fn corrected_by(mut self, remedy: Remedy) -> Self {
         self.remedies.push(remedy);
         self
     }

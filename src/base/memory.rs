@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::error::{Error, Result, fault};
 use super::numbers::bytes;
 
-/// The part of the limit that searches leave to requests, so that a full daemon still takes rows and mends.
+/// The part of the limit that searches leave to requests, so that a full daemon still takes rows and corrections.
 const KEPT_FOR_REQUESTS: f64 = 0.125;
 
 /// A budget's figures, in bytes.

@@ -1,4 +1,4 @@
-//! Takes one search of `check` through its rows: whole, or in waves if it has many models.
+//! Takes one search of `check` through its rows: whole, or in batches if it has many models.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -14,7 +14,7 @@ use crate::daemon::AuditRun;
 use crate::engine::Progress;
 use crate::input::Parsed;
 use crate::results::{AdviceSample, Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
-use crate::search::{Delivery, Receipt, Search, Waves};
+use crate::search::{Delivery, ModelBatches, Receipt, Search};
 use crate::spec::{BlockLength, ModelSpec, SearchSpec};
 use crate::store::PvalueHistory;
 use crate::view::AuditAccount;
@@ -38,7 +38,7 @@ pub struct Checked {
     pub top: Vec<ModelResult>,
     /// The rows of the per-model table, if they were asked for.
     pub per_model: Option<Rows>,
-    /// `None` if the search ran in waves.
+    /// `None` if the search ran in batches.
     pub whole: Option<Whole>,
     pub audits: Vec<AuditAccount>,
     /// Why audits were refused, if that was for their size.
@@ -108,8 +108,8 @@ impl Work {
             Arc::make_mut(&mut self.spec).set_block(advised.map(BlockLength::Rows));
         }
         let declarations = self.spec.models.iter().chain(self.models.iter().flat_map(|(_, models)| models));
-        match Waves::are_needed(&self.spec, declarations, &self.data[0].1.frame.names) {
-            true if args.report.is_none() && args.returns.is_none() => self.in_waves(args, table),
+        match ModelBatches::are_needed(&self.spec, declarations, &self.data[0].1.frame.names) {
+            true if args.report.is_none() && args.returns.is_none() => self.in_batches(args, table),
             true => self.whole(args, table).map_err(|error| match error.kind() {
                 ErrorKind::TooLarge if args.report.is_some() => error.at("--report needs all models in memory at once"),
                 ErrorKind::TooLarge => error.at("--returns needs all models in memory at once"),
@@ -123,7 +123,7 @@ impl Work {
     fn advised_block(&self) -> Result<Option<f64>> {
         let mut unsharded = Self { spec: self.spec.clone(), models: self.models.clone(), data: self.data.clone() };
         Arc::make_mut(&mut unsharded.spec).definition.shard = None;
-        Ok(unsharded.into_waves(drop)?.advice_sample()?.counsel()?.block)
+        Ok(unsharded.into_batches(drop)?.advice_sample()?.counsel()?.block)
     }
 
     fn rows(&self) -> usize {
@@ -177,30 +177,30 @@ impl Work {
     }
 
     /// `remark` gets the notes on the revisions.
-    fn into_waves(self, remark: fn(Vec<String>)) -> Result<Waves> {
+    fn into_batches(self, remark: fn(Vec<String>)) -> Result<ModelBatches> {
         let mut search = self.configured(false)?;
         let config = (self.config_place(), self.spec.models.clone());
         let notes = self.data[0].1.notes.clone();
         remark(feed_all(&mut search, self.data, &|_| ())?);
-        let mut waves = Waves::new(search);
+        let mut batches = ModelBatches::new(search);
         for (place, models) in [config].iter().chain(&self.models) {
-            waves.declare(models).map_err(|error| notes.explain(error)).at(place)?;
+            batches.declare(models).map_err(|error| notes.explain(error)).at(place)?;
         }
-        waves.screen().map(|()| waves)
+        batches.screen().map(|()| batches)
     }
 
-    fn in_waves(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
+    fn in_batches(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
         let spec = self.spec.clone();
-        let waves = self.into_waves(terminal::note_all)?;
-        let passes = waves.count() * if spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
-        let bar = Bar::new(spec.name.clone(), passes * waves.rows(), args.progress_lines);
+        let batches = self.into_batches(terminal::note_all)?;
+        let passes = batches.count() * if spec.definition.bootstrap.scheme.streams() { 1 } else { 2 };
+        let bar = Bar::new(spec.name.clone(), passes * batches.rows(), args.progress_lines);
         let mut spool = table.map(|table| table.spool(&spec.name)).transpose()?;
-        let keep = |wave: &Part| spool.as_mut().map_or(Ok(()), |spool| spool.push(&wave.unfinished_rows()));
-        let (results, standings) = waves.score(TOP, keep, &|rows| bar.advance(rows))?;
+        let keep = |batch: &Part| spool.as_mut().map_or(Ok(()), |spool| spool.push(&batch.unfinished_rows()));
+        let (results, standings) = batches.score(TOP, keep, &|rows| bar.advance(rows))?;
         drop(bar);
-        let mut checked = Checked::new(results, &waves.advice_sample()?, &spec)?;
+        let mut checked = Checked::new(results, &batches.advice_sample()?, &spec)?;
         checked.per_model = spool.map(|spool| spool.finish(standings)).transpose()?;
-        checked.run_audits(args, &spec, || waves.snapshot())?;
+        checked.run_audits(args, &spec, || batches.snapshot())?;
         Ok(checked)
     }
 }

@@ -3,13 +3,13 @@
 mod args;
 mod check;
 mod checked;
+mod corrections;
 mod demo;
 mod describe;
 mod files;
 mod html_report;
 mod log;
 mod logging;
-mod mend;
 mod merge;
 mod overrides;
 mod per_model;
@@ -67,9 +67,9 @@ fn run(command: Command) -> Result<()> {
         Command::Serve(args) => serve(args),
         Command::Check(args) => check::run(&args),
         Command::Push(args) => push::run(&args),
-        Command::Undo(args) => mend::undo(&args),
-        Command::Retire(args) => mend::retire(&args),
-        Command::Reload(args) => mend::reload(&args),
+        Command::Undo(args) => corrections::undo(&args),
+        Command::Retire(args) => corrections::retire(&args),
+        Command::Reload(args) => corrections::reload(&args),
         Command::Log(args) => log::run(&args),
         Command::Validate(args) => validate::run(&args),
         Command::Merge(args) => merge::run(args),

@@ -30,7 +30,7 @@ fn array(column: &Column, models: &[ModelResult]) -> ArrayRef {
 }
 
 type Failure = Box<dyn std::error::Error>;
-type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, Failure>> + 'a>;
+type RecordBatches<'a> = Box<dyn Iterator<Item = Result<RecordBatch, Failure>> + 'a>;
 
 /// Some rows of the table, from the cells of each column. The search's name makes a last column when there are several.
 fn batch(mut cells: impl FnMut(&Column) -> ArrayRef, search: Option<&str>) -> RecordBatch {
@@ -137,7 +137,7 @@ impl Spool<'_> {
 }
 
 impl Rows {
-    fn batches(&self) -> Result<Batches<'_>, Failure> {
+    fn batches(&self) -> Result<RecordBatches<'_>, Failure> {
         let (mut file, standings, search) = match self {
             Self::Held(batch) => return Ok(Box::new(std::iter::once(Ok(batch.clone())))),
             Self::Spooled { file, standings, search } => (file, standings, search.as_deref()),
@@ -165,7 +165,7 @@ fn text(column: &ArrayRef, row: usize) -> String {
     }
 }
 
-fn write_csv(file: File, header: &RecordBatch, batches: Batches) -> Result<(), Failure> {
+fn write_csv(file: File, header: &RecordBatch, batches: RecordBatches) -> Result<(), Failure> {
     let mut writer = csv::Writer::from_writer(file);
     writer.write_record(header.schema().fields().iter().map(|field| field.name()))?;
     for batch in batches {
@@ -181,7 +181,7 @@ fn write_csv(file: File, header: &RecordBatch, batches: Batches) -> Result<(), F
     Ok(writer.flush()?)
 }
 
-fn write_parquet(file: File, header: &RecordBatch, batches: Batches) -> Result<(), Failure> {
+fn write_parquet(file: File, header: &RecordBatch, batches: RecordBatches) -> Result<(), Failure> {
     let mut writer = ArrowWriter::try_new(file, header.schema(), None)?;
     for batch in batches {
         writer.write(&batch?)?;

@@ -366,7 +366,7 @@ impl SearchHandle {
         counsel
     }
 
-    /// The last run of each audit, unless a mend or a reload has made it untrue.
+    /// The last run of each audit, unless a correction or a reload has made it untrue.
     pub(super) fn audit_runs(&self, published: &Published) -> IndexMap<AuditKind, Arc<AuditRun>> {
         let mut runs = lock(&self.audits).clone();
         runs.retain(|_, run| {

@@ -59,7 +59,7 @@ pub struct Served {
 
 impl Served {
     /// What anyone may know of a broken search.
-    pub const BREAKAGE: &str = "it could not be recovered; the daemon's log says why, and how to mend it";
+    pub const BREAKAGE: &str = "it could not be recovered; the daemon's log says why, and how to put it right";
 
     pub fn broken_reports(&self) -> impl Iterator<Item = Report> {
         self.broken.iter().map(|name| {

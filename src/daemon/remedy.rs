@@ -1,4 +1,4 @@
-//! The commands that mend what a daemon has refused.
+//! The commands that put right what a daemon has refused.
 
 use crate::base::error::{Error, Remedy};
 use crate::base::names::{listed, shorten};

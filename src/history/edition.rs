@@ -9,7 +9,7 @@ pub type EntryNumber = u64;
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Edition {
     /// The last entry that changed stored rows, or what became of a model.
-    pub mended: EntryNumber,
+    pub corrected: EntryNumber,
     /// The last entry that changed more than the newest row, which may well be still forming.
     pub rewritten: EntryNumber,
 }

@@ -144,7 +144,7 @@ impl History {
     }
 }
 
-/// A piece whose changes are made as it is read, so that a mend never needs the whole history in memory.
+/// A piece whose changes are made as it is read, so that a correction never needs the whole history in memory.
 struct Patched {
     base: Piece,
     times: Vec<i64>,

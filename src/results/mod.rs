@@ -1,11 +1,12 @@
 //! Results as values, computed from scored models.
 //!
-//! A [`Part`] is some scored models: all of a live search, or one wave. Its [`Totals`] merge with those of other parts,
+//! A [`Part`] is some scored models: all of a live search, or one batch. Its [`Totals`] merge with those of other parts,
 //! and are finished into a [`Summary`] and a [`Report`]. Shards merge their summaries, which are finished the same way.
 //! Figures that need every model come from [`Standings`], and complete the rows of the per-model table.
 
 mod advice;
 mod census;
+mod corrections;
 mod disclosure;
 mod discoveries;
 mod doubts;
@@ -14,7 +15,6 @@ mod edges;
 mod families;
 mod feedback;
 mod late;
-mod mends;
 mod own_scores;
 mod part;
 mod performance;
@@ -33,6 +33,7 @@ mod warnings;
 mod weights;
 
 pub use advice::{AdviceKey, AdviceSample, Counsel};
+pub use corrections::{Corrections, Holdings};
 pub use disclosure::{Disclosure, HIDDEN};
 pub use discoveries::Discoveries;
 pub use doubts::Doubt;
@@ -40,7 +41,6 @@ pub use edges::Edge;
 pub use families::MOST_COMPARED;
 pub use feedback::{MOST_RESULTS, TrainingResult};
 pub use late::LateLeader;
-pub use mends::{Holdings, Mends};
 pub use own_scores::ScoresRequest;
 pub use part::{Part, SearchFacts};
 pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};

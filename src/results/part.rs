@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::Mends;
+use super::Corrections;
 use crate::base::names::Names;
 use crate::base::time::Axis;
 use crate::engine::{Engine, Screening, Training, Trials};
@@ -21,7 +21,7 @@ pub struct SearchFacts<'a> {
     pub columns: &'a Arc<Names>,
     pub history: &'a History,
     pub edition: Edition,
-    pub mends: Mends,
+    pub corrections: Corrections,
     /// In a shard: a hash of all the models that it was offered.
     pub offered: u64,
     /// The entry that brought the first model.
@@ -87,7 +87,7 @@ impl<'a> Part<'a> {
 
     /// The models that the tests allow for, with those that were abandoned.
     pub(super) fn tried(&self) -> usize {
-        self.trials.len() + self.facts.mends.models.abandoned
+        self.trials.len() + self.facts.corrections.models.abandoned
     }
 
     /// The scored rows that make a year.

@@ -92,7 +92,7 @@ impl Display for Warning {
                 "This is shard {index}/{count}. Its p-values ignore the other shards' models: merge the summaries."
             ),
             Self::UnevenShards => {
-                f.write_str("The shards have had different mends. Compare their logs, and send each mend to all.")
+                f.write_str("The shards have had different corrections. Compare their logs, and send each correction to all.")
             }
             Self::LateLeader => f.write_str(
                 "The leading model was added after the first p-values. Every p-value but the anytime one holds only if it was \

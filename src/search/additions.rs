@@ -94,7 +94,7 @@ impl Expander<'_> {
                 let problem = problem.at(declaration.spec.place(index));
                 problems.push(match declaration.entry {
                     entry if entry == self.entry || !fits_protocol => problem,
-                    entry => problem.mended_by(Remedy::UndoModels { entry }),
+                    entry => problem.corrected_by(Remedy::UndoModels { entry }),
                 });
                 if has_too_many(problems) {
                     break;

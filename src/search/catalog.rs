@@ -72,7 +72,7 @@ impl Catalog {
         self.closed_declarations.extend(self.open_declarations.extract_if(.., has_all));
     }
 
-    /// After a mend: requires only the columns that the target, the benchmark or an active
+    /// After a correction: requires only the columns that the target, the benchmark or an active
     /// model reads. A shard cannot tell which of the others' models are active, and leaves those to them.
     pub fn take_stock(&mut self, protocol: &Protocol) {
         let active = self.models.values().filter(|trial| trial.requires_columns && !trial.is_retired());

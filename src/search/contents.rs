@@ -12,7 +12,7 @@ use crate::base::time::{Axis, DAY};
 use crate::forecast::Protocol;
 use crate::history::{EntryNumber, History};
 use crate::memory::{Footprint, Meter};
-use crate::results::{Holdings, Mends, SearchFacts};
+use crate::results::{Corrections, Holdings, SearchFacts};
 use crate::spec::{Limits, SearchSpec};
 
 /// A time without a zone is read as UTC, and some exchanges are most of a day ahead of that.
@@ -96,7 +96,7 @@ impl Contents {
             columns: &catalog.columns,
             history,
             edition: ledger.edition,
-            mends: Mends::new(
+            corrections: Corrections::new(
                 ledger.revised_rows,
                 ledger.undone.len(),
                 ledger.discarded_values,

@@ -133,7 +133,7 @@ fn check_required(contents: &Contents, frame: &Frame) -> Result<()> {
     if let Some(name) = contents.catalog.required.iter().find(|name| !supplies(contents, &frame.names, name)) {
         let hint = suggest(name, by_field(contents, &frame.names));
         let error = fault!(Invalid, "the search needs the column `{}`, which these rows lack; {hint}", excerpt(name));
-        return Err(readers_of(contents, name).into_iter().fold(error.lacking(name), Error::mended_by));
+        return Err(readers_of(contents, name).into_iter().fold(error.lacking(name), Error::corrected_by));
     }
     Ok(())
 }

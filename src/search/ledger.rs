@@ -74,7 +74,7 @@ impl Ledger {
 
     /// Notes that the last entry has changed results that were known.
     pub fn rewrite(&mut self) {
-        self.edition = Edition { mended: self.last_entry, rewritten: self.last_entry };
+        self.edition = Edition { corrected: self.last_entry, rewritten: self.last_entry };
     }
 
     fn deliver(&mut self, delivery: &Delivery, history: &History) {
@@ -89,7 +89,7 @@ impl Ledger {
         if let Some(revised) = &delivery.revised {
             self.revised_rows += revised.len();
             self.forget_discards(&revised.times);
-            self.edition.mended = self.last_entry;
+            self.edition.corrected = self.last_entry;
             if revised.times.first().copied() < history.last_time() {
                 self.rewrite();
             }

@@ -5,6 +5,7 @@
 
 mod additions;
 mod assets;
+mod batches;
 mod binding;
 mod catalog;
 mod contents;
@@ -28,11 +29,10 @@ mod screen;
 mod undo;
 mod values_digest;
 mod vetting;
-mod waves;
 
+pub use batches::ModelBatches;
 pub use entry::{Admitted, Delivery, Discard, Entry, Receipt, Retirement, Selection};
 pub use inspection::Inspection;
 pub use log::{EntryKind, Log, LogEntry, Provenance, Record, VisitRecord};
 pub use machine::{Need, SavedSearch, Search, Staged};
 pub use vetting::{Sight, Vetted};
-pub use waves::Waves;

@@ -31,7 +31,7 @@ pub enum EngineChange {
     },
 }
 
-/// The numbers of the models that are retired `after` a mend and were not `before`. `None` if the engine
+/// The numbers of the models that are retired `after` a correction and were not `before`. `None` if the engine
 /// would see any other difference.
 fn newly_retired(before: &Trials, after: &[&Trial]) -> Option<Vec<usize>> {
     let pairs = || before.values().zip(after);
@@ -79,7 +79,7 @@ impl<'a> Planner<'a> {
                 self.plan_delivery(protocol, delivery, &added, &draft.history, progress)
             }
             (_, CatalogChange::Replace(_)) => {
-                self.plan_mend(protocol, entry.patches(), &self.tested_after(draft, 0), &draft.history)
+                self.plan_correction(protocol, entry.patches(), &self.tested_after(draft, 0), &draft.history)
             }
             _ => Ok(EngineChange::None),
         }
@@ -121,7 +121,7 @@ impl<'a> Planner<'a> {
         Ok(EngineChange::Extend { backfilled: backfilled.transpose()?, rows: delivery.rows.clone() })
     }
 
-    fn plan_mend(
+    fn plan_correction(
         &self,
         protocol: &Protocol,
         patches: &[Patch],

@@ -100,7 +100,7 @@ impl Resent {
         );
         let only_fills = self.changes().all(|change| change.stored.is_nan() || change.sent.is_nan())
             && self.changes().any(|change| change.stored.is_nan());
-        only_fills.then_some(Remedy::Fill).into_iter().chain([Remedy::Revise]).fold(error, Error::mended_by)
+        only_fills.then_some(Remedy::Fill).into_iter().chain([Remedy::Revise]).fold(error, Error::corrected_by)
     }
 }
 
@@ -168,5 +168,5 @@ fn lateness(contents: &Contents, sent: &Frame, row: usize) -> Error {
     // Behind a row from the future every real one is late, and to let them in would hide the cause.
     let revise = contents.future_time().is_none().then_some(Remedy::Revise);
     let undo = contents.ledger.last_row_entry.map(|entry| Remedy::UndoLastRow { entry });
-    revise.into_iter().chain(undo).fold(error, Error::mended_by)
+    revise.into_iter().chain(undo).fold(error, Error::corrected_by)
 }

@@ -1,7 +1,7 @@
 //! The daemon's HTTP API and status page.
 
+mod corrections;
 mod ingest;
-mod mend;
 mod miner;
 mod paging;
 mod post;

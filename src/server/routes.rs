@@ -21,7 +21,7 @@ use super::proposals::{Author, Proposed, propose};
 use super::returns::{Wanted, answer_with};
 use super::state::{Server, ServerState, broken};
 use super::upload::Upload;
-use super::{mend, miner, status};
+use super::{corrections, miner, status};
 use crate::daemon::{Failure, Reason, Route, SearchHandle};
 use crate::http::{Name, alive, live_page, metrics_text, parameters, with_json_errors};
 use crate::metrics::{Scrape, encode};
@@ -36,16 +36,16 @@ pub(super) fn router(server: Arc<Server>) -> Router {
         .route("/healthz", get(alive))
         .route("/readyz", get(ready))
         .route("/v1/metrics", get(typed_metrics))
-        .route("/v1/reload", post(mend::reload))
+        .route("/v1/reload", post(corrections::reload))
         .route("/v1/searches", get(reports))
         .route("/v1/searches/{name}", get(report))
         .route("/v1/searches/{name}/observations", write(|_| Route::Observations))
         .route("/v1/searches/{name}/series", write(Route::Series))
         .route("/v1/searches/{name}/models", post(post_models).get(models))
         .route("/v1/searches/{name}/returns", get(returns))
-        .route("/v1/searches/{name}/undo", post(mend::undo))
-        .route("/v1/searches/{name}/retire", post(mend::retire))
-        .route("/v1/searches/{name}/log", get(mend::log))
+        .route("/v1/searches/{name}/undo", post(corrections::undo))
+        .route("/v1/searches/{name}/retire", post(corrections::retire))
+        .route("/v1/searches/{name}/log", get(corrections::log))
         .route("/v1/searches/{name}/summary", get(summary));
     let [routes, miners_routes] = [routes, miner::routes()]
         .map(|routes| TowerToHyperService::new(with_json_errors(routes).with_state(server.clone())));

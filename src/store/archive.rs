@@ -2,7 +2,7 @@
 //!
 //! `history/rows` holds every row once. Its last file is only a copy of rows that are still in
 //! memory. `history/series` holds columns that were added to rows already stored. A file is never
-//! changed: a mend writes another, and the old one goes once no checkpoint lists it.
+//! changed: a correction writes another, and the old one goes once no checkpoint lists it.
 
 use std::collections::HashSet;
 use std::fs;
@@ -79,7 +79,7 @@ impl Archive {
         Manifest { rows: self.rows.listing(&history.rows), series: self.series.listing(&history.series) }
     }
 
-    /// Writes the pieces that a mend has changed. Returns whether there were any.
+    /// Writes the pieces that a correction has changed. Returns whether there were any.
     pub fn rewrite(&mut self, history: &mut History) -> Result<bool> {
         Ok(self.rows.rewrite(&mut history.rows)? | self.series.rewrite(&mut history.series)?)
     }

@@ -21,7 +21,7 @@ pub struct Schedule {
     pub took: Duration,
     pub failed: bool,
     pub failures: u64,
-    /// Whether a mend has left files in the history that would mislead a reader, until the next checkpoint.
+    /// Whether a correction has left files in the history that would mislead a reader, until the next checkpoint.
     pub has_old_files: bool,
 }
 
@@ -78,7 +78,7 @@ impl Disk {
         outcome
     }
 
-    /// Writes the history files that a mend has changed, before any snapshot can come to depend on the old ones.
+    /// Writes the history files that a correction has changed, before any snapshot can come to depend on the old ones.
     pub fn rewrite(&mut self, history: &mut History) {
         match self.archive.rewrite(history) {
             Ok(has_written) => self.schedule.has_old_files |= has_written,

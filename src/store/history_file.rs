@@ -26,7 +26,7 @@ use crate::history::{Data, Load, Piece};
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct FileName {
     number: u64,
-    /// What sets a mend's file apart from the others of its number.
+    /// What sets a correction's file apart from the others of its number.
     rewrite: Option<Rewrite>,
 }
 

@@ -94,7 +94,7 @@ impl StoppedSearch {
         let record = |entry| Stored { record: Record { provenance: origin.provenance.clone(), entry }, file: None };
         self.disk.append_durably(added.into_iter().map(record))?;
         if progress.earlier.is_some() {
-            progress.note(Progress::Mended);
+            progress.note(Progress::Corrected);
         }
         self.log(first..=last)
     }

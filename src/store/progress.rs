@@ -19,7 +19,7 @@ pub enum Progress {
     /// It was given up, for want of memory.
     Refused,
     /// An entry has been undone since, and must not be scored on the way to its undo.
-    Mended,
+    Corrected,
 }
 
 pub struct ProgressFile {

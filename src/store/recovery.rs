@@ -151,7 +151,7 @@ impl JournalledSearch {
         resume(&mut journal, scan.end)?;
 
         let mut replay = plan_replay(folder, &spec, checkpoint.filter(|_| scan.fits_checkpoint && !options.rebuild));
-        if progress.earlier == Some(Progress::Mended) || replay.search.footprint() > room {
+        if progress.earlier == Some(Progress::Corrected) || replay.search.footprint() > room {
             replay.search.drop_engine();
         }
         replay.room = room;

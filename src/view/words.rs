@@ -56,14 +56,14 @@ pub fn id_list(ids: &[String]) -> String {
     }
 }
 
-/// A search's size, such as "30 models", and then its mends.
+/// A search's size, such as "30 models", and then its corrections.
 pub fn size(report: &Report) -> Vec<String> {
     let rows = format!("{} scored rows of {}", grouped(report.scored), grouped(report.rows));
-    [format!("{} models", grouped(report.models)), rows].into_iter().chain(mends(report)).collect()
+    [format!("{} models", grouped(report.models)), rows].into_iter().chain(corrections(report)).collect()
 }
 
-/// Each kind of mend that the search has had, such as "3 revised rows".
-fn mends(report: &Report) -> impl Iterator<Item = String> {
+/// Each kind of correction that the search has had, such as "3 revised rows".
+fn corrections(report: &Report) -> impl Iterator<Item = String> {
     let counts = [
         (report.revised_rows, "revised row"),
         (report.undone_entries, "undone entry"),

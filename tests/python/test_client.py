@@ -52,7 +52,7 @@ def test_a_fed_daemon_equals_check_and_keeps_its_state(tmp_path: Path) -> None:
     assert expected.verdict in rc.run("merge", tmp_path / "summary.json")
 
 
-def test_mends_and_refusals(tmp_path: Path) -> None:
+def test_corrections_and_refusals(tmp_path: Path) -> None:
     config = tmp_path / "search.toml"
     config.write_text("limits.cells = 100000\n" + CONFIG.read_text())
     with rc.serve(config, token="secret") as client:

@@ -161,7 +161,7 @@ def test_answers_fit_the_openapi_description(server: Daemon) -> None:
             answer = server.call(path.replace("{name}", "backtests"), body)
             if described := methods[method]["responses"]["200"]["content"].get("application/json"):
                 jsonschema.validate(json.loads(answer), {**described["schema"], "components": api["components"]})
-    # After a mend, `audit_runs` returns with the audit's next run.
+    # After a correction, `audit_runs` returns with the audit's next run.
     fields = api["components"]["schemas"]["Report"]["properties"].keys()
     assert eventually(lambda: json.loads(server.call("/v1/searches/backtests")).keys() == fields)
 

@@ -1,4 +1,4 @@
-//! Each accident is refused with the command that mends it, and once mended leaves no trace in the results.
+//! Each accident is refused with the command that corrections it, and once corrected leaves no trace in the results.
 
 use std::ops::Range;
 
@@ -44,7 +44,7 @@ impl Desk {
 
     /// Asserts the results of `right`, but for these `counts`: as it runs, and after each kind of restart.
     #[track_caller]
-    fn assert_mended(self, right: &Self, counts: Value) {
+    fn assert_corrected(self, right: &Self, counts: Value) {
         let mut expected = results(&right.daemon);
         assert!(number(&expected["pvalues"]["anytime"]) < 0.5, "the anytime test must be at work: {expected}");
         for (key, count) in counts.as_object().unwrap() {
@@ -93,7 +93,7 @@ fn a_bad_tick_is_corrected_the_next_day() {
     );
     desk.push(&data, 0..ROWS).ok();
     assert!(desk.daemon.get("/").text.contains("1 revised row"));
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 1 }));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 1 }));
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_forming_bar_is_revised_every_day() {
         desk.push(&scaled(&data, column, day..day + 1, 1.003), day - 5..day + 1).ok();
     }
     desk.push(&data, 0..ROWS).ok();
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 100 }));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 100 }));
 }
 
 #[test]
@@ -130,7 +130,7 @@ fn a_split_rewrites_the_history() {
     desk.folder.write("inbox/s/revisions/adjusted.csv", data.csv(0..ROWS));
     eventually("the inbox", || (desk.daemon.report()["rows"] == ROWS).then_some(()));
     assert!(desk.run("log", "").ok().contains("inbox revisions/adjusted.csv"));
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 600 }));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 600 }));
 }
 
 #[test]
@@ -144,7 +144,7 @@ fn missed_days_arrive_late() {
     desk.push(&data, 301..600).ok();
     desk.push(&data, 0..ROWS).fails(2, &["row at 0 is late", "realitycheck push --revise"]);
     assert_eq!(desk.daemon.post("observations?revise=true", data.csv(0..ROWS)).ok()["late_rows"], 3);
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 3 }));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({ "revised_rows": 3 }));
 }
 
 #[test]
@@ -160,7 +160,7 @@ fn a_trials_later_returns_follow_their_rows() {
     desk.push(&rows, 300..ROWS).ok();
     desk.run("push --series -", &trial.csv(0..ROWS)).fails(2, &["was stored as missing", "push --revise"]);
     desk.run("push --series --revise -", &trial.csv(0..ROWS)).ok();
-    desk.assert_mended(&right, json!({ "revised_rows": 600 }));
+    desk.assert_corrected(&right, json!({ "revised_rows": 600 }));
 }
 
 #[test]
@@ -184,7 +184,7 @@ fn the_history_files_hold_the_revised_rows_once_and_in_order() {
         ["price", "a"].iter().all(|name| column(name) == data.column(name)).then_some(())
     };
     eventually("the old files to go", holds_the_data);
-    desk.assert_mended(&Desk::untroubled(&keys, &data), json!({ "revised_rows": 35_002 }));
+    desk.assert_corrected(&Desk::untroubled(&keys, &data), json!({ "revised_rows": 35_002 }));
 }
 
 #[test]
@@ -219,7 +219,7 @@ fn a_vendor_drops_a_column_that_one_model_reads() {
 
     let right = Desk::untroubled(&keys, &scaled(&data, "b", 600..ROWS, f64::NAN));
     right.run("retire v", "").ok();
-    desk.assert_mended(&right, json!({ "retired_models": 1, "models": 4 }));
+    desk.assert_corrected(&right, json!({ "retired_models": 1, "models": 4 }));
 }
 
 #[test]
@@ -241,7 +241,7 @@ fn a_model_that_peeks_is_retired() {
     right.push(&data, 0..30).ok();
     right.run("retire peek", "").ok();
     right.begin(&data, ROWS);
-    desk.assert_mended(&right, json!({ "retired_models": 1, "models": 4 }));
+    desk.assert_corrected(&right, json!({ "retired_models": 1, "models": 4 }));
 }
 
 /// The same table, with row 0 on the first day of 2001.
@@ -274,7 +274,7 @@ fn a_row_dated_2062_is_undone() {
         push(desk, 0..ROWS).ok();
     }
     assert!(desk.daemon.get("/").text.contains("1 undone entry"));
-    desk.assert_mended(&right, json!({ "undone_entries": 1 }));
+    desk.assert_corrected(&right, json!({ "undone_entries": 1 }));
 }
 
 #[test]
@@ -291,7 +291,7 @@ fn a_model_that_does_not_fit_the_first_rows_is_undone() {
         assert!(!desk.run("push -", "t,other\n1,2\n").stderr.contains("undo"));
         desk.run("undo 3", "").ok();
         desk.begin(&data, ROWS);
-        desk.assert_mended(&right, json!({ "undone_entries": 1 }));
+        desk.assert_corrected(&right, json!({ "undone_entries": 1 }));
     }
 }
 
@@ -303,7 +303,7 @@ fn a_misspelt_model_of_the_config_is_reloaded() {
     desk.folder.write("search.toml", config(MARKET));
     desk.run("reload", "").ok();
     desk.begin(&data, ROWS);
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({}));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({}));
 }
 
 #[test]
@@ -319,5 +319,5 @@ fn a_second_search_joins_on_sighup() {
     desk.daemon.post("models", NEWCOMER).ok();
     desk.folder.write("inbox/s/observations/rest.csv", data.csv(300..ROWS));
     eventually("its inbox", || (desk.daemon.report()["rows"] == ROWS).then_some(()));
-    desk.assert_mended(&Desk::untroubled(MARKET, &data), json!({}));
+    desk.assert_corrected(&Desk::untroubled(MARKET, &data), json!({}));
 }

@@ -1,4 +1,4 @@
-//! Searches over many assets through the commands and the daemon: their files, mends, shards and refusals.
+//! Searches over many assets through the commands and the daemon: their files, corrections, shards and refusals.
 
 use crate::support::*;
 

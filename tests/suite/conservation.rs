@@ -1,4 +1,4 @@
-//! Whatever the layouts and the mends, every value that was sent and not undone is stored, and every series is a model.
+//! Whatever the layouts and the corrections, every value that was sent and not undone is stored, and every series is a model.
 
 use arrow::datatypes::Float64Type;
 use std::collections::{BTreeMap, BTreeSet};

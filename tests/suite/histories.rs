@@ -1,4 +1,4 @@
-//! Any sequence of input, mends and crashes leaves the results of its final data and registration times.
+//! Any sequence of input, corrections and crashes leaves the results of its final data and registration times.
 //!
 //! The reference keeps a list of entries. After each it works out every cell from that list, and gives
 //! the rows in order to a new search, with each model where it was registered.
@@ -112,7 +112,7 @@ impl Reference {
     }
 }
 
-/// Without what tells of the way that was taken: the count of mends, and the order of the models.
+/// Without what tells of the way that was taken: the count of corrections, and the order of the models.
 fn comparable(mut report: Value, mut table: Value) -> Value {
     for key in ["revised_rows", "undone_entries", "lost_trials", "warnings", "block_length"] {
         report[key].take();
@@ -304,7 +304,7 @@ fn play(seed: u64) -> usize {
 
 /// Set REALITYCHECK_HISTORIES to run more than the default.
 #[test]
-fn any_history_of_mends_and_crashes_equals_a_plain_reference() {
+fn any_history_of_corrections_and_crashes_equals_a_plain_reference() {
     let histories = std::env::var("REALITYCHECK_HISTORIES").map_or(12, |count| count.parse().unwrap());
     let with_evidence: usize = (0..histories).map(play).sum();
     assert!(with_evidence as u64 > 10 * histories, "the anytime test must be at work: {with_evidence}");

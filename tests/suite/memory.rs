@@ -153,7 +153,7 @@ fn limited(bytes: usize, searches: &str) -> String {
 }
 
 #[test]
-fn a_search_that_no_longer_fits_names_the_entry_leaves_the_others_running_and_is_mended_offline() {
+fn a_search_that_no_longer_fits_names_the_entry_leaves_the_others_running_and_is_corrected_offline() {
     let searches = format!("{}\n[[search]]\nname = 'other'", config(MARKET));
     let folder = Folder::with_config(&searches);
     let data = market(4, 150);

@@ -51,8 +51,8 @@ fn returns_that_nobody_earned_are_doubted_and_the_remedies_work() {
                 && doubts[0]["message"].as_str().unwrap().contains(part),
             "{name}: {doubts}"
         );
-        let mended = check(&remedy.map_or("clean.csv".into(), |remedy| format!("data.csv {remedy}")));
-        assert_eq!((&mended["doubts"], &mended["edges"]), (&json!([]), &json!([])), "{name}");
+        let corrected = check(&remedy.map_or("clean.csv".into(), |remedy| format!("data.csv {remedy}")));
+        assert_eq!((&corrected["doubts"], &corrected["edges"]), (&json!([]), &json!([])), "{name}");
     }
 }
 

@@ -230,14 +230,17 @@ fn columns_of_one_name_are_one_series_rivals_or_a_revision() {
     let folder = Folder::new();
     folder.write("slow.csv", dated("date,returns", |row| noise(row).to_string()));
     folder.write("fast.csv.gz", gzipped(dated("date,returns", |row| (0.1 + noise(row)).to_string())));
-    folder.write("mended.csv", dated("date,returns", |row| if row == 7 { "5".into() } else { noise(row).to_string() }));
+    folder.write(
+        "corrected.csv",
+        dated("date,returns", |row| if row == 7 { "5".into() } else { noise(row).to_string() }),
+    );
     let check = |files: &str| folder.run(&format!("check {files} --kind returns --json"));
     let rivals = check("slow.csv fast.csv.gz").json();
     assert_eq!((&rivals["models"], &rivals["best"]["id"]), (&json!(2), &json!("fast")));
     assert_eq!(check("fast.csv.gz slow.csv").json(), rivals);
     assert_eq!(check("slow.csv slow.csv").json(), check("slow.csv").json());
-    check("slow.csv mended.csv").fails(2, &["mended.csv", "2024-01-08", "--revise"]);
-    assert_eq!(check("slow.csv mended.csv --revise").json()["best"], check("mended.csv").json()["best"]);
+    check("slow.csv corrected.csv").fails(2, &["corrected.csv", "2024-01-08", "--revise"]);
+    assert_eq!(check("slow.csv corrected.csv --revise").json()["best"], check("corrected.csv").json()["best"]);
 
     folder.write("monday.csv", "t,a\n1,1\n2,100\n");
     folder.write("tuesday.csv", "t,a\n1,1\n2,3\n3,100\n");

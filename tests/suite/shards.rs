@@ -143,7 +143,7 @@ fn the_merger_publishes_only_what_every_shard_agrees_on() {
 }
 
 #[test]
-fn mends_reach_every_shard() {
+fn corrections_reach_every_shard() {
     let data = market(3, 300);
     let folder = Folder::with_config(&keys(""));
     let daemons = ["--shard 0/2", "--shard 1/2", ""].map(|flag| folder.serve(flag));
@@ -173,7 +173,7 @@ fn mends_reach_every_shard() {
     assert_ne!(whole["best"]["id"], best);
 
     daemons[0].post("series?revise=true", "t,b\n7,1\n").ok();
-    assert!(merged()["warnings"].to_string().contains("different mends"));
+    assert!(merged()["warnings"].to_string().contains("different corrections"));
 }
 
 #[test]
@@ -185,7 +185,7 @@ fn shards_are_compared_by_what_they_hold() {
         for (number, shard) in shards.iter().enumerate() {
             folder.write(format!("{number}.json"), shard.get("/v1/searches/s/summary").text);
         }
-        folder.run("merge 0.json 1.json --json").json()["warnings"].to_string().contains("different mends")
+        folder.run("merge 0.json 1.json --json").json()["warnings"].to_string().contains("different corrections")
     };
     shards[0].post("observations", data.csv(0..60)).ok();
     shards[1].post("observations", data.csv(0..20)).ok();

@@ -36,7 +36,7 @@ pub struct AdviceKey {
     models: Vec<Arc<str>>,
     rows: usize,
     /// The last entry that may have changed those rows.
-    mended: EntryNumber,
+    corrected: EntryNumber,
 }
 
 #[derive(Clone, Default)]
@@ -95,11 +95,11 @@ impl AdviceSample {
 
     pub fn key(&self) -> AdviceKey {
         let rows = coarse_rows(self.snapshot.scored);
-        let Edition { mended, rewritten } = self.snapshot.edition;
+        let Edition { corrected, rewritten } = self.snapshot.edition;
         AdviceKey {
             models: self.snapshot.ids.clone(),
             rows,
-            mended: if rows == self.snapshot.scored { mended } else { rewritten },
+            corrected: if rows == self.snapshot.scored { corrected } else { rewritten },
         }
     }
 

@@ -1,4 +1,4 @@
-//! Symptoms in words: what was seen, what it probably is, and how to mend it.
+//! Symptoms in words: what was seen, what it probably is, and how to put it right.
 
 use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};

@@ -29,7 +29,7 @@ pub struct Doubt {
     pub kind: DoubtKind,
     /// The ids of the first few models that it applies to; none if it is about the rows alone.
     pub models: Vec<String>,
-    /// What was seen, what that probably is, and how to mend it.
+    /// What was seen, what that probably is, and how to put it right.
     pub message: String,
 }
 

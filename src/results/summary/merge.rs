@@ -30,7 +30,7 @@ impl Summary {
             merged.absorb(part);
             merged.parts = merged.parts.saturating_add(part.parts);
             let offered = |summary: &Summary| summary.shard.as_ref().map(|(_, offered)| offered.clone());
-            merged.mends.merge(&part.mends, part.shard.is_some() && offered(part) == offered(first));
+            merged.corrections.merge(&part.corrections, part.shard.is_some() && offered(part) == offered(first));
         }
         check_shards(parts)?;
         Ok(merged)

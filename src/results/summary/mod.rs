@@ -14,7 +14,7 @@ use super::census::Census;
 use super::doubts::{Finding, Standard};
 use super::earnings::Earnings;
 use super::edges::Edges;
-use super::{LateLeader, Mends};
+use super::{Corrections, LateLeader};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::time::Axis;
 use crate::bootstrap::testing::critical_value;
@@ -125,8 +125,8 @@ pub struct Summary {
     /// The kinds of doubt that every part accepts.
     #[serde(default)]
     accepted_doubts: BTreeSet<DoubtKind>,
-    #[serde(default)]
-    mends: Mends,
+    #[serde(default, rename = "mends")]
+    corrections: Corrections,
     #[serde(default)]
     pub(super) edges: Edges,
     /// `None` unless every part has come with one.
@@ -167,7 +167,8 @@ impl Summary {
         let is_whole =
             |tests: &Tests| replicates.is_some_and(|count| tests.replicates.all_have(count)) && tests.anytime > 0.0;
         let has_tests = summary.scored_models() > 0 && summary.scored >= summary.rows_needed;
-        let may_lack_best = summary.mends.models.retired >= summary.models || summary.missing >= summary.scored as u64;
+        let may_lack_best =
+            summary.corrections.models.retired >= summary.models || summary.missing >= summary.scored as u64;
         let has_best = summary.best.is_some() || may_lack_best;
         let is_sound = summary.tests.as_ref().map_or(!has_tests, |tests| is_whole(tests) && has_best)
             && summary.parts > 0
@@ -185,7 +186,7 @@ impl Summary {
     }
 
     fn scored_models(&self) -> usize {
-        self.models.saturating_sub(self.mends.models.abandoned)
+        self.models.saturating_sub(self.corrections.models.abandoned)
     }
 
     pub(super) fn best_id(&self) -> Option<&str> {

@@ -46,7 +46,7 @@ impl Part<'_> {
             is_diagnosed: true,
             findings: Vec::new(),
             accepted_doubts: self.facts.spec.accepted_doubts.kinds(),
-            mends: self.facts.mends,
+            corrections: self.facts.corrections,
             edges: self.testable().map(|engine| Edges::of(self, engine)).unwrap_or_default(),
             census: self.trials.is_empty().then(Census::default),
             axis: self.facts.axis,

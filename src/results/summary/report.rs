@@ -1,4 +1,4 @@
-//! Finishes a summary into its report, be it that of a live search, of waves or of merged shards.
+//! Finishes a summary into its report, be it that of a live search, of batches or of merged shards.
 
 use super::{CORRECTION, Summary, Tests};
 use crate::base::time::Axis;
@@ -9,7 +9,7 @@ use crate::engine::TrialCounts;
 use crate::results::doubts::{Assessment, Finding, assess};
 use crate::results::earnings::AllRows;
 use crate::results::warnings::Warning;
-use crate::results::{Benchmark, Best, CriticalValues, LateLeader, Mends, NoPvalues, Pvalues, Report};
+use crate::results::{Benchmark, Best, Corrections, CriticalValues, LateLeader, NoPvalues, Pvalues, Report};
 
 /// The best model is strongly skewed once its rows have a skewness below the first, and their mean
 /// one below the second.
@@ -79,7 +79,7 @@ impl Summary {
         }
         let shard = self.shard.as_ref().map(|&(shard, _)| shard).filter(|shard| shard.count > 1);
         report.warn(shard.map(Warning::PartialShard));
-        show_mends(&self.mends, &mut report);
+        show_corrections(&self.corrections, &mut report);
         report.warn(report.late_leader.is_some().then_some(Warning::LateLeader));
         report.warn(self.few_rows_warning());
         report.warn(warnings);
@@ -161,7 +161,7 @@ impl Summary {
     }
 
     fn assess(&self) -> Assessment {
-        let has_active_models = self.tests.is_some() && self.mends.models.retired < self.models;
+        let has_active_models = self.tests.is_some() && self.corrections.models.retired < self.models;
         // Earlier releases named a best model even then.
         let is_all_missing = u128::from(self.missing) == self.scored_models() as u128 * self.scored as u128;
         let no_overlap = (has_active_models && (self.best.is_none() || is_all_missing)).then(Finding::no_overlap);
@@ -228,15 +228,15 @@ impl Summary {
     }
 }
 
-fn show_mends(mends: &Mends, report: &mut Report) {
-    let TrialCounts { retired, lost, stranded, .. } = mends.models;
-    report.revised_rows = mends.revised_rows;
-    report.undone_entries = mends.undone_entries;
+fn show_corrections(corrections: &Corrections, report: &mut Report) {
+    let TrialCounts { retired, lost, stranded, .. } = corrections.models;
+    report.revised_rows = corrections.revised_rows;
+    report.undone_entries = corrections.undone_entries;
     report.retired_models = retired;
     report.lost_trials = lost;
-    report.discarded_values = mends.discarded_values;
-    report.warn(mends.are_uneven.then_some(Warning::UnevenShards));
+    report.discarded_values = corrections.discarded_values;
+    report.warn(corrections.are_uneven.then_some(Warning::UnevenShards));
     report.warn((lost > 0).then_some(Warning::LostTrials(lost)));
     report.warn((stranded > 0).then_some(Warning::StrandedModels(stranded)));
-    report.warn((mends.discarded_values > 0).then_some(Warning::DiscardedValues(mends.discarded_values)));
+    report.warn((corrections.discarded_values > 0).then_some(Warning::DiscardedValues(corrections.discarded_values)));
 }

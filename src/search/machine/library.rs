@@ -101,7 +101,7 @@ impl Search {
         self.contents.clock = jiff::Timestamp::try_from(now).ok();
     }
 
-    /// The current results. This reads stored maxima. Only an edge that is new, or has been mended, takes a pass over the history.
+    /// The current results. This reads stored maxima. Only an edge that is new, or has been corrected, takes a pass over the history.
     pub fn report(&self) -> Report {
         self.full_results(0).report
     }

@@ -64,7 +64,7 @@ impl Search {
         intake::only_appends(&self.contents, frame)
     }
 
-    /// Applies an entry without a record of it, in a search that is never mended.
+    /// Applies an entry without a record of it, in a search that is never corrected.
     pub(crate) fn apply(&mut self, admitted: impl Into<Admitted>, progress: Progress) -> Result<Receipt> {
         let staged = self.stage(admitted.into(), &self.contents.spec.limits, progress)?;
         Ok(self.commit(staged, progress))

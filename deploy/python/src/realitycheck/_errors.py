@@ -10,7 +10,7 @@ class InputError(RealityCheckError, ValueError):
 
 
 class ConflictError(InputError):
-    """A daemon holds something else for this row or id. The message names the mend."""
+    """A daemon holds something else for this row or id. The message names the remedy."""
 
 
 class TooLargeError(InputError):

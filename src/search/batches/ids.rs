@@ -1,11 +1,11 @@
-//! The ids of all the models that the waves will have.
+//! The ids of all the models that the batches will have.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::size::wave_size;
+use super::size::batch_size;
 use crate::base::error::Result;
 use crate::scores::Measure;
 use crate::search::offer::{Offer, id_is_taken};
@@ -34,11 +34,11 @@ impl Ids {
     /// Adds the new ids that this shard keeps, if the limits allow. Returns what [`Offer::each`] does.
     pub fn list(&mut self, offer: &Offer, spec: &SearchSpec) -> Result<Option<u64>> {
         let SearchSpec { definition, limits, .. } = spec;
-        let wave = wave_size(spec) as f64;
+        let batch = batch_size(spec) as f64;
         let check_size = |models: f64| {
             limits.check_trials(models)?;
             limits.check_cells(
-                models.min(wave),
+                models.min(batch),
                 "models",
                 definition.bootstrap.replicates * Measure::of(definition.score).series_per_model(),
             )

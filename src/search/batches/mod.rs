@@ -1,6 +1,6 @@
 //! A search of more models than are worth keeping, whose rows are all known.
 //!
-//! Its models are expanded and scored a wave at a time, each by an engine of its own, and then let go. All that
+//! Its models are expanded and scored a batch at a time, each by an engine of its own, and then let go. All that
 //! stays of a model is its id and a few figures. The results are those of one search of them all.
 
 mod ids;
@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use ids::Ids;
-use size::wave_size;
+use size::batch_size;
 
 use super::Search;
 use super::additions::has_too_many;
@@ -31,7 +31,7 @@ use crate::results::{
 };
 use crate::spec::{ModelSpec, SearchSpec};
 
-pub struct Waves {
+pub struct ModelBatches {
     /// The search, with all its rows and no model.
     rows: Search,
     declarations: Vec<ModelSpec>,
@@ -43,8 +43,8 @@ pub struct Waves {
     training: Option<Vec<Training>>,
 }
 
-impl Waves {
-    /// Whether these declarations are more than one wave, on a table of these `columns`. Faulty ones count as none.
+impl ModelBatches {
+    /// Whether these declarations are more than one batch, on a table of these `columns`. Faulty ones count as none.
     pub fn are_needed<'a>(
         spec: &SearchSpec,
         declarations: impl Iterator<Item = &'a ModelSpec>,
@@ -55,16 +55,16 @@ impl Waves {
             bind_protocol(&spec.definition, &spec.features, Some(columns), None, &spec.limits, &mut problems);
         let scope = Scope::new(&protocol.features, Some(columns), spec.limits.sizes());
         let offers = declarations.filter_map(|declaration| Offer::new(declaration, &scope, &spec.definition).ok());
-        problems.is_empty() && offers.map(|offer| offer.count()).sum::<f64>() > wave_size(spec) as f64
+        problems.is_empty() && offers.map(|offer| offer.count()).sum::<f64>() > batch_size(spec) as f64
     }
 
-    /// Waves on the rows of a search that has no models.
+    /// Batches on the rows of a search that has no models.
     pub fn new(rows: Search) -> Self {
-        let size = wave_size(rows.spec());
+        let size = batch_size(rows.spec());
         Self { rows, declarations: Vec::new(), ids: Ids::default(), offered: BTreeSet::new(), size, training: None }
     }
 
-    /// How many waves there are.
+    /// How many batches there are.
     pub fn count(&self) -> usize {
         self.ids.len().div_ceil(self.size)
     }
@@ -74,7 +74,7 @@ impl Waves {
     }
 
     fn protocol(rows: &Contents) -> &Protocol {
-        &rows.phase.settled().expect("waves come after their rows").protocol
+        &rows.phase.settled().expect("batches come after their rows").protocol
     }
 
     fn scope(rows: &Contents) -> Scope<'_> {
@@ -115,8 +115,8 @@ impl Waves {
         Ok(())
     }
 
-    /// Visits the models a wave at a time, each wave with the number of its first.
-    fn each_wave(&self, mut visit: impl FnMut(usize, Trials) -> Result<()>) -> Result<()> {
+    /// Visits the models a batch at a time, each batch with the number of its first.
+    fn each_batch(&self, mut visit: impl FnMut(usize, Trials) -> Result<()>) -> Result<()> {
         let mut first = 0;
         let mut trials = Trials::new();
         self.each_trial(|id, trial| {
@@ -135,7 +135,7 @@ impl Waves {
         let contents @ Contents { spec, history, .. } = self.rows.contents();
         if spec.definition.holdout.is_some() {
             let mut training = Vec::with_capacity(self.ids.len());
-            self.each_wave(|_, trials| {
+            self.each_batch(|_, trials| {
                 let models = Vec::from_iter(trials.into_values().map(|trial| trial.model));
                 training.extend(train(Self::protocol(contents), &spec.definition.bootstrap, &models, history)?);
                 Ok(())
@@ -166,7 +166,7 @@ impl Waves {
         })
     }
 
-    /// The screening of a wave whose first model has this number.
+    /// The screening of a batch whose first model has this number.
     fn screening_of(&self, first: usize, trials: &Trials) -> Option<Screening> {
         let training = self.training.as_ref()?[first..first + trials.len()].to_vec();
         let tested = (first..).zip(trials).filter(|&(number, _)| self.is_tested(number));
@@ -200,7 +200,7 @@ impl Waves {
         Ok(sample)
     }
 
-    /// Scores every wave, each with a pass over the rows, and keeps the `top_count` best models. `visit` sees each wave.
+    /// Scores every batch, each with a pass over the rows, and keeps the `top_count` best models. `visit` sees each batch.
     pub fn score(
         &self,
         top_count: usize,
@@ -213,19 +213,19 @@ impl Waves {
         let mut totals: Option<Totals> = None;
         let mut standings = StandingsSoFar::new(&spec.definition.bootstrap);
         let mut recent = RecentAdvantages::default();
-        self.each_wave(|first, trials| {
+        self.each_batch(|first, trials| {
             let screening = self.screening_of(first, &trials);
             let tested = screening.as_ref().map_or(&trials, |screening| &screening.tested);
             let mut engine = self.engine_of(tested, cohort.take(), progress)?;
             cohort = engine.live.cohort.take();
-            let wave = Part::new(facts, &trials, screening.as_ref(), Some(&engine.live));
-            totals = totals.take().into_iter().chain([Totals::of(&wave, top_count)]).reduce(Totals::merge);
-            standings.add(&wave);
-            recent.extend(RecentRows::default().advantages(&wave.edge_sample()));
-            visit(&wave)
+            let batch = Part::new(facts, &trials, screening.as_ref(), Some(&engine.live));
+            totals = totals.take().into_iter().chain([Totals::of(&batch, top_count)]).reduce(Totals::merge);
+            standings.add(&batch);
+            recent.extend(RecentRows::default().advantages(&batch.edge_sample()));
+            visit(&batch)
         })?;
         let standings = standings.finish(self.tested_count(), |number| self.ids.at(number).clone());
-        let totals = totals.expect("there has been a wave");
+        let totals = totals.expect("there has been a batch");
         let results = totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level));
         Ok((Survey { discoveries: standings.discoveries(spec.level), recent }.complete(results), standings))
     }
@@ -255,7 +255,7 @@ mod tests {
     use crate::spec::Config;
 
     #[test]
-    fn a_snapshot_of_waves_is_as_large_as_that_of_the_whole_search() {
+    fn a_snapshot_of_batches_is_as_large_as_that_of_the_whole_search() {
         let config = Config::from_toml("[[search]]\nname = 's'").unwrap();
         let models = ModelSpec::list_from_json(r#"{"returns": "mean(x, n)", "grid": {"n": [2, 30, 400]}}"#).unwrap();
         let [rows, mut whole] = [(); 2].map(|()| {
@@ -263,9 +263,9 @@ mod tests {
             search.observe(Frame::new(vec![1, 2], [("x", vec![1.0, 2.0])]).unwrap()).unwrap();
             search
         });
-        let mut waves = Waves::new(rows);
-        waves.declare(&models).unwrap();
+        let mut batches = ModelBatches::new(rows);
+        batches.declare(&models).unwrap();
         whole.add_models(models).unwrap();
-        assert_eq!(waves.snapshot().unwrap().state_bytes, whole.snapshot().state_bytes);
+        assert_eq!(batches.snapshot().unwrap().state_bytes, whole.snapshot().state_bytes);
     }
 }

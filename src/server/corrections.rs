@@ -1,4 +1,4 @@
-//! The routes that show a search's entries, and mend it.
+//! The routes that show a search's entries, and correct it.
 
 use axum::Json;
 use axum::extract::rejection::QueryRejection;
@@ -43,8 +43,12 @@ pub async fn log(
     Ok(Json(page.await.map_err(|_| Failure::stopping())??))
 }
 
-/// Submits a mend, or counts its refusal under `route`.
-async fn mend(handle: &SearchHandle, route: &str, request: Result<Request, Failure>) -> Result<Json<Value>, Failure> {
+/// Submits a correction, or counts its refusal under `route`.
+async fn correct(
+    handle: &SearchHandle,
+    route: &str,
+    request: Result<Request, Failure>,
+) -> Result<Json<Value>, Failure> {
     let receipt = async { handle.submit(request?).await }.await.inspect_err(|failure| handle.reject(route, failure))?;
     let note = |glob: &String| format!("`{}` matches no model of this shard.", excerpt(glob));
     Ok(Json(answer(handle, &receipt, receipt.unmatched.iter().map(note).collect())))
@@ -69,7 +73,7 @@ pub async fn retire(State(server): ServerState, name: Name, mut upload: Upload) 
         };
         Request::new(Input::Retire(selection), origin(&upload.headers, reason.as_deref()), upload.claim.clone())
     });
-    mend(&handle, "retire", request).await
+    correct(&handle, "retire", request).await
 }
 
 #[derive(Default, Deserialize)]
@@ -85,7 +89,7 @@ pub async fn undo(State(server): ServerState, name: Name, mut upload: Upload) ->
         let entry = entry.ok_or_else(|| Failure::new(Reason::Invalid, "give `entry`, its number in the log"))?;
         Ok(Request::new(Input::Undo(entry), origin(&upload.headers, reason.as_deref()), upload.claim.clone()))
     });
-    mend(&handle, "undo", request).await
+    correct(&handle, "undo", request).await
 }
 
 #[derive(Default, Deserialize)]

@@ -1,4 +1,4 @@
-//! `check` takes a large search in waves, and gets what one search of all its models does.
+//! `check` takes a large search in batches, and gets what one search of all its models does.
 
 use std::fs::File;
 
@@ -9,9 +9,9 @@ use realitycheck::{ModelResult, Search};
 
 use crate::support::*;
 
-/// With these replicates a wave has 8,192 models, on up to 16 cores.
+/// With these replicates a batch has 8,192 models, on up to 16 cores.
 const BOOTSTRAP: &str = "bootstrap = { replicates = 999, block = 8 }";
-const TWO_WAVES: usize = 2 * 8192;
+const TWO_BATCHES: usize = 2 * 8192;
 const CHECK: &str = "check --config search.toml data.csv --json";
 
 fn folder(keys: &str, data: &Data) -> Folder {
@@ -20,7 +20,7 @@ fn folder(keys: &str, data: &Data) -> Folder {
     folder
 }
 
-/// On two cores, so that the waves are the same everywhere.
+/// On two cores, so that the batches are the same everywhere.
 fn check(folder: &Folder, flags: &str) -> Value {
     let output = folder.command(&format!("{CHECK} {flags}")).env("RAYON_NUM_THREADS", "2").output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -74,7 +74,7 @@ fn regressions(rows: usize, bootstrap: &str) -> (String, Data) {
 }
 
 #[test]
-fn regressions_in_waves_have_the_daemons_report_and_table() {
+fn regressions_in_batches_have_the_daemons_report_and_table() {
     let (keys, data) = regressions(600, BOOTSTRAP);
     let folder = folder(&keys, &data);
     let report = check_against_daemon(&folder, "--per-model table.csv");
@@ -102,11 +102,11 @@ fn flawed() -> (String, Data) {
 }
 
 #[test]
-fn waves_have_the_daemons_doubts_and_edges() {
+fn batches_have_the_daemons_doubts_and_edges() {
     let (keys, data) = flawed();
     let folder = folder(&keys, &data);
     let report = check_against_daemon(&folder, "--per-model table.parquet");
-    assert!(number(&report["models"]) > TWO_WAVES as f64);
+    assert!(number(&report["models"]) > TWO_BATCHES as f64);
     let kinds = Vec::from_iter(report["doubts"].as_array().unwrap().iter().map(|doubt| &doubt["kind"]));
     assert!(["level", "outlier"].iter().all(|kind| kinds.contains(&&json!(kind))), "{kinds:?}");
     assert_ne!(report["edges"], json!([]));
@@ -122,7 +122,7 @@ fn waves_have_the_daemons_doubts_and_edges() {
 }
 
 #[test]
-fn waves_take_separate_assets_under_sharpe() {
+fn batches_take_separate_assets_under_sharpe() {
     let keys = format!(
         "assets = '*'\ncombine = 'separate'\ntarget = 'return(close)'\nscore = 'sharpe'\nbenchmark.position = '1'\n{BOOTSTRAP}
         models = [{{ id = 'm', position = 'sign(mean(close, a) - mean(close, b))', grid = {{ a = {0:?}, b = {0:?} }} }}]",
@@ -135,7 +135,7 @@ fn waves_take_separate_assets_under_sharpe() {
 }
 
 #[test]
-fn waves_take_a_classical_scheme_or_too_few_rows() {
+fn batches_take_a_classical_scheme_or_too_few_rows() {
     for (rows, bootstrap) in
         [(80, "bootstrap = { scheme = 'stationary', replicates = 999, block = 3 }"), (15, BOOTSTRAP)]
     {
@@ -153,7 +153,7 @@ fn waves_take_a_classical_scheme_or_too_few_rows() {
 }
 
 #[test]
-fn shards_in_waves_merge_to_the_whole_and_audits_see_every_model() {
+fn shards_in_batches_merge_to_the_whole_and_audits_see_every_model() {
     let (keys, data) = regressions(60, BOOTSTRAP);
     let folder = folder(&format!("{keys}\naudit.refit.replicates = 3"), &data);
     let whole = check(&folder, "");
@@ -169,7 +169,7 @@ fn shards_in_waves_merge_to_the_whole_and_audits_see_every_model() {
 }
 
 #[test]
-fn waves_refuse_what_one_search_would() {
+fn batches_refuse_what_one_search_would() {
     let (keys, data) = regressions(30, BOOTSTRAP);
     let folder = folder(&keys, &data);
     folder.write("clash.json", r#"[{"id": "s1+s2", "regressors": ["s3"]}, {"regressors": ["s100"]}]"#);
@@ -180,7 +180,7 @@ fn waves_refuse_what_one_search_would() {
     folder.run(&format!("{CHECK} --models huge.json")).fails(2, &["2,054,455,634 models", "limits.cells"]);
     folder.run(&format!("{CHECK} --per-model absent/table.csv")).fails(2, &["absent/table.csv"]);
 
-    // Room for a wave, and not for all the models.
+    // Room for a batch, and not for all the models.
     folder.write("search.toml", format!("limits.cells = 10_000_000\n{}", config(&keys)));
     check(&folder, "");
     folder.run(&format!("{CHECK} --report report.html")).fails(2, &["--report needs all models", "limits.cells"]);

@@ -1,4 +1,4 @@
-//! The commands that mend a daemon's searches.
+//! The commands that correct a daemon's searches.
 
 use serde_json::json;
 

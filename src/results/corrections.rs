@@ -1,4 +1,4 @@
-//! How much of a search has been mended, so that no mend is hidden.
+//! How much of a search has been corrected, so that no correction is hidden.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,7 +6,7 @@ use crate::engine::TrialCounts;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Mends {
+pub struct Corrections {
     pub(super) revised_rows: usize,
     pub(super) undone_entries: usize,
     pub(super) discarded_values: usize,
@@ -14,7 +14,7 @@ pub struct Mends {
     /// Summaries of earlier releases, and of searches that are no shards, have none.
     #[serde(skip_serializing_if = "Option::is_none")]
     holdings: Option<Holdings>,
-    /// Whether shards that were merged have had different mends.
+    /// Whether shards that were merged have had different corrections.
     pub(super) are_uneven: bool,
 }
 
@@ -38,8 +38,8 @@ impl Holdings {
     }
 }
 
-impl Mends {
-    /// The mends of one search, which is no merger of shards.
+impl Corrections {
+    /// The corrections of one search, which is no merger of shards.
     pub fn new(
         revised_rows: usize,
         undone_entries: usize,
@@ -50,7 +50,7 @@ impl Mends {
         Self { revised_rows, undone_entries, discarded_values, models, holdings, are_uneven: false }
     }
 
-    /// Takes in the mends of other models on the same rows. `are_shards` if both are given the same input.
+    /// Takes in the corrections of other models on the same rows. `are_shards` if both are given the same input.
     pub(super) fn merge(&mut self, other: &Self, are_shards: bool) {
         let differ = match self.holdings.zip(other.holdings) {
             Some((own, others)) => own.differ_from(others),

@@ -3,6 +3,8 @@
 
 use std::f64::consts::{LN_2, SQRT_2};
 
+use statrs::function::erf::erfc_inv;
+
 /// The chance that a standard normal lies above `z`.
 pub fn upper_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z / SQRT_2)
@@ -35,6 +37,12 @@ pub fn count_discoveries(ranked: impl Iterator<Item = (f64, usize)>, trials: usi
         }
     }
     discoveries.min(trials)
+}
+
+/// The corrected `t` that each of so many `discoveries` has passed. Lower bounds at this many standard errors are wrong
+/// for at most the share `level` of the discoveries (Benjamini and Yekutieli, 2005).
+pub fn discovery_threshold(discoveries: usize, trials: usize, level: f64) -> Option<f64> {
+    (1..=trials).contains(&discoveries).then(|| SQRT_2 * erfc_inv(2.0 * level * discoveries as f64 / trials as f64))
 }
 
 /// So many independent trials would have the same median of the replicates' studentised `maxima`.

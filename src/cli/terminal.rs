@@ -185,7 +185,9 @@ pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount
     }
     let verdict = Verdict::of(report);
     let mut paragraphs = vec![format!("{}: {}\n", report.search, size(report).join(", "))];
-    paragraphs.push([verdict.text].into_iter().chain(verdict.size).map(|line| line + "\n").collect());
+    paragraphs.push(
+        [verdict.text].into_iter().chain(verdict.size).chain(verdict.disagreement).map(|line| line + "\n").collect(),
+    );
     paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
     paragraphs.extend(breadth(report).map(|line| line + "\n"));
     paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));

@@ -23,7 +23,9 @@ impl Report {
         let best = self.best.iter_mut().map(|best| &mut best.id);
         let edges = self.edges.iter_mut().map(|edge| &mut edge.id);
         let late = self.late_leader.iter_mut().map(|late| &mut late.id);
-        for id in best.chain(edges).chain(late).chain(&mut self.superior).chain(&mut self.anytime_leader) {
+        let spa_leader = self.spa_leader.iter_mut().map(|leader| &mut leader.id);
+        let leaders = best.chain(late).chain(spa_leader).chain(&mut self.anytime_leader);
+        for id in leaders.chain(edges).chain(&mut self.superior) {
             *id = HIDDEN.into();
         }
         if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {

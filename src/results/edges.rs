@@ -25,9 +25,9 @@ pub struct Edge {
     pub since: String,
     /// Its advantage over its last year of own rows, or the last 36 if those are more.
     pub recent_advantage: Option<f64>,
-    /// The model's advantage over all scored rows.
+    /// As the step-down takes it. The summaries of earlier releases lack it.
     #[serde(skip)]
-    pub(crate) advantage: f64,
+    pub(crate) corrected_t: Option<f64>,
     #[serde(skip)]
     pub(crate) record: OwnRecord,
     #[serde(skip)]
@@ -45,6 +45,8 @@ struct Listed {
     peak: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     recent_advantage: Option<f64>,
+    #[serde(default)]
+    corrected_t: Option<f64>,
     #[serde(flatten)]
     earnings: Earnings,
 }
@@ -84,6 +86,7 @@ impl Edges {
                 advantage: Some(model.estimate().advantage).filter(|advantage| advantage.is_finite()),
                 peak: evidence.peak,
                 recent_advantage: None,
+                corrected_t: Some(model.estimate().adjusted.tested().corrected_quickly().clamp(f64::MIN, f64::MAX)),
                 earnings: Earnings::of(model),
             })
         };
@@ -108,7 +111,7 @@ impl Edges {
 
     /// The edges that have reached `threshold`, the earliest first.
     pub fn reaching(&self, threshold: f64, axis: Axis, all_rows: AllRows) -> Vec<Edge> {
-        let edge = |Listed { id, state, advantage, recent_advantage, earnings, .. }: &Listed| {
+        let edge = |Listed { id, state, advantage, recent_advantage, corrected_t, earnings, .. }: &Listed| {
             let advantage = advantage.unwrap_or(f64::NEG_INFINITY);
             Edge {
                 id: id.clone(),
@@ -116,7 +119,7 @@ impl Edges {
                 status: state.status,
                 since: axis.format(state.since),
                 recent_advantage: *recent_advantage,
-                advantage,
+                corrected_t: *corrected_t,
                 record: earnings.record_or(all_rows, advantage),
                 state: *state,
             }

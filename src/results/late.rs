@@ -28,15 +28,4 @@ impl Part<'_> {
                 .filter(|advantage| advantage.is_finite()),
         })
     }
-
-    /// The same for the model with the highest corrected `t`.
-    pub(super) fn late_by_t(&self, engine: &Engine) -> Option<LateLeader> {
-        let best = engine.overview().best_t;
-        let partition =
-            engine.partitions.iter().find(|partition| !best.exceeds(partition.statistics.overview().best_t))?;
-        let mut estimates = partition.statistics.estimates().iter();
-        let slot =
-            estimates.position(|estimate| estimate.is_contender() && !best.exceeds(estimate.adjusted.tested()))?;
-        self.if_late(engine, partition.first + slot)
-    }
 }

@@ -46,7 +46,7 @@ pub use part::{Part, SearchFacts};
 pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};
 pub use ranking::{RunningTest, by_merit};
 pub use recent::{EdgeSample, RecentAdvantages, RecentRows};
-pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report};
+pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report, SpaLeader};
 pub use signal::SignalRecord;
 pub use snapshot::{ModelSnapshot, Snapshot, Track};
 pub use standings::{Standing, Standings, StandingsSoFar};

@@ -51,6 +51,8 @@ pub struct ModelDetail {
     /// With a holdout, the same model on the training rows.
     pub training: Option<ModelSnapshot>,
     pub edge_threshold: f64,
+    /// How many of all the models are discoveries.
+    pub discoveries: usize,
 }
 
 impl Part<'_> {
@@ -63,6 +65,7 @@ impl Part<'_> {
             snapshot: self.model_snapshot(model),
             training: self.training_snapshot(listing),
             edge_threshold: self.facts.spec.edge_threshold(),
+            discoveries: standings.count_discoveries(self.facts.spec.level),
         })
     }
 }

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::Part;
 use crate::bootstrap::Estimate;
 use crate::bootstrap::testing::{pvalue, raise};
-use crate::engine::Partition;
+use crate::engine::{Engine, Partition};
 
 /// The test as it would stand with only the first `models` models.
 #[derive(Clone, Copy, Debug)]
@@ -51,6 +51,17 @@ impl Part<'_> {
             first += statistics.estimates().len();
         }
         leaders.into_iter().map(|(_, model)| model).collect()
+    }
+
+    /// The number of the model with the highest corrected `t`, if that is above zero.
+    pub(super) fn spa_leader(&self, engine: &Engine) -> Option<usize> {
+        let best = Some(engine.overview().best_t).filter(|best| best.t > 0.0)?;
+        let is_tied = |estimate: &Estimate| estimate.is_contender() && !best.exceeds(estimate.adjusted.tested());
+        let partitions =
+            engine.partitions.iter().filter(|partition| !best.exceeds(partition.statistics.overview().best_t));
+        let models = partitions.flat_map(|partition| (partition.first..).zip(partition.statistics.estimates()));
+        let tied = models.filter(|(_, estimate)| is_tied(estimate)).map(|(model, _)| model);
+        tied.min_by(|&a, &b| by_id(self.id(a), self.id(b)))
     }
 
     /// White's figure 2: the Reality Check by number of models tried, in at most about `count` steps.

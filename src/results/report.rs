@@ -1,7 +1,7 @@
 //! The report of a search.
 
 use indexmap::IndexMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::warnings::Warning;
@@ -104,6 +104,13 @@ pub struct Best {
     pub(crate) record: OwnRecord,
 }
 
+/// The model with the highest corrected `t`, which is the one that SPA judges.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpaLeader {
+    pub id: String,
+    pub record: OwnRecord,
+}
+
 /// The median of the block lengths that suit the models' advantages (Politis and White, 2004).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Advice {
@@ -189,6 +196,8 @@ pub struct Report {
     pub(crate) comparison: Option<Comparison>,
     /// `None` without a model or a scored row.
     pub best: Option<Best>,
+    #[serde(skip)]
+    pub(crate) spa_leader: Option<SpaLeader>,
     /// The p-values.
     pub pvalues: Pvalues,
     /// Why there are no p-values, when there are none.

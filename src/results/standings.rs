@@ -173,9 +173,13 @@ impl Standings {
         })
     }
 
+    pub fn count_discoveries(&self, level: f64) -> usize {
+        self.q_values.iter().filter(|&&q_value| q_value <= level).count()
+    }
+
     /// `None` while there are too few rows.
     pub fn discoveries(&self, level: f64) -> Option<Discoveries> {
-        let count = self.q_values.iter().filter(|&&q_value| q_value <= level).count();
+        let count = self.count_discoveries(level);
         let census = || Census::of(self.marks.iter().filter_map(Marks::evidence));
         (!self.marks.is_empty()).then(|| Discoveries::new(count, &self.likes, census()))
     }

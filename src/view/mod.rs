@@ -3,13 +3,16 @@
 mod audits;
 mod chart;
 mod html;
+mod judgement;
 mod model;
 mod model_charts;
+mod one_look;
 mod overview;
 mod search;
 mod search_charts;
 mod series_file;
 mod signal_charts;
+mod support;
 pub mod units;
 mod verdict;
 pub mod words;

@@ -1,15 +1,15 @@
 //! One model's view.
 
 use super::html::{Medium, escape, paragraph, table};
+use super::judgement::verdict_on;
 use super::model_charts::{Course, across_the_split, drawdown_name};
 use super::search::tile;
 use super::signal_charts::{STRETCHES, ic_over_time, quantile_returns};
 use super::units::{Units, percent};
-use super::verdict::{Tone, Verdict, describe_size};
-use super::words::{capitalised, moment, optional, when};
+use super::verdict::Verdict;
+use super::words::{capitalised, moment, optional};
 use crate::base::error::Result;
 use crate::base::numbers::{counted, figure, grouped};
-use crate::bootstrap::EdgeStatus;
 use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report, SignalRecord};
 use crate::scores::OwnRecord;
 
@@ -21,12 +21,13 @@ pub struct ModelView<'a> {
     training: Option<Performance>,
     signal: Option<SignalRecord>,
     edge_threshold: f64,
+    discoveries: usize,
 }
 
 impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
     pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
-        let ModelDetail { result, record, snapshot, training, edge_threshold } = detail;
+        let ModelDetail { result, record, snapshot, training, edge_threshold, discoveries } = detail;
         let training = training.map(|training| training.performance(super::POINTS)).transpose()?;
         let performance = snapshot.performance(super::POINTS)?;
         Ok(Self {
@@ -37,20 +38,16 @@ impl<'a> ModelView<'a> {
             training,
             signal: snapshot.signal_record(STRETCHES)?,
             edge_threshold,
+            discoveries,
         })
     }
 
     pub fn render(&self, medium: Medium) -> String {
-        let (tone, standing) = self.standing();
-        let size = self
-            .result
-            .advantage
-            .zip(self.record)
-            .map(|(advantage, record)| describe_size(self.report, advantage, record));
+        let verdict = self.verdict();
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
-            paragraph(&format!("verdict {}", tone.class()), &standing),
-            paragraph("size", &size.unwrap_or_default()),
+            paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text),
+            paragraph("size", &verdict.size.unwrap_or_default()),
             self.likeness(medium),
             format!(r#"<p><code class="definition">{}</code></p>"#, escape(&self.result.definition)),
             paragraph("facts", &self.registration()),
@@ -63,44 +60,8 @@ impl<'a> ModelView<'a> {
         format!("<section>{}</section>", parts.concat())
     }
 
-    fn standing(&self) -> (Tone, String) {
-        let report = self.report;
-        let edge = report.edges.iter().find(|edge| edge.id == self.result.id);
-        match edge {
-            _ if self.result.retired => (Tone::Waiting, "Retired: it only counts as a trial.".into()),
-            _ if !self.result.tested && report.scored > 0 => {
-                (Tone::Luck, "It failed the screen on the training rows, so it is not tested.".into())
-            }
-            _ if !report.doubts.is_empty() || report.reason.is_some() => {
-                let Verdict { tone, text, .. } = Verdict::of(report);
-                (tone, text)
-            }
-            Some(edge) if edge.status != EdgeStatus::Holding => (
-                if edge.status == EdgeStatus::Faded { Tone::Faded } else { Tone::Stopped },
-                format!(
-                    "An edge that was found {}, and {} {}.",
-                    when(report, edge.state.found),
-                    edge.status.name(),
-                    when(report, edge.state.since)
-                ),
-            ),
-            Some(edge) => {
-                (Tone::Edge, format!("An edge that was found {}, and holds.", when(report, edge.state.found)))
-            }
-            None if report.late_leader.as_ref().is_some_and(|late| late.id == self.result.id) => (
-                Tone::Unproven,
-                "It was added after the first p-values, so its own hold only if it was chosen blind.".into(),
-            ),
-            None if report.superior.contains(&self.result.id) => {
-                (Tone::Maybe, "Superior to the benchmark on a single look, but not confirmed for watching.".into())
-            }
-            None if self.result.q_value.is_some_and(|q_value| q_value <= report.level) => {
-                (Tone::Maybe, "A discovery on a single look: it is probably real, though a few such are false.".into())
-            }
-            None => {
-                (Tone::Luck, "No edge has been shown: after allowing for the search, luck could explain it.".into())
-            }
-        }
+    fn verdict(&self) -> Verdict {
+        verdict_on(self.report, &self.result, self.record, self.discoveries)
     }
 
     fn likeness(&self, medium: Medium) -> String {

@@ -117,6 +117,7 @@ impl<'a> SearchView<'a> {
         let verdict = Verdict::of(report);
         let mut html = paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text);
         html.extend(verdict.size.map(|size| paragraph("size", &size)));
+        html.extend(verdict.disagreement.map(|sentence| paragraph("size", &sentence)));
         html.extend(breadth(report).map(|breadth| paragraph("size", &breadth)));
         let mut facts = size(report);
         facts.extend(report.last_time.as_ref().map(|time| format!("through {time}")));

@@ -1,13 +1,14 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
+use super::one_look::{Reading, Readings};
+use super::support::{Support, describe_size};
 use super::units::Units;
-use super::words::{moment, quoted, when};
+use super::words::{quoted, when};
 use crate::base::names::excerpt;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Doubt, HIDDEN, LateLeader, NoPvalues, Pvalues, Report};
-use crate::scores::OwnRecord;
-use crate::spec::{BenchmarkName, Comparison, Score};
+use crate::results::{Doubt, HIDDEN, LateLeader, NoPvalues, Report};
+use crate::spec::{BenchmarkName, Comparison};
 
 #[derive(Clone, Copy)]
 pub enum Tone {
@@ -57,11 +58,13 @@ pub struct Verdict {
     pub text: String,
     /// How good the model is that `text` names.
     pub size: Option<String>,
+    /// Set where only one of the Reality Check and SPA rejects.
+    pub disagreement: Option<String>,
 }
 
 impl Verdict {
-    fn without_size(tone: Tone, text: String) -> Self {
-        Self { tone, text, size: None }
+    pub(super) fn without_size(tone: Tone, text: String) -> Self {
+        Self { tone, text, size: None, disagreement: None }
     }
 
     pub fn of(report: &Report) -> Self {
@@ -76,6 +79,7 @@ impl Verdict {
         if let Some(screen) = describe_screen(report) {
             verdict.text = format!("{screen} {}", verdict.text);
         }
+        verdict.disagreement = Readings::of(report).and_then(|readings| readings.disagreement());
         let against_zero = report
             .comparison
             .as_ref()
@@ -115,12 +119,12 @@ impl Verdict {
             ),
             EdgeStatus::Holding => {
                 let course = if edge.since == edge.found {
-                    "still holds".into()
+                    "no fade detected".into()
                 } else {
-                    format!("faded, and came back {since}")
+                    format!("it faded, and came back {since}")
                 };
                 let beats = format!("{subject} beats {benchmark} by more than luck and repeated looks explain");
-                (Tone::Edge, format!("{beats}. The edge was found {found}, and {course}."))
+                (Tone::Edge, format!("{beats}. The edge was found {found}; {course}."))
             }
         };
         if report.edges.len() > 1 {
@@ -129,101 +133,72 @@ impl Verdict {
             let [all, holding, faded] = [report.edges.len(), holding, faded].map(grouped);
             text += &format!(" Edges in all: {all}, with {holding} holding{stopped} and {faded} faded.");
         }
-        Some(Self { tone, text, size: Some(describe_size(report, edge.advantage, edge.record)) })
+        let size = Some(describe_size(report, edge.record, Support::of_edge(report, edge)));
+        Some(Self { size, ..Self::without_size(tone, text) })
     }
 
     fn from_pvalues(report: &Report) -> Option<Self> {
-        let Pvalues { reality_check, naive, spa, anytime, .. } = report.pvalues;
-        let read = |p: Option<f64>| p.map(|p| Reading { rejects: p <= report.level, text: brief(p, report.level) });
-        let check = read(reality_check)?;
-        let naive = read(naive)?;
-        let spa = read(spa)?;
-        let anytime = read(anytime)?;
-        let best = report.best.as_ref()?;
-        let name = if best.id == HIDDEN { String::new() } else { format!(", {},", quoted(&best.id)) };
+        let readings @ Readings { best, check, naive, spa, anytime, .. } = Readings::of(report)?;
+        if let Some(late) = report.late_leader.as_ref().filter(|_| !anytime.rejects()) {
+            let lowest = if check.rejects() { check } else { spa };
+            return Some(Self::without_size(Tone::Unproven, describe_late(report, late, lowest)));
+        }
+        let apposition = |id: &str| if id == HIDDEN { String::new() } else { format!(", {},", quoted(id)) };
         let subject = match report.tested_models {
-            1 => format!("The only model{name}"),
-            models => format!("The best of {} models{name}", grouped(models)),
+            1 => format!("The only model{}", apposition(&best.id)),
+            models => format!("The best of {} models{}", grouped(models), apposition(&best.id)),
         };
         let benchmark = describe_benchmark(report);
         let beats = format!("{subject} beats {benchmark} by more than luck explains");
         let unconfirmed =
             format!("The anytime test, which allows for repeated looks, does not confirm it ({anytime}).");
+        let flaw = readings.flaw();
 
-        // The Reality Check takes no account of skew, and credits an absent model with the benchmark's scores.
-        let flaw = if report.is_skewed {
-            Some("that test is misled by its skew")
-        } else {
-            (best.record.advantage() <= 0.0).then_some("it is not ahead in the rows in which it has values")
-        };
-        let flaw = flaw.filter(|_| check.rejects && !spa.rejects);
-
-        if let Some(late) = report.late_leader.as_ref().filter(|_| !anytime.rejects) {
-            let lowest = if check.rejects { check } else { spa };
-            return Some(Self::without_size(Tone::Unproven, describe_late(report, late, &lowest)));
-        }
-        let (tone, text) = if anytime.rejects && check.rejects && flaw.is_none() && report.best_has_most_evidence {
+        let (tone, text) = if anytime.rejects() && readings.best_passes() && report.best_has_most_evidence {
             (Tone::Edge, format!("{beats} ({check}), even allowing for repeated looks ({anytime})."))
-        } else if anytime.rejects {
+        } else if anytime.rejects() {
             let together = format!("Taken together, the models have beaten {benchmark} (anytime {anytime})");
             let leader = report.anytime_leader.as_deref().filter(|&id| id != HIDDEN);
             let leader = leader.map(|id| format!(" {} has the most evidence now.", quoted(id))).unwrap_or_default();
             let alone = match flaw {
                 Some(flaw) => format!("{subject} passes the Reality Check ({check}), but {flaw}"),
-                None if check.rejects => format!("{subject} passes the Reality Check on a single look only ({check})"),
+                None if check.rejects() => {
+                    format!("{subject} passes the Reality Check on a single look only ({check})")
+                }
                 None => format!("{subject} does not pass the Reality Check ({check})"),
             };
             (Tone::Maybe, format!("{together}, but none has the evidence to be named an edge.{leader} {alone}."))
         } else if let Some(flaw) = flaw {
             let passes = format!("{subject} passes the Reality Check against {benchmark} ({check})");
             (Tone::Luck, format!("{passes}, but {flaw}. By SPA, luck could explain it ({spa})."))
-        } else if check.rejects {
+        } else if check.rejects() {
             (Tone::Maybe, format!("{beats} on a single look ({check}). {unconfirmed}"))
-        } else if spa.rejects {
-            let fails = format!("{subject} does not pass the Reality Check ({check})");
-            let finds = format!("the studentised test finds a model superior to {benchmark} on a single look ({spa})");
-            (Tone::Maybe, format!("{fails}, but {finds}. {unconfirmed}"))
-        } else if naive.rejects {
+        } else if spa.rejects() {
+            let leader = report.spa_leader.as_ref().map(|leader| apposition(&leader.id)).unwrap_or_default();
+            let passes =
+                format!("By SPA, the model with the highest t{leader} beats {benchmark} on a single look ({spa})");
+            (Tone::Maybe, format!("{passes}. {unconfirmed}"))
+        } else if naive.rejects() {
             let alone = format!("{subject} would look significant alone against {benchmark} ({naive})");
             (Tone::Luck, format!("{alone}, but luck could explain it ({check})."))
         } else {
             let fails = format!("{subject} does not beat {benchmark} significantly");
             (Tone::Luck, format!("{fails}, even taken alone ({naive}; for the whole search, {check})."))
         };
-        let size = Some(describe_size(report, best.advantage, best.record));
-        if !best.record.has_stopped {
-            return Some(Self { tone, text, size });
-        }
-        let text = format!("{text} The best model stopped {}.", when(report, best.record.last));
-        Some(Self { tone: if matches!(tone, Tone::Edge) { Tone::Stopped } else { tone }, text, size })
+        // Where only the anytime test rejects, the verdict is about no one model.
+        let is_about_one = !anytime.rejects() || readings.best_passes();
+        let Some((record, support)) = readings.subject().filter(|_| is_about_one) else {
+            return Some(Self::without_size(tone, text));
+        };
+        let is_void = record.has_stopped || report.late_leader.is_some();
+        let size = Some(describe_size(report, record, if is_void { Support::NoClaim } else { support }));
+        let text = match record.has_stopped {
+            true => format!("{text} That model stopped {}.", when(report, record.last)),
+            false => text,
+        };
+        let tone = if record.has_stopped && matches!(tone, Tone::Edge) { Tone::Stopped } else { tone };
+        Some(Self { size, ..Self::without_size(tone, text) })
     }
-}
-
-/// What a model earned in its own rows. `advantage` is that over all rows, whose luck the Reality Check's critical
-/// value bounds for every model at once.
-pub fn describe_size(report: &Report, advantage: f64, record: OwnRecord) -> String {
-    let units = Units::of(report);
-    let rows = if record.rows == report.scored as u64 {
-        "all rows".into()
-    } else {
-        let [first, last] = [record.first, record.last].map(|time| moment(report, time));
-        format!("its {}, from {first} to {last},", counted(record.rows as usize, "row"))
-    };
-    let [score, benchmark, own_advantage] =
-        [record.score, record.benchmark_score, record.advantage()].map(|figure| units.show(figure));
-    let size = match units.score {
-        Some(Score::Alpha) => {
-            format!("Over {rows} and those that trained its betas, its {} is {score}.", units.score_name())
-        }
-        _ => format!("Over {rows} its {} is {score}, against the benchmark's {benchmark}.", units.score_name()),
-    };
-    let is_ahead = advantage > 0.0 && record.advantage() > 0.0;
-    let Some(luck) = report.critical_values.reality_check.filter(|_| is_ahead) else { return size };
-    let left = match record.advantage() * (1.0 - luck / advantage) {
-        left if left > 0.0 => format!("at least {}", units.show(left)),
-        _ => "nothing".into(),
-    };
-    format!("{size} After allowing for the search, {left} is left of that advantage of {own_advantage}.")
 }
 
 /// What a holdout's screen has done, once the data has come that far.
@@ -241,7 +216,7 @@ fn describe_screen(report: &Report) -> Option<String> {
     })
 }
 
-fn describe_late(report: &Report, late: &LateLeader, pvalue: &Reading) -> String {
+fn describe_late(report: &Report, late: &LateLeader, pvalue: Reading) -> String {
     let subject =
         if late.id == HIDDEN { "The leading model".into() } else { format!("The leader, {},", quoted(&late.id)) };
     let units = Units::of(report);
@@ -268,30 +243,6 @@ fn describe_doubt(doubt: &Doubt) -> String {
     let ids = Vec::from_iter(doubt.models.iter().map(|id| excerpt(id)));
     let models = if ids.len() > 1 { format!(" The models include {}.", ids.join(", ")) } else { String::new() };
     format!("doubt ({}). {}{models}", doubt.kind, doubt.message)
-}
-
-/// A p-value at the search's level.
-struct Reading {
-    rejects: bool,
-    text: String,
-}
-
-impl std::fmt::Display for Reading {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "p = {}", self.text)
-    }
-}
-
-/// Two decimals, or more where that would put the p-value on the wrong side of the level.
-fn brief(p: f64, level: f64) -> String {
-    let rounded = (p * 100.0).round() / 100.0;
-    if (0.0009..0.01).contains(&p) && level > 0.01 {
-        format!("{p:.3}")
-    } else if p >= 0.01 && (rounded - level).abs() > 0.005 {
-        format!("{rounded:.2}")
-    } else {
-        figure(p)
-    }
 }
 
 /// Such as "the benchmark (buy and hold) on log return".

@@ -61,8 +61,9 @@ impl Summary {
         }
         match (&mut self.tests, &part.tests) {
             (Some(mine), Some(theirs)) => {
-                if theirs.t > mine.t {
+                if by_merit(theirs.merit(), mine.merit()).is_lt() {
                     mine.t = theirs.t;
+                    mine.leader.clone_from(&theirs.leader);
                     mine.late.clone_from(&theirs.late);
                 }
                 mine.anytime = mine.anytime.min(theirs.anytime);

@@ -14,7 +14,7 @@ use super::census::Census;
 use super::doubts::{Finding, Standard};
 use super::earnings::Earnings;
 use super::edges::Edges;
-use super::{Corrections, LateLeader};
+use super::{Corrections, LateLeader, SpaLeader};
 use crate::base::error::{Result, fault, refuse};
 use crate::base::time::Axis;
 use crate::bootstrap::testing::critical_value;
@@ -50,7 +50,10 @@ struct Leader {
 struct Tests {
     /// The largest corrected `t`, floored at zero and capped at the largest finite number.
     t: f64,
-    /// The model that has it, if that came late.
+    /// The model that has it, unless that is zero. The summaries of earlier releases lack it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    leader: Option<SpaLeader>,
+    /// The same model, if it came late.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     late: Option<LateLeader>,
     /// The models that `t` leaves out, because their losses are rare.
@@ -224,6 +227,12 @@ impl Summary {
     /// Each replicate's best advantage.
     pub(crate) fn replicate_maxima(&self) -> &[f64] {
         self.tests.as_ref().map_or(&[], |tests| &tests.replicates.reality_check)
+    }
+}
+
+impl Tests {
+    fn merit(&self) -> (f64, &str) {
+        (self.t, self.leader.as_ref().map_or("", |leader| &leader.id))
     }
 }
 

@@ -7,10 +7,10 @@ use crate::bootstrap::Overview;
 use crate::bootstrap::testing::{critical_value, pvalue};
 use crate::engine::Engine;
 use crate::forecast::ModelScorer;
-use crate::results::Part;
 use crate::results::census::Census;
 use crate::results::earnings::Earnings;
 use crate::results::edges::Edges;
+use crate::results::{Part, SpaLeader};
 use crate::spec::Score;
 
 impl Part<'_> {
@@ -42,7 +42,7 @@ impl Part<'_> {
             comparison: Some(definition.comparison()),
             benchmark_score: engine.and_then(|engine| engine.resampler.benchmark_score(None)),
             best: engine.and_then(|engine| self.leader(engine)),
-            tests: self.testable().map(|engine| Tests { late: self.late_by_t(engine), ..Tests::of(engine) }),
+            tests: self.testable().map(|engine| self.tests(engine)),
             is_diagnosed: true,
             findings: Vec::new(),
             accepted_doubts: self.facts.spec.accepted_doubts.kinds(),
@@ -96,15 +96,17 @@ impl Part<'_> {
                 && model.row_size() >= 1.0,
         })
     }
-}
 
-impl Tests {
-    fn of(engine: &Engine) -> Self {
+    fn tests(&self, engine: &Engine) -> Tests {
+        let leader = self.spa_leader(engine);
+        let describe =
+            |model| Some(SpaLeader { id: self.id(model).to_string(), record: engine.model(model).record()? });
         let Overview { best_t, with_rare_losses, with_few_rows, .. } = engine.overview();
         let readiness = engine.partitions.iter().filter_map(|partition| partition.statistics.anytime.readiness()).max();
-        Self {
+        Tests {
             t: best_t.corrected().min(f64::MAX),
-            late: None,
+            leader: leader.and_then(describe),
+            late: leader.and_then(|model| self.if_late(engine, model)),
             withheld: with_rare_losses,
             with_few_rows,
             replicates: engine.maxima.of_tests(engine.resampler.rows()),

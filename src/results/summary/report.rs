@@ -70,6 +70,7 @@ impl Summary {
                 let axis = self.axis.unwrap_or(Axis::Integer);
                 report.edges = self.edges.reaching(self.parts as f64 / self.level, axis, self.all_rows());
                 report.late_leader = self.late_leader(tests, &report.pvalues);
+                report.spa_leader.clone_from(&tests.leader);
                 report.anytime_leader = self.edges.leader();
                 // The first release named no leader.
                 report.best_has_most_evidence =

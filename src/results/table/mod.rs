@@ -106,6 +106,15 @@ impl ModelResult {
         Some(self.score? - self.benchmark_score?)
     }
 
+    /// Whether the step-down rejects it at `level`.
+    pub(crate) fn is_superior(&self, level: f64) -> bool {
+        self.stepdown_pvalue.is_some_and(|pvalue| pvalue <= level) && self.corrected_t > Some(0.0)
+    }
+
+    pub(crate) fn is_discovery(&self, level: f64) -> bool {
+        self.q_value.is_some_and(|q_value| q_value <= level)
+    }
+
     /// Under the score `alpha`, the model's beta on each factor that the others do not explain.
     pub fn betas(&self) -> Option<impl Iterator<Item = (&str, f64)>> {
         self.betas.as_ref().map(|betas| betas.iter().map(|(factor, &beta)| (factor.as_str(), beta)))

@@ -322,6 +322,9 @@ pub struct Check {
     /// Show long work as lines such as `progress: 40% NAME` on standard error, for a program to read
     #[arg(long)]
     pub progress_lines: bool,
+    /// Advise in the keywords of the Python package, which passes this
+    #[arg(long, hide = true)]
+    pub from_python: bool,
     /// Write every model's results, as .csv or .parquet
     #[arg(long, value_name = "OUT")]
     pub per_model: Option<PathBuf>,

@@ -18,7 +18,7 @@ use crate::expr::{Features, Panel, Reads, Scope};
 use crate::input::{Joined, Part, Reader, Source, read_models};
 use crate::search::Search;
 use crate::spec::{Config, Kind, ModelSpec, Revisions, Score, SearchSpec};
-use crate::view::SeriesFormat;
+use crate::view::{Audience, SeriesFormat};
 
 impl TableFlags {
     /// The config that these flags stand for: every column is a model.
@@ -55,6 +55,14 @@ impl TableFlags {
 }
 
 impl Check {
+    fn audience(&self) -> Audience {
+        let has_config = self.config.is_some();
+        match self.from_python {
+            true => Audience::Python { has_config },
+            false => Audience::Check { words: terminal::typed_words(), has_config },
+        }
+    }
+
     /// Keeps the columns that the flags give another role from becoming models too.
     fn reserve_columns(&self, spec: &mut SearchSpec, columns: &Names) {
         let definition = &spec.definition;
@@ -178,11 +186,11 @@ pub fn run(args: &Check) -> Result<()> {
         )?;
     }
     if let Some(path) = &args.report {
-        files::write(path, html_report::render(&results, args.report_models)?)?;
+        files::write(path, html_report::render(&results, args.report_models, &args.audience())?)?;
     }
-    let printed = results
-        .iter()
-        .try_for_each(|checked| terminal::print_report(&checked.report, &checked.top, &checked.audits, args.json));
+    let printed = results.iter().try_for_each(|checked| {
+        terminal::print_report(&checked.report, &checked.top, &checked.audits, args.json, &args.audience())
+    });
     let refusals = results.iter().flat_map(|checked| checked.refusals.clone()).collect();
     // The process is about to end, and freeing a large search piece by piece only delays that.
     std::mem::forget(results);

@@ -4,7 +4,7 @@ use super::args::Check;
 use super::terminal::{self, table};
 use crate::base::error::{Result, refuse};
 use crate::base::frame::Frame;
-use crate::base::names::shorten;
+use crate::base::names::{shell_word, shorten};
 use crate::base::numbers::{counted, figure, grouped};
 use crate::input::Parsed;
 use crate::spec::{is_named_like_excess, is_named_like_rate};
@@ -24,12 +24,6 @@ fn present(frame: &Frame, column: usize) -> Vec<f64> {
 fn is_level(values: &[f64]) -> bool {
     let steps = values.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() < 0.2).count();
     values.iter().all(|&value| value > 0.0) && 10 * steps > 9 * values.len().saturating_sub(1)
-}
-
-/// Quotes `text` as a shell needs it.
-fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "_-./,=:@+".contains(c)) && !text.is_empty();
-    if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 /// The flags for returns that come with the rate of cash, and perhaps with factors. `None` without such a rate.
@@ -118,7 +112,7 @@ pub fn run(args: &Check, Parsed { frame, notes }: &Parsed, name: &str) -> Result
         refuse!("{name}: the rows have no numeric column");
     }
     let (looks, flags) = guess(frame, args);
-    let typed = std::env::args_os().skip(1).map(|word| shell_word(&word.to_string_lossy()));
+    let typed = terminal::typed_words().into_iter().map(|word| shell_word(&word));
     let advice =
         format!("These look like {looks}. To test them:\n\n  realitycheck {} {flags}", Vec::from_iter(typed).join(" "));
     // A program that waits for results must not take a description for them.

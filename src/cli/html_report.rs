@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::bootstrap::EdgeStatus;
 use crate::results::{ModelResult, Report, Results};
 use crate::search::Search;
-use crate::view::{self, AllModels, Details, ModelView, POINTS, SCATTERED, SearchView};
+use crate::view::{self, AllModels, Audience, Details, ModelView, POINTS, SCATTERED, SearchView};
 
 /// What a search's view borrows, beyond the check itself.
 struct Gathered<'a> {
@@ -49,7 +49,7 @@ fn model_views<'a>(
     details.into_par_iter().map(|detail| ModelView::new(report, detail)).collect()
 }
 
-pub fn render(results: &[Checked], drawn_models: usize) -> Result<String> {
+pub fn render(results: &[Checked], drawn_models: usize, audience: &Audience) -> Result<String> {
     let gathered = results.iter().map(gather).collect::<Result<Vec<_>>>()?;
     let mut searches = Vec::new();
     let mut models = Vec::new();
@@ -64,5 +64,5 @@ pub fn render(results: &[Checked], drawn_models: usize) -> Result<String> {
         });
         models.extend(model_views(&gathered.whole.search, &checked.report, &gathered.models, drawn_models)?);
     }
-    Ok(view::file(&searches, &models))
+    Ok(view::file(&searches, &models, audience))
 }

@@ -9,6 +9,7 @@ use super::{files, terminal};
 use crate::base::error::{At, Result, fault, refuse};
 use crate::merger;
 use crate::results::Summary;
+use crate::view::Audience;
 
 fn read(path: &Path) -> Result<Vec<Summary>> {
     let text = files::read_text(path)?;
@@ -46,5 +47,8 @@ pub fn run(args: Merge) -> Result<()> {
     if let Some(path) = &args.summary {
         files::write(path, merged.iter().map(|summary| summary.to_json() + "\n").collect::<String>())?;
     }
-    merged.iter().try_for_each(|summary| terminal::print_report(&summary.merged_report(), &[], &[], args.json))
+    let audience = Audience::Merge { words: terminal::typed_words() };
+    merged
+        .iter()
+        .try_for_each(|summary| terminal::print_report(&summary.merged_report(), &[], &[], args.json, &audience))
 }

@@ -16,7 +16,7 @@ use crate::bootstrap::EdgeStatus;
 use crate::results::{Best, ModelResult, Report};
 use crate::view::units::Units;
 use crate::view::words::{SHOWN, TESTS, breadth, id_list, optional, size};
-use crate::view::{AuditAccount, Verdict, further_doubts};
+use crate::view::{Audience, AuditAccount, Instruction, Objection, Verdict};
 
 /// `text`, with the characters that would steer a terminal spelt out, as JSON spells them. Names come from
 /// files that anyone may have written.
@@ -175,27 +175,49 @@ fn audit_paragraph(audit: &AuditAccount) -> String {
     format!("audit {}: {}\n  {}\n{}", audit.kind, audit.question(), audit.text, table(&audit.table, figures))
 }
 
+/// The verdict, and under it each objection with what to paste.
+fn verdict_paragraph(verdict: &Verdict, report: &Report, audience: &Audience) -> String {
+    let mut lines =
+        Vec::from_iter([&verdict.text].into_iter().chain(&verdict.size).chain(&verdict.disagreement).cloned());
+    for objection @ Objection { text, is_doubt, .. } in &verdict.objections {
+        lines.extend((!text.is_empty()).then(|| if *is_doubt { text.clone() } else { format!("warning: {text}") }));
+        for Instruction { lead, code } in objection.instructions(report, audience) {
+            lines.push(format!("  {lead}"));
+            lines.extend(code.lines().map(|line| format!("    {line}")));
+        }
+    }
+    lines.join("\n") + "\n"
+}
+
+/// The command line, after the program's name.
+pub fn typed_words() -> Vec<String> {
+    std::env::args_os().skip(1).map(|word| word.to_string_lossy().into()).collect()
+}
+
 pub fn json_line(report: &Report) -> String {
     serde_json::to_string(report).expect("a report is plain data")
 }
 
-pub fn print_report(report: &Report, top: &[ModelResult], audits: &[AuditAccount], as_json: bool) -> Result<()> {
+pub fn print_report(
+    report: &Report,
+    top: &[ModelResult],
+    audits: &[AuditAccount],
+    as_json: bool,
+    audience: &Audience,
+) -> Result<()> {
     if as_json {
         return print(json_line(report));
     }
     let verdict = Verdict::of(report);
     let mut paragraphs = vec![format!("{}: {}\n", report.search, size(report).join(", "))];
-    paragraphs.push(
-        [verdict.text].into_iter().chain(verdict.size).chain(verdict.disagreement).map(|line| line + "\n").collect(),
-    );
-    paragraphs.extend(further_doubts(report).map(|doubt| doubt + "\n"));
+    paragraphs.push(verdict_paragraph(&verdict, report, audience));
     paragraphs.extend(breadth(report).map(|line| line + "\n"));
     paragraphs.extend(report.reason.is_none().then(|| tests_table(report)));
     paragraphs.extend((!report.edges.is_empty()).then(|| edges_table(report)));
     paragraphs.extend((!top.is_empty()).then(|| models_table(top, Units::of(report))));
     paragraphs.extend(report.best.as_ref().map(|best| best_table(report, best)));
     paragraphs.extend(audits.iter().map(audit_paragraph));
-    paragraphs.extend(report.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    paragraphs.extend(verdict.other_warnings(report).map(|warning| format!("warning: {warning}\n")));
     print(paragraphs.join("\n"))
 }
 

@@ -1,7 +1,7 @@
 //! The commands that put right what a daemon has refused.
 
 use crate::base::error::{Error, Remedy};
-use crate::base::names::{listed, shorten};
+use crate::base::names::{listed, shell_word, shorten};
 
 /// Ends a refusal of the search `name` with the commands that would let the input in.
 pub fn advise(error: Error, name: &str) -> Error {
@@ -21,15 +21,9 @@ Remedy::UndoLastRow { entry } => format!(
             ),
             Remedy::Retire { column, models } => {
                 let readers = if models.is_empty() { String::new() } else { format!(" ({})", listed(models)) };
-                let command = format!("realitycheck retire --reading {} --search {name}", quoted(column));
+                let command = format!("realitycheck retire --reading {} --search {name}", shell_word(&shorten(column, 200)));
                 format!("If the column is gone for good, retire the models that read it{readers} with `{command}`")
             }
         })
     })
-}
-
-/// Quotes `word` for a shell's command.
-fn quoted(word: &str) -> String {
-    let is_plain = word.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if is_plain { word.into() } else { format!("'{}'", shorten(word, 200).replace('\'', r"'\''")) }
 }

@@ -28,7 +28,7 @@ use crate::http::{
 use crate::metrics::{Gauges, Metrics, encode};
 use crate::results::{Disclosure, Report, Summary};
 use crate::spec::DoubtKind;
-use crate::view::{self, Medium, Place, SearchView};
+use crate::view::{self, Audience, Medium, Place, SearchView};
 
 pub struct MergerSettings {
     pub listen: String,
@@ -133,7 +133,7 @@ fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
         ..SearchView::of(&reports[index])
     };
-    Ok(view.render(Medium::Live))
+    Ok(view.render(Medium::Live, &Audience::Shards))
 }
 
 async fn page(State(merger): MergerState, query: Result<Query<Place>, QueryRejection>, headers: HeaderMap) -> Response {

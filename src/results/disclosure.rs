@@ -1,6 +1,7 @@
 //! How much a reader may learn of a search's models. An id is often the model's formula.
 
 use super::Report;
+use super::warnings::Warning;
 use crate::spec::BenchmarkName;
 
 /// What stands for an id that may not be shown.
@@ -33,11 +34,12 @@ impl Report {
         }
         for doubt in &mut self.doubts {
             doubt.models.clear();
+            doubt.fix = None;
             doubt.message = "The token shows what was seen.".into();
         }
-        for (&place, stand_in) in &self.warnings_without_ids {
-            self.warnings[place] = stand_in.to_string();
-        }
+        self.warnings.clear();
+        let warnings = std::mem::take(&mut self.typed_warnings);
+        self.warn(warnings.into_iter().map(Warning::without_ids));
         self
     }
 }

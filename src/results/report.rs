@@ -240,9 +240,9 @@ pub struct Report {
     pub doubts: Vec<Doubt>,
     /// What a careful reader should know about these numbers.
     pub warnings: Vec<String>,
-    /// By their place in `warnings`, what stands for those that could name a model.
+    /// What `warnings` puts into words, in the same order.
     #[serde(skip)]
-    pub(crate) warnings_without_ids: IndexMap<usize, Warning>,
+    pub(crate) typed_warnings: Vec<Warning>,
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
@@ -276,10 +276,10 @@ impl Report {
         self.no_pvalues = Some(cause);
     }
 
-    pub(super) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
+    pub(crate) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
         for warning in warnings {
-            self.warnings_without_ids.extend(warning.without_ids().map(|stand_in| (self.warnings.len(), stand_in)));
             self.warnings.push(warning.to_string());
+            self.typed_warnings.push(warning);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use super::Fix;
 use crate::base::names::excerpt;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::{LOSSES_NEEDED, Readiness};
@@ -74,12 +75,64 @@ pub enum Warning {
     },
 }
 
+/// Which verdict a warning could overturn.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Threat {
+    /// The p-values may be too small.
+    ToAFinding,
+    /// An advantage may be hidden.
+    ToNoFinding,
+    ToEither,
+}
+
 impl Warning {
-    /// What a reader who may know no ids is told instead. `None` if the warning names no model.
-    pub fn without_ids(&self) -> Option<Self> {
+    /// `None` for a warning that leaves the verdict as it is, or that the verdict has allowed for.
+    pub fn threat(&self) -> Option<Threat> {
+        match self {
+            Self::PartialShard(_)
+            | Self::LostTrials(_)
+            | Self::StrandedModels(_)
+            | Self::FewRows { .. }
+            | Self::ConstantModels(_)
+            | Self::EstimationError { .. }
+            | Self::PartialCost { .. }
+            | Self::OverlappingRows { .. }
+            | Self::ShortBlock { .. }
+            | Self::Restarts { .. }
+            | Self::EarlierRelease => Some(Threat::ToAFinding),
+            Self::LaggedBenchmark { .. } => Some(Threat::ToNoFinding),
+            Self::UnevenShards | Self::DiscardedValues(_) | Self::IdleExcess(_) => Some(Threat::ToEither),
+            Self::LateLeader
+            | Self::UnscoredRows(_)
+            | Self::RowsWithoutRate(_)
+            | Self::RowsWithoutFactors(_)
+            | Self::RuinedModels(_)
+            | Self::AcceptedDoubt { .. }
+            | Self::ShortLivedModels { .. }
+            | Self::WithheldModels(_)
+            | Self::Skew { .. }
+            | Self::AnytimeNotReady(_)
+            | Self::SuperiorUnknown => None,
+        }
+    }
+
+    pub fn fix(&self) -> Option<Fix> {
         match *self {
-            Self::AcceptedDoubt { kind, .. } => Some(Self::AcceptedDoubt { kind, seen: None }),
+            Self::ShortBlock { advised, .. } => Some(Fix::Block(advised.round() as usize)),
+            Self::OverlappingRows { span, periods_per_year } => Some(Fix::OverlappingRows {
+                block: 2 * span,
+                periods_per_year: (periods_per_year? * 10.0).round() / 10.0,
+            }),
+            Self::EstimationError { .. } => Some(Fix::RefitAudit),
             _ => None,
+        }
+    }
+
+    /// What a reader who may know no ids is told instead.
+    pub fn without_ids(self) -> Self {
+        match self {
+            Self::AcceptedDoubt { kind, .. } => Self::AcceptedDoubt { kind, seen: None },
+            other => other,
         }
     }
 }

@@ -194,6 +194,7 @@ async fn page(
 ) -> Result<Response, Failure> {
     let place = parameters(query)?;
     let disclosure = server.access.disclosure(&headers);
-    let view = off_runtime(move || status::view(&server.daemon, &place, disclosure)).await?;
+    let view =
+        off_runtime(move || status::view(&server.daemon, &place, disclosure, &status::audience(&headers))).await?;
     Ok(live_page(view, disclosure != Disclosure::Everything))
 }

@@ -1,25 +1,26 @@
 //! Gathers what the status page shows.
 
+use axum::http::HeaderMap;
 use std::sync::Arc;
 
 use crate::base::names::excerpt;
 use crate::daemon::{Daemon, Failure, Reason, SearchHandle, Served};
 use crate::results::Disclosure;
-use crate::view::{self, AllModels, Medium, ModelView, Place, SearchView};
+use crate::view::{self, AllModels, Audience, Medium, ModelView, Place, SearchView};
 
 /// The view of a place. Only a reader who may know everything sees the models' details and the rejected input.
-pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure) -> Result<String, Failure> {
+pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure, audience: &Audience) -> Result<String, Failure> {
     let served = daemon.served();
     let names = Vec::from_iter(served.searches.keys().chain(&served.broken).map(String::as_str));
     let Some(name) = place.search_among(&names) else { return Ok(overview(&served, disclosure)) };
     match (served.searches.get(name), &place.model) {
-        (Some(handle), None) => Ok(search(handle, disclosure)),
-        (Some(handle), Some(id)) if disclosure == Disclosure::Everything => model(handle, id),
+        (Some(handle), None) => Ok(search(handle, disclosure, audience)),
+        (Some(handle), Some(id)) if disclosure == Disclosure::Everything => model(handle, id, audience),
         (Some(_), Some(_)) => Err(Failure::new(Reason::Unauthorized, "a model's page needs the token")),
         (None, _) => {
             let broken = served.broken_reports().find(|report| report.search == name);
             broken
-                .map(|report| SearchView::of(&report).render(Medium::Live))
+                .map(|report| SearchView::of(&report).render(Medium::Live, audience))
                 .ok_or_else(|| Failure::no_search(name, &names))
         }
     }
@@ -31,7 +32,7 @@ fn overview(served: &Served, disclosure: Disclosure) -> String {
     view::overview(&Vec::from_iter(&reports), Medium::Live)
 }
 
-fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure) -> String {
+fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audience) -> String {
     let is_trusted = disclosure == Disclosure::Everything;
     let published = handle.published();
     let details = is_trusted.then(|| handle.details(&published));
@@ -44,11 +45,18 @@ fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure) -> String {
         details: details.as_ref().map(|details| (details, AllModels::Served)),
         rejections: rejections.as_deref(),
     };
-    view.render(Medium::Live)
+    view.render(Medium::Live, audience)
 }
 
-fn model(handle: &Arc<SearchHandle>, id: &str) -> Result<String, Failure> {
+fn model(handle: &Arc<SearchHandle>, id: &str, audience: &Audience) -> Result<String, Failure> {
     let unknown = Failure::new(Reason::NotFound, format!("search `{}` has no model `{}`", handle.name, excerpt(id)));
     let (detail, published) = handle.model_detail(id.into())?;
-    Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live))
+    Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live, audience))
+}
+
+/// The operator of the daemon that these `headers` were sent to.
+pub fn audience(headers: &HeaderMap) -> Audience {
+    let read = |name: &str| headers.get(name).and_then(|value| value.to_str().ok());
+    let scheme = read("x-forwarded-proto").filter(|&scheme| scheme == "https").unwrap_or("http");
+    Audience::Daemon { url: read("host").map(|host| format!("{scheme}://{host}")) }
 }

@@ -10,8 +10,34 @@ pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
 
+/// A model's id or a formula. A line may break in it, but not after a minus sign, which would then pass for a hyphen.
+pub fn formula(text: &str) -> String {
+    let mut html = String::new();
+    let mut letters = text.chars();
+    while let Some(letter) = letters.next() {
+        match (letter == '-').then(|| letters.next()).flatten() {
+            Some(next) => _ = write!(html, r#"<span class="whole">-{}</span>"#, escape(&next.to_string())),
+            None => html += &escape(&letter.to_string()),
+        }
+    }
+    html
+}
+
+/// A message, in which backticks mark names and code.
+pub fn prose(text: &str) -> String {
+    let mut html = String::new();
+    let mut rest = text;
+    while let Some((before, (code, after))) =
+        rest.split_once('`').and_then(|(before, opened)| Some((before, opened.split_once('`')?)))
+    {
+        _ = write!(html, "{}<code>{}</code>", escape(before), formula(code));
+        rest = after;
+    }
+    html + &escape(rest)
+}
+
 pub fn paragraph(class: &str, text: &str) -> String {
-    format!(r#"<p class="{class}">{}</p>"#, escape(text))
+    format!(r#"<p class="{class}">{}</p>"#, prose(text))
 }
 
 /// The cells of `rows` are HTML.
@@ -63,6 +89,6 @@ impl Medium {
     pub fn model_link(self, search: &str, id: &str) -> String {
         let model = String::from_iter(form_urlencoded::byte_serialize(id.as_bytes()));
         let address = format!("{}&model={model}", self.search_address(search));
-        format!(r#"<a href="{}">{}</a>"#, escape(&address), escape(&shorten(id, 200)))
+        format!(r#"<a href="{}">{}</a>"#, escape(&address), formula(&shorten(id, 200)))
     }
 }

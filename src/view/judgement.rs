@@ -83,5 +83,5 @@ pub fn verdict_on(report: &Report, model: &ModelResult, record: Option<OwnRecord
         return Verdict { size: size(Support::NoClaim), ..Verdict::of(report) };
     }
     let Judgement { tone, text, support } = Judgement::of(report, model, record, discoveries);
-    Verdict { size: size(support), ..Verdict::without_size(tone, text) }
+    Verdict { size: size(support), ..Verdict::without_size(tone, text) }.qualified(report)
 }

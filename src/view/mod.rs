@@ -1,5 +1,7 @@
 //! The status page and the HTML report: the same self-contained views, served one at a time or all in one file.
 
+mod answer;
+mod audience;
 mod audits;
 mod chart;
 mod html;
@@ -17,6 +19,7 @@ pub mod units;
 mod verdict;
 pub mod words;
 
+pub use audience::{Audience, Instruction};
 pub use audits::{AuditAccount, Narrator};
 pub use chart::POINTS;
 pub use html::{Medium, Place};
@@ -26,7 +29,7 @@ pub use overview::overview;
 pub use search::{AllModels, Details, Rejection, SCATTERED, SearchView};
 pub use search_charts::audit_chart;
 pub use series_file::SeriesFormat;
-pub use verdict::{Verdict, further_doubts};
+pub use verdict::{Objection, Verdict};
 
 const TABLE_SCRIPT: &str = include_str!("table.js");
 
@@ -63,7 +66,7 @@ impl Place {
 }
 
 /// All the views in one file, of which a script shows the one that the address names.
-pub fn file(searches: &[SearchView], models: &[ModelView]) -> String {
+pub fn file(searches: &[SearchView], models: &[ModelView], audience: &Audience) -> String {
     let mut body = String::new();
     if searches.len() > 1 {
         let reports = Vec::from_iter(searches.iter().map(|search| search.report));
@@ -71,12 +74,12 @@ pub fn file(searches: &[SearchView], models: &[ModelView]) -> String {
     }
     for view in searches {
         let search = escape(&view.report.search);
-        body += &format!(r#"<div class="view" data-search="{search}">{}</div>"#, view.render(Medium::File));
+        body += &format!(r#"<div class="view" data-search="{search}">{}</div>"#, view.render(Medium::File, audience));
     }
     for view in models {
         let place =
             format!(r#"data-search="{}" data-model="{}""#, escape(&view.report.search), escape(&view.result.id));
-        body += &format!(r#"<div class="view" {place} hidden>{}</div>"#, view.render(Medium::File));
+        body += &format!(r#"<div class="view" {place} hidden>{}</div>"#, view.render(Medium::File, audience));
     }
     document(Medium::File, "", &body, include_str!("file.js"))
 }

@@ -1,5 +1,6 @@
 //! One model's view.
 
+use super::audience::Audience;
 use super::html::{Medium, escape, paragraph, table};
 use super::judgement::verdict_on;
 use super::model_charts::{Course, across_the_split, drawdown_name};
@@ -42,12 +43,11 @@ impl<'a> ModelView<'a> {
         })
     }
 
-    pub fn render(&self, medium: Medium) -> String {
+    pub fn render(&self, medium: Medium, audience: &Audience) -> String {
         let verdict = self.verdict();
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
-            paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text),
-            paragraph("size", &verdict.size.unwrap_or_default()),
+            verdict.render(self.report, audience),
             self.likeness(medium),
             format!(r#"<p><code class="definition">{}</code></p>"#, escape(&self.result.definition)),
             paragraph("facts", &self.registration()),

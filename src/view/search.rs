@@ -2,10 +2,11 @@
 
 use std::fmt::Write;
 
+use super::audience::Audience;
 use super::audits::AuditAccount;
 use super::html::{Medium, escape, paragraph, table};
 use super::units::Units;
-use super::verdict::{Verdict, further_doubts};
+use super::verdict::Verdict;
 use super::words::{SHOWN, TESTS, breadth, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::{figure, grouped};
@@ -96,13 +97,14 @@ impl<'a> SearchView<'a> {
         Self { report, pvalue_history: &[], replicate_maxima: &[], audits: &[], details: None, rejections: None }
     }
 
-    pub fn render(&self, medium: Medium) -> String {
+    pub fn render(&self, medium: Medium, audience: &Audience) -> String {
+        let verdict = Verdict::of(self.report);
         // Each part has an element of its own, so that one which appears does not shift the others in a refresh.
         let parts = [
-            self.headline(),
+            self.headline(&verdict, audience),
             self.pvalues(),
             self.edges(medium),
-            self.warnings(),
+            verdict.other_warnings(self.report).map(|warning| paragraph("warning", warning)).collect(),
             self.models(medium),
             self.audits(),
             self.rejected(),
@@ -111,19 +113,15 @@ impl<'a> SearchView<'a> {
         format!(r#"<section id="search-{name}"><h2>{name}</h2><div>{}</div></section>"#, parts.join("</div><div>"))
     }
 
-    /// The verdict, the search's size and any further doubts.
-    fn headline(&self) -> String {
+    /// The verdict, and the search's size.
+    fn headline(&self, verdict: &Verdict, audience: &Audience) -> String {
         let report = self.report;
-        let verdict = Verdict::of(report);
-        let mut html = paragraph(&format!("verdict {}", verdict.tone.class()), &verdict.text);
-        html.extend(verdict.size.map(|size| paragraph("size", &size)));
-        html.extend(verdict.disagreement.map(|sentence| paragraph("size", &sentence)));
+        let mut html = verdict.render(report, audience);
         html.extend(breadth(report).map(|breadth| paragraph("size", &breadth)));
         let mut facts = size(report);
         facts.extend(report.last_time.as_ref().map(|time| format!("through {time}")));
         facts.extend(Units::of(report).periods_per_year().map(|rows| format!("{} rows a year", figure(rows))));
         html += &paragraph("facts", &facts.join(" · "));
-        html.extend(further_doubts(report).map(|doubt| paragraph("warning doubt", &doubt)));
         html
     }
 
@@ -183,10 +181,6 @@ impl<'a> SearchView<'a> {
             String::new()
         };
         format!("<h3>Edges <small>{note}</small></h3>{}", table("models", &head, shown.into_iter().map(row)))
-    }
-
-    fn warnings(&self) -> String {
-        self.report.warnings.iter().map(|warning| paragraph("warning", warning)).collect()
     }
 
     /// The top few, until table.js puts all in their place.

@@ -1,5 +1,6 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
+use super::audience::{Audience, Instruction};
 use super::one_look::{Reading, Readings};
 use super::support::{Support, describe_size};
 use super::units::Units;
@@ -7,7 +8,8 @@ use super::words::{quoted, when};
 use crate::base::names::excerpt;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Doubt, HIDDEN, LateLeader, NoPvalues, Report};
+use crate::results::{Doubt, Fix, HIDDEN, LateLeader, NoPvalues, Report, Threat};
+use crate::spec::audits::AuditKind;
 use crate::spec::{BenchmarkName, Comparison};
 
 #[derive(Clone, Copy)]
@@ -20,6 +22,8 @@ pub enum Tone {
     /// Significant on a single look.
     Maybe,
     Edge,
+    /// An edge that a warning could overturn.
+    Qualified,
     Stopped,
     Faded,
 }
@@ -31,7 +35,7 @@ impl Tone {
             Self::Waiting => "waiting",
             Self::Doubt => "doubt",
             Self::Luck | Self::Unproven => "luck",
-            Self::Maybe => "maybe",
+            Self::Maybe | Self::Qualified => "maybe",
             Self::Edge => "edge",
             Self::Stopped => "stopped",
             Self::Faded => "faded",
@@ -47,10 +51,19 @@ impl Tone {
             Self::Unproven => "chosen late",
             Self::Maybe => "unconfirmed",
             Self::Edge => "edge",
+            Self::Qualified => "edge, with a warning",
             Self::Stopped => "stopped",
             Self::Faded => "faded",
         }
     }
+}
+
+/// A doubt, or a warning that could overturn the verdict.
+pub struct Objection {
+    /// It is empty for the doubt that is the verdict itself.
+    pub text: String,
+    pub is_doubt: bool,
+    fixes: Vec<Fix>,
 }
 
 pub struct Verdict {
@@ -60,16 +73,21 @@ pub struct Verdict {
     pub size: Option<String>,
     /// Set where only one of the Reality Check and SPA rejects.
     pub disagreement: Option<String>,
+    pub objections: Vec<Objection>,
 }
 
 impl Verdict {
     pub(super) fn without_size(tone: Tone, text: String) -> Self {
-        Self { tone, text, size: None, disagreement: None }
+        Self { tone, text, size: None, disagreement: None, objections: Vec::new() }
     }
 
     pub fn of(report: &Report) -> Self {
         if let Some(doubt) = report.doubts.first() {
-            return Self::without_size(Tone::Doubt, format!("No verdict, because of a {}", describe_doubt(doubt)));
+            let further = |doubt| Objection::of_doubt(format!("A further {}", describe_doubt(doubt)), doubt);
+            let objections =
+                [Objection::of_doubt(String::new(), doubt)].into_iter().chain(report.doubts[1..].iter().map(further));
+            let text = format!("No verdict, because of a {}", describe_doubt(doubt));
+            return Self { objections: objections.collect(), ..Self::without_size(Tone::Doubt, text) };
         }
         if report.models > 0 && report.retired_models == report.models {
             return Self::without_size(Tone::Waiting, "Every model is retired. Send others to go on.".into());
@@ -88,7 +106,32 @@ impl Verdict {
             let benchmark = if comparison.is_over_cash { "cash" } else { "zero" };
             verdict.text += &format!(" Beating {benchmark} is not beating the market.");
         }
-        verdict
+        verdict.qualified(report)
+    }
+
+    /// Adds the warnings that could overturn the verdict. It is not green while there is one.
+    pub(super) fn qualified(mut self, report: &Report) -> Self {
+        let threatened = match self.tone {
+            Tone::Waiting | Tone::Doubt => return self,
+            Tone::Luck => Threat::ToNoFinding,
+            _ => Threat::ToAFinding,
+        };
+        for warning in &report.typed_warnings {
+            if warning.threat().is_some_and(|threat| threat == threatened || threat == Threat::ToEither) {
+                let is_needed = |fix: &Fix| *fix != Fix::RefitAudit || !report.audits.contains_key(&AuditKind::Refit);
+                let fixes = Vec::from_iter(warning.fix().filter(is_needed));
+                self.objections.push(Objection { text: warning.to_string(), is_doubt: false, fixes });
+            }
+        }
+        if matches!(self.tone, Tone::Edge) && !self.objections.is_empty() {
+            self.tone = Tone::Qualified;
+        }
+        self
+    }
+
+    /// The report's warnings that are not part of the verdict.
+    pub fn other_warnings<'a>(&'a self, report: &'a Report) -> impl Iterator<Item = &'a String> {
+        report.warnings.iter().filter(|&warning| self.objections.iter().all(|objection| objection.text != *warning))
     }
 
     fn waiting(report: &Report) -> Self {
@@ -234,9 +277,14 @@ fn describe_benchmark(report: &Report) -> String {
     report.comparison.as_ref().map_or("the benchmark".into(), describe)
 }
 
-/// The doubts after the one that is the verdict.
-pub fn further_doubts(report: &Report) -> impl Iterator<Item = String> {
-    report.doubts.iter().skip(1).map(|doubt| format!("A further {}", describe_doubt(doubt)))
+impl Objection {
+    fn of_doubt(text: String, doubt: &Doubt) -> Self {
+        Self { text, is_doubt: true, fixes: doubt.fix.iter().cloned().chain([Fix::Accept(doubt.kind)]).collect() }
+    }
+
+    pub fn instructions(&self, report: &Report, audience: &Audience) -> Vec<Instruction> {
+        self.fixes.iter().flat_map(|fix| audience.instructions(&report.search, fix)).collect()
+    }
 }
 
 fn describe_doubt(doubt: &Doubt) -> String {

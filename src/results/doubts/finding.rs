@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::messages;
 use crate::diagnostics::{Outlier, Symptom};
+use crate::results::Fix;
 use crate::results::ranking::by_merit;
 use crate::spec::DoubtKind;
 
@@ -22,6 +23,9 @@ pub struct Finding {
     /// Whether it is a doubt only while some test rejects. That is known once all the parts are merged.
     #[serde(default)]
     pub needs_positive_verdict: bool,
+    /// What the probable cause calls for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) fix: Option<Fix>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,7 +81,7 @@ impl Finding {
     /// A finding about the whole search.
     pub(super) fn new(symptom: Symptom, message: String) -> Self {
         let needs_positive_verdict = matches!(symptom, Symptom::Deposits { .. } | Symptom::ErasedByCash { .. });
-        Self { kind: symptom.kind(), message, suspect: None, needs_positive_verdict }
+        Self { kind: symptom.kind(), message, suspect: None, needs_positive_verdict, fix: None }
     }
 
     pub(super) fn is_accepted_for_its_model(&self) -> bool {

@@ -4,7 +4,8 @@ use crate::base::names::excerpt;
 use crate::base::numbers::{figure, grouped};
 use crate::base::time::Axis;
 use crate::diagnostics::{Outlier, Symptom};
-use crate::spec::{Definition, Score, is_named_like_rate};
+use crate::results::Fix;
+use crate::spec::{Definition, Kind, Score, is_named_like_rate};
 
 pub const NO_OVERLAP: &str = "No model has a value in any scored row. Probably the models and the benchmark are dated \
     differently, as by two time zones, or cover different periods: give them the same times, as input.every (--every) does for the starts and ends of months. If a window has yet to \
@@ -54,6 +55,40 @@ impl Context<'_> {
             }
             _ => message,
         }
+    }
+
+    /// The change that the message asks for first, if the symptom tells all that it needs.
+    pub fn fix(&self, subject: Subject, symptom: Symptom) -> Option<Fix> {
+        let is_of_returns = self.definition.benchmark.kind() == Kind::Returns;
+        Some(match (subject, symptom) {
+            (Subject::Model(id), _) if is_named_like_rate(id) && self.definition.risk_free.is_none() => {
+                Fix::RiskFree(id.into())
+            }
+            (_, Symptom::TotalLosses { .. }) => Fix::ReadAsPercent,
+            (_, Symptom::MissingCode { code, .. }) => Fix::ReadAsMissing(f64::from(code)),
+            (_, Symptom::BadPrice { value: 0.0, .. }) => Fix::ReadAsMissing(0.0),
+            (_, Symptom::Sparse { .. }) => Fix::ReadAsMonthly,
+            (_, Symptom::Overlap { span }) => Fix::Horizon(span),
+            (_, Symptom::BeyondWorstLoss { loss, .. }) if loss.is_finite() => {
+                Fix::WorstLoss((loss * 100.0).ceil() / 100.0)
+            }
+            (_, Symptom::NegativeLosses { .. }) => Fix::Kind(Kind::Returns),
+            (Subject::Model(_) | Subject::Benchmark, Symptom::Persistent { .. }) if is_of_returns => {
+                Fix::Kind(Kind::Equity)
+            }
+            (Subject::Column(column), Symptom::CashBenchmark) => Fix::CashAsBenchmark(column.into()),
+            (Subject::Column(column), Symptom::ExcessBenchmark) if self.definition.has_cash() => {
+                Fix::Excess(column.into())
+            }
+            (
+                Subject::Model(id),
+                Symptom::Bounces { .. }
+                | Symptom::NeverLoses { .. }
+                | Symptom::HighSortino { .. }
+                | Symptom::HighSharpe { .. },
+            ) => Fix::LeaveOut(vec![id.into()]),
+            _ => return None,
+        })
     }
 
     fn describe(&self, subject: Subject, symptom: Symptom) -> String {

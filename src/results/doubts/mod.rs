@@ -18,6 +18,7 @@ use indexmap::IndexSet;
 use serde::Serialize;
 pub use symptoms::Symptoms;
 
+use super::Fix;
 use super::warnings::Warning;
 use crate::spec::DoubtKind;
 
@@ -31,6 +32,8 @@ pub struct Doubt {
     pub models: Vec<String>,
     /// What was seen, what that probably is, and how to put it right.
     pub message: String,
+    #[serde(skip)]
+    pub(crate) fix: Option<Fix>,
 }
 
 /// What becomes of a search's findings.
@@ -64,6 +67,19 @@ pub fn assess<'a>(
     }
 }
 
+/// The fix of the weightiest finding. If that is to leave its model out, the same goes for the next few.
+fn common_fix(findings: &[&Finding]) -> Option<Fix> {
+    let left_out = |finding: &&Finding| match &finding.fix {
+        Some(Fix::LeaveOut(ids)) => ids.clone(),
+        _ => Vec::new(),
+    };
+    let all = || IndexSet::<String>::from_iter(findings.iter().take(MOST_MODELS).flat_map(left_out));
+    match findings[0].fix.clone()? {
+        Fix::LeaveOut(_) => Some(Fix::LeaveOut(all().into_iter().collect())),
+        fix => Some(fix),
+    }
+}
+
 impl Doubt {
     /// The doubt of some findings of one kind, the weightiest first.
     fn of(findings: &[&Finding]) -> Self {
@@ -73,6 +89,7 @@ impl Doubt {
         let by_model = if suspect.is_some() { format!(", or {kind}=ID for one model") } else { String::new() };
         Self {
             kind: *kind,
+            fix: common_fix(findings),
             models: ids.into_iter().take(MOST_MODELS).cloned().collect(),
             message: format!(
                 "{message} If all is as it should be, set accept_doubts = [\"{kind}\"] (--accept-doubts {kind}{by_model})."

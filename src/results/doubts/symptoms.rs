@@ -34,10 +34,14 @@ fn context<'a>(facts: &SearchFacts<'a>) -> Context<'a> {
     Context { axis: facts.axis.unwrap_or(Axis::Integer), definition: &facts.spec.definition }
 }
 
+fn describe(context: &Context, subject: Subject, symptom: Symptom) -> Finding {
+    Finding { fix: context.fix(subject, symptom), ..Finding::new(symptom, context.message(subject, symptom)) }
+}
+
 /// The findings about the times, the settings, the prices, the target, the benchmark, cash and the factors.
 fn shared_findings(part: &Part, protocol: &Protocol, engine: &Engine, criteria: Criteria) -> Vec<Finding> {
     let context = context(&part.facts);
-    let finding = |(subject, symptom): (Subject, Symptom)| Finding::new(symptom, context.message(subject, symptom));
+    let finding = |(subject, symptom): (Subject, Symptom)| describe(&context, subject, symptom);
     let future = part.facts.future_time.map(|time| (Subject::Rows, Symptom::Future { time }));
     let span = protocol.target_span;
     let overlap = (protocol.horizon < span).then_some((Subject::Target(None), Symptom::Overlap { span }));
@@ -96,8 +100,7 @@ impl Symptoms {
                 condition: condition(&case.symptom, case.advantage, has_alarmed(case)),
                 is_accepted: case.is_accepted,
             };
-            let message = context.message(Subject::Model(&case.id), case.symptom);
-            Finding { suspect: Some(suspect), ..Finding::new(case.symptom, message) }
+            Finding { suspect: Some(suspect), ..describe(&context, Subject::Model(&case.id), case.symptom) }
         };
         for cases in cases.groups() {
             let (weightiest, others) = cases.split_at(cases.len().min(MOST_MODELS));

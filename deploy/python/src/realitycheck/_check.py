@@ -78,7 +78,8 @@ class _Job:
         self.arguments += flags({"models": self._local(paths, "models") if paths else "models"})
 
     def run(self, outputs: Mapping[str, object]) -> tuple[Output, dict[str, Any]]:
-        arguments = ["check", "--progress-lines", "--json-file=report.json", *flags(outputs), *self.arguments]
+        arguments = ["check", "--progress-lines", "--from-python", "--json-file=report.json"]
+        arguments += [*flags(outputs), *self.arguments]
         try:
             output = execute(arguments, cwd=self.folder, progress=self.progress)
         except InputError as error:

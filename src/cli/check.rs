@@ -107,6 +107,11 @@ fn table_name(args: &Check) -> String {
     }
 }
 
+/// How a report refers to them. Python hands a table over as a file of its own.
+fn input_name(args: &Check) -> String {
+    if args.from_python && args.data == [Path::new("data")] { "a table from Python".into() } else { table_name(args) }
+}
+
 /// Reads one search's rows and models.
 fn read_work(args: &Check, spec: &SearchSpec, data: Vec<Named<Source>>, models: &[Named<Bytes>]) -> Result<Work> {
     let mut spec = spec.clone();
@@ -186,7 +191,7 @@ pub fn run(args: &Check) -> Result<()> {
         )?;
     }
     if let Some(path) = &args.report {
-        files::write(path, html_report::render(&results, args.report_models, &args.audience())?)?;
+        files::write(path, html_report::render(&results, &input_name(args), args.report_models, &args.audience())?)?;
     }
     let printed = results.iter().try_for_each(|checked| {
         terminal::print_report(&checked.report, &checked.top, &checked.audits, args.json, &args.audience())

@@ -49,13 +49,14 @@ fn model_views<'a>(
     details.into_par_iter().map(|detail| ModelView::new(report, detail)).collect()
 }
 
-pub fn render(results: &[Checked], drawn_models: usize, audience: &Audience) -> Result<String> {
+pub fn render(results: &[Checked], input: &str, drawn_models: usize, audience: &Audience) -> Result<String> {
     let gathered = results.iter().map(gather).collect::<Result<Vec<_>>>()?;
     let mut searches = Vec::new();
     let mut models = Vec::new();
     for (checked, gathered) in results.iter().zip(&gathered) {
         searches.push(SearchView {
             report: &checked.report,
+            input,
             pvalue_history: &gathered.whole.pvalue_history.points,
             replicate_maxima: checked.summary.replicate_maxima(),
             audits: &checked.audits,

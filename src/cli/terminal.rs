@@ -16,7 +16,7 @@ use crate::bootstrap::EdgeStatus;
 use crate::results::{Best, ModelResult, Report};
 use crate::view::units::Units;
 use crate::view::words::{SHOWN, TESTS, breadth, id_list, optional, size};
-use crate::view::{Audience, AuditAccount, Instruction, Objection, Verdict};
+use crate::view::{Audience, AuditAccount, Instruction, Objection, Verdict, basis};
 
 /// `text`, with the characters that would steer a terminal spelt out, as JSON spells them. Names come from
 /// files that anyone may have written.
@@ -157,10 +157,13 @@ fn best_table(report: &Report, best: &Best) -> String {
     let name = units.score_name();
     let mut rows = vec![
         row(&["best model", &format!("{}, with {name} {}", shorten(&best.id, 200), units.show(best.record.score))]),
-        row(&["benchmark", &format!("{name} {}", units.show(best.record.benchmark_score))]),
         row(&["superior", &id_list(&report.superior)]),
     ];
-    rows.extend(units.periods_per_year().map(|periods| row(&["rows a year", &figure(periods)])));
+    let with_score = |(label, fact): (&str, String)| match label {
+        "benchmark" => row(&[label, &format!("{fact}, with {name} {}", units.show(best.record.benchmark_score))]),
+        _ => row(&[label, &fact]),
+    };
+    rows.extend(basis(report).into_iter().map(with_score));
     if let Some(advice) = report.block_length {
         rows.push(row(&[
             "block length",

@@ -20,6 +20,7 @@ use serde_json::{Value, json};
 use tokio::sync::watch;
 
 use crate::base::error::Result;
+use crate::base::numbers::counted;
 use crate::client::{Authorities, Client, ClientSettings};
 use crate::daemon::{Failure, Reason, spawn};
 use crate::http::{
@@ -129,6 +130,7 @@ fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<
     };
     let (index, _, merged) = state.searches.get_full(name).ok_or_else(|| Failure::no_search(name, &names))?;
     let view = SearchView {
+        input: &format!("the summaries of {}", counted(state.shards.len(), "shard")),
         pvalue_history: &merged.pvalue_history,
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
         ..SearchView::of(&reports[index])

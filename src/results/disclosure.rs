@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::warnings::Warning;
-use crate::spec::BenchmarkName;
+use crate::spec::{BenchmarkName, Cash};
 
 /// What stands for an id that may not be shown.
 pub const HIDDEN: &str = "(hidden)";
@@ -31,6 +31,12 @@ impl Report {
         }
         if let Some(BenchmarkName::Other(name)) = self.comparison.as_mut().map(|comparison| &mut comparison.benchmark) {
             *name = HIDDEN.into();
+        }
+        if let Some(terms) = self.comparison.as_mut().and_then(|comparison| comparison.terms.as_mut()) {
+            terms.target = None;
+            if let Cash::Rates(rates) = &mut terms.cash {
+                *rates = HIDDEN.into();
+            }
         }
         for doubt in &mut self.doubts {
             doubt.models.clear();

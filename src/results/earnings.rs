@@ -37,6 +37,7 @@ impl Earnings {
             score: benchmark_score + advantage,
             benchmark_score,
             has_stopped: false,
+            mean_returns: None,
         })
     }
 }

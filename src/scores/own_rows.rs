@@ -3,7 +3,7 @@
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::moments::Moments;
-use super::smooth::Smooth;
+use super::smooth::{MeanReturns, Smooth};
 use super::{Advantage, Cell, Kernels, Precision, ScoreBlock, Shape};
 use crate::base::lanes::{Lanes, vectorised};
 
@@ -22,6 +22,9 @@ pub struct OwnRecord {
     pub score: f64,
     pub benchmark_score: f64,
     pub has_stopped: bool,
+    /// Set where the score is a ratio.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mean_returns: Option<MeanReturns>,
 }
 
 /// JSON has no −∞, and writes null for it.
@@ -150,6 +153,7 @@ impl<const N: usize> OwnRows<N> {
             score: benchmark_score + S::with_error(S::advantage(means), &self.moments, kernels).size,
             benchmark_score,
             has_stopped: self.has_stopped(),
+            mean_returns: S::mean_returns(means),
         })
     }
 }

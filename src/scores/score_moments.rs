@@ -205,7 +205,11 @@ impl ScoreMoments {
             Some(own) => own.record::<S>(),
             None => series.common_rows(model, self.count, &self.benchmark_totals).record::<S>(),
         })?;
-        Some(if self.ruined[model] { OwnRecord { score: f64::NEG_INFINITY, ..record } } else { record })
+        Some(if self.ruined[model] {
+            OwnRecord { score: f64::NEG_INFINITY, mean_returns: None, ..record }
+        } else {
+            record
+        })
     }
 
     /// On the model's own rows.

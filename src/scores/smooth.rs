@@ -4,6 +4,7 @@ use super::Kernels;
 use super::kernel::Number;
 use super::measure::SharpeRatio;
 use super::moments::Moments;
+use serde::{Deserialize, Serialize};
 
 /// A model's figure less the benchmark's.
 #[derive(Clone, Copy)]
@@ -56,6 +57,11 @@ pub trait Smooth<const N: usize> {
         CashSlopes { own: 1.0, benchmark: 1.0 }
     }
 
+    /// The means behind a figure that is no mean itself.
+    fn mean_returns(_means: [f64; N]) -> Option<MeanReturns> {
+        None
+    }
+
     /// The benchmark's figure. `mean_score` is the mean of its scores.
     fn benchmark(means: [f64; N], mean_score: f64) -> f64;
 
@@ -72,6 +78,12 @@ pub trait Smooth<const N: usize> {
             error => Advantage { size, error },
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MeanReturns {
+    pub own: f64,
+    pub benchmark: f64,
 }
 
 pub struct MeanAdvantage;
@@ -129,6 +141,10 @@ impl Smooth<4> for RatioDifference {
             false => 0.0,
         };
         CashSlopes { own: per_deviation(mean, square), benchmark: per_deviation(benchmark_mean, benchmark_square) }
+    }
+
+    fn mean_returns([own, _, benchmark, _]: [f64; 4]) -> Option<MeanReturns> {
+        Some(MeanReturns { own, benchmark })
     }
 
     fn benchmark([.., mean, square]: [f64; 4], _: f64) -> f64 {

@@ -37,7 +37,10 @@ fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audienc
     let published = handle.published();
     let details = is_trusted.then(|| handle.details(&published));
     let rejections = is_trusted.then(|| handle.rejections());
+    let changed = published.updated.and_then(|time| jiff::Timestamp::try_from(time).ok());
+    let changed = changed.map(|time| format!(", last on {}", time.strftime("%F at %R UTC"))).unwrap_or_default();
     let view = SearchView {
+        input: &format!("sent to this daemon{changed}"),
         report: &handle.full_report(&published, disclosure),
         pvalue_history: &published.pvalue_history,
         replicate_maxima: published.summaries.back().map_or(&[], |summary| summary.replicate_maxima()),

@@ -15,6 +15,28 @@ pub struct Comparison {
     /// How many factors the score `alpha` has beside the benchmark.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub factors: usize,
+    /// The summaries of earlier releases lack them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub terms: Option<Terms>,
+}
+
+/// The settings behind a comparison that a reader should check.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    pub target: Option<String>,
+    pub cash: Cash,
+    pub cost: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cash {
+    Unstated,
+    /// The returns are said to be over cash already.
+    TakenOff,
+    Yearly(f64),
+    /// An expression for each row's rate.
+    Rates(String),
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -32,12 +54,21 @@ pub enum BenchmarkName {
 }
 
 impl Definition {
+    fn cash(&self) -> Cash {
+        match &self.risk_free {
+            None => Cash::Unstated,
+            Some(_) if !self.has_cash() => Cash::TakenOff,
+            Some(rates) => self.yearly_rate().map_or_else(|| Cash::Rates(excerpt(rates)), Cash::Yearly),
+        }
+    }
+
     pub fn comparison(&self) -> Comparison {
         Comparison {
             benchmark: BenchmarkName::of(&self.benchmark),
             score: self.score,
             is_over_cash: self.has_cash(),
             factors: self.factors.len(),
+            terms: Some(Terms { target: self.target.as_deref().map(excerpt), cash: self.cash(), cost: self.cost }),
         }
     }
 }

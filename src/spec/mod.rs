@@ -26,7 +26,7 @@ pub use bootstrap::{BlockLength, Bootstrap, Scheme};
 pub use bound::Bound;
 pub use bound_model::{Account, Model, Regression, Window};
 pub use cash::{is_named_like_excess, is_named_like_rate};
-pub use comparison::{BenchmarkName, Comparison};
+pub use comparison::{BenchmarkName, Cash, Comparison, Terms};
 pub use config::Config;
 pub use definition::{Combine, Definition, Shard};
 pub use doubt::{Acceptance, DoubtKind};

@@ -3,6 +3,7 @@
 mod answer;
 mod audience;
 mod audits;
+mod basis;
 mod chart;
 mod html;
 mod judgement;
@@ -21,6 +22,7 @@ pub mod words;
 
 pub use audience::{Audience, Instruction};
 pub use audits::{AuditAccount, Narrator};
+pub use basis::basis;
 pub use chart::POINTS;
 pub use html::{Medium, Place};
 use html::{escape, paragraph};

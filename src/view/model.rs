@@ -153,8 +153,9 @@ impl<'a> ModelView<'a> {
             ),
             tile("", "Missing", &grouped(result.missing), "scored rows without a value"),
         ];
-        let turnover =
-            result.turnover.map(|turnover| tile("", "Turnover", &figure(turnover), "traded in a row, on average"));
+        let turnover = result
+            .turnover
+            .map(|turnover| tile("", "Turnover", &percent(turnover), "of the capital is traded in a row"));
         let training = result.training_advantage.map(|advantage| {
             let note = format!("with an {} of {}", units.advantage_name(), units.show(advantage));
             tile("", "Training t", &optional(result.training_t), &note)

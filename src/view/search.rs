@@ -4,12 +4,13 @@ use std::fmt::Write;
 
 use super::audience::Audience;
 use super::audits::AuditAccount;
-use super::html::{Medium, escape, paragraph, table};
+use super::basis::basis;
+use super::html::{Medium, escape, paragraph, prose, table};
 use super::units::Units;
 use super::verdict::Verdict;
 use super::words::{SHOWN, TESTS, breadth, capitalised, moment, optional, size};
 use crate::base::names::shorten;
-use crate::base::numbers::{figure, grouped};
+use crate::base::numbers::grouped;
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Edge, ModelResult, Performance, Report, RunningTest};
 use crate::store::PvaluePoint;
@@ -36,6 +37,8 @@ pub enum AllModels<'a> {
 
 pub struct SearchView<'a> {
     pub report: &'a Report,
+    /// Where the rows came from.
+    pub input: &'a str,
     pub pvalue_history: &'a [PvaluePoint],
     pub replicate_maxima: &'a [f64],
     pub audits: &'a [AuditAccount],
@@ -94,14 +97,24 @@ pub(super) fn badge(status: EdgeStatus, report: &Report) -> String {
 impl<'a> SearchView<'a> {
     /// The view of a search that has nothing but its report.
     pub fn of(report: &'a Report) -> Self {
-        Self { report, pvalue_history: &[], replicate_maxima: &[], audits: &[], details: None, rejections: None }
+        Self {
+            report,
+            input: "",
+            pvalue_history: &[],
+            replicate_maxima: &[],
+            audits: &[],
+            details: None,
+            rejections: None,
+        }
     }
 
     pub fn render(&self, medium: Medium, audience: &Audience) -> String {
         let verdict = Verdict::of(self.report);
         // Each part has an element of its own, so that one which appears does not shift the others in a refresh.
         let parts = [
-            self.headline(&verdict, audience),
+            verdict.render(self.report, audience),
+            breadth(self.report).map(|breadth| paragraph("size", &breadth)).unwrap_or_default(),
+            self.basis(),
             self.pvalues(),
             self.edges(medium),
             verdict.other_warnings(self.report).map(|warning| paragraph("warning", warning)).collect(),
@@ -113,16 +126,16 @@ impl<'a> SearchView<'a> {
         format!(r#"<section id="search-{name}"><h2>{name}</h2><div>{}</div></section>"#, parts.join("</div><div>"))
     }
 
-    /// The verdict, and the search's size.
-    fn headline(&self, verdict: &Verdict, audience: &Audience) -> String {
+    /// What was read, and on what terms it was tested.
+    fn basis(&self) -> String {
         let report = self.report;
-        let mut html = verdict.render(report, audience);
-        html.extend(breadth(report).map(|breadth| paragraph("size", &breadth)));
-        let mut facts = size(report);
-        facts.extend(report.last_time.as_ref().map(|time| format!("through {time}")));
-        facts.extend(Units::of(report).periods_per_year().map(|rows| format!("{} rows a year", figure(rows))));
-        html += &paragraph("facts", &facts.join(" · "));
-        html
+        let input = (!self.input.is_empty()).then(|| ("input", self.input.to_string()));
+        let last_row = report.last_time.clone().map(|time| ("last row", time));
+        let facts = input.into_iter().chain([("size", size(report).join(", "))]).chain(last_row).chain(basis(report));
+        let fact = |(name, fact): (&str, String)| {
+            format!("<div><dt>{}</dt><dd>{}</dd></div>", capitalised(name), prose(&fact))
+        };
+        format!(r#"<dl class="basis">{}</dl>"#, String::from_iter(facts.map(fact)))
     }
 
     fn pvalues(&self) -> String {

@@ -91,6 +91,13 @@ pub fn describe_size(report: &Report, record: OwnRecord, support: Support) -> St
         Some(Score::Alpha) => format!("Over {rows} and those that trained its betas, its {name} is {score}."),
         _ => format!("Over {rows} its {name} is {score}, against the benchmark's {benchmark}."),
     };
-    let sentences = [Some(size), support.describe(report, record.advantage())];
+    let returns = record.mean_returns.map(|returns| {
+        let units = units.of_mean_returns();
+        let is_over_cash = report.comparison.as_ref().is_some_and(|comparison| comparison.is_over_cash);
+        let [own, benchmark] = [returns.own, returns.benchmark].map(|mean| units.show(mean));
+        let basis = if is_over_cash { " over cash" } else { "" };
+        format!("Its {}{basis} is {own}, and the benchmark's {benchmark}.", units.score_name())
+    });
+    let sentences = [Some(size), returns, support.describe(report, record.advantage())];
     Vec::from_iter(sentences.into_iter().flatten()).join(" ")
 }

@@ -28,6 +28,11 @@ impl Units {
         Self { score: Some(Score::Sharpe), ..self }
     }
 
+    /// The units of mean returns, whatever the search's score.
+    pub fn of_mean_returns(self) -> Self {
+        Self { score: Some(Score::MeanReturn), ..self }
+    }
+
     pub fn periods_per_year(self) -> Option<f64> {
         self.periods_per_year
     }

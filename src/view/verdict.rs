@@ -1,6 +1,7 @@
 //! A report in a sentence or two, for the page and the terminal alike.
 
 use super::audience::{Audience, Instruction};
+use super::basis::benchmark_name;
 use super::one_look::{Reading, Readings};
 use super::support::{Support, describe_size};
 use super::units::Units;
@@ -295,13 +296,7 @@ fn describe_doubt(doubt: &Doubt) -> String {
 
 /// Such as "the benchmark (buy and hold) on log return".
 fn describe(comparison: &Comparison) -> String {
-    let benchmark = match &comparison.benchmark {
-        BenchmarkName::Zero if comparison.is_over_cash => "cash".into(),
-        BenchmarkName::Zero => "zero".into(),
-        BenchmarkName::BuyAndHold => "buy and hold".into(),
-        BenchmarkName::RunningMean => "the running mean".into(),
-        BenchmarkName::Other(name) => format!("`{name}`"),
-    };
+    let benchmark = benchmark_name(comparison);
     if comparison.factors > 0 {
         let factors = counted(comparison.factors, "factor");
         return match comparison.benchmark {

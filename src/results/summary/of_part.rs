@@ -82,6 +82,7 @@ impl Part<'_> {
         let number = self.leaders(1).pop()?;
         let model = engine.model(number);
         let advantage = model.estimate().advantage;
+        let score = self.facts.spec.definition.score;
         let mut buffer = Vec::new();
         let replicates = self.testable().map(|_| model.deviations(&mut buffer));
         Some(Leader {
@@ -92,8 +93,7 @@ impl Part<'_> {
             skewness: model.skewness(),
             late: self.if_late(engine, number),
             earnings: Earnings::of(model),
-            is_in_amounts: matches!(self.facts.spec.definition.score, Score::MeanReturn | Score::Alpha)
-                && model.row_size() >= 1.0,
+            is_in_amounts: score.is_of_returns() && score != Score::LogReturn && model.row_size() >= 1.0,
         })
     }
 

@@ -78,6 +78,10 @@ columns! {
     pub duplicate_of: Option<String> = AmongAll(|standing| standing.duplicate_of.as_deref().map(String::from)),
     /// Whether it has never had a position or a value, other than zero.
     pub flat: bool = Alone(|model| !model.imprint.is_active),
+    /// Whether it has had values, but none in the last ten scored rows.
+    pub stopped: bool = Alone(|model| model.record.is_some_and(|record| record.has_stopped)),
+    /// Under the score `sharpe`, its mean return on its own rows, over cash if that is given.
+    pub mean_return: Option<f64> = Alone(|model| Some(model.record?.mean_returns?.own)),
 }
 
 /// One column, for the writers of files.

@@ -334,7 +334,7 @@ pub struct Check {
     /// Write a self-contained HTML report
     #[arg(long, value_name = "OUT.html")]
     pub report: Option<PathBuf>,
-    /// The models of each search that get their charts in the report: edges first, and then the best
+    /// The models of each search that get their charts in the report: the findings first, and then the best
     #[arg(long, value_name = "N", default_value = "100", requires = "report")]
     pub report_models: usize,
     /// Write the continuation summary, for merge

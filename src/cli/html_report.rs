@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::bootstrap::EdgeStatus;
 use crate::results::{ModelResult, Report, Results};
 use crate::search::Search;
-use crate::view::{self, AllModels, Audience, Details, ModelView, POINTS, SCATTERED, SearchView};
+use crate::view::{self, AllModels, Audience, Details, DetailsDraft, ModelView, SearchView};
 
 /// What a search's view borrows, beyond the check itself.
 struct Gathered<'a> {
@@ -20,13 +20,7 @@ struct Gathered<'a> {
 fn gather(checked: &Checked) -> Result<Gathered<'_>> {
     let whole @ Whole { search, .. } = checked.whole.as_ref().expect("a search that is drawn is kept whole");
     let Results { top, best_model, .. } = search.results(10);
-    let best = best_model.performance(POINTS)?;
-    let details = Details {
-        running_tests: search.part().running_tests(POINTS),
-        best,
-        top,
-        training_beside_holdout: search.part().training_beside_holdout(SCATTERED),
-    };
+    let details = DetailsDraft::of(&search.part()).finish(&best_model, top)?;
     Ok(Gathered { whole, details, models: search.models() })
 }
 
@@ -39,10 +33,14 @@ fn model_views<'a>(
 ) -> Result<Vec<ModelView<'a>>> {
     let mut ranked = Vec::from_iter(models);
     ranked.sort_by(|a, b| {
-        b.tested.cmp(&a.tested).then(b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)))
+        let rank =
+            |model: &ModelResult| (model.is_superior(report.level), model.is_discovery(report.level), model.tested);
+        rank(b).cmp(&rank(a)).then(b.advantage.unwrap_or(0.0).total_cmp(&a.advantage.unwrap_or(0.0)))
     });
+    let best = report.best.iter().map(|best| &best.id);
     let edges = EdgeStatus::ALL.into_iter().flat_map(|status| report.edges_that_are(status)).map(|edge| &edge.id);
-    let ids = IndexSet::<&String>::from_iter(edges.chain(ranked.into_iter().take(count).map(|model| &model.id)));
+    let ids =
+        IndexSet::<&String>::from_iter(best.chain(edges).chain(ranked.into_iter().take(count).map(|model| &model.id)));
     let standings = search.part().standings();
     let details =
         Vec::from_iter(ids.into_iter().take(count).filter_map(|id| search.part().model_detail(id, &standings)));

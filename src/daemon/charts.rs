@@ -4,29 +4,27 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::threads::{lock, spawn};
-use crate::view::Details;
 
 #[derive(Clone, Default)]
-pub struct ChartCache(Arc<Mutex<Cached>>);
+pub struct ChartCache<Version, Charts>(Arc<Mutex<Cached<Version, Charts>>>);
 
 #[derive(Default)]
-struct Cached {
-    details: Details,
-    /// The version of the search that the charts show, if they were drawn whole.
-    version: Option<u64>,
+struct Cached<Version, Charts> {
+    charts: Charts,
+    /// The version of the search that the charts show, if they could be drawn.
+    version: Option<Version>,
     /// They are redrawn for at most a tenth of the time.
     next: Option<Instant>,
     is_redrawing: bool,
 }
 
-pub struct Drawn {
-    pub details: Details,
-    pub is_whole: bool,
-}
-
-impl ChartCache {
+impl<Version, Charts> ChartCache<Version, Charts>
+where
+    Version: Copy + PartialEq + Send + 'static,
+    Charts: Clone + Default + Send + 'static,
+{
     /// Waits a moment for the charts of this `version`, and otherwise gives the last ones.
-    pub fn get(&self, version: u64, draw: impl FnOnce() -> Drawn + Send + 'static) -> Details {
+    pub fn get(&self, version: Version, draw: impl FnOnce() -> Option<Charts> + Send + 'static) -> Charts {
         let mut cached = lock(&self.0);
         let has_rested = cached.next.is_none_or(|next| next <= Instant::now());
         if cached.version != Some(version) && !cached.is_redrawing && has_rested {
@@ -41,13 +39,14 @@ impl ChartCache {
             _ = finished.recv_timeout(Duration::from_secs(1));
             cached = lock(&self.0);
         }
-        cached.details.clone()
+        cached.charts.clone()
     }
 
-    fn redraw(&self, version: u64, draw: impl FnOnce() -> Drawn) {
+    fn redraw(&self, version: Version, draw: impl FnOnce() -> Option<Charts>) {
         let started = Instant::now();
-        let Drawn { details, is_whole } = draw();
+        let charts = draw();
         let next = Some(started + 10 * started.elapsed());
-        *lock(&self.0) = Cached { details, version: is_whole.then_some(version), next, is_redrawing: false };
+        let version = charts.is_some().then_some(version);
+        *lock(&self.0) = Cached { charts: charts.unwrap_or_default(), version, next, is_redrawing: false };
     }
 }

@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 use tokio::sync::{oneshot, watch};
 
 use super::audit_run::AuditRun;
-use super::charts::{ChartCache, Drawn};
+use super::charts::ChartCache;
 use super::failure::{Failure, Reason};
 use super::published::Published;
 use super::surveyor::{Sample, Surveyed, Surveyor};
@@ -28,7 +28,7 @@ use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Followed, JournalledSearch, Origin};
-use crate::view::{AuditAccount, Details, POINTS, Rejection, SCATTERED};
+use crate::view::{AuditAccount, Details, DetailsDraft, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -134,7 +134,7 @@ pub struct SearchHandle {
     pub(super) patience: Mutex<Option<f64>>,
     /// The last standings that a reader has needed. They take a pass over all the sums, so readers share them.
     standings: Mutex<Option<KeptStandings>>,
-    charts: ChartCache,
+    charts: ChartCache<u64, Details>,
     pub(super) surveyor: Arc<Surveyor>,
 }
 
@@ -324,15 +324,8 @@ impl SearchHandle {
         let handle = self.clone();
         let best_model = published.best_model.clone();
         let draw = move || {
-            let of_sums = handle.ask_blocking(|search| {
-                (search.part().running_tests(POINTS), search.part().training_beside_holdout(SCATTERED))
-            });
-            let best = best_model.performance(POINTS);
-            let is_whole = of_sums.is_ok() && best.is_ok();
-            let (running_tests, training_beside_holdout) = of_sums.unwrap_or_default();
-            let details =
-                Details { running_tests, training_beside_holdout, best: best.unwrap_or_default(), top: Vec::new() };
-            Drawn { details, is_whole }
+            let draft = handle.ask_blocking(|search| DetailsDraft::of(&search.part())).ok()?;
+            draft.finish(&best_model, Vec::new()).ok()
         };
         Details { top: published.top.clone(), ..self.charts.get(published.version, draw) }
     }

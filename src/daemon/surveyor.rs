@@ -5,14 +5,14 @@ use std::time::{Duration, Instant};
 
 use super::published::Published;
 use super::threads::{lock, spawn};
-use crate::results::{Discoveries, EdgeSample, RecentRows, Survey};
+use crate::results::{Discoveries, RecentRows, RecentSample, Survey};
 
 /// What the worker gives for a survey, all of one moment.
 pub struct Sample {
     pub started: Instant,
     pub of: Arc<Published>,
     pub discoveries: Option<Discoveries>,
-    pub edges: EdgeSample,
+    pub edges: RecentSample,
 }
 
 /// A survey, and the update that it is of.

@@ -47,7 +47,7 @@ pub use own_scores::ScoresRequest;
 pub use part::{Part, SearchFacts};
 pub use performance::{Figures, ModelDetail, Performance, PerformancePoint};
 pub use ranking::{RunningTest, by_merit};
-pub use recent::{EdgeSample, RecentAdvantages, RecentRows};
+pub use recent::{RecentAdvantages, RecentRows, RecentSample};
 pub use report::{Advice, AuditStatus, Benchmark, Best, CriticalValues, NoPvalues, Pvalues, Report, SpaLeader};
 pub use signal::SignalRecord;
 pub use snapshot::{ModelSnapshot, Snapshot, Track};

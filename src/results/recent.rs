@@ -1,8 +1,12 @@
-//! What the edges have earned lately. The engine keeps no rows, so the edges are scored once more, and from then on
+//! What the edges and the leaders have earned lately. The engine keeps no rows, so they are scored once more, and from then on
 //! only over the rows that are new when a report is next asked for.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
+
+use serde::Serialize;
 use std::sync::Arc;
+
+use indexmap::IndexSet;
 
 use super::{Part, Snapshot};
 use crate::base::error::Result;
@@ -20,21 +24,43 @@ const MOST_ROWS: usize = 1 << 22;
 /// Edges that were found at different times are scored apart, until there are this many such groups.
 const MOST_GROUPS: usize = 16;
 
-/// A search's edges, frozen.
-pub struct EdgeSample {
+/// Leaders are scored afresh each time: as many as make so many values, and at least so many.
+const LEADERS_VALUES: usize = 1 << 24;
+const FEWEST_LEADERS: usize = 50;
+
+/// Some of a search's models, frozen.
+pub struct RecentSample {
     snapshot: Snapshot,
     window: usize,
 }
 
 impl Part<'_> {
-    pub fn edge_sample(&self) -> EdgeSample {
+    pub fn edge_sample(&self) -> RecentSample {
+        self.recent_sample(self.testable().into_iter().flat_map(|engine| engine.edges()))
+    }
+
+    /// The edges, and the `count` models with the highest corrected `t` as far as their rows are few enough.
+    pub fn leader_sample(&self, count: usize) -> RecentSample {
+        let Some(engine) = self.testable() else { return self.edge_sample() };
+        let assets =
+            self.facts.protocol.and_then(|protocol| protocol.features.panel()).map_or(1, |panel| panel.assets().len());
+        let affordable = (LEADERS_VALUES / (self.facts.history.len() * assets).max(1)).max(FEWEST_LEADERS);
+        let evidence = engine.estimates().enumerate().filter(|(_, estimate)| estimate.is_evidence());
+        let mut ranked =
+            Vec::from_iter(evidence.map(|(model, estimate)| (estimate.adjusted.corrected_quickly(), model)));
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let leaders = ranked.into_iter().take(count.min(affordable)).map(|(_, model)| model);
+        self.recent_sample(IndexSet::<usize>::from_iter(engine.edges().take(count).chain(leaders)).into_iter())
+    }
+
+    fn recent_sample(&self, models: impl Iterator<Item = usize>) -> RecentSample {
         let year = self.facts.spec.periods_per_year.or(self.rows_per_year()).unwrap_or(UNDATED_YEAR);
         let window = (year.round() as usize).clamp(FEWEST_ROWS, MOST_ROWS);
         let mut snapshot = self.blank_snapshot();
-        for model in self.testable().into_iter().flat_map(|engine| engine.edges()).take(MOST_ROWS / window) {
+        for model in models.take(MOST_ROWS / window) {
             snapshot.add(self.id(model), &self.trials[model]);
         }
-        EdgeSample { snapshot, window }
+        RecentSample { snapshot, window }
     }
 }
 
@@ -80,13 +106,13 @@ pub struct RecentRows {
     groups: Vec<Group>,
 }
 
-/// By an edge's id.
-#[derive(Clone, Default)]
-pub struct RecentAdvantages(HashMap<Arc<str>, f64>);
+/// By a model's id.
+#[derive(Clone, Default, Serialize)]
+pub struct RecentAdvantages(BTreeMap<Arc<str>, f64>);
 
 impl RecentRows {
     /// There are none while the history cannot be read.
-    pub fn advantages(&mut self, sample: &EdgeSample) -> RecentAdvantages {
+    pub fn advantages(&mut self, sample: &RecentSample) -> RecentAdvantages {
         if self.follow(sample).is_err() {
             self.groups.clear();
         }
@@ -96,7 +122,7 @@ impl RecentRows {
         RecentAdvantages(windows.map(|(id, window)| (id.clone(), advantage(window))).collect())
     }
 
-    fn follow(&mut self, EdgeSample { snapshot, window }: &EdgeSample) -> Result<()> {
+    fn follow(&mut self, RecentSample { snapshot, window }: &RecentSample) -> Result<()> {
         if self.edition != snapshot.edition || self.capacity < *window || self.groups.len() >= MOST_GROUPS {
             *self = Self { edition: snapshot.edition, capacity: window + window / 4, groups: Vec::new() };
         }

@@ -12,13 +12,13 @@ function undrawnView(searchView, id) {
   const table = searchView?.querySelector(".all-models")?.table;
   const model = table?.models.find((model) => model.id === id);
   if (!model) return undefined;
-  const row = ({ title, cell }) => element("tr", {}, element("td", {}, title), element("td", {}, cell(model)));
+  const row = ({ title, meaning, cell }) => element("tr", {}, element("td", {}, title, " ", element("small", {}, meaning)), element("td", {}, cell(model)));
   const section = element(
     "section",
-    {},
+    { className: table.settings.isDoubted ? "doubted" : "" },
     element("h2", {}, element("a", { href: table.settings.address }, table.settings.search), " / " + id),
     element("p", {}, element("code", { className: "definition" }, model.definition)),
-    element("table", { className: "periods" }, ...table.columns().slice(1).map(row)),
+    element("table", { className: "periods" }, ...table.columns.slice(1).map(row)),
     element("p", { className: "facts" }, "This report has no charts of this model. Raise --report-models to include them."),
   );
   const view = element("div", { className: "view" }, section);

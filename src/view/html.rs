@@ -42,9 +42,14 @@ pub fn paragraph(class: &str, text: &str) -> String {
 
 /// The cells of `rows` are HTML.
 pub fn table(class: &str, head: &[impl AsRef<str>], rows: impl Iterator<Item = Vec<String>>) -> String {
+    explained_table(class, &Vec::from_iter(head.iter().map(|name| (name.as_ref(), ""))), rows)
+}
+
+/// A table whose `head` has each column's name, and a few words on what it holds.
+pub fn explained_table(class: &str, head: &[(&str, &str)], rows: impl Iterator<Item = Vec<String>>) -> String {
     let mut html = format!(r#"<div class="scroll"><table class="{class}"><thead><tr>"#);
-    for name in head {
-        _ = write!(html, "<th>{}</th>", escape(name.as_ref()));
+    for (name, meaning) in head {
+        _ = write!(html, "<th>{}<small>{}</small></th>", escape(name), escape(meaning));
     }
     html += "</tr></thead><tbody>";
     for row in rows {

@@ -5,10 +5,12 @@ mod audience;
 mod audits;
 mod basis;
 mod chart;
+mod details;
 mod html;
 mod judgement;
 mod model;
 mod model_charts;
+mod model_table;
 mod one_look;
 mod overview;
 mod search;
@@ -23,17 +25,20 @@ pub mod words;
 pub use audience::{Audience, Instruction};
 pub use audits::{AuditAccount, Narrator};
 pub use basis::basis;
-pub use chart::POINTS;
+use chart::POINTS;
+pub use details::{Details, DetailsDraft};
 pub use html::{Medium, Place};
 use html::{escape, paragraph};
 pub use model::ModelView;
+pub use model_table::AllModels;
 pub use overview::overview;
-pub use search::{AllModels, Details, Rejection, SCATTERED, SearchView};
+pub use search::{Rejection, SearchView};
 pub use search_charts::audit_chart;
 pub use series_file::SeriesFormat;
 pub use verdict::{Objection, Verdict};
 
-const TABLE_SCRIPT: &str = include_str!("table.js");
+const TABLE_SCRIPT: &str =
+    concat!(include_str!("dom.js"), include_str!("columns.js"), include_str!("csv.js"), include_str!("table.js"));
 
 fn document(medium: Medium, controls: &str, body: &str, script: &str) -> String {
     format!(

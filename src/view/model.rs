@@ -4,7 +4,7 @@ use super::audience::Audience;
 use super::html::{Medium, escape, paragraph, table};
 use super::judgement::verdict_on;
 use super::model_charts::{Course, across_the_split, drawdown_name};
-use super::search::tile;
+use super::search::{section_class, tile};
 use super::signal_charts::{STRETCHES, ic_over_time, quantile_returns};
 use super::units::{Units, percent};
 use super::verdict::Verdict;
@@ -57,7 +57,7 @@ impl<'a> ModelView<'a> {
             self.betas(),
             self.weights(),
         ];
-        format!("<section>{}</section>", parts.concat())
+        format!(r#"<section class="{}">{}</section>"#, section_class(self.report), parts.concat())
     }
 
     fn verdict(&self) -> Verdict {

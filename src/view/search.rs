@@ -5,35 +5,17 @@ use std::fmt::Write;
 use super::audience::Audience;
 use super::audits::AuditAccount;
 use super::basis::basis;
-use super::html::{Medium, escape, paragraph, prose, table};
-use super::units::Units;
+use super::details::Details;
+use super::html::{Medium, escape, explained_table, formula, paragraph, prose, table};
+use super::model_table::{AllModels, model_table};
+use super::units::{Units, percent};
 use super::verdict::Verdict;
 use super::words::{SHOWN, TESTS, breadth, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Edge, ModelResult, Performance, Report, RunningTest};
+use crate::results::{Edge, Report};
 use crate::store::PvaluePoint;
-
-/// About how many models a scatter plot shows.
-pub const SCATTERED: usize = 4000;
-
-/// What a search's view shows beyond its report.
-#[derive(Clone, Default)]
-pub struct Details {
-    pub running_tests: Vec<RunningTest>,
-    pub best: Performance,
-    pub top: Vec<ModelResult>,
-    /// With a holdout, some models' corrected `t` on the training rows and on the held-out ones.
-    pub training_beside_holdout: Vec<(f64, Option<f64>)>,
-}
-
-/// Where the script finds the table of all models.
-#[derive(Clone, Copy)]
-pub enum AllModels<'a> {
-    Served,
-    Embedded(&'a [ModelResult]),
-}
 
 pub struct SearchView<'a> {
     pub report: &'a Report,
@@ -88,6 +70,11 @@ pub(super) fn tile(class: &str, title: &str, value: &str, note: &str) -> String 
     format!(r#"<div class="{class}"><dt>{title}</dt><dd>{value}</dd><dd class="purpose">{note}</dd></div>"#)
 }
 
+/// The style sheet dims the figures of a search that is in doubt.
+pub(super) fn section_class(report: &Report) -> &'static str {
+    if report.doubts.is_empty() { "" } else { "doubted" }
+}
+
 /// An edge that is in doubt is not shown as one that holds.
 pub(super) fn badge(status: EdgeStatus, report: &Report) -> String {
     let class = if report.doubts.is_empty() { status.name() } else { "waiting" };
@@ -113,7 +100,7 @@ impl<'a> SearchView<'a> {
         // Each part has an element of its own, so that one which appears does not shift the others in a refresh.
         let parts = [
             verdict.render(self.report, audience),
-            breadth(self.report).map(|breadth| paragraph("size", &breadth)).unwrap_or_default(),
+            self.findings(),
             self.basis(),
             self.pvalues(),
             self.edges(medium),
@@ -123,7 +110,11 @@ impl<'a> SearchView<'a> {
             self.rejected(),
         ];
         let name = escape(&self.report.search);
-        format!(r#"<section id="search-{name}"><h2>{name}</h2><div>{}</div></section>"#, parts.join("</div><div>"))
+        let class = section_class(self.report);
+        format!(
+            r#"<section id="search-{name}" class="{class}"><h2>{name}</h2><div>{}</div></section>"#,
+            parts.join("</div><div>")
+        )
     }
 
     /// What was read, and on what terms it was tested.
@@ -163,7 +154,7 @@ impl<'a> SearchView<'a> {
     }
 
     fn model_name(&self, id: &str, medium: Medium) -> String {
-        if self.details.is_some() { medium.model_link(&self.report.search, id) } else { escape(&shorten(id, 200)) }
+        if self.details.is_some() { medium.model_link(&self.report.search, id) } else { formula(&shorten(id, 200)) }
     }
 
     fn edges(&self, medium: Medium) -> String {
@@ -186,61 +177,60 @@ impl<'a> SearchView<'a> {
         };
         let shown = EdgeStatus::ALL.map(|status| report.edges_that_are(status).into_iter().take(SHOWN / 2));
         let shown = Vec::from_iter(shown.into_iter().flatten());
-        let head = ["Model", "Status", "Since", "Found", &capitalised(&units.advantage_name()), "Lately"];
+        let head = [
+            ("Model", ""),
+            ("Status", "whether it has faded or stopped"),
+            ("Since", "when it took that status"),
+            ("Found", "when it became an edge"),
+            (&capitalised(&units.advantage_name()), "over the benchmark"),
+            ("Lately", "the same in its last year, or 36 rows"),
+        ];
         let is_cut = shown.len() < report.edges.len();
         let note = if is_cut {
             format!("the largest {} of {}", shown.len(), grouped(report.edges.len()))
         } else {
             String::new()
         };
-        format!("<h3>Edges <small>{note}</small></h3>{}", table("models", &head, shown.into_iter().map(row)))
+        format!("<h3>Edges <small>{note}</small></h3>{}", explained_table("models", &head, shown.into_iter().map(row)))
     }
 
-    /// The top few, until table.js puts all in their place.
     fn models(&self, medium: Medium) -> String {
-        let Some((details, all)) = self.details.filter(|(details, _)| !details.top.is_empty()) else {
-            return String::new();
-        };
+        let listed = self.details.filter(|(details, _)| !details.top.is_empty());
+        listed.map(|(details, all)| model_table(self.report, details, all, medium)).unwrap_or_default()
+    }
+
+    /// The counts of what was found. Each filters the table of models, if the reader has one.
+    fn findings(&self) -> String {
         let report = self.report;
-        let units = Units::of(report);
-        let advantage = capitalised(&units.advantage_name());
-        let row = |model: &ModelResult| {
-            let name = self.model_name(&model.id, medium);
-            vec![
-                name,
-                units.show(model.own_advantage()),
-                grouped(model.rows),
-                optional(model.corrected_t),
-                optional(model.naive_pvalue),
-            ]
+        if report.reason.is_some() {
+            return String::new();
+        }
+        let holding = report.edges_that_are(EdgeStatus::Holding).len();
+        let of_edges = match report.edges.len() {
+            edges if edges > holding => format!("safe to watch; {} of them faded or stopped", grouped(edges - holding)),
+            _ => "proved on later rows, and safe to watch".into(),
         };
-        let top = table(
-            "models",
-            &["Top models", &advantage, "Own rows", "Corrected t", "Naive p"],
-            details.top.iter().map(row),
-        );
-        let mut settings = vec![
-            ("search", report.search.clone()),
-            ("address", medium.search_address(&report.search)),
-            ("models", report.models.to_string()),
-            ("advantage", advantage),
-            ("factor", units.factor().to_string()),
-            ("percent", units.is_percent().to_string()),
-            ("doubted", (!report.doubts.is_empty()).to_string()),
+        let is_unknown = report.superior.is_empty() && report.pvalues.spa_upper <= Some(report.level);
+        let level = percent(report.level);
+        let counts = [
+            ("edges", Some(report.edges.len()), of_edges),
+            (
+                "superior",
+                (!is_unknown).then_some(report.superior.len()),
+                format!("on one look; a {level} risk that any is false"),
+            ),
+            ("discoveries", report.discoveries, format!("on one look; up to {level} of them may be false")),
         ];
-        let data = match all {
-            AllModels::Served => {
-                settings.push(("source", format!("v1/searches/{}/models", report.search)));
-                String::new()
-            }
-            AllModels::Embedded(models) => {
-                let json = serde_json::to_string(models).expect("results are plain data");
-                format!(r#"<script type="application/json">{}</script>"#, json.replace('<', r"\u003c"))
+        let count = |(name, count, note): (&str, Option<usize>, String)| {
+            let figure = count.map_or("–".into(), grouped);
+            let content = format!("<span><b>{figure}</b> {}</span><small>{note}</small>", capitalised(name));
+            match self.details.is_some() && count > Some(0) {
+                true => format!(r#"<button type="button" class="count" data-show="{name}">{content}</button>"#),
+                false => format!(r#"<div class="count">{content}</div>"#),
             }
         };
-        let settings =
-            String::from_iter(settings.iter().map(|(key, value)| format!(r#" data-{key}="{}""#, escape(value))));
-        format!(r#"<h3>Models</h3><div class="all-models"{settings}>{top}{data}</div>"#)
+        let breadth = breadth(report).map(|breadth| paragraph("size", &breadth)).unwrap_or_default();
+        format!(r#"<div class="counts">{}</div>{breadth}"#, counts.map(count).concat())
     }
 
     fn audits(&self) -> String {

@@ -1,8 +1,7 @@
 //! A search's gauges, from what its worker and its auditor last published.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use super::handle::SearchHandle;
+use super::published::unix_seconds;
 use super::threads::lock;
 use crate::audit::{AuditResult, numbered};
 use crate::base::names::shorten;
@@ -11,10 +10,6 @@ use crate::results::Disclosure;
 
 /// The results of one audit that get a series of their own.
 const LABELLED_RESULTS: usize = 12;
-
-fn seconds(time: SystemTime) -> f64 {
-    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
-}
 
 pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclosure) {
     let published = handle.published();
@@ -35,12 +30,8 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         ),
         ("advised_block_length", "The block length that suits the models, in rows.", advised),
         ("data_timestamp_seconds", "The time of the last stored row.", published.data_time),
-        (
-            "data_patience_seconds",
-            "The age beyond which the last row is overdue.",
-            published.spec().stale_after.or(*lock(&handle.patience)),
-        ),
-        ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(seconds)),
+        ("data_patience_seconds", "The age beyond which the last row is overdue.", handle.patience(&published)),
+        ("last_update_timestamp_seconds", "When input last changed the search.", published.updated.map(unix_seconds)),
         ("memory_charged_bytes", "The memory that the search may grow to.", Some(published.footprint)),
         ("journal_writable", "Whether the journal can be written.", health.map(|health| f64::from(health.is_writable))),
         ("journal_size_bytes", "The journal's size.", health.map(|health| health.journal_bytes as f64)),
@@ -65,7 +56,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         let figures = [
             ("audit_success", "Whether the audit's last run gave a result.", f64::from(run.result.is_ok())),
             ("audit_duration_seconds", "How long the audit's last run took.", run.duration.as_secs_f64()),
-            ("audit_timestamp_seconds", "When the audit's last run ended.", seconds(run.finished)),
+            ("audit_timestamp_seconds", "When the audit's last run ended.", unix_seconds(run.finished)),
             ("audit_scored_observations", "The scored rows that the audit's result is true of.", run.scored as f64),
         ];
         for (name, help, value) in figures {

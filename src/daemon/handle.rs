@@ -13,7 +13,7 @@ use tokio::sync::{oneshot, watch};
 use super::audit_run::AuditRun;
 use super::charts::ChartCache;
 use super::failure::{Failure, Reason};
-use super::published::Published;
+use super::published::{Published, unix_seconds};
 use super::surveyor::{Sample, Surveyed, Surveyor};
 use super::threads::lock;
 use crate::base::error::{Error, Result, fault};
@@ -28,7 +28,7 @@ use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
 use crate::store::{Followed, JournalledSearch, Origin};
-use crate::view::{AuditAccount, Details, DetailsDraft, Rejection};
+use crate::view::{AuditAccount, Details, DetailsDraft, Recency, Rejection};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Route {
@@ -284,6 +284,17 @@ impl SearchHandle {
         let mut rejections = lock(&self.rejections);
         rejections.push_front(Rejection { time: jiff::Timestamp::now().strftime("%F %TZ").to_string(), cause: why });
         rejections.truncate(10);
+    }
+
+    /// The age beyond which the last row is overdue, if that is known.
+    pub fn patience(&self, published: &Published) -> Option<f64> {
+        published.spec().stale_after.or(*lock(&self.patience))
+    }
+
+    pub fn recency(&self) -> Recency {
+        let published = self.published();
+        let updated = published.updated.filter(|_| published.report.rows > 0).map(unix_seconds);
+        Recency { newest: published.data_time.or(updated), patience: self.patience(&published) }
     }
 
     pub fn rejections(&self) -> Vec<Rejection> {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::history::Edition;
 use crate::input::Reader;
@@ -43,4 +43,8 @@ impl Published {
             && self.report.models == later.report.models
             && Arc::ptr_eq(self.spec(), later.spec())
     }
+}
+
+pub fn unix_seconds(time: SystemTime) -> f64 {
+    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
 }

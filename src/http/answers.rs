@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::daemon::{Failure, Reason};
 use crate::spec::decode::explain;
-use crate::view;
+use crate::view::{self, View};
 
 /// The `{name}` of a route.
 pub type Name = Result<Path<String>, PathRejection>;
@@ -81,7 +81,7 @@ pub fn metrics_text(text: String) -> Response {
 }
 
 /// The status page with this view, or with why there is none.
-pub fn live_page(view: Result<String, Failure>, is_locked: bool) -> Response {
+pub fn live_page(view: Result<View, Failure>, is_locked: bool) -> Response {
     let (status, view) = match view {
         Ok(view) => (StatusCode::OK, view),
         // A browser sends the token only once the page has loaded, so this is the way in and no error.

@@ -29,7 +29,7 @@ use crate::http::{
 use crate::metrics::{Gauges, Metrics, encode};
 use crate::results::{Disclosure, Report, Summary};
 use crate::spec::DoubtKind;
-use crate::view::{self, Audience, Medium, Place, SearchView};
+use crate::view::{self, Audience, Medium, Place, SearchView, View};
 
 pub struct MergerSettings {
     pub listen: String,
@@ -123,10 +123,12 @@ async fn report(State(merger): MergerState, name: Name, headers: HeaderMap) -> R
 }
 
 /// Summaries have no models, so a merger has no model's view.
-fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<String, Failure> {
+fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<View, Failure> {
     let names = Vec::from_iter(state.searches.keys().map(String::as_str));
+    let complaint = |name: &str| state.relay.recency(name).complaint(name);
     let Some(name) = place.search_among(&names) else {
-        return Ok(view::overview(&Vec::from_iter(reports), Medium::Live));
+        let overdue = names.iter().find_map(|name| complaint(name));
+        return Ok(View { overdue, ..view::overview(&Vec::from_iter(reports), Medium::Live) });
     };
     let (index, _, merged) = state.searches.get_full(name).ok_or_else(|| Failure::no_search(name, &names))?;
     let view = SearchView {
@@ -135,7 +137,7 @@ fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<
         replicate_maxima: merged.summary.as_ref().map_or(&[], Summary::replicate_maxima),
         ..SearchView::of(&reports[index])
     };
-    Ok(view.render(Medium::Live, &Audience::Shards))
+    Ok(View { overdue: complaint(name), ..view.render(Medium::Live, &Audience::Shards) })
 }
 
 async fn page(State(merger): MergerState, query: Result<Query<Place>, QueryRejection>, headers: HeaderMap) -> Response {

@@ -6,6 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::metrics::{Family, Scrape};
 use crate::results::Disclosure;
+use crate::view::Recency;
 
 const PREFIX: &str = "realitycheck_";
 
@@ -65,6 +66,21 @@ impl Relay {
             }
             let family = Family { name: new_name, help, series: Vec::new() };
             self.families.entry(name.into()).or_insert(family).series.extend(series);
+        }
+    }
+
+    /// The largest value that any shard has for a search's gauge.
+    fn largest(&self, name: &str, search: &str) -> Option<f64> {
+        let series = self.families.get(name)?.series.iter();
+        let of_search = series.filter(|series| series.labels.get("search").is_some_and(|label| label == search));
+        of_search.filter_map(|series| series.gauge()).reduce(f64::max)
+    }
+
+    pub fn recency(&self, search: &str) -> Recency {
+        let updated = self.largest("last_update_timestamp_seconds", search);
+        Recency {
+            newest: self.largest("data_timestamp_seconds", search).or(updated),
+            patience: self.largest("data_patience_seconds", search),
         }
     }
 

@@ -43,6 +43,10 @@ struct Bucket {
 }
 
 impl Series {
+    pub fn gauge(&self) -> Option<f64> {
+        if let Value::Gauge(value) = self.value { Some(value) } else { None }
+    }
+
     fn of(metric: &proto::Metric, kind: MetricType) -> Self {
         let histogram = metric.get_histogram();
         let bucket = |bucket: &proto::Bucket| Bucket { up_to: bucket.upper_bound(), count: bucket.cumulative_count() };

@@ -6,14 +6,17 @@ use std::sync::Arc;
 use crate::base::names::excerpt;
 use crate::daemon::{Daemon, Failure, Reason, SearchHandle, Served};
 use crate::results::Disclosure;
-use crate::view::{self, AllModels, Audience, Medium, ModelView, Place, SearchView};
+use crate::view::{self, AllModels, Audience, Medium, ModelView, Place, SearchView, View};
 
 /// The view of a place. Only a reader who may know everything sees the models' details and the rejected input.
-pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure, audience: &Audience) -> Result<String, Failure> {
+pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure, audience: &Audience) -> Result<View, Failure> {
     let served = daemon.served();
     let names = Vec::from_iter(served.searches.keys().chain(&served.broken).map(String::as_str));
-    let Some(name) = place.search_among(&names) else { return Ok(overview(&served, disclosure)) };
-    match (served.searches.get(name), &place.model) {
+    let shown = place.search_among(&names);
+    let mut handles = served.searches.values().filter(|handle| shown.is_none_or(|name| handle.name == name));
+    let overdue = handles.find_map(|handle| handle.recency().complaint(&handle.name));
+    let Some(name) = shown else { return Ok(View { overdue, ..overview(&served, disclosure) }) };
+    let view = match (served.searches.get(name), &place.model) {
         (Some(handle), None) => Ok(search(handle, disclosure, audience)),
         (Some(handle), Some(id)) if disclosure == Disclosure::Everything => model(handle, id, audience),
         (Some(_), Some(_)) => Err(Failure::new(Reason::Unauthorized, "a model's page needs the token")),
@@ -23,16 +26,17 @@ pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure, audience: &A
                 .map(|report| SearchView::of(&report).render(Medium::Live, audience))
                 .ok_or_else(|| Failure::no_search(name, &names))
         }
-    }
+    };
+    Ok(View { overdue, ..view? })
 }
 
-fn overview(served: &Served, disclosure: Disclosure) -> String {
+fn overview(served: &Served, disclosure: Disclosure) -> View {
     let running = served.searches.values().map(|handle| handle.published().report.clone().disclosing(disclosure));
     let reports = Vec::from_iter(running.chain(served.broken_reports()));
     view::overview(&Vec::from_iter(&reports), Medium::Live)
 }
 
-fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audience) -> String {
+fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audience) -> View {
     let is_trusted = disclosure == Disclosure::Everything;
     let published = handle.published();
     let details = is_trusted.then(|| handle.details(&published));
@@ -51,7 +55,7 @@ fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audienc
     view.render(Medium::Live, audience)
 }
 
-fn model(handle: &Arc<SearchHandle>, id: &str, audience: &Audience) -> Result<String, Failure> {
+fn model(handle: &Arc<SearchHandle>, id: &str, audience: &Audience) -> Result<View, Failure> {
     let unknown = Failure::new(Reason::NotFound, format!("search `{}` has no model `{}`", handle.name, excerpt(id)));
     let (detail, published) = handle.model_detail(id.into())?;
     Ok(ModelView::new(&published.report, detail.ok_or(unknown)?)?.render(Medium::Live, audience))

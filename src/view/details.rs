@@ -20,6 +20,7 @@ pub struct Details {
     /// With a holdout, some models' corrected `t` on the training rows and on the held-out ones.
     pub training_beside_holdout: Vec<(f64, Option<f64>)>,
     pub lately: RecentAdvantages,
+    pub edge_threshold: f64,
 }
 
 /// What the details need of a search's sums. The rest is done without holding the search up.
@@ -33,6 +34,7 @@ impl DetailsDraft {
         let details = Details {
             running_tests: part.running_tests(POINTS),
             training_beside_holdout: part.training_beside_holdout(SCATTERED),
+            edge_threshold: part.facts.spec.edge_threshold(),
             ..Details::default()
         };
         Self { details, leaders: part.leader_sample(FOLLOWED) }

@@ -22,7 +22,7 @@ function undrawnView(searchView, id) {
     element("p", { className: "facts" }, "This report has no charts of this model. Raise --report-models to include them."),
   );
   const view = element("div", { className: "view" }, section);
-  Object.assign(view.dataset, { search: table.settings.search, model: id });
+  Object.assign(view.dataset, { search: table.settings.search, model: id, title: `${id} · ${table.settings.search} · realitycheck` });
   views.push(document.querySelector("main").appendChild(view));
   return view;
 }
@@ -35,6 +35,7 @@ function route() {
   scrolled.set(current, scrollY);
   for (const view of views) view.hidden = view !== next;
   scrollTo(0, scrolled.get(next) ?? 0);
+  document.title = next.dataset.title;
   current = next;
 }
 

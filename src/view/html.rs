@@ -58,6 +58,21 @@ pub fn explained_table(class: &str, head: &[(&str, &str)], rows: impl Iterator<I
     html + "</tbody></table></div>"
 }
 
+/// A search's view, a model's, the overview or a notice.
+pub struct View {
+    /// For the browser's tab.
+    pub title: String,
+    pub html: String,
+    /// Says how old the rows are, if newer ones should have come.
+    pub overdue: Option<String>,
+}
+
+impl View {
+    pub fn new(subject: &str, html: String) -> Self {
+        Self { title: format!("{subject} · realitycheck"), html, overdue: None }
+    }
+}
+
 /// Where a page is read.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Medium {

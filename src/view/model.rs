@@ -1,7 +1,7 @@
 //! One model's view.
 
 use super::audience::Audience;
-use super::html::{Medium, escape, paragraph, table};
+use super::html::{Medium, View, escape, paragraph, table};
 use super::judgement::verdict_on;
 use super::model_charts::{Course, across_the_split, drawdown_name};
 use super::search::{section_class, tile};
@@ -10,6 +10,7 @@ use super::units::{Units, percent};
 use super::verdict::Verdict;
 use super::words::{capitalised, moment, optional};
 use crate::base::error::Result;
+use crate::base::names::shorten;
 use crate::base::numbers::{counted, figure, grouped};
 use crate::results::{Figures, ModelDetail, ModelResult, Performance, Report, SignalRecord};
 use crate::scores::OwnRecord;
@@ -43,7 +44,7 @@ impl<'a> ModelView<'a> {
         })
     }
 
-    pub fn render(&self, medium: Medium, audience: &Audience) -> String {
+    pub fn render(&self, medium: Medium, audience: &Audience) -> View {
         let verdict = self.verdict();
         let parts = [
             format!("<h2>{} / {}</h2>", medium.search_link(&self.report.search), escape(&self.result.id)),
@@ -57,7 +58,8 @@ impl<'a> ModelView<'a> {
             self.betas(),
             self.weights(),
         ];
-        format!(r#"<section class="{}">{}</section>"#, section_class(self.report), parts.concat())
+        let html = format!(r#"<section class="{}">{}</section>"#, section_class(self.report), parts.concat());
+        View::new(&format!("{} · {}", shorten(&self.result.id, 60), self.report.search), html)
     }
 
     fn verdict(&self) -> Verdict {

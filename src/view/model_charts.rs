@@ -3,12 +3,18 @@
 use super::chart::{Chart, Curve, Mark, Quantity};
 use super::units::Units;
 use super::words::capitalised;
+use crate::base::time::Axis;
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Performance, PerformancePoint, Report};
 
 pub fn over_time(report: &Report, times: impl Iterator<Item = f64>) -> Chart {
     let quantity = Quantity::of_times(report.axis);
-    Chart::new(if quantity == Quantity::Time { "UTC" } else { "time" }, quantity, times)
+    let label = match report.axis {
+        Some(Axis::Date) => "date",
+        Some(Axis::Integer) | None => "time",
+        Some(_) => "time (UTC)",
+    };
+    Chart::new(label, quantity, times)
 }
 
 /// A model's performance, with the moments that matter in it.

@@ -38,6 +38,7 @@ pub fn model_table(report: &Report, details: &Details, all: AllModels, medium: M
         "source": format!("v1/searches/{}/models", report.search),
         "models": report.models,
         "level": report.level,
+        "edgeThreshold": details.edge_threshold,
         "isDoubted": !report.doubts.is_empty(),
         "isAnnual": units.periods_per_year().is_some(),
         "advantage": scale(units, &advantage),

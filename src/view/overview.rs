@@ -1,6 +1,6 @@
 //! Several searches, one line each.
 
-use super::html::{Medium, escape, table};
+use super::html::{Medium, View, escape, table};
 use super::search::one_look;
 use super::units::Units;
 use super::verdict::Verdict;
@@ -9,10 +9,10 @@ use crate::base::names::shorten;
 use crate::base::numbers::grouped;
 use crate::results::Report;
 
-pub fn overview(reports: &[&Report], medium: Medium) -> String {
+pub fn overview(reports: &[&Report], medium: Medium) -> View {
     let head = ["Search", "Verdict", "Model", "Advantage", "One look", "Watching", "Models", "Through"];
     let lines = reports.iter().map(|report| line(report, medium));
-    format!("<section><h2>Searches</h2>{}</section>", table("overview", &head, lines))
+    View::new("Searches", format!("<section><h2>Searches</h2>{}</section>", table("overview", &head, lines)))
 }
 
 fn line(report: &Report, medium: Medium) -> Vec<String> {
@@ -22,7 +22,12 @@ fn line(report: &Report, medium: Medium) -> Vec<String> {
     let units = Units::of(report);
     vec![
         medium.search_link(&report.search),
-        format!(r#"<span class="badge {}" title="{}">{}</span>"#, tone.class(), escape(&text), tone.brief()),
+        format!(
+            r#"<span class="badge {}" title="{}">{}</span>"#,
+            tone.class(),
+            escape(&text.replace('`', "")),
+            tone.brief()
+        ),
         model.map(|(id, _)| escape(&shorten(id, 40))).unwrap_or_default(),
         model
             .map(|(_, advantage)| format!("{} <small>{}</small>", units.show(advantage), units.score_name()))

@@ -6,7 +6,7 @@ use super::audience::Audience;
 use super::audits::AuditAccount;
 use super::basis::basis;
 use super::details::Details;
-use super::html::{Medium, escape, explained_table, formula, paragraph, prose, table};
+use super::html::{Medium, View, escape, explained_table, formula, paragraph, prose, table};
 use super::model_table::{AllModels, model_table};
 use super::units::{Units, percent};
 use super::verdict::Verdict;
@@ -95,7 +95,7 @@ impl<'a> SearchView<'a> {
         }
     }
 
-    pub fn render(&self, medium: Medium, audience: &Audience) -> String {
+    pub fn render(&self, medium: Medium, audience: &Audience) -> View {
         let verdict = Verdict::of(self.report);
         // Each part has an element of its own, so that one which appears does not shift the others in a refresh.
         let parts = [
@@ -111,10 +111,10 @@ impl<'a> SearchView<'a> {
         ];
         let name = escape(&self.report.search);
         let class = section_class(self.report);
-        format!(
-            r#"<section id="search-{name}" class="{class}"><h2>{name}</h2><div>{}</div></section>"#,
-            parts.join("</div><div>")
-        )
+        let parts = parts.join("</div><div>");
+        let html =
+            format!(r#"<section id="search-{name}" class="{class}"><h2>{name}</h2><div>{parts}</div></section>"#);
+        View::new(&format!("{}: {}", self.report.search, verdict.tone.brief()), html)
     }
 
     /// What was read, and on what terms it was tested.

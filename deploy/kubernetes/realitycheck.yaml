@@ -38,6 +38,7 @@ spec:
           image: realitycheck:0.1.0
           args:
             - serve
+            - --hide-ids
             - --config=/etc/realitycheck/search.toml
             - --state=/var/lib/realitycheck
             - --shard=$(SHARD)/3
@@ -102,6 +103,7 @@ spec:
           image: realitycheck:0.1.0
           args:
             - merge
+            - --hide-ids
             - --listen=0.0.0.0:19570
             - --log-format=json
             - http://realitycheck-shard-0.realitycheck-shard:19570

@@ -55,6 +55,11 @@ impl Access {
         }
     }
 
+    /// The page names no model to a reader without the token, since an id is often a formula.
+    pub fn disclosure_on_page(&self, headers: &HeaderMap) -> Disclosure {
+        if self.check_token(headers).is_ok() { Disclosure::Everything } else { Disclosure::NoIds }
+    }
+
     /// Whoever scrapes them, metrics end up where many can read them.
     pub fn disclosure_in_metrics(&self) -> Disclosure {
         self.disclosure(&HeaderMap::new())

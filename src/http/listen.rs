@@ -11,6 +11,7 @@ use super::Access;
 use super::connections::{Connections, Timeouts};
 use super::conversation::converse;
 use crate::base::error::{At, Result, fault};
+use crate::results::Disclosure;
 
 /// Binds `address`, unless that would expose an unprotected daemon.
 pub fn bind(address: &str, access: &Access) -> Result<(TcpListener, SocketAddr)> {
@@ -20,6 +21,12 @@ pub fn bind(address: &str, access: &Access) -> Result<(TcpListener, SocketAddr)>
     candidates.iter().try_for_each(|candidate| access.check_exposure(*candidate))?;
     let listener = TcpListener::bind(&candidates[..]).at(format_args!("listening on {address}"))?;
     let bound = listener.set_nonblocking(true).and_then(|()| listener.local_addr()).at(address)?;
+    if access.disclosure_in_metrics() == Disclosure::Leaders {
+        tracing::warn!(
+            "the reports and the metrics name the leading models and the benchmark to readers without the token, and an \
+             id is often the whole formula; pass --hide-ids to prevent that"
+        );
+    }
     Ok((listener, bound))
 }
 

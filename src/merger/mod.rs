@@ -108,13 +108,12 @@ async fn ready(State(merger): MergerState) -> Result<&'static str, Failure> {
     }
 }
 
-fn disclosed_reports(merger: &Merger, state: &MergedSearches, headers: &HeaderMap) -> Vec<Report> {
-    let disclosure = merger.access.disclosure(headers);
+fn disclosed_reports(state: &MergedSearches, disclosure: Disclosure) -> Vec<Report> {
     state.searches.values().map(|merged| merged.report.clone().disclosing(disclosure)).collect()
 }
 
 async fn reports(State(merger): MergerState, headers: HeaderMap) -> Json<Vec<Report>> {
-    Json(disclosed_reports(&merger, &merger.state(), &headers))
+    Json(disclosed_reports(&merger.state(), merger.access.disclosure(&headers)))
 }
 
 async fn report(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Report>, Failure> {
@@ -142,9 +141,10 @@ fn view_of(place: &Place, state: &MergedSearches, reports: &[Report]) -> Result<
 
 async fn page(State(merger): MergerState, query: Result<Query<Place>, QueryRejection>, headers: HeaderMap) -> Response {
     let state = merger.state();
-    let reports = disclosed_reports(&merger, &state, &headers);
+    let disclosure = merger.access.disclosure_on_page(&headers);
+    let reports = disclosed_reports(&state, disclosure);
     let view = parameters(query).and_then(|place| view_of(&place, &state, &reports));
-    live_page(view, merger.access.disclosure(&headers) == Disclosure::NoIds)
+    live_page(view, disclosure != Disclosure::Everything)
 }
 
 pub fn run(urls: &[String], settings: MergerSettings) -> Result<()> {

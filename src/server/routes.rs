@@ -193,7 +193,7 @@ async fn page(
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     let place = parameters(query)?;
-    let disclosure = server.access.disclosure(&headers);
+    let disclosure = server.access.disclosure_on_page(&headers);
     let view =
         off_runtime(move || status::view(&server.daemon, &place, disclosure, &status::audience(&headers))).await?;
     Ok(live_page(view, disclosure != Disclosure::Everything))

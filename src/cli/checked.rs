@@ -13,10 +13,9 @@ use crate::base::numbers::counted;
 use crate::daemon::AuditRun;
 use crate::engine::Progress;
 use crate::input::Parsed;
-use crate::results::{AdviceSample, Disclosure, ModelResult, Part, Report, Results, Snapshot, Summary};
+use crate::results::{AdviceSample, Disclosure, ModelResult, Part, PvaluePoint, Report, Results, Snapshot, Summary};
 use crate::search::{Delivery, ModelBatches, Receipt, Search};
 use crate::spec::{BlockLength, ModelSpec, SearchSpec};
-use crate::store::PvalueHistory;
 use crate::view::AuditAccount;
 
 /// The models that the terminal lists.
@@ -48,7 +47,7 @@ pub struct Checked {
 /// What the HTML report draws from.
 pub struct Whole {
     pub search: Search,
-    pub pvalue_history: PvalueHistory,
+    pub pvalue_history: Vec<PvaluePoint>,
 }
 
 fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<Receipt> {
@@ -60,31 +59,12 @@ fn feed(search: &mut Search, frame: Frame, progress: Progress) -> Result<Receipt
     search.apply(admitted, progress)
 }
 
-/// The p-values that a daemon would have shown along the way. Classical schemes have none.
-fn pvalue_history(
-    mut search: Search,
-    data: &[Named<Parsed>],
-    scored: usize,
-    progress: Progress,
-) -> Result<PvalueHistory> {
-    let mut pvalue_history = PvalueHistory::default();
-    if !search.spec().definition.bootstrap.scheme.streams() {
-        return Ok(pvalue_history);
-    }
-    for (_, Parsed { frame, .. }) in data {
-        let (from, until) = search.spec().definition.span(frame.axis)?;
-        let inside =
-            frame.times.partition_point(|&time| time < from)..frame.times.partition_point(|&time| time <= until);
-        let stored = frame.times.partition_point(|&time| Some(time) <= search.contents().history.last_time());
-        let ends = inside.step_by((scored / 100).max(1)).filter(|&end| end > stored).chain([frame.len()]);
-        let mut start = 0;
-        for end in ends {
-            feed(&mut search, frame.slice(start..end), progress)?;
-            pvalue_history.record(&search.results(0).report);
-            start = end;
-        }
-    }
-    Ok(pvalue_history)
+/// The p-values that a daemon would have shown along the way.
+fn pvalue_history(search: &Search, report: &Report, progress: Progress) -> Result<Vec<PvaluePoint>> {
+    let Some(last) = PvaluePoint::of_report(report) else { return Ok(Vec::new()) };
+    let mut points = search.snapshot().pvalues_before(&last, progress)?;
+    points.push(last);
+    Ok(points)
 }
 
 /// Returns a note for each revision.
@@ -158,17 +138,16 @@ impl Work {
 
     fn whole(self, args: &Check, table: Option<&Destination>) -> Result<Checked> {
         let mut search = self.start()?;
-        let again = args.report.as_ref().map(|_| self.start().map(|search| (search, self.data.clone()))).transpose()?;
-        let passes = 1 + usize::from(again.is_some() || !self.spec.definition.bootstrap.scheme.streams());
+        let passes = 1 + usize::from(args.report.is_some() || !self.spec.definition.bootstrap.scheme.streams());
         let bar = Bar::new(self.spec.name.clone(), passes * self.rows(), args.progress_lines);
         let progress = |rows| bar.advance(rows);
         terminal::note_all(feed_all(&mut search, self.data, &progress)?);
         search.resample(&progress)?;
         let results = search.full_results(TOP);
-        let mut pvalue_history = again.map_or(Ok(PvalueHistory::default()), |(search, data)| {
-            pvalue_history(search, &data, results.report.scored, &progress)
-        })?;
-        pvalue_history.record(&results.report);
+        let pvalue_history = match args.report {
+            Some(_) => pvalue_history(&search, &results.report, &progress)?,
+            None => Vec::new(),
+        };
         drop(bar);
         let mut checked = Checked::new(results, &search.part().advice_sample(), &self.spec)?;
         checked.per_model = table.map(|table| table.hold(&self.spec.name, &search.models()));

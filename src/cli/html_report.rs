@@ -55,7 +55,7 @@ pub fn render(results: &[Checked], input: &str, drawn_models: usize, audience: &
         searches.push(SearchView {
             report: &checked.report,
             input,
-            pvalue_history: &gathered.whole.pvalue_history.points,
+            pvalue_history: &gathered.whole.pvalue_history,
             replicate_maxima: checked.summary.replicate_maxima(),
             audits: &checked.audits,
             details: Some((&gathered.details, AllModels::Embedded(&gathered.models))),

@@ -23,7 +23,7 @@ use crate::base::names::shorten;
 use crate::history::EntryNumber;
 use crate::input::{Notes, Parsed, ReadOptions, read_models};
 use crate::metrics::Counters;
-use crate::results::{AdviceKey, Counsel, Disclosure, ModelDetail, Report, Standings};
+use crate::results::{AdviceKey, Counsel, Disclosure, ModelDetail, PvaluePoint, Report, Standings};
 use crate::search::{Receipt, Search, Selection};
 use crate::spec::audits::AuditKind;
 use crate::spec::{Kind, ModelSpec, SearchSpec};
@@ -135,6 +135,8 @@ pub struct SearchHandle {
     /// The last standings that a reader has needed. They take a pass over all the sums, so readers share them.
     standings: Mutex<Option<KeptStandings>>,
     charts: ChartCache<u64, Details>,
+    /// By the scored rows and the models of the replay, and the last entry that rewrote its past.
+    pub(super) replayed_pvalues: ChartCache<(usize, usize, EntryNumber), Vec<PvaluePoint>>,
     pub(super) surveyor: Arc<Surveyor>,
 }
 
@@ -154,6 +156,7 @@ impl SearchHandle {
             patience: Mutex::default(),
             standings: Mutex::default(),
             charts: ChartCache::default(),
+            replayed_pvalues: ChartCache::default(),
             surveyor: Arc::default(),
         }
     }

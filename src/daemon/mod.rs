@@ -4,6 +4,7 @@ mod audit_run;
 mod auditor;
 mod charts;
 mod failure;
+mod gaps;
 mod gauges;
 mod handle;
 mod inbox;
@@ -35,7 +36,7 @@ pub use threads::{lock, spawn};
 use crate::base::error::Result;
 use crate::base::memory::Budget;
 use crate::metrics::{Gauges, Metrics, Scrape};
-use crate::results::{Disclosure, NoPvalues, Report};
+use crate::results::{Disclosure, NoPvalues, PvaluePoint, Report};
 use crate::spec::{Config, Limits};
 use crate::store::{self, Origin, StateFolder};
 
@@ -113,6 +114,11 @@ impl Daemon {
 
     pub fn served(&self) -> Arc<Served> {
         lock(&self.served).clone()
+    }
+
+    /// A search's p-values over time, for its chart. This may wait a moment, so call it off the runtime.
+    pub fn pvalue_history(&self, handle: &Arc<SearchHandle>) -> Vec<PvaluePoint> {
+        gaps::pvalue_history(handle, &handle.published(), self.audit_pool.clone())
     }
 
     /// All metrics.

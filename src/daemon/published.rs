@@ -6,9 +6,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::history::Edition;
 use crate::input::Reader;
-use crate::results::{AdviceSample, ModelResult, ModelSnapshot, Report, Summary};
+use crate::results::{AdviceSample, ModelResult, ModelSnapshot, PvaluePoint, Report, Summary};
 use crate::spec::SearchSpec;
-use crate::store::{Health, PvaluePoint};
+use crate::store::Health;
 
 /// A search's state after one update. Reading it never waits for compute.
 #[derive(Clone)]

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::partition::Summation;
 use super::pass::MOST_CHUNK_ROWS;
-use super::{Cohort, Engine, Progress, Trial};
+use super::{Cohort, Engine, Entrant, Progress, Trial};
 use crate::base::error::Result;
 use crate::base::frame::Frame;
 use crate::forecast::Protocol;
@@ -85,16 +85,13 @@ impl RewindableEngine {
         history: &History,
         progress: Progress,
     ) -> Result<Self> {
-        let models = Vec::from_iter(trials.iter().map(|trial| trial.model.clone()));
-        let mut live = Engine::new(protocol, spec.definition.bootstrap, &models);
-        live.edge_threshold = spec.edge_threshold();
+        let entrant = |trial: &&Trial| Entrant {
+            model: trial.model.clone(),
+            registered_after: trial.registered_after,
+            is_retired: trial.is_retired(),
+        };
+        let mut live = Engine::of_entrants(protocol, spec, &Vec::from_iter(trials.iter().map(entrant)));
         live.cohort = cohort;
-        for (model, trial) in trials.iter().enumerate() {
-            live.arrivals.add(model..model + 1, trial.registered_after);
-            if trial.is_retired() {
-                live.retire(model);
-            }
-        }
         let mut savepoint = None;
         let saved_rows = history.len().saturating_sub(MOST_CHUNK_ROWS);
         for frame in history.scan(&Arc::new(live.columns(protocol)), i64::MIN..=i64::MAX) {

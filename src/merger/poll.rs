@@ -9,9 +9,9 @@ use super::relay::Relay;
 use crate::base::error::{At, Error, ErrorKind, Result, fault};
 use crate::client::Client;
 use crate::metrics::Scrape;
-use crate::results::{NoPvalues, Report, Summary};
+use crate::results::{NoPvalues, PvaluePoint, Report, Summary};
 use crate::spec::DoubtKind;
-use crate::store::{PvalueHistory, PvaluePoint};
+use crate::store::PvalueHistory;
 
 #[derive(Clone, Default)]
 pub struct Merged {

@@ -17,7 +17,7 @@ pub fn view(daemon: &Daemon, place: &Place, disclosure: Disclosure, audience: &A
     let overdue = handles.find_map(|handle| handle.recency().complaint(&handle.name));
     let Some(name) = shown else { return Ok(View { overdue, ..overview(&served, disclosure) }) };
     let view = match (served.searches.get(name), &place.model) {
-        (Some(handle), None) => Ok(search(handle, disclosure, audience)),
+        (Some(handle), None) => Ok(search(daemon, handle, disclosure, audience)),
         (Some(handle), Some(id)) if disclosure == Disclosure::Everything => model(handle, id, audience),
         (Some(_), Some(_)) => Err(Failure::new(Reason::Unauthorized, "a model's page needs the token")),
         (None, _) => {
@@ -36,7 +36,7 @@ fn overview(served: &Served, disclosure: Disclosure) -> View {
     view::overview(&Vec::from_iter(&reports), Medium::Live)
 }
 
-fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audience) -> View {
+fn search(daemon: &Daemon, handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audience) -> View {
     let is_trusted = disclosure == Disclosure::Everything;
     let published = handle.published();
     let details = is_trusted.then(|| handle.details(&published));
@@ -46,7 +46,7 @@ fn search(handle: &Arc<SearchHandle>, disclosure: Disclosure, audience: &Audienc
     let view = SearchView {
         input: &format!("sent to this daemon{changed}"),
         report: &handle.full_report(&published, disclosure),
-        pvalue_history: &published.pvalue_history,
+        pvalue_history: &daemon.pvalue_history(handle),
         replicate_maxima: published.summaries.back().map_or(&[], |summary| summary.replicate_maxima()),
         audits: &handle.audit_accounts(&published, disclosure),
         details: details.as_ref().map(|details| (details, AllModels::Served)),

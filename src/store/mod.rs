@@ -32,7 +32,7 @@ use disk::{Disk, Schedule};
 pub use files::folder_of;
 pub use offline::StoppedSearch;
 use payload::Stored;
-pub use pvalue_history::{PvalueHistory, PvaluePoint};
+pub use pvalue_history::PvalueHistory;
 
 use crate::base::error::{At, Result, fault};
 use crate::base::frame::Frame;

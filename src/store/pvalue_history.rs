@@ -4,23 +4,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::files::{HEADER, Signature};
-use crate::results::Report;
+use crate::results::{PvaluePoint, Report};
 
 const SIGNATURE: Signature = Signature { magic: *b"RCPTRAIL", version: 2 };
 /// Neighbours are kept about this fraction of the scored rows apart.
 const RESOLUTION: usize = 300;
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct PvaluePoint {
-    pub scored: usize,
-    /// In the order of `Pvalues::named`.
-    pub pvalues: [f64; 6],
-    /// The time of the last scored row. Version 1 did not keep it.
-    pub time: Option<i64>,
-}
 
 #[derive(Deserialize)]
 struct PointOfVersion1 {
@@ -54,14 +45,7 @@ impl PvalueHistory {
     }
 
     pub fn record(&mut self, report: &Report) {
-        if report.reason.is_some() {
-            return;
-        }
-        let point = PvaluePoint {
-            scored: report.scored,
-            pvalues: report.pvalues.named().map(|(_, p)| p.unwrap_or(1.0)),
-            time: report.span.map(|span| span.last),
-        };
+        let Some(point) = PvaluePoint::of_report(report) else { return };
         let points = Arc::make_mut(&mut self.points);
         let gap = point.scored / RESOLUTION;
         let count = points.len();

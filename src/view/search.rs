@@ -14,8 +14,7 @@ use super::words::{SHOWN, TESTS, breadth, capitalised, moment, optional, size};
 use crate::base::names::shorten;
 use crate::base::numbers::grouped;
 use crate::bootstrap::EdgeStatus;
-use crate::results::{Edge, Report};
-use crate::store::PvaluePoint;
+use crate::results::{Edge, PvaluePoint, Report};
 
 pub struct SearchView<'a> {
     pub report: &'a Report,

@@ -1,6 +1,7 @@
 //! The charts of a search's view.
 
 use super::chart::{Chart, Curve, Mark, Quantity};
+use super::html::paragraph;
 use super::model_charts::{Course, over_time};
 use super::search::{SearchView, Test, one_look, watching};
 use super::units::Units;
@@ -38,7 +39,11 @@ impl SearchView<'_> {
 
     fn pvalues_over_time(&self) -> Option<String> {
         let times = self.history_times();
-        let ends = [*times.first()?, *times.last()?];
+        let ends = match times[..] {
+            [] => return None,
+            [_] => return Some(paragraph("facts", "There are no earlier p-values to chart.")),
+            [first, .., last] => [first, last],
+        };
         let curve = |label, test: Test| {
             let pvalues = self.pvalue_history.iter().map(|point| point.pvalues[test.index].max(LOWEST_PVALUE));
             Curve { label, class: test.key, points: times.iter().copied().zip(pvalues).collect() }

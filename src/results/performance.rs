@@ -35,6 +35,8 @@ pub struct Figures {
 pub struct Performance {
     pub points: Vec<PerformancePoint>,
     pub registered_after: Option<i64>,
+    /// The time of the row that scored −∞. The points end there, with that score.
+    pub ruined_at: Option<i64>,
     /// The figures up to the model's registration, after it, and of both periods.
     pub before: Option<Figures>,
     pub after: Option<Figures>,
@@ -123,7 +125,7 @@ impl Period {
     fn figures(self, measure: Measure, compounds: bool) -> Option<Figures> {
         (self.rows > 0).then(|| Figures {
             rows: self.rows,
-            score: measure.figure(self.own),
+            score: if self.own.total == f64::NEG_INFINITY { self.own.total } else { measure.figure(self.own) },
             benchmark: measure.figure(self.benchmark),
             deepest_drawdown: self.deepest.size(compounds),
         })
@@ -157,7 +159,8 @@ impl EvidenceReplay {
 impl Row {
     fn of(cell: Cell, score: Score) -> Self {
         let own = cell.own;
-        Self { own, benchmark: cell.benchmark, growth: if score == Score::LogReturn { own } else { libm::log1p(own) } }
+        let is_logarithm = score == Score::LogReturn || own == f64::NEG_INFINITY;
+        Self { own, benchmark: cell.benchmark, growth: if is_logarithm { own } else { libm::log1p(own) } }
     }
 }
 
@@ -176,6 +179,9 @@ impl ModelSnapshot {
         let mut compounds = score.is_of_returns() && score != Score::Alpha;
         let mut deepest = Drawdown::default();
         let mut samples = Vec::new();
+        // The last row before any ruin, and all the rows up to it.
+        let mut solvent = None;
+        let mut ruined_at = None;
         snapshot.score(protocol, &snapshot.models, |chunk| {
             for (line, evidence) in replay.push(&chunk, *registered_after).into_iter().enumerate() {
                 let time = chunk.times[line];
@@ -187,21 +193,36 @@ impl ModelSnapshot {
                 period.push(row);
                 overall.push(row);
                 deepest = deepest.deeper(overall.drawdown);
-                if (overall.rows - 1).is_multiple_of(spacing) || overall.rows == *own_rows {
+                if ruined_at.is_some() {
+                    continue;
+                }
+                if row.own == f64::NEG_INFINITY {
+                    ruined_at = Some(time);
+                    samples.extend(solvent);
+                } else {
+                    solvent = Some((time, overall, deepest, evidence));
+                }
+                if (overall.rows - 1).is_multiple_of(spacing) || overall.rows == *own_rows || ruined_at.is_some() {
                     samples.push((time, overall, std::mem::take(&mut deepest), evidence));
                 }
             }
         })?;
+        let scaled_by = solvent.map_or(overall, |(_, period, ..)| period);
         let point = |(time, so_far, deepest, evidence): (i64, Period, Drawdown, f64)| PerformancePoint {
             time,
-            own: so_far.own.total * measure.scale(overall.own),
-            benchmark: so_far.benchmark.total * measure.scale(overall.benchmark),
+            own: if Some(time) == ruined_at {
+                f64::NEG_INFINITY
+            } else {
+                so_far.own.total * measure.scale(scaled_by.own)
+            },
+            benchmark: so_far.benchmark.total * measure.scale(scaled_by.benchmark),
             drawdown: deepest.size(compounds),
             evidence: (evidence > 0.0).then_some(evidence),
         };
         Ok(Performance {
             points: samples.into_iter().map(point).collect(),
             registered_after: *registered_after,
+            ruined_at,
             before: before.figures(measure, compounds),
             after: after.figures(measure, compounds),
             overall: overall.figures(measure, compounds),

@@ -59,6 +59,8 @@ impl Judgement {
             Self::new(Tone::Waiting, Support::NoClaim, "Retired: it only counts as a trial.")
         } else if !model.tested {
             Self::new(Tone::Luck, Support::NoClaim, "It failed the screen on the training rows, so it is not tested.")
+        } else if record.is_some_and(|record| record.score == f64::NEG_INFINITY) {
+            Self::new(Tone::Luck, Support::NoClaim, "Ruined: it lost everything in one row, and can no longer win.")
         } else if let Some(edge) = edge {
             Self::of_edge(report, edge)
         } else if is_late {

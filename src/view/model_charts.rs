@@ -30,6 +30,7 @@ impl<'a> Course<'a> {
     pub fn new(report: &'a Report, id: &str, performance: &'a Performance) -> Option<Self> {
         let mark = |label, class, time: i64| Mark { label, class, at: time as f64 };
         let mut marks = Vec::from_iter(performance.registered_after.map(|time| mark("Registered", "registered", time)));
+        marks.extend(performance.ruined_at.map(|time| mark("Ruined", "ruined", time)));
         if let Some(edge) = report.edges.iter().find(|edge| edge.id == id) {
             marks.push(mark("Found", "found", edge.state.found));
             marks.extend((edge.status == EdgeStatus::Faded).then(|| mark("Faded", "faded", edge.state.since)));

@@ -91,7 +91,9 @@ impl Chart {
 
     fn draw(mut self, y: Scale, lines: &[Curve]) -> Self {
         for Curve { label, class, points } in lines {
-            let pixels = points.iter().map(|&(x, value)| (self.x.at(x), y.at(value)));
+            let pixels = points
+                .iter()
+                .map(|&(x, value)| (self.x.at(x), if value == f64::NEG_INFINITY { BOTTOM } else { y.at(value) }));
             let points = Vec::from_iter(pixels.filter(|(_, y)| y.is_finite()).map(|(x, y)| format!("{x:.1},{y:.1}")));
             if let Some(last) = points.last() {
                 let points = points.join(" ");
@@ -184,5 +186,10 @@ impl Chart {
 
 fn upright(quantity: Quantity, including: f64, lines: &[Curve]) -> Scale {
     let values = lines.iter().flat_map(|line| &line.points).map(|point| point.1);
-    Scale::over(quantity, values.chain([including]), BOTTOM, TOP)
+    let values = values.chain([including]);
+    // A line that falls to −∞ ends at the chart's floor, which must lie below all else.
+    let finite = || values.clone().filter(|value| value.is_finite());
+    let [low, high] = [f64::min, f64::max].map(|pick| finite().fold(including, pick));
+    let floor = values.clone().any(|value| value == f64::NEG_INFINITY).then(|| low - (high - low) / 2.0);
+    Scale::over(quantity, values.chain(floor), BOTTOM, TOP)
 }

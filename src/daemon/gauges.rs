@@ -1,10 +1,11 @@
 //! A search's gauges, from what its worker and its auditor last published.
 
 use super::handle::SearchHandle;
-use super::published::unix_seconds;
+use super::published::{Published, unix_seconds};
 use super::threads::lock;
 use crate::audit::{AuditResult, numbered};
 use crate::base::names::shorten;
+use crate::bootstrap::EdgeStatus;
 use crate::metrics::{Gauges, LABELLED_MODELS, model_label};
 use crate::results::Disclosure;
 
@@ -51,6 +52,7 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         let help = "The advantage of each of the few best models on its own rows.";
         gauges.set("top_model_own_advantage", help, &labels, model.own_advantage());
     }
+    add_watched(gauges, &published, disclosure);
     for (kind, run) in handle.audit_runs(&published) {
         let labels = [search, ("audit", &kind.to_string())];
         let figures = [
@@ -64,6 +66,36 @@ pub fn add_search(gauges: &mut Gauges, handle: &SearchHandle, disclosure: Disclo
         }
         if let Ok(result) = &run.result {
             add_audit(gauges, labels, result, disclosure);
+        }
+    }
+}
+
+fn add_watched(gauges: &mut Gauges, published: &Published, disclosure: Disclosure) {
+    let search = ("search", &*published.report.search);
+    let help = "The evidence at which a model becomes an edge.";
+    gauges.set("edge_threshold", help, &[search], published.spec().edge_threshold());
+    for (index, model) in published.watched.iter().enumerate() {
+        let id = if disclosure == Disclosure::NoIds { numbered(index) } else { shorten(&model.id, 200) };
+        let labels = [search, ("model", &id)];
+        let figures = [
+            ("watched_score", "A watched model's score on its own rows.", model.score),
+            ("watched_advantage", "A watched model's advantage on its own rows.", model.own_advantage()),
+            (
+                "watched_advantage_since_registration",
+                "A watched model's advantage on the rows after it was registered.",
+                model.advantage_since_registration,
+            ),
+            ("watched_corrected_t", "A watched model's corrected t.", model.corrected_t),
+            ("watched_evidence", "A watched model's evidence in the anytime test.", Some(model.evidence)),
+            ("watched_stopped", "Whether a watched model has ceased to have values.", Some(f64::from(model.stopped))),
+        ];
+        for (name, help, value) in figures {
+            gauges.set(name, help, &labels, value);
+        }
+        for status in EdgeStatus::ALL {
+            let labels = [labels[0], labels[1], ("status", status.name())];
+            let help = "Whether a watched model is an edge of this status.";
+            gauges.set("watched_edge", help, &labels, f64::from(model.edge == Some(status)));
         }
     }
 }

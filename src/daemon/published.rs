@@ -6,7 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use crate::history::Edition;
 use crate::input::Reader;
-use crate::results::{AdviceSample, ModelResult, ModelSnapshot, PvaluePoint, Report, Summary};
+use crate::results::{AdviceSample, ModelResult, ModelSnapshot, PvaluePoint, Report, Summary, Watchlist};
 use crate::spec::SearchSpec;
 use crate::store::Health;
 
@@ -20,6 +20,8 @@ pub struct Published {
     /// The latest last. A merger asks for earlier ones when shards are a few rows apart.
     pub summaries: VecDeque<Arc<Summary>>,
     pub top: Vec<ModelResult>,
+    pub watchlist: Watchlist,
+    pub watched: Vec<ModelResult>,
     pub pvalue_history: Arc<Vec<PvaluePoint>>,
     pub reader: Reader,
     pub best_model: ModelSnapshot,

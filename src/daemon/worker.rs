@@ -44,7 +44,9 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
     journalled.search.set_clock(SystemTime::now());
     let health = journalled.health();
     let search = &journalled.search;
-    let Results { summary, report, top, best_model } = search.results(TOP);
+    let Results { summary, mut report, top, best_model } = search.results(TOP);
+    let watchlist = before.map(|before| before.watchlist.clone()).unwrap_or_default().updated(&search.part());
+    report.warn(watchlist.warnings(&search.part()));
     let summary = Arc::new(summary);
     let mut summaries = before
         .filter(|_| search.spec().definition.shard.is_some())
@@ -62,6 +64,8 @@ fn publish(journalled: &mut JournalledSearch, before: Option<&Published>) -> Pub
         edition: search.contents().ledger.edition,
         summaries,
         top,
+        watched: watchlist.rows(&search.part()),
+        watchlist,
         pvalue_history: journalled.pvalue_history.points.clone(),
         reader: Reader::new(search),
         best_model,

@@ -84,7 +84,7 @@ async fn metrics(State(merger): MergerState) -> Response {
         gauges.superior_models(name, has_none.then_some(0));
     }
     let own = merger.metrics.gather(gauges);
-    metrics_text(encode(own.iter().chain(state.relay.families(merger.access.disclosure_in_metrics()))))
+    metrics_text(encode(own.iter().chain(&state.relay.families(merger.access.disclosure_in_metrics()))))
 }
 
 async fn summary(State(merger): MergerState, name: Name, headers: HeaderMap) -> Result<Json<Value>, Failure> {

@@ -4,13 +4,14 @@
 
 use indexmap::{IndexMap, IndexSet};
 
+use crate::audit::numbered;
 use crate::metrics::{Family, Scrape};
-use crate::results::Disclosure;
+use crate::results::{Disclosure, MOST_WATCHED};
 use crate::view::Recency;
 
 const PREFIX: &str = "realitycheck_";
 
-const RELAYED: [&str; 24] = [
+const RELAYED: [&str; 25] = [
     "advised_block_length",
     "audit_duration_seconds",
     "audit_scored_observations",
@@ -20,6 +21,7 @@ const RELAYED: [&str; 24] = [
     "config_last_reload_successful",
     "data_patience_seconds",
     "data_timestamp_seconds",
+    "edge_threshold",
     "input_models_total",
     "input_rows_total",
     "journal_replay_records",
@@ -38,6 +40,8 @@ const RELAYED: [&str; 24] = [
 ];
 const TOP_MODELS: &str = "top_model_advantage";
 const TOP_MODELS_ON_OWN_ROWS: &str = "top_model_own_advantage";
+/// What the names of the watched models' metrics start with.
+const WATCHED: &str = "watched_";
 const AUDIT_PVALUE: &str = "audit_pvalue";
 /// These cover one shard's models, so they are passed on under names that say so.
 const PARTIAL: [&str; 5] =
@@ -58,7 +62,7 @@ impl Relay {
             let Some(name) = name.strip_prefix(PREFIX) else { continue };
             let new_name = match name {
                 _ if PARTIAL.contains(&name) => format!("{PREFIX}shard_{name}"),
-                _ if RELAYED.contains(&name) => format!("{PREFIX}{name}"),
+                _ if RELAYED.contains(&name) || name.starts_with(WATCHED) => format!("{PREFIX}{name}"),
                 _ => continue,
             };
             for series in &mut series {
@@ -84,10 +88,22 @@ impl Relay {
         }
     }
 
-    pub fn families(&self, disclosure: Disclosure) -> impl Iterator<Item = &Family> {
-        let may_show = move |name: &str| {
-            disclosure != Disclosure::NoIds || !matches!(name, TOP_MODELS | TOP_MODELS_ON_OWN_ROWS | AUDIT_PVALUE)
+    /// The shards may name their models even where the merger does not.
+    pub fn families(&self, disclosure: Disclosure) -> Vec<Family> {
+        let disclose = |(name, family): (&String, &Family)| match &**name {
+            _ if disclosure != Disclosure::NoIds => Some(family.clone()),
+            TOP_MODELS | TOP_MODELS_ON_OWN_ROWS | AUDIT_PVALUE => None,
+            _ if name.starts_with(WATCHED) => Some(only_numbered(family)),
+            _ => Some(family.clone()),
         };
-        self.families.iter().filter(move |(name, _)| may_show(name)).map(|(_, family)| family)
+        self.families.iter().filter_map(disclose).collect()
     }
+}
+
+/// The series whose models a shard has numbered instead of naming them.
+fn only_numbered(family: &Family) -> Family {
+    let numbers = IndexSet::<String>::from_iter((0..MOST_WATCHED).map(numbered));
+    let mut family = family.clone();
+    family.series.retain(|series| series.labels.get("model").is_some_and(|model| numbers.contains(model)));
+    family
 }

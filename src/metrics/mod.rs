@@ -13,6 +13,7 @@ use crate::base::time::{Axis, SECOND};
 use crate::bootstrap::EdgeStatus;
 use crate::results::{Disclosure, HIDDEN, Report};
 use crate::spec::DoubtKind;
+use crate::view::units::Units;
 
 const VALID: &str = "metric names and labels are fixed and valid";
 
@@ -147,6 +148,11 @@ impl Gauges {
                 best.and_then(|best| best.lower_bound),
             ),
             ("periods_per_year", "The scored rows that make a year.", report.periods_per_year),
+            (
+                "annual_factor",
+                "What a score per row is multiplied by for the status page's figure.",
+                Some(Units::of(report).factor()),
+            ),
         ];
         for (name, help, value) in figures {
             self.set(name, help, &[search], value);

@@ -32,6 +32,7 @@ mod survey;
 mod table;
 mod totals;
 mod warnings;
+mod watchlist;
 mod weights;
 
 pub use advice::{AdviceKey, AdviceSample, Counsel};
@@ -59,3 +60,4 @@ pub use survey::Survey;
 pub use table::{COLUMNS, Column, Field, ModelResult};
 pub use totals::{Results, Totals};
 pub use warnings::Threat;
+pub use watchlist::{MOST_WATCHED, Watchlist};

@@ -33,6 +33,12 @@ pub enum Warning {
         time: String,
         max_gap: usize,
     },
+    /// A glob of `watch` that matches no model. It is `None` for a reader who may know no ids.
+    IdleWatch(Option<String>),
+    TooManyWatched {
+        matches: usize,
+        most: usize,
+    },
     RuinedModels(usize),
     ConstantModels(usize),
     EstimationError {
@@ -106,6 +112,8 @@ impl Warning {
             | Self::UnscoredRows(_)
             | Self::RowsWithoutRate(_)
             | Self::RowsWithoutFactors(_)
+            | Self::IdleWatch(_)
+            | Self::TooManyWatched { .. }
             | Self::RuinedModels(_)
             | Self::AcceptedDoubt { .. }
             | Self::ShortLivedModels { .. }
@@ -132,6 +140,7 @@ impl Warning {
     pub fn without_ids(self) -> Self {
         match self {
             Self::AcceptedDoubt { kind, .. } => Self::AcceptedDoubt { kind, seen: None },
+            Self::IdleWatch(_) => Self::IdleWatch(None),
             other => other,
         }
     }
@@ -189,6 +198,9 @@ impl Display for Warning {
                 write!(f, "Rows left unscored because a factor has no value in them: {}.", grouped(rows))
             }
             Self::IdleExcess(ref glob) => write!(f, "`excess` lists `{}`, which matches no column.", excerpt(glob)),
+Self::IdleWatch(Some(ref glob)) => write!(f, "`watch` lists `{}`, which matches no model.", excerpt(glob)),
+Self::IdleWatch(None) => f.write_str("`watch` lists a glob that matches no model."),
+Self::TooManyWatched { matches, most } => write!(f, "`watch` matches {} models, and only the first {most} have metrics.", grouped(matches)),
             Self::Restarts { count, ref asset, ref time, max_gap } => {
                 let subject = asset.as_ref().map_or("The price".into(), |asset| format!("`{}`", excerpt(asset)));
                 let others = if count > 1 {

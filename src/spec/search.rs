@@ -43,6 +43,8 @@ pub struct SearchSpec {
     /// Seconds.
     pub(crate) stale_after: Option<f64>,
     pub(crate) periods_per_year: Option<f64>,
+    /// Globs over the ids of the models that have metrics of their own.
+    pub(crate) watch: Vec<String>,
     pub(crate) input: InputSettings,
     pub(crate) features: IndexMap<String, String>,
     pub(crate) models: Vec<ModelSpec>,
@@ -92,6 +94,7 @@ struct SearchTable {
     revisions: Revisions,
     stale_after: Option<f64>,
     periods_per_year: Option<f64>,
+    watch: List<Text>,
     input: InputSettings,
     features: IndexMap<String, Text>,
     models: List<Value>,
@@ -205,6 +208,7 @@ impl SearchSpec {
             revisions: table.revisions,
             stale_after: table.stale_after,
             periods_per_year: table.periods_per_year,
+            watch: table.watch.0.into_iter().map(|glob| glob.0).collect(),
             input: table.input,
             features: table.features.into_iter().map(|(name, text)| (name, text.0)).collect(),
             models,

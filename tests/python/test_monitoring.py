@@ -45,7 +45,7 @@ def serve(folder: Path, *flags: str) -> Iterator[Daemon]:
     """A daemon with a state folder, the example backtests, an edge and finished audits."""
     (folder / "search.toml").write_text(
         (DEPLOY / "examples/backtests.toml").read_text()
-        + "audit = { refit.replicates = 99, overfitting = {}, walk_forward = {} }"
+        + "watch = ['strategy_?']\naudit = { refit.replicates = 99, overfitting = {}, walk_forward = {} }"
     )
     with daemon("serve", "--config", folder / "search.toml", "--state", folder / "state", *flags) as server:
         server.call("/v1/searches/backtests/models", b'{"returns": "market + 0.01 + strategy_1 - strategy_2"}')

@@ -42,9 +42,10 @@ impl Report {
             doubt.models.clear();
             doubt.fix = None;
             doubt.message = "The token shows what was seen.".into();
+            doubt.diagnosis.clone_from(&doubt.message);
         }
         self.warnings.clear();
-        let warnings = std::mem::take(&mut self.typed_warnings);
+        let warnings = std::mem::take(&mut self.typed_warnings.0);
         self.warn(warnings.into_iter().map(Warning::without_ids));
         self
     }

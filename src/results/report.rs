@@ -163,6 +163,16 @@ impl std::fmt::Display for NoPvalues {
     }
 }
 
+/// They only repeat a report's `warnings`, so two reports are compared without them.
+#[derive(Clone, Debug, Default)]
+pub struct TypedWarnings(pub Vec<Warning>);
+
+impl PartialEq for TypedWarnings {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
 /// Where a search stands. It serialises to the JSON that `check --json` prints.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -242,7 +252,7 @@ pub struct Report {
     pub warnings: Vec<String>,
     /// What `warnings` puts into words, in the same order.
     #[serde(skip)]
-    pub(crate) typed_warnings: Vec<Warning>,
+    pub(crate) typed_warnings: TypedWarnings,
     /// Whether the best model's advantages are so skewed that the Reality Check is too small.
     #[serde(skip)]
     pub(crate) is_skewed: bool,
@@ -279,7 +289,7 @@ impl Report {
     pub(crate) fn warn(&mut self, warnings: impl IntoIterator<Item = Warning>) {
         for warning in warnings {
             self.warnings.push(warning.to_string());
-            self.typed_warnings.push(warning);
+            self.typed_warnings.0.push(warning);
         }
     }
 }

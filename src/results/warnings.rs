@@ -81,14 +81,14 @@ pub enum Warning {
     },
 }
 
-/// Which verdict a warning could overturn.
+/// How a warning could overturn a verdict.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Threat {
     /// The p-values may be too small.
-    ToAFinding,
+    FalseFinding,
     /// An advantage may be hidden.
-    ToNoFinding,
-    ToEither,
+    HiddenAdvantage,
+    Either,
 }
 
 impl Warning {
@@ -105,9 +105,9 @@ impl Warning {
             | Self::OverlappingRows { .. }
             | Self::ShortBlock { .. }
             | Self::Restarts { .. }
-            | Self::EarlierRelease => Some(Threat::ToAFinding),
-            Self::LaggedBenchmark { .. } => Some(Threat::ToNoFinding),
-            Self::UnevenShards | Self::DiscardedValues(_) | Self::IdleExcess(_) => Some(Threat::ToEither),
+            | Self::EarlierRelease => Some(Threat::FalseFinding),
+            Self::LaggedBenchmark { .. } => Some(Threat::HiddenAdvantage),
+            Self::UnevenShards | Self::DiscardedValues(_) | Self::IdleExcess(_) => Some(Threat::Either),
             Self::LateLeader
             | Self::UnscoredRows(_)
             | Self::RowsWithoutRate(_)

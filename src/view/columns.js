@@ -64,7 +64,7 @@ function columnsOf(models, settings) {
     ...ifAny("mean_return", settings.meanReturn.name, "of the model itself", { write: (mean) => scaled(mean, settings.meanReturn) }),
     column("lately", "Lately", "in its last year, or 36 rows", { read: lately, write: advantage }),
     column("shrunken", "Shrunken", "advantage to expect", { write: advantage }),
-    column("evidence", "Evidence", settings.edgeThreshold ? `an edge needs ${figure(settings.edgeThreshold)}` : "for an edge", {}),
+    column("evidence", "Evidence", settings.edgeThreshold ? `now; at ${figure(settings.edgeThreshold)} it becomes an edge` : "for an edge", {}),
     column("stepdown_pvalue", "Step-down p", "allows for all tried", rising),
     column("q_value", "q-value", "share of false discoveries", rising),
     column("naive_pvalue", "Naive p", "as if tried alone", rising),

@@ -26,7 +26,6 @@ pub mod words;
 pub use audience::{Audience, Instruction};
 pub use audits::{AuditAccount, Narrator};
 pub use basis::basis;
-use chart::POINTS;
 pub use details::{Details, DetailsDraft};
 pub use html::{Medium, Place, View};
 use html::{escape, paragraph};

@@ -1,6 +1,7 @@
 //! One model's view.
 
 use super::audience::Audience;
+use super::chart::POINTS;
 use super::html::{Medium, View, escape, paragraph, table};
 use super::judgement::verdict_on;
 use super::model_charts::{Course, across_the_split, drawdown_name};
@@ -30,8 +31,8 @@ impl<'a> ModelView<'a> {
     /// This takes a pass over the history.
     pub fn new(report: &'a Report, detail: ModelDetail) -> Result<Self> {
         let ModelDetail { result, record, snapshot, training, edge_threshold, discoveries } = detail;
-        let training = training.map(|training| training.performance(super::POINTS)).transpose()?;
-        let performance = snapshot.performance(super::POINTS)?;
+        let training = training.map(|training| training.performance(POINTS)).transpose()?;
+        let performance = snapshot.performance(POINTS)?;
         Ok(Self {
             report,
             result,

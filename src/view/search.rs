@@ -206,8 +206,10 @@ impl<'a> SearchView<'a> {
         }
         let holding = report.edges_that_are(EdgeStatus::Holding).len();
         let of_edges = match report.edges.len() {
-            edges if edges > holding => format!("safe to watch; {} of them faded or stopped", grouped(edges - holding)),
-            _ => "proved on later rows, and safe to watch".into(),
+            edges if edges > holding => {
+                format!("allows for repeated looks; {} faded or stopped", grouped(edges - holding))
+            }
+            _ => "allows for repeated looks".into(),
         };
         let is_unknown = report.superior.is_empty() && report.pvalues.spa_upper <= Some(report.level);
         let level = percent(report.level);
@@ -216,9 +218,9 @@ impl<'a> SearchView<'a> {
             (
                 "superior",
                 (!is_unknown).then_some(report.superior.len()),
-                format!("on one look; a {level} risk that any is false"),
+                format!("for one look; a {level} risk that any is false"),
             ),
-            ("discoveries", report.discoveries, format!("on one look; up to {level} of them may be false")),
+            ("discoveries", report.discoveries, format!("for one look; about {level} may be false")),
         ];
         let count = |(name, count, note): (&str, Option<usize>, String)| {
             let figure = count.map_or("–".into(), grouped);

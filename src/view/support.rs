@@ -101,3 +101,9 @@ pub fn describe_size(report: &Report, record: OwnRecord, support: Support) -> St
     let sentences = [Some(size), returns, support.describe(report, record.advantage())];
     Vec::from_iter(sentences.into_iter().flatten()).join(" ")
 }
+
+/// A sentence to follow an edge's size, if its recent advantage is known.
+pub fn describe_lately(report: &Report, edge: &Edge) -> String {
+    let sentence = |advantage| format!(" Lately its advantage has been {}.", Units::of(report).show(advantage));
+    edge.recent_advantage.map(sentence).unwrap_or_default()
+}

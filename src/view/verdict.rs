@@ -3,7 +3,7 @@
 use super::audience::{Audience, Instruction};
 use super::basis::benchmark_name;
 use super::one_look::{Reading, Readings};
-use super::support::{Support, describe_size};
+use super::support::{Support, describe_lately, describe_size};
 use super::units::Units;
 use super::words::{quoted, when};
 use crate::base::names::excerpt;
@@ -114,11 +114,11 @@ impl Verdict {
     pub(super) fn qualified(mut self, report: &Report) -> Self {
         let threatened = match self.tone {
             Tone::Waiting | Tone::Doubt => return self,
-            Tone::Luck => Threat::ToNoFinding,
-            _ => Threat::ToAFinding,
+            Tone::Luck => Threat::HiddenAdvantage,
+            _ => Threat::FalseFinding,
         };
-        for warning in &report.typed_warnings {
-            if warning.threat().is_some_and(|threat| threat == threatened || threat == Threat::ToEither) {
+        for warning in &report.typed_warnings.0 {
+            if warning.threat().is_some_and(|threat| threat == threatened || threat == Threat::Either) {
                 let is_needed = |fix: &Fix| *fix != Fix::RefitAudit || !report.audits.contains_key(&AuditKind::Refit);
                 let fixes = Vec::from_iter(warning.fix().filter(is_needed));
                 self.objections.push(Objection { text: warning.to_string(), is_doubt: false, fixes });
@@ -177,7 +177,8 @@ impl Verdict {
             let [all, holding, faded] = [report.edges.len(), holding, faded].map(grouped);
             text += &format!(" Edges in all: {all}, with {holding} holding{stopped} and {faded} faded.");
         }
-        let size = Some(describe_size(report, edge.record, Support::of_edge(report, edge)));
+        let size =
+            Some(describe_size(report, edge.record, Support::of_edge(report, edge)) + &describe_lately(report, edge));
         Some(Self { size, ..Self::without_size(tone, text) })
     }
 
@@ -291,7 +292,7 @@ impl Objection {
 fn describe_doubt(doubt: &Doubt) -> String {
     let ids = Vec::from_iter(doubt.models.iter().map(|id| excerpt(id)));
     let models = if ids.len() > 1 { format!(" The models include {}.", ids.join(", ")) } else { String::new() };
-    format!("doubt ({}). {}{models}", doubt.kind, doubt.message)
+    format!("doubt ({}). {}{models}", doubt.kind, doubt.diagnosis)
 }
 
 /// Such as "the benchmark (buy and hold) on log return".

@@ -59,7 +59,7 @@ pub fn id_list(ids: &[String]) -> String {
 /// A search's size, such as "30 models", and then its corrections.
 pub fn size(report: &Report) -> Vec<String> {
     let rows = format!("{} scored rows of {}", grouped(report.scored), grouped(report.rows));
-    [format!("{} models", grouped(report.models)), rows].into_iter().chain(corrections(report)).collect()
+    [counted(report.models, "model"), rows].into_iter().chain(corrections(report)).collect()
 }
 
 /// Each kind of correction that the search has had, such as "3 revised rows".

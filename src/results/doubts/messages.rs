@@ -65,7 +65,7 @@ impl Context<'_> {
                 Fix::RiskFree(id.into())
             }
             (_, Symptom::TotalLosses { .. }) => Fix::ReadAsPercent,
-            (_, Symptom::MissingCode { code, .. }) => Fix::ReadAsMissing(f64::from(code)),
+            (_, Symptom::MissingCode { code, .. }) => Fix::ReadAsMissing(code),
             (_, Symptom::BadPrice { value: 0.0, .. }) => Fix::ReadAsMissing(0.0),
             (_, Symptom::Sparse { .. }) => Fix::ReadAsMonthly,
             (_, Symptom::Overlap { span }) => Fix::Horizon(span),

@@ -32,6 +32,9 @@ pub struct Doubt {
     pub models: Vec<String>,
     /// What was seen, what that probably is, and how to put it right.
     pub message: String,
+    /// The message without its advice on accepting the doubt, which a view gives as a command.
+    #[serde(skip)]
+    pub(crate) diagnosis: String,
     #[serde(skip)]
     pub(crate) fix: Option<Fix>,
 }
@@ -89,6 +92,7 @@ impl Doubt {
         let by_model = if suspect.is_some() { format!(", or {kind}=ID for one model") } else { String::new() };
         Self {
             kind: *kind,
+            diagnosis: message.clone(),
             fix: common_fix(findings),
             models: ids.into_iter().take(MOST_MODELS).cloned().collect(),
             message: format!(

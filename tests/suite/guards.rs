@@ -185,7 +185,9 @@ fn readers_without_the_token_learn_no_more_than_they_may() {
             assert!(result.to_string().contains("minor_"), "{audit}: {result}");
         }
         assert_eq!(daemon.report()["audits"]["refit"]["pvalue"], whole["audits"]["refit"]["pvalue"]);
-        for text in open_routes(&daemon) {
+        let [page, others @ ..] = open_routes(&daemon);
+        assert!(!page.contains("minor_") && !page.contains("secret_"), "{page}");
+        for text in others {
             assert_eq!((text.contains("minor_"), text.contains("secret_")), (false, flag.is_empty()), "{text}");
         }
 

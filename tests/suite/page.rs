@@ -1,5 +1,7 @@
 //! What the page and the terminal say of an edge, and to whom. tests/python/test_page.py drives a browser.
 
+use std::io::{BufRead, BufReader};
+
 use crate::support::*;
 
 /// Daily returns on weekdays: `rising` has an edge throughout, and `ended` only in its first 1,500 rows.
@@ -27,10 +29,11 @@ fn the_verdict_names_an_edge_with_its_annual_size_and_is_not_green_once_it_has_f
     let page = daemon.get("/").text;
     assert_eq!((&report["periods_per_year"], count("holding"), count("faded")), (&json!(261.0), Some(1.0), Some(0.0)));
     for part in [
-        r#"<p class="verdict edge">`ended` beats the benchmark (zero) on Sharpe ratio"#.into(),
+        r#"<p class="verdict edge"><code>ended</code> beats the benchmark (zero) on Sharpe ratio"#.into(),
         format!("found on {}", report["edges"][0]["found"].as_str().unwrap()),
         format!("annual Sharpe ratio is {:.2}", annual("score")).trim_end_matches('0').into(),
-        format!("at least {:.2}", annual("lower_bound")).trim_end_matches('0').into(),
+        "; no fade detected".into(),
+        "By the step-down test, which allows for the search, at least".into(),
     ] as [String; _]
     {
         assert!(page.contains(&part), "{part}");
@@ -85,15 +88,80 @@ fn several_searches_have_an_overview_and_a_models_page_needs_the_token() {
     }
 }
 
+/// The points of the first line of this class.
+fn line(page: &str, class: &str) -> Vec<(f64, f64)> {
+    let points = page.split(&format!(r#"<polyline class="{class}" points=""#)).nth(1).unwrap_or_default();
+    let pairs = points.split('"').next().unwrap().split(' ').filter_map(|point| point.split_once(','));
+    pairs.map(|(x, y)| (x.parse().unwrap(), y.parse().unwrap())).collect()
+}
+
 #[test]
 fn the_chart_of_pvalues_keeps_the_points_of_the_first_release() {
     let folder = Folder::new();
     folder.copy_in(&project("tests/fixtures/state-v1"), "");
-    let points = |folder: &Folder| {
-        let page = folder.serve("--state state").get("/?search=rules").text;
-        page.split(r#"<polyline class="anytime""#).nth(1).unwrap().split('>').next().unwrap().matches(',').count()
-    };
-    let kept = points(&folder);
+    let trail = || std::fs::metadata(folder.path("state/searches/rules/trail")).unwrap().len();
+    let points = line(&folder.serve("--state state").get("/?search=rules").text, "anytime");
+    folder.serve("--state state").stop();
+    let kept = trail();
     std::fs::remove_file(folder.path("state/searches/rules/trail")).unwrap();
-    assert!(kept > 1 && points(&folder) == 1, "{kept}");
+    folder.serve("--state state").stop();
+    assert!(points.len() > 1 && kept > trail(), "{points:?}");
+}
+
+#[test]
+fn one_push_of_history_is_charted_as_in_the_report_of_check() {
+    let folder = Folder::with_config(&config(ENDED));
+    folder.write("data.csv", weekdays(0..1500));
+    folder.run("check --config search.toml data.csv --report page.html").ok();
+    let expected = line(&folder.read("page.html"), "anytime");
+    let daemon = folder.serve("");
+    daemon.post("observations", weekdays(0..1500)).ok();
+    let drawn =
+        eventually("the replay", || Some(line(&daemon.get("/").text, "anytime")).filter(|points| !points.is_empty()));
+    assert!(expected.len() > 90);
+    assert_eq!(drawn, expected);
+}
+
+#[test]
+fn a_ruined_models_curve_falls_to_the_floor() {
+    let mut returns = Vec::from_iter(Rng::new(1).normals(900).iter().map(|value| 0.003 + value / 100.0));
+    returns[702] = -1.0;
+    let folder = Folder::new();
+    folder.write("data.csv", Data::of([("a", returns)]).csv(0..900));
+    folder
+        .run("check data.csv --kind returns --score log_return --accept-doubts units,outlier --report page.html")
+        .ok();
+    let page = folder.read("page.html");
+    let page = page.split(r#"data-model="a""#).nth(1).unwrap();
+    let curve = line(page, "best");
+    let (&(_, last), earlier) = curve.split_last().unwrap();
+    // Heights count down from the top.
+    assert!(earlier.iter().all(|&(_, height)| height + 30.0 < last), "{curve:?}");
+    assert!(page.contains("Ruined: it lost everything") && page.contains("<td>-100%</td>"), "{page}");
+}
+
+#[test]
+fn a_reader_without_the_token_sees_no_formula_on_the_page_and_the_start_warns_of_the_rest() {
+    let keys = "benchmark.returns = 'ended * 0.03125'\nrisk_free = 'ended * 0.000125'\nmodels = [{ returns = 'rising * 1.0625' }]";
+    let folder = Folder::with_config(&config(keys));
+    folder.write("token", "sesame");
+    let daemon = folder.serve("--token-file token");
+    let token = [("Authorization", "Bearer sesame")];
+    daemon.try_call("/v1/searches/s/observations", &token, Some(weekdays(0..1500).as_bytes())).unwrap().ok();
+    let [open, trusted] = [&[][..], &token].map(|headers| daemon.try_call("/", headers, None).unwrap().text);
+    for formula in ["* 1.0625", "* 0.03125", "* 0.000125"] {
+        assert!(!open.contains(formula) && trusted.contains(formula), "{formula}");
+    }
+    assert_eq!(daemon.report()["best"]["id"], "rising * 1.0625");
+
+    let warns = |flags: &str| {
+        let mut child =
+            folder.command(&format!("serve --config search.toml --listen 127.0.0.1:0 {flags}")).spawn().unwrap();
+        let lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+        let has_warned =
+            lines.take_while(|line| !line.contains("listening on")).any(|line| line.contains("--hide-ids"));
+        child.kill().and_then(|()| child.wait()).unwrap();
+        has_warned
+    };
+    assert_eq!(["--token-file token", "--token-file token --hide-ids", ""].map(warns), [true, false, false]);
 }

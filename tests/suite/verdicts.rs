@@ -10,7 +10,8 @@ fn verdict(keys: &str, data: &Data) -> String {
     folder.write("data.csv", data.csv(0..data.rows()));
     let text = folder.run("check --config search.toml data.csv --report page.html --summary summary.json").ok();
     let verdict = text.lines().nth(2).unwrap();
-    assert!(folder.read("page.html").contains(&verdict.replace('\'', "&#39;")), "{verdict}");
+    let on_page = folder.read("page.html").replace("<code>", "`").replace("</code>", "`").replace("&#39;", "'");
+    assert!(on_page.contains(verdict), "{verdict}");
     assert_eq!(folder.run("merge summary.json").ok().lines().nth(2), Some(verdict));
     verdict.into()
 }

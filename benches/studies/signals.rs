@@ -17,22 +17,18 @@ fn prices(seed: u64) -> Data {
 }
 
 pub fn overlap() {
-    header(&["block", "SPA rejects", "a doubt is raised", "a longer block is advised"]);
+    header(&["block", "SPA rejects", "a doubt is raised"]);
     for block in [2, 20, 30] {
         let keys = format!(
             "assets = '*'\ntarget = 'return(close, 10)'\nhorizon = 10\nscore = 'rank_ic'\nwarmup = 80
 bootstrap = {{ replicates = 199, block = {block} }}
 models = [{{ signal = 'way * return(close, n)', grid = {{ way = [1, -1], n = [1, 2, 5, 10, 20, 30, 40, 60] }} }}]"
         );
-        let runs = runs(1000, |seed| {
-            let search = run(&keys, &prices(seed));
-            search.report()
-        });
+        let runs = runs(1000, |seed| run(&keys, &prices(seed)).report());
         println!(
-            "| {block} | {} | {} | {} |",
+            "| {block} | {} | {} |",
             share(&runs, |report| report.pvalues.spa.unwrap() <= 0.05),
             share(&runs, |report| !report.doubts.is_empty()),
-            share(&runs, |report| report.warnings.iter().any(|warning| warning.contains("block"))),
         );
     }
 }

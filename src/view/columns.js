@@ -17,6 +17,11 @@ function ownAdvantage({ score, benchmark_score }) {
   return score === null ? null : score - benchmark_score;
 }
 
+// Where the prior leaves next to nothing of an advantage, the remainder is too small to be worth its digits.
+function shrunken(model) {
+  return model.shrunken !== null && Math.abs(model.shrunken) < 1e-4 * Math.abs(ownAdvantage(model)) ? 0 : model.shrunken;
+}
+
 // The filters of the table, the strongest finding first.
 const FINDINGS = {
   edges: (model) => model.edge !== null,
@@ -63,7 +68,7 @@ function columnsOf(models, settings) {
     column("own_advantage", settings.advantage.name, "over the benchmark", { read: ownAdvantage, write: advantage }),
     ...ifAny("mean_return", settings.meanReturn.name, "of the model itself", { write: (mean) => scaled(mean, settings.meanReturn) }),
     column("lately", "Lately", "in its last year, or 36 rows", { read: lately, write: advantage }),
-    column("shrunken", "Shrunken", "advantage to expect", { write: advantage }),
+    column("shrunken", "Shrunken", "advantage to expect", { read: shrunken, write: advantage }),
     column("evidence", "Evidence", settings.edgeThreshold ? `now; at ${figure(settings.edgeThreshold)} it becomes an edge` : "for an edge", {}),
     column("stepdown_pvalue", "Step-down p", "allows for all tried", rising),
     column("q_value", "q-value", "share of false discoveries", rising),

@@ -138,6 +138,9 @@ impl<'a> ModelView<'a> {
         let result = &self.result;
         let units = Units::of(self.report);
         let needed = format!("an edge needs {}", figure(self.edge_threshold));
+        // Where the prior leaves next to nothing of an advantage, the remainder is too small to be worth its digits.
+        let negligible = 1e-4 * result.own_advantage().unwrap_or_default().abs();
+        let shrunken = result.shrunken.map(|left| if left.abs() < negligible { 0.0 } else { left });
         let tiles = [
             tile("", "Evidence now", &figure(result.evidence), &needed),
             tile(
@@ -151,7 +154,7 @@ impl<'a> ModelView<'a> {
             tile(
                 "",
                 "Shrunken",
-                &units.show(result.shrunken),
+                &units.show(shrunken),
                 &format!("the {} to expect, without decay", units.advantage_name()),
             ),
             tile("", "Missing", &grouped(result.missing), "scored rows without a value"),

@@ -87,7 +87,7 @@ impl<'a> Course<'a> {
     pub fn evidence(&self, threshold: f64) -> Option<String> {
         self.performance.points.iter().find_map(|point| point.evidence)?;
         let curves = [
-            self.curve("Share of the prior × e-value", "reality_check", |point| point.evidence.unwrap_or(f64::NAN)),
+            self.curve("Evidence", "reality_check", |point| point.evidence.unwrap_or(f64::NAN)),
             self.curve("Needed for an edge", "level", |_| threshold),
         ];
         Some(self.chart("Evidence since it was registered", Quantity::Ratio, 1.0, &curves))

@@ -120,7 +120,9 @@ impl<'a> SearchView<'a> {
     fn basis(&self) -> String {
         let report = self.report;
         let input = (!self.input.is_empty()).then(|| ("input", self.input.to_string()));
-        let last_row = report.last_time.clone().map(|time| ("last row", time));
+        let last_scored = report.axis.zip(report.span).map(|(axis, span)| axis.format(span.last));
+        let last_row =
+            report.last_time.clone().filter(|_| report.last_time != last_scored).map(|time| ("last row", time));
         let facts = input.into_iter().chain([("size", size(report).join(", "))]).chain(last_row).chain(basis(report));
         let fact = |(name, fact): (&str, String)| {
             format!("<div><dt>{}</dt><dd>{}</dd></div>", capitalised(name), prose(&fact))
@@ -223,8 +225,13 @@ impl<'a> SearchView<'a> {
             ("discoveries", report.discoveries, format!("for one look; about {level} may be false")),
         ];
         let count = |(name, count, note): (&str, Option<usize>, String)| {
+            let label = match (name, count) {
+                ("edges", Some(1)) => "Edge".into(),
+                ("discoveries", Some(1)) => "Discovery".into(),
+                _ => capitalised(name),
+            };
             let figure = count.map_or("–".into(), grouped);
-            let content = format!("<span><b>{figure}</b> {}</span><small>{note}</small>", capitalised(name));
+            let content = format!("<span><b>{figure}</b> {label}</span><small>{note}</small>");
             match self.details.is_some() && count > Some(0) {
                 true => format!(r#"<button type="button" class="count" data-show="{name}">{content}</button>"#),
                 false => format!(r#"<div class="count">{content}</div>"#),

@@ -80,7 +80,7 @@ impl Support {
 pub fn describe_size(report: &Report, record: OwnRecord, support: Support) -> String {
     let units = Units::of(report);
     let rows = if record.rows == report.scored as u64 {
-        "all rows".into()
+        if report.holdout.is_some() { "the held-out rows" } else { "all rows" }.into()
     } else {
         let [first, last] = [record.first, record.last].map(|time| moment(report, time));
         format!("its {}, from {first} to {last},", counted(record.rows as usize, "row"))

@@ -102,7 +102,8 @@ impl Verdict {
         let against_zero = report
             .comparison
             .as_ref()
-            .filter(|comparison| comparison.benchmark == BenchmarkName::Zero && comparison.factors == 0);
+            .filter(|comparison| comparison.benchmark == BenchmarkName::Zero && comparison.factors == 0)
+            .filter(|comparison| !comparison.score.is_correlation());
         if let (Some(comparison), Tone::Maybe | Tone::Edge) = (against_zero, verdict.tone) {
             let benchmark = if comparison.is_over_cash { "cash" } else { "zero" };
             verdict.text += &format!(" Beating {benchmark} is not beating the market.");
@@ -255,7 +256,7 @@ fn describe_screen(report: &Report) -> Option<String> {
         (None, _) => format!("The search tried {tried}, and tests all on {held_out}."),
         (Some(t), 0) => format!("Of {tried} tried, none passed the screen, a corrected t of {t} on the training rows."),
         (Some(t), passed) => format!(
-            "Of {tried} tried, {} passed the screen, a corrected t of {t} on the training rows. What follows is of {held_out}.",
+            "Of {tried} tried, {} passed the screen, a corrected t of {t} on the training rows. They are tested on {held_out}.",
             grouped(passed)
         ),
     })

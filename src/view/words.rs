@@ -92,7 +92,9 @@ pub fn breadth(report: &Report) -> Option<String> {
     if report.discoveries > Some(0) {
         let level = percent(report.level);
         text += &match report.doubts.is_empty() {
-            true if report.late_leader.is_some() => ". They count only if each was chosen blind".into(),
+            true if report.late_leader.is_some() => {
+                ". A discovery counts only if it was chosen blind to earlier results".into()
+            }
             true => format!(". On one look, at most {level} of the discoveries are expected to be false"),
             false => ". While a doubt stands, these are no findings".into(),
         };

@@ -55,6 +55,9 @@ pub enum Input {
     Undo(EntryNumber),
 }
 
+/// Looks at a search right after it has accepted an input.
+pub type FollowUp = Box<dyn FnOnce(&Search, &Receipt) + Send>;
+
 /// An input, and all that came with it.
 pub struct Request {
     pub input: Input,
@@ -74,6 +77,7 @@ impl Request {
 
 pub struct Submission {
     pub request: Request,
+    pub follow_up: Option<FollowUp>,
     pub reply: oneshot::Sender<Result<Receipt>>,
 }
 
@@ -208,19 +212,36 @@ impl SearchHandle {
         self.send(job)
     }
 
-    fn hand_in(&self, request: Request) -> Result<oneshot::Receiver<Result<Receipt>>, Failure> {
+    fn hand_in(
+        &self,
+        request: Request,
+        follow_up: Option<FollowUp>,
+    ) -> Result<oneshot::Receiver<Result<Receipt>>, Failure> {
         let (reply, answer) = oneshot::channel();
-        self.enqueue(Job::Submit(Box::new(Submission { request, reply }))).map(|()| answer)
+        self.enqueue(Job::Submit(Box::new(Submission { request, follow_up, reply }))).map(|()| answer)
     }
 
     /// Resolves once the input is on disk and in the report.
     pub async fn submit(&self, request: Request) -> Result<Receipt, Failure> {
-        Ok(self.hand_in(request)?.await.map_err(|_| Failure::stopping())??)
+        Ok(self.hand_in(request, None)?.await.map_err(|_| Failure::stopping())??)
+    }
+
+    /// As [`Self::submit`], with the answer to a `question` that is asked before any other change, and before the
+    /// worker turns to its files.
+    pub async fn submit_and_ask<T: Send + 'static>(
+        &self,
+        request: Request,
+        question: impl FnOnce(&Search, &Receipt) -> T + Send + 'static,
+    ) -> Result<(Receipt, T), Failure> {
+        let (reply, answer) = oneshot::channel();
+        let follow_up = Box::new(move |search: &Search, receipt: &Receipt| _ = reply.send(question(search, receipt)));
+        let receipt = self.hand_in(request, Some(follow_up))?.await.map_err(|_| Failure::stopping())??;
+        Ok((receipt, answer.await.map_err(|_| Failure::stopping())?))
     }
 
     /// As [`Self::submit`], from a thread of its own.
     pub fn submit_blocking(&self, request: Request) -> Result<Receipt, Failure> {
-        Ok(self.hand_in(request)?.blocking_recv().map_err(|_| Failure::stopping())??)
+        Ok(self.hand_in(request, None)?.blocking_recv().map_err(|_| Failure::stopping())??)
     }
 
     /// Has the worker look at its search, between two changes.
@@ -230,16 +251,6 @@ impl SearchHandle {
     ) -> Result<oneshot::Receiver<T>, Failure> {
         let (reply, answer) = oneshot::channel();
         self.enqueue(Job::Read(Box::new(move |journalled| _ = reply.send(question(journalled))))).map(|()| answer)
-    }
-
-    /// As [`Self::ask`], but however long the queue is. It follows up input that was accepted, so it may not be refused.
-    pub async fn follow_up<T: Send + 'static>(
-        &self,
-        question: impl FnOnce(&Search) -> T + Send + 'static,
-    ) -> Result<T, Failure> {
-        let (reply, answer) = oneshot::channel();
-        self.send(Job::Read(Box::new(move |journalled| _ = reply.send(question(&journalled.search)))))?;
-        answer.await.map_err(|_| Failure::stopping())
     }
 
     pub async fn consult<T: Send + 'static>(

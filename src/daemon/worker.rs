@@ -188,6 +188,7 @@ impl Worker {
 
     fn plain_rows<'a>(&self, submission: &'a Submission) -> Option<&'a Arc<Frame>> {
         match &submission.request.input {
+            _ if submission.follow_up.is_some() => None,
             Input::Observations(frame) if self.journalled.search.only_appends(frame) => Some(frame),
             _ => None,
         }
@@ -204,10 +205,13 @@ impl Worker {
             }
             return;
         }
-        for Submission { mut request, reply } in batch {
+        for Submission { mut request, follow_up, reply } in batch {
             let notes = std::mem::take(&mut request.notes);
             let outcome = self.apply(request);
             let outcome = self.repair_after(outcome);
+            if let (Ok(receipt), Some(follow_up)) = (&outcome, follow_up) {
+                follow_up(&self.journalled.search, receipt);
+            }
             _ = reply.send(
                 outcome.map_err(|error| remedy::advise(notes.explain(error), &self.journalled.search.spec().name)),
             );
@@ -303,8 +307,11 @@ mod tests {
         let send = |frame| {
             let (reply, answer) = oneshot::channel();
             let input = Input::Observations(Arc::new(frame));
-            let submission =
-                Submission { request: Request::new(input, Origin::new("test", None), handle.budget.claim()), reply };
+            let submission = Submission {
+                request: Request::new(input, Origin::new("test", None), handle.budget.claim()),
+                follow_up: None,
+                reply,
+            };
             handle.queue.send(Job::Submit(Box::new(submission))).unwrap();
             answer
         };

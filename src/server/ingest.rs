@@ -13,7 +13,8 @@ use crate::base::memory::Claim;
 use crate::daemon::{Committed, Failure, Input, Reason, Request, Route, SearchHandle};
 use crate::http::SOURCE_HEADER;
 use crate::input::{Format, Notes, ReadOptions, Stream};
-use crate::search::Receipt;
+use crate::results::ModelResult;
+use crate::search::{Receipt, Search};
 use crate::spec::decode::decode;
 use crate::store::Origin;
 
@@ -69,11 +70,15 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
     drop(decoder);
     let remarks = std::mem::take(&mut notes.remarks);
     let held = notes.held;
-    let receipt = handle.submit(request(input, notes, upload.claim.clone())).await?;
-    let mut answer = answer(handle, &receipt, remarks);
-    if matches!(route, Route::Series(Some(_))) {
-        answer["results"] = results(handle, &receipt).await?;
-    }
+    let request = request(input, notes, upload.claim.clone());
+    let mut answer = if matches!(route, Route::Series(Some(_))) {
+        let (receipt, results) = handle.submit_and_ask(request, results).await?;
+        let mut answer = answer(handle, &receipt, remarks);
+        answer["results"] = json!(results);
+        answer
+    } else {
+        answer(handle, &handle.submit(request).await?, remarks)
+    };
     if let Some(held) = held {
         answer["held_from_line"] = held.from_line.into();
     }
@@ -81,9 +86,9 @@ async fn ingest(handle: &Arc<SearchHandle>, post: Result<Post, Failure>, mut upl
 }
 
 /// The table's rows of the first models that an accepted request has added.
-pub async fn results(handle: &SearchHandle, receipt: &Receipt) -> Result<Value, Failure> {
-    let Some(entry) = receipt.entry.filter(|_| receipt.accepted_models > 0) else { return Ok(json!([])) };
-    Ok(json!(handle.follow_up(move |search| search.part().results_of(entry)).await?))
+pub fn results(search: &Search, receipt: &Receipt) -> Vec<ModelResult> {
+    let entry = receipt.entry.filter(|_| receipt.accepted_models > 0);
+    entry.map(|entry| search.part().results_of(entry)).unwrap_or_default()
 }
 
 pub fn answer(handle: &SearchHandle, receipt: &Receipt, notes: Vec<String>) -> Value {

@@ -20,7 +20,7 @@ use crate::daemon::{Failure, Reason, SearchHandle};
 use crate::engine::Trial;
 use crate::http::{Name, alive, parameters};
 use crate::results::{MOST_RESULTS, TrainingResult};
-use crate::search::{Search, Sight};
+use crate::search::{Receipt, Search, Sight};
 
 pub fn routes() -> Router<Arc<Server>> {
     Router::new()
@@ -70,8 +70,7 @@ async fn post_models(
     upload: Upload,
 ) -> Result<Json<Value>, Failure> {
     let handle = sealed(&server, name)?;
-    let Proposed { receipt, rejected, offered, .. } = propose(&handle, query, upload, Author::Miner).await?;
-    let added = handle.follow_up(move |search| {
+    let added = |search: &Search, receipt: &Receipt| {
         in_sight(search, |is_in_sight| {
             let part = search.part();
             let added = receipt.entry.into_iter().flat_map(|entry| part.added_by(entry));
@@ -79,8 +78,9 @@ async fn post_models(
             let results = added.iter().take(MOST_RESULTS).map(|&listing| part.training_result(listing, is_in_sight));
             (added.len(), Vec::from_iter(results))
         })
-    });
-    let (accepted, results) = added.await??;
+    };
+    let Proposed { feedback, rejected, offered, .. } = propose(&handle, query, upload, Author::Miner, added).await?;
+    let (accepted, results) = feedback?;
     let mut answer = json!({ "accepted_models": accepted, "duplicate_models": offered.saturating_sub(accepted), "results": results });
     if let Some(rejected) = rejected {
         answer["rejected"] = json!(rejected);

@@ -10,7 +10,7 @@ use super::upload::Upload;
 use crate::daemon::{Failure, Input, Request, Route, SearchHandle};
 use crate::http::parameters;
 use crate::input::read_models;
-use crate::search::{Receipt, Sight, Vetted};
+use crate::search::{Receipt, Search, Sight, Vetted};
 use crate::spec::ModelSpec;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -27,8 +27,9 @@ pub struct Rejected {
     error: String,
 }
 
-pub struct Proposed {
+pub struct Proposed<Feedback> {
     pub receipt: Receipt,
+    pub feedback: Feedback,
     pub notes: Vec<String>,
     /// `None` unless the request was partial.
     pub rejected: Option<Vec<Rejected>>,
@@ -36,21 +37,26 @@ pub struct Proposed {
     pub offered: usize,
 }
 
-pub async fn propose(
+/// `feedback` is read off the search as soon as it has the models.
+pub async fn propose<Feedback: Send + 'static>(
     handle: &Arc<SearchHandle>,
     query: Pairs,
     upload: Upload,
     author: Author,
-) -> Result<Proposed, Failure> {
-    take(handle, query, upload, author).await.inspect_err(|failure| handle.reject(Route::Models.name(), failure))
+    feedback: impl FnOnce(&Search, &Receipt) -> Feedback + Send + 'static,
+) -> Result<Proposed<Feedback>, Failure> {
+    take(handle, query, upload, author, feedback)
+        .await
+        .inspect_err(|failure| handle.reject(Route::Models.name(), failure))
 }
 
-async fn take(
+async fn take<Feedback: Send + 'static>(
     handle: &Arc<SearchHandle>,
     query: Pairs,
     mut upload: Upload,
     author: Author,
-) -> Result<Proposed, Failure> {
+    feedback: impl FnOnce(&Search, &Receipt) -> Feedback + Send + 'static,
+) -> Result<Proposed<Feedback>, Failure> {
     upload.begin()?;
     let Post { is_partial, reason, options, .. } = Post::new(|_| Route::Models, parameters(query)?)?;
     let mut body = Vec::new();
@@ -80,5 +86,6 @@ async fn take(
         if is_partial { declarations.into_iter().flatten().collect() } else { ModelSpec::all_of(declarations)? };
     let notes = if author == Author::Trusted { reader.notes_on_declarations(&models) } else { Vec::new() };
     let request = Request::new(Input::Models(models), origin(&upload.headers, reason.as_deref()), upload.claim.clone());
-    Ok(Proposed { receipt: handle.submit(request).await?, notes, rejected, offered })
+    let (receipt, feedback) = handle.submit_and_ask(request, feedback).await?;
+    Ok(Proposed { receipt, feedback, notes, rejected, offered })
 }

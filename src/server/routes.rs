@@ -62,9 +62,10 @@ async fn post_models(
     upload: Upload,
 ) -> Result<Json<Value>, Failure> {
     let handle = server.search(name)?;
-    let Proposed { receipt, notes, rejected, .. } = propose(&handle, query, upload, Author::Trusted).await?;
+    let Proposed { receipt, feedback, notes, rejected, .. } =
+        propose(&handle, query, upload, Author::Trusted, ingest::results).await?;
     let mut answer = ingest::answer(&handle, &receipt, notes);
-    answer["results"] = ingest::results(&handle, &receipt).await?;
+    answer["results"] = json!(feedback);
     if let Some(rejected) = rejected {
         answer["rejected"] = json!(rejected);
     }

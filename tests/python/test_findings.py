@@ -34,17 +34,22 @@ def assert_least_squares(table: pd.DataFrame, returns: pd.DataFrame, factors: pd
 
 
 def posterior_means(z: Matrix, effective_trials: float) -> Matrix:
-    """By quadrature over each uniform part of the prior, and without a histogram."""
+    """By quadrature over each uniform part of the prior, which is fitted to z in bins of 0.01."""
     shares = (np.arange(4000) + 0.5) / 4000
     ends = [0.0] + [sign * 2.0**power for power in range(-1, 6) for sign in (1, -1)]
-    densities = [stats.norm.pdf(z.clip(-30, 30)[:, None] - end * shares) for end in ends]
-    likelihood = np.column_stack([density.mean(axis=1) for density in densities])
-    moment = np.column_stack([density @ (end * shares) / 4000 for density, end in zip(densities, ends, strict=True)])
+
+    def likelihood_and_moment(z: Matrix) -> tuple[Matrix, Matrix]:
+        densities = [stats.norm.pdf(z.clip(-30, 30)[:, None] - end * shares) for end in ends]
+        moments = [density @ (end * shares) / 4000 for density, end in zip(densities, ends, strict=True)]
+        return np.column_stack([density.mean(axis=1) for density in densities]), np.column_stack(moments)
+
+    binned, _ = likelihood_and_moment(z.round(2))
     weights = np.full(15, 1 / 15)
     for _ in range(500):
-        weights = effective_trials * weights * (likelihood / (likelihood @ weights)[:, None]).mean(axis=0)
+        weights = effective_trials * weights * (binned / (binned @ weights)[:, None]).mean(axis=0)
         weights[0] += 9
         weights /= weights.sum()
+    likelihood, moment = likelihood_and_moment(z)
     return (moment @ weights) / (likelihood @ weights)
 
 
@@ -57,7 +62,7 @@ def assert_findings(result: rc.Result) -> None:
     tested = table[z.notna()]
     theta = tested["shrunken"] / (tested["score"] - tested["benchmark_score"]) * tested["corrected_t"]
     expected = posterior_means(tested["corrected_t"].to_numpy(), result.report["effective_trials"])
-    assert list(theta) == pytest.approx(list(expected), abs=0.01)
+    assert list(theta) == pytest.approx(list(expected), abs=1e-4)
 
 
 def test_factors_may_be_names_or_a_frame() -> None:

@@ -95,7 +95,7 @@ fn corrected_since(version: &str, search: &str) -> &'static [&'static str] {
 
 #[test]
 fn state_of_later_versions_opens_whole_and_carries_on() {
-    for version in ["state-v2", "state-v3", "state-v4", "state-v5"] {
+    for version in ["state-v2", "state-v3", "state-v4", "state-v5", "state-v6"] {
         for arguments in ["", "--rebuild"] {
             for (actual, expected) in open_and_continue(version, arguments).iter().zip(recorded(version)) {
                 for name in searches(&expected) {

@@ -365,6 +365,7 @@ impl SearchHandle {
                 started: Instant::now(),
                 of: publisher.published(),
                 discoveries: search.part().discoveries(),
+                census: search.part().census(),
                 edges: search.part().edge_sample(),
             };
             handle.ask_blocking(sample).ok()

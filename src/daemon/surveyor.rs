@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use super::published::Published;
 use super::threads::{lock, spawn};
-use crate::results::{Discoveries, RecentRows, RecentSample, Survey};
+use crate::results::{Census, Discoveries, RecentRows, RecentSample, Survey};
 
 /// What the worker gives for a survey, all of one moment.
 pub struct Sample {
     pub started: Instant,
     pub of: Arc<Published>,
     pub discoveries: Option<Discoveries>,
+    pub census: Option<Census>,
     pub edges: RecentSample,
 }
 
@@ -64,9 +65,9 @@ impl Surveyor {
     }
 
     fn finish(&self, sample: Option<Sample>) {
-        let survey = sample.map(|Sample { started, of, discoveries, edges }| {
+        let survey = sample.map(|Sample { started, of, discoveries, census, edges }| {
             let recent = lock(&self.recent_rows).advantages(&edges);
-            Arc::new(Surveyed { survey: Survey { discoveries, recent }, of, took: started.elapsed() })
+            Arc::new(Surveyed { survey: Survey { discoveries, census, recent }, of, took: started.elapsed() })
         });
         let mut state = lock(&self.state);
         state.is_under_way = false;

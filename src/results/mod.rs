@@ -36,6 +36,7 @@ mod watchlist;
 mod weights;
 
 pub use advice::{AdviceKey, AdviceSample, Counsel};
+pub use census::Census;
 pub use corrections::{Corrections, Holdings};
 pub use disclosure::{Disclosure, HIDDEN};
 pub use discoveries::Discoveries;

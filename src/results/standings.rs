@@ -180,8 +180,11 @@ impl Standings {
     /// `None` while there are too few rows.
     pub fn discoveries(&self, level: f64) -> Option<Discoveries> {
         let count = self.count_discoveries(level);
-        let census = || Census::of(self.marks.iter().filter_map(Marks::evidence));
-        (!self.marks.is_empty()).then(|| Discoveries::new(count, &self.likes, census()))
+        (!self.marks.is_empty()).then(|| Discoveries::new(count, &self.likes))
+    }
+
+    pub fn census(&self) -> Option<Census> {
+        (!self.marks.is_empty()).then(|| Census::of(self.marks.iter().filter_map(Marks::evidence)))
     }
 
     /// The Romano–Wolf set at `level`, by falling corrected `t`. `ids` are those of every model.

@@ -1,16 +1,18 @@
 //! The figures that are too dear for every row, and are added to a report or a summary when that is asked for.
 
-use super::{Discoveries, RecentAdvantages, Report, Results, Summary};
+use super::{Census, Discoveries, RecentAdvantages, Report, Results, Summary};
 
 pub struct Survey {
     /// `None` while there are too few rows.
     pub discoveries: Option<Discoveries>,
+    /// Only a summary needs it.
+    pub census: Option<Census>,
     pub recent: RecentAdvantages,
 }
 
 impl Survey {
     pub fn add_to_report(&self, report: &mut Report) {
-        if let Some(Discoveries { count, families, .. }) = self.discoveries {
+        if let Some(Discoveries { count, families }) = self.discoveries {
             report.discoveries = Some(count);
             report.families = Some(families);
         }
@@ -20,7 +22,7 @@ impl Survey {
     }
 
     pub fn add_to_summary(&self, summary: &mut Summary) {
-        if let Some(Discoveries { census, .. }) = &self.discoveries {
+        if let Some(census) = &self.census {
             summary.census = Some(census.clone());
         }
         summary.edges.add_recent(&self.recent);

@@ -227,7 +227,8 @@ impl ModelBatches {
         let standings = standings.finish(self.tested_count(), |number| self.ids.at(number).clone());
         let totals = totals.expect("there has been a batch");
         let results = totals.finish(&facts, |_| standings.superior(self.ids.iter(), spec.level));
-        Ok((Survey { discoveries: standings.discoveries(spec.level), recent }.complete(results), standings))
+        let survey = Survey { discoveries: standings.discoveries(spec.level), census: standings.census(), recent };
+        Ok((survey.complete(results), standings))
     }
 
     fn engine_of(&self, trials: &Trials, cohort: Option<Cohort>, progress: Progress) -> Result<RewindableEngine> {

@@ -103,7 +103,7 @@ impl Search {
 
     /// The current results. This reads stored maxima. Only an edge that is new, or has been corrected, takes a pass over the history.
     pub fn report(&self) -> Report {
-        self.full_results(0).report
+        self.survey_for_report().complete(self.results(0)).report
     }
 
     /// The continuation summary.

@@ -118,12 +118,16 @@ impl Search {
 
     /// The current results, with the `top_count` best models, and with all that is worked out only when it is asked for.
     pub(crate) fn full_results(&self, top_count: usize) -> Results {
-        let part = self.part();
-        let recent = self.recent_rows.lock().unwrap_or_else(PoisonError::into_inner).advantages(&part.edge_sample());
-        Survey { discoveries: part.discoveries(), recent }.complete(self.results(top_count))
+        Survey { census: self.part().census(), ..self.survey_for_report() }.complete(self.results(top_count))
     }
 
-    /// The same without that, which is cheap enough to publish with every row.
+    fn survey_for_report(&self) -> Survey {
+        let part = self.part();
+        let recent = self.recent_rows.lock().unwrap_or_else(PoisonError::into_inner).advantages(&part.edge_sample());
+        Survey { discoveries: part.discoveries(), census: None, recent }
+    }
+
+    /// The results without a survey, which are cheap enough to publish with every row.
     pub(crate) fn results(&self, top_count: usize) -> Results {
         let mut results = self.part().results(top_count);
         if let Some(error) = &self.scoring_failure {

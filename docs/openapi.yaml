@@ -375,6 +375,8 @@ components:
         tested: { type: boolean, description: False for a model that has not passed a holdout's screen. }
         duplicate_of: { type: [string, "null"] }
         flat: { type: boolean }
+        stopped: { type: boolean }
+        mean_return: { type: [number, "null"] }
     LogEntry:
       type: object
       required: [entry, when, what, detail, source, reason, undone, undone_by, digest]

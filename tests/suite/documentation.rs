@@ -1,7 +1,8 @@
 //! Runs the commands and configs in the README and under docs/, page by page.
 //!
 //! A `toml` block that starts with a comment naming a file is written to that file. A command
-//! that serves is left running until the next one needs its port.
+//! that serves is left running until the next one needs its port. A `text` block right after a command is its output,
+//! in which `…` stands for any text. The tutorial needs Python and Prometheus, so tests/python/test_wheel.py runs it.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -35,7 +36,8 @@ struct Shell {
 }
 
 impl Shell {
-    fn run(&mut self, line: &str) {
+    /// Returns what the command has printed, unless it serves.
+    fn run(&mut self, line: &str) -> String {
         let line = line.replace("cargo run --", "realitycheck");
         let serves = ["realitycheck demo", "realitycheck serve", "realitycheck merge --listen"]
             .iter()
@@ -67,10 +69,21 @@ impl Shell {
                 port.into(),
                 Daemon::start(command).map_err(|output| format!("{line}: {}", output.stderr)).unwrap(),
             );
+            String::new()
         } else {
             let output = command.output().unwrap();
             assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+            String::from_utf8_lossy(&output.stdout).into()
         }
+    }
+}
+
+#[track_caller]
+fn assert_shows(shown: &str, printed: &str) {
+    let on_one_line = |text: &str| Vec::from_iter(text.split_whitespace()).join(" ");
+    let mut rest = &*on_one_line(printed);
+    for piece in shown.split('…').map(on_one_line) {
+        rest = rest.split_once(&piece).unwrap_or_else(|| panic!("{piece:?} is not in:\n{printed}")).1;
     }
 }
 
@@ -78,11 +91,16 @@ impl Shell {
 fn every_command_and_config_runs() {
     let has_curl = Command::new("curl").arg("--version").output().is_ok();
     let mut count = 0;
-    for (path, page) in pages() {
+    for (path, page) in pages().into_iter().filter(|(path, _)| !path.ends_with("tutorial.md")) {
         println!("{}", path.display());
         let mut shell = Shell { folder: Folder::new(), daemons: HashMap::new() };
         shell.folder.copy_in(&project("deploy/examples"), "deploy/examples");
-        for (language, block) in page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
+        let mut printed = String::new();
+        for parts in Vec::from_iter(page.split("```")).chunks_exact(2) {
+            let (language, block) = parts[1].split_once('\n').unwrap();
+            if language == "text" && parts[0].trim().is_empty() {
+                assert_shows(block, &printed);
+            }
             if language == "toml" {
                 let name = block
                     .lines()
@@ -97,7 +115,7 @@ fn every_command_and_config_runs() {
                 commands.lines().map(|line| line.split("  #").next().unwrap().trim()).filter(|line| !line.is_empty())
             {
                 if !NOT_RUN.iter().any(|start| line.contains(start)) && (has_curl || !line.starts_with("curl")) {
-                    shell.run(line);
+                    printed = shell.run(line);
                     count += 1;
                 }
             }
@@ -106,16 +124,24 @@ fn every_command_and_config_runs() {
     assert!(count > 15);
 }
 
+/// The names that GitHub gives a page's headings.
+fn anchors(page: &str) -> impl Iterator<Item = String> {
+    page.lines().filter(|line| line.starts_with('#')).map(|line| {
+        let words = line.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.chars().filter(|&c| c.is_alphanumeric() || "-_".contains(c)).collect()
+    })
+}
+
 #[test]
 fn links_lead_somewhere_and_every_metric_is_listed() {
     for (path, page) in pages() {
-        for link in page
-            .split("](")
-            .skip(1)
-            .map(|rest| rest.split([')', '#']).next().unwrap())
-            .filter(|link| !link.contains("://"))
+        for link in
+            page.split("](").skip(1).map(|rest| rest.split(')').next().unwrap()).filter(|link| !link.contains("://"))
         {
-            assert!(path.parent().unwrap().join(link).exists(), "{}: {link}", path.display());
+            let (file, heading) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.parent().unwrap().join(file) };
+            let has_heading = || anchors(&std::fs::read_to_string(&target).unwrap()).any(|anchor| anchor == heading);
+            assert!(target.exists() && (heading.is_empty() || has_heading()), "{}: {link}", path.display());
         }
     }
     let [golden, page] =

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -199,7 +200,9 @@ def use_the_table(page: Page, advantages: dict[str, float]) -> None:
     on_screen = page.locator(".all-models tbody td:nth-child(3)").all_inner_texts()
     assert [figure for _, figure in annual] == pytest.approx([shown(text) for text in on_screen], rel=0.005)
 
-    for go_back in (page.go_back, page.locator("h2 a:visible").click):
+    # In Firefox, `page.go_back` waits for a load that a step within one file never has.
+    back_button = partial(page.evaluate, "setTimeout(() => history.back())")
+    for go_back in (back_button, page.locator("h2 a:visible").click):
         link = ids.get_by_role("link", name=matches[0], exact=True)
         link.scroll_into_view_if_needed()
         place = link.bounding_box()["y"]
@@ -208,6 +211,7 @@ def use_the_table(page: Page, advantages: dict[str, float]) -> None:
         expect(page.locator("figure svg:visible")).to_have_count(4)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         go_back()
+        expect(link).to_be_visible()
         expect(ids).to_have_text(matches[::-1])
         assert link.bounding_box()["y"] == pytest.approx(place, abs=2)
 

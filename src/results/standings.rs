@@ -139,13 +139,14 @@ impl StandingsSoFar {
         let Self { numbers, repeats, marks, step_down, studentised_maxima, leaders, .. } = self;
         // A retired model stays in the prior, so that retiring the losers does not make the others look better.
         let measured = histogram(marks.iter().map(|marks| marks.corrected_t).filter(|z| !z.is_nan()));
-        let likes = leaders.likes();
+        let fit_prior = || Prior::fit(&measured, effective_trials(&studentised_maxima, trials));
+        let (likes, prior) = rayon::join(|| leaders.likes(), fit_prior);
         Standings {
             numbers,
             originals: repeats.into_iter().map(|(listing, original)| (listing, id_of(original))).collect(),
             stepdown_pvalues: step_down.pvalues(marks.iter().map(Marks::tested)),
             q_values: q_values(&Vec::from_iter(marks.iter().map(Marks::evidence)), trials),
-            prior: Prior::fit(&measured, effective_trials(&studentised_maxima, trials)),
+            prior,
             likes_by_model: likes.iter().cloned().collect(),
             likes,
             marks,

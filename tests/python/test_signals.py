@@ -130,3 +130,13 @@ def test_a_delayed_costed_long_short_portfolio_equals_pandas(
     )
     (model,) = result.models.to_pylist()
     assert [model["score"], model["turnover"]] == pytest.approx([earned.mean(), traded.mean()], rel=1e-10)
+
+
+@pytest.mark.parametrize(("block", "is_too_short"), [(2, True), (20, False)])
+def test_a_block_that_is_too_short_for_overlapping_targets_is_warned_of(block: int, is_too_short: bool) -> None:
+    prices = 100 * np.cumprod(1 + 0.01 * np.random.default_rng(1).standard_normal((1100, 30)), axis=0)
+    panel = pd.DataFrame(prices, pd.bdate_range("2015-01-01", periods=1100), [f"close[A{n}]" for n in range(30)])
+    models = [{"signal": "return(close, n)", "grid": {"n": [1, 2, 5, 10, 20, 30, 40, 60]}}]
+    search = {"assets": "*", "target": "return(close, 10)", "horizon": 10, "score": "rank_ic", "warmup": 80}
+    result = rc.check(panel, config={**search, "models": models}, block=block, replicates=199)
+    assert any("The block length of" in warning for warning in result.warnings) == is_too_short
